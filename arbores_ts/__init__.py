@@ -1,0 +1,1 @@
+"""Exact Bayesian sampling of ancestral recombination graphs."""

@@ -1,0 +1,1 @@
+"""Trees, paths, the prior and the likelihood, in numba. No I/O, MPI or tskit."""

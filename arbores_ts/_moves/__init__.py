@@ -1,0 +1,1 @@
+"""The MCMC moves, in numba. Each leaves the posterior exactly invariant."""

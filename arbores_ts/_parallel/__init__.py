@@ -1,0 +1,1 @@
+"""Blocks, their schedule, and the exchange between ranks. The only home of mpi4py."""

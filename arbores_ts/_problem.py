@@ -1,0 +1,76 @@
+"""What the readers hand to the sampler: the data and the rates, checked and in one form."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+MISSING = -1
+UNKNOWN = -1
+
+
+class Steps(NamedTuple):
+    """A rate per base and generation: `rate[i]` holds on `[position[i], position[i + 1])`.
+
+    Positions are int64 and run from the left to the right end of the analysed span. Rates are
+    finite and not negative. The recombination rate at x is that of the gap from x to x + 1.
+    """
+
+    position: np.ndarray
+    rate: np.ndarray
+
+
+class Epochs(NamedTuple):
+    """Population size through time, as float64 arrays; `start[0]` is 0 and the last has no growth.
+
+    From generation `start[i]` on, two lineages coalesce at rate 1 / scale, where
+    scale = `scale[i] * exp(-growth[i] * (generation - start[i]))` is ploidy times size.
+    """
+
+    start: np.ndarray
+    scale: np.ndarray
+    growth: np.ndarray
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Haplotypes over the analysed span `[left, right)`, with the rates that explain them."""
+
+    left: int
+    right: int
+    sequence_length: float
+    contig: str | None
+
+    #: int64, strictly increasing, inside the span. A site may be fixed among the haplotypes.
+    #: The mutation rate is positive at every site where both alleles are called.
+    positions: np.ndarray
+    #: int8, sites by haplotypes: an index into the site's alleles, or MISSING.
+    genotypes: np.ndarray
+    #: Sites by 2, of str.
+    alleles: np.ndarray
+    #: int8 for each site: the index of the stated ancestral allele, or UNKNOWN.
+    ancestral: np.ndarray
+    #: The probability that a stated ancestral allele is wrong.
+    ancestral_error: float
+
+    individual_names: tuple[str, ...]
+    #: int32 for each haplotype: its individual, or -1.
+    haplotype_individual: np.ndarray
+    population_names: tuple[str, ...]
+    #: int32 for each haplotype: its population, or -1.
+    haplotype_population: np.ndarray
+
+    recombination: Steps
+    #: Zero wherever the sequence is unobserved.
+    mutation: Steps
+    #: int64 rows of sorted, disjoint `[left, right)`: masks, and the positions of unused records.
+    unobserved: np.ndarray
+    epochs: Epochs
+
+    #: Plain JSON values for the log and the run folder, such as the records left out by reason.
+    summary: dict[str, object] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def num_haplotypes(self) -> int:
+        return int(self.genotypes.shape[1])
