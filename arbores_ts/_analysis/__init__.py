@@ -1,0 +1,1 @@
+"""From saved draws to answers: statistics, convergence checks, figures and the report."""

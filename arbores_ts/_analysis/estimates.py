@@ -1,0 +1,96 @@
+"""Means, credible intervals and ArviZ's convergence statistics, for arrays by chain and draw."""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._errors import InputError
+
+#: ArviZ needs four draws in each half of a split chain.
+MIN_DRAWS = 8
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The posterior of a statistic. Each field has the statistic's own shape.
+
+    `lower` and `upper` bound the central credible interval. `rhat` is the rank-normalised split
+    R-hat, and `ess_bulk` and `ess_tail` are effective sample sizes over all chains. Those three
+    are NaN for a statistic that never varies, and with fewer than 8 draws in a chain.
+    """
+
+    mean: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    rhat: np.ndarray
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+
+
+class Band(NamedTuple):
+    mean: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+class Mixing(NamedTuple):
+    rhat: np.ndarray
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"the level {level} is not between 0 and 1: write 90% as 0.9")
+
+
+def estimate(values: np.ndarray, level: float) -> Summary:
+    fields = [*band(values, level), *mixing(values)]
+    return Summary(*(field if np.ndim(field) else field.item() for field in fields))
+
+
+def band(values: np.ndarray, level: float) -> Band:
+    """Mean and central interval over the draws in which each value is a number.
+
+    The k-th smallest of n draws exceeds a further draw with probability k / (n + 1). Weibull's
+    quantiles follow that rule, whereas numpy's default gives too narrow an interval.
+    """
+    draws = values.reshape(values.shape[0] * values.shape[1], -1)
+    result = np.full((3, draws.shape[1]), np.nan)
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    gaps = np.isnan(draws)
+    whole, partial = ~gaps.any(axis=0), gaps.any(axis=0) & ~gaps.all(axis=0)
+    for columns, mean, quantile in (
+        (whole, np.mean, np.quantile),
+        (partial, np.nanmean, np.nanquantile),
+    ):
+        if columns.any():
+            chosen = draws[:, columns]
+            result[0, columns] = mean(chosen, axis=0, dtype=float)
+            result[1:, columns] = quantile(chosen, tails, axis=0, method="weibull")
+    return Band(*result.reshape(3, *values.shape[2:]))
+
+
+def mixing(values: np.ndarray) -> Mixing:
+    """R-hat and effective sample sizes; NaN where a value is constant or not always finite."""
+    num_chains, num_draws = values.shape[:2]
+    series = np.moveaxis(values.reshape(num_chains, num_draws, -1), 2, 0).astype(float, copy=False)
+    result = np.full((3, len(series)), np.nan)
+    usable = np.isfinite(series).all(axis=(1, 2))
+    # A total that is constant but for the order of its sums must not pass for a trace.
+    usable[usable] = np.ptp(series[usable], axis=(1, 2)) > 1e-12 * abs(series[usable, 0, 0])
+    if num_draws >= MIN_DRAWS and usable.any():
+        from arviz_stats.base import array_stats
+
+        series = series[usable]
+        # ArviZ refuses R-hat for a lone chain, so its halves stand in as two chains.
+        half = num_draws // 2
+        chains = series if num_chains > 1 else np.hstack([series[..., :half], series[..., -half:]])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # a chain that never moves
+            result[0, usable] = array_stats.rhat(chains, method="rank")
+            result[1, usable] = array_stats.ess(series, method="bulk")
+            result[2, usable] = array_stats.ess(series, method="tail", prob=(0.05, 0.95))
+    return Mixing(*result.reshape(3, *values.shape[2:]))

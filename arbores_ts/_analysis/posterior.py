@@ -1,0 +1,217 @@
+"""The draws of a run, by chain and draw."""
+
+from __future__ import annotations
+
+import operator
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+import tskit
+from numpy.typing import ArrayLike
+
+from arbores_ts._analysis import folder
+from arbores_ts._analysis.estimates import Summary, check_level, estimate
+from arbores_ts._errors import InputError
+
+
+class _Draw(NamedTuple):
+    number: int
+    source: Path | tskit.TreeSequence
+
+    def read(self) -> tskit.TreeSequence:
+        return folder.read_sample(self.source) if isinstance(self.source, Path) else self.source
+
+
+class _Chain(NamedTuple):
+    number: int
+    draws: Sequence[_Draw]
+    #: The columns of trace.tsv, burn-in included.
+    trace: Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What a run records besides its chains: settings.json and rates.npz."""
+
+    directory: Path | None
+    settings: dict[str, Any]
+    input: dict[str, Any]
+    rates: Mapping[str, np.ndarray]
+
+
+class Posterior:
+    """Tree sequences drawn from the posterior. Get one from `sample` or `load`.
+
+    Iterating gives every draw, chain after chain, and `posterior[i]` counts in that order.
+    `posterior[chain, draw]` is one tree sequence; with a slice in either place it is a smaller
+    `Posterior`. A saved draw is read from disk each time it is used, and is not kept.
+    """
+
+    def __init__(self, chains: Sequence[_Chain], run: _Run) -> None:
+        self._chains = chains
+        self._run = run
+
+    @classmethod
+    def _from_memory(
+        cls,
+        chains: Sequence[Sequence[tskit.TreeSequence]],
+        settings: Mapping[str, Any],
+        rates: Mapping[str, np.ndarray],
+        traces: Sequence[Mapping[str, np.ndarray]],
+    ) -> Posterior:
+        """A run with no folder; the arguments are what its files would have held."""
+        return cls(
+            [
+                _Chain(k, [_Draw(*draw) for draw in enumerate(draws)], trace)
+                for k, (draws, trace) in enumerate(zip(chains, traces, strict=True))
+            ],
+            _Run(None, dict(settings["settings"]), dict(settings["input"]), rates),
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every option of the run as it was resolved, the seed included."""
+        return dict(self._run.settings)
+
+    @property
+    def num_chains(self) -> int:
+        """The number of chains that have a draw."""
+        return len(self._started)
+
+    @property
+    def num_draws(self) -> int:
+        """Draws per chain: those of the shortest, where a run has not finished."""
+        return min((len(chain.draws) for chain in self._started), default=0)
+
+    @property
+    def trace(self) -> dict[str, np.ndarray]:
+        """The log posterior and the other whole-region traces, each by chain and draw."""
+        names = dict.fromkeys(name for chain in self._started for name in chain.trace)
+        return {
+            name: np.array([self._traced(chain, name) for chain in self._started])
+            for name in names
+            if name not in ("sweep", "sample")
+        }
+
+    def map(self, function: Callable[[tskit.TreeSequence], ArrayLike]) -> np.ndarray:
+        """Apply `function` to each draw, one at a time.
+
+        The result has the shape `(num_chains, num_draws, ...)`, as ArviZ expects.
+        """
+        self._require_draws()
+        result = None
+        for k, chain in enumerate(self._started):
+            for i, draw in enumerate(chain.draws[: self.num_draws]):
+                value = np.asarray(function(draw.read()))
+                if result is None:
+                    result = np.empty((self.num_chains, self.num_draws, *value.shape), value.dtype)
+                if value.shape != result.shape[2:]:
+                    raise InputError(
+                        f"the function gave shape {result.shape[2:]} for the first draw and "
+                        f"{value.shape} for draw {i} of chain {chain.number}: return one shape, "
+                        "for instance by using fixed windows or positions"
+                    )
+                result = result.astype(np.result_type(result, value), copy=False)
+                result[k, i, ...] = value
+        assert result is not None
+        return result
+
+    def summary(
+        self,
+        statistic: Callable[[tskit.TreeSequence], ArrayLike] | ArrayLike,
+        *,
+        level: float = 0.9,
+    ) -> Summary:
+        """Mean, central credible interval, R-hat and effective sample sizes of a statistic.
+
+        `statistic` is a function of a tree sequence, or the array that `map` made from one.
+        """
+        check_level(level)
+        values = np.asarray(self.map(statistic) if callable(statistic) else statistic, dtype=float)
+        if values.ndim < 2 or 0 in values.shape[:2]:
+            raise InputError(
+                f"values of shape {values.shape} are not by chain and draw: "
+                "give a function, or the result of Posterior.map"
+            )
+        return estimate(values, level)
+
+    def __len__(self) -> int:
+        return sum(len(chain.draws) for chain in self._chains)
+
+    def __iter__(self) -> Iterator[tskit.TreeSequence]:
+        return (draw.read() for chain in self._chains for draw in chain.draws)
+
+    @overload
+    def __getitem__(self, key: int | tuple[int, int]) -> tskit.TreeSequence: ...
+
+    @overload
+    def __getitem__(self, key: slice | tuple[int | slice, int | slice]) -> Posterior: ...
+
+    def __getitem__(self, key: Any) -> tskit.TreeSequence | Posterior:
+        if isinstance(key, tuple):
+            if len(key) != 2:
+                raise IndexError("index a Posterior by [draw] or by [chain, draw]")
+            chains = [
+                chain._replace(draws=_select(chain.draws, key[1], "draw"))
+                for chain in _select(self._chains, key[0], "chain")
+            ]
+            if any(isinstance(part, slice) for part in key):
+                return Posterior(chains, self._run)
+            return chains[0].draws[0].read()
+        places = [(k, draw) for k, chain in enumerate(self._chains) for draw in chain.draws]
+        chosen = _select(places, key, "draw")
+        if not isinstance(key, slice):
+            return chosen[0][1].read()
+        return Posterior(
+            [
+                chain._replace(draws=[draw for owner, draw in chosen if owner == k])
+                for k, chain in enumerate(self._chains)
+            ],
+            self._run,
+        )
+
+    def __repr__(self) -> str:
+        place = self._run.directory or "memory"
+        return f"<Posterior: {len(self)} draws from {self.num_chains} chain(s), in {place}>"
+
+    @property
+    def _started(self) -> list[_Chain]:
+        return [chain for chain in self._chains if chain.draws]
+
+    def _require_draws(self) -> None:
+        if not len(self):
+            place = self._run.directory or "this Posterior"
+            raise InputError(
+                f"{place} holds no draws: wait until burn-in ends, or continue the run "
+                "with --resume"
+            )
+
+    def _traced(self, chain: _Chain, name: str) -> np.ndarray:
+        """One column of a chain's trace at its draws; NaN where the row is not yet written."""
+        rows = dict(zip(chain.trace.get("sample", ()), chain.trace.get(name, ()), strict=False))
+        draws = chain.draws[: self.num_draws]
+        return np.array([rows.get(draw.number, np.nan) for draw in draws], dtype=float)
+
+
+def load(directory: str | os.PathLike[str]) -> Posterior:
+    """Open the run in `directory`. If it is still going, this gives the draws saved so far."""
+    path = Path(directory).absolute()
+    record = folder.read_settings(Path(directory))
+    chains = []
+    for k, place in enumerate(folder.chain_folders(path, record["settings"].get("chains", 1))):
+        draws = [_Draw(*item) for item in folder.list_samples(place).items()]
+        chains.append(_Chain(k, draws, folder.read_trace(place)))
+    rates = folder.read_rates(path)
+    return Posterior(chains, _Run(path, record["settings"], record["input"], rates))
+
+
+def _select(items: Sequence[Any], key: Any, what: str) -> Sequence[Any]:
+    if isinstance(key, slice):
+        return items[key]
+    if not -len(items) <= operator.index(key) < len(items):
+        raise IndexError(f"there is no {what} {key}: there are {len(items)}")
+    return [items[key]]
