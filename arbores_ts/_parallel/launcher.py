@@ -1,0 +1,73 @@
+"""Finds out from the environment how this process was started, and joins the ranks of its job."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from arbores_ts._parallel.team import Alone, Team
+
+#: The variables in which launchers give a process its rank and the job's size. Slurm comes last,
+#: because an mpirun inside an allocation starts its own daemons with srun.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+#: Launchers that give a rank but no size.
+_RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_ID")
+
+
+class Launch(NamedTuple):
+    """This process's place in its job, according to the launcher."""
+
+    rank: int
+    size: int | None
+
+
+def find_launch() -> Launch | None:
+    """None for a process that no launcher started, or that was told to ignore it."""
+    environment = os.environ
+    if environment.get("ARBORES_TS_MPI") == "0":
+        return None
+    for rank, size in _VARIABLES:
+        # An interactive Slurm shell carries the task count of its whole allocation.
+        if rank == "SLURM_PROCID" and "SLURM_PTY_PORT" in environment:
+            continue
+        if environment.get(rank, "").isdigit() and environment.get(size, "").isdigit():
+            return Launch(int(environment[rank]), int(environment[size]))
+    for rank in _RANK_VARIABLES:
+        if environment.get(rank, "").isdigit():
+            return Launch(int(environment[rank]), None)
+    return None
+
+
+def is_first_process() -> bool:
+    """Whether this is the process that speaks for the job."""
+    launch = find_launch()
+    return launch is None or launch.rank == 0
+
+
+def default_threads() -> int:
+    """One under mpirun, and otherwise the cores that this process may use."""
+    launch = find_launch()
+    # Slurm runs plain programs under srun too, as one task with several cores.
+    if launch is not None and (launch.size != 1 or "SLURM_STEP_NUM_TASKS" not in os.environ):
+        return 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def join_job() -> Iterator[Team]:
+    """The team of all ranks. An exception on any of them is raised on all, on leaving the block."""
+    launch = find_launch()
+    if launch is None or launch.size == 1:
+        yield Alone()
+        return
+    from arbores_ts._parallel.mpi import connect
+
+    with connect(launch) as team:
+        yield team

@@ -1,0 +1,183 @@
+"""The MPI transport: the only module that uses mpi4py.
+
+No call blocks inside MPI while a peer may be busy. Waiting is a polling loop, which lets a rank
+sleep, run its signal handlers and notice that another rank has failed.
+"""
+
+import os
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from arbores_ts._errors import ArboresError, InputError
+from arbores_ts._parallel.launcher import Launch
+from arbores_ts._parallel.team import Team, Traffic
+
+_DATA, _FAILURE = 0, 1
+#: A wait polls for this long. It then sleeps for a share of the time already waited, so that
+#: sleeping adds at most that share to the wait, and a long wait costs almost no CPU.
+_SPIN_SECONDS, _SLEEP_SHARE, _LONGEST_SLEEP = 3e-4, 1 / 32, 5e-3
+#: How long a failed rank waits for the others to stop before it aborts the job.
+_GRACE_SECONDS = 30.0
+
+
+class _PeerFailed(BaseException):
+    """Unwinds a healthy rank. `connect` replaces it with the failed rank's exception."""
+
+
+class _Wire:
+    """Pickled messages between the processes of the job, on a communicator of their own."""
+
+    def __init__(self, mpi: Any) -> None:
+        self.mpi = mpi
+        self.comm, ready = mpi.COMM_WORLD.Idup()
+        self.traffic = Traffic()
+        #: Unfinished requests, each with the buffer that must outlive it.
+        self.pending: list[tuple[Any, bytes | bytearray]] = []
+        self.wait(ready.Test)
+
+    def wait(self, done: Callable[[], bool]) -> None:
+        start = time.perf_counter()
+        while not done():
+            waited = time.perf_counter() - start
+            if waited < _SPIN_SECONDS:
+                os.sched_yield()
+            else:
+                time.sleep(min(waited * _SLEEP_SHARE, _LONGEST_SLEEP))
+        self.traffic.waited += time.perf_counter() - start
+
+    def send(self, data: bytes, destination: int, tag: int) -> None:
+        self.pending.append((self.comm.Isend(data, destination, tag), data))
+        self.traffic.messages += 1
+        self.traffic.bytes += len(data)
+
+    def start_receiving(self, source: int, tag: int) -> bytearray | None:
+        """The buffer that the next such message will fill, or None if none has been sent yet."""
+        status = self.mpi.Status()
+        message = self.comm.Improbe(source, tag, status)
+        if message is None:
+            return None
+        buffer = bytearray(status.Get_count(self.mpi.BYTE))
+        self.pending.append((message.Irecv(buffer), buffer))
+        return buffer
+
+    def is_idle(self) -> bool:
+        self.pending = [entry for entry in self.pending if not entry[0].Test()]
+        return not self.pending
+
+    def exchange(self, outgoing: Mapping[int, Any], sources: Iterable[int]) -> dict[int, Any]:
+        for destination, item in outgoing.items():
+            self.send(pickle.dumps(item, pickle.HIGHEST_PROTOCOL), destination, _DATA)
+        awaited, buffers = set(sources), {}
+
+        def done() -> bool:
+            for source in tuple(awaited):
+                if (buffer := self.start_receiving(source, _DATA)) is not None:
+                    buffers[source] = buffer
+                    awaited.remove(source)
+            if self.is_idle() and not awaited:
+                return True
+            if self.comm.Iprobe(self.mpi.ANY_SOURCE, _FAILURE):
+                raise _PeerFailed
+            return False
+
+        self.wait(done)
+        return {source: pickle.loads(buffer) for source, buffer in buffers.items()}
+
+    def close(self, error: BaseException | None) -> BaseException | None:
+        """Meet every other rank, and agree on the exception (the lowest rank's), if any."""
+        rank, size = self.comm.Get_rank(), self.comm.Get_size()
+        deadline = float("inf")
+        if error is not None and not self.comm.Iprobe(self.mpi.ANY_SOURCE, _FAILURE):
+            # Staggered, so that if several ranks fail at once only one of them speaks.
+            deadline = time.monotonic() + _GRACE_SECONDS + min(rank, 30)
+            for other in range(size):
+                self.send(b"", other, _FAILURE)
+
+        def drained() -> bool:
+            while self.start_receiving(self.mpi.ANY_SOURCE, self.mpi.ANY_TAG) is not None:
+                pass
+            if error is not None and time.monotonic() > deadline:
+                print(f"error: {_portable(error, rank)}", file=sys.stderr, flush=True)
+                self.comm.Abort(2 if isinstance(error, InputError) else 1)
+            return self.is_idle()
+
+        self.wait(drained)
+        barrier = self.comm.Ibarrier()
+        self.wait(lambda: drained() and barrier.Test())
+        first = self.comm.allreduce(size if error is None else rank, self.mpi.MIN)
+        if first == size:
+            # After a failure it is kept: a stray message must not reach a later communicator.
+            self.comm.Free()
+            return None
+        own = _portable(error, rank) if error is not None and rank == first else None
+        shared = self.comm.bcast(own, first)
+        return error if rank == first else shared
+
+
+def _portable(error: BaseException, rank: int) -> BaseException:
+    """The exception in a form that is sure to survive pickling."""
+    if isinstance(error, ArboresError | KeyboardInterrupt):
+        return error
+    if isinstance(error, MemoryError):
+        return MemoryError(str(error))
+    return RuntimeError(f"rank {rank} failed:\n{''.join(traceback.format_exception(error))}")
+
+
+class _MpiTeam(Team):
+    def __init__(self, wire: _Wire, members: Sequence[int]) -> None:
+        self._wire, self._members = wire, members
+        self.rank, self.size = members.index(wire.comm.Get_rank()), len(members)
+        self.traffic = wire.traffic
+
+    def exchange(self, outgoing: Mapping[int, Any], sources: Iterable[int]) -> dict[int, Any]:
+        members, sources = self._members, list(sources)
+        received = self._wire.exchange(
+            {members[rank]: item for rank, item in outgoing.items() if rank != self.rank},
+            [members[rank] for rank in sources if rank != self.rank],
+        )
+        return {
+            rank: outgoing[rank] if rank == self.rank else received[members[rank]]
+            for rank in sources
+        }
+
+    def subteam(self, ranks: range) -> Team:
+        return _MpiTeam(self._wire, [self._members[rank] for rank in ranks])
+
+
+def _load_library(launch: Launch) -> Any:
+    """mpi4py's MPI module, initialised, if it sees the job that the launcher started."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            "started by an MPI launcher, but no MPI library could be loaded: load your site's MPI "
+            "module, install arbores-ts[mpich], or run without the launcher"
+        ) from error
+    size = MPI.COMM_WORLD.Get_size()
+    if size <= launch.rank or launch.size not in (None, size):
+        raise InputError(
+            f"the launcher does not match the MPI library ({MPI.get_vendor()[0]}), so each process "
+            "would run alone: use that library's own mpirun, or name the launcher's library in "
+            "MPI4PY_LIBMPI"
+        )
+    return MPI
+
+
+@contextmanager
+def connect(launch: Launch) -> Iterator[Team]:
+    """The team of all ranks. An exception on any of them is raised on all, on leaving the block."""
+    wire = _Wire(_load_library(launch))
+    error: BaseException | None = None
+    try:
+        yield _MpiTeam(wire, range(wire.comm.Get_size()))
+    except _PeerFailed:
+        pass
+    except BaseException as raised:
+        error = raised
+    if (error := wire.close(error)) is not None:
+        raise error

@@ -1,0 +1,88 @@
+"""The ranks that work together, and the messages that pass between them.
+
+Every collective is built on `exchange`, so a transport has one method to provide, and every wait
+is in one place, where it is timed and where a failure elsewhere can end it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass
+class Traffic:
+    """What one process has spent on communication, in all the teams it belongs to."""
+
+    waited: float = 0.0
+    messages: int = 0
+    bytes: int = 0
+
+
+class Team(ABC):
+    """Ranks 0 to `size - 1`, which must all call the collectives in the same order."""
+
+    rank: int
+    size: int
+    traffic: Traffic
+
+    @abstractmethod
+    def exchange(self, outgoing: Mapping[int, Any], sources: Iterable[int]) -> dict[int, Any]:
+        """Send `outgoing[destination]` to each destination, and receive one object per source.
+
+        Sends and receives make progress together, so no pattern of them can deadlock. Only the
+        ranks that are named take part. An object sent to oneself comes back uncopied.
+        """
+
+    @abstractmethod
+    def subteam(self, ranks: range) -> "Team":
+        """The team of these ranks, among which is this one. Needs no communication."""
+
+    def allgather(self, item: Any) -> list[Any]:
+        """Every rank's item, in rank order, after log2(size) rounds (Bruck's algorithm)."""
+        items = [item]
+        while len(items) < self.size:
+            step = len(items)
+            source = (self.rank + step) % self.size
+            outgoing = {(self.rank - step) % self.size: items[: self.size - step]}
+            items += self.exchange(outgoing, [source])[source]
+        return items[self.size - self.rank :] + items[: self.size - self.rank]
+
+    def union(self, flags: int) -> int:
+        """The bitwise or of every rank's flags. No rank returns before all have called."""
+        step = 1
+        while step < self.size:
+            source = (self.rank + step) % self.size
+            flags |= self.exchange({(self.rank - step) % self.size: flags}, [source])[source]
+            step *= 2
+        return flags
+
+    def gather(self, item: Any) -> list[Any]:
+        """Every rank's item in rank order on rank 0, and an empty list on the others."""
+        sources = range(self.size if self.rank == 0 else 0)
+        received = self.exchange({0: item}, sources)
+        return [received[source] for source in sources]
+
+    def broadcast(self, item: Any) -> Any:
+        """Rank 0's item, passed down a binomial tree."""
+        step = 1
+        while step < self.size:
+            if self.rank < step and self.rank + step < self.size:
+                self.exchange({self.rank + step: item}, [])
+            elif step <= self.rank < 2 * step:
+                item = self.exchange({}, [self.rank - step])[self.rank - step]
+            step *= 2
+        return item
+
+
+class Alone(Team):
+    """The team of one, which needs no MPI."""
+
+    def __init__(self) -> None:
+        self.rank, self.size, self.traffic = 0, 1, Traffic()
+
+    def exchange(self, outgoing: Mapping[int, Any], sources: Iterable[int]) -> dict[int, Any]:
+        return {source: outgoing[source] for source in sources}
+
+    def subteam(self, ranks: range) -> Team:
+        return self
