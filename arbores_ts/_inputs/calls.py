@@ -1,0 +1,118 @@
+"""Decodes the sample columns of VCF records (specification 4.4, section 1.6.2)."""
+
+import itertools
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs.text import shown
+from arbores_ts._problem import MISSING
+
+#: A slot beyond an individual's ploidy.
+ABSENT = -2
+
+_CALL = re.compile(r"[|/]?(?:\d{1,4}|\.)(?:[|/](?:\d{1,4}|\.))*", re.ASCII)
+_DIGITS, _SEPARATORS = "0123456789.", "|/"
+
+
+def _lookup(characters: str, step: int) -> np.ndarray:
+    table = np.full(256, -1000, np.int16)
+    table[list(characters.encode())] = step * np.arange(len(characters))
+    return table
+
+
+# Summed over the four bytes of a call such as "0|1\t", these give its code, or a negative number.
+_BYTE_CODES = (_lookup(_DIGITS, 22), _lookup(_SEPARATORS, 11), _lookup(_DIGITS, 1))
+
+
+class Calls(NamedTuple):
+    #: Records by slots by individuals: an allele's index, MISSING or ABSENT.
+    alleles: np.ndarray
+    #: Records by individuals, as are the rest: the number of slots written.
+    ploidy: np.ndarray
+    #: The slots differ, and the call does not say which haplotype has which.
+    unphased: np.ndarray
+
+
+class _Codes(dict[str, int]):
+    """Numbers each distinct GT text, since a file has millions of calls and only a few texts."""
+
+    def __init__(self) -> None:
+        self.alleles: list[list[int]] = []
+        self.unphased: list[bool] = []
+
+    def __missing__(self, text: str) -> int:
+        call = text.strip(' "') or "."
+        if not _CALL.fullmatch(call):
+            raise KeyError(text)
+        call = call.lstrip(_SEPARATORS)
+        alleles = [MISSING if part == "." else int(part) for part in re.split("[|/]", call)]
+        self[text] = len(self.alleles)
+        self.alleles.append(alleles)
+        self.unphased.append("/" in call and len(set(alleles)) > 1)
+        return self[text]
+
+
+class CallDecoder:
+    def __init__(self, names: list[str], kept: list[int]) -> None:
+        self._names = names
+        self._kept = kept
+        self._codes = _Codes()
+        for characters in itertools.product(_DIGITS, _SEPARATORS, _DIGITS):
+            self._codes["".join(characters)]
+
+    def decode(
+        self, formats: list[str], columns: list[str], error: Callable[[int, str], InputError]
+    ) -> Calls:
+        """Each record's FORMAT, and the rest of its line; `error` makes the error for a row."""
+        codes = np.full((len(columns), len(self._kept)), -1, np.int32)
+        # Most phased files have "GT" alone and three characters a call: a table of bytes.
+        width = 4 * len(self._names) - 1
+        rows = [
+            row
+            for row, text in enumerate(columns)
+            if len(text) == width and formats[row] == "GT" and text.isascii()
+        ]
+        if rows:
+            joined = "\t".join([columns[row] for row in rows] + [""]).encode()
+            table = np.frombuffer(joined, np.uint8).reshape(len(rows), -1, 4)
+            aligned = (table[:, :, 3] == ord("\t")).all(axis=1)
+            found = sum(_BYTE_CODES[i][table[:, self._kept, i]] for i in range(3))
+            codes[rows] = np.where(aligned[:, None], found, -1)
+        for row in np.flatnonzero((codes < 0).any(axis=1)).tolist():
+            try:
+                codes[row] = self._decode_one(formats[row], columns[row])
+            except ValueError as problem:
+                raise error(row, str(problem)) from None
+
+        ploidy = np.array([len(alleles) for alleles in self._codes.alleles], np.int16)[codes]
+        slots = int(ploidy.max())
+        padded = [(alleles + [ABSENT] * slots)[:slots] for alleles in self._codes.alleles]
+        by_slot = np.array(padded, np.int16).T
+        alleles = np.stack([slot[codes] for slot in by_slot], axis=1)
+        return Calls(alleles, ploidy, np.array(self._codes.unphased)[codes])
+
+    def _decode_one(self, keys: str, text: str) -> list[int]:
+        cells = text.split("\t")
+        if len(cells) != len(self._names):
+            raise ValueError(
+                f"there are {len(cells)} sample columns, but the header names {len(self._names)}; "
+                "if the file was cut short, copy it again"
+            )
+        fields = keys.strip(' "').split(":")
+        if "GT" not in fields:
+            return [self._codes["."]] * len(self._kept)
+        codes, place = self._codes, fields.index("GT")
+        try:
+            if place == 0:
+                return [codes[cells[i].partition(":")[0]] for i in self._kept]
+            # Trailing fields may be dropped.
+            return [codes["".join(cells[i].split(":")[place : place + 1])] for i in self._kept]
+        except KeyError as unknown:
+            raise ValueError(
+                f"{shown(unknown.args[0])} is not a genotype such as 0|1; mend the record, "
+                "or copy the file again if it was cut short"
+            ) from None

@@ -1,0 +1,61 @@
+"""Recognises an input by its content, and opens it."""
+
+import itertools
+import os
+from pathlib import Path
+
+import tskit
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs.region import Region
+from arbores_ts._inputs.samples import Selection
+from arbores_ts._inputs.source import Source
+from arbores_ts._inputs.text import lines, local_file, open_bytes
+from arbores_ts._inputs.tree_sequence import TreeSequenceSource
+from arbores_ts._inputs.vcf import Vcf
+
+_KASTORE, _ZIP = b"\x89KAS", b"PK\x03\x04"
+
+
+def _load(path: Path, magic: bytes) -> tskit.TreeSequence:
+    try:
+        if magic == _KASTORE:
+            return tskit.load(path)
+        import tszip
+
+        return tszip.decompress(path)
+    except MemoryError:
+        raise InputError(f"{path} does not fit in memory; simplify or trim it first") from None
+    except Exception as error:  # tskit, kastore, zipfile and zarr each have their own.
+        if magic == _ZIP:
+            message = "is a zip archive, but not a whole .tsz file; unpack it, or copy it again"
+        else:
+            reason = " ".join(str(error).split())[:80] or "truncated"
+            message = f"cannot be loaded by tskit ({reason}); decompress it, or copy it again"
+        raise InputError(f"{path} {message}") from error
+
+
+def open_source(data: object, region: Region, selection: Selection, unphased: str) -> Source:
+    if isinstance(data, tskit.TreeSequence):
+        return TreeSequenceSource(data, "the tree sequence", region, selection)
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(
+            f"the input must be a path or a tskit.TreeSequence, not {type(data).__name__}"
+        )
+    path = local_file(data, "the input")
+    with open_bytes(path) as file:
+        magic = file.read(4)
+    if magic in (_KASTORE, _ZIP):
+        return TreeSequenceSource(_load(path, magic), str(path), region, selection)
+    if magic == b"BCF\x02":
+        return Vcf(path, region, selection, unphased, binary=True)
+    if not magic:
+        raise InputError(f"{path} is empty; check the step that wrote it")
+    for _, line in itertools.islice(lines(path), 100_000):
+        word = line.lstrip('"')[:16].upper()
+        if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
+            return Vcf(path, region, selection, unphased, binary=False)
+    raise InputError(
+        f"{path} is in no format that is read here; give a VCF or BCF with its header, a .trees "
+        "or .tsz file, an ARGweaver .sites file or an Arbores 0/1 matrix"
+    )

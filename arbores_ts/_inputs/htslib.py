@@ -1,0 +1,73 @@
+"""What only htslib can do: decode BCF, and jump to a region through an index.
+
+Both give lines of VCF text, so that every kind of VCF meets the same rules afterwards. The lines
+have no numbers, which is shown by the number 0.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs.limits import MAX_POSITION
+from arbores_ts._inputs.region import Region, contig_key
+from arbores_ts._inputs.text import is_bgzf
+
+
+def _open(path: Path) -> Any:
+    import cyvcf2
+
+    # An absolute path cannot be taken for a URL, but what follows this mark could be.
+    name = os.path.abspath(path)
+    if "##idx##" in name:
+        raise InputError(f"{path} has '##idx##' in its path, which htslib misreads; rename it")
+    cyvcf2.cyvcf2.set_htslib_log_level(0)
+    return cyvcf2.VCF(name, lazy=True)
+
+
+def _as_lines(path: Path, reader: Any, records: Iterable[Any]) -> Iterator[tuple[int, str]]:
+    try:
+        for record in records:
+            yield 0, str(record).rstrip()
+    except Exception as error:  # cyvcf2 raises nothing more specific.
+        raise _damaged(path) from error
+    finally:
+        reader.close()
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} or its index is damaged or truncated; copy it again, or remove the index"
+    )
+
+
+def bcf_lines(path: Path) -> Iterator[tuple[int, str]]:
+    try:
+        reader = _open(path)
+        header = reader.raw_header.splitlines()
+    except InputError:
+        raise
+    except Exception as error:
+        raise _damaged(path) from error
+    yield from ((0, line) for line in header)
+    yield from _as_lines(path, reader, reader)
+
+
+def indexed_lines(path: Path, region: Region) -> Iterator[tuple[int, str]]:
+    """The records that overlap the region; none at all if there is no index to be trusted."""
+    indexes = [index for end in (".csi", ".tbi") if (index := Path(f"{path}{end}")).is_file()]
+    if region.contig is None or not indexes or not is_bgzf(path):
+        return
+    # Copying a file and its index together can leave them a moment apart, in either order.
+    if indexes[0].stat().st_mtime < path.stat().st_mtime - 2:
+        return
+    try:
+        reader = _open(path)
+        reader.set_index(os.path.abspath(indexes[0]))
+        names = [name for name in reader.seqnames if contig_key(name) == contig_key(region.contig)]
+    except Exception:
+        return
+    if len(names) == 1:
+        span = f"{max(region.left or 1, 1)}-{(region.right or MAX_POSITION) - 1}"
+        yield from _as_lines(path, reader, reader(f"{names[0]}:{span}"))

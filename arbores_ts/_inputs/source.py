@@ -1,0 +1,65 @@
+"""What the reader of each format hands on: records in batches, and then who and where."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from arbores_ts._inputs.intervals import NOTHING
+
+#: A batch ends at about this many calls or records, which bounds the memory that reading takes.
+BATCH_CALLS = 1 << 20
+BATCH_RECORDS = 1 << 14
+
+
+class Batch(NamedTuple):
+    """Records in order of position. Those that share a position are in the same batch."""
+
+    positions: np.ndarray
+    #: Records by columns: an index into the record's alleles, or MISSING.
+    calls: np.ndarray
+    #: For each record, the reference allele first where the format has one.
+    alleles: Sequence[tuple[str, ...]]
+    #: The ancestral allele that each record states.
+    ancestral: Sequence[str | None]
+    #: One past the last position of each record, for formats with blocks of reference sequence.
+    ends: np.ndarray | None = None
+    failed_filter: np.ndarray | None = None
+    #: Called with the rows that will be used, to raise for faults that matter only in those.
+    check: Callable[[np.ndarray], None] | None = None
+
+
+@dataclass
+class Layout:
+    """The span and the haplotypes. A VCF shows them only once it has been read."""
+
+    left: int
+    right: int
+    sequence_length: float
+    #: For each haplotype, its column in the batches. A batch too narrow for it has no call.
+    columns: np.ndarray
+    #: For each haplotype, the name by which --samples and --populations know it.
+    sample_names: list[str]
+    individual_names: tuple[str, ...]
+    haplotype_individual: np.ndarray
+    #: For each haplotype, where the input has populations of its own.
+    populations: list[str | None] | None = None
+    unobserved: np.ndarray = field(default_factory=lambda: NOTHING)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Source(Protocol):
+    """An open input. It knows its contig at once, so that masks and maps can be read first."""
+
+    label: str
+    format: str
+    contig: str | None
+
+    def batches(self) -> Iterator[Batch]: ...
+
+    def layout(self) -> Layout: ...
+
+
+def batch_size(columns: int) -> int:
+    return max(1, min(BATCH_RECORDS, BATCH_CALLS // max(columns, 1)))

@@ -1,0 +1,136 @@
+"""The one place where users' files are opened, decompressed and decoded."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from arbores_ts._errors import InputError
+
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+#: The empty block that ends every complete BGZF file (SAM specification, section 4.1.2).
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+#: White space, with the byte-order marks that concatenation leaves and DOS's end-of-file mark.
+_BLANK = " \t\r\n\x0b\x0c\xa0\ufeff\x1a"
+
+
+def local_file(value: object, option: str) -> Path:
+    """The path of an existing, regular file that the user gave for `option`."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{option} must be the path of a file, not {type(value).__name__}")
+    name = os.fsdecode(value)
+    path = Path(os.path.expanduser(name))
+    if os.path.isfile(path):
+        return path
+    if "://" in name:
+        raise InputError(f"{option} {name!r} is a URL; download it and give the local path")
+    if name and os.path.isdir(path):
+        raise InputError(f"{option} {name!r} is a folder; give the path of a file")
+    if name == "-" or (name and os.path.exists(path)):
+        raise InputError(f"{option} {name!r} is a pipe or device; save it as a file first")
+    raise InputError(f"{option} {name!r} does not exist; check the path")
+
+
+def line_error(path: Path, line: int, message: str) -> InputError:
+    return InputError(f"{path}, line {line}: {message}")
+
+
+def shown(text: str) -> str:
+    """Text from a file, made safe and short enough for a one-line message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def some(names: list[str]) -> str:
+    """The first few of these names, for a message."""
+    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return ", ".join(shown(name) for name in names[:5]) + more
+
+
+def checked_name(name: str, path: Path, line: int) -> str:
+    """A name that will be matched or written out, so that its encoding cannot be guessed at."""
+    try:
+        name.encode()
+    except UnicodeEncodeError:
+        raise line_error(
+            path, line, f"the name {shown(name)} is not UTF-8; save the file as UTF-8"
+        ) from None
+    return name
+
+
+def is_bgzf(path: Path) -> bool:
+    with open(path, "rb") as file:
+        start = file.read(14)
+    return start[:4] == _BGZF_END[:4] and start[12:] == b"BC"
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
+    """The decompressed content. A failure to read it, at any point, is an InputError."""
+    try:
+        with ExitStack() as stack:
+            file = stack.enter_context(open(path, "rb"))
+            if is_bgzf(path):
+                # Cut at the end of a block, the file would still be valid gzip.
+                file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
+                if file.read() != _BGZF_END:
+                    raise EOFError
+                file.seek(0)
+            # Twice, for a compressed file that a download has compressed again.
+            for _ in range(2):
+                for magic, decompressor in _DECOMPRESSORS.items():
+                    if file.peek(8).startswith(magic):
+                        file = stack.enter_context(io.BufferedReader(decompressor(file), 1 << 16))
+                        break
+            yield file
+    except EOFError:
+        raise InputError(f"{path} is truncated; copy or download it again") from None
+    except (OSError, zlib.error, lzma.LZMAError, UnicodeError) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{path} cannot be read ({error.strerror}); check the file") from None
+        raise InputError(f"{path} is damaged ({error}); copy or download it again") from None
+
+
+def _encoding(path: Path, start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a zip archive or a workbook; unpack it, or save it as text")
+    if len(start) >= 4 and start[0] and start[2] and not (start[1] or start[3]):
+        return "utf-16-le"
+    if len(start) >= 4 and start[1] and start[3] and not (start[0] or start[2]):
+        return "utf-16-be"
+    if 0 in start:
+        raise InputError(f"{path} is a binary file of an unknown kind; check the path")
+    return "utf-8"
+
+
+def lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, trimmed, with its number.
+
+    Bytes that are not UTF-8 do no harm in comments, so they pass; see `checked_name`.
+    """
+    with open_bytes(path) as file:
+        encoding = _encoding(path, file.peek(256)[:256])
+        with io.TextIOWrapper(file, encoding, errors="surrogateescape") as text:
+            for number, line in enumerate(text, 1):
+                if line := line.strip(_BLANK):
+                    yield number, line

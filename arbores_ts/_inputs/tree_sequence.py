@@ -1,0 +1,147 @@
+"""A tree sequence as a source of haplotypes. Its genealogy is not used."""
+
+import contextlib
+import json
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import tskit
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs import intervals
+from arbores_ts._inputs.limits import MAX_POSITION, check_size
+from arbores_ts._inputs.region import Region
+from arbores_ts._inputs.samples import Selection
+from arbores_ts._inputs.source import Batch, Layout, batch_size
+
+#: How far a site may be moved to find a base of its own.
+_LARGEST_MOVE = 10
+
+
+def _name(row: tskit.Individual | tskit.Population) -> str | None:
+    metadata = row.metadata
+    if isinstance(metadata, bytes) and metadata:
+        with contextlib.suppress(ValueError):
+            metadata = json.loads(metadata)
+    name = metadata.get("name") if isinstance(metadata, dict) else None
+    return None if name in (None, "") else str(name)
+
+
+def _distinct(names: list[str | None], fallback: list[str]) -> list[str]:
+    chosen = [name or other for name, other in zip(names, fallback, strict=True)]
+    return chosen if len(set(chosen)) == len(chosen) else fallback
+
+
+class TreeSequenceSource:
+    format = "tree sequence"
+
+    def __init__(
+        self, ts: tskit.TreeSequence, label: str, region: Region, selection: Selection
+    ) -> None:
+        self.label = label
+        self.contig = region.contig
+        self._ts = ts
+        self._warnings: list[str] = []
+        if not ts.sequence_length <= MAX_POSITION:
+            raise InputError(f"{label} is longer than the limit of {MAX_POSITION:,} bases; trim it")
+        self._length = math.ceil(ts.sequence_length)
+        self._left, self._right = region.clip(0, self._length, label)
+        self._positions = self._whole_positions()
+        self._choose_nodes(selection)
+
+    def _whole_positions(self) -> np.ndarray:
+        exact = self._ts.sites_position
+        positions = exact.round().astype(np.int64)
+        if (positions == exact).all():
+            return positions
+        rank = np.arange(len(exact))
+        spread = np.minimum(np.maximum.accumulate(positions - rank), self._length - len(exact))
+        if spread[0] < 0 or np.abs(spread + rank - exact).max() > _LARGEST_MOVE:
+            raise InputError(
+                f"{self.label} has sites too dense to be given a base each ({len(exact):,} in a "
+                f"length of {self._ts.sequence_length:g}); rescale its coordinates to base pairs"
+            )
+        moved = int((spread + rank != positions).sum())
+        self._warnings.append(
+            f"{self.label} has fractional site positions, which are rounded to whole bases"
+            + (f"; {moved:,} of them moved to a free base nearby" if moved else "")
+        )
+        return spread + rank
+
+    def _choose_nodes(self, selection: Selection) -> None:
+        ts = self._ts
+        nodes = ts.samples()
+        owners = ts.nodes_individual[nodes].tolist()
+        # A sample node without an individual stands for itself, as in tskit's own VCF.
+        groups: dict[int, list[int]] = {owner: [] for owner in sorted(set(owners) - {tskit.NULL})}
+        for i, owner in enumerate(owners):
+            groups.setdefault(owner if owner != tskit.NULL else -1 - i, []).append(i)
+        keys = list(groups)
+        names = _distinct(
+            [_name(ts.individual(key)) if key >= 0 else None for key in keys],
+            [f"tsk_{i}" for i in range(len(keys))],
+        )
+        kept = selection.indexes(names, self.label)
+        pairs = [(i, group) for group in kept for i in groups[keys[group]]]
+        if selection.exclude:
+            pairs.sort()
+        number = {group: k for k, group in enumerate(g for g in kept if keys[g] >= 0)}
+        self._nodes = nodes[[i for i, _ in pairs]]
+        self._sample_names = [names[group] for _, group in pairs]
+        self._individual_names = tuple(names[group] for group in number)
+        self._individual = np.array([number.get(group, -1) for _, group in pairs], np.int32)
+
+    def batches(self) -> Iterator[Batch]:
+        start, stop = self._positions.searchsorted([self._left, self._right]).tolist()
+        check_size(self.label, stop - start, len(self._nodes))
+        variant = tskit.Variant(self._ts, samples=self._nodes)
+        size = batch_size(len(self._nodes))
+        for first in range(start, stop, size):
+            sites = range(first, min(first + size, stop))
+            calls = np.empty((len(sites), len(self._nodes)), np.int32)
+            alleles = []
+            for row, site in enumerate(sites):
+                variant.decode(site)
+                calls[row] = variant.genotypes
+                alleles.append(tuple(a for a in variant.alleles if a is not None))
+            yield Batch(
+                self._positions[first : sites.stop], calls, alleles, [a[0] for a in alleles]
+            )
+
+    def _populations(self) -> list[str | None]:
+        ts = self._ts
+        of_node = ts.nodes_population[self._nodes].tolist()
+        used = sorted(set(of_node) - {tskit.NULL})
+        names = _distinct([_name(ts.population(i)) for i in used], [f"pop_{i}" for i in used])
+        return list(map(dict(zip(used, names, strict=True)).get, of_node))
+
+    def _without_edges(self) -> np.ndarray:
+        """Where tskit holds every sample to be missing, as it does outside `keep_intervals`."""
+        ts = self._ts
+        if ts.num_edges == 0:
+            return intervals.NOTHING
+        spans = np.column_stack([np.floor(ts.edges_left), np.ceil(ts.edges_right)])
+        # Sites speak for themselves: a mutation gives an isolated sample a call.
+        sites = np.column_stack([self._positions, self._positions + 1])
+        return intervals.complement(intervals.union(spans.astype(np.int64), sites))
+
+    def layout(self) -> Layout:
+        times = self._ts.nodes_time[self._nodes]
+        if times.min() != times.max():
+            self._warnings.append(
+                f"the samples of {self.label} differ in age, but all are placed at time 0; "
+                "keep those of one age with --samples"
+            )
+        return Layout(
+            self._left,
+            self._right,
+            float(self._length),
+            np.arange(len(self._nodes)),
+            self._sample_names,
+            self._individual_names,
+            self._individual,
+            self._populations(),
+            self._without_edges(),
+            self._warnings,
+        )

@@ -1,0 +1,137 @@
+"""The header of a VCF, and its records in the region, checked for order.
+
+Text is split here and not by htslib, which cannot say on which line a fault lies and stops at
+faults that do not matter: a byte-order mark, a blank line, a bad value in a field that is unused.
+"""
+
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs import htslib
+from arbores_ts._inputs.limits import MAX_POSITION
+from arbores_ts._inputs.region import Region, contig_key
+from arbores_ts._inputs.text import checked_name, line_error, lines, shown
+
+#: The line's number or 0, the position, and the nine fixed columns with the rest as a tenth.
+Record = tuple[int, int, list[str]]
+
+_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+
+
+class VcfRecords:
+    def __init__(self, path: Path, region: Region, binary: bool) -> None:
+        self.path = path
+        self._region = region
+        self._lines = htslib.bcf_lines(path) if binary else lines(path)
+        self._tabs = True
+        self.names = self._read_header()
+        #: The first and last position of each contig that has been passed.
+        self._extents: dict[str, list[int]] = {}
+
+    def error(self, record: Record, message: str) -> InputError:
+        number, position, fields = record
+        where = f"line {number}" if number else f"record {shown(fields[0])[1:-1]}:{position}"
+        return InputError(f"{self.path}, {where}: {message}")
+
+    def _read_header(self) -> list[str]:
+        for number, line in self._lines:
+            line = line.lstrip('"')
+            if line.upper().startswith("#CHROM"):
+                self._tabs = "\t" in line
+                self._header = [
+                    cell.strip(' "') for cell in line.split("\t" if self._tabs else None)
+                ]
+                if [cell.upper() for cell in self._header[:8]] != _COLUMNS[:8]:
+                    expected = " ".join(_COLUMNS)
+                    message = f"the columns must begin {expected}, with tabs between; mend the line"
+                    raise line_error(self.path, number, message)
+                if len(self._header) <= len(_COLUMNS):
+                    raise InputError(f"{self.path} has no samples; give a VCF with genotypes")
+                return [checked_name(name, self.path, number) for name in self._header[9:]]
+            if not line.startswith("#") and re.match(r"\S+\t\d+\t", line):
+                message = "a record comes before the #CHROM line; put the header back"
+                raise line_error(self.path, number, message)
+        raise InputError(f"{self.path} ends before its #CHROM line; copy the whole file again")
+
+    def __iter__(self) -> Iterator[Record]:
+        """At least one record, all of one contig."""
+        for source in (htslib.indexed_lines(self.path, self._region), self._lines):
+            self._extents = {}
+            records = self._in_region(source)
+            for first in records:
+                return itertools.chain([first], records)
+        if not self._extents:
+            raise InputError(f"{self.path} has no records; give a VCF with variants")
+        key = contig_key(self._region.contig or "")
+        names = [name for name in self._extents if contig_key(name) == key] or list(self._extents)
+        places = [
+            "{}:{}-{}".format(shown(name)[1:-1], *self._extents[name]) for name in names[:5]
+        ] + [f"and {len(names) - 5:,} more contigs"] * (len(names) > 5)
+        raise InputError(
+            f"--region {self._region.text} misses the records of {self.path}, which lie in "
+            f"{', '.join(places)}; choose a region there"
+        )
+
+    def _in_region(self, source: Iterator[tuple[int, str]]) -> Iterator[Record]:
+        # The whole file is read: stopping after the region would hide records out of order.
+        region = self._region
+        left, right = region.left or 0, region.right or MAX_POSITION + 1
+        key = None if region.contig is None else contig_key(region.contig)
+        contig, wanted, extent, previous = None, False, [0, 0], 0
+        for number, line in source:
+            if line[0] == "#":
+                self._check_comment(number, line)
+                continue
+            fields = (line if self._tabs else "\t".join(line.split())).split("\t", 9)
+            try:
+                position = int(fields[1])
+            except (IndexError, ValueError):
+                position = -1
+            record = (number, position, fields)
+            if len(fields) < 10 or not 0 <= position <= MAX_POSITION:
+                record = self._mend(number, line)
+                _, position, fields = record
+            if fields[0] != contig:
+                contig = fields[0]
+                name = contig.strip(' "')
+                key = contig_key(name) if key is None else key
+                wanted = contig_key(name) == key
+                if not wanted and region.contig is None:
+                    first = shown(next(iter(self._extents)))
+                    message = f"contig {shown(name)} follows {first}; choose one with --region"
+                    raise self.error(record, message)
+                extent = self._extents.setdefault(name, [position, position])
+            extent[1] = position
+            if wanted:
+                if position < previous:
+                    message = f"position {position} follows {previous}; sort it with bcftools sort"
+                    raise self.error(record, message)
+                previous = position
+                if left <= position < right:
+                    yield record
+
+    def _check_comment(self, number: int, line: str) -> None:
+        """Files joined by cat repeat their header, and must agree on the samples' order."""
+        if line.startswith("#CHROM") and line.split()[9:] != " ".join(self.names).split():
+            message = "a second header names other samples; join the files with bcftools"
+            raise line_error(self.path, number, message)
+
+    def _mend(self, number: int, line: str) -> Record:
+        """A record with quotes, spaces for tabs, or a position as R writes it (1e+05)."""
+        cells = line.split("\t") if line.count("\t") >= 9 else line.split()
+        if len(cells) < 10:
+            raise line_error(
+                self.path,
+                number,
+                f"there are {len(cells)} columns, but the header has {len(self._header)}; "
+                "if the file was cut short, copy it again",
+            )
+        cells = [cell.strip(' "') for cell in cells]
+        match = re.fullmatch(r"\d+(\.0+)?|\d(\.\d+)?e\+\d\d", cells[1], re.ASCII)
+        if not match or float(cells[1]) > MAX_POSITION or float(cells[1]) % 1:
+            message = f"POS {shown(cells[1])} is not a whole number from 0 to {MAX_POSITION:,}"
+            raise line_error(self.path, number, f"{message}; mend the record")
+        return number, int(float(cells[1])), [*cells[:9], "\t".join(cells[9:])]
