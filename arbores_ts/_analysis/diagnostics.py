@@ -1,15 +1,131 @@
-"""Whether a run can be trusted."""
+"""Whether a run can be trusted: how its chains mixed, and how its model fits."""
+
+import operator
+from dataclasses import dataclass, field
 
 import numpy as np
+import tskit
 
-from arbores_ts._analysis.estimates import mixing
+from arbores_ts._analysis import convergence
+from arbores_ts._analysis.estimates import Mixing
+from arbores_ts._analysis.fit import judge_fit, measure_fit
+from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._errors import InputError
+
+LOCAL_QUANTITIES = ("tmrca", "branch_length", "pair_tmrca")
+POSITIONS = 40
+
+#: The verdict reads between these numbers of draws, as many as fit in that many bytes.
+_FEWEST_READ, _MOST_READ, _BYTES_READ = 100, 400, 2**28
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The result of `diagnose`; printing it gives the verdict.
+
+    `mixed` and `fits` are the two judgements. `table` has a row for each trace and each local
+    quantity, and `fit` holds the observed and expected figures behind `fits`.
+    """
+
+    verdict: str
+    mixed: bool
+    fits: bool
+    table: dict[str, np.ndarray] = field(repr=False)
+    fit: dict[str, float] = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.verdict
+
+
+def diagnose(posterior: Posterior, *, positions: int = POSITIONS) -> Diagnosis:
+    """Check mixing, in the traces and at `positions` places along the genome, and model fit."""
+    if operator.index(positions) < 1:
+        raise InputError(f"cannot check {positions} positions: give 1 or more")
+    posterior._require_draws()
+    posterior = _comparable(posterior)
+    return _diagnose(posterior, posterior, positions)
 
 
 def verdict(posterior: Posterior) -> str:
-    """The worst R-hat and effective sample size among the traces."""
-    traces = [mixing(values) for values in posterior.trace.values()]
-    judged = np.array([trace for trace in traces if np.isfinite(trace).all()])
-    if not len(judged):
-        return "Mixing: too few distinct draws to judge."
-    return f"Mixing: R-hat at most {judged[:, 0].max():.2f}, ESS at least {judged[:, 1].min():.0f}."
+    """The two lines that end a run. They read a bounded number of draws, and never raise."""
+    try:
+        posterior._require_draws()
+        posterior = _comparable(posterior)
+        if not convergence.enough_draws(posterior.num_chains, posterior.num_draws):
+            mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
+            return f"{mixing}\n{judge_fit(measure_fit(posterior), Observed(posterior).bases)[1]}"
+        return _diagnose(posterior, _thinned(posterior), POSITIONS).verdict
+    except Exception as error:  # the samples are safe, and must not look like a failed run
+        return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
+
+
+def _diagnose(posterior: Posterior, read: Posterior, positions: int) -> Diagnosis:
+    """Judge the traces of `posterior`, and the trees of its part `read`."""
+    observed = Observed(posterior)
+    places = observed.spread(positions)
+    names, traces = _traces(posterior)
+    series = convergence.Series(traces, read.map(lambda ts: _probe(ts, places)))
+    scores = convergence.score(series)
+    enough = convergence.enough_draws(posterior.num_chains, posterior.num_draws)
+    if enough:
+        mixing = convergence.describe(series, scores, _saved(posterior))
+    else:
+        mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
+    fit = measure_fit(posterior)
+    fits, fit_line = judge_fit(fit, observed.bases)
+
+    left = np.tile(places, len(LOCAL_QUANTITIES))
+    both = Mixing(*np.hstack([scores.traces, scores.local]))
+    table = {
+        "quantity": np.array([*names, *np.repeat(LOCAL_QUANTITIES, len(places)).tolist()], object),
+        "left": np.concatenate([np.full(len(names), observed.left), left]),
+        "right": np.concatenate([np.full(len(names), observed.right), left + 1]),
+        **both._asdict(),
+        "lagging": np.concatenate(scores.lagging),
+    }
+    return Diagnosis(f"{mixing}\n{fit_line}", enough and scores.mixed, fits, table, fit._asdict())
+
+
+def _probe(ts: tskit.TreeSequence, places: np.ndarray) -> np.ndarray:
+    """The local quantities, each at every place; the pair changes from place to place."""
+    values = np.empty((len(LOCAL_QUANTITIES), len(places)))
+    count = ts.num_samples
+    tree = tskit.Tree(ts)
+    for k, place in enumerate(places.tolist()):
+        tree.seek(place)
+        one = k * count // len(places)
+        other = (one + 1 + 7 * k % (count - 1)) % count
+        values[:, k] = tree.time(tree.root), tree.total_branch_length, tree.tmrca(one, other)
+    return values.ravel()
+
+
+def _traces(posterior: Posterior) -> tuple[list[str], np.ndarray]:
+    """The traces by chain, draw and name, up to the last draw whose row every chain has."""
+    trace = posterior.trace
+    values = np.empty((posterior.num_chains, posterior.num_draws, len(trace)))
+    for k, column in enumerate(trace.values()):
+        values[..., k] = column
+    written = ~np.isnan(values).all(axis=2).any(axis=0)
+    return list(trace), values[:, written] if written.any() else values
+
+
+def _comparable(posterior: Posterior) -> Posterior:
+    """Leave out chains so far behind that cutting the rest to their length would lose most."""
+    longest = max(len(chain.draws) for chain in posterior._chains)
+    chains = [chain for chain in posterior._chains if 2 * len(chain.draws) >= longest]
+    return Posterior(chains, posterior._run)
+
+
+def _thinned(posterior: Posterior) -> Posterior:
+    """Evenly spaced draws, whose effective sample size is no more than that of them all."""
+    total = np.clip(_BYTES_READ // posterior[0].nbytes, _FEWEST_READ, _MOST_READ)
+    each = min(max(total // posterior.num_chains, _FEWEST_READ // 2), posterior.num_draws)
+    kept = np.linspace(0, posterior.num_draws - 1, each).round().astype(int)
+    chains = [chain._replace(draws=[chain.draws[i] for i in kept]) for chain in posterior._chains]
+    return Posterior(chains, posterior._run)
+
+
+def _saved(posterior: Posterior) -> int:
+    """The --num-samples that the run has reached, counting draws that were sliced off."""
+    return max(draw.number for chain in posterior._chains for draw in chain.draws) + 1

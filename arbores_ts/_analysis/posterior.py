@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import operator
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -166,13 +167,9 @@ class Posterior:
         chosen = _select(places, key, "draw")
         if not isinstance(key, slice):
             return chosen[0][1].read()
-        return Posterior(
-            [
-                chain._replace(draws=[draw for owner, draw in chosen if owner == k])
-                for k, chain in enumerate(self._chains)
-            ],
-            self._run,
-        )
+        runs = itertools.groupby(chosen, key=operator.itemgetter(0))
+        chains = [self._chains[k]._replace(draws=[draw for _, draw in run]) for k, run in runs]
+        return Posterior(chains, self._run)
 
     def __repr__(self) -> str:
         place = self._run.directory or "memory"

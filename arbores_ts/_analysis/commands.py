@@ -1,0 +1,184 @@
+"""The commands that read a run. Heavy imports wait inside them, to keep --help quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+import click
+
+from arbores_ts._errors import ArboresError, InputError
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
+
+
+class _Bases(click.ParamType):
+    """A whole number of bases, written as 10000, 10,000 or 1e4."""
+
+    name = "bases"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = float(str(value).replace(",", ""))
+        except ValueError:
+            number = 0.0
+        if not (number >= 1 and number.is_integer()):
+            self.fail(f"{value!r} is not a whole number of bases, such as 10000", param, ctx)
+        return int(number)
+
+
+_FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
+_directory = click.argument("directory", type=click.Path(path_type=Path))
+_discard = click.option(
+    "--discard",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="N",
+    help="Leave out the first N draws of each chain, as further burn-in.",
+)
+_window_size = click.option(
+    "--window-size", type=_Bases(), help="Bases in a window.  [default: 40 to 100 windows]"
+)
+_level = click.option(
+    "--level", default=0.9, show_default=True, help="Probability of the credible intervals."
+)
+
+
+@click.command()
+@_directory
+@click.option("--out", type=_FILE, default="-", help="The TSV file.  [default: standard output]")
+@click.option(
+    "--statistics",
+    multiple=True,
+    metavar="NAMES",
+    help="Some of diversity, tmrca, pair_tmrca, divergence, fst, allele_age, "
+    "recombination_density and coalescence_rate, with commas.  [default: all that apply]",
+)
+@_window_size
+@_level
+@click.option(
+    "--pairs",
+    default="individuals",
+    show_default=True,
+    help="For pair_tmrca: individuals, all, or haplotype numbers such as 0:1,4:7.",
+)
+@click.option(
+    "--time-windows",
+    metavar="TIMES",
+    help="For coalescence_rate: boundaries in generations, such as 1000,10000,100000.",
+)
+@click.option("--diagnostics", is_flag=True, help="Add R-hat and ESS to every row.")
+@_discard
+def summarise(
+    directory: Path,
+    out: Path,
+    statistics: tuple[str, ...],
+    time_windows: str | None,
+    discard: int,
+    **options: Any,
+) -> None:
+    """Write posterior means and credible intervals as a tidy table."""
+    from arbores_ts._analysis import table, tsv
+
+    posterior = _open(directory, discard)
+    names = [name for text in statistics for name in text.split(",") if name.strip()]
+    options["time_windows"] = None if time_windows is None else time_windows.split(",")
+    with _writing(out, directory) as stream:
+        tsv.write_tsv(table.summarise(posterior, names, **options), stream)
+
+
+@click.command()
+@_directory
+@click.option("--out", type=_FILE, help="Also write every quantity's R-hat and ESS to this TSV.")
+@click.option(
+    "--positions",
+    type=click.IntRange(1, 100_000),
+    default=40,
+    metavar="N",
+    show_default=True,
+    help="Places along the genome at which to check the trees.",
+)
+@click.option("--strict", is_flag=True, help="Exit with status 1 unless the run has mixed.")
+@_discard
+def diagnose(directory: Path, out: Path | None, positions: int, strict: bool, discard: int) -> None:
+    """Check that the chains have mixed and that the model fits."""
+    from arbores_ts._analysis import diagnostics, listings, tsv
+
+    posterior = _open(directory, discard)
+    if out is None:
+        diagnosis = diagnostics.diagnose(posterior, positions=positions)
+    else:
+        with _writing(out, directory) as stream:
+            diagnosis = diagnostics.diagnose(posterior, positions=positions)
+            tsv.write_tsv(diagnosis.table, stream)
+    tables = (listings.mixing_rows(diagnosis), listings.fit_rows(diagnosis))
+    click.echo("\n\n".join([*map(listings.as_text, tables), str(diagnosis)]), err=str(out) == "-")
+    if strict and not diagnosis.mixed:
+        sys.exit(1)
+
+
+@click.command()
+@_directory
+@click.option("--out", type=_FILE, help="The HTML file.  [default: DIRECTORY/report.html]")
+@_window_size
+@_level
+@_discard
+def report(
+    directory: Path, out: Path | None, window_size: int | None, level: float, discard: int
+) -> None:
+    """Write one HTML page with the verdict, the input and plots."""
+    from arbores_ts._analysis.report import make_report
+
+    posterior = _open(directory, discard)
+    out = out or directory / "report.html"
+    with _writing(out, directory) as stream:
+        stream.write(make_report(posterior, window_size, level))
+    if str(out) != "-":
+        click.echo(f"Wrote {out}", err=True)
+
+
+def _open(directory: Path, discard: int) -> Posterior:
+    from arbores_ts._analysis.posterior import load
+
+    posterior = load(directory)
+    posterior._require_draws()
+    counts = [len(chain.draws) for chain in posterior._chains]
+    if discard >= max(counts):
+        raise InputError(f"--discard {discard} leaves none of {max(counts)} draws: discard fewer")
+    planned = posterior.settings.get("num_samples", 0) * len(counts)
+    if len(posterior) < planned:
+        click.echo(f"The run is unfinished: it has {len(posterior)} of {planned} draws.", err=True)
+    return posterior[:, discard:]
+
+
+@contextmanager
+def _writing(out: Path, run: Path) -> Iterator[IO[str]]:
+    """Open `out` before the work starts, and replace an older file only once it is done."""
+    if str(out) == "-":
+        yield sys.stdout
+        return
+    # Devices, pipes and links such as /dev/stdout are written through, not replaced.
+    direct = out.is_symlink() or (out.exists() and not out.is_file())
+    inside = run.resolve() in out.resolve().parents
+    if inside and out.exists() and (out.suffix not in (".tsv", ".html") or out.name == "trace.tsv"):
+        raise InputError(f"{out} may be part of the run: give --out another name")
+    partial = out if direct else out.with_name(f".{out.name}.{os.getpid()}.partial")
+    try:
+        stream = partial.open("w", encoding="utf-8", errors="replace", newline="")
+    except OSError as error:
+        raise InputError(f"cannot write {out} ({error.strerror}): give another --out") from error
+    try:
+        with stream:
+            yield stream
+        if not direct:
+            partial.replace(out)
+    except OSError as error:
+        raise ArboresError(f"cannot write {out} ({error.strerror}): give another --out") from error
+    finally:
+        if not direct:
+            partial.unlink(missing_ok=True)

@@ -1,0 +1,93 @@
+"""Draw a few local trees, each branch coloured by the posterior support of its clade."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+import tskit
+
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.samples import haplotype_names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
+
+_MOST_LABELS = 60
+_LONGEST_LABEL = 18
+_MOST_DRAWS = 200
+
+
+def draw(figure: Figure, posterior: Posterior, places: np.ndarray) -> None:
+    """The last draw's tree at each place, and then a colour bar."""
+    from matplotlib import cm, colors
+
+    used = posterior[:: -max(1, len(posterior) // _MOST_DRAWS)]
+    seen: list[Counter[int]] = [Counter() for _ in places]
+    for ts in used:
+        for counter, place in zip(seen, places, strict=True):
+            counter.update(_clades(ts.at(place)).values())
+
+    ts = posterior[-1]
+    names = haplotype_names(ts)
+    figure.set_figheight(1.8 + 0.17 * np.clip(len(names), 8, _MOST_LABELS))
+    shades = colors.LinearSegmentedColormap.from_list("support", ["#F0B040", "#3A9AB2", "#0B1F4B"])
+    scale = cm.ScalarMappable(colors.Normalize(0, 1), shades)
+    panels = figure.subplots(1, len(places), sharex=True, squeeze=False)[0]
+    for axes, counter, place in zip(panels, seen, places, strict=True):
+        tree = ts.at(place)
+        support = {node: counter[clade] / len(used) for node, clade in _clades(tree).items()}
+        _draw_tree(axes, tree, support, names, scale)
+        axes.set_title(f"Position {place:,}", fontsize="medium")
+    panels[0].set_xlim(1.04 * max(ts.at(place).time(ts.at(place).root) for place in places), 0)
+    panels[len(panels) // 2].set_xlabel("Generations ago")
+    bar = figure.colorbar(scale, ax=list(panels), location="bottom", shrink=0.4, aspect=35)
+    bar.set_label("Posterior probability of the clade")
+
+
+def _clades(tree: tskit.Tree) -> dict[int, int]:
+    """The leaves under each node, as a bit set."""
+    below: dict[int, int] = {}
+    for node in tree.postorder().tolist():
+        below[node] = sum(below[child] for child in tree.children(node)) or 1 << node
+    return below
+
+
+def _draw_tree(
+    axes: Axes, tree: tskit.Tree, support: dict[int, float], names: list[str], scale: ScalarMappable
+) -> None:
+    from matplotlib.collections import LineCollection
+
+    row: dict[int, float] = {}
+    leaves: list[int] = []
+    lines, colours = [], []
+    for node in tree.nodes(order="minlex_postorder"):
+        time, children = tree.time(node), [row[child] for child in tree.children(node)]
+        row[node] = float(np.mean(children)) if children else len(leaves)
+        colour = scale.cmap(support[node]) if children else "0.65"
+        if children:
+            lines.append([(time, min(children)), (time, max(children))])
+            colours.append(colour)
+        else:
+            leaves.append(node)
+        if node != tree.root:
+            lines.append([(time, row[node]), (tree.time(tree.parent(node)), row[node])])
+            colours.append(colour)
+    labelled = len(leaves) <= _MOST_LABELS
+    axes.add_collection(LineCollection(lines, colors=colours, linewidths=1.6 if labelled else 0.7))
+    axes.set_ylim(len(leaves) - 0.4, -0.6)
+    axes.spines["left"].set_visible(False)
+    axes.yaxis.tick_right()
+    axes.tick_params("y", length=0, labelsize="small")
+    axes.tick_params("x", labelsize="small")
+    axes.locator_params("x", nbins=3)
+    labels = [_shorten(names[leaf]) for leaf in leaves] if labelled else []
+    axes.set_yticks(range(len(labels)), labels)
+
+
+def _shorten(name: str) -> str:
+    half = _LONGEST_LABEL // 2
+    return name if len(name) <= _LONGEST_LABEL else f"{name[: half - 1]}…{name[-half:]}"

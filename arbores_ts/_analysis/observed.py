@@ -1,0 +1,68 @@
+"""The observed sequence: the analysed span without its masks and unusable records."""
+
+import math
+
+import numpy as np
+import tskit
+
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._errors import InputError
+
+
+class Observed:
+    """Converts between genome positions and counts of observed bases."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        run = posterior._run
+        self.contig: str | None = run.input.get("contig")
+        self.left, self.right = int(run.input["left"]), int(run.input["right"])
+        gaps = np.clip(np.ravel(run.rates["unobserved"]), self.left, self.right)
+        #: The unobserved stretches, as rows of `[left, right)`.
+        self.gaps = gaps.reshape(-1, 2).astype(np.int64)
+        bounds = np.concatenate([[self.left], self.gaps.ravel(), [self.right]]).reshape(-1, 2)
+        self._starts, self._lengths = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
+        self._before = np.cumsum(self._lengths) - self._lengths
+        self.bases = int(self._lengths.sum())
+
+    def count(self, positions: np.ndarray) -> np.ndarray:
+        """The number of observed bases to the left of each position."""
+        stretch = np.maximum(np.searchsorted(self._starts, positions, side="right") - 1, 0)
+        inside = np.clip(positions - self._starts[stretch], 0, self._lengths[stretch])
+        return self._before[stretch] + inside
+
+    def includes(self, positions: np.ndarray) -> np.ndarray:
+        return self.count(positions + 1) > self.count(positions)
+
+    def spread(self, number: int) -> np.ndarray:
+        """At most `number` positions, evenly spaced among the observed bases."""
+        counts = np.unique(((np.arange(number) + 0.5) * self.bases / number).astype(np.int64))
+        stretch = np.searchsorted(self._before, counts, side="right") - 1
+        return self._starts[stretch] + counts - self._before[stretch]
+
+    def windows(self, size: int | None) -> np.ndarray:
+        """Window boundaries at the multiples of `size`, by default a round hundredth or so."""
+        if size is None:
+            least = max((self.right - self.left) / 101, 1)
+            power = 10 ** math.floor(math.log10(least))
+            size = next(step * power for step in (1, 2, 5, 10) if step * power >= least)
+        if not 1 <= size < math.inf or size != int(size):
+            raise InputError(f"the window size {size} must be a whole number of bases, 1 or more")
+        size = min(int(size), self.right)
+        inner = np.arange((self.left // size + 1) * size, self.right, size)
+        return np.concatenate([[self.left], inner, [self.right]])
+
+    def squeeze(self, ts: tskit.TreeSequence) -> tskit.TreeSequence:
+        """The trees of `ts` over the observed bases alone, laid end to end, without sites.
+
+        Any tskit statistic of the result is undiluted. Deleting the gaps instead would split
+        every edge at each of thousands of one-base gaps.
+        """
+        left, right = self.count(ts.edges_left), self.count(ts.edges_right)
+        kept = left < right
+        tables = tskit.TableCollection(self.bases)
+        tables.time_units = ts.time_units
+        tables.nodes.set_columns(flags=ts.nodes_flags, time=ts.nodes_time)
+        tables.edges.set_columns(
+            left[kept], right[kept], ts.edges_parent[kept], ts.edges_child[kept]
+        )
+        return tables.tree_sequence()

@@ -1,0 +1,145 @@
+"""One self-contained HTML page about a run. It has no script, and loads nothing."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from importlib import resources
+from string import Template
+
+from arbores_ts._analysis.diagnostics import Diagnosis
+from arbores_ts._analysis.figures import Plots
+from arbores_ts._analysis.listings import fit_rows, mixing_rows
+from arbores_ts._analysis.posterior import Posterior
+
+#: The heading and the caption of each plot.
+_PLOTS = {
+    "traces": (
+        "Traces",
+        "Totals over the whole region. A chain that has mixed looks like noise with no trend, "
+        "and several chains overlap.",
+    ),
+    "mixing": (
+        "Mixing along the genome",
+        "How many independent draws the run is worth at each place. A stray point under the "
+        "limit is chance; a cluster of them marks a stretch not to trust.",
+    ),
+    "tmrca": (
+        "Time to the most recent common ancestor",
+        "The age of the root, averaged over the observed bases of each {window} window.",
+    ),
+    "diversity": (
+        "Diversity",
+        "The mean branch length between two haplotypes in each {window} window. Times the "
+        "mutation rate, it is the expected nucleotide diversity.",
+    ),
+    "recombination_density": (
+        "Recombination density",
+        "Recombinations that change the tree, in each {window} window. Deep trees collect more "
+        "of them, so this is not a recombination rate.",
+    ),
+    "allele_age": (
+        "Allele ages",
+        "For each site, the age of the allele more likely to be the derived one: along the "
+        "genome (left), and in order of age with its uncertainty (right).",
+    ),
+    "coalescence_rate": (
+        "Coalescence through time",
+        "How fast pairs of lineages coalesce: a high rate means a small population. Where the "
+        "data say little, it leans to the population size that the run assumed.",
+    ),
+    "trees": (
+        "Local trees",
+        "The last draw's tree at three places. Dark branches recur in nearly every draw; "
+        "orange ones are one possibility among many.",
+    ),
+}
+_STATISTICS = ("tmrca", "diversity", "recombination_density", "allele_age", "coalescence_rate")
+
+
+def make_report(posterior: Posterior, window_size: int | None, level: float) -> str:
+    plots = Plots(posterior, window_size, level)
+    plots.prepare(*_STATISTICS)
+    run, observed = posterior._run, plots.observed
+    window = f"{max(plots.windows[1:] - plots.windows[:-1]):,} bp"
+    sections = {
+        kind: f"<h2>{heading}</h2>\n<p>{caption.format(window=window)}</p>\n"
+        f'<img alt="{heading}" src="{_image(plots, kind)}">'
+        for kind, (heading, caption) in _PLOTS.items()
+    }
+    region = f"{observed.contig or 'Positions'} {observed.left:,} to {observed.right - 1:,}"
+    chains = f"{posterior.num_chains} chain{'s' * (posterior.num_chains != 1)}"
+    facts = {key: value for key, value in run.input.items() if key != "warnings"}
+    page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    return Template(page).substitute(
+        title=escape(run.directory.name if run.directory else "run"),
+        subtitle=escape(f"{region}; {len(posterior):,} draws from {chains}"),
+        verdict=_verdict(plots.diagnosis, run.input.get("warnings") or ()),
+        input=_facts(facts),
+        settings=_facts(run.settings),
+        mixing_table=_table(mixing_rows(plots.diagnosis)),
+        fit_table=_table(fit_rows(plots.diagnosis)),
+        checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),
+        results="\n".join(sections.values()),
+    )
+
+
+def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
+    lines = [*diagnosis.verdict.splitlines(), *(f"Warning: {note}" for note in notes)]
+    good = [diagnosis.mixed, diagnosis.fits] + [False] * len(lines)
+    boxes = []
+    for line, fine in zip(lines, good, strict=False):
+        topic, _, rest = map(escape, line.partition(":"))
+        rest = " ".join(f"<code>{w}</code>" if w.startswith("--") else w for w in rest.split(" "))
+        boxes.append(f'<p class="{"good" if fine else "poor"}"><b>{topic}:</b>{rest}</p>')
+    return "\n".join(boxes)
+
+
+def _image(plots: Plots, kind: str) -> str:
+    """An SVG whose text the browser sets, so that names in any script can be read."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    buffer = io.BytesIO()
+    style = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": kind})
+    with style, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        plots.draw(kind, Figure).savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
+    # XML has no way to hold most control characters, and one would blank the whole picture.
+    svg = buffer.getvalue().translate(None, bytes(set(range(32)) - {9, 10, 13}))
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    lines = [
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
+    ]
+    return '<table class="numbers">\n' + "\n".join(lines) + "\n</table>"
+
+
+def _facts(facts: Mapping[str, object]) -> str:
+    lines = [
+        f"<tr><th>{escape(key.replace('_', ' '))}</th>"
+        f"<td>{escape(str(value) if key == 'seed' else _text(value))}</td></tr>"
+        for key, value in facts.items()
+        if value is not None
+    ]
+    return '<table class="facts">\n' + "\n".join(lines) + "\n</table>"
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < math.inf else f"{value:.4g}"
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {_text(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list | tuple):
+        more = f", and {len(value) - 20:,} more" if len(value) > 20 else ""
+        return ", ".join(map(_text, value[:20])) + more or "none"
+    return str(value)

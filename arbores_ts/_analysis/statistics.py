@@ -1,0 +1,257 @@
+"""The statistics of `summarise`: for each, how to measure a draw and what its values mean."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import tskit
+
+from arbores_ts._analysis import samples
+from arbores_ts._analysis.observed import Observed
+from arbores_ts._errors import InputError
+
+EVERYONE = "all"
+
+
+class Draw:
+    """One draw, and its trees over the observed bases, which several statistics share."""
+
+    def __init__(self, ts: tskit.TreeSequence, observed: Observed) -> None:
+        self.ts = ts
+        self._observed = observed
+
+    @cached_property
+    def squeezed(self) -> tskit.TreeSequence:
+        return self._observed.squeeze(self.ts)
+
+
+class Statistic(NamedTuple):
+    #: A draw's values, flat, and NaN where the statistic is not defined in that draw.
+    measure: Callable[[Draw], np.ndarray]
+    #: The table's columns that say what each value is. Ask after measuring every draw.
+    labels: Callable[[], Mapping[str, Any]]
+    #: Whether to leave out the values that no draw defines.
+    sparse: bool = False
+
+
+class Design:
+    """The windows, groups and time windows that every draw is measured with."""
+
+    def __init__(
+        self,
+        first: tskit.TreeSequence,
+        observed: Observed,
+        window_size: int | None,
+        pairs: samples.Pairs,
+        time_windows: Sequence[float] | None,
+    ) -> None:
+        self.first = first
+        self.observed = observed
+        self.windows = observed.windows(window_size)
+        self.bases = np.diff(observed.count(self.windows))
+        #: The windows that hold an observed base, in the coordinates of `Draw.squeezed`.
+        self.squeezed_windows = np.unique(observed.count(self.windows))
+        self.pairs = samples.choose_pairs(first, pairs)
+        self.times = _time_windows(first, time_windows)
+        found = samples.populations(first)
+        self.populations = [group for group in found if len(group[1]) < first.num_samples]
+        #: The sets that have a pair within them.
+        self.groups = [(EVERYONE, first.samples())]
+        self.groups += [group for group in self.populations if len(group[1]) > 1]
+
+    def windowed(
+        self, measure: Callable[[Draw], np.ndarray], groups: Sequence[tuple[str, str]]
+    ) -> Statistic:
+        """Lay out a statistic that `measure` gives by observed window and by group."""
+
+        def padded(draw: Draw) -> np.ndarray:
+            values = np.full((len(groups), len(self.bases)), np.nan)
+            values[:, self.bases > 0] = measure(draw).reshape(-1, len(groups)).T
+            return values.ravel()
+
+        return Statistic(
+            padded,
+            lambda: {
+                "left": np.tile(self.windows[:-1], len(groups)),
+                "right": np.tile(self.windows[1:], len(groups)),
+                "observed_bases": np.tile(self.bases, len(groups)),
+                **_group_columns(groups, len(self.bases)),
+            },
+        )
+
+
+def diversity(design: Design) -> Statistic:
+    sets = [members for _, members in design.groups]
+    return design.windowed(
+        lambda draw: draw.squeezed.diversity(sets, windows=design.squeezed_windows, mode="branch"),
+        [(name, "") for name, _ in design.groups],
+    )
+
+
+def tmrca(design: Design) -> Statistic:
+    def measure(draw: Draw) -> np.ndarray:
+        ts, windows = draw.squeezed, design.squeezed_windows
+        roots = [tree.root for tree in ts.trees()]
+        breakpoints = ts.breakpoints(as_array=True)
+        area = np.concatenate([[0], np.cumsum(ts.nodes_time[roots] * np.diff(breakpoints))])
+        return np.diff(np.interp(windows, breakpoints, area)) / np.diff(windows)
+
+    return design.windowed(measure, [(EVERYONE, "")])
+
+
+def pair_tmrca(design: Design) -> Statistic:
+    nodes, indexes = np.unique(design.pairs, return_inverse=True)
+    sets, indexes = nodes[:, None].tolist(), indexes.reshape(-1, 2)
+    options: dict[str, Any] = {"windows": design.squeezed_windows, "mode": "branch"}
+
+    def measure(draw: Draw) -> np.ndarray:
+        if len(indexes) > len(sets):  # the whole matrix is then the cheaper
+            matrix = draw.squeezed.divergence_matrix(sets, **options)
+            return matrix[:, indexes[:, 0], indexes[:, 1]] / 2
+        return draw.squeezed.divergence(sets, indexes.tolist(), **options) / 2
+
+    names = samples.haplotype_names(design.first)
+    return design.windowed(measure, [(names[a], names[b]) for a, b in design.pairs])
+
+
+def divergence(design: Design) -> Statistic | None:
+    return _between(design, design.populations, tskit.TreeSequence.divergence)
+
+
+def fst(design: Design) -> Statistic | None:
+    return _between(design, design.groups[1:], tskit.TreeSequence.Fst)
+
+
+def recombination_density(design: Design) -> Statistic:
+    def measure(draw: Draw) -> np.ndarray:
+        observed, used = design.observed, design.bases > 0
+        starts = draw.ts.breakpoints(as_array=True)
+        starts = starts[(starts > observed.left) & observed.includes(starts)]
+        return np.diff(np.searchsorted(starts, design.windows))[used] / design.bases[used]
+
+    return design.windowed(measure, [(EVERYONE, "")])
+
+
+def allele_age(design: Design) -> Statistic:
+    """Two values for each site, one for each allele; a draw defines that of its derived allele.
+
+    The derived allele is the one that the root lacks, and its age is that of the oldest
+    mutation within the tree. Which allele it is can change from draw to draw.
+    """
+    positions = design.first.sites_position
+    reference = design.first.sites_ancestral_state
+    alleles = np.stack([reference, reference], axis=1)
+
+    def measure(draw: Draw) -> np.ndarray:
+        ts = draw.ts
+        if not np.array_equal(ts.sites_position, positions):
+            raise InputError("the draws differ in their sites: keep each run in its own folder")
+        within = np.flatnonzero(ts.mutations_edge != tskit.NULL)
+        sites, first = np.unique(ts.mutations_site[within], return_index=True)
+        oldest = within[first]  # tskit keeps a site's mutations in order of time
+        derived = ts.mutations_derived_state[oldest]
+        column = (derived != reference[sites]).astype(int)
+        alleles[sites, column] = derived
+        ages = np.full(alleles.shape, np.nan)
+        ages[sites, column] = ts.mutations_time[oldest]
+        return ages.ravel()
+
+    left = np.repeat(positions, 2).astype(np.int64)
+    return Statistic(
+        measure,
+        lambda: {
+            "left": left,
+            "right": left + 1,
+            "observed_bases": 1,
+            "allele": alleles.ravel().astype(object),
+        },
+        sparse=True,
+    )
+
+
+def coalescence_rate(design: Design) -> Statistic:
+    sets = [members for _, members in design.populations]
+    names = [name for name, _ in design.populations]
+    indexes = [
+        (a, b)
+        for a, b in itertools.combinations_with_replacement(range(len(sets)), 2)
+        if a != b or len(sets[a]) > 1
+    ]
+    groups = [(EVERYONE, "")] + [(names[a], names[b] if a != b else "") for a, b in indexes]
+
+    def measure(draw: Draw) -> np.ndarray:
+        rates = [draw.squeezed.pair_coalescence_rates(design.times)]
+        if indexes:
+            rates += list(draw.squeezed.pair_coalescence_rates(design.times, sets, indexes))
+        return np.concatenate(rates)
+
+    return Statistic(
+        measure,
+        lambda: {
+            "left": design.observed.left,
+            "right": design.observed.right,
+            "observed_bases": design.observed.bases,
+            "time_start": np.tile(design.times[:-1], len(groups)),
+            "time_end": np.tile(design.times[1:], len(groups)),
+            **_group_columns(groups, len(design.times) - 1),
+        },
+    )
+
+
+#: A builder gives None where the run lacks the populations that its statistic needs.
+STATISTICS: dict[str, Callable[[Design], Statistic | None]] = {
+    build.__name__: build
+    for build in (
+        diversity,
+        tmrca,
+        pair_tmrca,
+        divergence,
+        fst,
+        allele_age,
+        recombination_density,
+        coalescence_rate,
+    )
+}
+
+
+def _between(
+    design: Design, groups: Sequence[tuple[str, np.ndarray]], method: Callable[..., np.ndarray]
+) -> Statistic | None:
+    sets = [members for _, members in groups]
+    indexes = list(itertools.combinations(range(len(groups)), 2))
+    if not indexes:
+        return None
+    return design.windowed(
+        lambda draw: method(
+            draw.squeezed, sets, indexes, windows=design.squeezed_windows, mode="branch"
+        ),
+        [(groups[a][0], groups[b][0]) for a, b in indexes],
+    )
+
+
+def _group_columns(groups: Sequence[tuple[str, str]], repeats: int) -> dict[str, np.ndarray]:
+    names = np.repeat(np.array(groups, dtype=object), repeats, axis=0)
+    return {"group_1": names[:, 0], "group_2": names[:, 1]}
+
+
+def _time_windows(first: tskit.TreeSequence, given: Sequence[float] | None) -> np.ndarray:
+    """Boundaries from 0 to infinity; by default 1, 2, 5, 10, ... where the nodes are."""
+    if given is None:
+        ages = first.nodes_time[first.nodes_time > 0]
+        young, old = np.quantile(ages, [0.01, 0.99])
+        powers = range(int(np.floor(np.log10(young))), int(np.floor(np.log10(old))) + 1)
+        times = np.array([float(f"{step}e{power}") for power in powers for step in (1, 2, 5)])
+        times = times[(young <= times) & (times <= old)]
+    else:
+        try:
+            times = np.array(given, dtype=float, ndmin=1)
+        except (ValueError, TypeError):
+            times = np.array([np.nan])
+        if times.ndim != 1 or not (np.all(times >= 0) and np.all(times[1:] > times[:-1])):
+            raise InputError(
+                "the time windows must be increasing numbers of generations, "
+                "such as 1000,10000,100000"
+            )
+    return np.unique(np.concatenate([[0], times, [np.inf]]))

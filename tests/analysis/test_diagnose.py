@@ -1,0 +1,153 @@
+import re
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from fake_runs import MUTATION_RATE, SITES, draw, draws, write_run
+
+from arbores_ts._analysis import commands, convergence, diagnostics, folder
+from arbores_ts._analysis.diagnostics import diagnose, verdict
+from arbores_ts._analysis.fit import judge_fit, measure_fit
+from arbores_ts._analysis.posterior import Posterior, load
+
+
+def autoregressive(seed, correlation, chains=1, length=100):
+    """Three traces and 60 local quantities, each stationary with that lag-one correlation."""
+    values = np.random.default_rng(seed).normal(size=(chains, length, 63))
+    for i in range(1, length):
+        values[:, i] = correlation * values[:, i - 1] + np.sqrt(1 - correlation**2) * values[:, i]
+    return convergence.Series(values[..., :3], values[..., 3:])
+
+
+def describe(series):
+    return convergence.describe(series, convergence.score(series), series.traces.shape[1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_default_run_passes_only_if_nearly_independent(seed):
+    assert convergence.score(autoregressive(seed, 0.15)).mixed
+    assert not convergence.score(autoregressive(seed, 0.8)).mixed
+
+
+def test_a_low_ess_that_may_be_chance_is_neither_good_nor_poor():
+    series = autoregressive(1, 0)
+    scores = convergence.score(series)
+    scores.traces.ess_bulk[0] = 12
+    assert convergence.describe(series, scores, 100).startswith("Mixing: fair")
+    scores.traces.rhat[0] = 1.12
+    assert convergence.describe(series, scores, 100).startswith("Mixing: POOR")
+
+
+def test_the_advised_length_is_enough():
+    advised = int(re.search(r"--num-samples (\d+)", describe(autoregressive(1, 0.8)))[1])
+    assert 400 <= advised <= 3000
+    assert convergence.score(autoregressive(1, 0.8, length=advised)).mixed
+
+
+def test_one_stuck_place_fails_a_run():
+    series = autoregressive(1, 0)
+    series.local[..., 7] = 1234.5
+    assert "POOR" in describe(series) and "1 stuck" in describe(series)
+
+
+def test_constant_traces_do_not_fail_a_run():
+    series = autoregressive(1, 0)
+    series.traces[:] = 0
+    assert describe(series).startswith("Mixing: good")
+
+
+def test_a_short_burn_in_is_told_apart():
+    series = autoregressive(1, 0, length=200)
+    series.traces[0, :, 0] -= 30 * np.exp(-np.arange(200) / 20)
+    assert "burn-in" in describe(series) and "--discard 100" in describe(series)
+
+
+def test_a_long_run_passes(tmp_path):
+    run = write_run(tmp_path / "run", [draws(50), draws(50, 50)])
+    out = tmp_path / "quantities.tsv"
+    done = CliRunner().invoke(commands.diagnose, [str(run), "--strict", "--out", str(out)])
+    assert done.exit_code == 0
+    assert done.stdout.endswith(verdict(load(run)) + "\n")
+    assert re.search("^Mixing: good.*\nModel fit: good", done.stdout, re.MULTILINE)
+    assert len(out.read_text().splitlines()) == 1 + 5 + 3 * 40
+
+
+def test_a_run_that_is_far_too_short_fails(tmp_path):
+    write_run(tmp_path, [[ts for ts in draws(4) for _ in range(12)]])
+    done = CliRunner().invoke(commands.diagnose, [str(tmp_path), "--strict"])
+    assert done.exit_code == 1
+    assert re.search(r"Mixing: POOR.*times as long: --resume --num-samples \d+", done.stdout)
+
+
+def test_chains_that_disagree_fail(tmp_path):
+    posterior = load(write_run(tmp_path, [draws(60), draws(60, 60, size=300)]))
+    assert "the chains disagree" in verdict(posterior)
+
+
+def test_a_chain_that_has_just_begun_is_left_out(tmp_path):
+    assert diagnose(load(write_run(tmp_path, [draws(100), draws(2)])), positions=10).mixed
+
+
+@pytest.mark.parametrize("count", [1, 3, 8, 39])
+def test_few_draws_get_no_approval(tmp_path, count):
+    posterior = load(write_run(tmp_path, [draws(count)]))
+    diagnosis = diagnose(posterior, positions=3)
+    assert not diagnosis.mixed and diagnosis.verdict == verdict(posterior)
+    assert f"unknown, as {count} draw" in diagnosis.verdict
+
+
+def test_a_chain_that_never_moves(tmp_path):
+    assert "120 stuck" in verdict(load(write_run(tmp_path, [[draw(0)] * 40])))
+
+
+def test_the_verdict_survives_a_damaged_run(tmp_path):
+    write_run(tmp_path, [draws(1)])
+    (tmp_path / "chain-0/sample-000000.trees").write_text("")
+    assert "sample-000000.trees" in verdict(load(tmp_path))
+
+
+def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
+    posterior = load(write_run(tmp_path, [draws(2) * 150]))
+    files, read = [], folder.read_sample
+    monkeypatch.setattr(folder, "read_sample", lambda file: files.append(file) or read(file))
+    monkeypatch.setattr(diagnostics, "_BYTES_READ", 1)
+    assert "unknown" not in verdict(posterior)
+    assert 100 <= len(files) <= 110
+
+
+def test_a_wrong_rate_is_a_misfit_and_no_fault_of_mixing(tmp_path):
+    diagnosis = diagnose(load(write_run(tmp_path, [draws(100)], rate=8 * MUTATION_RATE)))
+    assert diagnosis.mixed and not diagnosis.fits
+    assert diagnosis.fit["variable_sites"] == len(SITES)
+    assert "--mutation-rate" in diagnosis.verdict.splitlines()[1]
+
+
+@pytest.mark.parametrize("errors", [0, 100])
+def test_fit_of_a_true_genealogy(errors):
+    import msprime
+
+    rates = msprime.RateMap(position=[0, 2e5, 3e5, 1e6], rate=[4e-8, 0, 2e-8])
+    ts = msprime.sim_ancestry(
+        5, population_size=1e4, sequence_length=1e6, recombination_rate=1e-8, random_seed=1
+    )
+    tables = msprime.sim_mutations(ts, rates, model="binary", random_seed=1).dump_tables()
+    for site in range(errors):
+        tables.mutations.add_row(site, 0, "1", time=0)
+    tables.sort()
+    tables.build_index()
+    tables.compute_mutation_parents()
+    posterior = Posterior._from_memory(
+        [[tables.tree_sequence()]],
+        {"settings": {}, "input": {"left": 0, "right": 10**6}},
+        {
+            "mutation_position": rates.position,
+            "mutation_rate": rates.rate,
+            "unobserved": np.array([[200_000, 300_000]]),
+        },
+        [{}],
+    )
+    fit = measure_fit(posterior)
+    assert fit.diversity == pytest.approx(fit.expected_diversity, rel=0.08)
+    assert fit.variable_sites == pytest.approx(fit.expected_variable_sites, rel=0.08)
+    fits, line = judge_fit(fit, 900_000)
+    assert fits == (not errors) and ("need several mutations" in line) == bool(errors)
