@@ -1,12 +1,14 @@
 """Recognises an input by its content, and opens it."""
 
-import itertools
 import os
+import re
 from pathlib import Path
 
 import tskit
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.argweaver import ArgweaverSites
+from arbores_ts._inputs.matrix import Matrix
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.samples import Selection
 from arbores_ts._inputs.source import Source
@@ -51,10 +53,16 @@ def open_source(data: object, region: Region, selection: Selection, unphased: st
         return Vcf(path, region, selection, unphased, binary=True)
     if not magic:
         raise InputError(f"{path} is empty; check the step that wrote it")
-    for _, line in itertools.islice(lines(path), 100_000):
+    for _, line in lines(path):
         word = line.lstrip('"')[:16].upper()
         if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
             return Vcf(path, region, selection, unphased, binary=False)
+        if re.match(r'(NAMES|REGION)"?\s', word) or line.startswith("#NAMES"):
+            return ArgweaverSites(path, region, selection)
+        if re.fullmatch(r'[-+\d\s.,;"eE]*\d[\s,;"]*(#.*)?', line):
+            return Matrix(path, region, selection)
+        if not word.startswith("#"):
+            break
     raise InputError(
         f"{path} is in no format that is read here; give a VCF or BCF with its header, a .trees "
         "or .tsz file, an ARGweaver .sites file or an Arbores 0/1 matrix"

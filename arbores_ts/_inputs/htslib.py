@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
-from arbores_ts._inputs.region import Region, contig_key
+from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.text import is_bgzf
 
 

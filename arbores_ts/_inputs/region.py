@@ -1,4 +1,4 @@
-"""Regions as bcftools spells them, and contig names with or without `chr`."""
+"""Regions as bcftools spells them."""
 
 import re
 from decimal import Decimal
@@ -29,12 +29,6 @@ class Region(NamedTuple):
                 f"{left:,} to {right - 1:,}; choose a region there"
             )
         return start, stop
-
-
-def contig_key(name: str) -> str:
-    """What `chr1`, `Chr1` and `1` have in common, and `chrM` and `MT`."""
-    key = name.lower().removeprefix("chr")
-    return "mt" if key == "m" else key
 
 
 def parse_region(value: object) -> Region:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs.tables import split
+from arbores_ts._inputs.tables import split_names
 from arbores_ts._inputs.text import checked_name, lines, local_file, some
 
 
@@ -25,7 +25,7 @@ class Selection(NamedTuple):
             repeated = [name for name, count in Counter(names).items() if count > 1]
             raise InputError(f"{label} repeats the sample name {some(repeated)}; rename them")
         # A line of a file may be a name with spaces in it, or a name and further columns.
-        wanted = [name if name in index else (split(name) or [name])[0] for name in self.names]
+        wanted = [name if name in index else "".join(split_names(name)[:1]) for name in self.names]
         unknown = [name for name, key in zip(self.names, wanted, strict=True) if key not in index]
         if unknown:
             raise InputError(
@@ -33,14 +33,24 @@ class Selection(NamedTuple):
                 f"choose among its samples: {some(list(names))}"
             )
         chosen = dict.fromkeys(index[name] for name in wanted)
-        return [i for i in range(len(names)) if i not in chosen] if self.exclude else list(chosen)
+        kept = [i for i in range(len(names)) if i not in chosen] if self.exclude else list(chosen)
+        if not kept:
+            raise too_few(label, 0)
+        return kept
+
+
+def too_few(label: str, haplotypes: int) -> InputError:
+    return InputError(
+        f"a genealogy needs at least two haplotypes, and {label} gives {haplotypes}; "
+        "include more samples"
+    )
 
 
 def _names_in(path: Path) -> list[str]:
     return [
         checked_name(line, path, number)
         for number, line in lines(path)
-        if not line.startswith("#") and split(line)
+        if not line.startswith("#") and split_names(line)
     ]
 
 

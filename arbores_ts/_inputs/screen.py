@@ -8,7 +8,7 @@ import numpy as np
 
 from arbores_ts._inputs import intervals
 from arbores_ts._inputs.limits import check_size
-from arbores_ts._inputs.source import Batch
+from arbores_ts._inputs.source import Batch, Rules
 from arbores_ts._problem import MISSING, UNKNOWN
 
 #: Why a record is left out. The first two verdicts leave nothing out.
@@ -77,17 +77,17 @@ class Screen:
         label: str,
         masked: np.ndarray,
         ancestral: Callable[[Batch], Sequence[str | None]],
-        bases_only: bool,
+        rules: Rules,
     ) -> None:
         self._label = label
         self._masked = masked
         self._ancestral = ancestral
-        self._bases_only = bases_only
+        self._rules = rules
         self._parts: list[Sites] = []
         self._spellings: dict[str, int] = {}
         self._counts = np.zeros(len(VERDICTS), np.int64)
         self.unobserved: list[np.ndarray] = []
-        #: Sites that vary, by whether their ancestral allele is "stated", "unknown" or "foreign".
+        #: Sites that vary, whose ancestral allele is "stated", or "foreign": a third base.
         self.ancestry: Counter[str] = Counter()
 
     @property
@@ -99,6 +99,10 @@ class Screen:
         counts = zip(VERDICTS[MASKED:], self._counts[MASKED:].tolist(), strict=True)
         return {reason: count for reason, count in counts if count}
 
+    @property
+    def num_left_out(self) -> int:
+        return int(self._counts[MASKED:].sum())
+
     def _judge(
         self, alleles: tuple[str, ...], low: int, high: int, stated: str | None
     ) -> tuple[int, int, int, int, bool]:
@@ -109,14 +113,14 @@ class Screen:
         first, second, verdict = alleles[low], alleles[high], SITE
         if low == high:
             others = [a for a in alleles if a != first and a not in ANY_OTHER]
-            usable = [a for a in others if a in _BASES or not self._bases_only]
+            usable = [a for a in others if a in _BASES or not self._rules.bases_only]
             if others:
                 second = (
                     stated if stated in usable and stated is not None else (usable or others)[0]
                 )
             else:
                 second, verdict = (UNSEEN if first != UNSEEN else "?"), INVARIANT
-        if self._bases_only:
+        if self._rules.bases_only:
             judged = [first] if verdict == INVARIANT else [first, second]
             verdict = _record_fault(alleles, judged) or verdict
         if verdict > INVARIANT:
@@ -160,7 +164,8 @@ class Screen:
             batch.check(verdict <= INVARIANT)
 
         # Without missing calls, a record with one allele says no more than no record at all.
-        keep = (verdict == SITE) | ((verdict == INVARIANT) & (calls == MISSING).any(axis=1))
+        needed = self._rules.keeps_invariant or (calls == MISSING).any(axis=1)
+        keep = (verdict == SITE) | ((verdict == INVARIANT) & needed)
         self._keep(positions[keep], is_low[keep], missing[keep], judged[keep])
         varies = keep & (low != high)
         self.ancestry["stated"] += int((judged[varies, 3] != UNKNOWN).sum())

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from arbores_ts._inputs.intervals import NOTHING
+from arbores_ts._inputs.tables import Row
 
 #: A batch ends at about this many calls or records, which bounds the memory that reading takes.
 BATCH_CALLS = 1 << 20
@@ -49,11 +50,23 @@ class Layout:
     warnings: list[str] = field(default_factory=list)
 
 
+class Rules(NamedTuple):
+    """Where the formats differ in what a record means."""
+
+    #: Only single bases are usable alleles. Otherwise any text is, as in tskit.
+    bases_only: bool = True
+    has_reference: bool = True
+    #: A record that lists one allele is a site. In an all-sites VCF it only says "invariant".
+    keeps_invariant: bool = True
+    needs_a_site: bool = False
+
+
 class Source(Protocol):
     """An open input. It knows its contig at once, so that masks and maps can be read first."""
 
     label: str
     format: str
+    rules: Rules
     contig: str | None
 
     def batches(self) -> Iterator[Batch]: ...
@@ -63,3 +76,18 @@ class Source(Protocol):
 
 def batch_size(columns: int) -> int:
     return max(1, min(BATCH_RECORDS, BATCH_CALLS // max(columns, 1)))
+
+
+def batch_rows(positions: np.ndarray, left: int, right: int, columns: int) -> Iterator[slice]:
+    """Cuts the records in `[left, right)` into batches."""
+    start, stop = positions.searchsorted([left, right]).tolist()
+    while start < stop:
+        last = positions[min(start + batch_size(columns), stop) - 1]
+        end = int(positions.searchsorted(last, side="right"))
+        yield slice(start, end)
+        start = end
+
+
+def check_order(row: Row, previous: int, position: int) -> None:
+    if position < previous:
+        raise row.error(f"position {position} follows {previous}; sort the sites by position")

@@ -123,14 +123,18 @@ def _encoding(path: Path, start: bytes) -> str:
     return "utf-8"
 
 
-def lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, trimmed, with its number.
-
-    Bytes that are not UTF-8 do no harm in comments, so they pass; see `checked_name`.
-    """
+@contextmanager
+def open_text(path: Path) -> Iterator[io.TextIOWrapper]:
+    """Bytes that are not UTF-8 do no harm in comments, so they pass; see `checked_name`."""
     with open_bytes(path) as file:
         encoding = _encoding(path, file.peek(256)[:256])
         with io.TextIOWrapper(file, encoding, errors="surrogateescape") as text:
-            for number, line in enumerate(text, 1):
-                if line := line.strip(_BLANK):
-                    yield number, line
+            yield text
+
+
+def lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, trimmed, with its number."""
+    with open_text(path) as text:
+        for number, line in enumerate(text, 1):
+            if line := line.strip(_BLANK):
+                yield number, line

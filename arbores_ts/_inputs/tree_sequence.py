@@ -13,7 +13,7 @@ from arbores_ts._inputs import intervals
 from arbores_ts._inputs.limits import MAX_POSITION, check_size
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.samples import Selection
-from arbores_ts._inputs.source import Batch, Layout, batch_size
+from arbores_ts._inputs.source import Batch, Layout, Rules, batch_rows
 
 #: How far a site may be moved to find a base of its own.
 _LARGEST_MOVE = 10
@@ -35,6 +35,7 @@ def _distinct(names: list[str | None], fallback: list[str]) -> list[str]:
 
 class TreeSequenceSource:
     format = "tree sequence"
+    rules = Rules(bases_only=False)
 
     def __init__(
         self, ts: tskit.TreeSequence, label: str, region: Region, selection: Selection
@@ -96,18 +97,15 @@ class TreeSequenceSource:
         start, stop = self._positions.searchsorted([self._left, self._right]).tolist()
         check_size(self.label, stop - start, len(self._nodes))
         variant = tskit.Variant(self._ts, samples=self._nodes)
-        size = batch_size(len(self._nodes))
-        for first in range(start, stop, size):
-            sites = range(first, min(first + size, stop))
+        for part in batch_rows(self._positions, self._left, self._right, len(self._nodes)):
+            sites = range(part.start, part.stop)
             calls = np.empty((len(sites), len(self._nodes)), np.int32)
             alleles = []
             for row, site in enumerate(sites):
                 variant.decode(site)
                 calls[row] = variant.genotypes
                 alleles.append(tuple(a for a in variant.alleles if a is not None))
-            yield Batch(
-                self._positions[first : sites.stop], calls, alleles, [a[0] for a in alleles]
-            )
+            yield Batch(self._positions[part], calls, alleles, [a[0] for a in alleles])
 
     def _populations(self) -> list[str | None]:
         ts = self._ts

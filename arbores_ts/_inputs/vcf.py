@@ -13,7 +13,7 @@ from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.samples import Selection
 from arbores_ts._inputs.screen import ANY_OTHER
-from arbores_ts._inputs.source import Batch, Layout, batch_size
+from arbores_ts._inputs.source import Batch, Layout, Rules, batch_size
 from arbores_ts._inputs.text import checked_name, shown, some
 from arbores_ts._inputs.vcf_records import Record, VcfRecords
 from arbores_ts._problem import MISSING
@@ -35,6 +35,8 @@ def _stated_ancestor(info: str) -> str | None:
 
 
 class Vcf:
+    rules = Rules(keeps_invariant=False, needs_a_site=True)
+
     def __init__(
         self, path: Path, region: Region, selection: Selection, unphased: str, binary: bool
     ) -> None:
@@ -146,9 +148,10 @@ class Vcf:
         if uncalled.any():
             usual = np.bincount(ploidy[~uncalled], minlength=1).argmax() or 1
             ploidy = np.where(uncalled, np.where(self._widest > 1, self._widest, usual), ploidy)
+            names = some([self._names[i] for i in np.flatnonzero(uncalled)])
             warnings.append(
-                f"{self.label} has no calls for {some(list(itertools.compress(self._names, uncalled)))}"
-                ", whose ancestry will follow the prior alone; leave them out with --samples"
+                f"{self.label} has no calls for {names}, whose ancestry will follow the prior "
+                "alone; leave them out with --samples"
             )
         if self._unphased_calls:
             warnings.append(f"{self._unphased_calls:,} calls without phase are treated as missing")

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import htslib
+from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
-from arbores_ts._inputs.region import Region, contig_key
+from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
 
 #: The line's number or 0, the position, and the nine fixed columns with the rest as a tenth.

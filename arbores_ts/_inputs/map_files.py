@@ -1,0 +1,175 @@
+"""Files of rates along the genome: HapMap and its kin, and intervals with a rate each."""
+
+import io
+import itertools
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs.contigs import CONTIG, END, START, on_contig
+from arbores_ts._inputs.tables import Row, Table, parse_number
+from arbores_ts._inputs.text import shown, some
+
+if TYPE_CHECKING:
+    import msprime
+
+#: A mean rate per base above this is surely in other units, such as cM/Mb.
+_PLAUSIBLE = 1e-3
+_FORMS = (
+    "give HapMap columns (Chromosome, Position(bp), Rate(cM/Mb), Map(cM)), "
+    "or start, end and rate per base"
+)
+
+
+class _Columns(NamedTuple):
+    contig: int | None = None
+    start: int | None = None
+    end: int | None = None
+    rate: int | None = None
+    centimorgans: int | None = None
+    #: The rates are in cM/Mb.
+    per_megabase: bool = False
+
+
+def _named_columns(table: Table) -> _Columns | None:
+    start = table.column(f"{START}|(p|phys|physical)?(pos|position)(bp)?|bp")
+    rate = table.column(".*rate.*|.*cm(per)?mb|r|mu|recomb.*|mut.*")
+    centimorgans = table.column("(genetic|gen|g)?(map|pos|position|dist|distance)?cm|map|gpos")
+    if start is None or (rate is None and centimorgans is None):
+        return None
+    end = table.column(END)
+    per_megabase = rate is not None and (
+        "cm" in table.header[rate] or (end is None and centimorgans is not None)
+    )
+    if end is not None and rate is None:
+        return None
+    return _Columns(table.column(CONTIG), start, end, rate, centimorgans, per_megabase)
+
+
+def _unnamed_columns(first: Row, sample: list[Row]) -> _Columns:
+    if len(first.cells) == 3:
+        return _Columns(start=0, end=1, rate=2)
+    if len(first.cells) == 4:
+        numbers = [[parse_number(cell) for cell in row.cells[1:3]] for row in sample]
+        if all(pair and pair[0] is None for pair in numbers):
+            return _Columns(contig=0, centimorgans=2, start=3)  # PLINK, with marker names.
+        a, b = numbers[-1] if len(numbers[-1]) == 2 else (None, None)
+        if a is not None and b is not None and b > a:
+            return _Columns(contig=0, start=1, end=2, rate=3)
+        return _Columns(contig=0, start=1, rate=2, centimorgans=3, per_megabase=True)
+    raise first.error(f"a map with {len(first.cells)} unnamed columns is not understood; {_FORMS}")
+
+
+def _rate(row: Row, column: int, per_megabase: bool) -> float:
+    if row.is_unknown(column):
+        return np.nan
+    return row.number(column, "rate") * (1e-8 if per_megabase else 1)
+
+
+def _same(a: float, b: float) -> bool:
+    return a == b or (np.isnan(a) and np.isnan(b))
+
+
+def _from_intervals(rows: list[Row], columns: _Columns) -> "msprime.RateMap":
+    import msprime
+
+    assert columns.start is not None and columns.end is not None and columns.rate is not None
+    found = []
+    for row in rows:
+        start = row.position(columns.start, "start", whole=False)
+        end = row.position(columns.end, "end", whole=False)
+        if end < start:
+            raise row.error(f"the interval ends at {end}, before its start at {start}; {_FORMS}")
+        found.append((start, end, _rate(row, columns.rate, columns.per_megabase), row))
+    found.sort(key=lambda interval: interval[:2])
+    # 1-1000, 1001-2000 and so on: the ends are inclusive, and nothing is left unknown.
+    inclusive = {b[0] - a[1] for a, b in itertools.pairwise(found)} == {1}
+    position = [0]
+    rate: list[float] = []
+    for start, end, value, row in found:
+        end += inclusive
+        if start == end or (position[-2:] == [start, end] and _same(value, rate[-1])):
+            continue
+        if start < position[-1]:
+            raise row.error(f"the interval from {start} overlaps another; give one rate a position")
+        if start > position[-1]:
+            position.append(start)
+            rate.append(np.nan)
+        position.append(end)
+        rate.append(value)
+    if np.isnan(rate).all():
+        raise InputError(f"{rows[0].path} gives no rate for any interval; {_FORMS}")
+    return msprime.RateMap(position=position, rate=rate)
+
+
+def _from_points(rows: list[Row], columns: _Columns) -> "msprime.RateMap":
+    """Each row starts an interval. As in msprime, genetic positions prevail over rates."""
+    import msprime
+
+    assert columns.start is not None
+    points: dict[int, tuple[float, float, Row]] = {}
+    for row in rows:
+        position = row.position(columns.start, "position", whole=False)
+        rate = 0.0 if columns.rate is None else _rate(row, columns.rate, columns.per_megabase)
+        value = rate
+        if columns.centimorgans is not None:
+            value = row.number(columns.centimorgans, "genetic position")
+        if position in points and not _same(points[position][0], value):
+            raise row.error(f"position {position} is given twice, differently; keep one row")
+        points[position] = (value, rate, row)
+    positions = sorted(points)
+    values, rates, ordered = zip(*(points[position] for position in positions), strict=True)
+    if len(positions) < 2 or np.isnan(rates[:-1]).all():
+        raise InputError(f"{rows[0].path} gives no rate between two positions; {_FORMS}")
+    if columns.centimorgans is None:
+        before = positions[0] > 0
+        return msprime.RateMap(
+            position=[0] * before + positions, rate=[np.nan] * before + list(rates[:-1])
+        )
+    falls = np.flatnonzero(np.diff(values) < 0)
+    if len(falls):
+        raise ordered[falls[0] + 1].error(
+            "the genetic position is below that of the position before; remove rows out of order"
+        )
+    origin = values[0] if positions[0] == 0 else 0.0
+    text = "".join(f"{x} {cm - origin!r}\n" for x, cm in zip(positions, values, strict=True))
+    read = msprime.RateMap.read_hapmap(
+        io.StringIO(text), has_header=False, position_col=0, map_col=1
+    )
+    known = read.rate.copy()
+    known[len(known) - len(rates) + 1 :][np.isnan(rates[:-1])] = np.nan
+    return msprime.RateMap(position=read.position, rate=known)
+
+
+def read_map(path: Path, contig: str | None) -> "msprime.RateMap":
+    import msprime
+
+    table = Table(path)
+    if table.first is None:
+        raise InputError(f"{path} has no rows of numbers; {_FORMS}")
+    remaining = iter(table)
+    sample = list(itertools.islice(remaining, 20))
+    columns = _named_columns(table) or _unnamed_columns(table.first, sample)
+    contigs: list[str] = []
+    chosen = itertools.chain(sample, remaining)
+    rows = list(
+        chosen if columns.contig is None else on_contig(chosen, columns.contig, contig, contigs)
+    )
+    if not rows:
+        raise InputError(
+            f"{path} has no rates for contig {shown(contig or '')}, only for {some(contigs)}; "
+            "give the map of this contig, or rename the contig in it"
+        )
+    rate_map = (_from_points if columns.end is None else _from_intervals)(rows, columns)
+    if rate_map.mean_rate > _PLAUSIBLE:
+        raise InputError(
+            f"{path} has a mean rate of {rate_map.mean_rate:.3g} per base, which is not credible; "
+            "if the rates are in cM/Mb, name their column Rate(cM/Mb) in a header"
+        )
+    if columns.per_megabase or (columns.end is None and columns.centimorgans is not None):
+        # Drop the noise of the conversion, so that 1 cM/Mb is 1e-8 on every row.
+        rounded = [float(f"{rate:.9g}") for rate in rate_map.rate]
+        return msprime.RateMap(position=rate_map.position, rate=rounded)
+    return rate_map
