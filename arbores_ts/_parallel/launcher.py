@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from arbores_ts._parallel.team import Alone, Team
+from arbores_ts._parallel.team import Alone, World
 
 #: The variables in which launchers give a process its rank and the job's size. Slurm comes last,
 #: because an mpirun inside an allocation starts its own daemons with srun.
@@ -61,7 +61,7 @@ def default_threads() -> int:
 
 
 @contextmanager
-def join_job() -> Iterator[Team]:
+def join_job() -> Iterator[World]:
     """The team of all ranks. An exception on any of them is raised on all, on leaving the block."""
     launch = find_launch()
     if launch is None or launch.size == 1:

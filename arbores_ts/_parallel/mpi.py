@@ -9,15 +9,16 @@ import pickle
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from arbores_ts._errors import ArboresError, InputError
 from arbores_ts._parallel.launcher import Launch
-from arbores_ts._parallel.team import Team, Traffic
+from arbores_ts._parallel.team import Team, Traffic, World
 
-_DATA, _FAILURE = 0, 1
+_DATA, _FAILURE, _ALARM = range(3)
 #: A wait polls for this long. It then sleeps for a share of the time already waited, so that
 #: sleeping adds at most that share to the wait, and a long wait costs almost no CPU.
 _SPIN_SECONDS, _SLEEP_SHARE, _LONGEST_SLEEP = 3e-4, 1 / 32, 5e-3
@@ -128,7 +129,7 @@ def _portable(error: BaseException, rank: int) -> BaseException:
     return RuntimeError(f"rank {rank} failed:\n{''.join(traceback.format_exception(error))}")
 
 
-class _MpiTeam(Team):
+class _MpiTeam(World):
     def __init__(self, wire: _Wire, members: Sequence[int]) -> None:
         self._wire, self._members = wire, members
         self.rank, self.size = members.index(wire.comm.Get_rank()), len(members)
@@ -148,28 +149,46 @@ class _MpiTeam(Team):
     def subteam(self, ranks: range) -> Team:
         return _MpiTeam(self._wire, [self._members[rank] for rank in ranks])
 
+    def raise_alarm(self, ranks: Iterable[int]) -> None:
+        for rank in ranks:
+            self._wire.send(b"", self._members[rank], _ALARM)
+
+    def is_alarmed(self) -> bool:
+        return bool(self._wire.comm.Iprobe(self._wire.mpi.ANY_SOURCE, _ALARM))
+
 
 def _load_library(launch: Launch) -> Any:
     """mpi4py's MPI module, initialised, if it sees the job that the launcher started."""
     try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             "started by an MPI launcher, but no MPI library could be loaded: load your site's MPI "
             "module, install arbores-ts[mpich], or run without the launcher"
         ) from error
+    vendor = MPI.get_vendor()[0]
+    mismatch = InputError(
+        f"the launcher does not match the MPI library ({vendor}), so each process would run "
+        "alone: use that library's own mpirun, or name the launcher's library in MPI4PY_LIBMPI"
+    )
+    if not MPI.Is_initialized():
+        # Under Open MPI's launcher other libraries abort as they start, with no hint of why.
+        if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI":
+            raise mismatch
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            MPI.Init_thread()
     size = MPI.COMM_WORLD.Get_size()
     if size <= launch.rank or launch.size not in (None, size):
-        raise InputError(
-            f"the launcher does not match the MPI library ({MPI.get_vendor()[0]}), so each process "
-            "would run alone: use that library's own mpirun, or name the launcher's library in "
-            "MPI4PY_LIBMPI"
-        )
+        raise mismatch
     return MPI
 
 
 @contextmanager
-def connect(launch: Launch) -> Iterator[Team]:
+def connect(launch: Launch) -> Iterator[World]:
     """The team of all ranks. An exception on any of them is raised on all, on leaving the block."""
     wire = _Wire(_load_library(launch))
     error: BaseException | None = None

@@ -34,10 +34,6 @@ class Team(ABC):
         ranks that are named take part. An object sent to oneself comes back uncopied.
         """
 
-    @abstractmethod
-    def subteam(self, ranks: range) -> "Team":
-        """The team of these ranks, among which is this one. Needs no communication."""
-
     def allgather(self, item: Any) -> list[Any]:
         """Every rank's item, in rank order, after log2(size) rounds (Bruck's algorithm)."""
         items = [item]
@@ -75,14 +71,37 @@ class Team(ABC):
         return item
 
 
-class Alone(Team):
+class World(Team):
+    """A team that the launcher made, which can be divided and can be told to stop."""
+
+    @abstractmethod
+    def subteam(self, ranks: range) -> Team:
+        """The team of these ranks, among which is this one. Needs no communication."""
+
+    @abstractmethod
+    def raise_alarm(self, ranks: Iterable[int]) -> None:
+        """Make `is_alarmed` true on these ranks soon, without waiting for them."""
+
+    @abstractmethod
+    def is_alarmed(self) -> bool:
+        """Whether any rank has raised the alarm for this one."""
+
+
+class Alone(World):
     """The team of one, which needs no MPI."""
 
     def __init__(self) -> None:
         self.rank, self.size, self.traffic = 0, 1, Traffic()
+        self._alarmed = False
 
     def exchange(self, outgoing: Mapping[int, Any], sources: Iterable[int]) -> dict[int, Any]:
         return {source: outgoing[source] for source in sources}
 
     def subteam(self, ranks: range) -> Team:
         return self
+
+    def raise_alarm(self, ranks: Iterable[int]) -> None:
+        self._alarmed |= 0 in ranks
+
+    def is_alarmed(self) -> bool:
+        return self._alarmed

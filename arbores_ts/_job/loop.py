@@ -1,0 +1,109 @@
+"""The main loop of one team: sweep its chains in turn, and save when it is time."""
+
+import time
+from collections.abc import Callable
+
+from arbores_ts._job.log import Log
+from arbores_ts._job.outbox import Outbox
+from arbores_ts._job.report import Meter, report_work
+from arbores_ts._job.runner import Runner
+from arbores_ts._outputs.stores import FolderStore, MemoryStore
+from arbores_ts._parallel.team import Team
+
+#: What any one rank can ask of its whole team after a sweep.
+_FLUSH, _CHECKPOINT, _STOP = 1, 2, 4
+
+
+class _Chore:
+    """Something to do every few seconds, or less often if it would take over 2% of the time."""
+
+    def __init__(self, action: Callable[[], None], seconds: float) -> None:
+        self._action, self._seconds = action, seconds
+        self._due = time.monotonic() + seconds
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def do(self) -> None:
+        start = time.monotonic()
+        self._action()
+        end = time.monotonic()
+        self._due = end + max(self._seconds, 50 * (end - start))
+
+
+class Loop:
+    def __init__(
+        self,
+        team: Team,
+        runners: list[Runner],
+        outbox: Outbox,
+        store: FolderStore | MemoryStore,
+        log: Log,
+    ) -> None:
+        self._team, self._runners, self._outbox = team, runners, outbox
+        self._store, self._log = store, log
+        self._flush = _Chore(outbox.flush, 5.0)
+        self._traces = _Chore(self._save_traces, 1.0)
+
+    def begin(self, is_resumed: bool) -> None:
+        """Give every chain a state: that of its checkpoint, or a new one, which is then saved."""
+        store, log = self._store, self._log
+        for runner in self._runners:
+            if is_resumed and isinstance(store, FolderStore) and runner.restore(store):
+                log.say(f"Chain {runner.index} resumes after sweep {runner.chain.sweeps:,}")
+                continue
+            self._start(runner)
+            runner.record(self._outbox)
+            self._flush.do()
+            if isinstance(store, FolderStore):
+                runner.save_checkpoint(store)
+
+    def _start(self, runner: Runner) -> None:
+        stage = f"starting chain {runner.index}"
+        with self._log.progress("percent", 0, 100) as progress:
+            runner.start(lambda fraction: progress.update(int(100 * fraction), stage))
+
+    def run(self, meter: Meter, interval: float, must_stop: Callable[[], bool]) -> bool:
+        """Sweep until every chain has all its samples (True), or until told to stop (False)."""
+        runners, next_checkpoint = self._runners, time.monotonic() + interval
+        done = sum(min(runner.chain.sweeps, runner.last_sweep) for runner in runners)
+        total = sum(runner.last_sweep for runner in runners)
+        with self._log.progress("sweeps", done, total) as progress:
+            while done < total:
+                runner = min(runners, key=lambda runner: runner.chain.sweeps)
+                runner.chain.sweep()
+                runner.record(self._outbox)
+                done += 1
+                meter.sweeps += 1
+                asked = self._team.union(
+                    _FLUSH * self._flush.is_due
+                    | _CHECKPOINT * (time.monotonic() >= next_checkpoint)
+                    | _STOP * must_stop()
+                )
+                if asked & _STOP:
+                    break
+                if asked & _CHECKPOINT:
+                    self._save_all()
+                    next_checkpoint = time.monotonic() + interval
+                    if interval >= 60:  # a job that is killed never gets to its closing report
+                        report_work(self._log, self._team.gather(meter.read()))
+                elif asked & _FLUSH or self._outbox.is_full:
+                    self._flush.do()
+                if self._traces.is_due:
+                    self._traces.do()
+                progress.update(done, runner.stage)
+        self._save_all()
+        return done == total
+
+    def _save_traces(self) -> None:
+        if self._team.rank == 0:
+            for runner in self._runners:
+                self._store.save_trace(runner.index, runner.trace)
+
+    def _save_all(self) -> None:
+        self._flush.do()
+        self._traces.do()
+        if isinstance(self._store, FolderStore):
+            for runner in self._runners:
+                runner.save_checkpoint(self._store)

@@ -1,0 +1,147 @@
+"""Rank 0's work before sampling: read the input, settle the settings and open the run.
+
+Only here are all the genotypes in one place.
+"""
+
+import importlib.util
+import os
+import pathlib
+import secrets
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import tskit
+
+from arbores_ts import __version__
+from arbores_ts._analysis.folder import FORMAT_VERSION, read_sample
+from arbores_ts._core.path import Path
+from arbores_ts._core.sites import Sites, make_sites
+from arbores_ts._errors import InputError, InputWarning
+from arbores_ts._inputs import read_problem
+from arbores_ts._outputs import identity
+from arbores_ts._outputs.folder import RunFolder, before_sampling
+from arbores_ts._outputs.tables import SampleBuilder
+from arbores_ts._parallel.plan import Plan, make_plan
+from arbores_ts._problem import Problem
+from arbores_ts._settings import PLAN_OPTIONS, READER_OPTIONS, Settings
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What every rank is told."""
+
+    plan: Plan
+    builder: SampleBuilder
+    #: The contents of settings.json.
+    record: dict[str, Any]
+    #: The contents of rates.npz, for a run that has no folder.
+    rates: dict[str, np.ndarray] | None
+    init: Path | None
+    is_resumed: bool
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.record["settings"])
+
+
+def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[Brief, Sites]:
+    """Nothing in the folder changes until every check has passed."""
+    if settings.compress and importlib.util.find_spec("tszip") is None:
+        raise InputError("--compress needs the tszip package: `pip install tszip`")
+    stored = folder and folder.find_run(settings.resume, settings.overwrite)
+    if folder and stored:
+        settings = _inherit(settings, stored, folder)
+    start = _load_init(settings.init)
+
+    problem = read_problem(settings.data, **settings.select(READER_OPTIONS))
+    plan = make_plan(problem, **settings.select(PLAN_OPTIONS))
+    seed = secrets.randbits(31) if settings.seed is None else settings.seed
+    settings = replace(
+        settings,
+        seed=seed,
+        burn_in=plan.burn_in if settings.burn_in is None else settings.burn_in,
+        thin=plan.thin if settings.thin is None else settings.thin,
+    )
+    if settings.population_size is None:
+        settings = replace(settings, population_size=problem.summary["population_size"])
+    init = None
+    if start is not None:
+        from arbores_ts._paper.init import path_from_tree_sequence
+
+        init = path_from_tree_sequence(start, plan, seed)
+
+    record, rates = _describe(settings, problem), _rates(problem)
+    builder = SampleBuilder(problem, plan.model, record["settings"], ranks)
+    if folder:
+        record["fingerprints"] = identity.fingerprints(problem, init)
+        if stored:
+            identity.require_same_input(stored, record, str(folder.path))
+        with before_sampling(folder.path):
+            if settings.overwrite:
+                folder.delete_run()
+            folder.begin(record, rates)
+    for message in problem.warnings:
+        warnings.warn(message, InputWarning, stacklevel=5)
+    brief = Brief(plan, builder, record, None if folder else rates, init, bool(stored))
+    return brief, make_sites(problem)
+
+
+def _inherit(settings: Settings, stored: dict[str, Any], folder: RunFolder) -> Settings:
+    """The settings of a resumed job, which needs to repeat nothing that was chosen for it."""
+    if not identity.is_complete(stored):
+        raise InputError(
+            f"{folder.path / 'settings.json'} lacks some of a run's settings: "
+            "restore it from a copy, or choose another --out"
+        )
+    absent = [name for name in identity.INHERITED if getattr(settings, name) is None]
+    settings = replace(settings, **{name: stored["settings"][name] for name in absent})
+    identity.require_same_options(stored, settings.as_json(), str(folder.path))
+    if settings.num_samples < (saved := folder.count_samples()):
+        raise InputError(
+            f"cannot resume {folder.path}: --num-samples is {settings.num_samples}, but it already "
+            f"holds {saved}. Ask for at least as many"
+        )
+    return settings
+
+
+def _load_init(init: Any) -> tskit.TreeSequence | None:
+    if init is None or isinstance(init, tskit.TreeSequence):
+        return init
+    if not isinstance(init, str | os.PathLike):
+        raise InputError(f"--init must be a tree sequence or its file, not {init!r}")
+    try:
+        return read_sample(pathlib.Path(init))
+    except InputError as error:
+        if isinstance(error.__cause__, ImportError):
+            raise
+        cause = getattr(error.__cause__, "strerror", None) or "it is not a tree sequence"
+        raise InputError(f"cannot read --init {init} ({cause}): give a .trees file") from error
+
+
+def _describe(settings: Settings, problem: Problem) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "settings": settings.as_json(),
+        "input": {
+            **problem.summary,
+            "left": int(problem.left),
+            "right": int(problem.right),
+            "contig": problem.contig,
+            "num_haplotypes": problem.num_haplotypes,
+            "num_sites": len(problem.positions),
+            "warnings": list(problem.warnings),
+        },
+    }
+
+
+def _rates(problem: Problem) -> dict[str, np.ndarray]:
+    return {
+        "mutation_position": problem.mutation.position,
+        "mutation_rate": problem.mutation.rate,
+        "recombination_position": problem.recombination.position,
+        "recombination_rate": problem.recombination.rate,
+        "unobserved": problem.unobserved,
+    }

@@ -1,0 +1,96 @@
+"""The opening and the closing of the log, and the measurements of job.json."""
+
+import resource
+import sys
+import time
+from typing import Any
+
+from arbores_ts import __version__
+from arbores_ts._job.log import Log, duration
+from arbores_ts._job.prepare import Brief
+from arbores_ts._parallel.chain import Chain
+from arbores_ts._parallel.crews import Crew
+from arbores_ts._parallel.team import Traffic
+
+
+class Meter:
+    """Measures one rank's work, from the moment it is made."""
+
+    def __init__(self, chains: list[Chain], traffic: Traffic) -> None:
+        self.sweeps = 0
+        self._chains, self._traffic = chains, traffic
+        self._start, self._before = time.perf_counter(), Traffic(**vars(traffic))
+
+    def read(self) -> dict[str, Any]:
+        unit = 1 if sys.platform == "darwin" else 1024
+        return {
+            "sweeps": self.sweeps,
+            "seconds": time.perf_counter() - self._start,
+            "seconds_waiting": self._traffic.waited - self._before.waited,
+            "messages_sent": self._traffic.messages - self._before.messages,
+            "bytes_sent": self._traffic.bytes - self._before.bytes,
+            "peak_memory_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit,
+            "moves": _add_counts([chain.counts for chain in self._chains]),
+        }
+
+
+def report_settings(log: Log, brief: Brief, crews: list[Crew], threads: int) -> None:
+    if not log.enabled:
+        return
+    settings, read = brief.settings, brief.record["input"]
+    place = f"{read['contig']}:" if read["contig"] else ""
+    log.say(f"arbores-ts {__version__} on {settings['data']}")
+    log.say(
+        f"Input: {read['num_haplotypes']:,} haplotypes and {read['num_sites']:,} sites in "
+        f"{place}{read['left']:,}-{read['right'] - 1:,}"
+    )
+    left_out = [f"{count:,} {reason}" for reason, count in read["left_out"].items() if count]
+    log.say(f"Records left out: {'; '.join(left_out) or 'none'}")
+    size = read["population_size"]
+    size = f"{size:,.6g}" if isinstance(size, int | float) else size
+    log.say(f"Population size: {size} ({read['population_size_source']})")
+    shown = {
+        name: value
+        for name, value in settings.items()
+        if value is not None and value is not False and name not in ("data", "threads")
+    }
+    log.say("Settings: " + " ".join(f"{name}={value}" for name, value in shown.items()))
+    ranks = crews[-1].ranks.stop
+    teams = f" in {len(crews)} teams; progress is that of the first" if len(crews) > 1 else ""
+    log.say(
+        f"Work: {_count(brief.plan.num_blocks, 'block')} on {_count(ranks, 'rank')} of "
+        f"{_count(threads, 'thread')}{teams}"
+    )
+    if ranks > (useful := brief.plan.num_blocks * settings["chains"]):
+        log.say(f"At most {_count(useful, 'rank')} can work on this input: the others stay idle")
+
+
+def report_work(log: Log, readings: list[dict[str, Any]]) -> None:
+    """`readings` are the meters of ranks 0, 1, and so on."""
+    if not log.enabled or not readings[0]["sweeps"]:
+        return
+    sweeps, seconds = readings[0]["sweeps"], readings[0]["seconds"]
+    log.say(
+        f"Made {_count(sweeps, 'sweep')} in {duration(seconds)}, {sweeps / seconds:.3g} a second"
+    )
+    moves = _add_counts([reading["moves"] for reading in readings]).items()
+    rates = [f"{name} {accepted / tried:.0%}" for name, (tried, accepted) in moves if tried]
+    log.say(f"Accepted: {', '.join(rates) or 'no move was tried'}")
+    if len(readings) > 1:
+        shares = [f"{reading['seconds_waiting'] / reading['seconds']:.0%}" for reading in readings]
+        log.say(f"Share of time waiting, from rank 0 on: {' '.join(shares)}")
+    peak = max(reading["peak_memory_bytes"] for reading in readings)
+    log.say(f"Peak memory of a process: {peak / 1e6:,.0f} MB")
+
+
+def _add_counts(counts: list[dict[str, tuple[int, int]]]) -> dict[str, tuple[int, int]]:
+    total: dict[str, tuple[int, int]] = {}
+    for moves in counts:
+        for name, (tried, accepted) in moves.items():
+            before = total.get(name, (0, 0))
+            total[name] = before[0] + int(tried), before[1] + int(accepted)
+    return total
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,127 @@
+"""The course of a job. Every rank runs this, and a failure on one is raised on all."""
+
+import contextlib
+import hashlib
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from arbores_ts._analysis.posterior import Posterior, load
+from arbores_ts._core.jit import is_compiled
+from arbores_ts._core.sites import Sites, slice_sites
+from arbores_ts._errors import InputError
+from arbores_ts._job import report
+from arbores_ts._job.log import Log
+from arbores_ts._job.loop import Loop
+from arbores_ts._job.outbox import Outbox
+from arbores_ts._job.prepare import Brief, prepare
+from arbores_ts._job.runner import Runner
+from arbores_ts._job.signals import Signals, Stopped, catch_signals
+from arbores_ts._outputs.folder import RunFolder, claim
+from arbores_ts._outputs.identity import identify
+from arbores_ts._outputs.stores import FolderStore, MemoryStore
+from arbores_ts._parallel.crews import Crew, form_crews
+from arbores_ts._parallel.launcher import default_threads, join_job
+from arbores_ts._parallel.team import World
+from arbores_ts._settings import Settings
+
+
+def run(settings: Settings, progress: bool) -> Posterior:
+    # The lock and the signal handlers outlast the job, as other ranks write until it has closed.
+    with contextlib.ExitStack() as lasting, join_job() as world:
+        signals = lasting.enter_context(catch_signals(settings.out is not None))
+        settings = settings.checked()
+        _require_same_call(world, settings)
+        settings = replace(settings, threads=settings.threads or default_threads())
+        folder = None
+        if settings.out is not None and world.rank == 0:
+            folder = lasting.enter_context(claim(Path(settings.out)))
+        job = _Job(world, settings, folder, Log(progress and world.rank == 0))
+        job.run(signals)
+        if isinstance(job.store, MemoryStore):
+            return _collect(world, job.brief, job.store)
+    return load(settings.out)
+
+
+class _Job:
+    def __init__(self, world: World, settings: Settings, folder: RunFolder | None, log: Log):
+        self._world, self._settings, self._folder, self._log = world, settings, folder, log
+        self.brief, self._crews, sites = _share_input(world, settings, folder)
+        self.store: FolderStore | MemoryStore = MemoryStore()
+        if settings.out is not None:
+            identity = identify(self.brief.record)
+            self.store = FolderStore(Path(settings.out), identity, settings.compress)
+        threads = settings.threads or 1
+        report.report_settings(log, self.brief, self._crews, threads)
+        if log.enabled and not is_compiled():
+            log.say("Compiling for this machine. That takes a minute or two, and is done once.")
+        crew = next(crew for crew in self._crews if world.rank in crew.ranks)
+        team = world.subteam(crew.ranks)
+        self._runners = [Runner(self.brief, sites, team, index, threads) for index in crew.chains]
+        outbox = Outbox(team, self.brief.builder, self.store)
+        self._loop = Loop(team, self._runners, outbox, self.store, log)
+
+    def run(self, signals: Signals) -> None:
+        world, settings = self._world, self._settings
+        self._loop.begin(self.brief.is_resumed)
+        world.union(0)
+        signals.defer(lambda: world.raise_alarm(crew.ranks.start for crew in self._crews))
+        meter = report.Meter([runner.chain for runner in self._runners], world.traffic)
+        interval = float("inf") if settings.out is None else settings.checkpoint_interval
+        finished = self._loop.run(meter, interval, world.is_alarmed)
+        readings = world.gather(meter.read())
+        report.report_work(self._log, readings)
+        if self._folder:
+            job = {"blocks": self.brief.plan.num_blocks, "ranks": readings}
+            self._folder.write_json("job.json", job)
+        if world.union(not finished):
+            raise Stopped("stopped by a signal, with a checkpoint saved: continue with --resume")
+        if self._folder:
+            chains = f" in each of {settings.chains} chains" if settings.chains > 1 else ""
+            self._log.say(f"{settings.out} holds {settings.num_samples:,} samples{chains}")
+
+
+def _require_same_call(world: World, settings: Settings) -> None:
+    """Only rank 0 reads the input, so a rank that asked for something else must not get it."""
+    if world.size == 1:
+        return
+    call = hashlib.sha256(json.dumps(replace(settings, threads=None).as_json()).encode())
+    for name in ("sites_position", "mutations_node"):
+        call.update(bytes(getattr(settings.data, name, b"")))
+    if world.union(world.broadcast(call.digest()) != call.digest()):
+        raise InputError(
+            "the ranks of this MPI job asked for different runs: give all the same arguments, or "
+            "set ARBORES_TS_MPI=0 to let each work alone"
+        )
+
+
+def _share_input(
+    world: World, settings: Settings, folder: RunFolder | None
+) -> tuple[Brief, list[Crew], Sites]:
+    """Rank 0 reads, and sends each rank its own sites. It keeps no more than the others."""
+    brief, sites = prepare(settings, folder, world.size) if world.rank == 0 else (None, None)
+    shared: Brief = world.broadcast(brief)
+    crews = form_crews(world.size, settings.chains, shared.plan.num_blocks)
+    if sites is None:
+        return shared, crews, world.exchange({}, [0])[0]
+    for crew in crews:
+        for place, rank in enumerate(crew.ranks):
+            piece = slice_sites(sites, *shared.plan.reach(place, len(crew.ranks)))
+            if rank == 0:
+                own = piece
+            else:
+                world.exchange({rank: piece}, [])
+    return shared, crews, own
+
+
+def _collect(world: World, brief: Brief, store: MemoryStore) -> Posterior:
+    stores = world.allgather(store)
+    samples = {key: ts for store in stores for key, ts in store.samples.items()}
+    traces = {chain: trace for store in stores for chain, trace in store.traces.items()}
+    chains, numbers = range(brief.settings["chains"]), range(brief.settings["num_samples"])
+    return Posterior._from_memory(
+        [[samples[chain, number] for number in numbers] for chain in chains],
+        brief.record,
+        brief.rates or {},
+        [traces[chain] for chain in chains],
+    )

@@ -1,0 +1,88 @@
+"""One chain as a job sees it: where it starts, what it records, and its checkpoints."""
+
+from array import array
+from collections.abc import Callable
+
+import numpy as np
+
+from arbores_ts._core.sites import Sites
+from arbores_ts._core.splice import join_paths, slice_path
+from arbores_ts._job.outbox import Outbox
+from arbores_ts._job.prepare import Brief
+from arbores_ts._outputs.checkpoint import Checkpoint
+from arbores_ts._outputs.stores import TRACE_COLUMNS, FolderStore
+from arbores_ts._parallel.chain import Chain
+from arbores_ts._parallel.team import Team
+
+
+class Runner:
+    """Every method that changes the chain or saves it is collective over its team."""
+
+    def __init__(self, brief: Brief, sites: Sites, team: Team, index: int, threads: int) -> None:
+        settings = brief.settings
+        self.index, self._team, self._init = index, team, brief.init
+        self.chain = Chain(
+            brief.plan, sites, team, seed=settings["seed"], index=index, threads=threads
+        )
+        self._burn_in, self._thin = settings["burn_in"], settings["thin"]
+        self.last_sweep: int = self._burn_in + (settings["num_samples"] - 1) * self._thin
+        self._trace = array("d")  # kept on the team's rank 0
+        self._checkpointed: int | None = None
+
+    @property
+    def trace(self) -> np.ndarray:
+        return np.array(self._trace).reshape(-1, len(TRACE_COLUMNS))
+
+    @property
+    def stage(self) -> str:
+        return "burn-in" if self.chain.sweeps < self._burn_in else "sampling"
+
+    def start(self, progress: Callable[[float], None]) -> None:
+        if self._init is None:
+            self.chain.start(progress)
+        else:
+            self.chain.start_from(self._init)
+
+    def restore(self, store: FolderStore) -> bool:
+        """Go back to the newest checkpoint, if there is one. Each rank gets only its own piece."""
+        team = self._team
+        checkpoint = store.load_checkpoint(self.index) if team.rank == 0 else None
+        sweeps = team.broadcast(None if checkpoint is None else checkpoint.sweeps)
+        if sweeps is None:
+            return False
+        spans, pieces = team.gather(self.chain.span(sweeps)), {}
+        if checkpoint is not None:
+            self._trace = array("d", checkpoint.trace.ravel())
+            for rank, span in enumerate(spans):
+                pieces[rank] = None if span is None else slice_path(checkpoint.path, *span)
+        self.chain.restore(team.exchange(pieces, [0])[0], sweeps)
+        self._checkpointed = sweeps
+        return True
+
+    def record(self, outbox: Outbox) -> None:
+        """Add the present state to the trace and to the samples, if it is due."""
+        sweeps = self.chain.sweeps
+        in_burn_in = sweeps < self._burn_in
+        number, remainder = divmod(sweeps if in_burn_in else sweeps - self._burn_in, self._thin)
+        if remainder:
+            return
+        row = self.chain.totals()
+        if self._team.rank == 0:
+            row = row | {
+                "sweep": sweeps,
+                "sample": -1 if in_burn_in else number,
+                "log_posterior": row["log_prior"] + row["log_likelihood"],
+            }
+            self._trace.extend(row[name] for name in TRACE_COLUMNS)
+        if not in_burn_in:
+            outbox.add(self.chain, self.index, number)
+
+    def save_checkpoint(self, store: FolderStore) -> None:
+        """The outbox must be empty, or a resumed job would pass over samples that were lost."""
+        if self._checkpointed == self.chain.sweeps:
+            return
+        pieces = self._team.gather(self.chain.path)
+        if self._team.rank == 0:
+            path = join_paths([piece for piece in pieces if piece is not None])
+            store.save_checkpoint(self.index, Checkpoint(self.chain.sweeps, path, self.trace))
+        self._checkpointed = self.chain.sweeps

@@ -1,0 +1,47 @@
+"""Files that appear whole or not at all."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from arbores_ts._errors import ArboresError
+
+#: Matches the files that a killed writer can leave behind.
+DRAFTS = ".*.partial"
+
+
+@contextlib.contextmanager
+def write_whole(file: Path) -> Iterator[BinaryIO]:
+    """A stream whose contents take the name `file` once they are safely on the disk."""
+    draft = file.with_name(f".{os.urandom(8).hex()}.partial")
+    try:
+        with open(draft, "w+b") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(file)
+    except OSError as error:
+        raise ArboresError(
+            f"cannot write {file} ({error.strerror or error}): what was saved before is intact, "
+            "so make room or mend the folder, and continue with --resume"
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_text(file: Path, text: str) -> None:
+    with write_whole(file) as stream:
+        stream.write(text.encode())
+
+
+def sync_names(folder: Path) -> None:
+    """Make earlier renames in `folder` outlast a power cut, where the file system allows it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
