@@ -1,0 +1,117 @@
+"""The command's options, mistakes and log."""
+
+import inspect
+import io
+import re
+
+import harness
+import numpy as np
+import pytest
+
+import arbores_ts
+from arbores_ts import _cli
+from arbores_ts._job import log
+
+
+@pytest.fixture
+def invoke(monkeypatch, capfd):
+    def invoke(words):
+        monkeypatch.setattr("sys.argv", ["arbores-ts", *words])
+        with pytest.raises(SystemExit) as leaving:
+            _cli.main()
+        return leaving.value.code, *capfd.readouterr()
+
+    return invoke
+
+
+def test_the_options_are_the_keywords():
+    keywords = inspect.signature(arbores_ts.sample).parameters.keys()
+    assert {option.name for option in _cli.sample.params} ^ keywords == {"quiet", "progress"}
+
+
+def test_help_imports_nothing_heavy():
+    output = harness.succeed(harness.python("-X", "importtime", "-m", "arbores_ts", "sample", "-h"))
+    assert "--mutation-rate" in output
+    assert not re.search(r"\| +(numpy|numba|tskit|mpi4py)\n", output)
+
+
+def test_the_api_loads_neither_mpi_nor_the_diagnostics(vcf, unbroken):
+    program = (
+        f"import sys, arbores_ts; arbores_ts.sample({str(vcf)!r}, **{harness.OPTIONS});"
+        "print({'mpi4py', 'arviz_stats', 'matplotlib', 'tqdm'} & set(sys.modules))"
+    )
+    assert harness.succeed(harness.python("-c", program)) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("mistake", "named"),
+    [
+        ({"num_samples": 0}, "--num-samples"),
+        ({"burn_in": -1}, "--burn-in"),
+        ({"thin": 1.5}, "--thin"),
+        ({"thin": "inf"}, "--thin"),
+        ({"chains": "two"}, "--chains"),
+        ({"seed": 2**70}, "--seed"),
+        ({"threads": 0}, "--threads"),
+        ({"block_size": 0}, "--block-size"),
+        ({"checkpoint_interval": "nan"}, "--checkpoint-interval"),
+        ({"mutation_rate": -1}, "mutation"),
+        ({"recombination_rate": "absent.map"}, "absent.map"),
+        ({"model": "hudson"}, "--model"),
+        ({"init": "absent.trees"}, "absent.trees"),
+        ({"burnin": 5}, "--burn-in"),
+        ({"resume": True, "overwrite": True}, "choose one"),
+    ],
+)
+def test_a_bad_option_gets_one_line_and_leaves_nothing(invoke, vcf, out, mistake, named):
+    status, stdout, stderr = invoke(harness.arguments(vcf, out, **mistake))
+    assert (status, stdout) == (2, "")
+    assert re.fullmatch(f"error: .*{named}.*\n", stderr)
+    assert not out.exists()
+
+
+@pytest.mark.parametrize("place", ["", "below"])
+def test_an_output_folder_that_cannot_be_made(invoke, vcf, place):
+    status, _, stderr = invoke(harness.arguments(vcf, vcf / place))
+    assert status == 2 and re.fullmatch("error: cannot write to .*\n", stderr)
+
+
+@pytest.mark.parametrize(
+    "mistake", [{"thin": True}, {"thin": "2"}, {"chains": None}, {"resume": True}, {"out": 3}]
+)
+def test_the_api_checks_what_the_command_cannot_get_wrong(vcf, mistake):
+    with pytest.raises(arbores_ts.InputError, match=next(iter(mistake))):
+        harness.sample(vcf, **mistake)
+
+
+def test_whole_numbers_may_be_floats_or_numpy_integers(vcf, unbroken):
+    harness.assert_same(harness.sample(vcf, block_size=1e4, seed=np.int64(1)), unbroken)
+
+
+def test_impossible_data_leave_no_run_in_the_way(invoke, vcf, out):
+    impossible = {"mutation_model": "infinite-sites", "recombination_rate": 0}
+    status, _, stderr = invoke(harness.arguments(vcf, out, **impossible))
+    assert status == 2 and len(harness.errors(stderr)) == 1
+    assert not out.exists()
+
+
+def test_quiet_leaves_the_verdict(invoke, vcf, out):
+    status, stdout, stderr = invoke(harness.arguments(vcf, out, quiet=True))
+    assert (status, stderr) == (0, "") and stdout.strip()
+
+
+def test_a_batch_log_gives_the_rate_and_the_time_left(monkeypatch, capsys):
+    clock = iter([0.0, 60.0, 61.0, 70.0])  # the first sweep had to compile
+    monkeypatch.setattr(log.time, "monotonic", lambda: next(clock))
+    with log.Log(True).progress("sweeps", 0, 1221) as progress:
+        for done in (1, 3, 21):
+            progress.update(done, "burn-in")
+    assert capsys.readouterr().err[9:] == "burn-in: 21 of 1,221 sweeps, 2 a second, 10 min left\n"
+
+
+def test_a_terminal_gets_a_bar(monkeypatch, vcf):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", terminal)
+    harness.sample(vcf, progress=True)
+    assert re.search(r"\r.*/14 ", terminal.getvalue())

@@ -1,0 +1,85 @@
+"""Jobs that are signalled, killed or requeued. scripts/kill_and_resume.py does it at length."""
+
+import os
+import signal
+
+import harness
+import pytest
+from harness import assert_same, command, finish, started, wait_for
+
+import arbores_ts
+
+ENDLESS = 10**9
+
+
+def saved(out):
+    return len(list(out.glob("chain-0/sample-*")))
+
+
+def assert_continues_unbroken(vcf, out, **options):
+    more = 3 + max(int(file.stem[-6:]) for file in out.glob("chain-*/sample-*"))
+    resumed = harness.sample(vcf, out=out, resume=True, num_samples=more, **options)
+    assert_same(resumed, harness.sample(vcf, num_samples=more, **options))
+    assert not list(out.rglob("*.partial"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
+def test_a_signal_in_burn_in_saves_the_last_sweep(vcf, out, number):
+    with started(command(vcf, out, burn_in=ENDLESS, thin=1)) as job:
+        wait_for(job, (out / "chain-0/trace.tsv").exists)
+        job.send_signal(number)
+        status, output = finish(job)
+    assert status == 75 and "--resume" in output and "Traceback" not in output
+    last_sweep = int((out / "chain-0/trace.tsv").read_text().splitlines()[-1].split()[0])
+    assert last_sweep > 0 and (out / f"chain-0/checkpoint-{last_sweep:09d}.npz").exists()
+
+
+def test_a_signal_to_one_rank_stops_every_chain(vcf, out):
+    with started(command(vcf, out, 4, chains=2, num_samples=ENDLESS)) as job:
+        wait_for(job, lambda: saved(out) > 2 and any(out.glob("chain-1/sample-*")))
+        harness.kill(harness.rank_pids(job)[-1:], signal.SIGTERM)
+        status, output = finish(job)
+    assert status == 75 and output.count("stopped by a signal") == 1, output
+    assert_continues_unbroken(vcf, out, chains=2)
+
+
+def test_kills_cost_no_sample_and_leave_no_lock(vcf, out):
+    options = {"num_samples": ENDLESS, "resume": True, "checkpoint_interval": 0.02}
+    for ranks, whole_job in ((3, False), (2, True), (None, True)):
+        target = saved(out) + 7
+        with started(command(vcf, out, ranks, **options)) as job:
+            wait_for(job, lambda target=target: saved(out) >= target)
+            pids = harness.rank_pids(job)
+            harness.kill([job.pid, *pids] if whole_job else pids[-1:])
+            assert finish(job)[0] != 0
+        assert len(list(arbores_ts.load(out))) >= target
+    assert_continues_unbroken(vcf, out)
+
+
+def test_two_jobs_cannot_write_one_folder(vcf, out):
+    with started(command(vcf, out, burn_in=ENDLESS)) as job:
+        wait_for(job, (out / "settings.json").exists)
+        with pytest.raises(arbores_ts.InputError, match="another job is writing"):
+            harness.sample(vcf, out=out, overwrite=True)
+        assert job.poll() is None and (out / "settings.json").exists()
+
+
+@pytest.mark.parametrize(("status", "requeued"), [(0, False), (1, False), (75, True)])
+@pytest.mark.parametrize(
+    ("script", "again"), [("slurm.sbatch", "scontrol requeue 42"), ("pbs.sh", "qsub pbs.sh")]
+)
+def test_job_scripts_requeue_only_a_stopped_run(
+    project_root, tmp_path, script, again, status, requeued
+):
+    for name, code in {"srun": status, "mpiexec": status, "scontrol": 0, "qsub": 0}.items():
+        (tmp_path / name).write_text(f'#!/bin/sh\necho {name} "$@"\nexit {code}\n')
+        (tmp_path / name).chmod(0o755)
+    result, output = harness.run(
+        ["bash", str(project_root / "mpi" / script), "chr1.vcf.gz"],
+        PATH=f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
+        SLURM_JOB_ID="42",
+        PBS_O_WORKDIR=str(tmp_path),
+    )
+    first, *rest = output.splitlines()
+    assert "arbores-ts sample chr1.vcf.gz" in first and first.endswith("--resume")
+    assert (result, rest) == (status, [again] * requeued)

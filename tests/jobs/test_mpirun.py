@@ -1,0 +1,100 @@
+"""Whole jobs under a real mpirun."""
+
+import json
+import pickle
+import re
+
+import harness
+import pytest
+from harness import OPTIONS, assert_same, command, errors, run, succeed
+
+import arbores_ts
+
+NO_LIBRARY = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
+
+
+@pytest.mark.parametrize(("ranks", "threads"), [(1, 2), (2, 1), (3, 2), (5, 1)])
+def test_ranks_and_threads_do_not_change_the_samples(vcf, out, unbroken, ranks, threads):
+    log = succeed(command(vcf, out, ranks, threads=threads))
+    assert_same(arbores_ts.load(out), unbroken)
+    job = json.loads((out / "job.json").read_text())
+    assert len(job["ranks"]) == ranks <= job["blocks"]
+    assert all(any(tried for tried, _ in rank["moves"].values()) for rank in job["ranks"])
+    assert log.count("Settings:") == log.count("Accepted:") == 1
+    assert not re.search("[\x1b\r]", log)
+    if ranks > 1:
+        assert re.search(rf"waiting.*:( \d+%){{{ranks}}}\n", log)
+
+
+def test_more_ranks_than_blocks(vcf, out):
+    log = succeed(command(vcf, out, 5, block_size=40_000))
+    assert "stay idle" in log
+    assert_same(arbores_ts.load(out), harness.sample(vcf, block_size=40_000))
+
+
+@pytest.mark.parametrize(("ranks", "chains"), [(2, 3), (4, 2)])
+def test_chains_share_the_ranks(vcf, out, ranks, chains):
+    succeed(command(vcf, out, ranks, chains=chains))
+    assert_same(arbores_ts.load(out), harness.sample(vcf, chains=chains))
+
+
+def test_the_api_gives_every_rank_the_posterior(vcf, tmp_path, unbroken):
+    program = f"""
+import arbores_ts, pickle
+from arbores_ts._parallel.launcher import find_launch
+rank = find_launch().rank
+try:
+    arbores_ts.sample({str(vcf)!r}, **{OPTIONS} | {{"seed": rank}})
+except arbores_ts.InputError as error:
+    with open({str(tmp_path)!r} + f"/{{rank}}", "wb") as stream:
+        pickle.dump((str(error), arbores_ts.sample({str(vcf)!r}, **{OPTIONS})), stream)
+"""
+    succeed(harness.python("-c", program, ranks=2))
+    for rank in "01":
+        refusal, posterior = pickle.loads((tmp_path / rank).read_bytes())
+        assert "asked for different runs" in refusal
+        assert_same(posterior, unbroken)
+
+
+@pytest.mark.parametrize("mistake", [{"model": "hudson"}, {"mask": "absent.bed"}])
+def test_a_mistake_is_reported_once(vcf, out, mistake):
+    status, output = run(command(vcf, out, 3, **mistake))
+    assert status == 2
+    (message,) = errors(output)
+    assert next(iter(mistake.values())) in message
+    assert not out.exists()
+
+
+def test_a_full_disk_under_one_rank_ends_the_job(vcf, out, unbroken):
+    program = """
+import resource
+from arbores_ts._cli import main
+from arbores_ts._parallel.launcher import find_launch, join_job
+with join_job():
+    if find_launch().rank == 1:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+main()
+"""
+    status, output = run(harness.python("-c", program, *harness.arguments(vcf, out), ranks=2))
+    assert status == 1
+    (message,) = errors(output)
+    assert "sample-000001.trees" in message and "--resume" in message
+    assert_same(harness.sample(vcf, out=out, resume=True), unbroken)
+
+
+def test_no_mpi_library_is_needed_without_a_launcher(vcf, out, unbroken):
+    succeed(command(vcf, out), **NO_LIBRARY)
+    assert_same(arbores_ts.load(out), unbroken)
+
+
+def test_a_launcher_without_a_library_is_refused(vcf, out):
+    status, output = run(command(vcf, out, 2), **NO_LIBRARY)
+    (message,) = errors(output)
+    assert status == 2 and "no MPI library" in message
+
+
+def test_a_launcher_that_the_library_cannot_see_is_refused(vcf, out):
+    status, output = run(command(vcf, out), MV2_COMM_WORLD_RANK="0", MV2_COMM_WORLD_SIZE="4")
+    (message,) = errors(output)
+    assert status == 2 and "does not match the MPI library" in message
+    assert not out.exists()
