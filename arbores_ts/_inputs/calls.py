@@ -102,7 +102,7 @@ class CallDecoder:
                 f"there are {len(cells)} sample columns, but the header names {len(self._names)}; "
                 "if the file was cut short, copy it again"
             )
-        fields = keys.strip(' "').split(":")
+        fields = keys.strip(' "').upper().split(":")
         if "GT" not in fields:
             return [self._codes["."]] * len(self._kept)
         codes, place = self._codes, fields.index("GT")

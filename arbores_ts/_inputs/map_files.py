@@ -59,7 +59,7 @@ def _unnamed_columns(first: Row, sample: list[Row]) -> _Columns:
         if a is not None and b is not None and b > a:
             return _Columns(contig=0, start=1, end=2, rate=3)
         return _Columns(contig=0, start=1, rate=2, centimorgans=3, per_megabase=True)
-    raise first.error(f"a map with {len(first.cells)} unnamed columns is not understood; {_FORMS}")
+    raise first.error(f"there are {len(first.cells)} columns, and no header names them; {_FORMS}")
 
 
 def _rate(row: Row, column: int, per_megabase: bool) -> float:

@@ -1,6 +1,7 @@
 """The populations of the individuals. They label the output, and are no part of the model."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -27,6 +28,7 @@ def _read_table(path: Path, wanted: set[str]) -> dict[str, str]:
         if len(cells) > individual and cells[individual] in wanted:
             name = cells[individual]
             label = checked_name("".join(cells[population : population + 1]), path, number)
+            label = " ".join(unicodedata.normalize("NFKC", label).split())
             if label and found.setdefault(name, label) != label:
                 message = f"{shown(name)} is in two populations; keep one row"
                 raise line_error(path, number, message)
@@ -62,5 +64,9 @@ def assign_populations(
             )
         if absent:
             warnings.append(f"{option} has no population for {some(absent)}")
+        spellings: dict[str, str] = {}
+        for label in dict.fromkeys(filter(None, labels)):
+            if (twin := spellings.setdefault(label.casefold().strip(". "), label)) != label:
+                warnings.append(f"{option} has both {shown(twin)} and {shown(label)}")
     index = {label: i for i, label in enumerate(dict.fromkeys(filter(None, labels)))}
     return tuple(index), np.array([index.get(label or "", -1) for label in labels], np.int32)

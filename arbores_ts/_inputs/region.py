@@ -44,10 +44,13 @@ def parse_region(value: object) -> Region:
         # htslib's way to quote a name that has a colon in it.
         contig, _, span = text[1:].partition("}")
         span = span.removeprefix(":")
+    elif ":" in text:
+        contig, _, span = text.rpartition(":")
     else:
-        contig, _, span = text.rpartition(":") if ":" in text else (text, "", "")
-        if "," in contig:
-            raise malformed
+        bare = _RANGE.fullmatch(text)
+        contig, span = ("", text) if bare and bare[3] else (text, "")
+    if re.search(r"[\s,]", contig.strip()):
+        raise malformed
     match = _RANGE.fullmatch(span.strip())
     if match is None:
         raise malformed

@@ -84,6 +84,7 @@ class Screen:
         self._ancestral = ancestral
         self._rules = rules
         self._parts: list[Sites] = []
+        self._kept = 0
         self._spellings: dict[str, int] = {}
         self._counts = np.zeros(len(VERDICTS), np.int64)
         self.unobserved: list[np.ndarray] = []
@@ -170,7 +171,8 @@ class Screen:
         varies = keep & (low != high)
         self.ancestry["stated"] += int((judged[varies, 3] != UNKNOWN).sum())
         self.ancestry["foreign"] += int(judged[varies, 4].sum())
-        check_size(self._label, sum(len(part.positions) for part in self._parts), calls.shape[1])
+        self._kept += int(keep.sum())
+        check_size(self._label, self._kept, calls.shape[1])
 
     def _keep(
         self, positions: np.ndarray, is_low: np.ndarray, missing: np.ndarray, judged: np.ndarray

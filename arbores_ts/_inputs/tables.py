@@ -13,12 +13,14 @@ from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.text import line_error, lines, shown
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[1-9]\d{0,2}([,' _\xa0\u202f\u2019])\d{3}(\1\d{3})*(\.\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,' _\xa0\u202f\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _DOTTED = re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d+)?", re.ASCII)
 #: A thousand and more in one country, and a little over one in another.
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _UNKNOWN = {"", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
-_BEFORE_DELIMITER = re.compile(r'("[^"]*"|[^\s"]*)\s*$')
+#: Not the errors that a spreadsheet leaves in its cells.
+_COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?])")
+_MOST_TITLES = 1000
 
 
 def parse_number(text: str) -> float | None:
@@ -33,12 +35,18 @@ def parse_number(text: str) -> float | None:
     return float(text) if _PLAIN.fullmatch(text) else None
 
 
+def _without_quotes(line: str) -> str:
+    return re.sub('"[^"]*"', "x", line) if '"' in line else line
+
+
 def _delimiter(line: str) -> str:
     """A tab, a semicolon, a comma, or else a space."""
+    line = _without_quotes(line)
     if "\t" in line:
         return "\t"
     for mark in ";,":
-        if mark in line and _BEFORE_DELIMITER.match(line.partition(mark)[0]):
+        before, found, _ = line.partition(mark)
+        if found and (len(before.split()) < 2 or (mark == ";" and parse_number(before))):
             only_in_numbers = mark == "," and not re.search(r"\D,|,\D", line)
             if not (only_in_numbers and " " in line):
                 return mark
@@ -61,7 +69,8 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def split_names(line: str) -> list[str]:
     """Cells that may hold spaces, where the line has a better delimiter."""
-    return _cells(line, next((mark for mark in "\t;," if mark in line), " "))
+    bare = _without_quotes(line)
+    return _cells(line, next((mark for mark in "\t;," if mark in bare), " "))
 
 
 class Row(NamedTuple):
@@ -83,12 +92,12 @@ class Row(NamedTuple):
         return column < len(self.cells) and self.cells[column].lower() in _UNKNOWN
 
     def number(self, column: int, what: str, *, large: bool = False, signed: bool = False) -> float:
-        """A finite number. In a column of `large` numbers, a comma separates thousands."""
+        """A finite number. `1,234` is over a thousand only in a column of `large` numbers."""
         text = self.cell(column, what)
-        if _AMBIGUOUS.fullmatch(text) and (
-            (self.semicolons or not large) if "," in text else (self.semicolons and large)
-        ):
-            raise self._ambiguous(text, what)
+        if _AMBIGUOUS.fullmatch(text):
+            if large and self.semicolons:
+                raise self._ambiguous(text, what)
+            text = text if large else text.replace(",", ".")
         value = parse_number(text)
         if value is None or not math.isfinite(value):
             raise self.error(f"the {what} {shown(text)} is not a number; mend the row")
@@ -117,16 +126,29 @@ class Row(NamedTuple):
         )
 
 
-def rows(path: Path, comments: bool = False) -> Iterator[Row]:
-    """The rows of a table of numbers, in which a run of tabs and spaces is one delimiter."""
+def _split_numbers(line: str) -> tuple[list[str], str]:
+    delimiter = _delimiter(line)
+    cells = _cells(line, delimiter)
+    if delimiter == "\t" and (" " in line or "" in cells):
+        # People align columns with more tabs, and mix them with spaces.
+        spread = []
+        for cell in cells:
+            words = cell.split()
+            numbers = any(parse_number(word) is not None for word in words)
+            spread += words if not cell or (numbers and parse_number(cell) is None) else [cell]
+        cells = spread
+    return cells, delimiter
+
+
+def rows(path: Path, comments: list[list[str]] | None = None) -> Iterator[Row]:
+    """The rows of a table of numbers. The cells of each comment line are added to `comments`."""
     for number, line in lines(path):
-        if line[0] != "#" and "#" in line:
-            line = re.split(r"\s#(?!N/A)", line)[0].strip()
-        delimiter = _delimiter(line)
-        if delimiter == "\t":
-            line, delimiter = line.replace("\t", " "), " "
-        cells = _cells(line, delimiter)
-        if cells and (comments or not cells[0].startswith("#")):
+        if "#" in line and (mark := _COMMENT.search(line)):
+            if mark.start() == 0 and comments is not None:
+                comments.append(_split_numbers(line.lstrip("# \t"))[0])
+            line = line[: mark.start()].strip()
+        cells, delimiter = _split_numbers(line)
+        if cells:
             yield Row(path, number, cells, delimiter == ";")
 
 
@@ -135,48 +157,50 @@ def heading(cell: str) -> str:
     return re.sub("[^a-z0-9]", "", cell.lower())
 
 
+def _is_track_line(row: Row) -> bool:
+    return row.cells[0].partition(" ")[0] in ("track", "browser")
+
+
 class Table:
     """A table of numbers under any titles, comments, UCSC track lines and header."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._rest = (r for r in rows(path, True) if r.cells[0].lower() not in ("track", "browser"))
+        comments: list[list[str]] = []
+        self._rest = (row for row in rows(path, comments) if not _is_track_line(row))
         self._titles: list[list[str]] = []
-        self._first: list[Row] = []
-        for row in self._rest:
-            if row.cells[0].startswith("#"):
-                if not self._first:
-                    self._titles.append(row.cells[row.cells[0] == "#" :])
-            elif not self._first and all(parse_number(cell) is None for cell in row.cells):
-                self._titles.append(row.cells)
-            else:
-                self._first.append(row)
-                if len(self._first) == 3:
-                    break
         #: The first row of data, if there is one.
-        self.first = self._first[0] if self._first else None
-        self.header = self._find_header()
+        self.first: Row | None = None
+        for row in itertools.islice(self._rest, _MOST_TITLES):
+            if any(parse_number(cell) is not None for cell in row.cells):
+                self.first = row
+                break
+            self._titles.append(row.cells)
+        candidates = self._titles[::-1] + comments[::-1]
+        self._first = [self.first, *itertools.islice(self._rest, 2)] if self.first else []
+        self.header = self._find_header(candidates)
 
-    def _find_header(self) -> list[str]:
+    def _find_header(self, candidates: list[list[str]]) -> list[str]:
         if self.first is None:
             return []
         width = len(self.first.cells)
         labels = {row.cells[0] for row in self._first}
         numbered = len(labels) == len(self._first) and all(label.isdigit() for label in labels)
-        for title in reversed(self._titles):
+        for title in candidates:
             # "Rate (cM/Mb)" is one name, even where spaces separate the columns.
-            cells = re.sub(r"\t(?=[(\[])", "", "\t".join(title)).split("\t")
-            if len(cells) == width:
-                return [heading(cell) for cell in cells]
-            if len(cells) == width - 1 and numbered and not title[0].startswith("#"):
+            words = re.sub(r" (?=[(\[])", "", " ".join(title)).split()
+            for cells in (title, words):
+                if len(cells) == width:
+                    return [heading(cell) for cell in cells]
+            if len(title) == width - 1 and numbered and title in self._titles:
                 # R and pandas number the rows, in a column without a name.
-                return ["", *map(heading, cells)]
+                return ["", *map(heading, title)]
         return []
 
     @property
     def has_text(self) -> bool:
-        """There is more in the file than comments and one line that could be a header."""
-        return sum(not title[0].startswith("#") for title in self._titles if title) > 1
+        """There is more above the data than comments and one line that could be a header."""
+        return len(self._titles) > 1
 
     def column(self, pattern: str) -> int | None:
         """The first column whose name, as `heading` spells it, matches."""
@@ -185,5 +209,5 @@ class Table:
     def __iter__(self) -> Iterator[Row]:
         """The rows of data, once. Files joined by cat may repeat their header."""
         for row in itertools.chain(self._first, self._rest):
-            if not row.cells[0].startswith("#") and row.cells not in self._titles:
+            if row.cells not in self._titles:
                 yield row

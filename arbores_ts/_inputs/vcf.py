@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from arbores_ts._inputs.calls import ABSENT, CallDecoder, Calls
+from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.samples import Selection
@@ -164,6 +165,10 @@ class Vcf:
         slot = np.arange(len(individual)) - (np.cumsum(ploidy) - ploidy)[individual]
         left = self._first[1] if self._region.left is None else self._region.left
         right = self._region.right or self._end
+        length = self._file.lengths.get(contig_key(self.contig or ""), right)
+        if self._end <= length + 1 < right:
+            right = length + 1
+            warnings.append(f"--region is cut at {length:,}, where the header ends the contig")
         return Layout(
             left,
             right,

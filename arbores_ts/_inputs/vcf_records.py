@@ -14,11 +14,13 @@ from arbores_ts._inputs import htslib
 from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.region import Region
+from arbores_ts._inputs.tables import Row
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
 
 #: The line's number or 0, the position, and the nine fixed columns with the rest as a tenth.
 Record = tuple[int, int, list[str]]
 
+_LENGTH = re.compile(r"[<,]length=(\d{1,13})[,>]")
 _COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 
 
@@ -28,6 +30,8 @@ class VcfRecords:
         self._region = region
         self._lines = htslib.bcf_lines(path) if binary else lines(path)
         self._tabs = True
+        #: The lengths that the header states, by `contig_key`.
+        self.lengths: dict[str, int] = {}
         self.names = self._read_header()
         #: The first and last position of each contig that has been passed.
         self._extents: dict[str, list[int]] = {}
@@ -52,10 +56,16 @@ class VcfRecords:
                 if len(self._header) <= len(_COLUMNS):
                     raise InputError(f"{self.path} has no samples; give a VCF with genotypes")
                 return [checked_name(name, self.path, number) for name in self._header[9:]]
+            if line.startswith("##contig="):
+                name, length = re.search(r"[<,]ID=([^,>]+)", line), _LENGTH.search(line)
+                if name and length:
+                    self.lengths[contig_key(name[1])] = int(length[1])
             if not line.startswith("#") and re.match(r"\S+\t\d+\t", line):
                 message = "a record comes before the #CHROM line; put the header back"
                 raise line_error(self.path, number, message)
-        raise InputError(f"{self.path} ends before its #CHROM line; copy the whole file again")
+        raise InputError(
+            f"{self.path} has no #CHROM line; put the header back, or copy the file again"
+        )
 
     def __iter__(self) -> Iterator[Record]:
         """At least one record, all of one contig."""
@@ -131,8 +141,5 @@ class VcfRecords:
                 "if the file was cut short, copy it again",
             )
         cells = [cell.strip(' "') for cell in cells]
-        match = re.fullmatch(r"\d+(\.0+)?|\d(\.\d+)?e\+\d\d", cells[1], re.ASCII)
-        if not match or float(cells[1]) > MAX_POSITION or float(cells[1]) % 1:
-            message = f"POS {shown(cells[1])} is not a whole number from 0 to {MAX_POSITION:,}"
-            raise line_error(self.path, number, f"{message}; mend the record")
-        return number, int(float(cells[1])), [*cells[:9], "\t".join(cells[9:])]
+        position = Row(self.path, number, cells).position(1, "position")
+        return number, position, [*cells[:9], "\t".join(cells[9:])]
