@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 from arbores_ts import __version__
+from arbores_ts._core.sites import Sites
 from arbores_ts._job.log import Log, duration
 from arbores_ts._job.prepare import Brief
 from arbores_ts._parallel.chain import Chain
@@ -16,19 +17,22 @@ from arbores_ts._parallel.team import Traffic
 class Meter:
     """Measures one rank's work, from the moment it is made."""
 
-    def __init__(self, chains: list[Chain], traffic: Traffic) -> None:
+    def __init__(self, chains: list[Chain], sites: Sites, traffic: Traffic) -> None:
         self.sweeps = 0
-        self._chains, self._traffic = chains, traffic
+        self._chains, self._sites, self._traffic = chains, sites, traffic
         self._start, self._before = time.perf_counter(), Traffic(**vars(traffic))
 
     def read(self) -> dict[str, Any]:
         unit = 1 if sys.platform == "darwin" else 1024
+        paths = [chain.path for chain in self._chains if chain.path is not None]
+        state = [*self._sites, *(a for p in paths for a in (p.children, p.times, p.events))]
         return {
             "sweeps": self.sweeps,
             "seconds": time.perf_counter() - self._start,
             "seconds_waiting": self._traffic.waited - self._before.waited,
             "messages_sent": self._traffic.messages - self._before.messages,
             "bytes_sent": self._traffic.bytes - self._before.bytes,
+            "state_bytes": sum(array.nbytes for array in state),
             "peak_memory_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit,
             "moves": _add_counts([chain.counts for chain in self._chains]),
         }

@@ -46,7 +46,7 @@ def run(settings: Settings, progress: bool) -> Posterior:
 class _Job:
     def __init__(self, world: World, settings: Settings, folder: RunFolder | None, log: Log):
         self._world, self._settings, self._folder, self._log = world, settings, folder, log
-        self.brief, self._crews, sites = _share_input(world, settings, folder)
+        self.brief, self._crews, self._sites = _share_input(world, settings, folder)
         self.store: FolderStore | MemoryStore = MemoryStore()
         if settings.out is not None:
             identity = identify(self.brief.record)
@@ -57,7 +57,9 @@ class _Job:
             log.say("Compiling for this machine. That takes a minute or two, and is done once.")
         crew = next(crew for crew in self._crews if world.rank in crew.ranks)
         team = world.subteam(crew.ranks)
-        self._runners = [Runner(self.brief, sites, team, index, threads) for index in crew.chains]
+        self._runners = [
+            Runner(self.brief, self._sites, team, index, threads) for index in crew.chains
+        ]
         outbox = Outbox(team, self.brief.builder, self.store)
         self._loop = Loop(team, self._runners, outbox, self.store, log)
 
@@ -66,7 +68,8 @@ class _Job:
         self._loop.begin(self.brief.is_resumed)
         world.union(0)
         signals.defer(lambda: world.raise_alarm(crew.ranks.start for crew in self._crews))
-        meter = report.Meter([runner.chain for runner in self._runners], world.traffic)
+        chains = [runner.chain for runner in self._runners]
+        meter = report.Meter(chains, self._sites, world.traffic)
         interval = float("inf") if settings.out is None else settings.checkpoint_interval
         finished = self._loop.run(meter, interval, world.is_alarmed)
         readings = world.gather(meter.read())
@@ -77,8 +80,8 @@ class _Job:
         if world.union(not finished):
             raise Stopped("stopped by a signal, with a checkpoint saved: continue with --resume")
         if self._folder:
-            chains = f" in each of {settings.chains} chains" if settings.chains > 1 else ""
-            self._log.say(f"{settings.out} holds {settings.num_samples:,} samples{chains}")
+            each = f" in each of {settings.chains} chains" if settings.chains > 1 else ""
+            self._log.say(f"{settings.out} holds {settings.num_samples:,} samples{each}")
 
 
 def _require_same_call(world: World, settings: Settings) -> None:
