@@ -16,16 +16,24 @@ ABSENT = -2
 
 _CALL = re.compile(r"[|/]?(?:\d{1,4}|\.)(?:[|/](?:\d{1,4}|\.))*", re.ASCII)
 _DIGITS, _SEPARATORS = "0123456789.", "|/"
+_SHORT_CALLS = [
+    *("".join(call) for call in itertools.product(_DIGITS, _SEPARATORS, _DIGITS)),
+    *_DIGITS,
+]
 
 
-def _lookup(characters: str, step: int) -> np.ndarray:
-    table = np.full(256, -1000, np.int16)
-    table[list(characters.encode())] = step * np.arange(len(characters))
+def _pair_table(entries: dict[str, int]) -> np.ndarray:
+    """A value for each pair of bytes, read as a little-endian uint16; negative for the rest."""
+    table = np.full(1 << 16, -1000, np.int16)
+    for pair, value in entries.items():
+        table[int.from_bytes(pair.encode(), "little")] = value
     return table
 
 
-# Summed over the four bytes of a call such as "0|1\t", these give its code, or a negative number.
-_BYTE_CODES = (_lookup(_DIGITS, 22), _lookup(_SEPARATORS, 11), _lookup(_DIGITS, 1))
+# A short call's index is the sum over the two halves of "0|1:", or is given by "1:" alone.
+_OPENING = _pair_table({call[:2]: i for i, call in enumerate(_SHORT_CALLS) if call[2:] == "0"})
+_CLOSING = _pair_table({digit + end: i for i, digit in enumerate(_DIGITS) for end in ":\t"})
+_FIRST_HAPLOID = _SHORT_CALLS.index("0")
 
 
 class Calls(NamedTuple):
@@ -61,27 +69,21 @@ class CallDecoder:
         self._names = names
         self._kept = kept
         self._codes = _Codes()
-        for characters in itertools.product(_DIGITS, _SEPARATORS, _DIGITS):
-            self._codes["".join(characters)]
+        for call in _SHORT_CALLS:
+            self._codes[call]
 
     def decode(
         self, formats: list[str], columns: list[str], error: Callable[[int, str], InputError]
     ) -> Calls:
         """Each record's FORMAT, and the rest of its line; `error` makes the error for a row."""
         codes = np.full((len(columns), len(self._kept)), -1, np.int32)
-        # Most phased files have "GT" alone and three characters a call: a table of bytes.
-        width = 4 * len(self._names) - 1
+        tabs = len(self._names) - 1
+        leading = {keys: keys.partition(":")[0] == "GT" for keys in set(formats)}
         rows = [
-            row
-            for row, text in enumerate(columns)
-            if len(text) == width and formats[row] == "GT" and text.isascii()
+            i for i, text in enumerate(columns) if leading[formats[i]] and text.count("\t") == tabs
         ]
         if rows:
-            joined = "\t".join([columns[row] for row in rows] + [""]).encode()
-            table = np.frombuffer(joined, np.uint8).reshape(len(rows), -1, 4)
-            aligned = (table[:, :, 3] == ord("\t")).all(axis=1)
-            found = sum(_BYTE_CODES[i][table[:, self._kept, i]] for i in range(3))
-            codes[rows] = np.where(aligned[:, None], found, -1)
+            codes[rows] = self._decode_short([columns[row] for row in rows])
         for row in np.flatnonzero((codes < 0).any(axis=1)).tolist():
             try:
                 codes[row] = self._decode_one(formats[row], columns[row])
@@ -94,6 +96,17 @@ class CallDecoder:
         by_slot = np.array(padded, np.int16).T
         alleles = np.stack([slot[codes] for slot in by_slot], axis=1)
         return Calls(alleles, ploidy, np.array(self._codes.unphased)[codes])
+
+    def _decode_short(self, columns: list[str]) -> np.ndarray:
+        """Nearly all calls fit in a cell's first four bytes. The others get a negative code."""
+        text = "\t".join(["", *columns, "\0\0\0\0"]).encode(errors="replace")
+        starts = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\t"))[:-1] + 1
+        starts = starts.reshape(len(columns), -1)[:, self._kept]
+        pairs = np.ndarray(len(text) - 1, "<u2", text, strides=(1,))
+        first = pairs[starts]
+        haploid = _CLOSING[first]
+        diploid = _OPENING[first] + _CLOSING[pairs[starts + 2]]
+        return np.where(haploid >= 0, _FIRST_HAPLOID + haploid, diploid)
 
     def _decode_one(self, keys: str, text: str) -> list[int]:
         cells = text.split("\t")

@@ -26,6 +26,8 @@ def _load(path: Path, magic: bytes) -> tskit.TreeSequence:
         import tszip
 
         return tszip.decompress(path)
+    except ImportError:
+        raise InputError(f"{path} is a zip file; to read .tsz, run `pip install tszip`") from None
     except MemoryError:
         raise InputError(f"{path} does not fit in memory; simplify or trim it first") from None
     except Exception as error:  # tskit, kastore, zipfile and zarr each have their own.

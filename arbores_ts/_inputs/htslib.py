@@ -4,6 +4,8 @@ Both give lines of VCF text, so that every kind of VCF meets the same rules afte
 have no numbers, which is shown by the number 0.
 """
 
+import itertools
+import math
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,7 +13,6 @@ from typing import Any
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.contigs import contig_key
-from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.text import is_bgzf
 
@@ -38,9 +39,7 @@ def _as_lines(path: Path, reader: Any, records: Iterable[Any]) -> Iterator[tuple
 
 
 def _damaged(path: Path) -> InputError:
-    return InputError(
-        f"{path} or its index is damaged or truncated; copy it again, or remove the index"
-    )
+    return InputError(f"{path} is damaged or truncated; copy or download it again")
 
 
 def bcf_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -56,7 +55,7 @@ def bcf_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def indexed_lines(path: Path, region: Region) -> Iterator[tuple[int, str]]:
-    """The records that overlap the region; none at all if there is no index to be trusted."""
+    """The records around the region; none at all if there is no index to be trusted."""
     indexes = [index for end in (".csi", ".tbi") if (index := Path(f"{path}{end}")).is_file()]
     if region.contig is None or not indexes or not is_bgzf(path):
         return
@@ -70,5 +69,18 @@ def indexed_lines(path: Path, region: Region) -> Iterator[tuple[int, str]]:
     except Exception:
         return
     if len(names) == 1:
-        span = f"{max(region.left or 1, 1)}-{(region.right or MAX_POSITION) - 1}"
-        yield from _as_lines(path, reader, reader(f"{names[0]}:{span}"))
+        yield from _as_lines(path, reader, _from_index(reader, names[0], region))
+
+
+def _from_index(reader: Any, contig: str, region: Region) -> Iterator[Any]:
+    """cyvcf2's query ends quietly at a damaged block, so it serves only to find the first record.
+    Reading on from there raises."""
+    query = reader(f"{contig}:{max(region.left or 1, 1)}")
+    for first in query:
+        for record in itertools.chain([first], reader):
+            if not record.CHROM[:1].isalnum():
+                raise ValueError("htslib took a comment or a blank line for a record")
+            if record.CHROM != contig or record.POS >= (region.right or math.inf):
+                break
+            yield record
+        return

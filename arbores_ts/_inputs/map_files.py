@@ -55,8 +55,9 @@ def _unnamed_columns(first: Row, sample: list[Row]) -> _Columns:
         numbers = [[parse_number(cell) for cell in row.cells[1:3]] for row in sample]
         if all(pair and pair[0] is None for pair in numbers):
             return _Columns(contig=0, centimorgans=2, start=3)  # PLINK, with marker names.
-        a, b = numbers[-1] if len(numbers[-1]) == 2 else (None, None)
-        if a is not None and b is not None and b > a:
+        # An end lies beyond its start, and a rate in cM/Mb hardly ever beyond its position.
+        rising = [None not in pair and pair[:1] < pair[1:] for pair in numbers]
+        if 2 * sum(rising) > len(rising):
             return _Columns(contig=0, start=1, end=2, rate=3)
         return _Columns(contig=0, start=1, rate=2, centimorgans=3, per_megabase=True)
     raise first.error(f"there are {len(first.cells)} columns, and no header names them; {_FORMS}")
@@ -104,7 +105,7 @@ def _from_intervals(rows: list[Row], columns: _Columns) -> "msprime.RateMap":
     return msprime.RateMap(position=position, rate=rate)
 
 
-def _from_points(rows: list[Row], columns: _Columns) -> "msprime.RateMap":
+def _from_points(rows: list[Row], columns: _Columns, warnings: list[str]) -> "msprime.RateMap":
     """Each row starts an interval. As in msprime, genetic positions prevail over rates."""
     import msprime
 
@@ -133,6 +134,12 @@ def _from_points(rows: list[Row], columns: _Columns) -> "msprime.RateMap":
         raise ordered[falls[0] + 1].error(
             "the genetic position is below that of the position before; remove rows out of order"
         )
+    implied, length = 100 * np.nansum(np.diff(positions) * rates[:-1]), values[-1] - values[0]
+    if columns.rate is not None and not length / 3 <= implied <= 3 * length:
+        warnings.append(
+            f"{rows[0].path} spans {length:.3g} cM by its genetic positions, which are used, but "
+            f"{implied:.3g} cM by its rates; check its columns and units"
+        )
     origin = values[0] if positions[0] == 0 else 0.0
     text = "".join(f"{x} {cm - origin!r}\n" for x, cm in zip(positions, values, strict=True))
     read = msprime.RateMap.read_hapmap(
@@ -143,7 +150,7 @@ def _from_points(rows: list[Row], columns: _Columns) -> "msprime.RateMap":
     return msprime.RateMap(position=read.position, rate=known)
 
 
-def read_map(path: Path, contig: str | None) -> "msprime.RateMap":
+def read_map(path: Path, contig: str | None, warnings: list[str]) -> "msprime.RateMap":
     import msprime
 
     table = Table(path)
@@ -162,7 +169,10 @@ def read_map(path: Path, contig: str | None) -> "msprime.RateMap":
             f"{path} has no rates for contig {shown(contig or '')}, only for {some(contigs)}; "
             "give the map of this contig, or rename the contig in it"
         )
-    rate_map = (_from_points if columns.end is None else _from_intervals)(rows, columns)
+    if columns.end is None:
+        rate_map = _from_points(rows, columns, warnings)
+    else:
+        rate_map = _from_intervals(rows, columns)
     if rate_map.mean_rate > _PLAUSIBLE:
         raise InputError(
             f"{path} has a mean rate of {rate_map.mean_rate:.3g} per base, which is not credible; "

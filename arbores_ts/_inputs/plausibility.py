@@ -63,10 +63,10 @@ def _size_warnings(problem: Problem, variation: Variation, pair_time: float) -> 
 
 
 def _gap_warnings(problem: Problem, variation: Variation, tree_length: float) -> list[str]:
-    if problem.right - problem.left < _GAP_BASES:
-        return []
     lefts = np.concatenate([[problem.left], variation.positions + 1])
     rights = np.append(variation.positions, problem.right)
+    if (rights - lefts).max() < _GAP_BASES:
+        return []
     mass = mass_before(problem.mutation, rights) - mass_before(problem.mutation, lefts)
     observed = problem.mutation._replace(rate=(problem.mutation.rate > 0).astype(float))
     bases = mass_before(observed, rights) - mass_before(observed, lefts)

@@ -42,7 +42,7 @@ class Rates(NamedTuple):
         )
 
 
-def read_rates(value: object, option: str, contig: str | None) -> Rates:
+def read_rates(value: object, option: str, contig: str | None, warnings: list[str]) -> Rates:
     label = option
     if (number := as_number(value)) is not None:
         if not 0 <= number < 1:
@@ -52,7 +52,7 @@ def read_rates(value: object, option: str, contig: str | None) -> Rates:
             )
         return Rates(label, np.array([0, intervals.END]), np.array([number + 0.0]))
     if (path := as_file(value, option)) is not None:
-        label, value = f"{option} {path}", read_map(path, contig)
+        label, value = f"{option} {path}", read_map(path, contig, warnings)
     if not (hasattr(value, "position") and hasattr(value, "rate")):
         raise InputError(
             f"{option} must be a number, a map file or an msprime.RateMap, "

@@ -13,13 +13,16 @@ from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.text import line_error, lines, shown
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[1-9]\d{0,2}([,' _\xa0\u202f\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
+_GROUPED = re.compile(
+    r"[1-9]\d{0,2}([,' _\xa0\u202f\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII
+)
 _DOTTED = re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d+)?", re.ASCII)
 #: A thousand and more in one country, and a little over one in another.
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _UNKNOWN = {"", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 #: Not the errors that a spreadsheet leaves in its cells.
 _COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?])")
+_TIDY = re.compile(r"[!#-~]+(?:\t[!#-~]+)+")
 _MOST_TITLES = 1000
 
 
@@ -127,6 +130,8 @@ class Row(NamedTuple):
 
 
 def _split_numbers(line: str) -> tuple[list[str], str]:
+    if _TIDY.fullmatch(line):
+        return line.split("\t"), "\t"
     delimiter = _delimiter(line)
     cells = _cells(line, delimiter)
     if delimiter == "\t" and (" " in line or "" in cells):

@@ -57,6 +57,7 @@ class Vcf:
         self._ploidy = np.zeros(len(kept), np.int16)
         self._widest = np.ones(len(kept), np.int16)
         self._unphased_calls = 0
+        self._partial_blocks = 0
         self._has_phase_sets = False
 
     def batches(self) -> Iterator[Batch]:
@@ -91,11 +92,15 @@ class Vcf:
         blank = (dropped | ~called)[:, None, :]
         calls.alleles[blank & (calls.alleles != ABSENT)] = MISSING
 
+        ends = self._ends(positions, rows, alleles)
+
         def check(used: np.ndarray) -> None:
             if self._refuse_unphased:
                 self._check_phase(records, heterozygous & used[:, None])
             self._check_ploidy(records, calls, called & used[:, None])
             self._unphased_calls += int(dropped[used].sum())
+            blocks = calls.alleles[used & (ends > positions + 1)]
+            self._partial_blocks += int((blocks == MISSING).any(axis=(1, 2)).sum())
 
         failed = {text: text.strip(' "').upper() not in _PASSED for text in {r[6] for r in rows}}
         return Batch(
@@ -103,7 +108,7 @@ class Vcf:
             calls.alleles.reshape(len(rows), -1),
             alleles,
             [_stated_ancestor(row[7]) for row in rows],
-            self._ends(positions, rows, alleles),
+            ends,
             np.array([failed[row[6]] for row in rows]),
             check,
         )
@@ -156,6 +161,11 @@ class Vcf:
             )
         if self._unphased_calls:
             warnings.append(f"{self._unphased_calls:,} calls without phase are treated as missing")
+        if self._partial_blocks:
+            warnings.append(
+                f"{self.label} has {self._partial_blocks:,} reference blocks in which some samples "
+                "are not called; these count as invariant in all, so give long ones in --mask"
+            )
         if self._has_phase_sets:
             warnings.append(
                 f"{self.label} has phase sets (PS), but phase is taken to hold across the whole "

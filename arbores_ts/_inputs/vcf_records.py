@@ -4,7 +4,7 @@ Text is split here and not by htslib, which cannot say on which line a fault lie
 faults that do not matter: a byte-order mark, a blank line, a bad value in a field that is unused.
 """
 
-import itertools
+import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -69,19 +69,32 @@ class VcfRecords:
 
     def __iter__(self) -> Iterator[Record]:
         """At least one record, all of one contig."""
-        for source in (htslib.indexed_lines(self.path, self._region), self._lines):
-            self._extents = {}
-            records = self._in_region(source)
-            for first in records:
-                return itertools.chain([first], records)
+        done = 0
+        with contextlib.suppress(InputError):
+            for record in self._in_region(htslib.indexed_lines(self.path, self._region)):
+                done += 1
+                yield record
+            if done:
+                return
+        # An index only saves time. Whatever went wrong with it, reading from the top either gets
+        # past that or says on which line the fault lies.
+        self._extents = {}
+        for count, record in enumerate(self._in_region(self._lines)):
+            if count >= done:
+                done += 1
+                yield record
+        if not done:
+            raise self._nothing_in_region()
+
+    def _nothing_in_region(self) -> InputError:
         if not self._extents:
-            raise InputError(f"{self.path} has no records; give a VCF with variants")
+            return InputError(f"{self.path} has no records; give a VCF with variants")
         key = contig_key(self._region.contig or "")
         names = [name for name in self._extents if contig_key(name) == key] or list(self._extents)
         places = [
             "{}:{}-{}".format(shown(name)[1:-1], *self._extents[name]) for name in names[:5]
         ] + [f"and {len(names) - 5:,} more contigs"] * (len(names) > 5)
-        raise InputError(
+        return InputError(
             f"--region {self._region.text} misses the records of {self.path}, which lie in "
             f"{', '.join(places)}; choose a region there"
         )
