@@ -27,6 +27,8 @@ def _read_table(path: Path, wanted: set[str]) -> dict[str, str]:
             cells = line.split() if line.split()[0] in wanted else cells
         if len(cells) > individual and cells[individual] in wanted:
             name = cells[individual]
+            if cells[:2] == [name, name] and len(cells) > 2 and population == 1:
+                del cells[0]  # PLINK's family and individual, which are often the same.
             label = checked_name("".join(cells[population : population + 1]), path, number)
             label = " ".join(unicodedata.normalize("NFKC", label).split())
             if label and found.setdefault(name, label) != label:

@@ -10,17 +10,14 @@ import numpy as np
 
 from arbores_ts._inputs.calls import ABSENT, CallDecoder, Calls
 from arbores_ts._inputs.contigs import contig_key
-from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.samples import Selection
-from arbores_ts._inputs.screen import ANY_OTHER
 from arbores_ts._inputs.source import Batch, Layout, Rules, batch_size
 from arbores_ts._inputs.text import checked_name, shown, some
-from arbores_ts._inputs.vcf_records import Record, VcfRecords
+from arbores_ts._inputs.vcf_records import Record, VcfRecords, block_end
 from arbores_ts._problem import MISSING
 
 _AA = re.compile(r'(?:^|[; "])AA=([^;|," ]*)')
-_END = re.compile(r"(?:^|;)END=(\d{1,13})")
 _PASSED = {"PASS", ".", ""}
 
 
@@ -92,7 +89,7 @@ class Vcf:
         blank = (dropped | ~called)[:, None, :]
         calls.alleles[blank & (calls.alleles != ABSENT)] = MISSING
 
-        ends = self._ends(positions, rows, alleles)
+        ends = self._ends(positions, rows)
 
         def check(used: np.ndarray) -> None:
             if self._refuse_unphased:
@@ -113,15 +110,11 @@ class Vcf:
             check,
         )
 
-    def _ends(
-        self, positions: np.ndarray, rows: list[list[str]], alleles: list[tuple[str, ...]]
-    ) -> np.ndarray:
-        """A gVCF block, which has no alternative allele, reaches to its END."""
+    def _ends(self, positions: np.ndarray, rows: list[list[str]]) -> np.ndarray:
         ends = positions + 1
         for i, row in enumerate(rows):
-            if "END=" in row[7] and all(allele in ANY_OTHER for allele in alleles[i][1:]):
-                if match := _END.search(row[7]):
-                    ends[i] = max(ends[i], min(int(match[1]), MAX_POSITION) + 1)
+            if "END=" in row[7]:
+                ends[i] = max(ends[i], block_end(row))
         self._end = max(self._end, int(ends.max()))
         return ends
 

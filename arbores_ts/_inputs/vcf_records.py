@@ -14,14 +14,22 @@ from arbores_ts._inputs import htslib
 from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.region import Region
+from arbores_ts._inputs.screen import ANY_OTHER
 from arbores_ts._inputs.tables import Row
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
 
 #: The line's number or 0, the position, and the nine fixed columns with the rest as a tenth.
 Record = tuple[int, int, list[str]]
 
+_NO_ALLELE = (".", *ANY_OTHER)
 _LENGTH = re.compile(r"[<,]length=(\d{1,13})[,>]")
 _COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+
+
+def block_end(fields: list[str]) -> int:
+    """One past the END of a gVCF block, which has no alternative allele; 0 for other records."""
+    match = re.search(r"(?:^|;)END=(\d{1,13})", fields[7]) if fields[4] in _NO_ALLELE else None
+    return min(int(match[1]), MAX_POSITION) + 1 if match else 0
 
 
 class VcfRecords:
@@ -95,7 +103,7 @@ class VcfRecords:
             "{}:{}-{}".format(shown(name)[1:-1], *self._extents[name]) for name in names[:5]
         ] + [f"and {len(names) - 5:,} more contigs"] * (len(names) > 5)
         return InputError(
-            f"--region {self._region.text} misses the records of {self.path}, which lie in "
+            f"--region {self._region.text} holds none of the records of {self.path}, which lie in "
             f"{', '.join(places)}; choose a region there"
         )
 
@@ -136,6 +144,8 @@ class VcfRecords:
                 previous = position
                 if left <= position < right:
                     yield record
+                elif position < left < block_end(fields):
+                    yield number, left, fields
 
     def _check_comment(self, number: int, line: str) -> None:
         """Files joined by cat repeat their header, and must agree on the samples' order."""

@@ -216,6 +216,7 @@ def test_fasta_pieces_and_mistakes(data, side):
         "ann\tSão Paulo\nbo\tYRI\n",
         "cy\tCEU\nbo YRI\nann\tSa\u0303o\xa0Paulo\nbo\tYRI",
         'My panel\nPopulation,Sex,Sample ID\n"São Paulo",F,ann\nYRI,M,bo\n',
+        "ann\tann\tSão Paulo\nbo bo YRI",
         "#sample;super_pop;pop\nann;AMR;São Paulo\nbo;AFR;YRI",
     ],
 )

@@ -142,6 +142,11 @@ def test_all_sites_files_and_gvcf_blocks(vcf):
     assert (problem.left, problem.right, problem.summary["invariant_records"]) == (10, 51, 3)
 
 
+def test_a_block_that_starts_before_the_region(vcf):
+    path = vcf(record(2, "./. ./.", "G <NON_REF>", "END=19"), record(25))
+    assert read(path, region="chr1:10-30").unobserved.tolist() == [[10, 20]]
+
+
 def test_a_block_that_is_called_in_some_samples_draws_a_warning(vcf):
     problem = read(vcf(record(1), record(2, "0/0 ./.", "G <NON_REF>", "END=19")))
     assert "1 reference blocks" in problem.warnings[0]
