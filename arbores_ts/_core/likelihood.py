@@ -1,0 +1,194 @@
+"""The likelihood of a site on a tree, and draws of the mutations that explain it.
+
+Mutations on branches of lengths l_1 ... l_k have the weight exp(-m L) (m l_1) (c m l_2) ...
+(c m l_k), for rate m, tree length L and recurrence c. Under infinite sites c = 0, and the paper's
+(1 - exp(-m L)) l_1 / L adds the factor exp(log_excess(m L)). The factor exp(-m L) is common to all
+bases, and is left to the callers here.
+"""
+
+import math
+
+import numpy as np
+
+from arbores_ts._core.block import Block
+from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.maths import log_excess
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import seed, uniform
+from arbores_ts._core.sites import Sites
+from arbores_ts._core.tree import apply, copy_tree, list_nodes, root_of
+
+# partials[node, allele] is 1 if the leaves under the node fit that allele with no mutation, else 0.
+# partials[node, MUTATED + allele] is the weight of the ways that they fit it with one or more.
+MUTATED = 2
+
+
+@inline
+def _flipped(partials: np.ndarray, node: int, allele: int, recurrence: float) -> float:
+    """The weight under a node with this allele, given a mutation on the node's own branch."""
+    return partials[node, allele] + recurrence * partials[node, MUTATED + allele]
+
+
+@inline
+def _mutated(partials: np.ndarray, node: int, allele: int, flip: float, recurrence: float) -> float:
+    """The weight of one or more mutations on or under a branch that has this allele at its top."""
+    return partials[node, MUTATED + allele] + flip * _flipped(
+        partials, node, 1 - allele, recurrence
+    )
+
+
+@kernel
+def prune(
+    tree: np.ndarray,
+    order: np.ndarray,
+    count: int,
+    calls: np.ndarray,
+    rate: float,
+    recurrence: float,
+    partials: np.ndarray,
+) -> float:
+    """Fill `partials` by Felsenstein's algorithm; return the log of the factor taken out."""
+    log_scale = 0.0
+    for i in range(count - 1, -1, -1):
+        u = order[i]
+        node = tree[u]
+        left, right = node.left, node.right
+        if left == NULL:
+            partials[u, 0], partials[u, 1] = calls[u] != 1, calls[u] != 0
+            partials[u, MUTATED] = partials[u, MUTATED + 1] = 0.0
+            continue
+        left_flip, right_flip = (
+            rate * (node.age - tree[left].age),
+            rate * (node.age - tree[right].age),
+        )
+        total = 0.0
+        for allele in range(2):
+            a = _mutated(partials, left, allele, left_flip, recurrence)
+            b = _mutated(partials, right, allele, right_flip, recurrence)
+            clean = partials[left, allele] * partials[right, allele]
+            mutated = a * partials[right, allele] + b * (partials[left, allele] + recurrence * a)
+            partials[u, allele], partials[u, MUTATED + allele] = clean, mutated
+            total += clean + mutated
+        if 0 < total < 1e-60 or (total > 1e60 and partials[u, 0] + partials[u, 1] == 0):
+            partials[u, MUTATED] /= total
+            partials[u, MUTATED + 1] /= total
+            log_scale += math.log(total)
+    return log_scale
+
+
+@inline
+def _root_weights(
+    partials: np.ndarray, root: int, site: Record, recurrence: float, length: float
+) -> tuple[float, float, float, float]:
+    """In the order of the columns of `partials`."""
+    excess = math.exp(min(log_excess(site.rate * length), 500.0)) if recurrence == 0 else 1.0
+    return (
+        site.prior[0] * partials[root, 0],
+        site.prior[1] * partials[root, 1],
+        site.prior[0] * partials[root, MUTATED] * excess,
+        site.prior[1] * partials[root, MUTATED + 1] * excess,
+    )
+
+
+@kernel
+def log_sites(
+    block: Block, tree: np.ndarray, sites: Sites, first: int, last: int, recurrence: float
+) -> float:
+    """The log likelihood of a run of sites on one tree, without exp(-m L). It may be -inf."""
+    if first >= last:
+        return 0.0
+    order, partials = block.order, block.partials
+    count = list_nodes(tree, order)
+    length = tree[order[0]].age
+    for i in range(count):
+        length += tree[order[i]].age
+    total = 0.0
+    for s in range(first, last):
+        site = sites.table[s]
+        total += prune(tree, order, count, sites.genotypes[s], site.rate, recurrence, partials)
+        a, b, c, d = _root_weights(partials, order[0], site, recurrence, length)
+        total += math.log(a + b + c + d)
+    return total
+
+
+@kernel
+def _descend(
+    block: Block, site: Record, root_allele: int, recurrence: float, rng: np.ndarray
+) -> None:
+    """Draw a site's mutations from the root down, given that it has at least one."""
+    head, tree, partials, stack = block.head[0], block.tree, block.partials, block.labels
+    stack[0], size = 2 * root_of(tree) + root_allele, 1
+    while size > 0:
+        size -= 1
+        node, allele = tree[stack[size] >> 1], stack[size] & 1
+        left, right = node.left, node.right
+        a = _mutated(partials, left, allele, site.rate * (node.age - tree[left].age), recurrence)
+        b = _mutated(partials, right, allele, site.rate * (node.age - tree[right].age), recurrence)
+        only_left, only_right = a * partials[right, allele], b * partials[left, allele]
+        both = recurrence * a * b
+        pick = uniform(rng) * (only_left + both + only_right)
+        for child, weight, chosen in (
+            (left, a, pick < only_left + both),
+            (right, b, pick >= only_left),
+        ):
+            if not chosen:
+                continue
+            if uniform(rng) * weight < partials[child, MUTATED + allele]:
+                stack[size] = 2 * child + allele
+                size += 1
+                continue
+            if head.flips == len(block.flips):
+                head.full = 1
+                return
+            block.flips[head.flips].position = site.position
+            block.flips[head.flips].node = child
+            head.flips += 1
+            other = 1 - allele
+            if (
+                uniform(rng) * _flipped(partials, child, other, recurrence)
+                >= partials[child, other]
+            ):
+                stack[size] = 2 * child + other
+                size += 1
+
+
+@kernel
+def draw_flips(block: Block, sites: Sites, model: Model, rng: np.ndarray) -> None:
+    """Draw the block's mutations and root alleles given its trees: a Gibbs step.
+
+    Each site has its own stream of random numbers, so its draw does not depend on the block.
+    A site that the tree cannot explain gets the root allele NULL.
+    """
+    head, tree, order, partials = block.head[0], block.tree, block.order, block.partials
+    ages = copy_tree(block.first, tree, order)
+    count, done, key = list_nodes(tree, order), 0, np.int64(rng[0])
+    # While haplotypes are still being added, a derived allele may be all that has been seen.
+    growing = count < 2 * head.leaves - 1
+    head.flips = 0
+    for s in range(len(sites.table)):
+        site, before = sites.table[s], done
+        while done < head.events and block.events[done].position <= site.position:
+            event = block.events[done]
+            if event.target != event.node:
+                ages += event.age - tree[event.dead].age
+                apply(tree, event)
+            done += 1
+        if done > before:
+            list_nodes(tree, order)
+        root = order[0]
+        prune(tree, order, count, sites.genotypes[s], site.rate, model.recurrence, partials)
+        if growing and partials[root, 0] != partials[root, 1]:
+            block.root_alleles[s] = 1 if partials[root, 1] > 0 else 0
+            continue
+        a, b, c, d = _root_weights(partials, root, site, model.recurrence, ages + tree[root].age)
+        seed(rng, key, site.position)
+        pick = uniform(rng) * (a + b + c + d)
+        if not pick > 0:
+            block.root_alleles[s] = NULL
+        elif pick < a + b:
+            block.root_alleles[s] = 0 if pick < a else 1
+        else:
+            block.root_alleles[s] = 0 if pick < a + b + c else 1
+            _descend(block, site, block.root_alleles[s], model.recurrence, rng)
+    seed(rng, key, -1)

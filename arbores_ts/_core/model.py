@@ -1,0 +1,151 @@
+"""The parameters of the posterior: rates along the genome, and the clock of the population."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._core.jit import Record, inline
+from arbores_ts._problem import Epochs, Problem
+
+#: The rates from `position` up to the next row's, and their sums over the bases before it.
+#: `genetic` sums the recombination rate. `exposure` sums both rates, so that a tree of length L
+#: sees no event over a stretch with probability exp(-L * the stretch's exposure).
+RATE = np.dtype(
+    [("position", "i8"), *[(f, "f8") for f in ("recombination", "mutation", "genetic", "exposure")]]
+)
+#: From `age` generations, or `time` coalescent units, a unit lasts `scale` generations.
+EPOCH = np.dtype([(f, "f8") for f in ("age", "time", "scale", "growth")])
+
+#: Under Jukes-Cantor, one mutation in three leads to a given allele.
+JUKES_CANTOR = 1 / 3
+
+
+class Model(NamedTuple):
+    left: int
+    right: int
+    #: SMC' if true, else SMC.
+    prime: bool
+    #: The factor on the rate of each mutation of a site after its first: 0 for infinite sites.
+    recurrence: float
+    rates: np.ndarray
+    epochs: np.ndarray
+
+
+def make_model(problem: Problem, *, prime: bool, infinite_sites: bool) -> Model:
+    left, right = int(problem.left), int(problem.right)
+    position = np.union1d(problem.recombination.position, problem.mutation.position)
+    position = np.union1d(position, [right - 1])
+    rates = np.zeros(len(position), RATE)
+    rates["position"] = position
+    for name, steps in ("recombination", problem.recombination), ("mutation", problem.mutation):
+        rates[name][:-1] = steps.rate[np.searchsorted(steps.position, position[:-1], "right") - 1]
+    rates["recombination"][-2] = 0  # no gap follows the last base
+    lengths = np.diff(position)
+    rates["genetic"][1:] = np.cumsum(lengths * rates["recombination"][:-1])
+    rates["exposure"][1:] = np.cumsum(lengths * (rates["recombination"] + rates["mutation"])[:-1])
+    recurrence = 0.0 if infinite_sites else JUKES_CANTOR
+    return Model(left, right, prime, recurrence, rates, _make_epochs(problem.epochs))
+
+
+def _make_epochs(given: Epochs) -> np.ndarray:
+    epochs = np.zeros(len(given.start), EPOCH)
+    epochs["age"], epochs["scale"], epochs["growth"] = given
+    for i, span in enumerate(np.diff(given.start)):
+        growth = given.growth[i]
+        elapsed = math.expm1(growth * span) / growth if growth else span
+        epochs["time"][i + 1] = epochs["time"][i] + elapsed / given.scale[i]
+    return epochs
+
+
+@inline
+def _epoch_at(epochs: np.ndarray, time: float) -> Record:
+    low, high = 0, len(epochs)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if epochs[middle].time <= time:
+            low = middle
+        else:
+            high = middle
+    return epochs[low]
+
+
+@inline
+def age_of(epochs: np.ndarray, time: float) -> float:
+    """Generations, from coalescent units."""
+    epoch = _epoch_at(epochs, time)
+    elapsed = (time - epoch.time) * epoch.scale
+    if epoch.growth != 0:
+        elapsed = math.log1p(epoch.growth * elapsed) / epoch.growth
+    return epoch.age + elapsed
+
+
+@inline
+def time_of(epochs: np.ndarray, age: float) -> float:
+    """Coalescent units, from generations."""
+    i = len(epochs) - 1
+    while i > 0 and epochs[i].age > age:
+        i -= 1
+    epoch = epochs[i]
+    elapsed = age - epoch.age
+    if epoch.growth != 0:
+        elapsed = math.expm1(epoch.growth * elapsed) / epoch.growth
+    return epoch.time + elapsed / epoch.scale
+
+
+@inline
+def scale_at(epochs: np.ndarray, time: float) -> float:
+    """Generations per coalescent unit: the derivative of `age_of`."""
+    epoch = _epoch_at(epochs, time)
+    return epoch.scale / (1 + epoch.growth * epoch.scale * (time - epoch.time))
+
+
+@inline
+def rates_at(rates: np.ndarray, position: int) -> Record:
+    low, high = 0, len(rates)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if rates[middle].position <= position:
+            low = middle
+        else:
+            high = middle
+    return rates[low]
+
+
+@inline
+def exposure_at(rates: np.ndarray, position: int) -> float:
+    row = rates_at(rates, position)
+    return row.exposure + (position - row.position) * (row.recombination + row.mutation)
+
+
+@inline
+def genetic_at(rates: np.ndarray, position: int) -> float:
+    row = rates_at(rates, position)
+    return row.genetic + (position - row.position) * row.recombination
+
+
+@inline
+def gap_rate(rates: np.ndarray, position: int) -> float:
+    """The recombination rate of the gap that an event at this position lies in."""
+    return rates_at(rates, position - 1).recombination
+
+
+@inline
+def position_after(rates: np.ndarray, position: int, distance: float) -> int:
+    """The first position that is more than a genetic distance to the right of another.
+
+    The gap before it has a positive rate. With no such position, it is the end of the span.
+    """
+    genetic = genetic_at(rates, position) + distance
+    low, high = 0, len(rates)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if rates[middle].genetic <= genetic:
+            low = middle
+        else:
+            high = middle
+    row = rates[low]
+    if high == len(rates) or not genetic < np.inf:
+        return rates[-1].position
+    found = row.position + 1 + int((genetic - row.genetic) / row.recombination)
+    return max(min(found, rates[high].position), position + 1)

@@ -1,0 +1,130 @@
+"""Moves on what the trees do not show: the cut of each event, and the silent events."""
+
+import math
+
+import numpy as np
+
+from arbores_ts._core.block import Block, place, set_nodes
+from arbores_ts._core.density import log_regraft
+from arbores_ts._core.jit import kernel
+from arbores_ts._core.maths import lineage_time, replace_value
+from arbores_ts._core.model import Model, age_of, position_after, time_of
+from arbores_ts._core.rng import accept, exponential, uniform
+from arbores_ts._core.tree import apply, copy_tree, is_silent, list_nodes, list_times, root_of
+
+#: A gap where nearly every draw is a visible event is left as it is after this many. The chance of
+#: that does not depend on what the gap holds.
+_REDRAWS = 200
+
+
+@kernel
+def move_cuts(block: Block, model: Model, rng: np.ndarray) -> tuple[int, int]:
+    """Propose a uniform cut time for each event; returns the numbers tried and accepted.
+
+    Where the event only moves a node up or down, the cut may be on either of its children.
+    """
+    head, tree, times = block.head[0], block.tree, block.times
+    copy_tree(block.first, tree, block.order)
+    inner = list_times(tree, 0.0, block.order, times)
+    tried = accepted = 0
+    for i in range(head.events):
+        event = block.events[i]
+        if is_silent(event):
+            continue
+        top = tree[event.dead].time
+        high = min(top, event.time)
+        swap = event.target == event.sibling and uniform(rng) < 0.5
+        old_low, low = tree[event.node].time, tree[event.sibling if swap else event.node].time
+        cut = low + uniform(rng) * (high - low)
+        ratio = math.log((high - low) / (high - old_low))
+        ratio += log_regraft(times, inner, model, cut, event.time, top)
+        ratio -= log_regraft(times, inner, model, event.cut, event.time, top)
+        tried += 1
+        if low < cut < high and accept(rng, ratio):
+            accepted += 1
+            event.cut = cut
+            if swap:
+                event.node, event.sibling, event.target = event.sibling, event.node, event.node
+        replace_value(times, top, event.time)
+        apply(tree, event)
+    return tried, accepted
+
+
+@kernel
+def _draw_event(
+    block: Block, model: Model, length: float, rng: np.ndarray
+) -> tuple[int, float, float]:
+    """The branch, cut and time of an SMC' event on `block.tree`. The time is 0 if it is visible."""
+    tree, order, inner = block.tree, block.order, block.head[0].leaves - 1
+    pick, node = uniform(rng) * length, 0
+    for i in range(1, 2 * inner + 1):
+        node = order[i]
+        pick -= tree[tree[node].parent].age - tree[node].age
+        if pick < 0:
+            break
+    top = tree[tree[node].parent]
+    cut = time_of(model.epochs, top.age + pick)
+    time = cut + exponential(rng)
+    if not tree[node].time < cut < time < top.time:
+        return node, cut, 0.0
+    others = lineage_time(block.times, inner, cut, time) - (time - cut)
+    return node, cut, time if exponential(rng) > others else 0.0
+
+
+@kernel
+def redraw_silent(block: Block, model: Model, rng: np.ndarray) -> None:
+    """Draw the silent events given the trees: a Gibbs step. The block's flips stay valid.
+
+    Each gap without a visible event is simulated from the prior until it has none.
+    """
+    if not model.prime:
+        return
+    head, tree, events, spare = block.head[0], block.tree, block.events, block.spare_events
+    ages = copy_tree(block.first, tree, block.order)
+    list_times(tree, 0.0, block.order, block.times)
+    count, position, old, last = 0, head.left, 0, min(head.right, model.right - 1)
+    for i in range(head.events + 1):
+        if i < head.events and is_silent(events[i]):
+            continue
+        stop = events[i].position if i < head.events else last + 1
+        length, redraws, listed = ages + tree[root_of(tree)].age, 0, False
+        while True:
+            found = position_after(model.rates, position, exponential(rng) / length)
+            if found >= stop:
+                break
+            if count + head.events - i + 1 >= len(spare) or head.free == 0:
+                head.full = 1
+                return
+            if not listed:
+                listed = list_nodes(tree, block.order) > 0
+            node, cut, time = _draw_event(block, model, length, rng)
+            redraws = redraws + 1 if found == position + 1 else 1
+            if time == 0 and redraws < _REDRAWS:
+                position = found - 1
+                continue
+            if time == 0:
+                while old < i and events[old].position < found:
+                    old += 1
+                if old < i and events[old].position == found:
+                    node, cut, time = events[old].node, events[old].cut, events[old].time
+            if time > 0:
+                head.free -= 1
+                event, born = spare[count], block.free[head.free]
+                place(event, model, found)
+                set_nodes(event, node, born, node, node, born)
+                event.cut, event.time, event.age = cut, time, age_of(model.epochs, time)
+                count += 1
+            position, redraws = found, 0
+        if i < head.events:
+            event, spare[count], position = events[i], events[i], stop
+            count += 1
+            ages += event.age - tree[event.dead].age
+            replace_value(block.times, tree[event.dead].time, event.time)
+            apply(tree, event)
+    for i in range(head.events):
+        if is_silent(events[i]):
+            block.free[head.free] = events[i].born
+            head.free += 1
+    for i in range(count):
+        events[i] = spare[i]
+    head.events = count

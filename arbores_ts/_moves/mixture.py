@@ -1,0 +1,106 @@
+"""The moves put together: what one phase of a sweep does to one block."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._core.block import load_block, store_block
+from arbores_ts._core.jit import entry
+from arbores_ts._core.likelihood import draw_flips
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._core.rng import seed, uniform
+from arbores_ts._core.sites import Sites
+from arbores_ts._moves.breakpoints import move_breakpoints
+from arbores_ts._moves.cuts import move_cuts, redraw_silent
+from arbores_ts._moves.thread.bridge import add_leaf, rethread
+from arbores_ts._moves.thread.loom import new_loom
+from arbores_ts._moves.times.crossing import CELLS, VOTE, cast_votes
+from arbores_ts._moves.times.local import move_times
+from arbores_ts._moves.times.survey import new_survey
+
+MOVES = (
+    "leaf thread",
+    "branch thread",
+    "node time",
+    "cut time",
+    "breakpoint",
+    "crossing node time",
+)
+LEAF, BRANCH, TIMES, CUTS, BREAKPOINTS, CROSSING = range(len(MOVES))
+#: Gibbs steps, which are always accepted.
+FLIPS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
+
+#: One pass along a block. A thread bridge takes `share` of the lineages at a height that is drawn
+#: log-uniformly from `low` to `high`.
+PASS = np.dtype([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
+
+
+class Mixture(NamedTuple):
+    #: In order. FLIPS must come before the moves that use them, and again after BREAKPOINTS.
+    passes: np.ndarray
+    #: Two GRAINs: for leaves, and for inner branches.
+    grains: np.ndarray
+
+
+@entry
+def update_block(
+    path: Path, sites: Sites, model: Model, mixture: Mixture, effort: float, key: int
+) -> tuple[Path, np.ndarray, np.ndarray]:
+    """Run the passes on a path and its sites, with the threads' shares scaled by an effort.
+
+    Returns the new path, its votes on the crossing nodes, and each move's tried and accepted.
+    """
+    rng, votes, room = np.empty(1, np.uint64), np.empty(CELLS, VOTE), 1
+    while True:
+        block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
+        loom, survey = new_loom(block, room), new_survey(block)
+        counts, voted = np.zeros((len(MOVES), 2), np.int64), 0
+        seed(rng, key, path.left + 1)
+        for this in mixture.passes:
+            move, tried, accepted = this.move, 0, 0
+            if move == LEAF or move == BRANCH:
+                height = (
+                    this.low * (this.high / this.low) ** uniform(rng) if move == BRANCH else 0.0
+                )
+                grain, share = mixture.grains[move], this.share * effort
+                tried, accepted = rethread(block, sites, model, loom, grain, height, share, rng)
+            elif move == TIMES:
+                tried, accepted = move_times(block, sites, model, survey, rng)
+            elif move == CUTS:
+                tried, accepted = move_cuts(block, model, rng)
+            elif move == BREAKPOINTS:
+                tried, accepted = move_breakpoints(block, sites, model, rng)
+            elif move == FLIPS:
+                draw_flips(block, sites, model, rng)
+            elif move == SILENT_EVENTS:
+                redraw_silent(block, model, rng)
+            elif path.left != model.left or path.right != model.right:
+                tried = voted = cast_votes(block, sites, model, survey, key, votes, rng)
+            if block.head[0].full:
+                break
+            if tried:
+                counts[move, 0] += tried
+                counts[move, 1] += accepted
+        if not block.head[0].full:
+            return store_block(block), votes[:voted], counts
+        room *= 2
+
+
+@entry
+def grow_block(
+    path: Path, sites: Sites, model: Model, mixture: Mixture, goals: np.ndarray, key: int
+) -> tuple[Path, bool]:
+    """Add the next haplotype to a path, between `goals` as in `add_leaf`; and whether it worked."""
+    rng, room = np.empty(1, np.uint64), 1
+    while True:
+        block = load_block(path, model, len(path.times) + 2, len(sites.table), room)
+        seed(rng, key, path.left + 1)
+        draw_flips(block, sites, model, rng)
+        if not block.head[0].full:
+            loom = new_loom(block, room)
+            if add_leaf(block, sites, model, loom, mixture.grains[LEAF], goals, rng):
+                return store_block(block), True
+        if not block.head[0].full:
+            return path, False
+        room *= 2

@@ -1,0 +1,98 @@
+"""Draw a new thread from the forward weights, right to left."""
+
+import numpy as np
+
+from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import uniform
+from arbores_ts._moves.thread.loom import CANDIDATE, CLAMPED, MASS, REST, SILENT, Loom
+
+#: A node has one span, so a draw that returns to a point is no thread, and is made again. The
+#: chance of that does not depend on the old thread, so the first good draw is an exact one.
+_TRIES = 24
+
+
+@inline
+def _last_state(loom: Loom, rng: np.ndarray) -> int:
+    window, masses = loom.window[0], loom.live[MASS]
+    if window.end == CLAMPED:
+        state = loom.steps[window.steps - 1].atom
+        return state if state != NULL and masses[loom.states[state].slot] > 0 else NULL
+    pick, state = uniform(rng), NULL
+    for slot in range(window.width):
+        if masses[slot] > 0:
+            state = loom.occupant[slot]
+            pick -= masses[slot]
+            if pick < 0:
+                break
+    return state
+
+
+@inline
+def _source_of_jump(loom: Loom, index: int, target: int, rng: np.ndarray) -> int:
+    step, states, own = loom.steps[index], loom.states, loom.states[target]
+    ceiling, total = step.time, step.near
+    if own.time < step.time:
+        ceiling, total = np.inf, step.near + step.far - loom.rows[step.row + own.slot] * own.leave
+    pick, source = uniform(rng) * total, NULL
+    for slot in range(step.width):
+        weight = loom.rows[step.row + slot]
+        if weight > 0 and slot != own.slot:
+            state = loom.occupant[slot]
+            while states[state].birth > index:
+                state = states[state].previous
+            if states[state].leave > 0 and step.floor < states[state].time < ceiling:
+                source = state
+                pick -= weight
+                if pick < 0:
+                    break
+    return source
+
+
+@inline
+def _stranded_state(states: np.ndarray, atom: int, rng: np.ndarray) -> int:
+    total, state = 0.0, states[atom].stranded
+    while state != NULL:
+        total += states[state].share
+        state = states[state].next
+    pick, state = uniform(rng) * total, states[atom].stranded
+    while pick >= states[state].share and states[state].next != NULL:
+        pick -= states[state].share
+        state = states[state].next
+    return state
+
+
+@kernel
+def backward(loom: Loom, rng: np.ndarray) -> bool:
+    """Write the new thread into the steps' outcomes. False if none was found."""
+    window, steps, states, rows = loom.window[0], loom.steps, loom.states, loom.rows
+    for attempt in range(1, _TRIES + 1):
+        current, index = _last_state(loom, rng), window.steps - 2
+        while current != NULL and states[current].visit != attempt:
+            state = states[current]
+            state.visit = attempt
+            while index > state.birth:
+                step = steps[index]
+                step.outcome = NULL
+                if step.kind != REST and state.time > step.floor:
+                    before = rows[step.row + state.slot]
+                    inflow = rows[step.row + step.width + state.slot]
+                    silent = before * step.silent if state.time >= step.time else 0.0
+                    stay = before if step.kind == CANDIDATE else 0.0
+                    pick = uniform(rng) * (inflow + silent + stay)
+                    if pick < inflow:
+                        break
+                    if pick < inflow + silent:
+                        step.outcome = SILENT
+                index -= 1
+            steps[index].outcome = current
+            if index == 0:
+                return True
+            if index > state.birth:
+                current = _source_of_jump(loom, index, current, rng)
+            elif state.stranded != NULL:
+                current = _stranded_state(states, current, rng)
+            else:
+                current = steps[index].atom
+            index -= 1
+    return False

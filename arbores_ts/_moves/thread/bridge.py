@@ -1,0 +1,204 @@
+"""Choose lineages and windows, and run the thread bridge on each.
+
+A bridge at a height changes nothing under that height, and every choice here depends only on what
+lies under it. So the choices need no correction.
+"""
+
+import math
+
+import numpy as np
+
+from arbores_ts._core.block import Block
+from arbores_ts._core.export import branch_name, find_branch
+from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.model import Model, age_of, genetic_at, position_after
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import below, uniform
+from arbores_ts._core.sites import Sites
+from arbores_ts._core.tree import (
+    apply,
+    attach,
+    copy_tree,
+    is_silent,
+    list_times,
+    set_node,
+    sibling_of,
+)
+from arbores_ts._moves.thread.backward import backward
+from arbores_ts._moves.thread.extract import extract
+from arbores_ts._moves.thread.forward import forward
+from arbores_ts._moves.thread.loom import CLAMPED, FREE, TURNOVER, Loom
+from arbores_ts._moves.thread.rebuild import rebuild
+
+#: How finely a bridge looks. Any values are exact. `nodes` is the length of a window, in cuts of a
+#: typical thread. `points` and `cuts` are the scatters' densities: for each factor e of time, the
+#: points on a lineage, and the candidates for each cut of a typical thread. The knees and tails
+#: shape them; knees are in typical thread lengths. `atoms` is the share of atoms on offer.
+#: The exception is `eager`, which forces a candidate between each two sites. It is not exact, and
+#: serves only to find a starting state.
+GRAIN = np.dtype(
+    [
+        (f, "f8")
+        for f in "nodes points point_knee point_tail cuts cut_knee cut_tail atoms eager".split()
+    ]
+)
+
+_ATTEMPTS = 10
+
+
+@kernel
+def _bridge(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarray) -> bool:
+    return (
+        extract(block, sites, model, loom, rng)
+        and forward(block, sites, model, loom, rng)
+        and backward(loom, rng)
+        and rebuild(block, sites, model, loom, rng)
+    )
+
+
+@kernel
+def _set_height(window: Record, model: Model, grain: Record, leaves: int, height: float) -> float:
+    """Fit the scatters to a height, and return the genetic length of a window."""
+    typical = 1 - (1 - 1 / leaves) * math.exp(-height / 2)  # one over the expected lineages
+    window.height, window.points, window.atoms = height, grain.points, grain.atoms
+    window.eager = grain.eager
+    window.point_knee, window.cut_knee = grain.point_knee * typical, grain.cut_knee * typical
+    window.point_tail = window.point_knee + grain.point_tail
+    window.cut_tail = window.cut_knee + grain.cut_tail
+    return grain.nodes / (age_of(model.epochs, height + typical) - age_of(model.epochs, height))
+
+
+@kernel
+def _set_window(
+    window: Record, model: Model, grain: Record, span: float, left: int, right: int
+) -> None:
+    """Set the extent and the rate of candidates, of which even a short window gets some."""
+    window.left, window.right = left, right
+    window.end = FREE if right == model.right else CLAMPED
+    genetic = genetic_at(model.rates, right) - genetic_at(model.rates, left)
+    count = grain.cuts * grain.nodes * math.log(window.cut_tail / window.cut_knee)
+    window.cuts = max(count / max(span, genetic), 2 * grain.cuts / max(genetic, 1e-200))
+
+
+@inline
+def _window_end(model: Model, head: Record, left: int, span: float) -> int:
+    """At least two bases on, as a shorter window has no tree between its ends."""
+    return min(max(position_after(model.rates, left, span), left + 2), head.right)
+
+
+@kernel
+def rethread(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    loom: Loom,
+    grain: Record,
+    height: float,
+    share: float,
+    rng: np.ndarray,
+) -> tuple[int, int]:
+    """Pass along the block, and thread this share of the lineages that cross a height.
+
+    Windows start on a random grid, and wherever an event adds a lineage. Returns the numbers of
+    bridges tried and accepted.
+    """
+    head, window, tree, lineages = block.head[0], loom.window[0], block.tree, loom.lineages
+    span = _set_height(window, model, grain, head.leaves, height)
+    copy_tree(block.first, tree, block.order)
+    window.fresh = done = tried = accepted = 0
+    left, right = head.left, _window_end(model, head, head.left, uniform(rng) * span)
+    while left < head.right:
+        count = 0
+        for i in range(2 * list_times(tree, height, block.order, block.times) + 1):
+            if tree[block.order[i]].time <= height:
+                lineages[count] = block.order[i]
+                count += 1
+        picks = min(int(share * count + uniform(rng)), count) if count > 1 else 0
+        while not head.full:
+            if picks > 0:
+                chosen = below(rng, count)
+                picks, count = picks - 1, count - 1
+                window.lineage, lineages[chosen] = lineages[chosen], lineages[count]
+                window.start = FREE if left == model.left else CLAMPED
+                _set_window(window, model, grain, span, left, right)
+            elif done < head.events and block.events[done].position <= right:
+                event = block.events[done]
+                adds = not is_silent(event) and tree[event.dead].time < height < event.time
+                if not (adds and event.position < head.right and uniform(rng) < share):
+                    apply(tree, event)
+                    done += 1
+                    continue
+                window.lineage, window.start = event.node, TURNOVER
+                end = _window_end(model, head, event.position, span)
+                _set_window(window, model, grain, span, event.position, end)
+            else:
+                break
+            window.first_event = done
+            tried += 1
+            accepted += _bridge(block, sites, model, loom, rng)
+            if window.start == TURNOVER:
+                apply(tree, block.events[done])
+                done += 1
+        left, right = right, _window_end(model, head, right, span)
+    return tried, accepted
+
+
+@kernel
+def add_leaf(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    loom: Loom,
+    grain: Record,
+    goals: np.ndarray,
+    rng: np.ndarray,
+) -> bool:
+    """Thread the block's last haplotype into trees that lack it. This is no MCMC move.
+
+    `goals` has the branch name and time at which it must join the first tree, and the same for
+    the last. A time of zero leaves that end free, and is filled in. False if no thread was found.
+    """
+    head, window, tree = block.head[0], loom.window[0], block.tree
+    leaf = head.leaves - 1
+    span = _set_height(window, model, grain, head.leaves, 0.0)
+    genetic = genetic_at(model.rates, head.right) - genetic_at(model.rates, head.left)
+    windows = int(min(genetic / span, (head.right - head.left) / 8)) + 1
+    window.fresh, window.lineage, window.atoms, window.start = 1, leaf, 1.0, FREE
+    window.goal_branch, window.goal_time = goals[2], goals[3]
+    if goals[1] > 0:
+        head.free -= 1
+        target, age = (
+            find_branch(block.first, block.order, goals[0]),
+            age_of(model.epochs, goals[1]),
+        )
+        set_node(block.first, leaf, 0.0, 0.0, NULL, NULL)
+        attach(block.first, leaf, target, block.free[head.free], goals[1], age)
+        window.start = CLAMPED
+    copy_tree(block.first, tree, block.order)
+    left, done = head.left, 0
+    while left < head.right:
+        right = _window_end(model, head, left, genetic / windows)
+        if (
+            genetic_at(model.rates, head.right) - genetic_at(model.rates, right)
+            < genetic / windows / 2
+        ):
+            right = head.right
+        for attempt in range(_ATTEMPTS + 1):
+            if attempt == _ATTEMPTS or head.full:
+                return False
+            _set_window(window, model, grain, span, left, right)
+            window.end = CLAMPED if right == head.right and goals[3] > 0 else FREE
+            window.points, window.first_event = grain.points * (1 + attempt), done
+            window.cuts *= 1 + attempt
+            if _bridge(block, sites, model, loom, rng):
+                break
+        while done < head.events and block.events[done].position <= right:
+            apply(tree, block.events[done])
+            done += 1
+        left, window.start = right, CLAMPED
+    goals[0], goals[2] = (
+        branch_name(block.first, sibling_of(block.first, leaf)),
+        branch_name(tree, sibling_of(tree, leaf)),
+    )
+    goals[1], goals[3] = block.first[block.first[leaf].parent].time, tree[tree[leaf].parent].time
+    return True

@@ -1,0 +1,286 @@
+"""The forward pass: from step to step, the weight of the thread's being at each point."""
+
+import math
+
+import numpy as np
+
+from arbores_ts._core.block import Block
+from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.maths import lineage_time, replace_value
+from arbores_ts._core.model import Model, exposure_at
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import exponential, uniform
+from arbores_ts._core.sites import Sites
+from arbores_ts._core.tree import apply, is_silent, list_times, root_of
+from arbores_ts._moves.thread.emission import depends_on_thread, observe
+from arbores_ts._moves.thread.loom import (
+    AGE,
+    CANDIDATE,
+    CLAMPED,
+    COST,
+    EDGE,
+    ENTER,
+    HAZARD,
+    LEAVE,
+    MASS,
+    REST,
+    TIME,
+    Loom,
+    open_rest,
+)
+from arbores_ts._moves.thread.states import (
+    add_state,
+    atom_branch,
+    list_birth,
+    regraft_points,
+    scatter,
+    take_between,
+    trace_back,
+)
+from arbores_ts._moves.thread.weights import accrue, jump, settle
+
+#: Sites between two scalings of the masses: few enough that they cannot underflow.
+_SITES_PER_SCALING = 12
+#: Slots are added this many at a time, so that the vector loops have no remainder.
+_LANES = 8
+
+
+@inline
+def _vacate(window: Record, live: np.ndarray, link: np.ndarray, slot: int) -> None:
+    live[MASS, slot] = live[ENTER, slot] = 0.0
+    link[slot], window.vacant = window.vacant, slot
+
+
+@kernel
+def _admit(loom: Loom, upper: np.ndarray, first: int) -> bool:
+    """Give a slot, with no mass yet, to each state of a list. False if there is no room."""
+    window, live, link = loom.window[0], loom.live, loom.link
+    while first != NULL:
+        if window.vacant == NULL:
+            if window.width + _LANES > len(link):
+                return False
+            for slot in range(window.width, window.width + _LANES):
+                for row in range(len(live)):
+                    live[row, slot] = 0.0
+                loom.occupant[slot] = NULL
+                _vacate(window, live, link, slot)
+            window.width += _LANES
+        state, slot = loom.states[first], window.vacant
+        window.vacant = link[slot]
+        state.slot, state.previous, loom.occupant[slot] = slot, loom.occupant[slot], first
+        live[TIME, slot], live[AGE, slot], live[COST, slot] = state.time, state.age, 0.0
+        live[HAZARD, slot] = lineage_time(upper, window.upper, window.height, state.time)
+        live[ENTER, slot], live[LEAVE, slot] = state.enter, state.leave
+        link[slot], loom.heads[state.branch] = loom.heads[state.branch], slot
+        first = state.next
+    return window.states + 1 < len(loom.states)
+
+
+@inline
+def _add_dead_atom(loom: Loom, index: int, time: float, age: float, node: int, branch: int) -> int:
+    """A state that the thread can be in from this step on, but cannot jump into."""
+    atom = add_state(loom.window[0], loom.states, time, age, node)
+    until = loom.steps[index].until
+    loom.states[atom].enter = 0.0
+    if until != NULL:
+        loom.states[atom].leave, loom.steps[until].atom = 0.0, atom
+    list_birth(loom.states, atom, loom.steps, index, branch)
+    return atom
+
+
+@kernel
+def _begin(block: Block, model: Model, loom: Loom, rng: np.ndarray) -> bool:
+    window, rest, steps, states, live = (
+        loom.window[0],
+        loom.rest,
+        loom.steps,
+        loom.states,
+        loom.live,
+    )
+    window.upper = list_times(rest, window.height, block.order, block.times)
+    window.width, window.vacant, window.cells = 0, NULL, 0
+    window.exposure, window.budget = steps[0].exposure, exponential(rng) / window.points
+    clamp = NULL
+    if window.start == CLAMPED:
+        clamp = _add_dead_atom(loom, 0, steps[0].time, steps[0].age, steps[0].born, steps[0].target)
+    for i in range(2 * window.upper + 1):
+        branch = block.order[i]
+        state, loom.heads[branch] = loom.heads[branch], NULL
+        while state != NULL:
+            list_birth(states, state, steps, 0, branch)
+            state = loom.link[state]
+        low, high = max(rest[branch].time, window.height), rest[rest[branch].parent].time
+        scatter(window, states, steps, 0, branch, low, high, model.epochs, rng)
+    if not _admit(loom, block.times, steps[0].births):
+        return False
+    if clamp != NULL:
+        live[MASS, states[clamp].slot] = 1.0
+    else:
+        for slot in range(window.width):
+            live[MASS, slot], live[COST, slot] = live[ENTER, slot], live[HAZARD, slot]
+    return True
+
+
+@inline
+def _regraft(
+    rest: np.ndarray, heads: np.ndarray, link: np.ndarray, times: np.ndarray, step: Record
+) -> None:
+    if not is_silent(step):
+        regraft_points(
+            heads, link, times, step.dead, step.sibling, step.target, step.born, step.time
+        )
+        apply(rest, step)
+
+
+@inline
+def _swap_upper(window: Record, upper: np.ndarray, dead: float, born: float) -> None:
+    """Keep the list of the times above the height in step with an event."""
+    if dead > window.height:
+        window.upper -= 1
+        replace_value(upper, dead, upper[window.upper])
+    if born > window.height:
+        upper[window.upper] = born
+        window.upper += 1
+
+
+@kernel
+def _follow_rest(upper: np.ndarray, model: Model, loom: Loom, index: int, rng: np.ndarray) -> bool:
+    """Take the states through an event of the rest that reaches above the height."""
+    window, step, rest, states = loom.window[0], loom.steps[index], loom.rest, loom.states
+    live, heads, link, times = loom.live, loom.heads, loom.link, loom.live[TIME]
+    height, silent, root = window.height, is_silent(step), root_of(rest)
+    cut, born, dead = max(step.cut, height), max(step.time, height), max(step.dead_time, height)
+    accrue(live, window.width, step.exposure - window.exposure, rest[root].age, cut, born, dead)
+    window.exposure = step.exposure
+
+    # A thread that holds the new node's time hands it over, as the lineage joins the thread.
+    held_mass = held_cost = 0.0
+    if step.atom != NULL:
+        held, branch = states[step.atom].slot, atom_branch(step)
+        held_mass, held_cost = live[MASS, held], live[COST, held] - live[HAZARD, held]
+        if heads[branch] == held:
+            heads[branch] = link[held]
+        else:
+            slot = heads[branch]
+            while link[slot] != held:
+                slot = link[slot]
+            link[slot] = link[held]
+        _vacate(window, live, link, held)
+
+    # A thread above the cut stays behind, and inherits the dead node's time.
+    first = slot = take_between(heads, link, times, step.node, step.cut, step.dead_time)
+    lowest = np.inf
+    while slot != NULL:
+        if not model.prime:  # the lineage could have joined its old branch above the thread
+            live[COST, slot] += min(born, dead) - min(born, times[slot])
+        if live[MASS, slot] > 0:
+            lowest = min(lowest, live[COST, slot])
+        slot = link[slot]
+    offered = lowest < np.inf and not step.pinned
+    offered = offered and (step.holds_dead != 0 or uniform(rng) < window.atoms)
+    stranded, inherited, slot = NULL, 0.0, first
+    while slot != NULL:
+        if offered and live[MASS, slot] > 0:
+            state = states[loom.occupant[slot]]
+            state.share = live[MASS, slot] * math.exp(lowest - live[COST, slot])
+            state.next, stranded = stranded, loom.occupant[slot]
+            inherited += state.share
+        following = link[slot]
+        _vacate(window, live, link, slot)
+        slot = following
+
+    # Some events are possible only with the thread in certain places.
+    if step.pinned or step.node == root or (silent and not model.prime):
+        floor = step.cut if model.prime and not step.pinned else np.inf
+        for slot in range(window.width):
+            live[MASS, slot] = live[MASS, slot] if times[slot] > floor else 0.0
+
+    _regraft(rest, heads, link, times, step)
+    if not silent:
+        _swap_upper(window, upper, step.dead_time, step.time)
+    atom = NULL
+    if offered:
+        branch = step.born if step.target == step.sibling and dead > step.time else step.sibling
+        atom = _add_dead_atom(loom, index, step.dead_time, step.dead_age, step.dead, branch)
+        states[atom].stranded = stranded
+    if born > height:
+        scatter(window, states, loom.steps, index, step.node, cut, born, model.epochs, rng)
+    if not _admit(loom, upper, step.births):
+        return False
+    state = step.births
+    while state != NULL:
+        slot = states[state].slot
+        if state == atom:
+            live[MASS, slot], live[COST, slot] = inherited / window.atoms, lowest
+        else:
+            own = min(born, dead) - min(times[slot], dead) if model.prime else 0.0
+            live[MASS, slot] = held_mass * live[ENTER, slot]
+            live[COST, slot] = held_cost + live[HAZARD, slot] - own
+        state = states[state].next
+    return True
+
+
+@kernel
+def _filter(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarray) -> bool:
+    window, rest, live, upper = loom.window[0], loom.rest, loom.live, block.times
+    head, heads, link = block.head[0], loom.heads, loom.link
+    height, seen, unscaled = window.height, 0, 0
+    index = 1
+    while True:
+        step = loom.steps[index]
+        while seen < window.sites and unscaled < _SITES_PER_SCALING:
+            site, view = sites.table[window.first_site + seen], loom.views[seen]
+            if site.position >= step.position:
+                break
+            if depends_on_thread(view):
+                observe(loom, site, view, model.recurrence, block.order)
+                unscaled += 1
+            seen += 1
+        scaling = unscaled == _SITES_PER_SCALING
+        if step.kind == REST and not scaling:
+            if max(step.time, step.dead_time) < height:
+                _regraft(rest, heads, link, live[TIME], step)
+            elif not _follow_rest(upper, model, loom, index, rng):
+                head.full = 1
+                return False
+            index += 1
+            continue
+
+        width, exposure = window.width, step.exposure
+        if window.cells + 2 * width > len(loom.rows):
+            head.full = 1
+            return False
+        if scaling:
+            exposure = exposure_at(model.rates, sites.table[window.first_site + seen - 1].position)
+        row = loom.rows[window.cells :]
+        if not settle(live, width, exposure - window.exposure, rest[root_of(rest)].age, row, step):
+            return False
+        window.exposure, unscaled = exposure, 0
+        if scaling:
+            continue
+        if step.kind == EDGE:
+            return True
+        hazard = lineage_time(upper, window.upper, height, step.floor)
+        step.silent = 0.0
+        if model.prime:
+            passed = lineage_time(upper, window.upper, step.floor, step.time)
+            step.silent = step.weight * math.exp(-passed)
+        step.row, step.width = window.cells, width
+        window.cells += 2 * width
+        jump(live, width, step, hazard, 1.0 if step.kind == CANDIDATE else 0.0, row[width:])
+        index += 1
+
+
+@kernel
+def forward(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarray) -> bool:
+    """Leave the weights at the window's end in the masses. False if there are none."""
+    window = loom.window[0]
+    trace_back(loom, rng)
+    open_rest(block, window, loom.rest)
+    if not _begin(block, model, loom, rng):
+        block.head[0].full = 1
+        return False
+    weighed = _filter(block, sites, model, loom, rng)
+    for i in range(2 * list_times(loom.rest, window.height, block.order, block.times) + 1):
+        loom.heads[block.order[i]] = NULL
+    return weighed

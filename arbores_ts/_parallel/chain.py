@@ -1,0 +1,199 @@
+"""One Markov chain over the whole region, of which each rank holds one segment."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from arbores_ts._core.density import first_misfit, path_totals
+from arbores_ts._core.export import MUTATION, draw_mutations
+from arbores_ts._core.feasibility import REMEDY
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.splice import join_paths, slice_path, split_path
+from arbores_ts._errors import InputError
+from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
+from arbores_ts._moves.recipe import repair_mixture
+from arbores_ts._moves.times.crossing import VOTE, retime, tally
+from arbores_ts._parallel.plan import START_RECURRENCE, Plan
+from arbores_ts._parallel.segment import Workers, derive_key, redistribute
+from arbores_ts._parallel.start import thread_haplotypes
+from arbores_ts._parallel.team import Team
+
+_TOTALS = ("log_prior", "log_likelihood", "recombinations", "branch_area")
+#: Phases in a row that may fail to repair a site before the data are refused.
+_PATIENCE = 200
+_VOTE_BYTES = np.dtype((np.void, VOTE.itemsize))
+
+
+def _sorted_votes(votes: list[np.ndarray]) -> np.ndarray:
+    merged = np.concatenate([np.empty(0, _VOTE_BYTES), *(v.view(_VOTE_BYTES) for v in votes)])
+    return merged[merged.view(VOTE)["time"].argsort()].view(VOTE)
+
+
+class Chain:
+    """Every method but `span`, `restore` and `mutations` is a collective of the team.
+
+    The whole path and the number of sweeps are all of the state: each piece of work takes its
+    random numbers from the seed, the chain's index, the sweep, the phase and its own position.
+    """
+
+    def __init__(
+        self, plan: Plan, sites: Sites, team: Team, *, seed: int, index: int = 0, threads: int = 1
+    ) -> None:
+        self.plan, self.team = plan, team
+        self.path: Path | None = None
+        self.sweeps = 0
+        self._sites, self._key = sites, derive_key(seed, index)
+        self._workers = Workers(threads)
+        self._shares = plan.layout.shares(team.size)
+        self._blocks = range(self._shares[team.rank], self._shares[team.rank + 1])
+        self._cuts = plan.layout.cuts(0.0)
+        self._counts = np.zeros((len(MOVES), 2), np.int64)
+
+    @property
+    def counts(self) -> dict[str, tuple[int, int]]:
+        """This rank's moves, tried and accepted."""
+        return {name: (int(a), int(b)) for name, (a, b) in zip(MOVES, self._counts, strict=True)}
+
+    def span(self, sweeps: int) -> tuple[int, int] | None:
+        """What this rank holds after so many sweeps."""
+        cuts = self._cuts_after(sweeps)
+        return (int(cuts[self._blocks[0]]), int(cuts[self._blocks.stop])) if self._blocks else None
+
+    def restore(self, path: Path | None, sweeps: int) -> None:
+        self.path, self.sweeps, self._cuts = path, sweeps, self._cuts_after(sweeps)
+
+    def start(self, progress: Callable[[float], None] | None = None) -> None:
+        key = derive_key(self._key, "start")
+        path = thread_haplotypes(self.plan, self._sites, self.team, self._workers, key, progress)
+        self.restore(path, 0)
+        if self.plan.model.recurrence == 0:
+            self._repair()
+
+    def start_from(self, path: Path) -> None:
+        span = self.span(0)
+        self.restore(span and slice_path(path, *span), 0)
+        if misfits := self._misfits():
+            raise InputError(
+                f"the starting genealogy cannot explain the site at {misfits[0]}: start from a "
+                f"sample of the same data, or {REMEDY}"
+            )
+
+    def sweep(self) -> None:
+        for phase in range(2):
+            key = derive_key(self._key, self.sweeps, phase)
+            self._phase(self._shift(self.sweeps, phase), key, self.plan.model, self.plan.mixture)
+        self.sweeps += 1
+
+    def totals(self) -> dict[str, float]:
+        pieces = self._pieces()
+        mine = [path_totals(piece, self._sites_of(piece), self.plan.model) for piece in pieces]
+        rows = [row for rows in self.team.allgather(mine) for row in rows]
+        return dict(zip(_TOTALS, map(math.fsum, zip(*rows, strict=True)), strict=True))
+
+    def mutations(self) -> np.ndarray:
+        """MUTATION records for this rank's piece."""
+        key, pieces = derive_key(self._key, self.sweeps, "mutations"), self._pieces()
+
+        def draw(i: int) -> np.ndarray:
+            return draw_mutations(pieces[i], self._sites_of(pieces[i]), self.plan.model, key)
+
+        drawn = self._workers.map(draw, range(len(pieces)))
+        return drawn[0] if len(drawn) == 1 else np.concatenate([np.empty(0, MUTATION), *drawn])
+
+    def _shift(self, sweep: int, phase: int) -> float:
+        """In blocks. The two phases of a sweep are half a block apart."""
+        if self.plan.num_blocks == 1:
+            return 0.0
+        return (derive_key(self._key, sweep, "shift") % 2**32 / 2**32 + phase - 1) / 2
+
+    def _cuts_after(self, sweeps: int) -> np.ndarray:
+        return self.plan.layout.cuts(self._shift(sweeps - 1, 1) if sweeps else 0.0)
+
+    def _sites_of(self, path: Path) -> Sites:
+        return view_sites(self._sites, path.left, path.right)
+
+    def _pieces(self) -> list[Path]:
+        if self.path is None:
+            return []
+        return split_path(self.path, self._cuts[self._blocks.start : self._blocks.stop + 1])
+
+    def _recut(self, shift: float) -> None:
+        if self.plan.num_blocks > 1:
+            old, self._cuts = self._cuts, self.plan.layout.cuts(shift)
+            bounds = old[self._shares], self._cuts[self._shares]
+            self.path = redistribute(self.team, self.path, *bounds)
+
+    def _phase(
+        self, shift: float, key: int, model: Model, mixture: Mixture, misfits_only: bool = False
+    ) -> None:
+        self._recut(shift)
+        pieces, last = self._pieces(), self.plan.num_blocks - 1
+
+        def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
+            piece, block, sites = pieces[i], self._blocks[i], self._sites_of(pieces[i])
+            if misfits_only and first_misfit(piece, sites, self.plan.model) < 0:
+                return piece, np.empty(0, VOTE), np.zeros_like(self._counts)
+            # The shift stretches one end block and shrinks the other, but not their work.
+            length = 1 + shift * ((block == 0) - (block == last))
+            return update_block(piece, sites, model, mixture, 1 / length, key)
+
+        results = self._workers.map(update, range(len(pieces)))
+        if results:
+            self.path = join_paths([path for path, _, _ in results])
+        for _, _, counts in results:
+            self._counts += counts
+        if last > 0:
+            self._move_crossing_nodes([votes for _, votes, _ in results], key)
+
+    def _move_crossing_nodes(self, votes: list[np.ndarray], key: int) -> None:
+        """Settle this rank's own nodes, and share the few sums that reach past its ends."""
+        mine = _sorted_votes(votes)
+        sums, old, new = tally(mine, key)
+        if self.team.size > 1:
+            if self.path is not None and len(sums):
+                last_tree = slice_path(self.path, self.path.right, self.path.right)
+                at_ends = {*self.path.times.tolist(), *last_tree.times.tolist()}
+                sums = sums[[time in at_ends for time in sums["time"].tolist()]]
+            _, more_old, more_new = tally(_sorted_votes(self.team.allgather(sums)), key)
+            old, new = np.concatenate([old, more_old]), np.concatenate([new, more_new])
+            order = old.argsort()
+            old, new = old[order], new[order]
+        if self.path is not None and len(old):
+            moved = set(old.tolist())
+            self._counts[CROSSING, 1] += sum(time in moved for time in mine["time"].tolist())
+            self.path = retime(self.path, self.plan.model, old, new)
+
+    def _misfits(self) -> list[int]:
+        """For each block that has one, the first site that its trees cannot explain."""
+        mine = [
+            first_misfit(piece, self._sites_of(piece), self.plan.model) for piece in self._pieces()
+        ]
+        return [site for sites in self.team.allgather(mine) for site in sites if site >= 0]
+
+    def _repair(self) -> None:
+        """Make second mutations ever dearer, until no site needs one."""
+        mixture, attempt, stalled, known = (
+            repair_mixture(self.plan.num_haplotypes),
+            0,
+            0,
+            set[int](),
+        )
+        while misfits := self._misfits():
+            stalled = stalled + 1 if known.issuperset(misfits) else 0
+            known.update(misfits)
+            if stalled > _PATIENCE:
+                raise InputError(
+                    f"found no genealogy on which the site at {misfits[0]} mutates only once, with "
+                    f"at most one recombination between adjacent bases: {REMEDY}"
+                )
+            lenient = self.plan.start_model._replace(
+                recurrence=START_RECURRENCE ** (1 + attempt % 3)
+            )
+            key = derive_key(self._key, attempt, "repair")
+            self._phase(self._shift(-1 - attempt // 2, attempt % 2), key, lenient, mixture, True)
+            attempt += 1
+        self._recut(0.0)
+        self._counts[:] = 0

@@ -1,0 +1,85 @@
+"""Where the region is cut into blocks, and which rank holds which.
+
+The cuts depend on the data and the rates, never on the number of ranks. Blocks are equal in genetic
+length, so a stretch without recombination is never cut. Each phase shifts the inner cuts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbores_ts._core.model import Model
+
+#: A default block's genetic length, as the recombinations on a lineage of one coalescent unit.
+#: Young nodes are long and there are more of them in a large sample, so it grows with the sample.
+_SHORTEST = 48
+#: Blocks shorter than this many bases would leave no room between their end trees.
+_FEWEST_BASES = 8
+
+
+@dataclass(frozen=True)
+class Layout:
+    #: A piecewise-linear map from a position to its distance from the left end, in blocks.
+    positions: np.ndarray
+    distances: np.ndarray
+    #: The cost of the blocks before each unshifted cut.
+    costs: np.ndarray
+
+    @property
+    def num_blocks(self) -> int:
+        return len(self.costs) - 1
+
+    def cuts(self, shift: float) -> np.ndarray:
+        """The ends of the blocks, with the inner ones moved by at most half a block."""
+        return _cuts(self.positions, self.distances, self.num_blocks, shift)
+
+    def shares(self, size: int) -> np.ndarray:
+        """Rank r of a team holds the blocks from `shares[r]` up to `shares[r + 1]`."""
+        blocks, ranks = self.num_blocks, np.arange(size + 1)
+        if size >= blocks:
+            return np.minimum(ranks, blocks)
+        even = np.interp(ranks * self.costs[-1] / size, self.costs, np.arange(blocks + 1))
+        spare = np.clip(np.rint(even).astype(np.int64) - ranks, 0, blocks - size)
+        return np.maximum.accumulate(spare) + ranks  # at least one block each
+
+
+def _cuts(positions: np.ndarray, distances: np.ndarray, blocks: int, shift: float) -> np.ndarray:
+    cuts = np.empty(blocks + 1, np.int64)
+    cuts[1:-1] = np.interp(np.arange(1, blocks) + shift, distances, positions)
+    cuts[0], cuts[-1] = positions[0], positions[-1]
+    return cuts
+
+
+def typical_scale(model: Model) -> float:
+    """Generations per coalescent unit, over the first unit."""
+    epoch = model.epochs[np.searchsorted(model.epochs["time"], 1.0) - 1]
+    elapsed = (1 - epoch["time"]) * epoch["scale"]
+    if epoch["growth"]:
+        elapsed = np.log1p(epoch["growth"] * elapsed) / epoch["growth"]
+    return float(epoch["age"] + elapsed)
+
+
+def default_density(model: Model, haplotypes: int) -> np.ndarray:
+    """Default blocks per base, for each row of the rates. Even a hot spot gets room for events."""
+    genetic = model.rates["recombination"][:-1] * typical_scale(model)
+    return np.minimum(genetic / max(_SHORTEST, haplotypes), 1 / (50 * haplotypes))
+
+
+def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: int | None) -> Layout:
+    positions, rates = model.rates["position"].astype(np.float64), model.rates["recombination"][:-1]
+    lengths = np.diff(positions)
+    if block_size is None:
+        lengths *= default_density(model, haplotypes)
+        blocks = max(int(lengths.sum()), 1)
+        step = 1 << max(blocks.bit_length() - 3, blocks > 1)
+        blocks = blocks // step * step  # a round number divides evenly among ranks
+    else:
+        lengths *= rates > 0
+        blocks = int(np.ceil(lengths.sum() / block_size))
+        blocks = max(min(blocks, int(lengths.sum()) // _FEWEST_BASES), 1)
+    distances = np.concatenate([[0], np.cumsum(lengths)]) * (blocks / (lengths.sum() or 1))
+    cuts = _cuts(positions, distances, blocks, 0.0)
+    # A site costs about a third of what an event does.
+    events = np.interp(cuts, positions, model.rates["genetic"]) * typical_scale(model)
+    costs = events * 2 * np.log(2 * haplotypes) + np.searchsorted(sites, cuts) / 3
+    return Layout(positions, distances, costs + np.arange(blocks + 1))

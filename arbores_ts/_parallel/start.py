@@ -1,0 +1,79 @@
+"""The starting state: thread the haplotypes in one at a time, on all ranks at once.
+
+Each haplotype is threaded freely through every other block, and then through the blocks between,
+where it must meet its places in the boundary trees. So the state has no seams.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from arbores_ts._core.path import EVENT, Path
+from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.splice import join_paths
+from arbores_ts._errors import ArboresError
+from arbores_ts._moves.mixture import grow_block
+from arbores_ts._parallel.plan import Plan
+from arbores_ts._parallel.segment import Workers, derive_key, redistribute
+from arbores_ts._parallel.team import Team
+
+
+def _rename_leaves(path: Path, order: np.ndarray) -> Path:
+    label = np.arange(2 * len(order) - 1 + len(path.events), dtype=np.int32)
+    label[: len(order)] = order
+    for field in ("node", "sibling", "target"):
+        path.events[field] = label[path.events[field]]
+    return path._replace(children=np.sort(label[path.children], axis=1))
+
+
+def thread_haplotypes(
+    plan: Plan,
+    sites: Sites,
+    team: Team,
+    workers: Workers,
+    key: int,
+    progress: Callable[[float], None] | None,
+) -> Path | None:
+    """This rank's piece of a new state, between the unshifted cuts."""
+    starts, shares = plan.start_blocks(), plan.layout.shares(team.size)
+    all_cuts, firsts = plan.layout.cuts(0.0), starts.searchsorted(shares)
+    cuts, count = all_cuts[starts].tolist(), len(starts) - 1
+    mine = range(firsts[team.rank], firsts[team.rank + 1])
+    order = np.random.default_rng(key % 2**64).permutation(plan.num_haplotypes)
+    shuffled = Sites(sites.table, np.ascontiguousarray(sites.genotypes[:, order]))
+    lone = np.empty((0, 2), np.int32), np.empty(0), np.empty(0, EVENT)
+    paths = {i: Path(cuts[i], cuts[i + 1], *lone) for i in mine}
+    views = {i: view_sites(shuffled, cuts[i], cuts[i + 1]) for i in mine}
+    # The blocks next to this rank's, each with the rank that holds it and the block it touches.
+    beside = [(mine[0] - 1, mine[0]), (mine[-1] + 1, mine[-1])] if mine else []
+    borders = [
+        (int(firsts.searchsorted(i, "right")) - 1, i, j) for i, j in beside if 0 <= i < count
+    ]
+    goals: dict[int, np.ndarray] = {}
+
+    def grow(i: int) -> None:
+        leaf_key = derive_key(key, len(paths[i].times))
+        paths[i], grown = grow_block(
+            paths[i], views[i], plan.start_model, plan.mixture, goals[i], leaf_key
+        )
+        if not grown:
+            raise ArboresError(
+                f"found no starting genealogy for positions {cuts[i]} to {cuts[i + 1]}: "
+                "check the rates and the population size, or try another --seed"
+            )
+
+    for leaf in range(1, plan.num_haplotypes):
+        goals.update({i: np.zeros(4) for i in mine})
+        workers.map(grow, [i for i in mine if i % 2 == 0])
+        outgoing = {rank: goals[own] for rank, _, own in borders if own % 2 == 0}
+        received = team.exchange(outgoing, [rank for rank, _, own in borders if own % 2])
+        goals.update({other: received[rank] for rank, other, own in borders if own % 2})
+        between = [i for i in mine if i % 2]
+        for i in between:
+            goals[i][:2] = goals[i - 1][2:]
+            goals[i][2:] = goals[i + 1][:2] if i + 1 < count else 0.0
+        workers.map(grow, between)
+        if progress is not None:
+            progress(((leaf + 1) / plan.num_haplotypes) ** 2)
+    path = _rename_leaves(join_paths(list(paths.values())), order) if mine else None
+    return redistribute(team, path, all_cuts[starts[firsts]], all_cuts[shares])
