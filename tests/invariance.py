@@ -1,0 +1,61 @@
+"""The test of a move: applied to exact posterior draws, it must shift no statistic's mean."""
+
+import functools
+import math
+
+import numpy as np
+from simulation import simulate, trees
+
+from arbores_ts._core.density import path_totals
+
+#: A right move passes this about 9,999 times in 10,000 for each statistic.
+LIMIT = 4.0
+
+
+def statistics(path, sites, model):
+    """Walking the trees also checks that every event is a valid one."""
+    prior, likelihood, recombinations, area = path_totals(path, sites, model)
+    events, middle = path.events, (path.left + path.right) // 2
+    values = {
+        "log prior": prior,
+        "log likelihood": likelihood,
+        "recombinations": recombinations,
+        "log area": math.log(area),
+        "silent events": len(events) - recombinations,
+        "cut heights": (events["cut"] / events["time"]).sum(),
+        "leaf cuts": (events["node"] <= len(path.times)).sum(),
+        "positions": (events["position"] - middle).sum(),
+    }
+    for left, right, tree in trees(path):
+        for name, position in ("first", path.left), ("middle", middle), ("last", path.right - 1):
+            if left <= position < right:
+                values[f"{name} root"] = math.log(tree.time[tree.root])
+                values[f"{name} leaf"] = math.log(tree.time[tree.parent[0]])
+                values[f"{name} cherry"] = float(tree.parent[0] == tree.parent[1])
+    return values
+
+
+@functools.lru_cache(maxsize=4)
+def _draws(scenario, replicates, seed):
+    model = scenario.model()
+    return [(*draw, statistics(*draw, model)) for draw in simulate(scenario, replicates, seed)]
+
+
+def shifts(scenario, move, replicates, seed=1):
+    """Each statistic's shift as a z-score, and the share of paths that moved.
+
+    `move(path, sites, replicate)` returns the new path.
+    """
+    model, changes = scenario.model(), []
+    for replicate, (path, sites, before) in enumerate(_draws(scenario, replicates, seed)):
+        after = statistics(move(path, sites, replicate), sites, model)
+        changes.append([after[name] - before[name] for name in before])
+    changes = np.array(changes)
+    assert np.isfinite(changes).all()
+    changes[abs(changes) < 1e-9] = 0
+    scores = changes.sum(axis=0) / np.sqrt((changes**2).sum(axis=0) + 1e-300)
+    return dict(zip(before, scores, strict=True)), changes.any(axis=1).mean()
+
+
+def worst(scores):
+    return max(map(abs, scores.values()))

@@ -1,0 +1,214 @@
+"""The model run forwards, base by base, in plain Python. It uses none of the sampler's densities.
+
+A simulated path is an exact draw from the posterior given its own simulated data.
+"""
+
+import dataclasses
+import math
+import random
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbores_ts._core.model import make_model
+from arbores_ts._core.path import EVENT, Path
+from arbores_ts._core.sites import make_sites
+from arbores_ts._problem import MISSING, UNKNOWN, Epochs, Problem, Steps
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Rates are high, so that terms of second order in them show. Maps are (start, rate) pairs."""
+
+    haplotypes: int = 5
+    length: int = 24
+    prime: bool = True
+    infinite: bool = True
+    recombination: tuple = ((0, 0.06),)
+    mutation: tuple = ((0, 0.06),)
+    #: (start in generations, generations per coalescent unit, growth rate)
+    epochs: tuple = ((0.0, 1.0, 0.0),)
+    missing: float = 0.0
+    #: The chance that the stated ancestral allele is wrong; None if none is stated.
+    ancestral_error: float | None = 0.0
+
+    def problem(self, positions=(), genotypes=(), ancestral=()):
+        def steps(pairs):
+            starts, rates = zip(*pairs, strict=True)
+            return Steps(np.array([*starts, self.length]), np.array(rates, float))
+
+        return Problem(
+            left=0,
+            right=self.length,
+            sequence_length=self.length,
+            contig=None,
+            positions=np.array(positions, np.int64),
+            genotypes=np.array(genotypes, np.int8).reshape(-1, self.haplotypes),
+            alleles=np.tile(["A", "T"], (len(positions), 1)),
+            ancestral=np.array(ancestral, np.int8),
+            ancestral_error=self.ancestral_error or 0.0,
+            individual_names=(),
+            haplotype_individual=np.full(self.haplotypes, -1, np.int32),
+            population_names=(),
+            haplotype_population=np.full(self.haplotypes, -1, np.int32),
+            recombination=steps(self.recombination),
+            mutation=steps(self.mutation),
+            unobserved=np.empty((0, 2), np.int64),
+            epochs=Epochs(*np.array(self.epochs, float).T),
+        )
+
+    def model(self):
+        return make_model(self.problem(), prime=self.prime, infinite_sites=self.infinite)
+
+    def but(self, **changes):
+        return dataclasses.replace(self, **changes)
+
+    def _spans(self):
+        ends = [start for start, _, _ in self.epochs[1:]] + [math.inf]
+        return [(*epoch, end) for epoch, end in zip(self.epochs, ends, strict=True)]
+
+    def time(self, age):
+        """Coalescent units: the integral of the rate at which a pair coalesces."""
+        total = 0.0
+        for start, scale, growth, end in self._spans():
+            span = max(min(age, end) - start, 0.0)
+            total += (math.expm1(growth * span) / growth if growth else span) / scale
+        return total
+
+    def age(self, time):
+        for start, scale, growth, end in self._spans():
+            if end == math.inf or time < self.time(end):
+                rest = (time - self.time(start)) * scale
+                return start + (math.log1p(growth * rest) / growth if growth else rest)
+
+
+class Tree:
+    """Parents and times in dictionaries. The root has no parent."""
+
+    def __init__(self, children, times):
+        self.leaves = len(times) + 1
+        self.time = dict(enumerate([0.0] * self.leaves + list(times)))
+        self.parent = {int(c): self.leaves + i for i, pair in enumerate(children) for c in pair}
+
+    @property
+    def root(self):
+        return max(self.time, key=self.time.get)
+
+    def sibling(self, node):
+        return next(u for u, p in self.parent.items() if p == self.parent[node] and u != node)
+
+    def ancestors(self, node):
+        return [node, *(self.ancestors(self.parent[node]) if node in self.parent else ())]
+
+    def lengths(self, scenario):
+        ages = {u: scenario.age(t) for u, t in self.time.items()}
+        return {u: ages[p] - ages[u] for u, p in self.parent.items()}
+
+    def apply(self, event):
+        """Check an event against the tree, and make it."""
+        _, cut, time, node, dead, sibling, target, born = event
+        assert self.time[node] < cut < min(time, self.time[self.parent[node]])
+        if target == node:
+            assert time < self.time[self.parent[node]] and dead == born and sibling == node
+            return
+        assert dead == self.parent[node] and sibling == self.sibling(node)
+        del self.time[dead], self.parent[sibling]
+        if dead in self.parent:
+            self.parent[sibling] = self.parent.pop(dead)
+        assert self.time[target] < time < self.time.get(self.parent.get(target), math.inf)
+        if target in self.parent:
+            self.parent[born] = self.parent[target]
+        self.parent[node] = self.parent[target] = born
+        self.time[born] = time
+
+
+def trees(path):
+    """Yield (left, right, tree), with one tree object that changes."""
+    tree, left = Tree(path.children, path.times), path.left
+    for event in path.events.tolist():
+        assert left < event[0] <= path.right
+        yield left, event[0], tree
+        tree.apply(event)
+        left = event[0]
+    yield left, path.right, tree
+
+
+def _kingman(haplotypes, rng):
+    roots, children, times, now = list(range(haplotypes)), [], [], 0.0
+    while len(roots) > 1:
+        now += rng.expovariate(len(roots) * (len(roots) - 1) / 2)
+        rng.shuffle(roots)
+        children.append(sorted([roots.pop(), roots.pop()]))
+        roots.append(haplotypes + len(times))
+        times.append(now)
+    return children, times
+
+
+def _recombine(tree, lengths, scenario, position, born, rng):
+    (node,) = rng.choices(list(lengths), list(lengths.values()))
+    cut = time = scenario.time(scenario.age(tree.time[node]) + rng.random() * lengths[node])
+    while True:  # by thinning: each of as many slots as there are leaves is tried at rate 1
+        time += rng.expovariate(tree.leaves)
+        here = [
+            u for u, t in tree.time.items() if t < time < tree.time.get(tree.parent.get(u), math.inf)
+        ]
+        slot = rng.randrange(tree.leaves)
+        if slot < len(here) and here[slot] != node:
+            dead, sibling = tree.parent[node], tree.sibling(node)
+            target = sibling if here[slot] == dead else here[slot]
+            return position, cut, time, node, dead, sibling, target, born
+        if slot < len(here) and scenario.prime:
+            return position, cut, time, node, born, node, node, born
+
+
+def _mutate(lengths, rate, scenario, rng):
+    """The mutated branches, or None for what the finite-sites model conditions on not happening."""
+    total, count = rate * sum(lengths.values()), 0
+    while (total := total - rng.expovariate(1)) > 0:
+        count += 1
+    count = min(count, 1) if scenario.infinite else count
+    branches = rng.choices(list(lengths), list(lengths.values()), k=count)
+    third_allele = any(rng.random() > 1 / 3 for _ in range(count - 1))
+    return None if third_allele or len(set(branches)) < count else set(branches)
+
+
+def _rate(pairs, position):
+    return [rate for start, rate in pairs if start <= position][-1]
+
+
+def _attempt(scenario, rng):
+    leaves = scenario.haplotypes
+    children, times = _kingman(leaves, rng)
+    tree, events, positions, genotypes, ancestral = Tree(children, times), [], [], [], []
+    lengths = tree.lengths(scenario)
+    for x in range(scenario.length):
+        if x and rng.expovariate(1) < _rate(scenario.recombination, x - 1) * sum(lengths.values()):
+            events.append(_recombine(tree, lengths, scenario, x, 2 * leaves - 1 + len(events), rng))
+            tree.apply(events[-1])
+            lengths = tree.lengths(scenario)
+        mutated = _mutate(lengths, _rate(scenario.mutation, x), scenario, rng)
+        if mutated is None:
+            return None
+        if not mutated and not scenario.missing:
+            continue
+        root = rng.randrange(2)
+        calls = [(root + len(mutated.intersection(tree.ancestors(u)))) % 2 for u in range(leaves)]
+        calls = [MISSING if rng.random() < scenario.missing else call for call in calls]
+        if mutated and len(set(calls)) == 1 and MISSING not in calls:
+            return None
+        error = scenario.ancestral_error
+        positions.append(x)
+        genotypes.append(calls)
+        ancestral.append(UNKNOWN if error is None else root ^ (rng.random() < error))
+    children = np.array(children, np.int32)
+    path = Path(0, scenario.length, children, np.array(times), np.array(events, EVENT))
+    return path, scenario.problem(positions, genotypes, ancestral)
+
+
+def simulate(scenario, replicates, seed=1):
+    """A list of (Path, Sites)."""
+    rng, results = random.Random(seed), []
+    while len(results) < replicates:
+        if result := _attempt(scenario, rng):
+            results.append((result[0], make_sites(result[1])))
+    return results

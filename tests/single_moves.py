@@ -1,0 +1,70 @@
+"""Each move alone, and the models it is tried under. scripts/invariance.py runs them at length."""
+
+import dataclasses
+
+import numpy as np
+from simulation import Scenario
+
+from arbores_ts._core.sites import view_sites
+from arbores_ts._core.splice import join_paths, split_path
+from arbores_ts._moves import mixture as mix
+from arbores_ts._moves.recipe import default_mixture
+from arbores_ts._parallel.chain import Chain
+from arbores_ts._parallel.plan import make_plan
+from arbores_ts._parallel.team import Alone
+
+SCENARIOS = {
+    "smc-prime": Scenario(),
+    "smc": Scenario(prime=False),
+    "finite sites": Scenario(infinite=False, length=16, mutation=((0, 0.1),)),
+    "missing calls": Scenario(missing=0.25, haplotypes=4),
+    "unknown ancestral allele": Scenario(ancestral_error=None, haplotypes=3, mutation=((0, 0.15),)),
+    "wrong ancestral allele": Scenario(ancestral_error=0.2, infinite=False, missing=0.1),
+    "maps and masks": Scenario(
+        recombination=((0, 0.03), (6, 0.0), (10, 0.4), (12, 0.06)),
+        mutation=((0, 0.15), (4, 0.0), (14, 0.05)),
+    ),
+    "changing size": Scenario(
+        epochs=((0.0, 3.0, 4.0), (0.5, 0.3, -2.0), (1.0, 2.0, 0.0)), prime=False
+    ),
+    "changing size, smc-prime": Scenario(epochs=((0.0, 0.4, 0.0), (0.2, 3.0, 1.5), (1.5, 0.5, 0.0))),
+}
+
+_FLIPS = (mix.FLIPS, 0, 0, 0)
+PASSES = {
+    "leaf thread": [_FLIPS] + [(mix.LEAF, 0, 0, 1)] * 2,
+    "branch thread": [_FLIPS] + [(mix.BRANCH, 0.05, 1.5, 1)] * 4,
+    "node time": [_FLIPS, (mix.TIMES, 0, 0, 0)] * 2,
+    "cut time": [(mix.CUTS, 0, 0, 0)] * 4,
+    "silent events": [(mix.SILENT_EVENTS, 0, 0, 0)],
+    "breakpoint": [(mix.BREAKPOINTS, 0, 0, 0)] * 4,
+    "crossing node time": [_FLIPS, (mix.CROSSING, 0, 0, 0)],
+}
+
+
+def make_move(name, scenario):
+    """The move under a scenario's model. Every other replicate is cut into clamped blocks."""
+    model, plan = scenario.model(), make_plan(scenario.problem(), block_size=8)
+    grains = default_mixture(scenario.haplotypes).grains
+    grains["nodes"], grains["atoms"] = 0.25, 0.7  # short windows, and not every atom on offer
+    mixtures = [
+        mix.Mixture(np.array(PASSES[name], mix.PASS), chosen)
+        for chosen in (grains, default_mixture(scenario.haplotypes).grains, grains)
+    ]
+
+    def within_blocks(path, sites, replicate):
+        cuts = [0, 5, scenario.length - 4, scenario.length] if replicate % 2 else [0, scenario.length]
+        mixture, pieces = mixtures[replicate % 3], []
+        for piece in split_path(path, cuts):
+            own = view_sites(sites, piece.left, piece.right)
+            pieces.append(mix.update_block(piece, own, model, mixture, 1.0, replicate)[0])
+        return join_paths(pieces)
+
+    def across_blocks(path, sites, replicate):
+        own = dataclasses.replace(plan, model=model, mixture=mixtures[0])
+        chain = Chain(own, sites, Alone(), seed=replicate)
+        chain.restore(path, 0)
+        chain.sweep()
+        return chain.path
+
+    return across_blocks if name == "crossing node time" else within_blocks
