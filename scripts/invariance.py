@@ -1,6 +1,6 @@
 """The invariance test of every move under every model, with many more replicates than the suite's.
 
-    python scripts/invariance.py [REPLICATES [SEED]]
+python scripts/invariance.py [REPLICATES [SEED]]
 """
 
 import sys
@@ -19,7 +19,9 @@ def main(replicates: int = 20_000, seed: int = 1) -> bool:
             scores, moved = shifts(scenario, make_move(name, scenario), replicates, seed)
             statistic = max(scores, key=lambda key: abs(scores[key]))
             highest = max(highest, worst(scores))
-            print(f"{model:26} {name:19} moved {moved:4.0%}  z {scores[statistic]:+5.1f} {statistic}")
+            print(
+                f"{model:26} {name:19} moved {moved:4.0%}  z {scores[statistic]:+5.1f} {statistic}"
+            )
     print(f"worst |z| {highest:.1f}")
     return highest > LIMIT
 

@@ -150,7 +150,9 @@ def _recombine(tree, lengths, scenario, position, born, rng):
     while True:  # by thinning: each of as many slots as there are leaves is tried at rate 1
         time += rng.expovariate(tree.leaves)
         here = [
-            u for u, t in tree.time.items() if t < time < tree.time.get(tree.parent.get(u), math.inf)
+            u
+            for u, t in tree.time.items()
+            if t < time < tree.time.get(tree.parent.get(u), math.inf)
         ]
         slot = rng.randrange(tree.leaves)
         if slot < len(here) and here[slot] != node:

@@ -27,7 +27,9 @@ SCENARIOS = {
     "changing size": Scenario(
         epochs=((0.0, 3.0, 4.0), (0.5, 0.3, -2.0), (1.0, 2.0, 0.0)), prime=False
     ),
-    "changing size, smc-prime": Scenario(epochs=((0.0, 0.4, 0.0), (0.2, 3.0, 1.5), (1.5, 0.5, 0.0))),
+    "changing size, smc-prime": Scenario(
+        epochs=((0.0, 0.4, 0.0), (0.2, 3.0, 1.5), (1.5, 0.5, 0.0))
+    ),
 }
 
 _FLIPS = (mix.FLIPS, 0, 0, 0)
@@ -53,7 +55,9 @@ def make_move(name, scenario):
     ]
 
     def within_blocks(path, sites, replicate):
-        cuts = [0, 5, scenario.length - 4, scenario.length] if replicate % 2 else [0, scenario.length]
+        cuts = (
+            [0, 5, scenario.length - 4, scenario.length] if replicate % 2 else [0, scenario.length]
+        )
         mixture, pieces = mixtures[replicate % 3], []
         for piece in split_path(path, cuts):
             own = view_sites(sites, piece.left, piece.right)
