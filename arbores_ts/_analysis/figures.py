@@ -250,7 +250,7 @@ def plot(
     if truth is not None and kind not in _WINDOWED:
         raise InputError(f"the {kind} plot cannot show the truth: use {', '.join(_WINDOWED)}")
     plots = Plots(posterior, window_size, level, truth)
-    if truth is not None and truth.sequence_length < plots.observed.right - 1:
+    if truth is not None and np.ceil(truth.sequence_length) < plots.observed.right:
         raise InputError("the true tree sequence ends before the data do: give the whole of it")
     from matplotlib import pyplot
 

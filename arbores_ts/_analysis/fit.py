@@ -75,7 +75,8 @@ def _measure(ts: tskit.TreeSequence, position: np.ndarray, rate: np.ndarray, bas
     mass = np.concatenate([[0], np.cumsum(rate * np.diff(position))])
     # In pieces short enough that a tree's length and the rate hardly change within one.
     even = np.linspace(position[0], position[-1], min(ts.num_trees, 10_000) + 1).round()
-    windows = np.unique(np.concatenate([[0], position, even, [ts.sequence_length]]))
+    length = ts.sequence_length
+    windows = np.unique(np.concatenate([[0], position, even, [length]]).clip(max=length))
     rates = np.diff(np.interp(windows, position, mass)) / np.diff(windows)
     options = {"windows": windows, "mode": "branch"}
     diversity = rates @ ts.diversity(span_normalise=False, **options)

@@ -57,7 +57,7 @@ class Observed:
         Any tskit statistic of the result is undiluted. Deleting the gaps instead would split
         every edge at each of thousands of one-base gaps.
         """
-        left, right = self.count(ts.edges_left), self.count(ts.edges_right)
+        left, right = self.count(np.ceil([ts.edges_left, ts.edges_right]))
         kept = left < right
         tables = tskit.TableCollection(self.bases)
         tables.time_units = ts.time_units

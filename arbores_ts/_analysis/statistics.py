@@ -127,7 +127,7 @@ def fst(design: Design) -> Statistic | None:
 def recombination_density(design: Design) -> Statistic:
     def measure(draw: Draw) -> np.ndarray:
         observed, used = design.observed, design.bases > 0
-        starts = draw.ts.breakpoints(as_array=True)
+        starts = np.ceil(draw.ts.breakpoints(as_array=True))
         starts = starts[(starts > observed.left) & observed.includes(starts)]
         return np.diff(np.searchsorted(starts, design.windows))[used] / design.bases[used]
 
