@@ -5,6 +5,7 @@ the usual 1.01 and 400 would condemn every run of that size.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,11 @@ class Series(NamedTuple):
 
     traces: np.ndarray
     local: np.ndarray
+    #: Whether to score them without importing ArviZ.
+    light: bool = False
+
+    def apply(self, change: Callable[[np.ndarray], np.ndarray]) -> "Series":
+        return self._replace(traces=change(self.traces), local=change(self.local))
 
 
 class Scores(NamedTuple):
@@ -52,13 +58,13 @@ def enough_draws(num_chains: int, num_draws: int) -> bool:
 
 
 def score(series: Series) -> Scores:
-    local = mixing(series.local)
+    local = mixing(series.local, series.light)
     if series.local.shape[1] >= MIN_DRAWS:
         # A count may rightly be constant, but a node time that never changes is stuck.
         stuck = np.isnan(local.rhat)
         local.rhat[stuck], local.ess_bulk[stuck], local.ess_tail[stuck] = np.inf, 1, 1
-    draws = (math.prod(values.shape[:2]) for values in series)
-    return Scores(mixing(series.traces), local, *draws)
+    draws = (math.prod(values.shape[:2]) for values in (series.traces, series.local))
+    return Scores(mixing(series.traces, series.light), local, *draws)
 
 
 def too_few(num_draws: int, saved: int) -> str:
@@ -81,7 +87,7 @@ def describe(series: Series, scores: Scores, saved: int) -> str:
         )
     num_chains, num_draws = series.traces.shape[:2]
     if enough_draws(num_chains, num_draws // 2):
-        later = Series(*(values[:, values.shape[1] // 2 :] for values in series))
+        later = series.apply(lambda values: values[:, values.shape[1] // 2 :])
         if _drifts(series) and score(later).mixed:
             discard = saved - num_draws // 2
             return (
@@ -90,7 +96,7 @@ def describe(series: Series, scores: Scores, saved: int) -> str:
             )
     factor = max(2, math.ceil(_TARGET_ESS / slowest))
     longer = f"at least {factor} times as long: --resume --num-samples {factor * saved}"
-    if num_chains > 1 and score(Series(*map(_align_chains, series))).mixed:
+    if num_chains > 1 and score(series.apply(_align_chains)).mixed:
         return (
             f"Mixing: POOR, the chains disagree though each looks steady ({figures}). "
             f"Trust none of them, and run {longer}."

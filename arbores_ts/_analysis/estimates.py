@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._analysis import light_mixing
 from arbores_ts._errors import InputError
 
 #: ArviZ needs four draws in each half of a split chain.
 MIN_DRAWS = 8
+_TAILS = (0.05, 0.95)
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,11 @@ def band(values: np.ndarray, level: float) -> Band:
     return Band(*result.reshape(3, *values.shape[2:]))
 
 
-def mixing(values: np.ndarray) -> Mixing:
-    """R-hat and effective sample sizes; NaN where a value is constant or not always finite."""
+def mixing(values: np.ndarray, light: bool = False) -> Mixing:
+    """R-hat and effective sample sizes; NaN where a value is constant or not always finite.
+
+    `light` gives the same figures without importing ArviZ.
+    """
     num_chains, num_draws = values.shape[:2]
     series = np.moveaxis(values.reshape(num_chains, num_draws, -1), 2, 0).astype(float, copy=False)
     result = np.full((3, len(series)), np.nan)
@@ -82,15 +87,28 @@ def mixing(values: np.ndarray) -> Mixing:
     # A total that is constant but for the order of its sums must not pass for a trace.
     usable[usable] = np.ptp(series[usable], axis=(1, 2)) > 1e-12 * abs(series[usable, 0, 0])
     if num_draws >= MIN_DRAWS and usable.any():
-        from arviz_stats.base import array_stats
-
         series = series[usable]
         # ArviZ refuses R-hat for a lone chain, so its halves stand in as two chains.
-        half = num_draws // 2
-        chains = series if num_chains > 1 else np.hstack([series[..., :half], series[..., -half:]])
+        chains = series if num_chains > 1 else light_mixing.split_chains(series)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # a chain that never moves
-            result[0, usable] = array_stats.rhat(chains, method="rank")
-            result[1, usable] = array_stats.ess(series, method="bulk")
-            result[2, usable] = array_stats.ess(series, method="tail", prob=(0.05, 0.95))
+            result[:, usable] = (_by_numpy if light else _by_arviz)(chains, series)
     return Mixing(*result.reshape(3, *values.shape[2:]))
+
+
+def _by_arviz(chains: np.ndarray, series: np.ndarray) -> Mixing:
+    from arviz_stats.base import array_stats
+
+    return Mixing(
+        array_stats.rhat(chains, method="rank"),
+        array_stats.ess(series, method="bulk"),
+        array_stats.ess(series, method="tail", prob=_TAILS),
+    )
+
+
+def _by_numpy(chains: np.ndarray, series: np.ndarray) -> Mixing:
+    return Mixing(
+        light_mixing.rhat(chains),
+        light_mixing.ess_bulk(series),
+        light_mixing.ess_tail(series, _TAILS),
+    )

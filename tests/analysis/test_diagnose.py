@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -113,6 +115,16 @@ def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(diagnostics, "_BYTES_READ", 1)
     assert "unknown" not in verdict(posterior)
     assert 100 <= len(files) <= 110
+
+
+def test_the_verdict_imports_nothing_heavy(tmp_path):
+    program = (
+        "import sys; from arbores_ts import load; from arbores_ts._analysis import diagnostics;"
+        "print(diagnostics.verdict(load(sys.argv[1])));"
+        "assert not {'arviz_stats', 'scipy.stats', 'matplotlib'} & set(sys.modules)"
+    )
+    run = write_run(tmp_path, [draws(40)])
+    assert b"median ESS" in subprocess.check_output([sys.executable, "-c", program, run])
 
 
 def test_a_wrong_rate_is_a_misfit_and_no_fault_of_mixing(tmp_path):
