@@ -157,7 +157,7 @@ class Plots:
             part = rows(table, table["group_1"] == name)
             edges = np.clip([*part["time_start"], part["time_end"][-1]], *ends)
             self._band(axes, edges, part, k, name if len(names) > 1 else None)
-        axes.set(xlim=ends, xlabel="Generations ago", ylabel="Pair coalescence rate per generation")
+        axes.set(xlim=ends, xlabel="Generations ago", ylabel="Rate per pair per generation")
         axes.set_ylim(bottom=0)
         axes.yaxis.set_major_formatter(lambda value, _: _number(value))
         _logarithmic(axes, "x")
@@ -174,7 +174,9 @@ class Plots:
 
     def _windowed(self, figure: Figure, name: str, label: str, scale: float = 1) -> None:
         axes, count = figure.subplots(), len(self.windows) - 1
-        self._band(axes, self.windows, rows(self.table(name), np.arange(count)), 0, None, scale)
+        part = rows(self.table(name), np.arange(count))
+        self._band(axes, self.windows, part, 0, None, scale)
+        tops = part["upper"] * scale
         if self.truth is not None:
             known = Posterior._from_memory(
                 [[self.truth]],
@@ -184,6 +186,10 @@ class Plots:
             )
             values = summarise(known, name, window_size=self.window_size)["mean"][:count] * scale
             axes.stairs(values, self.windows, baseline=None, color=_colour(1), label="Truth")
+            tops = np.fmax(tops, values)
+        # One recombination among a handful of observed bases would flatten all the rest.
+        top = tops[10 * part["observed_bases"] >= part["observed_bases"].max()].max()
+        axes.set_ylim(0, 1.05 * top or 1)
         axes.set_ylabel(label)
         axes.yaxis.set_major_formatter(lambda value, _: _number(value))
         self._along_genome(axes)

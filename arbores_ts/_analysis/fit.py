@@ -56,18 +56,21 @@ def judge_fit(fit: Fit, bases: int) -> tuple[bool, str]:
         )
     chance = fit.expected_recurrent_sites
     allowed = chance + _DEVIATIONS * math.sqrt(chance + 1) + _RECURRENT_SHARE * fit.variable_sites
-    share = fit.recurrent_sites / max(fit.variable_sites, 1)
+    sites = max(fit.variable_sites, 1)
+    several = (
+        f"{fit.recurrent_sites / sites:.1%} of sites need several mutations "
+        f"({chance / sites:.1%} expected)"
+    )
     if fit.recurrent_sites > allowed:
         faults.append(
-            f"{share:.1%} of sites need several mutations ({chance / fit.variable_sites:.1%} "
-            "expected): look for errors in genotypes, phase or ancestral alleles, "
+            f"{several}: look for errors in genotypes, phase or ancestral alleles, "
             "or too low a --recombination-rate."
         )
     if faults:
         return False, "Model fit: POOR. " + " ".join(faults)
     return True, (
         f"Model fit: good. Diversity is {fit.diversity:.3g} "
-        f"({fit.expected_diversity:.3g} expected), and {share:.1%} of sites have several mutations."
+        f"({fit.expected_diversity:.3g} expected), and {several}."
     )
 
 

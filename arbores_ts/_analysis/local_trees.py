@@ -42,8 +42,12 @@ def draw(figure: Figure, posterior: Posterior, places: np.ndarray) -> None:
         support = {node: counter[clade] / len(used) for node, clade in _clades(tree).items()}
         _draw_tree(axes, tree, support, names, scale)
         axes.set_title(f"Position {place:,}", fontsize="medium")
-    panels[0].set_xlim(1.04 * max(ts.at(place).time(ts.at(place).root) for place in places), 0)
-    panels[len(panels) // 2].set_xlabel("Generations ago")
+    oldest = max(tree.time(tree.root) for tree in map(ts.at, places))
+    # Most nodes are young, and on a linear scale they would merge with the leaves.
+    panels[0].set_xscale("function", functions=(lambda t: np.sign(t) * abs(t) ** 0.5, np.square))
+    panels[0].set_xticks([0, *(float(f"{share * oldest:.1g}") for share in (0.13, 0.75))])
+    panels[0].set_xlim(1.25 * oldest, 0)
+    panels[len(panels) // 2].set_xlabel("Generations ago (square-root scale)")
     bar = figure.colorbar(scale, ax=list(panels), location="bottom", shrink=0.4, aspect=35)
     bar.set_label("Posterior probability of the clade")
 
@@ -83,7 +87,6 @@ def _draw_tree(
     axes.yaxis.tick_right()
     axes.tick_params("y", length=0, labelsize="small")
     axes.tick_params("x", labelsize="small")
-    axes.locator_params("x", nbins=3)
     labels = [_shorten(names[leaf]) for leaf in leaves] if labelled else []
     axes.set_yticks(range(len(labels)), labels)
 

@@ -3,11 +3,13 @@
 import base64
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib import resources
 from string import Template
+from typing import Any
 
 from arbores_ts._analysis.diagnostics import Diagnosis
 from arbores_ts._analysis.figures import Plots
@@ -52,33 +54,48 @@ _PLOTS = {
     ),
     "trees": (
         "Local trees",
-        "The last draw's tree at three places. Dark branches recur in nearly every draw; "
+        "The last draw's tree at three places. Dark clades recur in nearly every draw; "
         "orange ones are one possibility among many.",
     ),
 }
 _STATISTICS = ("tmrca", "diversity", "recombination_density", "allele_age", "coalescence_rate")
+
+#: The entries of the input's record that come first, under plainer names. The rest follow.
+_INPUT_NAMES = {
+    "input": "file",
+    "format": "format",
+    "num_haplotypes": "haplotypes",
+    "observed_bases": "observed bases",
+    "records": "records",
+    "left_out": "records left out",
+    "num_sites": "sites used",
+    "diversity": "diversity per base",
+}
+#: What stands elsewhere on the page, and the settings that have no effect on the draws.
+_SHOWN_ELSEWHERE = ("contig", "left", "right", "warnings", "epochs")
+_HOUSEKEEPING = ("data", "out", "threads", "resume", "overwrite", "checkpoint_interval", "compress")
 
 
 def make_report(posterior: Posterior, window_size: int | None, level: float) -> str:
     plots = Plots(posterior, window_size, level)
     plots.prepare(*_STATISTICS)
     run, observed = posterior._run, plots.observed
-    window = f"{max(plots.windows[1:] - plots.windows[:-1]):,} bp"
+    window = f"{observed.window_size(window_size):,} bp"
     sections = {
         kind: f"<h2>{heading}</h2>\n<p>{caption.format(window=window)}</p>\n"
         f'<img alt="{heading}" src="{_image(plots, kind)}">'
         for kind, (heading, caption) in _PLOTS.items()
     }
-    region = f"{observed.contig or 'Positions'} {observed.left:,} to {observed.right - 1:,}"
+    region = f"positions {observed.left:,} to {observed.right - 1:,}"
+    region = f"{observed.contig}, {region}" if observed.contig else region.capitalize()
     chains = f"{posterior.num_chains} chain{'s' * (posterior.num_chains != 1)}"
-    facts = {key: value for key, value in run.input.items() if key != "warnings"}
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return Template(page).substitute(
         title=escape(run.directory.name if run.directory else "run"),
         subtitle=escape(f"{region}; {len(posterior):,} draws from {chains}"),
         verdict=_verdict(plots.diagnosis, run.input.get("warnings") or ()),
-        input=_facts(facts),
-        settings=_facts(run.settings),
+        input=_facts(_input_facts(run.input)),
+        settings=_facts(_setting_facts(run.settings)),
         mixing_table=_table(mixing_rows(plots.diagnosis)),
         fit_table=_table(fit_rows(plots.diagnosis)),
         checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),
@@ -92,7 +109,7 @@ def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
     boxes = []
     for line, fine in zip(lines, good, strict=False):
         topic, _, rest = map(escape, line.partition(":"))
-        rest = " ".join(f"<code>{w}</code>" if w.startswith("--") else w for w in rest.split(" "))
+        rest = re.sub(r"(?<= )--[a-z-]+( \d+)?", r"<code>\g<0></code>", rest)
         boxes.append(f'<p class="{"good" if fine else "poor"}"><b>{topic}:</b>{rest}</p>')
     return "\n".join(boxes)
 
@@ -118,6 +135,15 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
         for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
     ]
     return '<table class="numbers">\n' + "\n".join(lines) + "\n</table>"
+
+
+def _input_facts(record: Mapping[str, Any]) -> dict[str, object]:
+    facts = {name: record.get(key) for key, name in _INPUT_NAMES.items()}
+    return facts | {k: v for k, v in record.items() if k not in (*_INPUT_NAMES, *_SHOWN_ELSEWHERE)}
+
+
+def _setting_facts(settings: Mapping[str, Any]) -> dict[str, object]:
+    return {k: v for k, v in settings.items() if k not in _HOUSEKEEPING and v is not False}
 
 
 def _facts(facts: Mapping[str, object]) -> str:

@@ -162,4 +162,4 @@ def test_fit_of_a_true_genealogy(errors):
     assert fit.diversity == pytest.approx(fit.expected_diversity, rel=0.08)
     assert fit.variable_sites == pytest.approx(fit.expected_variable_sites, rel=0.08)
     fits, line = judge_fit(fit, 900_000)
-    assert fits == (not errors) and ("need several mutations" in line) == bool(errors)
+    assert fits == (not errors) and ("look for errors" in line) == bool(errors)

@@ -64,6 +64,11 @@ def test_windows_are_clipped_and_count_their_observed_bases(result):
     assert part["observed_bases"].tolist() == [189, 450, 0, 490, 290]
 
 
+@pytest.mark.parametrize("size, ends", [(1149, [1149, 2300]), (301, [602, 903])])
+def test_a_sliver_at_an_end_is_no_window_of_its_own(run, size, ends):
+    assert summarise(load(run), "tmrca", window_size=size)["right"][:2].tolist() == ends
+
+
 def test_windowed_statistics_equal_base_by_base_means(result, tmrcas):
     north, south = range(4), range(4, 6)
     within = branch(tmrcas, north, north) + branch(tmrcas, south, south)
