@@ -16,6 +16,7 @@ from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
 from arbores_ts._moves.recipe import repair_mixture
 from arbores_ts._moves.times.crossing import VOTE, retime, tally
+from arbores_ts._paper.passes import Scanner
 from arbores_ts._parallel.plan import START_RECURRENCE, Plan
 from arbores_ts._parallel.segment import Workers, derive_key, redistribute
 from arbores_ts._parallel.start import thread_haplotypes
@@ -51,11 +52,16 @@ class Chain:
         self._blocks = range(self._shares[team.rank], self._shares[team.rank + 1])
         self._cuts = plan.layout.cuts(0.0)
         self._counts = np.zeros((len(MOVES), 2), np.int64)
+        self._scanner = plan.segments and Scanner(
+            plan.segments, sites, plan.model, team, self._workers
+        )
+        self._time_step = plan.segments and plan.time_step()
 
     @property
     def counts(self) -> dict[str, tuple[int, int]]:
         """This rank's moves, tried and accepted."""
-        return {name: (int(a), int(b)) for name, (a, b) in zip(MOVES, self._counts, strict=True)}
+        counts = {name: (int(a), int(b)) for name, (a, b) in zip(MOVES, self._counts, strict=True)}
+        return self._scanner.counts | counts if self._scanner else counts
 
     def span(self, sweeps: int) -> tuple[int, int] | None:
         """What this rank holds after so many sweeps."""
@@ -67,6 +73,9 @@ class Chain:
 
     def start(self, progress: Callable[[float], None] | None = None) -> None:
         key = derive_key(self._key, "start")
+        if self._scanner and (path := self._scanner.shrub(self.span(0), key)):
+            self.start_from(path)
+            return
         path = thread_haplotypes(self.plan, self._sites, self.team, self._workers, key, progress)
         self.restore(path, 0)
         if self.plan.model.recurrence == 0:
@@ -84,7 +93,11 @@ class Chain:
     def sweep(self) -> None:
         for phase in range(2):
             key = derive_key(self._key, self.sweeps, phase)
-            self._phase(self._shift(self.sweeps, phase), key, self.plan.model, self.plan.mixture)
+            if self._scanner and phase == 0:
+                self.path = self._scanner.run(self.path, self._cuts[self._shares], key)
+            else:
+                mixture = self._time_step or self.plan.mixture
+                self._phase(self._shift(self.sweeps, phase), key, self.plan.model, mixture)
         self.sweeps += 1
 
     def totals(self) -> dict[str, float]:
@@ -105,7 +118,7 @@ class Chain:
 
     def _shift(self, sweep: int, phase: int) -> float:
         """In blocks. The two phases of a sweep are half a block apart."""
-        if self.plan.num_blocks == 1:
+        if self.plan.layout.num_blocks == 1:
             return 0.0
         return (derive_key(self._key, sweep, "shift") % 2**32 / 2**32 + phase - 1) / 2
 
@@ -121,7 +134,7 @@ class Chain:
         return split_path(self.path, self._cuts[self._blocks.start : self._blocks.stop + 1])
 
     def _recut(self, shift: float) -> None:
-        if self.plan.num_blocks > 1:
+        if self.plan.layout.num_blocks > 1:
             old, self._cuts = self._cuts, self.plan.layout.cuts(shift)
             bounds = old[self._shares], self._cuts[self._shares]
             self.path = redistribute(self.team, self.path, *bounds)
@@ -130,7 +143,7 @@ class Chain:
         self, shift: float, key: int, model: Model, mixture: Mixture, misfits_only: bool = False
     ) -> None:
         self._recut(shift)
-        pieces, last = self._pieces(), self.plan.num_blocks - 1
+        pieces, last = self._pieces(), self.plan.layout.num_blocks - 1
 
         def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
             piece, block, sites = pieces[i], self._blocks[i], self._sites_of(pieces[i])

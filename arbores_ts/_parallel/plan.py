@@ -9,12 +9,15 @@ from arbores_ts._core.feasibility import check_infinite_sites
 from arbores_ts._core.model import Model, make_model
 from arbores_ts._core.sites import make_sites
 from arbores_ts._moves import recipe
-from arbores_ts._moves.mixture import Mixture
+from arbores_ts._moves.mixture import CROSSING, FLIPS, SILENT_EVENTS, TIMES, Mixture
+from arbores_ts._paper.segments import Segments, check_options, check_scannable, select_segments
 from arbores_ts._parallel.layout import Layout, default_density, make_layout, typical_scale
 from arbores_ts._problem import Problem, Steps
 
 #: Under infinite sites the starting state is first built with this recurrence, and then repaired.
 START_RECURRENCE = 1e-6
+#: The burn-in and the thinning of `--moves scan`, in sweeps.
+_SCAN_BURN_IN, _SCAN_THIN = 1000, 50
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Plan:
     #: The starting state is built under a more lenient model, on runs of this many blocks.
     start_model: Model
     start_stride: int
+    #: With segments, a sweep is the paper's: a pass of the scan bridge, and then the time step.
+    segments: Segments | None = None
 
     @property
     def left(self) -> int:
@@ -39,21 +44,31 @@ class Plan:
 
     @property
     def num_blocks(self) -> int:
-        return self.layout.num_blocks
+        """The most ranks that can have work at once."""
+        return max(self.layout.num_blocks, self.segments.width if self.segments else 0)
+
+    def time_step(self) -> Mixture:
+        """What follows a pass of the scan bridge. No scan proposes the silent events of SMC'."""
+        passes = self.mixture.passes
+        kept = np.isin(passes["move"], (SILENT_EVENTS, FLIPS, TIMES, CROSSING))
+        return self.mixture._replace(passes=passes[kept])
 
     def start_blocks(self) -> np.ndarray:
         """The numbers of the cuts that the starting state is built between."""
-        runs = max(self.num_blocks // self.start_stride, 1)
-        return np.append(np.arange(runs) * self.start_stride, self.num_blocks)
+        runs = max(self.layout.num_blocks // self.start_stride, 1)
+        return np.append(np.arange(runs) * self.start_stride, self.layout.num_blocks)
 
     def reach(self, rank: int, size: int) -> tuple[int, int]:
-        """The stretch whose sites a rank needs: its blocks, however they are shifted."""
+        """The stretch whose sites a rank needs: its blocks, however shifted, and its segments."""
+        spans = self.segments.spans(rank, size) if self.segments else []
         first, last = self.layout.shares(size)[rank : rank + 2]
-        if first == last:
-            return self.right, self.right
-        starts = self.start_blocks()
-        start_end = self.layout.cuts(0.0)[starts[starts.searchsorted(last)]]
-        return int(self.layout.cuts(-0.5)[first]), int(max(self.layout.cuts(0.5)[last], start_end))
+        if first < last:
+            starts = self.start_blocks()
+            start_end = self.layout.cuts(0.0)[starts[starts.searchsorted(last)]]
+            end = max(self.layout.cuts(0.5)[last], start_end)
+            spans.append((int(self.layout.cuts(-0.5)[first]), int(end)))
+        lefts, rights = zip(*spans or [(self.right, self.right)], strict=True)
+        return min(lefts), min(max(rights), self.right)
 
 
 def make_plan(
@@ -66,6 +81,7 @@ def make_plan(
     bridge_length: int = 5,
     scan_limit: int | None = None,
 ) -> Plan:
+    check_options(bridge_length, scan_limit)
     haplotypes, prime = problem.num_haplotypes, model == "smc-prime"
     infinite = mutation_model == "infinite-sites"
     exact = make_model(problem, prime=prime, infinite_sites=infinite)
@@ -84,4 +100,11 @@ def make_plan(
     default_blocks = np.diff(exact.rates["position"]) @ default_density(exact, haplotypes)
     stride = int(np.ceil(layout.num_blocks / max(default_blocks, 1)))
     mixture = recipe.default_mixture(haplotypes)
-    return Plan(exact, haplotypes, layout, mixture, recipe.BURN_IN, recipe.THIN, lenient, stride)
+    plan = Plan(exact, haplotypes, layout, mixture, recipe.BURN_IN, recipe.THIN, lenient, stride)
+    if moves != "scan":
+        return plan
+    sites = make_sites(problem)
+    check_scannable(sites, exact)
+    positions = sites.table["position"]
+    segments = select_segments(positions, plan.left, plan.right, bridge_length, scan_limit)
+    return dataclasses.replace(plan, segments=segments, burn_in=_SCAN_BURN_IN, thin=_SCAN_THIN)

@@ -1,0 +1,6 @@
+"""The scan bridge of Heine et al. (2018), sections 3 and 4. docs/paper.md maps them to this code.
+
+`parsimony` settles how many SPRs each gap between sites gets, `search` finds all paths with those
+numbers that can meet the end trees, `graph` counts them and draws one, and `proposal` gives it
+times and positions. `bridge` puts these together.
+"""
