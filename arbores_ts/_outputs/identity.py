@@ -11,7 +11,7 @@ import numpy as np
 
 from arbores_ts._core.path import Path
 from arbores_ts._errors import InputError
-from arbores_ts._problem import Problem
+from arbores_ts._problem import Problem, Steps
 from arbores_ts._settings import PLAN_OPTIONS, flag
 
 #: Options that a resumed job must repeat.
@@ -47,12 +47,19 @@ def fingerprints(problem: Problem, init: Path | None) -> dict[str, str]:
             problem.haplotype_population,
         ),
         "unobserved": (problem.unobserved,),
-        "mutation": problem.mutation,
-        "recombination": problem.recombination,
+        "mutation": _merged(problem.mutation),
+        "recombination": _merged(problem.recombination),
         "epochs": problem.epochs,
         "init": () if init is None else (init.children, init.times, init.events["position"]),
     }
     return {name: _digest(*values) for name, values in parts.items()}
+
+
+def _merged(steps: Steps) -> tuple[np.ndarray, np.ndarray]:
+    """Where the rate changes and to what, however a map divides a stretch of one rate."""
+    rate = steps.rate.astype(np.float32)
+    changes = np.append(True, rate[1:] != rate[:-1])
+    return steps.position[:-1][changes], rate[changes]
 
 
 def identify(record: dict[str, Any]) -> str:
@@ -79,7 +86,7 @@ def require_same_input(stored: dict[str, Any], record: dict[str, Any], folder: s
     changed = [_PARTS[part] for part in _PARTS if before[part] != now[part]]
     if changed:
         options = tuple(dict.fromkeys(name for _, names in changed for name in names))
-        effect = f"there is a change in {', '.join(description for description, _ in changed)}"
+        effect = f"there is a change in {' and '.join(description for description, _ in changed)}"
         raise _refusal(folder, [*_changes(stored["settings"], record["settings"], options), effect])
 
 

@@ -7,6 +7,7 @@ import resource
 import shutil
 
 import harness
+import msprime
 import numpy as np
 import pytest
 from harness import assert_same, contents, sample
@@ -93,7 +94,7 @@ def test_the_input_may_move_and_be_compressed(vcf, half, tmp_path, unbroken):
         ({"recombination_rate": 3e-8}, "change in the recombination rates"),
         ({"population_size": 20_000}, "--population-size was"),
         ({"ploidy": 1}, "--ploidy was"),
-        ({"ancestral": "ref"}, "change in the ancestral alleles"),
+        ({"ancestral": "ref"}, "--ancestral was 'auto'.*the ancestral alleles"),
         ({"region": "1:1-50000"}, "--region was not given"),
         ({"samples": "tsk_0,tsk_1"}, "--samples was"),
         ({"num_samples": 2}, "already holds 3"),
@@ -105,6 +106,20 @@ def test_a_changed_setting_is_named_and_changes_nothing(vcf, half, change, messa
     with pytest.raises(InputError, match=message):
         sample(vcf, out=half, **{"resume": True} | change)
     assert contents(half) == before
+
+
+def test_the_input_is_the_same_with_its_alleles_swapped_and_its_rate_in_pieces(vcf, half, tmp_path):
+    def swap(line):
+        fields = line.split("\t")
+        if line.startswith("#") or "," in fields[4]:
+            return line
+        calls = [call.translate(str.maketrans("01", "10")) for call in fields[9:]]
+        return "\t".join([*fields[:3], fields[4], fields[3], *fields[5:9], *calls])
+
+    swapped = tmp_path / "swapped.vcf"
+    swapped.write_text("".join(map(swap, vcf.read_text().splitlines(keepends=True))))
+    rates = msprime.RateMap(position=[0, 30_000, 80_000], rate=[2e-8, 2e-8])
+    assert len(sample(swapped, out=half, resume=True, recombination_rate=rates)) == 6
 
 
 def test_one_changed_genotype_is_noticed(vcf, half, tmp_path):

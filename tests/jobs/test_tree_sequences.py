@@ -34,7 +34,7 @@ def draws(tmp_path_factory):
     header = HEADER.replace(" ", "\t").replace("Ancestral\t", "Ancestral ")
     (folder / "in.vcf").write_text(header + RECORDS.replace(" ", "\t"), encoding="utf-8")
     (folder / "groups.txt").write_text('Åse\tnorth\nb"2\tsouth\n', encoding="utf-8")
-    options = {"mutation_rate": 4e-7, "populations": folder / "groups.txt"}
+    options = {"mutation_rate": 1e-7, "populations": folder / "groups.txt"}
     return list(harness.sample(folder / "in.vcf", **options))
 
 
