@@ -170,7 +170,9 @@ class Chain:
                 last_tree = slice_path(self.path, self.path.right, self.path.right)
                 at_ends = {*self.path.times.tolist(), *last_tree.times.tolist()}
                 sums = sums[[time in at_ends for time in sums["time"].tolist()]]
-            _, more_old, more_new = tally(_sorted_votes(self.team.allgather(sums)), key)
+            # As bytes: a thousand small structured arrays would be slow to pickle.
+            shared = np.frombuffer(b"".join(self.team.allgather(sums.tobytes())), VOTE)
+            _, more_old, more_new = tally(_sorted_votes([shared]), key)
             old, new = np.concatenate([old, more_old]), np.concatenate([new, more_new])
             order = old.argsort()
             old, new = old[order], new[order]
