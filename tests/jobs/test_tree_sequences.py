@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import pickle
 
 import harness
 import msprime
@@ -124,3 +125,39 @@ def test_times_that_round_to_the_same_number_still_give_a_tree_sequence(vcf, unb
     for ts, plain in zip(harness.sample(vcf), unbroken, strict=True):
         assert ts.nodes_time == pytest.approx(plain.nodes_time // 10_000 * 10_000)
         assert list(ts.haplotypes()) == list(plain.haplotypes())
+
+
+def test_tskit_and_msprime_take_a_sample_as_it_is(unbroken):
+    ts = unbroken[0]
+    tables = ts.dump_tables()
+    tables.sort()
+    tables.deduplicate_sites()
+    tables.build_index()
+    tables.compute_mutation_parents()
+    tables.assert_equals(ts.tables)
+    pairs = [ts.samples()[:3], ts.samples()[3:]]
+    inside = ts.trim()
+    for mode in ("site", "branch"):
+        assert ts.Fst(pairs, mode=mode) < 1 and np.isfinite(ts.Tajimas_D(mode=mode))
+        assert ts.allele_frequency_spectrum(mode=mode, polarised=True)[1:-1].all()
+        assert ts.divergence_matrix(mode=mode)[0, 1] > 0
+        assert ts.genetic_relatedness_matrix(mode=mode).shape == (6, 6)
+    assert inside.pair_coalescence_counts().sum() == pytest.approx(15)
+    assert ts.ibd_segments().num_segments > 15
+    assert ts.genealogical_nearest_neighbours(ts.samples(), pairs).shape == (6, 2)
+    assert ts.ld_matrix().shape == (ts.num_sites, ts.num_sites)
+    assert inside.first().as_newick().count(",") == 5 and inside.as_nexus(include_alignments=False)
+    assert ts.draw_svg() and ts.draw_text() and str(ts) and ts._repr_html_()
+    for edited in (ts.extend_haplotypes(), ts.split_edges(1000), pickle.loads(pickle.dumps(ts))):
+        assert list(edited.haplotypes()) == list(ts.haplotypes())
+    assert ts.decapitate(1000).max_time == 1000
+    assert msprime.sim_mutations(ts, rate=1e-7, random_seed=1).num_mutations > ts.num_mutations
+
+
+def test_write_vcf_gives_the_input_back(vcf, unbroken):
+    def records(text):
+        rows = [line.split("\t") for line in text.splitlines() if not line.startswith("#")]
+        spelt = [(row[1], [row[3], *row[4].split(",")], "|".join(row[9:])) for row in rows]
+        return {x: [alleles[int(k)] for k in calls.split("|")] for x, alleles, calls in spelt}
+
+    assert records(unbroken[0].as_vcf()) == records(vcf.read_text())
