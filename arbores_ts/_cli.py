@@ -1,6 +1,7 @@
 """The command: parses options, calls the API, and turns failures into one line and a status."""
 
 import contextlib
+import gc
 import os
 import sys
 import time
@@ -12,13 +13,13 @@ import click
 
 from arbores_ts import __version__, _sampler
 from arbores_ts._analysis.commands import diagnose, report, summarise
-from arbores_ts._errors import ArboresError, InputError
-from arbores_ts._job.signals import Stopped
+from arbores_ts._errors import STOPPED, ArboresError, Stopped, exit_status
 from arbores_ts._parallel.launcher import is_first_process, join_job
 from arbores_ts._settings import CHOICES, flag
 
-#: EX_TEMPFAIL of sysexits.h: the run is sound but unfinished, and worth submitting again.
-STOPPED = 75
+
+class _Unfinished(Exception):
+    """`Stopped`, in a form that click lets through."""
 
 
 class NumberOrFile(click.ParamType):
@@ -114,8 +115,11 @@ def sample(data: str, quiet: bool, **options: Any) -> None:
     """
     from arbores_ts._job.log import plain_warnings
 
-    with plain_warnings():
-        posterior = _sampler.sample(data, progress=not quiet, **options)
+    try:
+        with plain_warnings():
+            posterior = _sampler.sample(data, progress=not quiet, **options)
+    except Stopped as stop:  # click would print a blank line for it, on every rank
+        raise _Unfinished(str(stop)) from None
     if is_first_process():
         from arbores_ts._analysis.diagnostics import verdict
 
@@ -134,13 +138,13 @@ def _run(arguments: list[str]) -> tuple[int, str]:
         return error.exit_code, error.format_message()
     except click.ClickException as error:
         return error.exit_code, "error: " + " ".join(error.format_message().split())
+    except _Unfinished as error:
+        return STOPPED, str(error)
     except ArboresError as error:
-        return 2 if isinstance(error, InputError) else 1, f"error: {error}"
+        return exit_status(error), f"error: {error}"
     except MemoryError:
         return 1, "error: out of memory: ask for more, or use more ranks or a shorter --region"
-    except click.Abort as error:
-        if isinstance(error.__cause__, Stopped):
-            return STOPPED, str(error.__cause__)
+    except click.Abort:
         return 130, "interrupted"
     except Exception:
         return 1, traceback.format_exc().rstrip()
@@ -158,10 +162,13 @@ def _leave_together() -> None:
 def main() -> None:
     # No linear algebra is done, and a BLAS thread pool on every rank only slows the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing and compiling make many lasting objects, and sampling makes no cyclic garbage.
+    gc.set_threshold(100_000)
     arguments = sys.argv[1:]
     status, message = _run(arguments)
     if message and is_first_process():
         click.echo(message, err=True)
     if arguments[:1] == ["sample"]:
         _leave_together()
+    gc.freeze()  # or Python's last collections search all of numba's objects for garbage
     sys.exit(status)

@@ -1,5 +1,8 @@
 """The errors and the warning that users are meant to see."""
 
+#: EX_TEMPFAIL of sysexits.h: the run is sound but unfinished, and worth submitting again.
+STOPPED = 75
+
 
 class ArboresError(Exception):
     """A failure whose one-line message names the cause and the remedy."""
@@ -11,3 +14,13 @@ class InputError(ArboresError, ValueError):
 
 class InputWarning(UserWarning):
     """The input is usable, but probably not what was meant."""
+
+
+class Stopped(KeyboardInterrupt):
+    """The run was stopped by a signal, and can be resumed."""
+
+
+def exit_status(error: BaseException) -> int:
+    if isinstance(error, Stopped):
+        return STOPPED
+    return 2 if isinstance(error, InputError) else 1

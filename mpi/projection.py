@@ -22,14 +22,14 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import numpy as np
-from arbores_ts._core.sites import Sites, slice_sites
-from arbores_ts._core.splice import join_paths
-from arbores_ts._parallel.chain import Chain
 from simulate import RATES
 
+from arbores_ts._core.sites import Sites, slice_sites
+from arbores_ts._core.splice import join_paths
 from arbores_ts._job.prepare import Brief, prepare
 from arbores_ts._outputs.checkpoint import Checkpoint
 from arbores_ts._outputs.stores import FolderStore
+from arbores_ts._parallel.chain import Chain
 from arbores_ts._parallel.team import Team, Traffic
 from arbores_ts._sampler import sample
 from arbores_ts._settings import Settings

@@ -17,17 +17,16 @@ _FLUSH, _CHECKPOINT, _STOP = 1, 2, 4
 class _Chore:
     """Something to do every few seconds, or less often if it would take over 2% of the time."""
 
-    def __init__(self, action: Callable[[], None], seconds: float) -> None:
-        self._action, self._seconds = action, seconds
-        self._due = time.monotonic() + seconds
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._due = seconds, time.monotonic() + seconds
 
     @property
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def do(self) -> None:
+    def do(self, action: Callable[[], None]) -> None:
         start = time.monotonic()
-        self._action()
+        action()
         end = time.monotonic()
         self._due = end + max(self._seconds, 50 * (end - start))
 
@@ -43,8 +42,7 @@ class Loop:
     ) -> None:
         self._team, self._runners, self._outbox = team, runners, outbox
         self._store, self._log = store, log
-        self._flush = _Chore(outbox.flush, 5.0)
-        self._traces = _Chore(self._save_traces, 1.0)
+        self._flush, self._traces = _Chore(5.0), _Chore(1.0)
 
     def begin(self, is_resumed: bool) -> None:
         """Give every chain a state: that of its checkpoint, or a new one, which is then saved."""
@@ -55,7 +53,7 @@ class Loop:
                 continue
             self._start(runner)
             runner.record(self._outbox)
-            self._flush.do()
+            self._flush.do(self._outbox.flush)
             if isinstance(store, FolderStore):
                 runner.save_checkpoint(store)
 
@@ -89,9 +87,9 @@ class Loop:
                     if interval >= 60:  # a job that is killed never gets to its closing report
                         report_work(self._log, self._team.gather(meter.read()))
                 elif asked & _FLUSH or self._outbox.is_full:
-                    self._flush.do()
+                    self._flush.do(self._outbox.flush)
                 if self._traces.is_due:
-                    self._traces.do()
+                    self._traces.do(self._save_traces)
                 progress.update(done, runner.stage)
         self._save_all()
         return done == total
@@ -102,8 +100,8 @@ class Loop:
                 self._store.save_trace(runner.index, runner.trace)
 
     def _save_all(self) -> None:
-        self._flush.do()
-        self._traces.do()
+        self._flush.do(self._outbox.flush)
+        self._traces.do(self._save_traces)
         if isinstance(self._store, FolderStore):
             for runner in self._runners:
                 runner.save_checkpoint(self._store)

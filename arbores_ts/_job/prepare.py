@@ -98,7 +98,7 @@ def _inherit(settings: Settings, stored: dict[str, Any], folder: RunFolder) -> S
     absent = [name for name in identity.INHERITED if getattr(settings, name) is None]
     settings = replace(settings, **{name: stored["settings"][name] for name in absent})
     identity.require_same_options(stored, settings.as_json(), str(folder.path))
-    if settings.num_samples < (saved := folder.count_samples()):
+    if settings.num_samples < (saved := max(folder.sample_numbers(), default=-1) + 1):
         raise InputError(
             f"cannot resume {folder.path}: --num-samples is {settings.num_samples}, but it already "
             f"holds {saved}. Ask for at least as many"

@@ -9,9 +9,11 @@ from arbores_ts import __version__
 from arbores_ts._core.sites import Sites
 from arbores_ts._job.log import Log, duration
 from arbores_ts._job.prepare import Brief
+from arbores_ts._outputs.folder import RunFolder
 from arbores_ts._parallel.chain import Chain
 from arbores_ts._parallel.crews import Crew
 from arbores_ts._parallel.team import Traffic
+from arbores_ts._settings import Settings
 
 
 class Meter:
@@ -85,6 +87,14 @@ def report_work(log: Log, readings: list[dict[str, Any]]) -> None:
         log.say(f"Share of time waiting, from rank 0 on: {' '.join(shares)}")
     peak = max(reading["peak_memory_bytes"] for reading in readings)
     log.say(f"Peak memory of a process: {peak / 1e6:,.0f} MB")
+
+
+def report_samples(log: Log, folder: RunFolder, settings: Settings) -> None:
+    """Counts the files, as some may have been moved away between jobs to make room."""
+    held, made = len(folder.sample_numbers()), settings.chains * settings.num_samples
+    source = f" from {settings.chains} chains" if settings.chains > 1 else ""
+    absent = f"; {made - held:,} more were written, and are no longer there" if held < made else ""
+    log.say(f"{folder.path} holds {_count(held, 'sample')}{source}{absent}")
 
 
 def _add_counts(counts: list[dict[str, tuple[int, int]]]) -> dict[str, tuple[int, int]]:

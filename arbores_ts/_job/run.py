@@ -9,14 +9,14 @@ from pathlib import Path
 from arbores_ts._analysis.posterior import Posterior, load
 from arbores_ts._core.jit import is_compiled
 from arbores_ts._core.sites import Sites, slice_sites
-from arbores_ts._errors import InputError
+from arbores_ts._errors import InputError, Stopped
 from arbores_ts._job import report
 from arbores_ts._job.log import Log
 from arbores_ts._job.loop import Loop
 from arbores_ts._job.outbox import Outbox
 from arbores_ts._job.prepare import Brief, prepare
 from arbores_ts._job.runner import Runner
-from arbores_ts._job.signals import Signals, Stopped, catch_signals
+from arbores_ts._job.signals import Signals, catch_signals
 from arbores_ts._outputs.folder import RunFolder, claim
 from arbores_ts._outputs.identity import identify
 from arbores_ts._outputs.stores import FolderStore, MemoryStore
@@ -80,8 +80,7 @@ class _Job:
         if world.union(not finished):
             raise Stopped("stopped by a signal, with a checkpoint saved: continue with --resume")
         if self._folder:
-            each = f" in each of {settings.chains} chains" if settings.chains > 1 else ""
-            self._log.say(f"{settings.out} holds {settings.num_samples:,} samples{each}")
+            report.report_samples(self._log, self._folder, settings)
 
 
 def _require_same_call(world: World, settings: Settings) -> None:

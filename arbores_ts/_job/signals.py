@@ -7,11 +7,9 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from arbores_ts._errors import Stopped
+
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
-
-
-class Stopped(KeyboardInterrupt):
-    """The run was stopped by a signal, and can be resumed."""
 
 
 class Signals:

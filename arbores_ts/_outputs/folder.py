@@ -42,10 +42,9 @@ class RunFolder:
             )
         return read_settings(self.path)
 
-    def count_samples(self) -> int:
-        """One more than the highest number of any chain's samples."""
-        chains = self.path.glob("chain-*")
-        return 1 + max((number for chain in chains for number in list_samples(chain)), default=-1)
+    def sample_numbers(self) -> list[int]:
+        """The number of each sample file, of all chains."""
+        return [number for chain in self.path.glob("chain-*") for number in list_samples(chain)]
 
     def begin(self, record: dict[str, Any], rates: dict[str, Any]) -> None:
         """Write or refresh what describes the run, and clear what a killed job left behind."""

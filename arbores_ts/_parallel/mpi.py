@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from arbores_ts._errors import ArboresError, InputError
+from arbores_ts._errors import ArboresError, InputError, exit_status
 from arbores_ts._parallel.launcher import Launch
 from arbores_ts._parallel.team import Team, Traffic, World
 
@@ -104,7 +104,7 @@ class _Wire:
                 pass
             if error is not None and time.monotonic() > deadline:
                 print(f"error: {_portable(error, rank)}", file=sys.stderr, flush=True)
-                self.comm.Abort(2 if isinstance(error, InputError) else 1)
+                self.comm.Abort(exit_status(error))
             return self.is_idle()
 
         self.wait(drained)

@@ -15,6 +15,9 @@ from arbores_ts._job import log
 
 @pytest.fixture
 def invoke(monkeypatch, capfd):
+    for name in ("set_threshold", "freeze"):  # these are for a process of the command's own
+        monkeypatch.setattr(_cli.gc, name, lambda *_: None)
+
     def invoke(words):
         monkeypatch.setattr("sys.argv", ["arbores-ts", *words])
         with pytest.raises(SystemExit) as leaving:

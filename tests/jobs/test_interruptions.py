@@ -40,6 +40,7 @@ def test_a_signal_to_one_rank_stops_every_chain(vcf, out):
         harness.kill(harness.rank_pids(job)[-1:], signal.SIGTERM)
         status, output = finish(job)
     assert status == 75 and output.count("stopped by a signal") == 1, output
+    assert "\n\nstopped" not in output
     assert_continues_unbroken(vcf, out, chains=2)
 
 

@@ -69,6 +69,12 @@ def test_resume_extends_a_run_and_leaves_its_samples_alone(vcf, half, unbroken):
     assert before.items() <= contents(half).items()
 
 
+def test_samples_may_be_moved_away_to_make_room(vcf, half, unbroken, capsys):
+    (half / "chain-0/sample-000000.trees").unlink()
+    assert_same(sample(vcf, out=half, resume=True, progress=True), unbroken[1:])
+    assert "holds 5 samples; 1 more were written" in " ".join(capsys.readouterr().err.split())
+
+
 def test_resume_remembers_what_was_chosen_for_the_run(vcf, out):
     unset = dict.fromkeys(["seed", "population_size"])
     seed = sample(vcf, out=out, num_samples=1, **unset).settings["seed"]
