@@ -27,10 +27,10 @@ def simulate() -> tskit.TreeSequence:
 
 
 def statistics(ts: tskit.TreeSequence) -> dict[str, float]:
-    trees = [tree for tree in ts.trees() if tree.num_edges]
-    root_times = [tree.time(tree.root) for tree in trees]
+    trees = [(tree.time(tree.root), tree.span) for tree in ts.trees() if tree.num_edges]
+    root_times, spans = np.transpose(trees)
     return {
-        "mean TMRCA of all (generations)": np.average(root_times, weights=[t.span for t in trees]),
+        "mean TMRCA of all (generations)": np.average(root_times, weights=spans),
         "mean TMRCA of a pair (generations)": ts.diversity(mode="branch") / 2,
         "local trees": len(trees),
     }

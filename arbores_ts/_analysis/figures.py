@@ -214,7 +214,7 @@ class Plots:
         axes.xaxis.set_major_formatter(lambda value, _: _number(value / unit))
         axes.locator_params("x", nbins=7)
         axes.set_xlim(observed.left, observed.right)
-        contig = f" on {observed.contig}" if observed.contig else ""
+        contig = f" on {observed.place}" if observed.place else ""
         axes.set_xlabel(f"Position{contig} ({name})")
         if axes.get_yscale() == "linear":
             axes.set_ylim(bottom=0)

@@ -24,6 +24,12 @@ class Observed:
         self._before = np.cumsum(self._lengths) - self._lengths
         self.bases = int(self._lengths.sum())
 
+    @property
+    def place(self) -> str:
+        """The contig as a caption names it, where a bare number would read as a quantity."""
+        name = self.contig or ""
+        return f"chromosome {name}" if name.isdigit() else name
+
     def count(self, positions: np.ndarray) -> np.ndarray:
         """The number of observed bases to the left of each position."""
         stretch = np.maximum(np.searchsorted(self._starts, positions, side="right") - 1, 0)

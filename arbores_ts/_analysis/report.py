@@ -87,7 +87,7 @@ def make_report(posterior: Posterior, window_size: int | None, level: float) -> 
         for kind, (heading, caption) in _PLOTS.items()
     }
     region = f"positions {observed.left:,} to {observed.right - 1:,}"
-    region = f"{observed.contig}, {region}" if observed.contig else region.capitalize()
+    region = f"{observed.place}, {region}" if observed.place else region.capitalize()
     chains = f"{posterior.num_chains} chain{'s' * (posterior.num_chains != 1)}"
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return Template(page).substitute(
