@@ -150,7 +150,7 @@ def test_tskit_and_msprime_take_a_sample_as_it_is(unbroken):
     assert ts.draw_svg() and ts.draw_text() and str(ts) and ts._repr_html_()
     for edited in (ts.extend_haplotypes(), ts.split_edges(1000), pickle.loads(pickle.dumps(ts))):
         assert list(edited.haplotypes()) == list(ts.haplotypes())
-    assert ts.decapitate(1000).max_time == 1000
+    assert ts.decapitate(1000).max_root_time == 1000
     assert msprime.sim_mutations(ts, rate=1e-7, random_seed=1).num_mutations > ts.num_mutations
 
 
