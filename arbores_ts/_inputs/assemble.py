@@ -60,10 +60,8 @@ def read_problem(
     warnings: list[str] = []
     selection = parse_selection(samples, samples_file)
     source = open_source(data, parse_region(region), selection, unphased)
-    mutation_rates = read_rates(mutation_rate, "--mutation-rate", source.contig, warnings)
-    recombination_rates = read_rates(
-        recombination_rate, "--recombination-rate", source.contig, warnings
-    )
+    mutation_rates = read_rates(mutation_rate, "mutation", source.contig, warnings)
+    recombination_rates = read_rates(recombination_rate, "recombination", source.contig, warnings)
     masked = read_masks(mask, accessible, source.contig, warnings)
     masked = intervals.union(masked, mutation_rates.unknown())
 

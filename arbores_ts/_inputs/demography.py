@@ -19,6 +19,7 @@ _OPTION = "--population-size"
 _SMALLEST, _LARGEST = 1e-9, 1e15
 #: A pair of lineages outlasts this much hazard with a probability of 4e-44.
 _CERTAIN = 100.0
+_YEARS = ".*(year|yr|ybp|[km]ya).*|(time|age|t)?(in)?[km][ay](ago|bp)?"
 
 #: The generation at which an epoch starts, its size then, and its growth rate.
 Epoch = tuple[float, float, float]
@@ -29,9 +30,10 @@ def _from_table(path: Path) -> list[Epoch]:
     form = "give two columns: generations before the present, and the size from then back"
     if table.first is None:
         raise InputError(f"{path} has no rows of numbers; {form}")
-    if table.column(".*(year|kya|mya).*") is not None and table.column("gen.*") is None:
+    # A generation time is the length of one generation.
+    time = table.column("(?!.*gen(eration)?(time|length)).*gen.*")
+    if time is None and table.columns(_YEARS):
         raise InputError(f"{path} has its times in years; {form}")
-    time = table.column(".*gen.*")
     time = table.column("(start)?time.*|start|age|t|x") if time is None else time
     size = table.column(".*size.*|ne?|y")
     growth = table.column("growth.*")
@@ -39,6 +41,8 @@ def _from_table(path: Path) -> list[Epoch]:
         if len(table.first.cells) != 2:
             raise table.first.error(f"the columns are not understood; {form}")
         time, size = (1, 0) if size == 0 or time == 1 else (0, 1)
+    if {time, size} & {*table.columns("log.*|.*log(10)?")}:
+        raise InputError(f"{path} has a column of logarithms; {form}")
     found: dict[float, Epoch] = {}
     for row in table:
         epoch = (

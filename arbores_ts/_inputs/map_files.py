@@ -33,9 +33,26 @@ class _Columns(NamedTuple):
     per_megabase: bool = False
 
 
-def _named_columns(table: Table) -> _Columns | None:
+def _rate_column(table: Table, kind: str) -> int | None:
+    """Of several, the one that is named for this kind of rate, or else plainly."""
+    rates = table.columns(".*rate.*|.*cm(per)?mb|r|mu|recomb.*|mut.*")
+    plain = "(rate)?(cm(per)?mb)?"
+    own = {"mutation": "mu|mut|mutation", "recombination": "r|rec|recomb|recombination"}[kind]
+    for found in (rates, table.columns(f"({own}){plain}"), table.columns(f"(?=.){plain}")):
+        if len(found) == 1:
+            return found[0]
+    if rates:
+        names = some([table.header[i] for i in rates])
+        raise InputError(
+            f"{table.path} has several columns of rates ({names}); "
+            f"keep one, or name the one to use {kind}_rate"
+        )
+    return None
+
+
+def _named_columns(table: Table, kind: str) -> _Columns | None:
     start = table.column(f"{START}|(p|phys|physical)?(pos|position)(bp)?|bp")
-    rate = table.column(".*rate.*|.*cm(per)?mb|r|mu|recomb.*|mut.*")
+    rate = _rate_column(table, kind)
     centimorgans = table.column("(genetic|gen|g)?(map|pos|position|dist|distance)?cm|map|gpos")
     if start is None or (rate is None and centimorgans is None):
         return None
@@ -60,12 +77,16 @@ def _unnamed_columns(first: Row, sample: list[Row]) -> _Columns:
         if 2 * sum(rising) > len(rising):
             return _Columns(contig=0, start=1, end=2, rate=3)
         return _Columns(contig=0, start=1, rate=2, centimorgans=3, per_megabase=True)
-    raise first.error(f"there are {len(first.cells)} columns, and no header names them; {_FORMS}")
+    raise first.error(
+        f"there are {len(first.cells)} columns, and no header with known names; {_FORMS}"
+    )
 
 
 def _rate(row: Row, column: int, per_megabase: bool) -> float:
     if row.is_unknown(column):
         return np.nan
+    if column >= len(row.cells):
+        raise row.error(f"the rate is missing from column {column + 1}; write NA if it is unknown")
     return row.number(column, "rate") * (1e-8 if per_megabase else 1)
 
 
@@ -150,7 +171,17 @@ def _from_points(rows: list[Row], columns: _Columns, warnings: list[str]) -> "ms
     return msprime.RateMap(position=read.position, rate=known)
 
 
-def read_map(path: Path, contig: str | None, warnings: list[str]) -> "msprime.RateMap":
+def _check_widths(rows: list[Row], table: Table) -> None:
+    """A cell too many or too few would put another number in the place of the rate."""
+    width = len(table.header or rows[0].cells)
+    for row in rows:
+        if len(row.cells) > width or (len(row.cells) < width and not table.header):
+            other = "the header" if table.header else f"line {rows[0].line}"
+            raise row.error(f"there are {len(row.cells)} columns, but {other} has {width}; mend it")
+
+
+def read_map(path: Path, kind: str, contig: str | None, warnings: list[str]) -> "msprime.RateMap":
+    """`kind` is "mutation" or "recombination"."""
     import msprime
 
     table = Table(path)
@@ -158,7 +189,7 @@ def read_map(path: Path, contig: str | None, warnings: list[str]) -> "msprime.Ra
         raise InputError(f"{path} has no rows of numbers; {_FORMS}")
     remaining = iter(table)
     sample = list(itertools.islice(remaining, 20))
-    columns = _named_columns(table) or _unnamed_columns(table.first, sample)
+    columns = _named_columns(table, kind) or _unnamed_columns(table.first, sample)
     contigs: list[str] = []
     chosen = itertools.chain(sample, remaining)
     rows = list(
@@ -169,6 +200,7 @@ def read_map(path: Path, contig: str | None, warnings: list[str]) -> "msprime.Ra
             f"{path} has no rates for contig {shown(contig or '')}, only for {some(contigs)}; "
             "give the map of this contig, or rename the contig in it"
         )
+    _check_widths(rows, table)
     if columns.end is None:
         rate_map = _from_points(rows, columns, warnings)
     else:

@@ -10,7 +10,15 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.source import Layout
 from arbores_ts._inputs.tables import heading, split_names
-from arbores_ts._inputs.text import checked_name, line_error, lines, local_file, shown, some
+from arbores_ts._inputs.text import (
+    checked_name,
+    line_error,
+    lines,
+    local_file,
+    name_key,
+    shown,
+    some,
+)
 
 _INDIVIDUAL = re.compile("(sample|individual|indiv|ind)s?(id|name)?|i?id|name")
 _POPULATION = re.compile("(population|pop|group)s?(id|name|code)?")
@@ -21,6 +29,7 @@ def _read_table(path: Path, wanted: set[str]) -> dict[str, str]:
     found: dict[str, str] = {}
     individual, population = 0, 1
     for number, line in lines(path):
+        line = name_key(line)
         cells = split_names(line)
         if len(cells) > individual and cells[individual] not in wanted and " " in cells[individual]:
             # Spaces between the columns, and a comma in one of them.
@@ -49,11 +58,14 @@ def assign_populations(
     table: object, layout: Layout, warnings: list[str]
 ) -> tuple[tuple[str, ...], np.ndarray]:
     """The populations in the order of their first haplotypes, and each haplotype's index."""
-    names = layout.sample_names
+    names = [name_key(name) for name in layout.sample_names]
     labels = layout.populations or [None] * len(names)
     if table is not None:
         if isinstance(table, Mapping):
-            option, found = "--populations", {str(key): str(value) for key, value in table.items()}
+            option, found = (
+                "--populations",
+                {name_key(str(key)): str(value) for key, value in table.items()},
+            )
         else:
             path = local_file(table, "--populations")
             option, found = f"--populations {path}", _read_table(path, set(names))

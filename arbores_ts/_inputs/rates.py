@@ -42,8 +42,9 @@ class Rates(NamedTuple):
         )
 
 
-def read_rates(value: object, option: str, contig: str | None, warnings: list[str]) -> Rates:
-    label = option
+def read_rates(value: object, kind: str, contig: str | None, warnings: list[str]) -> Rates:
+    """`kind` is "mutation" or "recombination"."""
+    label = option = f"--{kind}-rate"
     if (number := as_number(value)) is not None:
         if not 0 <= number < 1:
             raise InputError(
@@ -52,7 +53,7 @@ def read_rates(value: object, option: str, contig: str | None, warnings: list[st
             )
         return Rates(label, np.array([0, intervals.END]), np.array([number + 0.0]))
     if (path := as_file(value, option)) is not None:
-        label, value = f"{option} {path}", read_map(path, contig, warnings)
+        label, value = f"{option} {path}", read_map(path, kind, contig, warnings)
     if not (hasattr(value, "position") and hasattr(value, "rate")):
         raise InputError(
             f"{option} must be a number, a map file or an msprime.RateMap, "

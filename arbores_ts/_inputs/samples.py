@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import split_names
-from arbores_ts._inputs.text import checked_name, lines, local_file, some
+from arbores_ts._inputs.text import checked_name, lines, local_file, name_key, some
 
 
 class Selection(NamedTuple):
@@ -17,20 +17,25 @@ class Selection(NamedTuple):
     option: str = ""
     names: Sequence[str] = ()
     exclude: bool = True
+    #: For names from a file, the line of each.
+    lines: Sequence[int] = ()
 
     def indexes(self, names: Sequence[str], label: str) -> list[int]:
         """Where the kept individuals stand among an input's names."""
-        index = {name: i for i, name in enumerate(names)}
+        index = {name_key(name): i for i, name in enumerate(names)}
         if len(index) < len(names):
-            repeated = [name for name, count in Counter(names).items() if count > 1]
+            repeated = [name for name, count in Counter(map(name_key, names)).items() if count > 1]
             raise InputError(f"{label} repeats the sample name {some(repeated)}; rename them")
         # A line of a file may be a name with spaces in it, or a name and further columns.
-        wanted = [name if name in index else "".join(split_names(name)[:1]) for name in self.names]
-        unknown = [name for name, key in zip(self.names, wanted, strict=True) if key not in index]
-        if unknown:
+        wanted = [
+            key if key in index else "".join(split_names(key)[:1])
+            for key in map(name_key, self.names)
+        ]
+        if unknown := [i for i, key in enumerate(wanted) if key not in index]:
+            where = f", from line {self.lines[unknown[0]]}," if self.lines else ""
             raise InputError(
-                f"{self.option} names {some(unknown)}, which {label} does not have; "
-                f"choose among its samples: {some(list(names))}"
+                f"{self.option}{where} names {some([self.names[i] for i in unknown])}, which "
+                f"{label} does not have; choose among its samples: {some(list(names))}"
             )
         chosen = dict.fromkeys(index[name] for name in wanted)
         kept = [i for i in range(len(names)) if i not in chosen] if self.exclude else list(chosen)
@@ -46,12 +51,12 @@ def too_few(label: str, haplotypes: int) -> InputError:
     )
 
 
-def _names_in(path: Path) -> list[str]:
-    return [
-        checked_name(line, path, number)
+def _names_in(path: Path) -> dict[int, str]:
+    return {
+        number: checked_name(line, path, number)
         for number, line in lines(path)
         if not line.startswith("#") and split_names(line)
-    ]
+    }
 
 
 def parse_selection(samples: object, samples_file: object) -> Selection:
@@ -61,7 +66,8 @@ def parse_selection(samples: object, samples_file: object) -> Selection:
         name = os.fspath(samples_file) if isinstance(samples_file, os.PathLike) else samples_file
         exclude = isinstance(name, str) and name.startswith("^")
         path = local_file(str(name)[1:] if exclude else name, "--samples-file")
-        selection = Selection(f"--samples-file {path}", _names_in(path), exclude)
+        listed = _names_in(path)
+        selection = Selection(f"--samples-file {path}", [*listed.values()], exclude, [*listed])
     elif samples is None:
         return Selection()
     elif isinstance(samples, str):

@@ -4,7 +4,7 @@ import csv
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -82,6 +82,8 @@ class Row(NamedTuple):
     cells: list[str]
     #: Semicolons go with decimal commas, and so with points between thousands.
     semicolons: bool = False
+    #: What lies between the tabs, which is what the cells are if a header has as many names.
+    slots: Sequence[str] = ()
 
     def error(self, message: str) -> InputError:
         return line_error(self.path, self.line, message)
@@ -93,6 +95,11 @@ class Row(NamedTuple):
 
     def is_unknown(self, column: int) -> bool:
         return column < len(self.cells) and self.cells[column].lower() in _UNKNOWN
+
+    def is_data(self) -> bool:
+        """Neither a title nor a header: it has a number, or says that its numbers are unknown."""
+        unknown = len(self.cells) > 2 and all(map(self.is_unknown, range(1, len(self.cells))))
+        return unknown or any(parse_number(cell) is not None for cell in self.cells)
 
     def number(self, column: int, what: str, *, large: bool = False, signed: bool = False) -> float:
         """A finite number. `1,234` is over a thousand only in a column of `large` numbers."""
@@ -129,9 +136,9 @@ class Row(NamedTuple):
         )
 
 
-def _split_numbers(line: str) -> tuple[list[str], str]:
+def _split_numbers(path: Path, number: int, line: str) -> Row:
     if _TIDY.fullmatch(line):
-        return line.split("\t"), "\t"
+        return Row(path, number, line.split("\t"))
     delimiter = _delimiter(line)
     cells = _cells(line, delimiter)
     if delimiter == "\t" and (" " in line or "" in cells):
@@ -141,8 +148,8 @@ def _split_numbers(line: str) -> tuple[list[str], str]:
             words = cell.split()
             numbers = any(parse_number(word) is not None for word in words)
             spread += words if not cell or (numbers and parse_number(cell) is None) else [cell]
-        cells = spread
-    return cells, delimiter
+        return Row(path, number, spread, slots=cells)
+    return Row(path, number, cells, delimiter == ";")
 
 
 def rows(path: Path, comments: list[list[str]] | None = None) -> Iterator[Row]:
@@ -150,11 +157,10 @@ def rows(path: Path, comments: list[list[str]] | None = None) -> Iterator[Row]:
     for number, line in lines(path):
         if "#" in line and (mark := _COMMENT.search(line)):
             if mark.start() == 0 and comments is not None:
-                comments.append(_split_numbers(line.lstrip("# \t"))[0])
+                comments.append(_split_numbers(path, number, line.lstrip("# \t")).cells)
             line = line[: mark.start()].strip()
-        cells, delimiter = _split_numbers(line)
-        if cells:
-            yield Row(path, number, cells, delimiter == ";")
+        if (row := _split_numbers(path, number, line)).cells:
+            yield row
 
 
 def heading(cell: str) -> str:
@@ -177,18 +183,18 @@ class Table:
         #: The first row of data, if there is one.
         self.first: Row | None = None
         for row in itertools.islice(self._rest, _MOST_TITLES):
-            if any(parse_number(cell) is not None for cell in row.cells):
+            if row.is_data():
                 self.first = row
                 break
             self._titles.append(row.cells)
         candidates = self._titles[::-1] + comments[::-1]
         self._first = [self.first, *itertools.islice(self._rest, 2)] if self.first else []
-        self.header = self._find_header(candidates)
+        # Empty cells can make any one row narrower than the header.
+        widths = [len(cells) for row in self._first for cells in (row.cells, row.slots) if cells]
+        headers = (self._find_header(candidates, width) for width in widths)
+        self.header = next(filter(None, headers), [])
 
-    def _find_header(self, candidates: list[list[str]]) -> list[str]:
-        if self.first is None:
-            return []
-        width = len(self.first.cells)
+    def _find_header(self, candidates: list[list[str]], width: int) -> list[str]:
         labels = {row.cells[0] for row in self._first}
         numbered = len(labels) == len(self._first) and all(label.isdigit() for label in labels)
         for title in candidates:
@@ -205,14 +211,20 @@ class Table:
     @property
     def has_text(self) -> bool:
         """There is more above the data than comments and one line that could be a header."""
-        return len(self._titles) > 1
+        return len(self._titles) > 1 or any(re.search(r"\d", title[0]) for title in self._titles)
+
+    def columns(self, pattern: str) -> list[int]:
+        """The columns whose names, as `heading` spells them, match."""
+        return [i for i, name in enumerate(self.header) if re.fullmatch(pattern, name)]
 
     def column(self, pattern: str) -> int | None:
-        """The first column whose name, as `heading` spells it, matches."""
-        return next((i for i, name in enumerate(self.header) if re.fullmatch(pattern, name)), None)
+        return next(iter(self.columns(pattern)), None)
 
     def __iter__(self) -> Iterator[Row]:
         """The rows of data, once. Files joined by cat may repeat their header."""
         for row in itertools.chain(self._first, self._rest):
-            if row.cells not in self._titles:
-                yield row
+            if row.cells in self._titles:
+                continue
+            if row.slots and len(row.slots) == len(self.header) != len(row.cells):
+                row = row._replace(cells=list(row.slots))
+            yield row

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -62,6 +63,11 @@ def some(names: list[str]) -> str:
     """The first few of these names, for a message."""
     more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
     return ", ".join(shown(name) for name in names[:5]) + more
+
+
+def name_key(name: str) -> str:
+    """For matching names: some systems write an accented letter as two characters."""
+    return unicodedata.normalize("NFC", name)
 
 
 def checked_name(name: str, path: Path, line: int) -> str:

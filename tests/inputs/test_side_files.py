@@ -67,6 +67,8 @@ def test_masks_from_other_tools(data, side, text):
         ("chr1 1.000 2.000", "two ways"),
         ("100 400", "line 1: the end is missing"),
         ("chr1:5-9\nchr1:20-30", "not a BED file"),
+        ("chr1:5-9", "not a BED file"),
+        ("chr1 NA NA\nchr1 5 9", "line 1: the end 'NA' is not a number"),
         ("chr1 0 5000", "masked: 5"),
     ],
 )
@@ -101,6 +103,8 @@ def test_a_bed_file_for_other_contigs(data, side):
         "0 199 1.5e-8\n200 499 0\n500 999 2e-8",
         "chr1 0 200 1.5e-8\nchr1 200 500 0\nchr1 500 1000 2e-8\nchr2 0 9 1e-8",
         "rate(cM/Mb),left,right\n1.5,0,200\n0,200,500\n2,500,1000",
+        "start end rate_se rate\n0 200 1e-9 1.5e-8\n200 500 1e-9 0\n500 1000 1e-9 2e-8",
+        "start\tend\tnote\trate\n0\t200\t\t1.5e-8\n200\t500\tgap 1\t0\n500\t1000\t.\t2e-8",
     ],
 )
 def test_one_map_in_many_forms(data, side, text):
@@ -108,6 +112,12 @@ def test_one_map_in_many_forms(data, side, text):
     expected = ([1, 200, 500, 1001], [1.5e-8, 0, 2e-8])
     assert steps(problem.recombination) == steps(problem.mutation) == expected
     assert not any("no rate" in warning for warning in problem.warnings)
+
+
+def test_each_option_takes_its_own_column(data, side):
+    path = side("start end mutation_rate recombination_rate\n0 1000 3e-8 2e-8")
+    problem = read(data, recombination_rate=path, mutation_rate=path)
+    assert (problem.mutation.rate, problem.recombination.rate) == ([3e-8], [2e-8])
 
 
 def test_a_hapmap_file_is_read_as_msprime_reads_it(data, side):
@@ -131,7 +141,8 @@ def test_a_uniform_map_is_a_number(data):
 
 def test_unknown_stretches(data, side):
     rate_map = msprime.RateMap(position=[0, 101, 701, 1000], rate=[1e-8, np.nan, 5e-8])
-    for rates in [rate_map, side("0 101 1e-8\n101 200 NA\n701 1000 5e-8")]:
+    blank = "start\tend\trate\tse\n101\t701\t\t1e-9\n0\t101\t1e-8\t0\n701\t1000\t5e-8\t0"
+    for rates in [rate_map, side("0 101 1e-8\n101 200 NA\n701 1000 5e-8"), side(blank, "blank")]:
         problem = read(data, recombination_rate=rates, mutation_rate=rates)
         assert steps(problem.recombination) == ([1, 101, 701, 1001], [1e-8, 4e-8, 5e-8])
         assert steps(problem.mutation) == ([1, 101, 701, 1001], [1e-8, 0, 5e-8])
@@ -150,6 +161,9 @@ def test_unknown_stretches(data, side):
         ("0 500 NA", "no rate for any interval"),
         ("5000 6000 1e-8", "only between 5,000 and 6,000"),
         ("0 1e-8\n500 2e-8", "2 columns"),
+        ("0 500 1e-8\n500 1000 0 2e-8", "line 2: there are 4 columns, but line 1 has 3"),
+        ("left,right,rate\n0,500,\n500,1000,1e-8", "line 2: the rate is missing"),
+        ("pos male_rate female_rate\n0 1e-8 3e-8\n1000 0 0", "several columns of rates"),
         ("", "no rows"),
         (HAPMAP.replace("chr1", "chr2"), "only for 'chr2'"),
         (HAPMAP.replace("0.0013", "0.0001"), "line 5: the genetic position"),
@@ -224,6 +238,12 @@ def test_populations(data, side, text):
     problem = read(data, populations=side(text))
     assert problem.population_names == ("São Paulo", "YRI")
     assert problem.haplotype_population.tolist() == [0, 0, 1, 1]
+
+
+def test_an_accent_matches_however_it_is_composed(side):
+    data = side(vcf_text([record(1)], names="Jos\xe9 bo"), "data.vcf")
+    problem = read(data, populations=side("Jose\u0301 A\nbo B"), samples="Jose\u0301")
+    assert (problem.individual_names, problem.population_names) == (("Jos\xe9",), ("A",))
 
 
 def test_incomplete_and_contradictory_populations(data, side):

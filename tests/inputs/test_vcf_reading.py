@@ -268,6 +268,7 @@ def test_samples_are_chosen_as_in_bcftools(vcf, tmp_path):
     assert read(path, samples="^b").individual_names == ("a", "c")
     assert read(path, samples_file=f"^{names}").individual_names == ("b",)
     assert "'zed'" in refusal(path, samples="a,zed")
+    assert "line 3, names 'zed'" in refusal(path, samples_file=write(tmp_path / "z", "a\n\nzed"))
     assert "two haplotypes" in refusal(path, samples="^a,b,c")
     assert "nobody" in refusal(path, samples="")
     assert "both" in refusal(path, samples="a", samples_file=names)
