@@ -8,8 +8,10 @@ of one replicate are not independent.
 """
 
 import argparse
+import re
 import sys
 from collections import Counter
+from typing import Any
 
 import msprime
 import numpy as np
@@ -33,6 +35,16 @@ def simulate(haplotypes: int, length: int, seed: int) -> tskit.TreeSequence:
         random_seed=seed,
     )
     return msprime.sim_mutations(ts, MUTATION_RATE, random_seed=seed)
+
+
+def sample(ts: tskit.TreeSequence, seed: int, **options: Any) -> arbores_ts.Posterior:
+    options = {"mutation_rate": MUTATION_RATE, "recombination_rate": RECOMBINATION_RATE} | options
+    return arbores_ts.sample(ts, population_size=SIZE, seed=seed, threads=1, **options)
+
+
+def judgements(diagnosis: object) -> list[str]:
+    """The verdict's two lines, without their figures and advice."""
+    return [re.split(r" \(|\.", line)[0] for line in str(diagnosis).splitlines()]
 
 
 def true_values(ts: tskit.TreeSequence) -> dict[tuple[str, int, str], float]:
@@ -76,18 +88,9 @@ def main() -> int:
     verdicts: Counter[str] = Counter()
     for seed in range(options.seed, options.seed + options.replicates):
         ts = simulate(options.haplotypes, options.length, seed)
-        posterior = arbores_ts.sample(
-            ts,
-            mutation_rate=MUTATION_RATE,
-            recombination_rate=RECOMBINATION_RATE,
-            population_size=SIZE,
-            seed=seed,
-            threads=1,
-        )
+        posterior = sample(ts, seed)
         replicates.append(count_hits(ts, posterior))
-        for line in arbores_ts.diagnose(posterior).verdict.splitlines():
-            topic, _, rest = line.partition(": ")
-            verdicts[f"{topic}: {rest.split()[0].rstrip('.,')}"] += 1
+        verdicts.update(judgements(arbores_ts.diagnose(posterior)))
 
     hits, totals = np.moveaxis(replicates, 2, 0)
     coverage = hits.sum(axis=0) / totals.sum(axis=0)

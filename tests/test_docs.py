@@ -19,13 +19,16 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+INDENTED = re.compile(r"^    (?:\S.* )?arbores-ts (?:.*\\\n)*.*", re.MULTILINE)
 #: These make the environment in which the tests are already running.
 SET_UP = (["scripts/demo"], ["scripts/test"], ["source", ".venv/bin/activate"])
 
 
 def examples(page):
     """Each Python block as its source, and each shell command as its words."""
-    for language, text in FENCE.findall(page.read_text(encoding="utf-8")):
+    source = page.read_text(encoding="utf-8")
+    indented = [("sh", text) for text in INDENTED.findall(FENCE.sub("", source))]
+    for language, text in FENCE.findall(source) + indented:
         if language == "python":
             yield text
         elif language in ("sh", "bash"):

@@ -54,7 +54,8 @@ def verdict(posterior: Posterior) -> str:
         posterior = _comparable(posterior)
         if not convergence.enough_draws(posterior.num_chains, posterior.num_draws):
             mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
-            return f"{mixing}\n{judge_fit(measure_fit(posterior), Observed(posterior).bases)[1]}"
+            _, fit = judge_fit(measure_fit(posterior), Observed(posterior).bases, mixed=False)
+            return f"{mixing}\n{fit}"
         return _diagnose(posterior, _thinned(posterior), POSITIONS, light=True).verdict
     except Exception as error:  # the samples are safe, and must not look like a failed run
         return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
@@ -73,7 +74,8 @@ def _diagnose(posterior: Posterior, read: Posterior, positions: int, light: bool
     else:
         mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
     fit = measure_fit(posterior)
-    fits, fit_line = judge_fit(fit, observed.bases)
+    mixed = enough and scores.mixed
+    fits, fit_line = judge_fit(fit, observed.bases, mixed)
 
     left = np.tile(places, len(LOCAL_QUANTITIES))
     both = Mixing(*np.hstack([scores.traces, scores.local]))
@@ -84,7 +86,7 @@ def _diagnose(posterior: Posterior, read: Posterior, positions: int, light: bool
         **both._asdict(),
         "lagging": np.concatenate(scores.lagging),
     }
-    return Diagnosis(f"{mixing}\n{fit_line}", enough and scores.mixed, fits, table, fit._asdict())
+    return Diagnosis(f"{mixing}\n{fit_line}", mixed, fits, table, fit._asdict())
 
 
 def _probe(ts: tskit.TreeSequence, places: np.ndarray) -> np.ndarray:

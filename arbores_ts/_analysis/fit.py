@@ -41,7 +41,7 @@ def measure_fit(posterior: Posterior) -> Fit:
     return Fit(*np.mean(figures, axis=0).tolist())
 
 
-def judge_fit(fit: Fit, bases: int) -> tuple[bool, str]:
+def judge_fit(fit: Fit, bases: int, mixed: bool) -> tuple[bool, str]:
     """Whether the model fits, and a line that says so."""
     faults = []
     # A mutation adds at most 1 to the summed diversity, so Poisson's variance bounds that too.
@@ -67,7 +67,9 @@ def judge_fit(fit: Fit, bases: int) -> tuple[bool, str]:
             "or too low a --recombination-rate."
         )
     if faults:
-        return False, "Model fit: POOR. " + " ".join(faults)
+        # Trees that are still on their way from the start explain the data badly too.
+        doubt = "" if mixed else ", but judge it again once the run has mixed"
+        return False, f"Model fit: POOR{doubt}. " + " ".join(faults)
     return True, (
         f"Model fit: good. Diversity is {fit.diversity:.3g} "
         f"({fit.expected_diversity:.3g} expected), and {several}."

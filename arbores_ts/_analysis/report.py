@@ -50,7 +50,8 @@ _PLOTS = {
     "coalescence_rate": (
         "Coalescence through time",
         "How fast pairs of lineages coalesce: a high rate means a small population. Where the "
-        "data say little, it leans to the population size that the run assumed.",
+        "data say little, it leans to the population size that the run assumed. Shading is the "
+        "{level} interval.",
     ),
     "trees": (
         "Local trees",
@@ -80,9 +81,9 @@ def make_report(posterior: Posterior, window_size: int | None, level: float) -> 
     plots = Plots(posterior, window_size, level)
     plots.prepare(*_STATISTICS)
     run, observed = posterior._run, plots.observed
-    window = f"{observed.window_size(window_size):,} bp"
+    terms = {"window": f"{observed.window_size(window_size):,} bp", "level": f"{100 * level:g}%"}
     sections = {
-        kind: f"<h2>{heading}</h2>\n<p>{caption.format(window=window)}</p>\n"
+        kind: f"<h2>{heading}</h2>\n<p>{caption.format(**terms)}</p>\n"
         f'<img alt="{heading}" src="{_image(plots, kind)}">'
         for kind, (heading, caption) in _PLOTS.items()
     }

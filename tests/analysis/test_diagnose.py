@@ -131,7 +131,13 @@ def test_a_wrong_rate_is_a_misfit_and_no_fault_of_mixing(tmp_path):
     diagnosis = diagnose(load(write_run(tmp_path, [draws(100)], rate=8 * MUTATION_RATE)))
     assert diagnosis.mixed and not diagnosis.fits
     assert diagnosis.fit["variable_sites"] == len(SITES)
-    assert "--mutation-rate" in diagnosis.verdict.splitlines()[1]
+    assert re.search(r"^Model fit: POOR\. .*--mutation-rate", diagnosis.verdict, re.MULTILINE)
+
+
+@pytest.mark.parametrize("count", [3, 40])
+def test_a_misfit_is_in_doubt_until_the_run_has_mixed(tmp_path, count):
+    posterior = load(write_run(tmp_path, [[draw(0)] * count], rate=8 * MUTATION_RATE))
+    assert "Model fit: POOR, but judge it again" in verdict(posterior)
 
 
 @pytest.mark.parametrize("errors", [0, 100])
@@ -161,5 +167,5 @@ def test_fit_of_a_true_genealogy(errors):
     fit = measure_fit(posterior)
     assert fit.diversity == pytest.approx(fit.expected_diversity, rel=0.08)
     assert fit.variable_sites == pytest.approx(fit.expected_variable_sites, rel=0.08)
-    fits, line = judge_fit(fit, 900_000)
+    fits, line = judge_fit(fit, 900_000, mixed=True)
     assert fits == (not errors) and ("look for errors" in line) == bool(errors)

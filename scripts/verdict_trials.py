@@ -1,0 +1,54 @@
+"""What `diagnose` says of runs that are too short, that disagree, and that are long.
+
+    python scripts/verdict_trials.py [--replicates 10] [--haplotypes 20] [--length 50000]
+
+Exits with status 1 if a short or a disagreeing run passes, or if a long one fails.
+"""
+
+import argparse
+import sys
+import tempfile
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import tskit
+from interval_coverage import MUTATION_RATE, judgements, sample, simulate
+
+import arbores_ts
+
+
+def trials(ts: tskit.TreeSequence, seed: int, folder: Path) -> dict[str, arbores_ts.Posterior]:
+    short = sample(ts, seed, burn_in=0, thin=1, num_samples=40)
+    long = sample(ts, seed, chains=2, num_samples=200, out=folder / "long")
+    # A chain with another target stands in for one that is caught in another mode.
+    with warnings.catch_warnings(action="ignore", category=arbores_ts.InputWarning):
+        sample(ts, seed + 1, mutation_rate=2 * MUTATION_RATE, out=folder / "mixed")
+    (folder / "mixed/chain-1").symlink_to(folder / "long/chain-0")
+    return {"short": short, "disagreeing": arbores_ts.load(folder / "mixed"), "long": long}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=10)
+    parser.add_argument("--haplotypes", type=int, default=20)
+    parser.add_argument("--length", type=int, default=50_000)
+    options = parser.parse_args()
+
+    counts: Counter[tuple[str, str]] = Counter()
+    mistakes = 0
+    for seed in range(1, options.replicates + 1):
+        ts = simulate(options.haplotypes, options.length, seed)
+        with tempfile.TemporaryDirectory() as folder:
+            for kind, posterior in trials(ts, seed, Path(folder)).items():
+                diagnosis = arbores_ts.diagnose(posterior)
+                counts[kind, judgements(diagnosis)[0]] += 1
+                mistakes += diagnosis.mixed != (kind == "long")
+    print("run\tverdict\treplicates")
+    for (kind, judgement), count in sorted(counts.items()):
+        print(kind, judgement, count, sep="\t")
+    return int(mistakes > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
