@@ -55,13 +55,13 @@ def judge_fit(fit: Fit, bases: int, mixed: bool) -> tuple[bool, str]:
             "--mutation-rate, --population-size and --mask."
         )
     chance = fit.expected_recurrent_sites
-    allowed = chance + _DEVIATIONS * math.sqrt(chance + 1) + _RECURRENT_SHARE * fit.variable_sites
     sites = max(fit.variable_sites, 1)
     several = (
         f"{fit.recurrent_sites / sites:.1%} of sites need several mutations "
         f"({chance / sites:.1%} expected)"
     )
-    if fit.recurrent_sites > allowed:
+    matters = fit.recurrent_sites - chance > _RECURRENT_SHARE * sites
+    if matters and _deviance(fit.recurrent_sites, chance) > _DEVIATIONS**2:
         faults.append(
             f"{several}: look for errors in genotypes, phase or ancestral alleles, "
             "or too low a --recombination-rate."
@@ -105,3 +105,8 @@ def _differ(seen: float, expected: float) -> bool:
     low, high = sorted((seen, expected))
     # The square root of a Poisson count has a standard deviation of about a half.
     return high > _RATIO * low and 2 * (math.sqrt(high) - math.sqrt(low)) > _DEVIATIONS
+
+
+def _deviance(seen: float, expected: float) -> float:
+    """A Poisson count's squared deviations from its mean, in a form that holds for tiny means."""
+    return 2 * (seen * math.log(seen / max(expected, 1e-300)) - seen + expected)

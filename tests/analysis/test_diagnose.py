@@ -9,7 +9,7 @@ from fake_runs import MUTATION_RATE, SITES, draw, draws, write_run
 
 from arbores_ts._analysis import commands, convergence, diagnostics, folder
 from arbores_ts._analysis.diagnostics import diagnose, verdict
-from arbores_ts._analysis.fit import judge_fit, measure_fit
+from arbores_ts._analysis.fit import Fit, judge_fit, measure_fit
 from arbores_ts._analysis.posterior import Posterior, load
 
 
@@ -138,6 +138,14 @@ def test_a_wrong_rate_is_a_misfit_and_no_fault_of_mixing(tmp_path):
 def test_a_misfit_is_in_doubt_until_the_run_has_mixed(tmp_path, count):
     posterior = load(write_run(tmp_path, [[draw(0)] * count], rate=8 * MUTATION_RATE))
     assert "Model fit: POOR, but judge it again" in verdict(posterior)
+
+
+@pytest.mark.parametrize(
+    "sites, seen, expected, fits",
+    [(17, 3, 0.02, False), (17, 1, 0.02, True), (500, 30, 20, True), (10**5, 600, 100, True)],
+)
+def test_recurrent_sites_must_be_beyond_chance_and_matter(sites, seen, expected, fits):
+    assert judge_fit(Fit(1e-3, 1e-3, sites, sites, seen, expected), 10**4, mixed=True)[0] == fits
 
 
 @pytest.mark.parametrize("errors", [0, 100])
