@@ -8,7 +8,7 @@ import numpy as np
 import plain_scan
 import pytest
 from scipy import stats
-from simulation import Scenario, simulate
+from simulation import Scenario, simulate, trees
 
 from arbores_ts._core.sites import make_sites, view_sites
 from arbores_ts._core.splice import slice_path
@@ -169,3 +169,25 @@ def test_whether_a_scan_passes_the_limit_is_the_same_after_a_move():
         assert before == after
         outcomes[before] += 1
     assert min(outcomes[True], outcomes[False]) > 10
+
+
+def silent_events(path):
+    """Each one's position, times and clade. Walking the trees checks that every event is valid."""
+    found = []
+    for (_, _, tree), event in zip(trees(path), [*path.events.tolist(), None], strict=True):
+        if event and event[3] == event[6]:
+            clade = [leaf for leaf in range(tree.leaves) if event[3] in tree.ancestors(leaf)]
+            found.append((*event[:3], clade))
+    return found
+
+
+@pytest.mark.parametrize("fixed", [bridge.BOTH, bridge.LEFT, bridge.RIGHT])
+def test_a_proposal_keeps_the_silent_events_or_has_no_density(fixed):
+    scenario = Scenario(haplotypes=4, recombination=((0, 0.04),), mutation=((0, 0.04),))
+    model, kept = scenario.model(), collections.Counter()
+    for key, (path, sites) in enumerate(simulate(scenario, 400)):
+        proposal = bridge.propose(path, sites, model, fixed, 10**5, key)
+        if proposal.outcome == bridge.PROPOSED and silent_events(path):
+            kept[proposal.gain > -np.inf] += 1
+            assert proposal.gain == -np.inf or silent_events(proposal.path) == silent_events(path)
+    assert kept[True] > kept[False] > 0

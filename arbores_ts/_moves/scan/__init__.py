@@ -2,5 +2,5 @@
 
 `parsimony` settles how many SPRs each gap between sites gets, `search` finds all paths with those
 numbers that can meet the end trees, `graph` counts them and draws one, and `proposal` gives it
-times and positions. `bridge` puts these together.
+times and positions. `silent` carries over the silent events of SMC'. `bridge` puts these together.
 """

@@ -19,6 +19,7 @@ from arbores_ts._moves.scan.graph import draw_path, holds_path, is_full
 from arbores_ts._moves.scan.proposal import log_positions, log_times
 from arbores_ts._moves.scan.route import Route, new_route, path_of, reverse, route_of
 from arbores_ts._moves.scan.search import Scan, find_ends, scan_paths
+from arbores_ts._moves.scan.silent import keep_silent_events
 
 #: Which end trees of a segment are fixed.
 BOTH, LEFT, RIGHT = range(3)
@@ -131,12 +132,12 @@ def propose(path: Path, sites: Sites, model: Model, fixed: int, limit: int, key:
     bias += log_positions(new, scan.counts[row], anchors, True, rng)
     if fixed == RIGHT:
         reverse(new)
-    proposed = path_of(new, path.left, path.right)
+    proposed, has_room = keep_silent_events(path, path_of(new, path.left, path.right), new)
     after, before = path_totals(proposed, sites, model), path_totals(path, sites, model)
-    gain = after[0] + after[1] - before[0] - before[1]
+    gain = after[0] + after[1] - before[0] - before[1] if has_room else -np.inf
 
     row = _find_row(scan, old, anchors)
-    if row < 0 or len(old.pruned) < len(path.events):  # no scanned path has a silent event
+    if row < 0:
         return Proposal(OUTSIDE, proposed, gain, 0.0, 0.0)
     bias -= log_times(old, clamped, False, rng)
     bias -= log_positions(old, scan.counts[row], anchors, False, rng)
