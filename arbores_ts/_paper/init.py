@@ -1,6 +1,7 @@
 """Turns a tree sequence into a state of the chain, or says why it cannot be one."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -10,13 +11,15 @@ import tskit
 
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import EVENT, NULL, Path
-from arbores_ts._errors import InputError
+from arbores_ts._errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from arbores_ts._parallel.plan import Plan
 
 #: The least relative difference between two times, which leaves room for a cut between them.
 _APART = 1e-12
+#: A start is doubted if its oldest node is off the time scale by more than this factor.
+_PLAUSIBLE = 200
 
 #: An SPR's node, dead node, sibling, target and born node.
 Spr = tuple[int, int, int, int, int]
@@ -143,4 +146,13 @@ def read_path(
 
 
 def path_from_tree_sequence(ts: tskit.TreeSequence, plan: "Plan", seed: int) -> Path:
-    return read_path(ts, plan.model, plan.num_haplotypes, np.random.default_rng(seed))
+    path = read_path(ts, plan.model, plan.num_haplotypes, np.random.default_rng(seed))
+    oldest = path.events["time"].max(initial=path.times[-1])
+    if not 1 / _PLAUSIBLE < oldest < _PLAUSIBLE:
+        warnings.warn(
+            f"the oldest node of --init is {oldest:.2g} coalescent units old, where a few are "
+            "expected: check --population-size, here and in `arbores-ts convert`",
+            InputWarning,
+            stacklevel=2,
+        )
+    return path

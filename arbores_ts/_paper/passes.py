@@ -1,11 +1,14 @@
 """A pass of the scan bridge over all segments, shared among ranks and threads."""
 
+import warnings
+
 import numpy as np
 
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import join_paths, split_path
+from arbores_ts._errors import InputWarning
 from arbores_ts._moves.scan import bridge
 from arbores_ts._paper.segments import IDLE, Phase, Segments
 from arbores_ts._paper.shrub import shrub_start
@@ -13,6 +16,25 @@ from arbores_ts._parallel.segment import Workers, derive_key, redistribute
 from arbores_ts._parallel.team import Team
 
 _ACCEPTED = bridge.PROPOSED + 1
+#: After this many passes, the user is told if most scans come to nothing.
+_TRIAL = 10
+_ADVICE = {
+    bridge.TOO_LARGE: "they pass --scan-limit: raise it, shorten --bridge-length,",
+    bridge.TOO_FAR: "neighbouring sites need over two SPRs: keep fewer haplotypes with --samples,",
+    bridge.OUTSIDE: "the state has more recombinations than a scan proposes: drop any --init,",
+}
+
+
+def _warn_if_idle(outcomes: list[int]) -> None:
+    skipped, scans = sum(outcomes[: bridge.PROPOSED]), sum(outcomes)
+    if 3 * skipped > 2 * scans:
+        advice = _ADVICE[max(_ADVICE, key=outcomes.__getitem__)]
+        warnings.warn(
+            f"--moves scan skipped {skipped:,} of its first {scans:,} scans, so the trees barely "
+            f"change. Mostly {advice} or use --moves auto",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 class Scanner:
@@ -23,7 +45,7 @@ class Scanner:
     ) -> None:
         self._segments, self._sites, self._model = segments, sites, model
         self._team, self._workers = team, workers
-        self._outcomes = [0] * (_ACCEPTED + 1)
+        self._outcomes, self._passes = [0] * (_ACCEPTED + 1), 0
 
     @property
     def counts(self) -> dict[str, tuple[int, int]]:
@@ -57,6 +79,9 @@ class Scanner:
                 first, last = shares[team.rank : team.rank + 2]
                 mine = Phase(phase.cuts[first : last + 1], phase.fixed[first:last])
                 path = self._update(path, mine, derive_key(key, number))
+        self._passes += 1
+        if self._passes == _TRIAL and (tallies := team.gather(self._outcomes)):
+            _warn_if_idle(np.sum(tallies, axis=0).tolist())
         return redistribute(team, path, held, bounds)
 
     def _update(self, path: Path, phase: Phase, key: int) -> Path:
@@ -67,12 +92,12 @@ class Scanner:
             limit = self._segments.limit
             return bridge.propose(pieces[i], sites, self._model, fixed[i], limit, key)
 
-        # Between equal trees, the only path is the one without events.
-        busy = [
-            i
-            for i, piece in enumerate(pieces)
-            if fixed[i] != IDLE and (fixed[i] != bridge.BOTH or len(piece.events))
-        ]
+        def can_change(i: int) -> bool:
+            if fixed[i] == bridge.BOTH:  # between equal trees, the only path has no SPR
+                return bool((pieces[i].events["target"] != pieces[i].events["node"]).any())
+            return fixed[i] != IDLE
+
+        busy = list(filter(can_change, range(len(pieces))))
         for i, proposal in zip(busy, self._workers.map(propose, busy), strict=True):
             if bridge.is_accepted(proposal):
                 pieces[i] = proposal.path
