@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from arbores_ts._analysis.posterior import Posterior, load
-from arbores_ts._core.jit import is_compiled
 from arbores_ts._core.sites import Sites, slice_sites
 from arbores_ts._errors import InputError, Stopped
 from arbores_ts._job import report
+from arbores_ts._job.compiling import announce_compiling
 from arbores_ts._job.log import Log
 from arbores_ts._job.loop import Loop
 from arbores_ts._job.outbox import Outbox
@@ -30,6 +30,8 @@ def run(settings: Settings, progress: bool) -> Posterior:
     # The lock and the signal handlers outlast the job, as other ranks write until it has closed.
     with contextlib.ExitStack() as lasting, join_job() as world:
         signals = lasting.enter_context(catch_signals(settings.out is not None))
+        # Even without a log, or a first call would seem to hang.
+        lasting.enter_context(announce_compiling(Log(world.rank == 0)))
         settings = settings.checked()
         _require_same_call(world, settings)
         settings = replace(settings, threads=settings.threads or default_threads())
@@ -53,8 +55,6 @@ class _Job:
             self.store = FolderStore(Path(settings.out), identity, settings.compress)
         threads = settings.threads or 1
         report.report_settings(log, self.brief, self._crews, threads)
-        if log.enabled and not is_compiled():
-            log.say("Compiling for this machine. That takes a minute or two, and is done once.")
         crew = next(crew for crew in self._crews if world.rank in crew.ranks)
         team = world.subteam(crew.ranks)
         self._runners = [

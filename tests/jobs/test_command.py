@@ -98,9 +98,16 @@ def test_impossible_data_leave_no_run_in_the_way(invoke, vcf, out):
     assert not out.exists()
 
 
-def test_quiet_leaves_the_verdict(invoke, vcf, out):
+def test_quiet_leaves_the_verdict(invoke, vcf, out, unbroken):
     status, stdout, stderr = invoke(harness.arguments(vcf, out, quiet=True))
     assert (status, stderr) == (0, "") and stdout.strip()
+
+
+def test_only_a_first_run_says_that_it_is_compiling(vcf, out, tmp_path, unbroken):
+    command = harness.command(vcf, out, quiet=True, overwrite=True)
+    assert "Compiling" not in harness.succeed(command)
+    with harness.started(command, NUMBA_CACHE_DIR=str(tmp_path)) as job:
+        assert job.stdout.readline().startswith("Compiling")
 
 
 def test_a_batch_log_gives_the_rate_and_the_time_left(monkeypatch, capsys):
