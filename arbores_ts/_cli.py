@@ -14,6 +14,7 @@ import click
 from arbores_ts import __version__, _sampler
 from arbores_ts._analysis.commands import diagnose, report, summarise
 from arbores_ts._errors import STOPPED, ArboresError, Stopped, exit_status
+from arbores_ts._paper.commands import convert, paper
 from arbores_ts._parallel.launcher import is_first_process, join_job
 from arbores_ts._settings import CHOICES, flag
 
@@ -98,15 +99,15 @@ def command() -> None:
 @option("init", "A tree sequence to start from.", metavar="FILE")
 @option("moves", "scan is the paper's algorithm alone.")
 @option("block_size", "Base pairs in a unit of parallel work.  [default: from the data]", **_WHOLE)
-@option("bridge_length", "The length of a scan bridge.", **_WHOLE)
-@option("scan_limit", "The bound on a scan bridge's search.", **_WHOLE)
+@option("bridge_length", "Sites in a scan bridge: odd, from 3.", **_WHOLE)
+@option("scan_limit", "A scan that would make more trees is skipped.  [default: 100000]", **_WHOLE)
 @option("threads", "Per process.  [default: its cores; 1 under mpirun]", **_WHOLE)
 @option("resume", "Continue or extend the run in DIR, or start one.")
 @option("overwrite", "Delete the run in DIR, and start again.")
 @option("checkpoint_interval", "Time between checkpoints.", metavar="SECONDS")
 @option("compress", "Write samples as tszip files.")
 @option("save_recombinations", "Save each recombination's position, time and lineage.")
-@click.option("--quiet", is_flag=True, help="Print only warnings, errors and the verdict.")
+@click.option("--quiet", is_flag=True, help="Print no log; warnings, errors and the verdict remain.")
 def sample(data: str, quiet: bool, **options: Any) -> None:
     """Sample genealogies for the phased haplotypes in INPUT.
 
@@ -126,7 +127,7 @@ def sample(data: str, quiet: bool, **options: Any) -> None:
         click.echo(verdict(posterior))
 
 
-for _other in (summarise, diagnose, report):
+for _other in (summarise, diagnose, report, convert, paper):
     command.add_command(_other)
 
 
