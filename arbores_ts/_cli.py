@@ -107,7 +107,7 @@ def command() -> None:
 @option("checkpoint_interval", "Time between checkpoints.", metavar="SECONDS")
 @option("compress", "Write samples as tszip files.")
 @option("save_recombinations", "Save each recombination's position, time and lineage.")
-@click.option("--quiet", is_flag=True, help="Print no log; warnings, errors and the verdict remain.")
+@click.option("--quiet", is_flag=True, help="No log: only warnings, errors and the verdict.")
 def sample(data: str, quiet: bool, **options: Any) -> None:
     """Sample genealogies for the phased haplotypes in INPUT.
 

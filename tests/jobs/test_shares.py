@@ -1,0 +1,35 @@
+"""What each rank gets of the region."""
+
+import msprime
+import numpy as np
+import pytest
+
+from arbores_ts._inputs import read_problem
+from arbores_ts._parallel.plan import make_plan
+
+LENGTH = 4_000_000
+
+
+def planned(mutation_rate, recombination_rate, **options):
+    rates = {"recombination_rate": recombination_rate, "population_size": 10_000}
+    ts = msprime.sim_ancestry(
+        3, sequence_length=LENGTH, model=msprime.SMCK(k=1), random_seed=1, **rates
+    )
+    model = msprime.BinaryMutationModel()
+    ts = msprime.sim_mutations(ts, mutation_rate, model=model, random_seed=1)
+    problem = read_problem(ts, mutation_rate=mutation_rate, **rates)
+    return make_plan(problem, **options), problem.positions
+
+
+@pytest.mark.parametrize("ranks", [2, 4, 8])
+def test_a_rank_holds_little_more_than_its_share_of_the_sites(ranks):
+    plan, positions = planned(2e-8, 1e-7)
+    held = [np.diff(positions.searchsorted(plan.reach(rank, ranks))) for rank in range(ranks)]
+    assert sum(held) >= len(positions) and max(held) < 1.4 * len(positions) / ranks
+
+
+def test_a_dense_region_is_shared_among_more_ranks():
+    dense = msprime.RateMap(position=[0, LENGTH // 4, LENGTH], rate=[2e-7, 2e-9])
+    plan, _ = planned(dense, 1e-9, block_size=LENGTH // 200)
+    bounds = plan.layout.cuts(0.0)[plan.layout.shares(8)]
+    assert np.sum(bounds[1:] <= LENGTH // 4) >= 4
