@@ -8,15 +8,16 @@ from arbores_ts._inputs.tables import Row
 from arbores_ts._inputs.text import shown
 
 #: Patterns for the names of columns, as `tables.heading` spells them.
-CONTIG = "chr|chrom|chromosome|contig|scaffold|seqnames?|seqid"
-START = "(chrom|bin|window)?(start|begin|left|from)(pos|position)?(bp)?"
-END = "(chrom|bin|window)?(end|stop|right|to)(pos|position)?(bp)?"
+CONTIG = "chr|chrom|chromosome|contig|scaffold|seqnames?|seqid|genoname"
+START = "(chrom|geno|bin|window)?(start|begin|left|from)(pos|position)?(bp)?"
+END = "(chrom|geno|bin|window)?(end|stop|right|to)(pos|position)?(bp)?"
 
 
 @functools.lru_cache(maxsize=1024)
 def contig_key(name: str) -> str:
-    """What `chr1`, `Chr1` and `1` have in common, and `chrM` and `MT`."""
+    """What `chr1`, `Chr1` and `1` have in common, and `chrM` and `MT`. pandas may write `1.0`."""
     key = name.lower().removeprefix("chr")
+    key = key.removesuffix(".0") if key[:-2].isdigit() else key
     return "mt" if key == "m" else key
 
 

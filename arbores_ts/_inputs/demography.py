@@ -11,7 +11,7 @@ import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.options import as_file, as_number
-from arbores_ts._inputs.tables import Table
+from arbores_ts._inputs.tables import RESCALED, Table, check_points
 from arbores_ts._inputs.text import open_text
 from arbores_ts._problem import Epochs
 
@@ -41,10 +41,15 @@ def _from_table(path: Path) -> list[Epoch]:
         if len(table.first.cells) != 2:
             raise table.first.error(f"the columns are not understood; {form}")
         time, size = (1, 0) if size == 0 or time == 1 else (0, 1)
-    if {time, size} & {*table.columns("log.*|.*log(10)?")}:
-        raise InputError(f"{path} has a column of logarithms; {form}")
+    table.check_names([time], f"{RESCALED}|(end|stop|right).*|.*(end|stop|right)", form)
+    table.check_names([size], f"{RESCALED}|.*(rate|lambda|theta).*", form)
+    rows = list(table)
+    check_points(rows, [time, size])
+    labels = table.columns("label|pop(ulation)?(id|name)?|deme|plotnum|rep(licate)?|boot(strap)?")
     found: dict[float, Epoch] = {}
-    for row in table:
+    for row in rows:
+        if any(row.cells[i : i + 1] != rows[0].cells[i : i + 1] for i in {*labels} - {time, size}):
+            raise row.error("a second population or replicate begins; keep the rows of one")
         epoch = (
             row.number(time, "time", large=True),
             row.number(size, "size", large=True),

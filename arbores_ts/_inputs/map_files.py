@@ -9,7 +9,7 @@ import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.contigs import CONTIG, END, START, on_contig
-from arbores_ts._inputs.tables import Row, Table, parse_number
+from arbores_ts._inputs.tables import RESCALED, Row, Table, parse_number
 from arbores_ts._inputs.text import shown, some
 
 if TYPE_CHECKING:
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 #: A mean rate per base above this is surely in other units, such as cM/Mb.
 _PLAUSIBLE = 1e-3
+_GENETIC = "(genetic|gen|g)?(map|pos|position|dist|distance)?cm|(genetic)?map|gpos"
+_OTHER_RATES = f"{RESCALED}|.*(rho|4ne?r|theta|kb).*|(?!.*cm).*mbp?"
 _FORMS = (
     "give HapMap columns (Chromosome, Position(bp), Rate(cM/Mb), Map(cM)), "
     "or start, end and rate per base"
@@ -53,7 +55,7 @@ def _rate_column(table: Table, kind: str) -> int | None:
 def _named_columns(table: Table, kind: str) -> _Columns | None:
     start = table.column(f"{START}|(p|phys|physical)?(pos|position)(bp)?|bp")
     rate = _rate_column(table, kind)
-    centimorgans = table.column("(genetic|gen|g)?(map|pos|position|dist|distance)?cm|map|gpos")
+    centimorgans = table.column(_GENETIC)
     if start is None or (rate is None and centimorgans is None):
         return None
     end = table.column(END)
@@ -150,6 +152,11 @@ def _from_points(rows: list[Row], columns: _Columns, warnings: list[str]) -> "ms
         return msprime.RateMap(
             position=[0] * before + positions, rate=[np.nan] * before + list(rates[:-1])
         )
+    if columns.rate is None and len(set(values)) == 1:
+        raise InputError(
+            f"{rows[0].path} has the same genetic position on every row, as PLINK writes where it "
+            "has no map; give a genetic map, or the rate as a number"
+        )
     falls = np.flatnonzero(np.diff(values) < 0)
     if len(falls):
         raise ordered[falls[0] + 1].error(
@@ -177,7 +184,7 @@ def _check_widths(rows: list[Row], table: Table) -> None:
     for row in rows:
         if len(row.cells) > width or (len(row.cells) < width and not table.header):
             other = "the header" if table.header else f"line {rows[0].line}"
-            raise row.error(f"there are {len(row.cells)} columns, but {other} has {width}; mend it")
+            raise row.error(f"{other} has {width} columns, and this row {len(row.cells)}; mend it")
 
 
 def read_map(path: Path, kind: str, contig: str | None, warnings: list[str]) -> "msprime.RateMap":
@@ -190,6 +197,9 @@ def read_map(path: Path, kind: str, contig: str | None, warnings: list[str]) -> 
     remaining = iter(table)
     sample = list(itertools.islice(remaining, 20))
     columns = _named_columns(table, kind) or _unnamed_columns(table.first, sample)
+    table.check_names([columns.start, columns.end], f"{RESCALED}|.*[km]bp?", "give bases")
+    if columns.end is not None or columns.centimorgans is None:
+        table.check_names([columns.rate], _OTHER_RATES, "give cM/Mb, or a rate per base")
     contigs: list[str] = []
     chosen = itertools.chain(sample, remaining)
     rows = list(

@@ -22,24 +22,30 @@ from arbores_ts._inputs.text import (
 
 _INDIVIDUAL = re.compile("(sample|individual|indiv|ind)s?(id|name)?|i?id|name")
 _POPULATION = re.compile("(population|pop|group)s?(id|name|code)?")
+#: What the second column has in EIGENSTRAT's .ind and, after the names, in PLINK's .fam.
+_SEXES = {"m", "f", "u", "male", "female", "0"}
 
 
 def _read_table(path: Path, wanted: set[str]) -> dict[str, str]:
     """Rows for other individuals are passed over, and so are titles."""
     found: dict[str, str] = {}
     individual, population = 0, 1
+    named, wide, accented = False, False, not all(map(str.isascii, wanted))
     for number, line in lines(path):
         line = name_key(line)
         cells = split_names(line)
         if len(cells) > individual and cells[individual] not in wanted and " " in cells[individual]:
             # Spaces between the columns, and a comma in one of them.
             cells = line.split() if line.split()[0] in wanted else cells
+        if accented and len(cells) > max(individual, 1):
+            checked_name(cells[individual], path, number)
         if len(cells) > individual and cells[individual] in wanted:
             name = cells[individual]
             if cells[:2] == [name, name] and len(cells) > 2 and population == 1:
                 del cells[0]  # PLINK's family and individual, which are often the same.
             label = checked_name("".join(cells[population : population + 1]), path, number)
             label = " ".join(unicodedata.normalize("NFKC", label).split())
+            wide |= len(cells) > 2
             if label and found.setdefault(name, label) != label:
                 message = f"{shown(name)} is in two populations; keep one row"
                 raise line_error(path, number, message)
@@ -51,6 +57,12 @@ def _read_table(path: Path, wanted: set[str]) -> dict[str, str]:
             ]
             if columns[0] is not None and columns[1] is not None:
                 individual, population = columns[0], columns[1]
+                named = True
+    if wide and not named and found and {label.lower() for label in found.values()} <= _SEXES:
+        raise InputError(
+            f"{path} has {some(sorted(set(found.values())))} in the place of populations; put "
+            "them second, or name the columns in a header, with sample and population"
+        )
     return found
 
 

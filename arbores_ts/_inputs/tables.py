@@ -24,6 +24,8 @@ _UNKNOWN = {"", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?])")
 _TIDY = re.compile(r"[!#-~]+(?:\t[!#-~]+)+")
 _MOST_TITLES = 1000
+#: The names, as `heading` spells them, of columns that hold logarithms or multiples.
+RESCALED = r"log.*|.*log(10)?|.*((?<!un)scaled|thousand|million).*|.*(x10|x1e|1000)\d*"
 
 
 def parse_number(text: str) -> float | None:
@@ -106,7 +108,7 @@ class Row(NamedTuple):
         text = self.cell(column, what)
         if _AMBIGUOUS.fullmatch(text):
             if large and self.semicolons:
-                raise self._ambiguous(text, what)
+                raise self.ambiguous(text, what)
             text = text if large else text.replace(",", ".")
         value = parse_number(text)
         if value is None or not math.isfinite(value):
@@ -120,7 +122,7 @@ class Row(NamedTuple):
         if text.isascii() and text.isdigit() and len(text) < 13:
             return int(text)
         if _AMBIGUOUS.fullmatch(text) and "." in text:
-            raise self._ambiguous(text, what)
+            raise self.ambiguous(text, what)
         value = self._replace(semicolons=False).number(column, what, large=True)
         if value > MAX_POSITION or (whole and value % 1):
             raise self.error(
@@ -129,7 +131,7 @@ class Row(NamedTuple):
             )
         return round(value)
 
-    def _ambiguous(self, text: str, what: str) -> InputError:
+    def ambiguous(self, text: str, what: str) -> InputError:
         return self.error(
             f"the {what} {shown(text)} can be read in two ways; write numbers with a decimal "
             "point and nothing between thousands, and separate columns by tabs"
@@ -161,6 +163,16 @@ def rows(path: Path, comments: list[list[str]] | None = None) -> Iterator[Row]:
             line = line[: mark.start()].strip()
         if (row := _split_numbers(path, number, line)).cells:
             yield row
+
+
+def check_points(found: Sequence[Row], columns: Sequence[int]) -> None:
+    """In columns of large numbers, `12.500` is a decimal only beside one that must be."""
+    dotted = [(row, cell) for row in found for i in columns for cell in row.cells[i : i + 1]]
+    dotted = [(row, cell) for row, cell in dotted if "." in cell]
+    if dotted and all(_DOTTED.fullmatch(cell) for _, cell in dotted):
+        for row, cell in dotted:
+            if _AMBIGUOUS.fullmatch(cell):
+                raise row.ambiguous(cell, "number")
 
 
 def heading(cell: str) -> str:
@@ -209,9 +221,14 @@ class Table:
         return []
 
     @property
+    def keywords(self) -> list[str]:
+        """The first cell of each line above the data that is not a comment."""
+        return [title[0] for title in self._titles]
+
+    @property
     def has_text(self) -> bool:
         """There is more above the data than comments and one line that could be a header."""
-        return len(self._titles) > 1 or any(re.search(r"\d", title[0]) for title in self._titles)
+        return len(self._titles) > 1 or any(re.search(r"\d", word) for word in self.keywords)
 
     def columns(self, pattern: str) -> list[int]:
         """The columns whose names, as `heading` spells them, match."""
@@ -219,6 +236,15 @@ class Table:
 
     def column(self, pattern: str) -> int | None:
         return next(iter(self.columns(pattern)), None)
+
+    def check_names(self, columns: Sequence[int | None], foreign: str, remedy: str) -> None:
+        """Refuses a column in use whose name says that it has another quantity, or other units."""
+        for column in self.columns(foreign):
+            if column in columns:
+                raise InputError(
+                    f"{self.path}: by its name, column {column + 1} "
+                    f"({shown(self.header[column])}) has another quantity or unit; {remedy}"
+                )
 
     def __iter__(self) -> Iterator[Row]:
         """The rows of data, once. Files joined by cat may repeat their header."""

@@ -61,6 +61,11 @@ def test_tables_of_sizes(ts, tmp_path, text):
     assert_same(read(ts, population_size=demography(1e4, 0, (1500, 2500, None))), problem)
 
 
+def test_three_decimals_are_decimals_beside_one_that_must_be(ts, tmp_path):
+    path = write(tmp_path / "sizes", "0.000 500.000\n12.500 2000.000")
+    assert read(ts, population_size=path).summary["epochs"] == [[0, 500, 0], [12.5, 2000, 0]]
+
+
 def test_demes(ts, tmp_path):
     problem = read(ts, population_size=write(tmp_path / "model", DEMES))
     np.testing.assert_allclose(problem.epochs, ([0, 500], [40_000, 2000], [np.log(10) / 500, 0]))
@@ -107,7 +112,12 @@ def test_sizes_that_cannot_be_used(ts, tmp_path):
         ("years Ne\n0 100", "years"),
         ("time_ka Ne\n0 100", "years"),
         ("time(yrs) Ne generation_time\n0 100 29", "years"),
-        ("time log10_size\n0 4", "logarithms"),
+        ("time log10_size\n0 4", "column 2 ('log10size') has another quantity or unit"),
+        ("time size(x1000)\n0 4", "another quantity or unit"),
+        ("time coalescence_rate\n0 5e-5", "another quantity or unit"),
+        ("end_time size\n1000 5000\n5000 9000", "another quantity or unit"),
+        ("label,x,y\nA,0,900\nB,10,500", "line 3: a second population"),
+        ("0\t50.000\n1.500\t3.250,5", "line 1: the number '50.000' can be read in two ways"),
         ("0;10.000", "two ways"),
         (DEMES.replace("end_time: 0", "end_time: 0, size_function: linear"), "exponential"),
         (DEMES.replace("epochs", "epoch"), "not a usable demes model"),

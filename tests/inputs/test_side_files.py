@@ -67,6 +67,9 @@ def test_masks_from_other_tools(data, side, text):
         ("chr1 1.000 2.000", "two ways"),
         ("100 400", "line 1: the end is missing"),
         ("chr1:5-9\nchr1:20-30", "not a BED file"),
+        ("@HD\tVN:1.6\n@SQ\tSN:chr1\tLN:1000\nchr1\t5\t9\t+\t.", "counts from 1"),
+        ("seqnames start end width\nchr1 5 9 5", "line 2: the width shows"),
+        ("chr1 0 5 NO_COVERAGE\nchr1 5 9 CALLABLE", "line 2: the interval is marked CALLABLE"),
         ("chr1:5-9", "not a BED file"),
         ("chr1 NA NA\nchr1 5 9", "line 1: the end 'NA' is not a number"),
         ("chr1 0 5000", "masked: 5"),
@@ -74,6 +77,25 @@ def test_masks_from_other_tools(data, side, text):
 )
 def test_bad_masks(data, side, text, words):
     assert words in refusal(data, mask=side(text))
+
+
+def test_uncalled_rows_are_not_accessible(data, side):
+    path = side("chr1 0 500 CALLABLE\nchr1 500 1000 NO_COVERAGE")
+    assert "line 2: the interval is marked NO_COVERAGE" in refusal(data, accessible=path)
+
+
+def test_intervals_that_cover_nothing_draw_a_warning(data, side):
+    problem = read(data, mask=side("chr1 100 200\nchr1 300 300"))
+    assert problem.unobserved.tolist() == [[101, 201]]
+    assert any("cover nothing (1, from line 2)" in warning for warning in problem.warnings)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1.0\t100\t200", "#bin swScore milliDiv genoName genoStart genoEnd\n5 4 13 chr1 100 200"],
+)
+def test_masks_from_pandas_and_repeatmasker(data, side, text):
+    assert read(data, mask=side(text)).unobserved.tolist() == [[101, 201]]
 
 
 def test_a_bed_file_for_other_contigs(data, side):
@@ -102,6 +124,7 @@ def test_a_bed_file_for_other_contigs(data, side):
         "500 700 2e-8\n0 200 1.5e-8\n200 500 -0\n700 1000 2e-8\n0 200 1.5e-8",
         "0 199 1.5e-8\n200 499 0\n500 999 2e-8",
         "chr1 0 200 1.5e-8\nchr1 200 500 0\nchr1 500 1000 2e-8\nchr2 0 9 1e-8",
+        "pos COMBINED_rate Genetic_Map\n0 1.5 0\n200 0 0.0003\n500 2 0.0003\n1000 0 0.0013",
         "rate(cM/Mb),left,right\n1.5,0,200\n0,200,500\n2,500,1000",
         "start end rate_se rate\n0 200 1e-9 1.5e-8\n200 500 1e-9 0\n500 1000 1e-9 2e-8",
         "start\tend\tnote\trate\n0\t200\t\t1.5e-8\n200\t500\tgap 1\t0\n500\t1000\t.\t2e-8",
@@ -161,7 +184,12 @@ def test_unknown_stretches(data, side):
         ("0 500 NA", "no rate for any interval"),
         ("5000 6000 1e-8", "only between 5,000 and 6,000"),
         ("0 1e-8\n500 2e-8", "2 columns"),
-        ("0 500 1e-8\n500 1000 0 2e-8", "line 2: there are 4 columns, but line 1 has 3"),
+        ("0 500 1e-8\n500 1000 0 2e-8", "line 2: line 1 has 3 columns, and this row 4"),
+        ("start(kb) end(kb) rate\n0 1000 1e-8", "column 1 ('startkb') has another quantity"),
+        ("Position(Mb) Rate(cM/Mb) Map(cM)\n0 1 0\n2 0 2", "unit"),
+        ("start end rate(cM/kb)\n0 1000 1e-3", "column 3 ('ratecmkb') has another quantity"),
+        ("start end rho\n0 1000 4e-4", "another quantity or unit"),
+        ("1 rs1 0 10\n1 rs2 0 900", "same genetic position on every row"),
         ("left,right,rate\n0,500,\n500,1000,1e-8", "line 2: the rate is missing"),
         ("pos male_rate female_rate\n0 1e-8 3e-8\n1000 0 0", "several columns of rates"),
         ("", "no rows"),
@@ -244,6 +272,17 @@ def test_an_accent_matches_however_it_is_composed(side):
     data = side(vcf_text([record(1)], names="Jos\xe9 bo"), "data.vcf")
     problem = read(data, populations=side("Jose\u0301 A\nbo B"), samples="Jose\u0301")
     assert (problem.individual_names, problem.population_names) == (("Jos\xe9",), ("A",))
+
+
+def test_a_name_in_a_legacy_code_page_is_refused_and_not_passed_over(side):
+    data = side(vcf_text([record(1)], names="Jos\xe9 bo"), "data.vcf")
+    table = side("bo B\nJos\xe9 A".encode("cp1252"))
+    assert "line 2: the name" in refusal(data, populations=table)
+
+
+@pytest.mark.parametrize("text", ["ann M GBR\nbo F YRI", "ann ann 0 0 1 -9\nbo bo 0 0 2 -9"])
+def test_sexes_and_parents_are_not_taken_for_populations(data, side, text):
+    assert "in the place of populations" in refusal(data, populations=side(text))
 
 
 def test_incomplete_and_contradictory_populations(data, side):
