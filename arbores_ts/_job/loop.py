@@ -1,4 +1,4 @@
-"""The main loop of one team: sweep its chains in turn, and save when it is time."""
+"""The main loop of one team: sweep its chains, and save when it is time."""
 
 import time
 from collections.abc import Callable
@@ -8,10 +8,13 @@ from arbores_ts._job.outbox import Outbox
 from arbores_ts._job.report import Meter, report_work
 from arbores_ts._job.runner import Runner
 from arbores_ts._outputs.stores import FolderStore, MemoryStore
+from arbores_ts._parallel.segment import Workers
 from arbores_ts._parallel.team import Team
 
 #: What any one rank can ask of its whole team after a sweep.
 _FLUSH, _CHECKPOINT, _STOP = 1, 2, 4
+#: A sweep of fewer seconds is not worth handing to another thread.
+_BRIEF_SWEEP = 2e-3
 
 
 class _Chore:
@@ -39,10 +42,13 @@ class Loop:
         outbox: Outbox,
         store: FolderStore | MemoryStore,
         log: Log,
+        abreast: int,
     ) -> None:
+        """Up to `abreast` chains are swept at once, which only a team of one rank can do."""
         self._team, self._runners, self._outbox = team, runners, outbox
         self._store, self._log = store, log
         self._flush, self._traces = _Chore(5.0), _Chore(1.0)
+        self._abreast, self._workers, self._is_brief = abreast, Workers(abreast), True
 
     def begin(self, is_resumed: bool) -> None:
         """Give every chain a state: that of its checkpoint, or a new one, which is then saved."""
@@ -69,11 +75,9 @@ class Loop:
         total = sum(runner.last_sweep for runner in runners)
         with self._log.progress("sweeps", done, total) as progress:
             while done < total:
-                runner = min(runners, key=lambda runner: runner.chain.sweeps)
-                runner.chain.sweep()
-                runner.record(self._outbox)
-                done += 1
-                meter.sweeps += 1
+                swept = self._sweep()
+                done += len(swept)
+                meter.sweeps += len(swept)
                 asked = self._team.union(
                     _FLUSH * self._flush.is_due
                     | _CHECKPOINT * (time.monotonic() >= next_checkpoint)
@@ -86,13 +90,26 @@ class Loop:
                     next_checkpoint = time.monotonic() + interval
                     if interval >= 60:  # a job that is killed never gets to its closing report
                         report_work(self._log, self._team.gather(meter.read()))
-                elif asked & _FLUSH or self._outbox.is_full:
+                elif asked & _FLUSH:
                     self._flush.do(self._outbox.flush)
                 if self._traces.is_due:
                     self._traces.do(self._save_traces)
-                progress.update(done, runner.stage)
+                progress.update(done, swept[0].stage)
         self._save_all()
         return done == total
+
+    def _sweep(self) -> list[Runner]:
+        """Advance the chains that are furthest behind."""
+        waiting = [runner for runner in self._runners if runner.chain.sweeps < runner.last_sweep]
+        waiting.sort(key=lambda runner: runner.chain.sweeps)
+        swept, start = waiting[: 1 if self._is_brief else self._abreast], time.perf_counter()
+        self._workers.map(lambda i: swept[i].chain.sweep(), range(len(swept)))
+        self._is_brief = time.perf_counter() - start < _BRIEF_SWEEP * len(swept)
+        for runner in swept:
+            runner.record(self._outbox)
+            if self._outbox.is_full:
+                self._flush.do(self._outbox.flush)
+        return swept
 
     def _save_traces(self) -> None:
         if self._team.rank == 0:

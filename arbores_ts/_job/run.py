@@ -61,7 +61,9 @@ class _Job:
             Runner(self.brief, self._sites, team, index, threads) for index in crew.chains
         ]
         outbox = Outbox(team, self.brief.builder, self.store)
-        self._loop = Loop(team, self._runners, outbox, self.store, log)
+        # Threads for which a chain has no blocks go to other chains.
+        abreast = max(threads // self.brief.plan.num_blocks, 1) if team.size == 1 else 1
+        self._loop = Loop(team, self._runners, outbox, self.store, log, abreast)
 
     def run(self, signals: Signals) -> None:
         world, settings = self._world, self._settings

@@ -1,10 +1,15 @@
-"""What each rank gets of the region."""
+"""What each rank gets of the region, and each thread of the chains."""
 
+import threading
+import time
+
+import harness
 import msprime
 import numpy as np
 import pytest
 
 from arbores_ts._inputs import read_problem
+from arbores_ts._parallel.chain import Chain
 from arbores_ts._parallel.plan import make_plan
 
 LENGTH = 4_000_000
@@ -33,3 +38,17 @@ def test_a_dense_region_is_shared_among_more_ranks():
     plan, _ = planned(dense, 1e-9, block_size=LENGTH // 200)
     bounds = plan.layout.cuts(0.0)[plan.layout.shares(8)]
     assert np.sum(bounds[1:] <= LENGTH // 4) >= 4
+
+
+def test_spare_threads_sweep_chains_side_by_side(vcf, out, monkeypatch):
+    options = {"chains": 3, "block_size": 80_000}
+    expected, sweep, threads = harness.sample(vcf, **options), Chain.sweep, set()
+
+    def watched(chain):
+        threads.add(threading.get_ident())
+        time.sleep(0.005)  # as a sweep of a larger input would take
+        sweep(chain)
+
+    monkeypatch.setattr(Chain, "sweep", watched)
+    harness.assert_same(harness.sample(vcf, threads=2, out=out, **options), expected)
+    assert len(threads - {threading.get_ident()}) == 2
