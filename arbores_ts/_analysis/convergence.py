@@ -28,11 +28,9 @@ class Series(NamedTuple):
 
     traces: np.ndarray
     local: np.ndarray
-    #: Whether to score them without importing ArviZ.
-    light: bool = False
 
     def apply(self, change: Callable[[np.ndarray], np.ndarray]) -> "Series":
-        return self._replace(traces=change(self.traces), local=change(self.local))
+        return Series(change(self.traces), change(self.local))
 
 
 class Scores(NamedTuple):
@@ -58,13 +56,13 @@ def enough_draws(num_chains: int, num_draws: int) -> bool:
 
 
 def score(series: Series) -> Scores:
-    local = mixing(series.local, series.light)
+    local = mixing(series.local)
     if series.local.shape[1] >= MIN_DRAWS:
         # A count may rightly be constant, but a node time that never changes is stuck.
         stuck = np.isnan(local.rhat)
         local.rhat[stuck], local.ess_bulk[stuck], local.ess_tail[stuck] = np.inf, 1, 1
     draws = (math.prod(values.shape[:2]) for values in (series.traces, series.local))
-    return Scores(mixing(series.traces, series.light), local, *draws)
+    return Scores(mixing(series.traces), local, *draws)
 
 
 def too_few(num_draws: int, saved: int) -> str:

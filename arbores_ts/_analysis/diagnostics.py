@@ -44,7 +44,7 @@ def diagnose(posterior: Posterior, *, positions: int = POSITIONS) -> Diagnosis:
         raise InputError(f"cannot check {positions} positions: give 1 or more")
     posterior._require_draws()
     posterior = _comparable(posterior)
-    return _diagnose(posterior, posterior, positions, light=False)
+    return _diagnose(posterior, posterior, positions)
 
 
 def verdict(posterior: Posterior) -> str:
@@ -56,17 +56,17 @@ def verdict(posterior: Posterior) -> str:
             mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
             _, fit = judge_fit(measure_fit(posterior), Observed(posterior).bases, mixed=False)
             return f"{mixing}\n{fit}"
-        return _diagnose(posterior, _thinned(posterior), POSITIONS, light=True).verdict
+        return _diagnose(posterior, _thinned(posterior), POSITIONS).verdict
     except Exception as error:  # the samples are safe, and must not look like a failed run
         return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
 
 
-def _diagnose(posterior: Posterior, read: Posterior, positions: int, light: bool) -> Diagnosis:
+def _diagnose(posterior: Posterior, read: Posterior, positions: int) -> Diagnosis:
     """Judge the traces of `posterior`, and the trees of its part `read`."""
     observed = Observed(posterior)
     places = observed.spread(positions)
     names, traces = _traces(posterior)
-    series = convergence.Series(traces, read.map(lambda ts: _probe(ts, places)), light)
+    series = convergence.Series(traces, read.map(lambda ts: _probe(ts, places)))
     scores = convergence.score(series)
     enough = convergence.enough_draws(posterior.num_chains, posterior.num_draws)
     if enough:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._analysis import light_mixing
 from arbores_ts._errors import InputError
 
 #: ArviZ needs four draws in each half of a split chain.
@@ -75,11 +74,8 @@ def band(values: np.ndarray, level: float) -> Band:
     return Band(*result.reshape(3, *values.shape[2:]))
 
 
-def mixing(values: np.ndarray, light: bool = False) -> Mixing:
-    """R-hat and effective sample sizes; NaN where a value is constant or not always finite.
-
-    `light` gives the same figures without importing ArviZ.
-    """
+def mixing(values: np.ndarray) -> Mixing:
+    """R-hat and effective sample sizes; NaN where a value is constant or not always finite."""
     num_chains, num_draws = values.shape[:2]
     series = np.moveaxis(values.reshape(num_chains, num_draws, -1), 2, 0).astype(float, copy=False)
     result = np.full((3, len(series)), np.nan)
@@ -87,28 +83,21 @@ def mixing(values: np.ndarray, light: bool = False) -> Mixing:
     # A total that is constant but for the order of its sums must not pass for a trace.
     usable[usable] = np.ptp(series[usable], axis=(1, 2)) > 1e-12 * abs(series[usable, 0, 0])
     if num_draws >= MIN_DRAWS and usable.any():
-        series = series[usable]
-        # ArviZ refuses R-hat for a lone chain, so its halves stand in as two chains.
-        chains = series if num_chains > 1 else light_mixing.split_chains(series)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # a chain that never moves
-            result[:, usable] = (_by_numpy if light else _by_arviz)(chains, series)
+        result[:, usable] = _by_arviz(series[usable])
     return Mixing(*result.reshape(3, *values.shape[2:]))
 
 
-def _by_arviz(chains: np.ndarray, series: np.ndarray) -> Mixing:
-    from arviz_stats.base import array_stats
+def _by_arviz(series: np.ndarray) -> Mixing:
+    """For values by quantity, chain and draw."""
+    from arviz_stats.base import array_stats  # slow, as it brings in much of SciPy
 
-    return Mixing(
-        array_stats.rhat(chains, method="rank"),
-        array_stats.ess(series, method="bulk"),
-        array_stats.ess(series, method="tail", prob=_TAILS),
-    )
-
-
-def _by_numpy(chains: np.ndarray, series: np.ndarray) -> Mixing:
-    return Mixing(
-        light_mixing.rhat(chains),
-        light_mixing.ess_bulk(series),
-        light_mixing.ess_tail(series, _TAILS),
-    )
+    # ArviZ refuses R-hat for a lone chain, so its halves stand in as two chains.
+    half = series.shape[2] // 2
+    chains = series if series.shape[1] > 1 else np.hstack([series[..., :half], series[..., -half:]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a chain that never moves
+        return Mixing(
+            array_stats.rhat(chains, method="rank"),
+            array_stats.ess(series, method="bulk"),
+            array_stats.ess(series, method="tail", prob=_TAILS),
+        )

@@ -117,14 +117,14 @@ def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
     assert 100 <= len(files) <= 110
 
 
-def test_the_verdict_imports_nothing_heavy(tmp_path):
+def test_arviz_is_imported_only_once_there_is_something_to_judge(tmp_path):
     program = (
         "import sys; from arbores_ts import load; from arbores_ts._analysis import diagnostics;"
         "print(diagnostics.verdict(load(sys.argv[1])));"
         "assert not {'arviz_stats', 'scipy.stats', 'matplotlib'} & set(sys.modules)"
     )
-    run = write_run(tmp_path, [draws(40)])
-    assert b"median ESS" in subprocess.check_output([sys.executable, "-c", program, run])
+    run = write_run(tmp_path, [draws(10)])
+    assert b"as 10 draws" in subprocess.check_output([sys.executable, "-c", program, run])
 
 
 def test_a_wrong_rate_is_a_misfit_and_no_fault_of_mixing(tmp_path):

@@ -76,18 +76,6 @@ def test_mixing_of_one_chain_and_of_odd_values():
     assert rhat[0] < 1.03 and rhat[1] > 1.5 and np.isnan(rhat[2:]).all()
 
 
-@pytest.mark.parametrize("chains, length", [(1, 8), (1, 41), (1, 100), (2, 9), (3, 30), (4, 203)])
-def test_the_light_estimators_equal_those_of_arviz(chains, length):
-    rng = np.random.default_rng(length)
-    values = rng.normal(size=(chains, length, 12))
-    for i in range(1, length):
-        values[:, i] += np.linspace(-0.9, 1, 12) * values[:, i - 1]
-    apart = values + 3 * rng.normal(size=(chains, 1, 12))
-    repeated = np.repeat(values, 5, axis=1)[:, :length]
-    values = np.dstack([values, apart, repeated, np.exp(values).round(), values > 1])
-    np.testing.assert_allclose(mixing(values, light=True), mixing(values), rtol=1e-9)
-
-
 def test_a_run_that_is_still_going(run):
     for i in range(6, 10):
         (run / f"chain-1/sample-{i:06d}.trees").unlink()
