@@ -22,6 +22,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _PACKAGE = Path(__file__).parent.parent
@@ -90,7 +91,7 @@ class Cache(NullCache):
             payload = pickle.loads(file.read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
-        target_context.refresh()
+        rtsys.initialize(target_context)  # far cheaper than the refresh that numba's cache makes
         return CompileResult._rebuild(target_context, *payload)
 
     def save_overload(self, signature: Any, result: Any) -> None:

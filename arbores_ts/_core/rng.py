@@ -22,7 +22,7 @@ def _mix(z: np.uint64) -> np.uint64:
 
 
 @inline
-def seed(rng: np.ndarray, key: int, index: int) -> None:
+def seed(rng: np.ndarray, key: int | np.int64, index: int) -> None:
     """Start stream `index` of a key."""
     rng[0] = _mix(_mix(np.uint64(key) + _GOLDEN) + np.uint64(index) * _GOLDEN)
 
