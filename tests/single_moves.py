@@ -16,7 +16,7 @@ from arbores_ts._parallel.team import Alone
 SCENARIOS = {
     "smc-prime": Scenario(),
     "smc": Scenario(prime=False),
-    "finite sites": Scenario(infinite=False, length=16, mutation=((0, 0.1),)),
+    "finite sites": Scenario(infinite=False, length=18, mutation=((0, 0.1),)),
     "missing calls": Scenario(missing=0.25, haplotypes=4),
     "unknown ancestral allele": Scenario(ancestral_error=None, haplotypes=3, mutation=((0, 0.15),)),
     "wrong ancestral allele": Scenario(ancestral_error=0.2, infinite=False, missing=0.1),
@@ -39,7 +39,7 @@ PASSES = {
     "node time": [_FLIPS, (mix.TIMES, 0, 0, 0)] * 2,
     "cut time": [(mix.CUTS, 0, 0, 0)] * 4,
     "silent events": [(mix.SILENT_EVENTS, 0, 0, 0)],
-    "breakpoint": [(mix.BREAKPOINTS, 0, 0, 0)] * 4,
+    "breakpoint": [(mix.BREAKPOINTS, 0, 0, 0.8)] * 4,
     "crossing node time": [_FLIPS, (mix.CROSSING, 0, 0, 0)],
 }
 

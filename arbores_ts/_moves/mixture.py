@@ -32,7 +32,7 @@ LEAF, BRANCH, TIMES, CUTS, BREAKPOINTS, CROSSING = range(len(MOVES))
 FLIPS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
 
 #: One pass along a block. A thread bridge takes `share` of the lineages at a height that is drawn
-#: log-uniformly from `low` to `high`.
+#: log-uniformly from `low` to `high`. The breakpoint move takes `share` of the events.
 PASS = np.dtype([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
 
 
@@ -70,7 +70,7 @@ def update_block(
             elif move == CUTS:
                 tried, accepted = move_cuts(block, model, rng)
             elif move == BREAKPOINTS:
-                tried, accepted = move_breakpoints(block, sites, model, rng)
+                tried, accepted = move_breakpoints(block, sites, model, this.share, rng)
             elif move == FLIPS:
                 draw_flips(block, sites, model, rng)
             elif move == SILENT_EVENTS:
@@ -89,7 +89,7 @@ def update_block(
 
 @entry
 def grow_block(
-    path: Path, sites: Sites, model: Model, mixture: Mixture, goals: np.ndarray, key: int
+    path: Path, sites: Sites, model: Model, grain: np.ndarray, goals: np.ndarray, key: int
 ) -> tuple[Path, bool]:
     """Add the next haplotype to a path, between `goals` as in `add_leaf`; and whether it worked."""
     rng, room = np.empty(1, np.uint64), 1
@@ -99,7 +99,7 @@ def grow_block(
         draw_flips(block, sites, model, rng)
         if not block.head[0].full:
             loom = new_loom(block, room)
-            if add_leaf(block, sites, model, loom, mixture.grains[LEAF], goals, rng):
+            if add_leaf(block, sites, model, loom, grain[0], goals, rng):
                 return store_block(block), True
         if not block.head[0].full:
             return path, False

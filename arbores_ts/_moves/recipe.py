@@ -18,30 +18,50 @@ from arbores_ts._moves.mixture import (
 )
 from arbores_ts._moves.thread.bridge import GRAIN
 
-BURN_IN = 100
-THIN = 5
+# nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, eager
+_GRAIN = (4.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
+_EVERY = (0.0, 0.0, 1.0)
 
-_GRAINS = [
-    # nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, eager
-    (4.0, 3.0, 0.5, 3.0, 4.0, 1.0, 2.0, 1.0, 0.0),
-    (4.0, 3.0, 0.5, 3.0, 4.0, 1.0, 2.0, 1.0, 0.0),
-]
+
+def default_schedule(haplotypes: int) -> tuple[int, int]:
+    """The burn-in and the thinning. A sweep threads a smaller share of a larger sample."""
+    thin = min(max(round(1.4 * math.sqrt(haplotypes)), 4), 40)
+    return 30 * thin, thin
 
 
 def default_mixture(haplotypes: int) -> Mixture:
     """Half a sweep. Heights rise in steps of two, from a typical leaf's parent to the root."""
-    passes = [(move, 0.0, 0.0, 0.0) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, FLIPS)]
-    passes.append((LEAF, 0.0, 0.0, min(1.0, 4 / haplotypes)))
-    for level in range(math.ceil(math.log2(haplotypes)) + 1, -1, -1):
+    passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, FLIPS)]
+    passes.append((LEAF, 0.0, 0.0, min(1.0, 2 / haplotypes)))
+    for level in range(math.ceil(math.log2(haplotypes)) - 1, -1, -1):
         high = 2.0 / 2**level
         lineages = 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
         passes.append((BRANCH, high / 2, high, min(1.0, 2 / lineages)))
-    passes += [(TIMES, 0.0, 0.0, 0.0), (CROSSING, 0.0, 0.0, 0.0)]
-    return Mixture(np.array(passes, PASS), np.array(_GRAINS, GRAIN))
+    # The cuts and the silent events hem a node's time in, so they are drawn again in between.
+    ending = (TIMES, SILENT_EVENTS, CUTS, TIMES, SILENT_EVENTS, CUTS, TIMES, CROSSING)
+    passes += [(move, *_EVERY) for move in ending]
+    return Mixture(np.array(passes, PASS), np.array([_GRAIN] * 2, GRAIN))
 
 
-def repair_mixture(haplotypes: int) -> Mixture:
-    """For a starting state that must come to explain each site with one mutation. Not exact."""
+def time_step() -> Mixture:
+    """What follows a pass of the scan bridge. No scan proposes the silent events of SMC'."""
+    passes = [(move, *_EVERY) for move in (SILENT_EVENTS, FLIPS, TIMES, CROSSING)]
+    return Mixture(np.array(passes, PASS), np.array([_GRAIN] * 2, GRAIN))
+
+
+def start_grain(haplotypes: int) -> np.ndarray:
+    """For adding one more haplotype. With no old thread to keep, it needs many more candidates."""
+    points = min(max(200 / haplotypes, 1.5), 8.0)
+    return np.array([(4.0, points, 0.5, 1.5, 100.0, 0.2, 0.5, 1e6, 0.0)], GRAIN)
+
+
+def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
+    """For a starting state that must come to explain each site with one mutation. Not exact.
+
+    While it stalls, it looks at ever younger times, where too large a size puts the genealogy.
+    """
     passes, grains = default_mixture(haplotypes)
-    passes["share"], grains["eager"] = 1.0, 1.0
+    passes["share"], grains["eager"], grains["atoms"] = 1.0, 1.0, 1e6
+    for knee in ("point_knee", "cut_knee"):
+        grains[knee] /= 10 ** (stalled // 3 % 5)
     return Mixture(passes[passes["move"] != CROSSING], grains)

@@ -14,7 +14,7 @@ from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import join_paths, slice_path, split_path
 from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
-from arbores_ts._moves.recipe import repair_mixture
+from arbores_ts._moves.recipe import repair_mixture, time_step
 from arbores_ts._moves.times.crossing import VOTE, retime, tally
 from arbores_ts._paper.passes import Scanner
 from arbores_ts._parallel.plan import START_RECURRENCE, Plan
@@ -55,7 +55,7 @@ class Chain:
         self._scanner = plan.segments and Scanner(
             plan.segments, sites, plan.model, team, self._workers
         )
-        self._time_step = plan.segments and plan.time_step()
+        self._time_step = plan.segments and time_step()
 
     @property
     def counts(self) -> dict[str, tuple[int, int]]:
@@ -190,12 +190,7 @@ class Chain:
 
     def _repair(self) -> None:
         """Make second mutations ever dearer, until no site needs one."""
-        mixture, attempt, stalled, known = (
-            repair_mixture(self.plan.num_haplotypes),
-            0,
-            0,
-            set[int](),
-        )
+        attempt, stalled, known = 0, 0, set[int]()
         while misfits := self._misfits():
             stalled = stalled + 1 if known.issuperset(misfits) else 0
             known.update(misfits)
@@ -208,6 +203,7 @@ class Chain:
                 recurrence=START_RECURRENCE ** (1 + attempt % 3)
             )
             key = derive_key(self._key, attempt, "repair")
+            mixture = repair_mixture(self.plan.num_haplotypes, stalled)
             self._phase(self._shift(-1 - attempt // 2, attempt % 2), key, lenient, mixture, True)
             attempt += 1
         self._recut(0.0)

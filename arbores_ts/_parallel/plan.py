@@ -9,7 +9,7 @@ from arbores_ts._core.feasibility import check_infinite_sites
 from arbores_ts._core.model import Model, make_model
 from arbores_ts._core.sites import make_sites
 from arbores_ts._moves import recipe
-from arbores_ts._moves.mixture import CROSSING, FLIPS, SILENT_EVENTS, TIMES, Mixture
+from arbores_ts._moves.mixture import Mixture
 from arbores_ts._paper.segments import Segments, check_options, check_scannable, select_segments
 from arbores_ts._parallel.layout import Layout, default_density, make_layout, typical_scale
 from arbores_ts._problem import Problem, Steps
@@ -46,12 +46,6 @@ class Plan:
     def num_blocks(self) -> int:
         """The most ranks that can have work at once."""
         return max(self.layout.num_blocks, self.segments.width if self.segments else 0)
-
-    def time_step(self) -> Mixture:
-        """What follows a pass of the scan bridge. No scan proposes the silent events of SMC'."""
-        passes = self.mixture.passes
-        kept = np.isin(passes["move"], (SILENT_EVENTS, FLIPS, TIMES, CROSSING))
-        return self.mixture._replace(passes=passes[kept])
 
     def start_blocks(self) -> np.ndarray:
         """The numbers of the cuts that the starting state is built between."""
@@ -99,8 +93,8 @@ def make_plan(
         lenient = lenient._replace(recurrence=START_RECURRENCE)
     default_blocks = np.diff(exact.rates["position"]) @ default_density(exact, haplotypes)
     stride = int(np.ceil(layout.num_blocks / max(default_blocks, 1)))
-    mixture = recipe.default_mixture(haplotypes)
-    plan = Plan(exact, haplotypes, layout, mixture, recipe.BURN_IN, recipe.THIN, lenient, stride)
+    mixture, schedule = recipe.default_mixture(haplotypes), recipe.default_schedule(haplotypes)
+    plan = Plan(exact, haplotypes, layout, mixture, *schedule, lenient, stride)
     if moves != "scan":
         return plan
     sites = make_sites(problem)

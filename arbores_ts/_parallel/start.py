@@ -13,9 +13,13 @@ from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import join_paths
 from arbores_ts._errors import ArboresError
 from arbores_ts._moves.mixture import grow_block
+from arbores_ts._moves.recipe import start_grain
 from arbores_ts._parallel.plan import Plan
 from arbores_ts._parallel.segment import Workers, derive_key, redistribute
 from arbores_ts._parallel.team import Team
+
+#: If a root allele were ruled out, a haplotype might have to join above a root too old to reach.
+_LEAST_PRIOR = 1e-6
 
 
 def _rename_leaves(path: Path, order: np.ndarray) -> Path:
@@ -40,7 +44,8 @@ def thread_haplotypes(
     cuts, count = all_cuts[starts].tolist(), len(starts) - 1
     mine = range(firsts[team.rank], firsts[team.rank + 1])
     order = np.random.default_rng(key % 2**64).permutation(plan.num_haplotypes)
-    shuffled = Sites(sites.table, np.ascontiguousarray(sites.genotypes[:, order]))
+    shuffled = Sites(sites.table.copy(), np.ascontiguousarray(sites.genotypes[:, order]))
+    shuffled.table["prior"] = np.maximum(sites.table["prior"], _LEAST_PRIOR)
     lone = np.empty((0, 2), np.int32), np.empty(0), np.empty(0, EVENT)
     paths = {i: Path(cuts[i], cuts[i + 1], *lone) for i in mine}
     views = {i: view_sites(shuffled, cuts[i], cuts[i + 1]) for i in mine}
@@ -52,9 +57,10 @@ def thread_haplotypes(
     goals: dict[int, np.ndarray] = {}
 
     def grow(i: int) -> None:
-        leaf_key = derive_key(key, len(paths[i].times))
+        present = len(paths[i].times) + 1
+        grain, leaf_key = start_grain(present), derive_key(key, present)
         paths[i], grown = grow_block(
-            paths[i], views[i], plan.start_model, plan.mixture, goals[i], leaf_key
+            paths[i], views[i], plan.start_model, grain, goals[i], leaf_key
         )
         if not grown:
             raise ArboresError(

@@ -9,7 +9,8 @@ from arbores_ts._moves.thread.loom import CANDIDATE, CLAMPED, MASS, REST, SILENT
 
 #: A node has one span, so a draw that returns to a point is no thread, and is made again. The
 #: chance of that does not depend on the old thread, so the first good draw is an exact one.
-_TRIES = 24
+#: A fresh thread may return, as `rebuild` then parts the times of the two nodes.
+_TRIES = 64
 
 
 @inline
@@ -68,7 +69,7 @@ def backward(loom: Loom, rng: np.ndarray) -> bool:
     window, steps, states, rows = loom.window[0], loom.steps, loom.states, loom.rows
     for attempt in range(1, _TRIES + 1):
         current, index = _last_state(loom, rng), window.steps - 2
-        while current != NULL and states[current].visit != attempt:
+        while current != NULL and (window.fresh or states[current].visit != attempt):
             state = states[current]
             state.visit = attempt
             while index > state.birth:

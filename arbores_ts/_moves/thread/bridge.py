@@ -33,7 +33,8 @@ from arbores_ts._moves.thread.rebuild import rebuild
 #: How finely a bridge looks. Any values are exact. `nodes` is the length of a window, in cuts of a
 #: typical thread. `points` and `cuts` are the scatters' densities: for each factor e of time, the
 #: points on a lineage, and the candidates for each cut of a typical thread. The knees and tails
-#: shape them; knees are in typical thread lengths. `atoms` is the share of atoms on offer.
+#: shape them; knees are in typical thread lengths. So is `atoms`, beyond which few atoms are
+#: on offer.
 #: The exception is `eager`, which forces a candidate between each two sites. It is not exact, and
 #: serves only to find a starting state.
 GRAIN = np.dtype(
@@ -60,7 +61,7 @@ def _bridge(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
 def _set_height(window: Record, model: Model, grain: Record, leaves: int, height: float) -> float:
     """Fit the scatters to a height, and return the genetic length of a window."""
     typical = 1 - (1 - 1 / leaves) * math.exp(-height / 2)  # one over the expected lineages
-    window.height, window.points, window.atoms = height, grain.points, grain.atoms
+    window.height, window.points, window.atoms = height, grain.points, grain.atoms * typical
     window.eager = grain.eager
     window.point_knee, window.cut_knee = grain.point_knee * typical, grain.cut_knee * typical
     window.point_tail = window.point_knee + grain.point_tail
@@ -163,7 +164,7 @@ def add_leaf(
     span = _set_height(window, model, grain, head.leaves, 0.0)
     genetic = genetic_at(model.rates, head.right) - genetic_at(model.rates, head.left)
     windows = int(min(genetic / span, (head.right - head.left) / 8)) + 1
-    window.fresh, window.lineage, window.atoms, window.start = 1, leaf, 1.0, FREE
+    window.fresh, window.lineage, window.start = 1, leaf, FREE
     window.goal_branch, window.goal_time = goals[2], goals[3]
     if goals[1] > 0:
         head.free -= 1
@@ -190,6 +191,13 @@ def add_leaf(
             window.end = CLAMPED if right == head.right and goals[3] > 0 else FREE
             window.points, window.first_event = grain.points * (1 + attempt), done
             window.cuts *= 1 + attempt
+            # Each attempt cuts nearer to the goal, and so after the events of earlier haplotypes.
+            window.last_cut = model.right
+            if window.end == CLAMPED:
+                margin = int(
+                    min((right - left) / 4, 2000) * (1 + uniform(rng)) / 2 ** (attempt + 1)
+                )
+                window.last_cut = position_after(model.rates, right - margin - 1, 0.0)
             if _bridge(block, sites, model, loom, rng):
                 break
         while done < head.events and block.events[done].position <= right:

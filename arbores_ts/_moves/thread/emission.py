@@ -6,7 +6,7 @@ stretch above the rest's root when the thread joins there.
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.jit import Record, inline
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
 from arbores_ts._core.tree import LOOSE, root_of
@@ -40,7 +40,7 @@ def _root_priors(site: Record, view: Record) -> tuple[float, float]:
     return site.prior[view.root_allele], site.prior[1 - view.root_allele]
 
 
-@kernel
+@inline
 def observe(loom: Loom, site: Record, view: Record, recurrence: float, stack: np.ndarray) -> None:
     """Multiply the live states' masses by a site's weight."""
     rest, heads, link, marks = loom.rest, loom.heads, loom.link, loom.marks

@@ -75,6 +75,22 @@ def _before_next_site(table: np.ndarray, position: int, candidate: int, rng: np.
     return table[site].position + 1 + below(rng, table[site + 1].position - table[site].position)
 
 
+@kernel
+def _steer_fresh(
+    step: Record, window: Record, model: Model, root_time: float, candidate: int, rng: np.ndarray
+) -> int:
+    """Fit a candidate to a haplotype that is being added, and return the position of the next."""
+    if step.position == window.last_cut:  # from here any place leads to the goal
+        step.cut, step.time = min(step.cut, 1e-3 * uniform(rng) * window.goal_time), np.inf
+        _weigh_cut(step, window, model)
+        return model.right
+    # The rest has no events above its root yet. One there gives the same trees as one on the
+    # thread, which without them would be drawn far too young.
+    if step.cut > root_time:
+        step.weight *= 2
+    return min(candidate, window.last_cut)
+
+
 @inline
 def _view_site(
     view: Record,
@@ -151,6 +167,8 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
     candidate = position_after(model.rates, window.left, exponential(rng) / window.cuts)
     if window.eager:
         candidate = min(candidate, window.left + 1)
+    if window.fresh:
+        candidate = min(candidate, window.last_cut)
     while True:
         more = index < head.events and events[index].position <= window.right
         position = events[index].position if more else window.right
@@ -183,6 +201,9 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
             window.steps -= taken or step.rate == 0
             if window.eager:
                 candidate = _before_next_site(sites.table, step.position, candidate, rng)
+            if window.fresh:
+                root_time = rest[root_of(rest)].time
+                candidate = _steer_fresh(step, window, model, root_time, candidate, rng)
 
         # What this step does to the old thread's node: it may end, or be left to the rest.
         ends = handed = False

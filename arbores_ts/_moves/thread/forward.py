@@ -26,6 +26,7 @@ from arbores_ts._moves.thread.loom import (
     REST,
     TIME,
     Loom,
+    atom_chance,
     open_rest,
 )
 from arbores_ts._moves.thread.states import (
@@ -51,7 +52,7 @@ def _vacate(window: Record, live: np.ndarray, link: np.ndarray, slot: int) -> No
     link[slot], window.vacant = window.vacant, slot
 
 
-@kernel
+@inline
 def _admit(loom: Loom, upper: np.ndarray, first: int) -> bool:
     """Give a slot, with no mass yet, to each state of a list. False if there is no room."""
     window, live, link = loom.window[0], loom.live, loom.link
@@ -143,7 +144,7 @@ def _swap_upper(window: Record, upper: np.ndarray, dead: float, born: float) -> 
         window.upper += 1
 
 
-@kernel
+@inline
 def _follow_rest(upper: np.ndarray, model: Model, loom: Loom, index: int, rng: np.ndarray) -> bool:
     """Take the states through an event of the rest that reaches above the height."""
     window, step, rest, states = loom.window[0], loom.steps[index], loom.rest, loom.states
@@ -177,7 +178,7 @@ def _follow_rest(upper: np.ndarray, model: Model, loom: Loom, index: int, rng: n
             lowest = min(lowest, live[COST, slot])
         slot = link[slot]
     offered = lowest < np.inf and not step.pinned
-    offered = offered and (step.holds_dead != 0 or uniform(rng) < window.atoms)
+    offered = offered and (step.holds_dead != 0 or uniform(rng) < atom_chance(window, dead))
     stranded, inherited, slot = NULL, 0.0, first
     while slot != NULL:
         if offered and live[MASS, slot] > 0:
@@ -211,7 +212,7 @@ def _follow_rest(upper: np.ndarray, model: Model, loom: Loom, index: int, rng: n
     while state != NULL:
         slot = states[state].slot
         if state == atom:
-            live[MASS, slot], live[COST, slot] = inherited / window.atoms, lowest
+            live[MASS, slot], live[COST, slot] = inherited / atom_chance(window, dead), lowest
         else:
             own = min(born, dead) - min(times[slot], dead) if model.prime else 0.0
             live[MASS, slot] = held_mass * live[ENTER, slot]

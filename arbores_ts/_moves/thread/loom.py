@@ -32,15 +32,15 @@ def _record(integers: str, reals: str, more: list[tuple[str, str]] | None = None
 
 WINDOW = _record(
     # The task. A `fresh` lineage is a haplotype that is not yet in the trees; if its end is
-    # clamped, the goal names the branch and time.
-    "left right start end lineage fresh first_event"
+    # clamped, the goal names the branch and time, and the candidates end in one at `last_cut`.
+    "left right start end lineage fresh last_cut first_event"
     # What `extract` finds: the stretches of the block's arrays, and the loom's arrays in use.
     " last_event first_flip last_flip first_site sites steps retired"
     # The forward pass.
     " states width vacant upper cells",
     "height goal_branch goal_time excess exposure budget"
-    # Both scatters have `spread` as their shape, with these totals and knees. Each atom is kept
-    # with probability `atoms`. For `eager`, see GRAIN.
+    # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
+    # at `atoms` above the height are on offer. For `eager`, see GRAIN.
     " points point_knee point_tail cuts cut_knee cut_tail atoms eager",
 )
 
@@ -155,6 +155,12 @@ def spread_integral(above: float, knee: float, tail: float) -> float:
 def spread_inverse(integral: float, knee: float, tail: float) -> float:
     ratio = math.exp(integral)
     return (tail * ratio - knee) / (1 - ratio)
+
+
+@inline
+def atom_chance(window: Record, time: float) -> float:
+    """The probability that an atom is among the states."""
+    return window.atoms / (window.atoms + time - window.height)
 
 
 @inline

@@ -7,7 +7,7 @@ from arbores_ts._core.jit import inline, kernel
 from arbores_ts._core.maths import log_excess
 from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL
-from arbores_ts._core.rng import accept
+from arbores_ts._core.rng import accept, uniform
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import LOOSE, apply, attach, copy_tree, is_silent, root_of
 from arbores_ts._moves.thread.emission import place_flips
@@ -84,6 +84,9 @@ def rebuild(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
             if node == NULL:
                 free -= 1
                 node = block.free[free]
+                if window.fresh and index > 0 and outcome != steps[window.steps - 1].atom:
+                    time += time * 1e-11 * uniform(rng)
+                    age = age_of(model.epochs, time)
         if step.kind == EDGE:
             first_node = node
             if window.start == TURNOVER:

@@ -18,6 +18,7 @@ from arbores_ts._moves.thread.loom import (
     REST,
     TIME,
     Loom,
+    atom_chance,
     spread,
     spread_integral,
     spread_inverse,
@@ -119,16 +120,16 @@ def trace_back(loom: Loom, rng: np.ndarray) -> None:
             times[state] = step.old_time
             link[state], heads[step.old_branch] = heads[step.old_branch], state
         offered = step.kind == REST and step.time > window.height and not step.pinned
-        if step.holds_born or (offered and uniform(rng) < window.atoms):
+        if step.holds_born or (offered and uniform(rng) < atom_chance(window, step.time)):
             state = step.atom = add_state(window, states, step.time, step.age, step.born)
-            states[state].enter = 1.0 if step.kind == EDGE else 1 / window.atoms
+            states[state].enter = 1.0 if step.kind == EDGE else 1 / atom_chance(window, step.time)
             states[state].leave = 0.0
             branch = atom_branch(step)
             times[state] = step.time
             link[state], heads[branch] = heads[branch], state
 
 
-@kernel
+@inline
 def scatter(
     window: Record,
     states: np.ndarray,
