@@ -1,5 +1,6 @@
 """Whether a run can be trusted: how its chains mixed, and how its model fits."""
 
+import functools
 import operator
 from dataclasses import dataclass, field
 
@@ -8,9 +9,9 @@ import tskit
 
 from arbores_ts._analysis import convergence
 from arbores_ts._analysis.estimates import Mixing
-from arbores_ts._analysis.fit import judge_fit, measure_fit
+from arbores_ts._analysis.fit import Spread, judge_fit, measure_fit
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.posterior import Posterior, _Draw
 from arbores_ts._errors import InputError
 
 LOCAL_QUANTITIES = ("tmrca", "branch_length", "pair_tmrca")
@@ -47,33 +48,37 @@ def diagnose(posterior: Posterior, *, positions: int = POSITIONS) -> Diagnosis:
     return _diagnose(posterior, posterior, positions)
 
 
-def verdict(posterior: Posterior) -> str:
+def verdict(posterior: Posterior, spread: Spread = map) -> str:
     """The two lines that end a run. They read a bounded number of draws, and never raise."""
     try:
         posterior._require_draws()
         posterior = _comparable(posterior)
         if not convergence.enough_draws(posterior.num_chains, posterior.num_draws):
             mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
-            _, fit = judge_fit(measure_fit(posterior), Observed(posterior).bases, mixed=False)
+            _, fit = judge_fit(measure_fit(posterior, spread), Observed(posterior).bases, False)
             return f"{mixing}\n{fit}"
-        return _diagnose(posterior, _thinned(posterior), POSITIONS).verdict
+        return _diagnose(posterior, _thinned(posterior), POSITIONS, spread).verdict
     except Exception as error:  # the samples are safe, and must not look like a failed run
         return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
 
 
-def _diagnose(posterior: Posterior, read: Posterior, positions: int) -> Diagnosis:
+def _diagnose(
+    posterior: Posterior, read: Posterior, positions: int, spread: Spread = map
+) -> Diagnosis:
     """Judge the traces of `posterior`, and the trees of its part `read`."""
     observed = Observed(posterior)
     places = observed.spread(positions)
     names, traces = _traces(posterior)
-    series = convergence.Series(traces, read.map(lambda ts: _probe(ts, places)))
+    draws = [draw for chain in read._started for draw in chain.draws[: read.num_draws]]
+    local = np.array(list(spread(functools.partial(_probe, places), draws)))
+    series = convergence.Series(traces, local.reshape(read.num_chains, read.num_draws, -1))
     scores = convergence.score(series)
     enough = convergence.enough_draws(posterior.num_chains, posterior.num_draws)
     if enough:
         mixing = convergence.describe(series, scores, _saved(posterior))
     else:
         mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
-    fit = measure_fit(posterior)
+    fit = measure_fit(posterior, spread)
     mixed = enough and scores.mixed
     fits, fit_line = judge_fit(fit, observed.bases, mixed)
 
@@ -89,9 +94,10 @@ def _diagnose(posterior: Posterior, read: Posterior, positions: int) -> Diagnosi
     return Diagnosis(f"{mixing}\n{fit_line}", mixed, fits, table, fit._asdict())
 
 
-def _probe(ts: tskit.TreeSequence, places: np.ndarray) -> np.ndarray:
+def _probe(places: np.ndarray, draw: _Draw) -> np.ndarray:
     """The local quantities, each at every place; the pair changes from place to place."""
     values = np.empty((len(LOCAL_QUANTITIES), len(places)))
+    ts = draw.read()
     count = ts.num_samples
     tree = tskit.Tree(ts)
     for k, place in enumerate(places.tolist()):

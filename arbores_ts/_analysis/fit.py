@@ -4,8 +4,10 @@ Given a genealogy, the model puts a Poisson number of mutations on each branch. 
 predicts how diverse the data are, and how many of its sites were hit more than once.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import tskit
@@ -19,6 +21,9 @@ _RATIO = 1.15
 _RECURRENT_SHARE = 0.01
 _DRAWS = 4
 
+#: `map`, or a stand-in that shares the calls among ranks: what it is given must survive pickling.
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
 
 class Fit(NamedTuple):
     """Means over a few draws. Diversities are per observed base."""
@@ -31,13 +36,9 @@ class Fit(NamedTuple):
     expected_recurrent_sites: float
 
 
-def measure_fit(posterior: Posterior) -> Fit:
-    observed, rates = Observed(posterior), posterior._run.rates
+def measure_fit(posterior: Posterior, spread: Spread = map) -> Fit:
     later = np.linspace(len(posterior) - 1, len(posterior) // 2, _DRAWS).astype(int)
-    figures = [
-        _measure(posterior[i], rates["mutation_position"], rates["mutation_rate"], observed.bases)
-        for i in np.unique(later).tolist()
-    ]
+    figures = list(spread(functools.partial(_measure, posterior), np.unique(later).tolist()))
     return Fit(*np.mean(figures, axis=0).tolist())
 
 
@@ -76,7 +77,9 @@ def judge_fit(fit: Fit, bases: int, mixed: bool) -> tuple[bool, str]:
     )
 
 
-def _measure(ts: tskit.TreeSequence, position: np.ndarray, rate: np.ndarray, bases: int) -> Fit:
+def _measure(posterior: Posterior, index: int) -> Fit:
+    ts, maps, bases = posterior[index], posterior._run.rates, Observed(posterior).bases
+    position, rate = maps["mutation_position"], maps["mutation_rate"]
     mass = np.concatenate([[0], np.cumsum(rate * np.diff(position))])
     # In pieces short enough that a tree's length and the rate hardly change within one.
     even = np.linspace(position[0], position[-1], min(ts.num_trees, 10_000) + 1).round()

@@ -1,3 +1,4 @@
+import pickle
 import re
 import subprocess
 import sys
@@ -115,6 +116,17 @@ def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(diagnostics, "_BYTES_READ", 1)
     assert "unknown" not in verdict(posterior)
     assert 100 <= len(files) <= 110
+
+
+def test_the_verdict_is_the_same_when_other_processes_read_the_draws(tmp_path):
+    posterior, sent = load(write_run(tmp_path, [draws(20), draws(20, 20)])), []
+
+    def spread(function, items):
+        sent.append(len(items))
+        return map(*pickle.loads(pickle.dumps((function, items))))
+
+    assert verdict(posterior, spread) == diagnose(posterior).verdict
+    assert sent == [40, 4]
 
 
 def test_arviz_is_imported_only_once_there_is_something_to_judge(tmp_path):
