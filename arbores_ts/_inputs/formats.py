@@ -12,7 +12,7 @@ from arbores_ts._inputs.matrix import Matrix
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.samples import Selection
 from arbores_ts._inputs.source import Source
-from arbores_ts._inputs.text import lines, local_file, open_bytes
+from arbores_ts._inputs.text import lines, local_file, open_bytes, shown
 from arbores_ts._inputs.tree_sequence import TreeSequenceSource
 from arbores_ts._inputs.vcf import Vcf
 
@@ -55,7 +55,8 @@ def open_source(data: object, region: Region, selection: Selection, unphased: st
         return Vcf(path, region, selection, unphased, binary=True)
     if not magic:
         raise InputError(f"{path} is empty; check the step that wrote it")
-    for _, line in lines(path):
+    hint = ""
+    for number, line in lines(path):
         word = line.lstrip('"')[:16].upper()
         if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
             return Vcf(path, region, selection, unphased, binary=False)
@@ -64,8 +65,9 @@ def open_source(data: object, region: Region, selection: Selection, unphased: st
         if re.fullmatch(r'[-+\d\s.,;"eE]*\d[\s,;"]*(#.*)?', line):
             return Matrix(path, region, selection)
         if not word.startswith("#"):
+            hint = f" (line {number} is {shown(line)})"
             break
     raise InputError(
-        f"{path} is in no format that is read here; give a VCF or BCF with its header, a .trees "
-        "or .tsz file, an ARGweaver .sites file or an Arbores 0/1 matrix"
+        f"{path} is in no format that is read here{hint}; give a VCF or BCF with its header, a "
+        ".trees or .tsz file, an ARGweaver .sites file or an Arbores 0/1 matrix"
     )

@@ -21,7 +21,7 @@ _GENETIC = "(genetic|gen|g)?(map|pos|position|dist|distance)?cm|(genetic)?map|gp
 _OTHER_RATES = f"{RESCALED}|.*(rho|4ne?r|theta|kb).*|(?!.*cm).*mbp?"
 _FORMS = (
     "give HapMap columns (Chromosome, Position(bp), Rate(cM/Mb), Map(cM)), "
-    "or start, end and rate per base"
+    "or start, end and rate per base, or name the columns in a header (such as pos chr cM)"
 )
 
 
@@ -218,7 +218,7 @@ def read_map(path: Path, kind: str, contig: str | None, warnings: list[str]) -> 
     if rate_map.mean_rate > _PLAUSIBLE:
         raise InputError(
             f"{path} has a mean rate of {rate_map.mean_rate:.3g} per base, which is not credible; "
-            "if the rates are in cM/Mb, name their column Rate(cM/Mb) in a header"
+            "name its columns in a header, with Rate(cM/Mb) for rates in those units"
         )
     if columns.per_megabase or (columns.end is None and columns.centimorgans is not None):
         # Drop the noise of the conversion, so that 1 cM/Mb is 1e-8 on every row.

@@ -1,5 +1,7 @@
 """The input of the C program Arbores: a line of positions, then a 0/1 row for each haplotype."""
 
+import functools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,7 +16,17 @@ from arbores_ts._inputs.tables import Row, rows
 from arbores_ts._inputs.text import shown
 from arbores_ts._problem import MISSING
 
-_CALLS = {"0": 0, "1": 1, "0.0": 0, "1.0": 1} | dict.fromkeys([".", "?", "N", "NA"], MISSING)
+_UNCALLED = {".", "?", "N", "NA", "NAN"}
+
+
+@functools.lru_cache(maxsize=64)
+def _call(cell: str) -> int:
+    """numpy.savetxt writes 1 as 1.000000000000000000e+00."""
+    if cell.upper() in _UNCALLED:
+        return MISSING
+    if not re.fullmatch(r"[01]([.,]0*)?([eE][-+]?0+)?", cell):
+        raise KeyError(cell)
+    return int(cell[0])
 
 
 def _haplotype(row: Row, sites: int) -> np.ndarray:
@@ -25,7 +37,7 @@ def _haplotype(row: Row, sites: int) -> np.ndarray:
             "give one allele for each, or copy the file again if it was cut short"
         )
     try:
-        return np.array([_CALLS[cell] for cell in cells], np.int8)
+        return np.array([_call(cell) for cell in cells], np.int8)
     except KeyError as unknown:
         message = f"{shown(unknown.args[0])} is not an allele; write 0, 1, or . where it is missing"
         raise row.error(message) from None

@@ -29,6 +29,8 @@ _SEXES = {"m", "f", "u", "male", "female", "0"}
 def _read_table(path: Path, wanted: set[str]) -> dict[str, str]:
     """Rows for other individuals are passed over, and so are titles."""
     found: dict[str, str] = {}
+    # Labels that Unicode holds equivalent are one population, spelt as it first was.
+    spellings: dict[str, str] = {}
     individual, population = 0, 1
     named, wide, accented = False, False, not all(map(str.isascii, wanted))
     for number, line in lines(path):
@@ -44,7 +46,8 @@ def _read_table(path: Path, wanted: set[str]) -> dict[str, str]:
             if cells[:2] == [name, name] and len(cells) > 2 and population == 1:
                 del cells[0]  # PLINK's family and individual, which are often the same.
             label = checked_name("".join(cells[population : population + 1]), path, number)
-            label = " ".join(unicodedata.normalize("NFKC", label).split())
+            label = " ".join(label.split())
+            label = spellings.setdefault(unicodedata.normalize("NFKC", label), label)
             wide |= len(cells) > 2
             if label and found.setdefault(name, label) != label:
                 message = f"{shown(name)} is in two populations; keep one row"

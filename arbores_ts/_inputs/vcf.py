@@ -17,7 +17,7 @@ from arbores_ts._inputs.text import checked_name, shown, some
 from arbores_ts._inputs.vcf_records import Record, VcfRecords, block_end
 from arbores_ts._problem import MISSING
 
-_AA = re.compile(r'(?:^|[; "])AA=([^;|," ]*)')
+_AA = re.compile(r'(?:^|[; "])AA=([^;|" ]*)')
 _PASSED = {"PASS", ".", ""}
 
 
@@ -29,7 +29,9 @@ def _alleles(reference: str, alternatives: str) -> tuple[str, ...]:
 
 def _stated_ancestor(info: str) -> str | None:
     match = _AA.search(info) if "AA=" in info else None
-    return match[1].upper() if match else None
+    # Merging records can list an allele for each of them. They count only if they agree.
+    stated = set(match[1].upper().split(",")) if match else set()
+    return stated.pop() if len(stated) == 1 else None
 
 
 class Vcf:

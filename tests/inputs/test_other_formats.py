@@ -111,6 +111,11 @@ def test_a_matrix(tmp_path):
     assert states(read(write(tmp_path / "data", "1 7 7\n101\n010"))) == {1: "10"}
 
 
+def test_a_matrix_that_numpy_saved(tmp_path):
+    np.savetxt(tmp_path / "data", [[3, 1_234_567], [0, 1], [1, np.nan], [1, 0]])
+    assert states(read(tmp_path / "data")) == {3: "011", 1_234_567: "1.0"}
+
+
 def test_argweaver_sites(tmp_path):
     path = write(tmp_path / "data", SITES)
     problem = read(path)
@@ -129,6 +134,9 @@ def test_argweaver_sites(tmp_path):
     [
         (MATRIX + "0 1", "line 5: there are 2 alleles"),
         (MATRIX + "0 1 2 0", "line 5: '2' is not an allele"),
+        (MATRIX + "0 1 01 0", "line 5: '01' is not an allele"),
+        (MATRIX + "0 1 0.5 0", "line 5: '0.5' is not an allele"),
+        ("\nMy data\n" + MATRIX, "line 2 is 'My data'"),
         ("5 3\n0 1\n1 0", "line 1: position 3 follows 5"),
         ("0 0 0\n0 1 1\n1 0 0", "1-based"),
         ("1.5 3\n0 1\n1 0", "whole number"),

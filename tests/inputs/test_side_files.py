@@ -268,6 +268,11 @@ def test_populations(data, side, text):
     assert problem.haplotype_population.tolist() == [0, 0, 1, 1]
 
 
+def test_a_population_keeps_its_first_spelling(data, side):
+    problem = read(data, populations=side("ann,plot 5 m\xb2\nbo,plot 5 m2"))
+    assert problem.population_names == ("plot 5 m\xb2",)
+
+
 def test_an_accent_matches_however_it_is_composed(side):
     data = side(vcf_text([record(1)], names="Jos\xe9 bo"), "data.vcf")
     problem = read(data, populations=side("Jose\u0301 A\nbo B"), samples="Jose\u0301")

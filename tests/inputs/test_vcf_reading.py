@@ -117,6 +117,7 @@ def test_swapping_ref_and_alt_changes_nothing(vcf):
 @pytest.mark.parametrize(
     "info, expected",
     [("AA=T|||", "T"), ("DP=1;AA=t;X", "T"), ("AA=a|||", "A"), ("BAA=T", "?"), ("AA", "?")]
+    + [("AA=T,t", "T"), ("AA=A,T", "?")]
     + [(f"AA={text}", "?") for text in ["N", "-", ".", "-|||", "G", "|||", "", "?|T|TT|unsure"]],
 )
 def test_ancestral_alleles_as_they_are_written(vcf, info, expected):
