@@ -9,6 +9,7 @@ positions. The seconds are the CPU time of the moves alone.
 import argparse
 import itertools
 import time
+import warnings
 
 import msprime
 import numpy as np
@@ -81,8 +82,9 @@ def measure(problem, plan, with_scan, sweeps):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add_data_arguments(parser)
-    parser.add_argument("--sweeps", type=int, default=400)
+    parser.add_argument("--sweeps", type=int, default=300)
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "--moves scan skipped")
     cases = {pair[0].name: published(*pair) for pair in with_data(arguments)}
     cases |= {f"{n} haplotypes, ratio {ratio}": simulated(n, ratio) for n, ratio in SIMULATED}
     print("input, then ESS and ESS a second without the scan and with it, and scans accepted")

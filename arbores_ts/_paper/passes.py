@@ -1,6 +1,7 @@
 """A pass of the scan bridge over all segments, shared among ranks and threads."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._errors import InputWarning
 from arbores_ts._moves.scan import bridge
-from arbores_ts._paper.segments import IDLE, Phase, Segments
+from arbores_ts._paper.segments import IDLE, Segments
 from arbores_ts._paper.shrub import shrub_start
 from arbores_ts._parallel.segment import Workers, derive_key, redistribute
 from arbores_ts._parallel.team import Team
@@ -18,11 +19,23 @@ from arbores_ts._parallel.team import Team
 _ACCEPTED = bridge.PROPOSED + 1
 #: After this many passes, the user is told if most scans come to nothing.
 _TRIAL = 10
+#: The passes that settle a start, and the proposals that each may draw for one segment.
+_SETTLING, _TRIES = 3, 50
 _ADVICE = {
     bridge.TOO_LARGE: "they pass --scan-limit: raise it, shorten --bridge-length,",
     bridge.TOO_FAR: "neighbouring sites need over two SPRs: keep fewer haplotypes with --samples,",
     bridge.OUTSIDE: "the state has more recombinations than a scan proposes: drop any --init,",
 }
+
+#: A segment's path, and which of its end trees are fixed.
+_Task = tuple[Path, int]
+_Work = Callable[[list[_Task], int], list[Path]]
+
+
+def _can_change(piece: Path, fixed: int) -> bool:
+    if fixed == bridge.BOTH:  # between equal trees, the only path has no SPR
+        return bool((piece.events["target"] != piece.events["node"]).any())
+    return fixed != IDLE
 
 
 def _warn_if_idle(outcomes: list[int]) -> None:
@@ -67,41 +80,63 @@ class Scanner:
             tables, genotypes = zip(*filter(None, shares), strict=True)
             sites = Sites(np.concatenate(tables), np.concatenate(genotypes))
             path = shrub_start(sites, self._model, key)
+        if self._team.broadcast(path is None):
+            return None
+        bounds = np.array([self._model.left, *[self._model.right] * self._team.size])
+        for turn in range(_SETTLING):
+            path = self._pass(path, bounds, derive_key(key, turn), self._settle)
         return self._team.broadcast(path)
 
     def run(self, path: Path | None, bounds: np.ndarray, key: int) -> Path | None:
         """A collective. Before and after, rank r holds from `bounds[r]` to `bounds[r + 1]`."""
+        path = self._pass(path, bounds, key, self._update)
+        self._passes += 1
+        if self._passes == _TRIAL and (tallies := self._team.gather(self._outcomes)):
+            _warn_if_idle(np.sum(tallies, axis=0).tolist())
+        return path
+
+    def _pass(self, path: Path | None, bounds: np.ndarray, key: int, work: _Work) -> Path | None:
         team, held = self._team, bounds
         for number, phase in enumerate(self._segments.phases):
             shares = phase.shares(team.size)
             path, held = redistribute(team, path, held, phase.cuts[shares]), phase.cuts[shares]
             if path is not None:
                 first, last = shares[team.rank : team.rank + 2]
-                mine = Phase(phase.cuts[first : last + 1], phase.fixed[first:last])
-                path = self._update(path, mine, derive_key(key, number))
-        self._passes += 1
-        if self._passes == _TRIAL and (tallies := team.gather(self._outcomes)):
-            _warn_if_idle(np.sum(tallies, axis=0).tolist())
+                pieces = split_path(path, phase.cuts[first : last + 1])
+                fixed = phase.fixed[first:last].tolist()
+                busy = [i for i, piece in enumerate(pieces) if _can_change(piece, fixed[i])]
+                done = work([(pieces[i], fixed[i]) for i in busy], derive_key(key, number))
+                for i, piece in zip(busy, done, strict=True):
+                    pieces[i] = piece
+                path = join_paths(pieces)
         return redistribute(team, path, held, bounds)
 
-    def _update(self, path: Path, phase: Phase, key: int) -> Path:
-        pieces, fixed = split_path(path, phase.cuts), phase.fixed.tolist()
+    def _propose(self, piece: Path, fixed: int, key: int) -> bridge.Proposal:
+        sites = view_sites(self._sites, piece.left, piece.right + 1)
+        return bridge.propose(piece, sites, self._model, fixed, self._segments.limit, key)
 
-        def propose(i: int) -> bridge.Proposal:
-            sites = view_sites(self._sites, pieces[i].left, pieces[i].right + 1)
-            limit = self._segments.limit
-            return bridge.propose(pieces[i], sites, self._model, fixed[i], limit, key)
+    def _update(self, tasks: list[_Task], key: int) -> list[Path]:
+        proposals = self._workers.map(lambda i: self._propose(*tasks[i], key), range(len(tasks)))
+        pieces = []
+        for (piece, _), proposal in zip(tasks, proposals, strict=True):
+            is_accepted = bridge.is_accepted(proposal)
+            self._outcomes[_ACCEPTED if is_accepted else proposal.outcome] += 1
+            pieces.append(proposal.path if is_accepted else piece)
+        return pieces
 
-        def can_change(i: int) -> bool:
-            if fixed[i] == bridge.BOTH:  # between equal trees, the only path has no SPR
-                return bool((pieces[i].events["target"] != pieces[i].events["node"]).any())
-            return fixed[i] != IDLE
+    def _settle(self, tasks: list[_Task], key: int) -> list[Path]:
+        """Swap each path that its scan lacks, and so could never leave, for a scanned one with no
+        more recombinations. This is part of the start: as a move it would not be reversible.
+        """
 
-        busy = list(filter(can_change, range(len(pieces))))
-        for i, proposal in zip(busy, self._workers.map(propose, busy), strict=True):
-            if bridge.is_accepted(proposal):
-                pieces[i] = proposal.path
-                self._outcomes[_ACCEPTED] += 1
-            else:
-                self._outcomes[proposal.outcome] += 1
-        return join_paths(pieces)
+        def settle(i: int) -> Path:
+            piece, fixed = tasks[i]
+            for attempt in range(_TRIES):
+                outcome, path, gain, *_ = self._propose(piece, fixed, derive_key(key, attempt))
+                if outcome != bridge.OUTSIDE:
+                    break
+                if np.isfinite(gain) and len(path.events) <= len(piece.events):
+                    return path
+            return piece
+
+        return self._workers.map(settle, range(len(tasks)))

@@ -15,6 +15,7 @@ from paper_runs import OPTIONS, assert_fits, sample, simulate, write_matrix
 import arbores_ts
 from arbores_ts import InputError, InputWarning
 from arbores_ts._moves.scan.bridge import BOTH, LEFT, RIGHT
+from arbores_ts._paper import passes
 from arbores_ts._paper.segments import IDLE, select_segments
 
 DATA = Path(__file__).resolve().parents[2].parent / "shared" / "data"
@@ -72,6 +73,26 @@ def test_chains_on_the_papers_data_have_the_known_minimum_and_no_fewer(name, rat
     assert posterior.trace["recombinations"].min(axis=1).tolist() == [fewest] * 4
     for ts in posterior:
         assert_fits(ts, positions, np.transpose(rows))
+
+
+@pytest.mark.parametrize("seed", [27, 39])
+def test_a_start_that_the_scan_could_never_leave_is_settled(tmp_path, monkeypatch, seed):
+    data = simulate(seed=seed)
+    matrix = write_matrix(tmp_path / "input.txt", *data)
+
+    def first_sweep(out):
+        posterior = sample(matrix, out=out, chains=4, thin=1, num_samples=2)
+        for ts in posterior:
+            assert_fits(ts, *data)
+        moves = json.loads((out / "job.json").read_text())["ranks"][0]["moves"]
+        tried, held = moves["scan holds the path"]
+        return tried - held, posterior.trace["recombinations"][:, 0]
+
+    stuck, recombinations = first_sweep(tmp_path / "settled")
+    monkeypatch.setattr(passes, "_SETTLING", 0)
+    stuck_before, recombinations_before = first_sweep(tmp_path / "raw")
+    assert stuck == 0 < stuck_before
+    assert (recombinations <= recombinations_before).all()
 
 
 ODD = {
