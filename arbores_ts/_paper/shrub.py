@@ -67,8 +67,10 @@ def _removal_order(sites: list[_Site], haplotypes: int, rng: np.random.Generator
         found: dict[int, tuple[int, float, list[int]]] = {}
         for rows, (cost, _, order) in beam.items():
             remaining = _remaining(sites, rows)
-            for row in _members(rows)[:-1]:
-                new = cost + len(_mosaic(remaining, rows, row)) - 1, rng.random(), [*order, row]
+            switches = {row: len(_mosaic(remaining, rows, row)) - 1 for row in _members(rows)[:-1]}
+            # Equal rows coalesce first, or an older node could come between them for good.
+            for row in [row for row, count in switches.items() if count == 0] or switches:
+                new = cost + switches[row], rng.random(), [*order, row]
                 found[rows ^ 1 << row] = min(new, found.get(rows ^ 1 << row, new))
         beam = dict(sorted(found.items(), key=operator.itemgetter(1))[:width])
     return beam[1 << haplotypes][2]

@@ -75,13 +75,12 @@ def test_chains_on_the_papers_data_have_the_known_minimum_and_no_fewer(name, rat
         assert_fits(ts, positions, np.transpose(rows))
 
 
-@pytest.mark.parametrize("seed", [27, 39])
-def test_a_start_that_the_scan_could_never_leave_is_settled(tmp_path, monkeypatch, seed):
-    data = simulate(seed=seed)
+def test_a_start_that_the_scan_could_never_leave_is_settled(tmp_path, monkeypatch):
+    data = simulate(seed=39)  # some of its raw starts are outside the scanned set
     matrix = write_matrix(tmp_path / "input.txt", *data)
 
     def first_sweep(out):
-        posterior = sample(matrix, out=out, chains=4, thin=1, num_samples=2)
+        posterior = sample(matrix, out=out, chains=12, thin=1, num_samples=2)
         for ts in posterior:
             assert_fits(ts, *data)
         moves = json.loads((out / "job.json").read_text())["ranks"][0]["moves"]
@@ -93,6 +92,13 @@ def test_a_start_that_the_scan_could_never_leave_is_settled(tmp_path, monkeypatc
     stuck_before, recombinations_before = first_sweep(tmp_path / "raw")
     assert stuck == 0 < stuck_before
     assert (recombinations <= recombinations_before).all()
+
+
+def test_equal_haplotypes_start_as_sisters_in_every_tree(tmp_path):
+    genotypes = [[1, 1, 0, 0, 1], [1, 0, 1, 0, 1], [1, 1, 0, 0, 1], [0, 1, 1, 0, 0]]
+    matrix = write_matrix(tmp_path / "input.txt", [10, 200, 400, 600], genotypes)
+    for ts in sample(matrix, chains=20, num_samples=1):
+        assert all(tree.parent(0) == tree.parent(4) for tree in ts.trees() if tree.num_edges)
 
 
 ODD = {
