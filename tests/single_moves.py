@@ -1,4 +1,4 @@
-"""Each move alone, and the models it is tried under. scripts/invariance.py runs them at length."""
+"""Each move alone, and the models it is tried under, here and in scripts/long_invariance.py."""
 
 import dataclasses
 

@@ -1,6 +1,6 @@
 """The invariance test of every move under every model, with many more replicates than the suite's.
 
-python scripts/invariance.py [REPLICATES [SEED]]
+python scripts/long_invariance.py [REPLICATES [SEED]]
 """
 
 import sys
