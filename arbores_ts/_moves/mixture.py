@@ -64,7 +64,9 @@ def update_block(
                     this.low * (this.high / this.low) ** uniform(rng) if move == BRANCH else 0.0
                 )
                 grain, share = mixture.grains[move], this.share * effort
-                tried, accepted = rethread(block, sites, model, loom, grain, height, share, rng)
+                while share > 0:
+                    more = rethread(block, sites, model, loom, grain, height, min(share, 1.0), rng)
+                    tried, accepted, share = tried + more[0], accepted + more[1], share - 1
             elif move == TIMES:
                 tried, accepted = move_times(block, sites, model, survey, rng)
             elif move == CUTS:

@@ -21,6 +21,8 @@ from arbores_ts._moves.thread.bridge import GRAIN
 # nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, eager
 _GRAIN = (4.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
+#: The share of a sweep's time that goes to moves other than the thread bridge.
+_UNTHREADED = 0.3
 
 
 def default_schedule(haplotypes: int) -> tuple[int, int]:
@@ -30,17 +32,23 @@ def default_schedule(haplotypes: int) -> tuple[int, int]:
 
 
 def default_mixture(haplotypes: int) -> Mixture:
-    """Half a sweep. Heights rise in steps of two, from a typical leaf's parent to the root."""
+    """Half a sweep: two threads at each height, from a typical leaf's parent up to the root."""
     passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, FLIPS)]
-    passes.append((LEAF, 0.0, 0.0, min(1.0, 2 / haplotypes)))
-    for level in range(math.ceil(math.log2(haplotypes)) - 1, -1, -1):
-        high = 2.0 / 2**level
+    heights = 2.0 ** np.arange(1 - math.ceil(math.log2(haplotypes)), 2)
+    passes.append((LEAF, 0.0, 0.0, 1 / haplotypes))
+    passes.append((BRANCH, heights[0] / 16, heights[0], 1 / haplotypes))
+    for high in heights[1:]:
         lineages = 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
         passes.append((BRANCH, high / 2, high, min(1.0, 2 / lineages)))
     # The cuts and the silent events hem a node's time in, so they are drawn again in between.
     ending = (TIMES, SILENT_EVENTS, CUTS, TIMES, SILENT_EVENTS, CUTS, TIMES, CROSSING)
     passes += [(move, *_EVERY) for move in ending]
     return Mixture(np.array(passes, PASS), np.array([_GRAIN] * 2, GRAIN))
+
+
+def thread_effort(length: float) -> float:
+    """The factor on the threads' shares that gives a block of this length a whole one's work."""
+    return (1 / length - _UNTHREADED) / (1 - _UNTHREADED)
 
 
 def time_step() -> Mixture:
@@ -58,10 +66,14 @@ def start_grain(haplotypes: int) -> np.ndarray:
 def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
     """For a starting state that must come to explain each site with one mutation. Not exact.
 
-    While it stalls, it looks at ever younger times, where too large a size puts the genealogy.
+    While it stalls, it looks at ever younger times: a young clade may be in the way, and too large
+    a population size makes every clade young.
     """
     passes, grains = default_mixture(haplotypes)
     passes["share"], grains["eager"], grains["atoms"] = 1.0, 1.0, 1e6
+    grains["nodes"] *= 1 + stalled
     for knee in ("point_knee", "cut_knee"):
         grains[knee] /= 10 ** (stalled // 3 % 5)
+    for height in ("low", "high"):
+        passes[height] /= 4 ** (stalled % 7)
     return Mixture(passes[passes["move"] != CROSSING], grains)

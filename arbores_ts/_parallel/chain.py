@@ -1,6 +1,7 @@
 """One Markov chain over the whole region, of which each rank holds one segment."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
@@ -14,9 +15,10 @@ from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import join_paths, slice_path, split_path
 from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
-from arbores_ts._moves.recipe import repair_mixture, time_step
+from arbores_ts._moves.recipe import repair_mixture, thread_effort, time_step
 from arbores_ts._moves.times.crossing import VOTE, retime, tally
 from arbores_ts._paper.passes import Scanner
+from arbores_ts._parallel.long_nodes import choose_parting, part_nodes
 from arbores_ts._parallel.plan import START_RECURRENCE, Plan
 from arbores_ts._parallel.segment import Workers, derive_key, redistribute
 from arbores_ts._parallel.start import thread_haplotypes
@@ -151,7 +153,7 @@ class Chain:
                 return piece, np.empty(0, VOTE), np.zeros_like(self._counts)
             # The shift stretches one end block and shrinks the other, but not their work.
             length = 1 + shift * ((block == 0) - (block == last))
-            return update_block(piece, sites, model, mixture, 1 / length, key)
+            return update_block(piece, sites, model, mixture, thread_effort(length), key)
 
         results = self._workers.map(update, range(len(pieces)))
         if results:
@@ -188,6 +190,16 @@ class Chain:
         ]
         return [site for sites in self.team.allgather(mine) for site in sites if site >= 0]
 
+    def _part_long_nodes(self, misfits: list[int]) -> None:
+        mine = [
+            choose_parting(piece, self._sites, self.plan.model, site)
+            for piece in self._pieces()
+            for site in misfits[
+                bisect_left(misfits, piece.left) : bisect_left(misfits, piece.right)
+            ]
+        ]
+        self.path = part_nodes(self.path, [parting for parting in mine if parting], self.team)
+
     def _repair(self) -> None:
         """Make second mutations ever dearer, until no site needs one."""
         attempt, stalled, known = 0, 0, set[int]()
@@ -203,6 +215,8 @@ class Chain:
                 recurrence=START_RECURRENCE ** (1 + attempt % 3)
             )
             key = derive_key(self._key, attempt, "repair")
+            if stalled % 3 == 2:
+                self._part_long_nodes(misfits)
             mixture = repair_mixture(self.plan.num_haplotypes, stalled)
             self._phase(self._shift(-1 - attempt // 2, attempt % 2), key, lenient, mixture, True)
             attempt += 1

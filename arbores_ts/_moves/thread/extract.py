@@ -67,9 +67,14 @@ def _scatter_cut(step: Record, window: Record, model: Model, position: int, rng:
 
 
 @kernel
-def _before_next_site(table: np.ndarray, position: int, candidate: int, rng: np.ndarray) -> int:
-    """Pull a candidate back if it would skip a whole stretch between two sites."""
-    site = first_at_or_after(table, len(table), position)
+def _steer_eager(
+    step: Record, window: Record, table: np.ndarray, candidate: int, rng: np.ndarray
+) -> int:
+    """Pull the next candidate back if it would skip a whole stretch between two sites."""
+    site = first_at_or_after(table, len(table), step.position)
+    if 0 < site < len(table):  # this one stands for less, as the scatter is now denser
+        expected = window.cuts * step.rate * (table[site].position - table[site - 1].position)
+        step.weight *= expected / (expected + math.exp(-expected))
     if site + 1 >= len(table) or candidate <= table[site + 1].position:
         return candidate
     return table[site].position + 1 + below(rng, table[site + 1].position - table[site].position)
@@ -200,7 +205,7 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
             candidate = _scatter_cut(step, window, model, candidate, rng)
             window.steps -= taken or step.rate == 0
             if window.eager:
-                candidate = _before_next_site(sites.table, step.position, candidate, rng)
+                candidate = _steer_eager(step, window, sites.table, candidate, rng)
             if window.fresh:
                 root_time = rest[root_of(rest)].time
                 candidate = _steer_fresh(step, window, model, root_time, candidate, rng)
