@@ -18,6 +18,8 @@ MIN_ESS = 20
 MAX_LAGGING = 0.1
 #: No local quantity may exceed this R-hat, which chance does not reach.
 STUCK_RHAT = 1.6
+#: Chance seldom lifts R-hat above 1 plus this over the number of draws, at the default thinning.
+_RHAT_NOISE = 15
 #: Advice on a longer run aims here, well clear of MIN_ESS.
 _TARGET_ESS = 60
 _MIN_TOTAL = 40
@@ -108,7 +110,7 @@ def _lagging(scores: Mixing, draws: int) -> np.ndarray:
     In 100 independent draws, one bulk ESS in 200 falls below 20 by chance. So a low ESS counts
     only when R-hat, whose noise shrinks as 1 / draws, agrees. Tail ESS is too noisy to have a say.
     """
-    slow = (scores.ess_bulk < MIN_ESS) & (scores.rhat > 1 + 10 / max(draws, 1))
+    slow = (scores.ess_bulk < MIN_ESS) & (scores.rhat > 1 + _RHAT_NOISE / max(draws, 1))
     return slow | (scores.rhat > MAX_RHAT)
 
 

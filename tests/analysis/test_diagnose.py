@@ -28,17 +28,17 @@ def describe(series):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_default_run_passes_only_if_nearly_independent(seed):
-    assert convergence.score(autoregressive(seed, 0.15)).mixed
-    assert not convergence.score(autoregressive(seed, 0.8)).mixed
+    assert convergence.score(autoregressive(seed, 0.25)).mixed
+    assert not convergence.score(autoregressive(seed, 0.7)).mixed
 
 
 def test_a_low_ess_that_may_be_chance_is_neither_good_nor_poor():
     series = autoregressive(1, 0)
     scores = convergence.score(series)
-    scores.traces.ess_bulk[0] = 12
+    scores.traces.ess_bulk[0], scores.traces.rhat[0] = 12, 1.12
     assert convergence.describe(series, scores, 100).startswith("Mixing: fair")
-    scores.traces.rhat[0] = 1.12
-    assert convergence.describe(series, scores, 100).startswith("Mixing: POOR")
+    longer = scores._replace(trace_draws=200)
+    assert convergence.describe(series, longer, 200).startswith("Mixing: POOR")
 
 
 def test_the_advised_length_is_enough():
