@@ -158,8 +158,8 @@ class Plots:
             edges = np.clip([*part["time_start"], part["time_end"][-1]], *ends)
             self._band(axes, edges, part, k, name if len(names) > 1 else None)
         axes.set(xlim=ends, xlabel="Generations ago", ylabel="Rate per pair per generation")
+        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
         axes.set_ylim(bottom=0)
-        axes.yaxis.set_major_formatter(lambda value, _: _number(value))
         _logarithmic(axes, "x")
         _legend(figure, axes)
 
@@ -268,7 +268,9 @@ def _colour(index: int) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:,.10g}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.4g}"
+    if abs(value) >= 1e9:
+        return f"{value / 1e9:,.10g} billion"
+    return f"{value:,.10g}" if value == 0 or abs(value) >= 1e-3 else f"{value:.4g}"
 
 
 def _logarithmic(axes: Axes, which: str) -> None:

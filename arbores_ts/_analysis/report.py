@@ -21,7 +21,7 @@ _PLOTS = {
     "traces": (
         "Traces",
         "Totals over the whole region. A chain that has mixed looks like noise with no trend, "
-        "and several chains overlap.",
+        "and several chains overlap. If the log likelihood still climbs, burn-in is not over.",
     ),
     "mixing": (
         "Mixing along the genome",
@@ -75,6 +75,7 @@ _INPUT_NAMES = {
 #: What stands elsewhere on the page, and the settings that have no effect on the draws.
 _SHOWN_ELSEWHERE = ("contig", "left", "right", "warnings", "epochs")
 _HOUSEKEEPING = ("data", "out", "threads", "resume", "overwrite", "checkpoint_interval", "compress")
+_SCAN_ONLY = ("bridge_length", "scan_limit")
 
 
 def make_report(posterior: Posterior, window_size: int | None, level: float) -> str:
@@ -144,7 +145,8 @@ def _input_facts(record: Mapping[str, Any]) -> dict[str, object]:
 
 
 def _setting_facts(settings: Mapping[str, Any]) -> dict[str, object]:
-    return {k: v for k, v in settings.items() if k not in _HOUSEKEEPING and v is not False}
+    unused = _HOUSEKEEPING + (() if settings.get("moves") == "scan" else _SCAN_ONLY)
+    return {k: v for k, v in settings.items() if k not in unused and v is not False}
 
 
 def _facts(facts: Mapping[str, object]) -> str:
