@@ -14,6 +14,7 @@ import arbores_ts
 from arbores_ts._analysis.figures import KINDS
 from arbores_ts._analysis.statistics import STATISTICS
 from arbores_ts._cli import command
+from arbores_ts._moves.recipe import default_schedule
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -127,3 +128,11 @@ def test_the_reference_has_each_public_name():
     assert all(f"`{kind}`" in REFERENCE for kind in KINDS)
     analysis = (ROOT / "docs/analysis.md").read_text(encoding="utf-8")
     assert all(f"| `{name}` |" in analysis for name in STATISTICS)
+
+
+def test_the_reference_has_the_default_burn_in_and_thinning():
+    cases = re.findall(r"(\d+) for (\d+)", re.search(r"^\| `--thin` .*", REFERENCE, re.M)[0])
+    multiple = int(re.search(r"`--burn-in` \| (\d+) ×", REFERENCE)[1])
+    assert cases
+    for thin, haplotypes in cases:
+        assert default_schedule(int(haplotypes)) == (multiple * int(thin), int(thin))
