@@ -16,6 +16,7 @@ from arbores_ts._analysis.commands import diagnose, report, summarise
 from arbores_ts._errors import STOPPED, ArboresError, Stopped, exit_status
 from arbores_ts._paper.commands import convert, paper
 from arbores_ts._parallel.launcher import is_first_process, join_job
+from arbores_ts._parallel.spread import lead
 from arbores_ts._settings import CHOICES, flag
 
 
@@ -114,6 +115,7 @@ def sample(data: str, quiet: bool, **options: Any) -> None:
     INPUT is a VCF or BCF, a tree sequence, or an ARGweaver or C Arbores file. Under mpirun the
     same command gives the same samples.
     """
+    from arbores_ts._analysis.diagnostics import verdict
     from arbores_ts._job.log import plain_warnings
 
     try:
@@ -121,10 +123,9 @@ def sample(data: str, quiet: bool, **options: Any) -> None:
             posterior = _sampler.sample(data, progress=not quiet, **options)
     except Stopped as stop:  # click would print a blank line for it, on every rank
         raise _Unfinished(str(stop)) from None
-    if is_first_process():
-        from arbores_ts._analysis.diagnostics import verdict
-
-        click.echo(verdict(posterior))
+    with join_job() as world:
+        if text := lead(world, lambda spread: verdict(posterior, spread)):
+            click.echo(text)
 
 
 for _other in (summarise, diagnose, report, convert, paper):

@@ -39,7 +39,8 @@ class Brief:
     #: The contents of rates.npz, for a run that has no folder.
     rates: dict[str, np.ndarray] | None
     init: Path | None
-    is_resumed: bool
+    #: The release that last worked on a run that is being resumed.
+    resumed_from: str | None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -84,7 +85,8 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
             folder.begin(record, rates)
     for message in problem.warnings:
         warnings.warn(message, InputWarning, stacklevel=5)
-    brief = Brief(plan, builder, record, None if folder else rates, init, bool(stored))
+    resumed_from = str(stored.get("version")) if stored else None
+    brief = Brief(plan, builder, record, None if folder else rates, init, resumed_from)
     return brief, make_sites(problem)
 
 

@@ -46,6 +46,11 @@ def report_settings(log: Log, brief: Brief, crews: list[Crew], threads: int) -> 
     settings, read = brief.settings, brief.record["input"]
     place = f"{read['contig']}:" if read["contig"] else ""
     log.say(f"arbores-ts {__version__} on {settings['data']}")
+    if brief.resumed_from not in (None, __version__):
+        log.say(
+            f"The run comes from version {brief.resumed_from}. It keeps its burn-in and thinning, "
+            "but its next samples may differ from those that version would have drawn."
+        )
     log.say(
         f"Input: {read['num_haplotypes']:,} haplotypes and {read['num_sites']:,} sites in "
         f"{place}{read['left']:,}-{read['right'] - 1:,}"

@@ -67,7 +67,7 @@ class _Job:
 
     def run(self, signals: Signals) -> None:
         world, settings = self._world, self._settings
-        self._loop.begin(self.brief.is_resumed)
+        self._loop.begin(self.brief.resumed_from is not None)
         world.union(0)
         signals.defer(lambda: world.raise_alarm(crew.ranks.start for crew in self._crews))
         chains = [runner.chain for runner in self._runners]

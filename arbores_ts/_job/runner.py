@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.splice import join_paths, slice_path
+from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._job.outbox import Outbox
 from arbores_ts._job.prepare import Brief
 from arbores_ts._outputs.checkpoint import Checkpoint
@@ -50,11 +51,14 @@ class Runner:
         sweeps = team.broadcast(None if checkpoint is None else checkpoint.sweeps)
         if sweeps is None:
             return False
-        spans, pieces = team.gather(self.chain.span(sweeps)), {}
+        spans = team.gather(self.chain.span(sweeps))
+        pieces: dict[int, Path | None] = {}
         if checkpoint is not None:
             self._trace = array("d", checkpoint.trace.ravel())
-            for rank, span in enumerate(spans):
-                pieces[rank] = None if span is None else slice_path(checkpoint.path, *span)
+            held = {rank: span for rank, span in enumerate(spans) if span is not None}
+            cuts = [checkpoint.path.left, *(right for _, right in held.values())]
+            pieces = dict.fromkeys(range(team.size))
+            pieces.update(zip(held, split_path(checkpoint.path, cuts), strict=True))
         self.chain.restore(team.exchange(pieces, [0])[0], sweeps)
         self._checkpointed = sweeps
         return True

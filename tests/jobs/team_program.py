@@ -6,7 +6,8 @@ import pytest
 
 from arbores_ts import InputError
 from arbores_ts._parallel import mpi
-from arbores_ts._parallel.launcher import join_job
+from arbores_ts._parallel.launcher import find_launch, join_job
+from arbores_ts._parallel.spread import lead
 
 LARGE = 2_000_000  # too large for MPI to buffer, so a send needs its receive
 
@@ -28,6 +29,21 @@ with join_job() as team:
     while not team.union(team.is_alarmed()):
         time.sleep(0.001)
     assert team.is_alarmed() == (rank == 0)
+
+
+def whose(item):
+    return 1 / item, find_launch().rank
+
+
+def share_out(spread):
+    assert spread(whose, range(1, 8)) == [(1 / (i + 1), i % size) for i in range(7)]
+    with pytest.raises(ZeroDivisionError):
+        spread(whose, [1, 1, 0])
+    return spread(abs, [-3])
+
+
+with join_job() as team:
+    assert lead(team, share_out) == (None if rank else [3])
 
 # The others are left with sends that nobody will receive, and receives that nobody will send.
 with pytest.raises(InputError, match="^only here$"), join_job() as team:

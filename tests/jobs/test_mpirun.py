@@ -9,6 +9,7 @@ import pytest
 from harness import OPTIONS, assert_same, command, errors, run, succeed
 
 import arbores_ts
+from arbores_ts._analysis.diagnostics import verdict
 
 NO_LIBRARY = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
 
@@ -26,9 +27,17 @@ def test_ranks_and_threads_do_not_change_the_samples(vcf, out, unbroken, ranks, 
         assert re.search(rf"waiting.*:( \d+%){{{ranks}}}\n", log)
 
 
+def test_the_ranks_reach_the_verdict_of_one_process(vcf, out):
+    output = succeed(command(vcf, out, 2, num_samples=41, quiet=True))
+    assert output == verdict(arbores_ts.load(out)) + "\n" and "R-hat" in output
+
+
 def test_more_ranks_than_blocks(vcf, out):
-    log = succeed(command(vcf, out, 5, block_size=40_000))
-    assert "stay idle" in log
+    harness.sample(vcf, out=out, block_size=40_000, num_samples=2)
+    log = succeed(command(vcf, out, 5, block_size=40_000, resume=True))
+    assert "stay idle" in log and "resumes after sweep 6" in log
+    assert_same(arbores_ts.load(out), harness.sample(vcf, block_size=40_000))
+    succeed(command(vcf, out, 3, block_size=40_000, overwrite=True))
     assert_same(arbores_ts.load(out), harness.sample(vcf, block_size=40_000))
 
 
@@ -80,6 +89,20 @@ main()
     (message,) = errors(output)
     assert "sample-000001.trees" in message and "--resume" in message
     assert_same(harness.sample(vcf, out=out, resume=True), unbroken)
+
+
+def test_ranks_with_no_home_fill_one_cache_at_once(vcf, tmp_path):
+    program = """
+import os, numpy as np
+from arbores_ts._core import path, splice
+splice._renumber(np.ones(1), np.empty(0, path.EVENT), np.zeros(1, np.int64))
+os.write(1, b"compiled\\n" if splice._renumber.stats.cache_misses else b"loaded\\n")
+"""
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(vcf / "below"))
+    nowhere["TMPDIR"] = str(tmp_path)
+    assert "compiled" in succeed(harness.python("-c", program, ranks=2), **nowhere)
+    assert succeed(harness.python("-c", program), **nowhere) == "loaded\n"
+    assert len(list(tmp_path.glob("arbores-ts-*/*"))) == 1
 
 
 def test_no_mpi_library_is_needed_without_a_launcher(vcf, out, unbroken):

@@ -1,6 +1,7 @@
 """Making, resuming and protecting a run folder."""
 
 import contextlib
+import dataclasses
 import gzip
 import json
 import resource
@@ -14,7 +15,9 @@ from harness import assert_same, contents, sample
 
 import arbores_ts
 from arbores_ts import ArboresError, InputError, InputWarning
+from arbores_ts._job import prepare, report
 from arbores_ts._outputs.stores import FolderStore
+from arbores_ts._parallel.plan import make_plan
 
 
 @contextlib.contextmanager
@@ -80,6 +83,28 @@ def test_resume_remembers_what_was_chosen_for_the_run(vcf, out):
     seed = sample(vcf, out=out, num_samples=1, **unset).settings["seed"]
     resumed = sample(vcf, out=out, resume=True, burn_in=None, thin=None, **unset)
     assert_same(resumed, sample(vcf, seed=seed, population_size=None))
+
+
+def test_a_release_with_other_defaults_continues_the_run_on_its_own_schedule(
+    vcf, out, monkeypatch, capsys
+):
+    def release(version, burn_in, thin, block_size):
+        def retuned(problem, **options):
+            plan = make_plan(problem, **options | {"block_size": block_size})
+            return dataclasses.replace(plan, burn_in=burn_in, thin=thin)
+
+        monkeypatch.setattr(prepare, "make_plan", retuned)
+        for module in (prepare, report):
+            monkeypatch.setattr(module, "__version__", version)
+
+    unset = dict.fromkeys(["burn_in", "thin", "block_size"])
+    release("1.0", 4, 2, 10_000)
+    first = list(sample(vcf, out=out, num_samples=2, **unset))
+    release("2.0", 9, 5, 25_000)
+    resumed = list(sample(vcf, out=out, num_samples=4, resume=True, progress=True, **unset))
+    assert resumed[:2] == first
+    assert [ts.metadata["sweep"] for ts in resumed] == [4, 6, 8, 10]
+    assert "comes from version 1.0" in capsys.readouterr().err
 
 
 def test_the_input_may_move_and_be_compressed(vcf, half, tmp_path, unbroken):

@@ -1,7 +1,9 @@
 """What each rank gets of the region, and each thread of the chains."""
 
+import gc
 import threading
 import time
+import tracemalloc
 
 import harness
 import msprime
@@ -38,6 +40,25 @@ def test_a_dense_region_is_shared_among_more_ranks():
     plan, _ = planned(dense, 1e-9, block_size=LENGTH // 200)
     bounds = plan.layout.cuts(0.0)[plan.layout.shares(8)]
     assert np.sum(bounds[1:] <= LENGTH // 4) >= 4
+
+
+def test_memory_does_not_grow_with_the_sweeps(vcf, out, unbroken, monkeypatch):
+    sweep, held = Chain.sweep, {}
+
+    def watched(chain):
+        if chain.sweeps in (50, 250):
+            gc.collect()
+            held[chain.sweeps] = tracemalloc.get_traced_memory()[0]
+        sweep(chain)
+
+    monkeypatch.setattr(Chain, "sweep", watched)
+    tracemalloc.start()
+    try:
+        last = harness.sample(vcf, out=out, burn_in=0, thin=10, num_samples=27)[-1]
+    finally:
+        tracemalloc.stop()
+    # Twenty samples and 200 states lie between the two readings.
+    assert held[250] - held[50] < 3 * last.nbytes
 
 
 def test_spare_threads_sweep_chains_side_by_side(vcf, out, monkeypatch):

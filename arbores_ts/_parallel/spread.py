@@ -1,0 +1,39 @@
+"""Lets rank 0 share out calls that do not depend on each other, while the other ranks serve."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from arbores_ts._parallel.team import Team
+
+Result = TypeVar("Result")
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+
+
+def lead(team: Team, work: Callable[[Map], Result]) -> Result | None:
+    """Collective. Rank 0 calls `work` with a `map` that uses the whole team; the rest get None."""
+    if team.rank:
+        while (task := team.broadcast(None)) is not None:
+            team.gather(_own_share(team, *task))
+        return None
+
+    def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        team.broadcast((function, items))
+        results: list[Any] = [None] * len(items)
+        for rank, share in enumerate(team.gather(_own_share(team, function, items))):
+            if isinstance(share, Exception):
+                raise share
+            results[rank :: team.size] = share
+        return results
+
+    result = work(spread)
+    team.broadcast(None)
+    return result
+
+
+def _own_share(
+    team: Team, function: Callable[[Any], Any], items: Sequence[Any]
+) -> list[Any] | Exception:
+    try:
+        return [function(item) for item in items[team.rank :: team.size]]
+    except Exception as error:  # whether it ends the job is for `work` to decide
+        return error
