@@ -231,10 +231,10 @@ def calibrate(feature: Feature, arguments: argparse.Namespace, folder: Path) -> 
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("features", nargs="*", help=f"by default all: {', '.join(FEATURES)}")
-    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--model", choices=["smc", "smc-prime"], default="smc-prime")
-    parser.add_argument("--burn-in", type=int, default=100)
-    parser.add_argument("--thin", type=int, default=20)
+    parser.add_argument("--burn-in", type=int, default=60)
+    parser.add_argument("--thin", type=int, default=8)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--control", action="store_true")
     arguments = parser.parse_args()

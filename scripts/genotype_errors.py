@@ -49,7 +49,7 @@ def with_genotypes(truth: tskit.TreeSequence, genotypes: np.ndarray) -> tskit.Tr
 
 def mean_trees(label: str, data: tskit.TreeSequence, options: dict[str, Any]) -> float:
     start = time.process_time()
-    posterior = arbores_ts.sample(data, **RATES, **options)
+    posterior = arbores_ts.sample(data, **RATES, **options, threads=1)
     trees, extra = np.array([(ts.num_trees, ts.num_mutations - ts.num_sites) for ts in posterior]).T
     early, late = (half.mean() for half in np.array_split(trees, 2))
     print(
@@ -65,7 +65,7 @@ def main() -> bool:
     parser.add_argument("--error-rate", type=float, default=0.001)
     parser.add_argument("--seed", type=int, default=12)
     parser.add_argument("--mutation-model", default="finite-sites")
-    parser.add_argument("--num-samples", type=int, default=100)
+    parser.add_argument("--num-samples", type=int, default=40)
     parser.add_argument("--burn-in", type=int)
     parser.add_argument("--thin", type=int)
     options = vars(parser.parse_args())
