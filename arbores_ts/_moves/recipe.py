@@ -22,24 +22,29 @@ from arbores_ts._moves.thread.bridge import GRAIN
 _GRAIN = (4.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
-_UNTHREADED = 0.3
+_UNTHREADED = 0.25
+_MOST_THREADS = 6.0
 
 
 def default_schedule(haplotypes: int) -> tuple[int, int]:
     """The burn-in and the thinning. A sweep threads a smaller share of a larger sample."""
     thin = min(max(round(1.4 * math.sqrt(haplotypes)), 4), 40)
-    return 30 * thin, thin
+    return 35 * thin, thin
 
 
 def default_mixture(haplotypes: int) -> Mixture:
-    """Half a sweep: two threads at each height, from a typical leaf's parent up to the root."""
+    """Half a sweep: threads at each height, from the leaves up to the root.
+
+    Young nodes mix slowest, so the threads at a height go as one over its square root.
+    """
     passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, FLIPS)]
     heights = 2.0 ** np.arange(1 - math.ceil(math.log2(haplotypes)), 2)
-    passes.append((LEAF, 0.0, 0.0, 1 / haplotypes))
-    passes.append((BRANCH, heights[0] / 16, heights[0], 1 / haplotypes))
+    lowest = min(max(0.4 * math.sqrt(haplotypes), 1.0), _MOST_THREADS) / haplotypes
+    passes += [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 16, heights[0], lowest)]
     for high in heights[1:]:
         lineages = 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
-        passes.append((BRANCH, high / 2, high, min(1.0, 2 / lineages)))
+        threads = min(1 / math.sqrt(high), _MOST_THREADS)
+        passes.append((BRANCH, high / 2, high, min(1.0, threads / lineages)))
     # The cuts and the silent events hem a node's time in, so they are drawn again in between.
     ending = (TIMES, SILENT_EVENTS, CUTS, TIMES, SILENT_EVENTS, CUTS, TIMES, CROSSING)
     passes += [(move, *_EVERY) for move in ending]
