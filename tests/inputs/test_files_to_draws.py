@@ -86,14 +86,6 @@ def test_awkward_records_come_back_and_missing_calls_are_imputed(tmp_path):
         assert ts.nodes_population[:5].tolist() == [0, 1, 1, 1, 1]
 
 
-@pytest.fixture
-def published(project_root):
-    folder = project_root.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the published data sets are not beside the project")
-    return folder
-
-
 @pytest.mark.parametrize(
     "name, individuals, contig, start, end",
     [

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-from pathlib import Path
 
 import msprime
 import numpy as np
@@ -13,7 +12,6 @@ from paper_runs import assert_fits, clades, sample, simulate, write_matrix
 from arbores_ts import InputError, InputWarning
 from arbores_ts._paper.commands import convert
 
-DATA = Path(__file__).resolve().parents[2].parent / "shared" / "data"
 POSITIONS, GENOTYPES = [2, 5, 9], [[1, 1, 0, 0], [0, 0, 1, 1], [0, 1, 1, 1]]
 #: ((0, 1), (2, 3)), until at site 7 leaf 1 is cut at time 0.5 and joins leaf 2.
 STATE = "4 0 2 4 1 3 5 1.0 2.0 3.0 1 1 2 0.5 4 1 4 0 2 3 5 1.5 2.0 3.0 7 -1 -1 -1.0e+00 \n"
@@ -113,11 +111,11 @@ def test_earlier_files_are_never_replaced(matrix):
         converted(matrix.with_name("chain.txt"), matrix, matrix)
 
 
-def test_the_c_programs_own_chain_converts_and_starts_a_run(tmp_path):
-    if not DATA.exists():
-        pytest.skip("the paper's data are not part of the project")
-    data = DATA / "paper_8x24.txt"
-    states = converted(DATA / "paper_8x24.chain.txt", data, tmp_path, "--population-size", "0.5")
+def test_the_c_programs_own_chain_converts_and_starts_a_run(published, tmp_path):
+    data = published / "paper_8x24.txt"
+    states = converted(
+        published / "paper_8x24.chain.txt", data, tmp_path, "--population-size", "0.5"
+    )
     positions, *rows = np.loadtxt(data, int)
     assert [len(clades(ts)) for ts in states] == [6] * 5
     assert states[0].at(1).tmrca(0, 4) == 2.5715196287e-02 / 2

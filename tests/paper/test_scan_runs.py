@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,7 +17,6 @@ from arbores_ts._moves.scan.bridge import BOTH, LEFT, RIGHT
 from arbores_ts._paper import passes
 from arbores_ts._paper.segments import IDLE, select_segments
 
-DATA = Path(__file__).resolve().parents[2].parent / "shared" / "data"
 POSITIONS, GENOTYPES = simulate()
 
 pytestmark = pytest.mark.filterwarnings("ignore:the data's diversity")
@@ -65,11 +63,13 @@ def test_the_scan_alone_changes_the_trees_and_each_sample_fits(matrix, model, br
     ("name", "rates", "fewest"),
     [("kreitman.txt", (0.013, 0.0035), 7), ("paper_8x24.txt", (0.0005, 0.0001), 5)],
 )
-def test_chains_on_the_papers_data_have_the_known_minimum_and_no_fewer(name, rates, fewest):
-    if not (DATA / name).exists():
-        pytest.skip("the paper's data are not part of the project")
-    positions, *rows = np.loadtxt(DATA / name, int)
-    posterior = sample(DATA / name, mutation_rate=rates[0], recombination_rate=rates[1], chains=4)
+def test_chains_on_the_papers_data_have_the_known_minimum_and_no_fewer(
+    published, name, rates, fewest
+):
+    positions, *rows = np.loadtxt(published / name, int)
+    posterior = sample(
+        published / name, mutation_rate=rates[0], recombination_rate=rates[1], chains=4
+    )
     assert posterior.trace["recombinations"].min(axis=1).tolist() == [fewest] * 4
     for ts in posterior:
         assert_fits(ts, positions, np.transpose(rows))
