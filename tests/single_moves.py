@@ -10,6 +10,7 @@ from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.recipe import default_mixture
 from arbores_ts._parallel.chain import Chain
+from arbores_ts._parallel.layout import Layout
 from arbores_ts._parallel.plan import make_plan
 from arbores_ts._parallel.team import Alone
 
@@ -41,12 +42,15 @@ PASSES = {
     "silent events": [(mix.SILENT_EVENTS, 0, 0, 0)],
     "breakpoint": [(mix.BREAKPOINTS, 0, 0, 0.8)] * 4,
     "crossing node time": [_FLIPS, (mix.CROSSING, 0, 0, 0)],
+    "wide thread": [_FLIPS, (mix.LEAF, 0, 0, 2)] + [(mix.BRANCH, 0.05, 1.5, 2)] * 2,
 }
 
 
 def make_move(name, scenario):
     """The move under a scenario's model. Every other replicate is cut into clamped blocks."""
     model, plan = scenario.model(), make_plan(scenario.problem(), block_size=8)
+    cuts = np.array([0.0, scenario.length]), np.array([0.0, 6.0]), np.arange(7.0)
+    short = dataclasses.replace(plan, layout=Layout(*cuts))
     grains = default_mixture(scenario.haplotypes).grains
     grains["nodes"], grains["atoms"] = 0.25, 0.7  # short windows, and not every atom on offer
     mixtures = [
@@ -65,10 +69,19 @@ def make_move(name, scenario):
         return join_paths(pieces)
 
     def across_blocks(path, sites, replicate):
-        own = dataclasses.replace(plan, model=model, mixture=mixtures[0])
+        own = dataclasses.replace(plan, model=model, mixture=mixtures[0], stride=1)
         chain = Chain(own, sites, Alone(), seed=replicate)
         chain.restore(path, 0)
         chain.sweep()
         return chain.path
 
-    return across_blocks if name == "crossing node time" else within_blocks
+    def wide_blocks(path, sites, replicate):
+        own = dataclasses.replace(short, model=model, mixture=mixtures[1], stride=2 + replicate % 3)
+        chain = Chain(own, sites, Alone(), seed=replicate)
+        chain.restore(path, 0)
+        chain._wide_phase(replicate)
+        return chain.path
+
+    return {"crossing node time": across_blocks, "wide thread": wide_blocks}.get(
+        name, within_blocks
+    )

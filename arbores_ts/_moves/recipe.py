@@ -51,6 +51,13 @@ def default_mixture(haplotypes: int) -> Mixture:
     return Mixture(np.array(passes, PASS), np.array([_GRAIN] * 2, GRAIN))
 
 
+def wide_mixture(mixture: Mixture) -> Mixture:
+    """Half of a mixture's threads, and nothing else: fewer ranks have work on wide blocks."""
+    passes = mixture.passes[np.isin(mixture.passes["move"], (FLIPS, LEAF, BRANCH))]
+    passes["share"] /= 2
+    return Mixture(passes, mixture.grains)
+
+
 def thread_effort(length: float) -> float:
     """The factor on the threads' shares that gives a block of this length a whole one's work."""
     return (1 / length - _UNTHREADED) / (1 - _UNTHREADED)

@@ -15,7 +15,7 @@ from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import join_paths, slice_path, split_path
 from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
-from arbores_ts._moves.recipe import repair_mixture, thread_effort, time_step
+from arbores_ts._moves.recipe import repair_mixture, thread_effort, time_step, wide_mixture
 from arbores_ts._moves.times.crossing import VOTE, retime, tally
 from arbores_ts._paper.passes import Scanner
 from arbores_ts._parallel.long_nodes import choose_parting, part_nodes
@@ -58,6 +58,7 @@ class Chain:
             plan.segments, sites, plan.model, team, self._workers
         )
         self._time_step = plan.segments and time_step()
+        self._wide_mixture = wide_mixture(plan.mixture)
 
     @property
     def counts(self) -> dict[str, tuple[int, int]]:
@@ -100,6 +101,8 @@ class Chain:
             else:
                 mixture = self._time_step or self.plan.mixture
                 self._phase(self._shift(self.sweeps, phase), key, self.plan.model, mixture)
+        if self.plan.stride > 1 and not self._scanner:
+            self._wide_phase(derive_key(self._key, self.sweeps, "wide"))
         self.sweeps += 1
 
     def totals(self) -> dict[str, float]:
@@ -162,6 +165,24 @@ class Chain:
             self._counts += counts
         if last > 0:
             self._move_crossing_nodes([votes for _, votes, _ in results], key)
+
+    def _wide_phase(self, key: int) -> None:
+        """Thread runs of short blocks as one, as no bridge can remove a node that spans its own."""
+        starts = self.plan.wide_blocks(derive_key(key, "offset"))
+        cuts, firsts = self._cuts[starts], starts.searchsorted(self._shares)
+        bounds = self._cuts[self._shares], cuts[firsts]
+        path = redistribute(self.team, self.path, *bounds)
+        if path is not None:
+            pieces = split_path(path, cuts[firsts[self.team.rank] : firsts[self.team.rank + 1] + 1])
+            model, mixture = self.plan.model, self._wide_mixture
+
+            def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
+                return update_block(pieces[i], self._sites_of(pieces[i]), model, mixture, 1.0, key)
+
+            results = self._workers.map(update, range(len(pieces)))
+            path = join_paths([piece for piece, _, _ in results])
+            self._counts += sum(counts for _, _, counts in results)
+        self.path = redistribute(self.team, path, *bounds[::-1])
 
     def _move_crossing_nodes(self, votes: list[np.ndarray], key: int) -> None:
         """Settle this rank's own nodes, and share the few sums that reach past its ends."""

@@ -28,9 +28,10 @@ class Plan:
     mixture: Mixture
     burn_in: int
     thin: int
-    #: The starting state is built under a more lenient model, on runs of this many blocks.
+    #: The starting state is built under this more lenient model.
     start_model: Model
-    start_stride: int
+    #: The blocks that make up one of the default length. Such a run is a *wide* block.
+    stride: int
     #: With segments, a sweep is the paper's: a pass of the scan bridge, and then the time step.
     segments: Segments | None = None
 
@@ -47,19 +48,18 @@ class Plan:
         """The most ranks that can have work at once."""
         return max(self.layout.num_blocks, self.segments.width if self.segments else 0)
 
-    def start_blocks(self) -> np.ndarray:
-        """The numbers of the cuts that the starting state is built between."""
-        runs = max(self.layout.num_blocks // self.start_stride, 1)
-        return np.append(np.arange(runs) * self.start_stride, self.layout.num_blocks)
+    def wide_blocks(self, offset: int = 0) -> np.ndarray:
+        """The numbers of the cuts that end wide blocks. Each goes to the rank of its first block."""
+        blocks = self.layout.num_blocks
+        inner = np.arange(1, blocks // self.stride) * self.stride + offset % self.stride
+        return np.concatenate([[0], inner, [blocks]])
 
     def reach(self, rank: int, size: int) -> tuple[int, int]:
         """The stretch whose sites a rank needs: its blocks, however shifted, and its segments."""
         spans = self.segments.spans(rank, size) if self.segments else []
         first, last = self.layout.shares(size)[rank : rank + 2]
         if first < last:
-            starts = self.start_blocks()
-            start_end = self.layout.cuts(0.0)[starts[starts.searchsorted(last)]]
-            end = max(self.layout.cuts(0.5)[last], start_end)
+            end = self.layout.cuts(0.5)[min(last + 2 * (self.stride - 1), self.layout.num_blocks)]
             spans.append((int(self.layout.cuts(-0.5)[first]), int(end)))
         lefts, rights = zip(*spans or [(self.right, self.right)], strict=True)
         return min(lefts), min(max(rights), self.right)

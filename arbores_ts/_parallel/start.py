@@ -39,7 +39,7 @@ def thread_haplotypes(
     progress: Callable[[float], None] | None,
 ) -> Path | None:
     """This rank's piece of a new state, between the unshifted cuts."""
-    starts, shares = plan.start_blocks(), plan.layout.shares(team.size)
+    starts, shares = plan.wide_blocks(), plan.layout.shares(team.size)
     all_cuts, firsts = plan.layout.cuts(0.0), starts.searchsorted(shares)
     cuts, count = all_cuts[starts].tolist(), len(starts) - 1
     mine = range(firsts[team.rank], firsts[team.rank + 1])
