@@ -23,7 +23,7 @@ def main(replicates: int = 20_000, seed: int = 1) -> bool:
                 f"{model:26} {name:19} moved {moved:4.0%}  z {scores[statistic]:+5.1f} {statistic}"
             )
     print(f"worst |z| {highest:.1f}")
-    return highest > LIMIT
+    return bool(highest > LIMIT)
 
 
 if __name__ == "__main__":

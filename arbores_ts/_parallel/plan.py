@@ -49,7 +49,7 @@ class Plan:
         return max(self.layout.num_blocks, self.segments.width if self.segments else 0)
 
     def wide_blocks(self, offset: int = 0) -> np.ndarray:
-        """The numbers of the cuts that end wide blocks. Each goes to the rank of its first block."""
+        """The numbers of the cuts that end wide blocks. A rank has those that start in its own."""
         blocks = self.layout.num_blocks
         inner = np.arange(1, blocks // self.stride) * self.stride + offset % self.stride
         return np.concatenate([[0], inner, [blocks]])

@@ -15,6 +15,7 @@ PLANTED = {
     "silent events": {"recombination": ((0, 0.075),)},
     "breakpoint": {"recombination": ((0, 0.04), (12, 0.08))},
     "crossing node time": {"mutation": ((0, 0.15),)},
+    "wide thread": {"recombination": ((0, 0.075),)},
 }
 
 
