@@ -5,6 +5,8 @@ genealogy has a uniform rank among those of the draws. The exit status is 1 if t
 variance of some statistic's ranks is over 4 standard errors from the uniform's.
 
 With --control the sampler is not told of the feature, which shows what the check can detect.
+With --unrestricted the data keep the histories that the likelihood leaves out, such as a third
+allele. That measures the model's error, not the sampler's.
 """
 
 import argparse
@@ -43,8 +45,6 @@ class Feature:
     missing: float = 0.0
     #: The chance that the stated ancestral allele is wrong; None if none is stated.
     ancestral_error: float | None = 0.0
-    #: Whether to keep simulations with a history that the finite-sites likelihood leaves out.
-    unrestricted: bool = False
 
 
 FEATURES = {
@@ -70,12 +70,11 @@ FEATURES = {
         mutation=((0, 1.25e-6),),
         recombination=((0, 1e-7),),
     ),
-    "jukes-cantor": Feature(
+    "high-diversity": Feature(
         {"mutation_model": "infinite-sites"},
         length=4000,
         mutation=((0, 2.5e-7),),
         recombination=((0, 5e-8),),
-        unrestricted=True,
     ),
 }
 
@@ -99,7 +98,7 @@ def is_modelled(truth: tskit.TreeSequence, called: np.ndarray) -> bool:
 
 
 def simulate(
-    feature: Feature, model: str, rng: np.random.Generator
+    feature: Feature, model: str, unrestricted: bool, rng: np.random.Generator
 ) -> tuple[tskit.TreeSequence, np.ndarray]:
     """The true genealogy, and for each base and haplotype whether it is called."""
     demography = msprime.Demography.isolated_model([SIZE])
@@ -119,7 +118,7 @@ def simulate(
             rate=rate_map(feature.mutation, feature.length),
             random_seed=rng.integers(1, 2**31),
         )
-        if feature.unrestricted or is_modelled(truth, called):
+        if unrestricted or is_modelled(truth, called):
             return truth, called
 
 
@@ -211,7 +210,7 @@ def calibrate(feature: Feature, arguments: argparse.Namespace, folder: Path) -> 
     ranks = defaultdict(list)
     for replicate in range(arguments.replicates):
         rng = np.random.default_rng([arguments.seed, replicate])
-        truth, called = simulate(feature, arguments.model, rng)
+        truth, called = simulate(feature, arguments.model, arguments.unrestricted, rng)
         data = write(folder / "data.vcf", vcf_rows(feature, truth, called, arguments.control, rng))
         seed = int(rng.integers(2**31))
         draws = arbores_ts.sample(data, **options, num_samples=DRAWS, seed=seed, threads=1)
@@ -233,10 +232,11 @@ def main() -> bool:
     parser.add_argument("features", nargs="*", help=f"by default all: {', '.join(FEATURES)}")
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--model", choices=["smc", "smc-prime"], default="smc-prime")
-    parser.add_argument("--burn-in", type=int, default=60)
-    parser.add_argument("--thin", type=int, default=8)
+    parser.add_argument("--burn-in", type=int, default=100)
+    parser.add_argument("--thin", type=int, default=20)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--control", action="store_true")
+    parser.add_argument("--unrestricted", action="store_true")
     arguments = parser.parse_args()
     if unknown := set(arguments.features) - set(FEATURES):
         parser.error(f"no feature {', '.join(unknown)}; choose from {', '.join(FEATURES)}")
