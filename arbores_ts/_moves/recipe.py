@@ -28,7 +28,7 @@ _MOST_THREADS = 6.0
 
 def default_schedule(haplotypes: int) -> tuple[int, int]:
     """The burn-in and the thinning. A sweep threads a smaller share of a larger sample."""
-    thin = min(max(round(1.4 * math.sqrt(haplotypes)), 4), 40)
+    thin = min(max(round(1.4 * math.sqrt(haplotypes)), 6), 40)
     return 35 * thin, thin
 
 
@@ -36,6 +36,7 @@ def default_mixture(haplotypes: int) -> Mixture:
     """Half a sweep: threads at each height, from the leaves up to the root.
 
     Young nodes mix slowest, so the threads at a height go as one over its square root.
+    In a small sample every height matters alike.
     """
     passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, FLIPS)]
     heights = 2.0 ** np.arange(1 - math.ceil(math.log2(haplotypes)), 2)
@@ -43,7 +44,7 @@ def default_mixture(haplotypes: int) -> Mixture:
     passes += [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 16, heights[0], lowest)]
     for high in heights[1:]:
         lineages = 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
-        threads = min(1 / math.sqrt(high), _MOST_THREADS)
+        threads = min(max(1 / math.sqrt(high), min(16 / haplotypes, 2.0)), _MOST_THREADS)
         passes.append((BRANCH, high / 2, high, min(1.0, threads / lineages)))
     # The cuts and the silent events hem a node's time in, so they are drawn again in between.
     ending = (TIMES, SILENT_EVENTS, CUTS, TIMES, SILENT_EVENTS, CUTS, TIMES, CROSSING)
