@@ -19,37 +19,38 @@ from arbores_ts._moves.mixture import (
 from arbores_ts._moves.thread.bridge import GRAIN
 
 # nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, eager
-_GRAIN = (4.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
+_GRAIN = (8.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
-_UNTHREADED = 0.25
+_UNTHREADED = 0.2
 _MOST_THREADS = 6.0
 
 
 def default_schedule(haplotypes: int) -> tuple[int, int]:
     """The burn-in and the thinning. A sweep threads a smaller share of a larger sample."""
-    thin = min(max(round(1.4 * math.sqrt(haplotypes)), 6), 40)
-    return 35 * thin, thin
+    thin = min(max(round(1.25 * math.sqrt(haplotypes)), 4), 40)
+    return 30 * thin, thin
 
 
 def default_mixture(haplotypes: int) -> Mixture:
     """Half a sweep: threads at each height, from the leaves up to the root.
 
     Young nodes mix slowest, so the threads at a height go as one over its square root.
-    In a small sample every height matters alike.
     """
+    root = math.sqrt(haplotypes)
     passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, FLIPS)]
-    heights = 2.0 ** np.arange(1 - math.ceil(math.log2(haplotypes)), 2)
-    lowest = min(max(0.4 * math.sqrt(haplotypes), 1.0), _MOST_THREADS) / haplotypes
-    passes += [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 16, heights[0], lowest)]
+    heights = 2.0 ** np.arange(min(1 - math.ceil(math.log2(haplotypes)), -4), 2)
+    lowest = min(max(0.4 * root, 2.0), _MOST_THREADS) / haplotypes
+    passes += [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 8, heights[0], lowest)]
     for high in heights[1:]:
         lineages = 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
-        threads = min(max(1 / math.sqrt(high), min(16 / haplotypes, 2.0)), _MOST_THREADS)
+        threads = min(1 / math.sqrt(high), 0.75 * root, _MOST_THREADS)
         passes.append((BRANCH, high / 2, high, min(1.0, threads / lineages)))
     # The cuts and the silent events hem a node's time in, so they are drawn again in between.
-    ending = (TIMES, SILENT_EVENTS, CUTS, TIMES, SILENT_EVENTS, CUTS, TIMES, CROSSING)
-    passes += [(move, *_EVERY) for move in ending]
-    return Mixture(np.array(passes, PASS), np.array([_GRAIN] * 2, GRAIN))
+    passes += [(move, *_EVERY) for move in (TIMES, SILENT_EVENTS, CUTS, TIMES, CROSSING)]
+    grains = np.array([_GRAIN] * 2, GRAIN)
+    grains["points"] = min(max(10 / root, 1.5), 4.0)  # few lineages offer few places to join
+    return Mixture(np.array(passes, PASS), grains)
 
 
 def wide_mixture(mixture: Mixture) -> Mixture:
@@ -84,7 +85,7 @@ def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
     """
     passes, grains = default_mixture(haplotypes)
     passes["share"], grains["eager"], grains["atoms"] = 1.0, 1.0, 1e6
-    grains["nodes"] *= 1 + stalled
+    grains["nodes"] = 4 * (1 + stalled)
     for knee in ("point_knee", "cut_knee"):
         grains[knee] /= 10 ** (stalled // 3 % 5)
     for height in ("low", "high"):
