@@ -19,7 +19,7 @@ from arbores_ts._moves.mixture import (
 from arbores_ts._moves.thread.bridge import GRAIN
 
 # nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, eager
-_GRAIN = (8.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
+_GRAIN = (12.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
 _UNTHREADED = 0.2
@@ -28,7 +28,7 @@ _MOST_THREADS = 6.0
 
 def default_schedule(haplotypes: int) -> tuple[int, int]:
     """The burn-in and the thinning. A sweep threads a smaller share of a larger sample."""
-    thin = min(max(round(1.25 * math.sqrt(haplotypes)), 4), 40)
+    thin = min(max(round(1.2 * math.sqrt(haplotypes)), 3), 40)
     return 30 * thin, thin
 
 
