@@ -28,7 +28,7 @@ _MOST_THREADS = 6.0
 
 def default_schedule(haplotypes: int) -> tuple[int, int]:
     """The burn-in and the thinning. A sweep threads a smaller share of a larger sample."""
-    thin = min(max(round(1.2 * math.sqrt(haplotypes)), 3), 40)
+    thin = max(round(4 * math.log(haplotypes) - 4), 4)
     return 30 * thin, thin
 
 
