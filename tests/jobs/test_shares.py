@@ -1,6 +1,7 @@
 """What each rank gets of the region, and each thread of the chains."""
 
 import gc
+import sys
 import threading
 import time
 import tracemalloc
@@ -48,6 +49,8 @@ def test_memory_does_not_grow_with_the_sweeps(vcf, out, unbroken, monkeypatch):
     def watched(chain):
         if chain.sweeps in (50, 250):
             gc.collect()
+            # Python's attribute cache keeps up to 4,096 of the names that numba looks up.
+            (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
             held[chain.sweeps] = tracemalloc.get_traced_memory()[0]
         sweep(chain)
 
