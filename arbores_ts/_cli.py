@@ -115,7 +115,6 @@ def sample(data: str, quiet: bool, **options: Any) -> None:
     INPUT is a VCF or BCF, a tree sequence, or an ARGweaver or C Arbores file. Under mpirun the
     same command gives the same samples.
     """
-    from arbores_ts._analysis.diagnostics import verdict
     from arbores_ts._job.log import plain_warnings
 
     try:
@@ -123,6 +122,8 @@ def sample(data: str, quiet: bool, **options: Any) -> None:
             posterior = _sampler.sample(data, progress=not quiet, **options)
     except Stopped as stop:  # click would print a blank line for it, on every rank
         raise _Unfinished(str(stop)) from None
+    from arbores_ts._analysis.diagnostics import verdict
+
     with join_job() as world:
         if text := lead(world, lambda spread: verdict(posterior, spread)):
             click.echo(text)

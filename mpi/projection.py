@@ -269,7 +269,7 @@ def main() -> None:
             start, _ = cluster.time(Chain.start)
             path = cluster.whole_path()
         else:
-            # Building it again would take longer than all the rest. Half the blocks wait at a time.
+            # Building it again would take longer than all the rest.
             cluster.restore(path)
             start = Step(2 * start.work / min(size, brief.plan.num_blocks), start.work)
         per_sweep, _ = cluster.time(sweep, options.repeats)

@@ -9,10 +9,11 @@ import tskit
 
 from arbores_ts._analysis import convergence
 from arbores_ts._analysis.estimates import Mixing
-from arbores_ts._analysis.fit import Spread, judge_fit, measure_fit
+from arbores_ts._analysis.fit import judge_fit, measure_fit
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior, _Draw
 from arbores_ts._errors import InputError
+from arbores_ts._parallel.spread import Spread
 
 LOCAL_QUANTITIES = ("tmrca", "branch_length", "pair_tmrca")
 POSITIONS = 40

@@ -6,23 +6,20 @@ predicts how diverse the data are, and how many of its sites were hit more than 
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import tskit
 
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._parallel.spread import Spread
 
 #: A misfit must be both beyond chance, in standard deviations, and large enough to matter.
 _DEVIATIONS = 4
 _RATIO = 1.15
 _RECURRENT_SHARE = 0.01
 _DRAWS = 4
-
-#: `map`, or a stand-in that shares the calls among ranks: what it is given must survive pickling.
-Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
 class Fit(NamedTuple):

@@ -15,9 +15,10 @@ from arbores_ts._moves.breakpoints import move_breakpoints
 from arbores_ts._moves.cuts import move_cuts, redraw_silent
 from arbores_ts._moves.thread.bridge import add_leaf, rethread
 from arbores_ts._moves.thread.loom import new_loom
-from arbores_ts._moves.times.crossing import CELLS, VOTE, cast_votes
+from arbores_ts._moves.times.crossing import cast_votes
 from arbores_ts._moves.times.local import move_times
 from arbores_ts._moves.times.survey import new_survey
+from arbores_ts._moves.times.tally import VOTE
 
 MOVES = (
     "leaf thread",
@@ -32,7 +33,8 @@ LEAF, BRANCH, TIMES, CUTS, BREAKPOINTS, CROSSING = range(len(MOVES))
 FLIPS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
 
 #: One pass along a block. A thread bridge takes `share` of the lineages at a height that is drawn
-#: log-uniformly from `low` to `high`. The breakpoint move takes `share` of the events.
+#: log-uniformly from `low` to `high`. The breakpoint move takes `share` of the events. The
+#: crossing move takes the nodes of fewer generations than `low` over a uniform draw, or all at 0.
 PASS = np.dtype([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
 
 
@@ -51,21 +53,24 @@ def update_block(
 
     Returns the new path, its votes on the crossing nodes, and each move's tried and accepted.
     """
-    rng, votes, room = np.empty(1, np.uint64), np.empty(CELLS, VOTE), 1
+    rng, common = np.empty(1, np.uint64), np.empty(1, np.uint64)
+    votes, room = np.empty(2 * len(path.times), VOTE), 1
     while True:
         block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
         loom, survey = new_loom(block, room), new_survey(block)
         counts, voted = np.zeros((len(MOVES), 2), np.int64), 0
         seed(rng, key, path.left + 1)
-        for this in mixture.passes:
+        for index, this in enumerate(mixture.passes):
             move, tried, accepted = this.move, 0, 0
+            seed(common, key, -1 - index)  # the same draws in every block
             if move == LEAF or move == BRANCH:
-                height = (
-                    this.low * (this.high / this.low) ** uniform(rng) if move == BRANCH else 0.0
-                )
+                height = 0.0
+                if move == BRANCH:
+                    height = this.low * (this.high / this.low) ** uniform(common)
                 grain, share = mixture.grains[move], this.share * effort
                 while share > 0:
-                    more = rethread(block, sites, model, loom, grain, height, min(share, 1.0), rng)
+                    part = min(share, 1.0)
+                    more = rethread(block, sites, model, loom, grain, height, part, common, rng)
                     tried, accepted, share = tried + more[0], accepted + more[1], share - 1
             elif move == TIMES:
                 tried, accepted = move_times(block, sites, model, survey, rng)
@@ -78,7 +83,8 @@ def update_block(
             elif move == SILENT_EVENTS:
                 redraw_silent(block, model, rng)
             elif path.left != model.left or path.right != model.right:
-                tried = voted = cast_votes(block, sites, model, survey, key, votes, rng)
+                oldest = this.low / uniform(common) if this.low else np.inf
+                tried = voted = cast_votes(block, sites, model, survey, key, oldest, votes, rng)
             if block.head[0].full:
                 break
             if tried:

@@ -22,7 +22,7 @@ from arbores_ts._moves.thread.bridge import GRAIN
 _GRAIN = (12.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
-_UNTHREADED = 0.2
+_UNTHREADED = 0.3
 _MOST_THREADS = 6.0
 
 
@@ -32,10 +32,12 @@ def default_schedule(haplotypes: int) -> tuple[int, int]:
     return 30 * thin, thin
 
 
-def default_mixture(haplotypes: int) -> Mixture:
+def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
     """Half a sweep: threads at each height, from the leaves up to the root.
 
-    Young nodes mix slowest, so the threads at a height go as one over its square root.
+    Young nodes mix slowest, so the threads at a height go as one over its square root. If
+    each block is at least so many morgans long, the crossing move favours nodes young enough to
+    span one. The others soon lie within a block.
     """
     root = math.sqrt(haplotypes)
     passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, FLIPS)]
@@ -47,7 +49,8 @@ def default_mixture(haplotypes: int) -> Mixture:
         threads = min(1 / math.sqrt(high), 0.75 * root, _MOST_THREADS)
         passes.append((BRANCH, high / 2, high, min(1.0, threads / lineages)))
     # The cuts and the silent events hem a node's time in, so they are drawn again in between.
-    passes += [(move, *_EVERY) for move in (TIMES, SILENT_EVENTS, CUTS, TIMES, CROSSING)]
+    passes += [(move, *_EVERY) for move in (TIMES, SILENT_EVENTS, CUTS, TIMES)]
+    passes.append((CROSSING, 1.5 / morgans if morgans else 0.0, 0.0, 1.0))
     grains = np.array([_GRAIN] * 2, GRAIN)
     grains["points"] = min(max(10 / root, 1.5), 4.0)  # few lineages offer few places to join
     return Mixture(np.array(passes, PASS), grains)

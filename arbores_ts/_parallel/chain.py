@@ -16,8 +16,9 @@ from arbores_ts._core.splice import join_paths, slice_path, split_path
 from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
 from arbores_ts._moves.recipe import repair_mixture, thread_effort, time_step, wide_mixture
-from arbores_ts._moves.times.crossing import VOTE, retime, tally
+from arbores_ts._moves.times.tally import VOTE, open_sums, retime
 from arbores_ts._paper.passes import Scanner
+from arbores_ts._parallel.ballot import pooled, votes_of_others
 from arbores_ts._parallel.long_nodes import choose_parting, part_nodes
 from arbores_ts._parallel.plan import START_RECURRENCE, Plan
 from arbores_ts._parallel.segment import Workers, derive_key, redistribute
@@ -27,12 +28,6 @@ from arbores_ts._parallel.team import Team
 _TOTALS = ("log_prior", "log_likelihood", "recombinations", "branch_area")
 #: Phases in a row that may fail to repair a site before the data are refused.
 _PATIENCE = 200
-_VOTE_BYTES = np.dtype((np.void, VOTE.itemsize))
-
-
-def _sorted_votes(votes: list[np.ndarray]) -> np.ndarray:
-    merged = np.concatenate([np.empty(0, _VOTE_BYTES), *(v.view(_VOTE_BYTES) for v in votes)])
-    return merged[merged.view(VOTE)["time"].argsort()].view(VOTE)
 
 
 class Chain:
@@ -107,7 +102,10 @@ class Chain:
 
     def totals(self) -> dict[str, float]:
         pieces = self._pieces()
-        mine = [path_totals(piece, self._sites_of(piece), self.plan.model) for piece in pieces]
+        mine = self._workers.map(
+            lambda i: path_totals(pieces[i], self._sites_of(pieces[i]), self.plan.model),
+            range(len(pieces)),
+        )
         rows = [row for rows in self.team.allgather(mine) for row in rows]
         return dict(zip(_TOTALS, map(math.fsum, zip(*rows, strict=True)), strict=True))
 
@@ -164,7 +162,7 @@ class Chain:
         for _, _, counts in results:
             self._counts += counts
         if last > 0:
-            self._move_crossing_nodes([votes for _, votes, _ in results], key)
+            self._move_crossing_nodes(pooled(votes for _, votes, _ in results), key)
 
     def _wide_phase(self, key: int) -> None:
         """Thread runs of short blocks as one, as no bridge can remove a node that spans its own."""
@@ -184,25 +182,14 @@ class Chain:
             self._counts += sum(counts for _, _, counts in results)
         self.path = redistribute(self.team, path, *bounds[::-1])
 
-    def _move_crossing_nodes(self, votes: list[np.ndarray], key: int) -> None:
-        """Settle this rank's own nodes, and share the few sums that reach past its ends."""
-        mine = _sorted_votes(votes)
-        sums, old, new = tally(mine, key)
+    def _move_crossing_nodes(self, votes: np.ndarray, key: int) -> None:
+        path, own = self.path, len(votes)
         if self.team.size > 1:
-            if self.path is not None and len(sums):
-                last_tree = slice_path(self.path, self.path.right, self.path.right)
-                at_ends = {*self.path.times.tolist(), *last_tree.times.tolist()}
-                sums = sums[[time in at_ends for time in sums["time"].tolist()]]
-            # As bytes: a thousand small structured arrays would be slow to pickle.
-            shared = np.frombuffer(b"".join(self.team.allgather(sums.tobytes())), VOTE)
-            _, more_old, more_new = tally(_sorted_votes([shared]), key)
-            old, new = np.concatenate([old, more_old]), np.concatenate([new, more_new])
-            order = old.argsort()
-            old, new = old[order], new[order]
-        if self.path is not None and len(old):
-            moved = set(old.tolist())
-            self._counts[CROSSING, 1] += sum(time in moved for time in mine["time"].tolist())
-            self.path = retime(self.path, self.plan.model, old, new)
+            ends = (path.left - self.plan.left, path.right - self.plan.left) if path else (0, 0)
+            votes = pooled([votes, votes_of_others(self.team, open_sums(votes, *ends))])
+        if path is not None and own:
+            self.path, moved = retime(path, self.plan.model, votes, own, key)
+            self._counts[CROSSING, 1] += moved
 
     def _misfits(self) -> list[int]:
         """For each block that has one, the first site that its trees cannot explain."""

@@ -12,7 +12,7 @@ from arbores_ts._core.model import Model
 
 #: A default block's genetic length, as the recombinations on a lineage of one coalescent unit.
 #: Young nodes are long and there are more of them in a large sample, so it grows with the sample.
-_SHORTEST = 48
+_SHORTEST = 64
 #: Blocks shorter than this many bases would leave no room between their end trees.
 _FEWEST_BASES = 8
 

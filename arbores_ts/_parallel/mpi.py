@@ -21,7 +21,7 @@ from arbores_ts._parallel.team import Team, Traffic, World
 _DATA, _FAILURE, _ALARM = range(3)
 #: A wait polls for this long. It then sleeps for a share of the time already waited, so that
 #: sleeping adds at most that share to the wait, and a long wait costs almost no CPU.
-_SPIN_SECONDS, _SLEEP_SHARE, _LONGEST_SLEEP = 3e-4, 1 / 32, 5e-3
+_SPIN_SECONDS, _SLEEP_SHARE, _LONGEST_SLEEP = 2e-2, 1 / 32, 5e-3
 #: How long a failed rank waits for the others to stop before it aborts the job.
 _GRACE_SECONDS = 30.0
 

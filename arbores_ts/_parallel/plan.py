@@ -93,7 +93,9 @@ def make_plan(
         lenient = lenient._replace(recurrence=START_RECURRENCE)
     default_blocks = np.diff(exact.rates["position"]) @ default_density(exact, haplotypes)
     stride = int(np.ceil(layout.num_blocks / max(default_blocks, 1)))
-    mixture, schedule = recipe.default_mixture(haplotypes), recipe.default_schedule(haplotypes)
+    morgans = np.diff(np.interp(layout.cuts(0.0), exact.rates["position"], exact.rates["genetic"]))
+    mixture = recipe.default_mixture(haplotypes, float(morgans.min()))
+    schedule = recipe.default_schedule(haplotypes)
     plan = Plan(exact, haplotypes, layout, mixture, *schedule, lenient, stride)
     if moves != "scan":
         return plan

@@ -1,15 +1,16 @@
 """Lets rank 0 share out calls that do not depend on each other, while the other ranks serve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from arbores_ts._parallel.team import Team
 
 Result = TypeVar("Result")
-Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+#: `map`, or a stand-in that shares the calls among ranks: what it is given must survive pickling.
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
-def lead(team: Team, work: Callable[[Map], Result]) -> Result | None:
+def lead(team: Team, work: Callable[[Spread], Result]) -> Result | None:
     """Collective. Rank 0 calls `work` with a `map` that uses the whole team; the rest get None."""
     if team.rank:
         while (task := team.broadcast(None)) is not None:

@@ -1,7 +1,8 @@
 """The starting state: thread the haplotypes in one at a time, on all ranks at once.
 
 Each haplotype is threaded freely through every other block, and then through the blocks between,
-where it must meet its places in the boundary trees. So the state has no seams.
+where it must meet its places in the boundary trees. So the state has no seams. The blocks between
+stay one haplotype behind, so that all have work at once.
 """
 
 from collections.abc import Callable
@@ -68,18 +69,18 @@ def thread_haplotypes(
                 "check the rates and the population size, or try another --seed"
             )
 
+    free, between = [i for i in mine if i % 2 == 0], [i for i in mine if i % 2]
     for leaf in range(1, plan.num_haplotypes):
-        goals.update({i: np.zeros(4) for i in mine})
-        workers.map(grow, [i for i in mine if i % 2 == 0])
+        goals.update({i: np.zeros(4) for i in free})
+        workers.map(grow, free + between if leaf > 1 else free)
         outgoing = {rank: goals[own] for rank, _, own in borders if own % 2 == 0}
         received = team.exchange(outgoing, [rank for rank, _, own in borders if own % 2])
         goals.update({other: received[rank] for rank, other, own in borders if own % 2})
-        between = [i for i in mine if i % 2]
         for i in between:
-            goals[i][:2] = goals[i - 1][2:]
-            goals[i][2:] = goals[i + 1][:2] if i + 1 < count else 0.0
-        workers.map(grow, between)
+            ahead = goals[i + 1][:2] if i + 1 < count else np.zeros(2)
+            goals[i] = np.concatenate([goals[i - 1][2:], ahead])
         if progress is not None:
             progress(((leaf + 1) / plan.num_haplotypes) ** 2)
+    workers.map(grow, between)
     path = _rename_leaves(join_paths(list(paths.values())), order) if mine else None
     return redistribute(team, path, all_cuts[starts[firsts]], all_cuts[shares])

@@ -45,7 +45,8 @@ def sample(data, **changes):
 def arguments(data, out, **changes):
     words = ["sample", str(data), "--out", str(out)]
     for name, value in (OPTIONS | changes).items():
-        words += ["--" + name.replace("_", "-"), *([] if value is True else [str(value)])]
+        if value is not None:
+            words += ["--" + name.replace("_", "-"), *([] if value is True else [str(value)])]
     return words
 
 

@@ -2,10 +2,13 @@
 
 import time
 
+import numpy as np
 import pytest
 
 from arbores_ts import InputError
+from arbores_ts._moves.times.tally import VOTE
 from arbores_ts._parallel import mpi
+from arbores_ts._parallel.ballot import votes_of_others
 from arbores_ts._parallel.launcher import find_launch, join_job
 from arbores_ts._parallel.spread import lead
 
@@ -29,6 +32,15 @@ with join_job() as team:
     while not team.union(team.is_alarmed()):
         time.sleep(0.001)
     assert team.is_alarmed() == (rank == 0)
+
+# A vote reaches every rank that holds its node, once, and no other rank.
+with join_job() as team:
+    holders = {1.0: range(size), 2.0: range(1, 4), 3.0: range(size - 2, size)}
+    own = np.array([(node, rank, 0, 0) for node in holders if rank in holders[node]], VOTE)
+    heard = votes_of_others(team, own)
+    assert sorted(heard[["time", "ends"]].tolist()) == [
+        (node, other) for node in own["time"] for other in holders[node] if other != rank
+    ]
 
 
 def whose(item):

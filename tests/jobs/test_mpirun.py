@@ -27,6 +27,17 @@ def test_ranks_and_threads_do_not_change_the_samples(vcf, out, unbroken, ranks, 
         assert re.search(rf"waiting.*:( \d+%){{{ranks}}}\n", log)
 
 
+@pytest.mark.parametrize("block_size", [50_000, None])
+def test_a_region_of_several_default_blocks_on_any_ranks(tmp_path, out, block_size):
+    """Short blocks are then threaded in several runs, and those change hands too."""
+    long = tmp_path / "long.vcf"
+    long.write_text(harness.simulate(length=1_000_000).as_vcf())
+    expected = harness.sample(long, block_size=block_size)
+    for ranks in (3, 5):
+        succeed(command(long, out, ranks, block_size=block_size, overwrite=True))
+        assert_same(arbores_ts.load(out), expected)
+
+
 def test_the_ranks_reach_the_verdict_of_one_process(vcf, out):
     output = succeed(command(vcf, out, 2, num_samples=41, quiet=True))
     assert output == verdict(arbores_ts.load(out)) + "\n" and "R-hat" in output

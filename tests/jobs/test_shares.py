@@ -75,4 +75,4 @@ def test_spare_threads_sweep_chains_side_by_side(vcf, out, monkeypatch):
 
     monkeypatch.setattr(Chain, "sweep", watched)
     harness.assert_same(harness.sample(vcf, threads=2, out=out, **options), expected)
-    assert len(threads - {threading.get_ident()}) == 2
+    assert len(threads) == 2

@@ -96,25 +96,29 @@ def rethread(
     grain: Record,
     height: float,
     share: float,
+    common: np.ndarray,
     rng: np.ndarray,
 ) -> tuple[int, int]:
     """Pass along the block, and thread this share of the lineages that cross a height.
 
-    Windows start on a random grid, and wherever an event adds a lineage. Returns the numbers of
-    bridges tried and accepted.
+    Windows start on a random grid, and wherever an event adds a lineage. Both kinds are sampled
+    systematically, from offsets that `common` gives to every block, which keeps the blocks' work
+    level. Returns the numbers of bridges tried and accepted.
     """
     head, window, tree, lineages = block.head[0], loom.window[0], block.tree, loom.lineages
     span = _set_height(window, model, grain, head.leaves, height)
     copy_tree(block.first, tree, block.order)
     window.fresh = done = tried = accepted = 0
-    left, right = head.left, _window_end(model, head, head.left, uniform(rng) * span)
+    left, right = head.left, _window_end(model, head, head.left, uniform(common) * span)
+    due_on_grid, due_at_events = uniform(common), uniform(common)
     while left < head.right:
         count = 0
         for i in range(2 * list_times(tree, height, block.order, block.times) + 1):
             if tree[block.order[i]].time <= height:
                 lineages[count] = block.order[i]
                 count += 1
-        picks = min(int(share * count + uniform(rng)), count) if count > 1 else 0
+        due_on_grid += share * count if count > 1 else 0.0
+        picks, due_on_grid = min(int(due_on_grid), count), due_on_grid % 1
         while not head.full:
             if picks > 0:
                 chosen = below(rng, count)
@@ -125,10 +129,12 @@ def rethread(
             elif done < head.events and block.events[done].position <= right:
                 event = block.events[done]
                 adds = not is_silent(event) and tree[event.dead].time < height < event.time
-                if not (adds and event.position < head.right and uniform(rng) < share):
+                due_at_events += share if adds and event.position < head.right else 0.0
+                if due_at_events < 1:
                     apply(tree, event)
                     done += 1
                     continue
+                due_at_events %= 1
                 window.lineage, window.start = event.node, TURNOVER
                 end = _window_end(model, head, event.position, span)
                 _set_window(window, model, grain, span, event.position, end)

@@ -1,21 +1,24 @@
-"""Move the nodes that lie in several blocks, with a log ratio summed over those blocks.
+"""Move the nodes that lie in several blocks, with their densities summed over those blocks.
 
-Every block derives the same priority, proposal and threshold for a node from its time and the
-round's key. Time is cut into cells, and a proposal stays in its cell. A block votes for a node only
-if it outranks every other crossing node of its cell there, and its parents and children. The nodes
-that win all their blocks share no term of the density, so they can move at once.
+Every block derives the same priority and the same ladder of times for a node, from its time and the
+round's key. A block votes on the ladder if the node outranks its crossing parents and children
+there. A node that all its blocks vote on takes a rung in proportion to the density.
+
+Two such nodes may still share a factor exp(-m), where m is the lesser of their times, as one's
+lineage passed the other by. That factor is traded for a wall at m plus an exponential draw, which
+neither may cross. The nodes are then independent, so they all move at once.
 """
 
 import math
 
 import numpy as np
 
-from arbores_ts._core.block import Block, load_block, store_block
-from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.block import Block
+from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import float_bits
-from arbores_ts._core.model import Model
-from arbores_ts._core.path import NULL, Path
-from arbores_ts._core.rng import exponential, seed, uniform
+from arbores_ts._core.model import Model, time_of
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import exponential, seed
 from arbores_ts._core.sites import Sites
 from arbores_ts._moves.times.survey import (
     Survey,
@@ -25,28 +28,82 @@ from arbores_ts._moves.times.survey import (
     log_density,
     take_survey,
 )
-
-#: A vote of one or more blocks on a node. `gain` is the log ratio in fixed point, so that a sum is
-#: the same in any order. `ends` counts the node's ends that the blocks hold, and `links` is their
-#: boundaries at which it continues, the left ones negative: all have voted at 2 and 0.
-VOTE = np.dtype([("time", "f8"), ("gain", "i8"), ("ends", "i8"), ("links", "i8")])
-CELLS = 64
-_UNIT = 2.0**32
-_VETO = -1e4
-
-
-@inline
-def _cell(time: float, offset: float) -> int:
-    return min(max(int(math.log(time) + offset + CELLS - 8), 0), CELLS - 1)
+from arbores_ts._moves.times.tally import RUNGS, UNIT, VETO, lot
 
 
 @kernel
-def _lot(dice: np.ndarray, key: int, time: float) -> tuple[float, float, float]:
-    """A node's priority, proposed time, and the log ratio that the blocks' terms must exceed."""
-    seed(dice, key, float_bits(time))
-    priority, width = uniform(dice), math.exp(-3 * uniform(dice) ** 2)
-    step = width * (uniform(dice) - 0.5)
-    return priority, time * math.exp(step), -exponential(dice) - step
+def _list_winners(
+    block: Block, model: Model, survey: Survey, key: int, ceiling: float, dice: np.ndarray
+) -> int:
+    """Write the nodes that the block votes on into `block.order`, and return their number."""
+    lives, priorities, count = survey.lives, block.partials, 0
+    for leaf in range(block.head[0].leaves):
+        priorities[leaf, 0] = 0.0
+    for node in survey.nodes:
+        if node == NULL:
+            break
+        before, after = crosses(block, model, survey, node)
+        stands = (before or after) and lives[node].time < ceiling
+        priorities[node, 0] = lot(dice, key, lives[node].time)[0] if stands else 0.0
+    for node in survey.nodes:
+        if node == NULL:
+            break
+        wins, tie = priorities[node, 0] > 0, lives[node].ties
+        while wins and tie != NULL:
+            wins = priorities[survey.ties[tie].node, 0] < priorities[node, 0]
+            tie = survey.ties[tie].next
+        block.order[count] = node
+        count += wins
+    return count
+
+
+@inline
+def _shared_cut(block: Block, model: Model, survey: Survey, one: Record, other: Record) -> float:
+    """Where the lineage starts that gives two lives a shared factor in this block; -1 if none."""
+    birth, death = max(one.birth, other.birth), min(one.death, other.death)
+    if birth == NULL:
+        return 0.0 if block.head[0].left == model.left else -1.0
+    return survey.cuts[birth] if birth < death or (birth == death and model.prime) else -1.0
+
+
+@kernel
+def _weigh_rungs(
+    block: Block,
+    model: Model,
+    survey: Survey,
+    node: int,
+    winners: int,
+    key: int,
+    ceiling: float,
+    vote: Record,
+    dice: np.ndarray,
+) -> None:
+    life, times, logs = survey.lives[node], block.partials[:, 1], block.partials[:, 2]
+    _, own, spacing = lot(dice, key, life.time)
+    for rung in range(RUNGS):
+        times[rung], logs[rung] = life.time * math.exp(spacing * (rung - own)), 0.0
+    low, high = bounds(survey, node)
+    high = min(high, ceiling)
+    for i in range(winners):
+        other = survey.lives[block.order[i]]
+        cut = _shared_cut(block, model, survey, life, other)
+        if cut < 0 or block.order[i] == node:
+            continue
+        seed(dice, key, float_bits(life.time) ^ float_bits(other.time))
+        wall = max(min(life.time, other.time), cut) + exponential(dice)
+        low, high = (low, min(high, wall)) if life.time < wall else (max(low, wall), high)
+        for rung in range(RUNGS):
+            logs[rung] += max(min(times[rung], other.time), cut)
+    best = -np.inf
+    for rung in range(RUNGS):
+        if low < times[rung] < high:
+            logs[rung] += log_density(block, model, survey, node, times[rung])
+            best = max(best, logs[rung])
+        else:
+            logs[rung] = -np.inf
+    for rung in range(RUNGS):
+        scaled = (logs[rung] - best) * UNIT
+        vote.logs[rung] = round(scaled) if scaled > VETO else VETO
 
 
 @kernel
@@ -56,100 +113,23 @@ def cast_votes(
     model: Model,
     survey: Survey,
     key: int,
+    oldest: float,
     votes: np.ndarray,
     rng: np.ndarray,
 ) -> int:
-    """Write the block's votes, at most CELLS of them, and return their number."""
+    """Vote on nodes of less than this age, and return their number: under two for each leaf."""
     take_survey(block, sites, model, survey, rng)
-    head, lives, priorities = block.head[0], survey.lives, block.partials
-    seed(rng, key, 0)
-    offset = uniform(rng)
-    for cell in range(CELLS):
-        priorities[cell, 1] = 0.0
-    for leaf in range(head.leaves):
-        priorities[leaf, 0] = 0.0
+    head, ceiling = block.head[0], time_of(model.epochs, oldest) if oldest < np.inf else np.inf
+    winners, count = _list_winners(block, model, survey, key, ceiling, rng), 0
     for node in survey.nodes:
-        if node == NULL:
+        if count == winners:
             break
-        before, after = crosses(block, model, survey, node)
-        priorities[node, 0] = _lot(rng, key, lives[node].time)[0] if before or after else 0.0
-        cell = _cell(lives[node].time, offset)
-        priorities[cell, 1] = max(priorities[cell, 1], priorities[node, 0])
-    count = 0
-    for node in survey.nodes:
-        if node == NULL:
-            break
-        old, tie = lives[node].time, lives[node].ties
-        wins = 0 < priorities[node, 0] == priorities[_cell(old, offset), 1]
-        while wins and tie != NULL:
-            wins = priorities[survey.ties[tie].node, 0] < priorities[node, 0]
-            tie = survey.ties[tie].next
-        if wins and count < CELLS:
-            time, gain = _lot(rng, key, old)[1], _VETO
-            low, high = bounds(survey, node)
-            if low < time < high and _cell(time, offset) == _cell(old, offset):
-                gain = log_density(block, model, survey, node, time)
-                gain -= log_density(block, model, survey, node, old)
+        if node == block.order[count]:
             before, after = crosses(block, model, survey, node)
             vote = votes[count]
-            count += 1
-            vote.time, vote.gain, vote.ends = old, 0, 2 - before - after
+            vote.time, vote.ends = survey.lives[node].time, 2 - before - after
             vote.links = (head.right - model.left) * after - (head.left - model.left) * before
-            if abs(gain) < -_VETO:
-                vote.gain = round(gain * _UNIT)
-            else:
-                vote.ends += 4  # never complete
+            _weigh_rungs(block, model, survey, node, winners, key, ceiling, vote, rng)
+            count += 1
         advance(survey, node)
     return count
-
-
-@entry
-def tally(votes: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Add up votes that are sorted by time.
-
-    Returns the sums that are not complete, and the old and new times of the nodes that move.
-    """
-    dice = np.empty(1, np.uint64)
-    sums, old, new = np.empty(len(votes), VOTE), np.empty(len(votes)), np.empty(len(votes))
-    open_, moves, i = 0, 0, 0
-    while i < len(votes):
-        sums[open_] = votes[i]
-        total = sums[open_]
-        i += 1
-        while i < len(votes) and votes[i].time == total.time:
-            total.gain += votes[i].gain
-            total.ends += votes[i].ends
-            total.links += votes[i].links
-            i += 1
-        if total.ends != 2 or total.links != 0:
-            open_ += 1
-            continue
-        _, time, threshold = _lot(dice, key, total.time)
-        if total.gain / _UNIT > threshold:
-            old[moves], new[moves] = total.time, time
-            moves += 1
-    return sums[:open_], old[:moves], new[:moves]
-
-
-@inline
-def _looked_up(time: float, old: np.ndarray, new: np.ndarray) -> float:
-    low, high = 0, len(old) - 1
-    while low < high:
-        middle = (low + high) >> 1
-        if old[middle] < time:
-            low = middle + 1
-        else:
-            high = middle
-    return new[low] if old[low] == time else time
-
-
-@entry
-def retime(path: Path, model: Model, old: np.ndarray, new: np.ndarray) -> Path:
-    """The path with new times in place of old ones, which ascend and are at least one."""
-    leaves = len(path.times) + 1
-    block = load_block(path, model, leaves, 0, 1)
-    for node in range(leaves, 2 * leaves - 1):
-        block.first[node].time = _looked_up(block.first[node].time, old, new)
-    for i in range(len(path.events)):
-        block.events[i].time = _looked_up(block.events[i].time, old, new)
-    return store_block(block)
