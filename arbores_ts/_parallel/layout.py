@@ -1,7 +1,7 @@
 """Where the region is cut into blocks, and which rank holds which.
 
-The cuts depend on the data and the rates, never on the number of ranks. Blocks are equal in genetic
-length, so a stretch without recombination is never cut. Each phase shifts the inner cuts.
+The cuts depend on the data and the rates, never on the number of ranks. Blocks are nearly equal in
+genetic length, and a stretch without recombination is never cut. Each phase shifts the inner cuts.
 """
 
 from dataclasses import dataclass
@@ -65,6 +65,19 @@ def default_density(model: Model, haplotypes: int) -> np.ndarray:
     return np.minimum(genetic / max(_SHORTEST, haplotypes), 1 / (50 * haplotypes))
 
 
+def _levelled(
+    positions: np.ndarray, distances: np.ndarray, blocks: int, sites: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Shorten blocks a little where sites are dense, as trees there are tall and cost more."""
+    marks = np.linspace(0, blocks, 4 * blocks + 1)
+    edges = np.interp(marks, distances, positions)
+    counts = np.diff(np.searchsorted(sites, edges)) + 1
+    reached = np.cumsum([0, *np.clip((counts / counts.mean()) ** 0.8, 0.8, 1.25)])
+    finer = np.union1d(positions, edges)
+    before = np.interp(finer, positions, distances)
+    return finer, np.interp(before, marks, reached * (blocks / reached[-1]))
+
+
 def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: int | None) -> Layout:
     positions, rates = model.rates["position"].astype(np.float64), model.rates["recombination"][:-1]
     lengths = np.diff(positions)
@@ -78,8 +91,10 @@ def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: in
         blocks = int(np.ceil(lengths.sum() / block_size))
         blocks = max(min(blocks, int(lengths.sum()) // _FEWEST_BASES), 1)
     distances = np.concatenate([[0], np.cumsum(lengths)]) * (blocks / (lengths.sum() or 1))
+    if block_size is None and blocks > 1:
+        positions, distances = _levelled(positions, distances, blocks, sites)
     cuts = _cuts(positions, distances, blocks, 0.0)
     # A site costs about a third of what an event does.
-    events = np.interp(cuts, positions, model.rates["genetic"]) * typical_scale(model)
+    events = np.interp(cuts, model.rates["position"], model.rates["genetic"]) * typical_scale(model)
     costs = events * 2 * np.log(2 * haplotypes) + np.searchsorted(sites, cuts) / 3
     return Layout(positions, distances, costs + np.arange(blocks + 1))

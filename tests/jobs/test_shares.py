@@ -76,3 +76,9 @@ def test_spare_threads_sweep_chains_side_by_side(vcf, out, monkeypatch):
     monkeypatch.setattr(Chain, "sweep", watched)
     harness.assert_same(harness.sample(vcf, threads=2, out=out, **options), expected)
     assert len(threads) == 2
+
+
+def test_default_blocks_are_shorter_where_sites_are_dense_but_not_by_much():
+    dense = msprime.RateMap(position=[0, LENGTH // 2, LENGTH], rate=[1e-7, 2e-9])
+    lengths = np.diff(planned(dense, 1e-8)[0].layout.cuts(0.0))
+    assert len(lengths) >= 8 and 1.3 < lengths[-1] / lengths[0] < 1.6
