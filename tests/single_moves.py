@@ -46,6 +46,19 @@ PASSES = {
 }
 
 
+def sweeps(plan, count):
+    """The move that makes this many whole sweeps of a plan."""
+
+    def move(path, sites, replicate):
+        chain = Chain(plan, sites, Alone(), seed=replicate)
+        chain.restore(path, 0)
+        for _ in range(count):
+            chain.sweep()
+        return chain.path
+
+    return move
+
+
 def make_move(name, scenario):
     """The move under a scenario's model. Every other replicate is cut into clamped blocks."""
     model, plan = scenario.model(), make_plan(scenario.problem(), block_size=8)
@@ -68,12 +81,7 @@ def make_move(name, scenario):
             pieces.append(mix.update_block(piece, own, model, mixture, 1.0, replicate)[0])
         return join_paths(pieces)
 
-    def across_blocks(path, sites, replicate):
-        own = dataclasses.replace(plan, model=model, mixture=mixtures[0], stride=1)
-        chain = Chain(own, sites, Alone(), seed=replicate)
-        chain.restore(path, 0)
-        chain.sweep()
-        return chain.path
+    across_blocks = sweeps(dataclasses.replace(plan, model=model, mixture=mixtures[0], stride=1), 1)
 
     def wide_blocks(path, sites, replicate):
         own = dataclasses.replace(short, model=model, mixture=mixtures[1], stride=2 + replicate % 3)

@@ -5,11 +5,10 @@ import dataclasses
 import pytest
 from invariance import LIMIT, shifts, worst
 from simulation import Scenario
+from single_moves import sweeps
 
 from arbores_ts._moves import mixture as mix
-from arbores_ts._parallel.chain import Chain
 from arbores_ts._parallel.plan import make_plan
-from arbores_ts._parallel.team import Alone
 
 
 @pytest.mark.parametrize(("prime", "oldest"), [(True, 0.3), (False, 0.0)])
@@ -24,12 +23,5 @@ def test_nodes_that_move_together_keep_the_posterior(prime, oldest):
     mixture = plan.mixture._replace(passes=passes)
     plan = dataclasses.replace(plan, model=scenario.model(), mixture=mixture, stride=1)
 
-    def move(path, sites, replicate):
-        chain = Chain(plan, sites, Alone(), seed=replicate)
-        chain.restore(path, 0)
-        for _ in range(8):
-            chain.sweep()
-        return chain.path
-
-    scores, moved = shifts(scenario, move, 4000)
+    scores, moved = shifts(scenario, sweeps(plan, 8), 4000)
     assert moved > 0.9 and worst(scores) < LIMIT, scores

@@ -7,11 +7,10 @@ import pytest
 from api_runs import assert_sound, simulated, states
 from invariance import LIMIT, shifts, worst
 from simulation import Scenario
+from single_moves import sweeps
 
 import arbores_ts
-from arbores_ts._parallel.chain import Chain
 from arbores_ts._parallel.plan import make_plan
-from arbores_ts._parallel.team import Alone
 
 RATES = {"population_size": 1e4, "mutation_rate": 2e-8, "recombination_rate": 1e-8}
 
@@ -32,13 +31,6 @@ def test_a_sweep_leaves_the_posterior_of_seventy_haplotypes_invariant():
     scenario = Scenario(haplotypes=70, length=16, recombination=((0, 0.03),))
     plan = dataclasses.replace(make_plan(scenario.problem()), model=scenario.model())
 
-    def sweeps(path, sites, replicate):
-        chain = Chain(plan, sites, Alone(), seed=replicate)
-        chain.restore(path, 0)
-        for _ in range(3):
-            chain.sweep()
-        return chain.path
-
-    scores, moved = shifts(scenario, sweeps, 300)
+    scores, moved = shifts(scenario, sweeps(plan, 3), 300)
     assert moved == 1
     assert worst(scores) < LIMIT, scores
