@@ -31,13 +31,13 @@ from simulate import RATES
 
 from arbores_ts._analysis.diagnostics import verdict
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._chain.chain import Chain
 from arbores_ts._core.sites import Sites, slice_sites
 from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._job.prepare import Brief, prepare
-from arbores_ts._outputs.checkpoint import Checkpoint
-from arbores_ts._outputs.stores import FolderStore
-from arbores_ts._parallel.chain import Chain
 from arbores_ts._parallel.team import Team, Traffic
+from arbores_ts._run.checkpoint import Checkpoint
+from arbores_ts._run.stores import FolderStore
 from arbores_ts._sampler import sample
 from arbores_ts._settings import Settings
 

@@ -19,7 +19,7 @@ import numpy as np
 import tskit
 from scoring import score
 
-SIZE, MUTATION, RECOMBINATION = 10_000, 1.25e-8, 1e-8
+SIZE, DATED_MUTATION, RECOMBINATION = 10_000, 1.25e-8, 1e-8
 #: Haplotypes, length and seed.
 WORKLOADS = {"n8": (8, 1_000_000, 11), "n50": (50, 1_000_000, 12), "n200": (200, 250_000, 13)}
 SINGER_DRAWS = 200
@@ -35,7 +35,7 @@ def simulate(haplotypes, length, seed):
         population_size=SIZE,
         random_seed=seed,
     )
-    ts = msprime.sim_mutations(ts, MUTATION, random_seed=seed)
+    ts = msprime.sim_mutations(ts, DATED_MUTATION, random_seed=seed)
     repeated = np.bincount(ts.mutations_site) > 1
     return ts.delete_sites(np.flatnonzero(repeated | (ts.sites_position == 0)))
 
@@ -50,7 +50,7 @@ class Arbores:
         return [
             *(sys.executable, "-m", "arbores_ts", "sample", vcf, "--out", folder / "run"),
             *("--region", f"1:1-{length - 1}", "--ancestral", "ref", "--population-size", SIZE),
-            *("--mutation-rate", MUTATION, "--recombination-rate", RECOMBINATION),
+            *("--mutation-rate", DATED_MUTATION, "--recombination-rate", RECOMBINATION),
             *("--threads", 1, "--seed", seed, *self.options),
         ]
 
@@ -67,7 +67,7 @@ class Singer:
     def command(self, vcf, length, folder, seed):
         return [
             *(self.program, "-input", vcf.with_suffix(""), "-output", folder / "draw"),
-            *("-Ne", SIZE, "-m", MUTATION, "-r", RECOMBINATION, "-start", 0, "-end", length),
+            *("-Ne", SIZE, "-m", DATED_MUTATION, "-r", RECOMBINATION, "-start", 0, "-end", length),
             *("-polar", 0.99, "-n", SINGER_DRAWS, "-thin", 20, "-seed", seed),
         ]
 

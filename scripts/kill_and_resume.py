@@ -15,7 +15,7 @@ from pathlib import Path
 
 import arbores_ts
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "jobs"))
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 import harness  # noqa: E402
 
 RUN = {"chains": 2, "burn_in": 60, "thin": 3, "block_size": 25_000}

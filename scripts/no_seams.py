@@ -14,7 +14,7 @@ from pathlib import Path
 from arbores_ts import InputWarning
 from arbores_ts._parallel.launcher import is_first_process, join_job
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "jobs"))
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "chain"))
 import seams  # noqa: E402
 
 

@@ -14,8 +14,8 @@ from paper_data import add_data_arguments, with_data
 
 import arbores_ts
 from arbores_ts._analysis.listings import as_text
-from arbores_ts._paper import figures
-from arbores_ts._paper.summaries import minimum_tmrca, most_probable_structure, tree_ends
+from arbores_ts._analysis.paper import figures
+from arbores_ts._analysis.paper.summaries import minimum_tmrca, most_probable_structure, tree_ends
 
 CHAINS, THIN = 4, 10
 LABELS = {"scan": "Scan alone", "auto": "Default moves"}

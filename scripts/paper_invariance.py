@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 TESTS = Path(__file__).resolve().parent.parent / "tests"
-sys.path[:0] = [str(TESTS), str(TESTS / "paper")]
+sys.path[:0] = [str(TESTS), str(TESTS / "moves" / "scan")]
 
 from invariance import LIMIT, shifts, worst  # noqa: E402
 from scan_moves import SCENARIOS, make_move  # noqa: E402

@@ -16,15 +16,16 @@ import numpy as np
 from paper_data import add_data_arguments, with_data
 
 from arbores_ts._analysis.estimates import estimate
+from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.plan import make_plan
+from arbores_ts._chain.scan.passes import Scanner
+from arbores_ts._chain.scan.segments import select_segments
 from arbores_ts._core.sites import make_sites
 from arbores_ts._core.splice import split_path
 from arbores_ts._inputs import read_problem
-from arbores_ts._paper.passes import Scanner
-from arbores_ts._paper.segments import select_segments
-from arbores_ts._parallel.chain import Chain
-from arbores_ts._parallel.plan import make_plan
-from arbores_ts._parallel.segment import Workers, derive_key
 from arbores_ts._parallel.team import Alone
+from arbores_ts._parallel.threads import Workers
 
 CHAINS, POSITIONS = 4, 10
 #: Haplotypes, and mutations per recombination. The more of those, the better parsimony does.

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import harness
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -23,3 +24,21 @@ def published():
     if not os.environ.get("ARBORES_TS_DATA"):
         pytest.skip("ARBORES_TS_DATA does not name a folder of the published data sets")
     return Path(os.environ["ARBORES_TS_DATA"])
+
+
+@pytest.fixture(scope="session")
+def vcf(tmp_path_factory):
+    file = tmp_path_factory.mktemp("input") / "small.vcf"
+    file.write_text(harness.simulate().as_vcf())
+    return file
+
+
+@pytest.fixture(scope="session")
+def unbroken(vcf):
+    """The run on one thread and in memory, which every other way to run it must reproduce."""
+    return harness.sample(vcf)
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "run"

@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 from simulation import Scenario
 
+from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.layout import Layout
+from arbores_ts._chain.plan import make_plan
 from arbores_ts._core.sites import view_sites
 from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.recipe import default_mixture
-from arbores_ts._parallel.chain import Chain
-from arbores_ts._parallel.layout import Layout
-from arbores_ts._parallel.plan import make_plan
 from arbores_ts._parallel.team import Alone
 
 SCENARIOS = {
@@ -33,16 +33,16 @@ SCENARIOS = {
     ),
 }
 
-_FLIPS = (mix.FLIPS, 0, 0, 0)
+_MUTATIONS = (mix.MUTATIONS, 0, 0, 0)
 PASSES = {
-    "leaf thread": [_FLIPS] + [(mix.LEAF, 0, 0, 1)] * 2,
-    "branch thread": [_FLIPS] + [(mix.BRANCH, 0.05, 1.5, 1)] * 4,
-    "node time": [_FLIPS, (mix.TIMES, 0, 0, 0)] * 2,
+    "leaf thread": [_MUTATIONS] + [(mix.LEAF, 0, 0, 1)] * 2,
+    "branch thread": [_MUTATIONS] + [(mix.BRANCH, 0.05, 1.5, 1)] * 4,
+    "node time": [_MUTATIONS, (mix.TIMES, 0, 0, 0)] * 2,
     "cut time": [(mix.CUTS, 0, 0, 0)] * 4,
     "silent events": [(mix.SILENT_EVENTS, 0, 0, 0)],
     "breakpoint": [(mix.BREAKPOINTS, 0, 0, 0.8)] * 4,
-    "crossing node time": [_FLIPS, (mix.CROSSING, 0, 0, 0)],
-    "wide thread": [_FLIPS, (mix.LEAF, 0, 0, 2)] + [(mix.BRANCH, 0.05, 1.5, 2)] * 2,
+    "crossing node time": [_MUTATIONS, (mix.CROSSING, 0, 0, 0)],
+    "wide thread": [_MUTATIONS, (mix.LEAF, 0, 0, 2)] + [(mix.BRANCH, 0.05, 1.5, 2)] * 2,
 }
 
 

@@ -14,9 +14,9 @@ import numpy as np
 import tskit
 from numpy.typing import ArrayLike
 
-from arbores_ts._analysis import folder
 from arbores_ts._analysis.estimates import Summary, check_level, estimate
 from arbores_ts._errors import InputError
+from arbores_ts._run import reading
 
 
 class _Draw(NamedTuple):
@@ -24,7 +24,7 @@ class _Draw(NamedTuple):
     source: Path | tskit.TreeSequence
 
     def read(self) -> tskit.TreeSequence:
-        return folder.read_sample(self.source) if isinstance(self.source, Path) else self.source
+        return reading.read_sample(self.source) if isinstance(self.source, Path) else self.source
 
 
 class _Chain(NamedTuple):
@@ -197,12 +197,12 @@ class Posterior:
 def load(directory: str | os.PathLike[str]) -> Posterior:
     """Open the run in `directory`. If it is still going, this gives the draws saved so far."""
     path = Path(directory).absolute()
-    record = folder.read_settings(Path(directory))
+    record = reading.read_settings(Path(directory))
     chains = []
-    for k, place in enumerate(folder.chain_folders(path, record["settings"].get("chains", 1))):
-        draws = [_Draw(*item) for item in folder.list_samples(place).items()]
-        chains.append(_Chain(k, draws, folder.read_trace(place)))
-    rates = folder.read_rates(path)
+    for k, place in enumerate(reading.chain_folders(path, record["settings"].get("chains", 1))):
+        draws = [_Draw(*item) for item in reading.list_samples(place).items()]
+        chains.append(_Chain(k, draws, reading.read_trace(place)))
+    rates = reading.read_rates(path)
     return Posterior(chains, _Run(path, record["settings"], record["input"], rates))
 
 

@@ -17,18 +17,20 @@ EDIT_FIELDS = [
 ]
 EDIT = np.dtype(EDIT_FIELDS)
 #: A mutation of the site at `position`, somewhere on the branch above `node`.
-FLIP = np.dtype([("position", "i8"), ("node", "i8")])
+MUTATION = np.dtype([("position", "i8"), ("node", "i8")])
 #: `full` is set when an array has proved too short. The work is then void, and is done again with
 #: more room and the same random numbers, so the result never depends on the room.
-HEAD = np.dtype([(f, "i8") for f in ("left", "right", "leaves", "events", "flips", "free", "full")])
+HEAD = np.dtype(
+    [(f, "i8") for f in ("left", "right", "leaves", "events", "mutations", "free", "full")]
+)
 
 
 class Block(NamedTuple):
-    #: One HEAD: the span, and how much of `events`, `flips` and `free` is in use.
+    #: One HEAD: the span, and how much of `events`, `mutations` and `free` is in use.
     head: np.ndarray
     first: np.ndarray
     events: np.ndarray
-    flips: np.ndarray
+    mutations: np.ndarray
     #: For each site, the allele at the root.
     root_alleles: np.ndarray
     #: A stack of unused node numbers.
@@ -40,7 +42,7 @@ class Block(NamedTuple):
     labels: np.ndarray
     partials: np.ndarray
     spare_events: np.ndarray
-    spare_flips: np.ndarray
+    spare_mutations: np.ndarray
 
 
 @inline
@@ -61,13 +63,13 @@ def load_block(path: Path, model: Model, leaves: int, sites: int, room: int) -> 
     """Unpack a path. `leaves` may exceed the path's, to leave numbers for those still to come."""
     present = len(path.times) + 1
     max_events = (2 * len(path.events) + 2 * leaves + 64) * room
-    max_flips = (2 * sites + leaves + 16) * room
+    max_mutations = (2 * sites + leaves + 16) * room
     capacity = 2 * leaves + max_events
     block = Block(
         np.empty(1, HEAD),
         new_tree(capacity),
         np.empty(max_events, EDIT),
-        np.empty(max_flips, FLIP),
+        np.empty(max_mutations, MUTATION),
         np.empty(sites, np.int64),
         np.empty(capacity, np.int64),
         new_tree(capacity),
@@ -76,7 +78,7 @@ def load_block(path: Path, model: Model, leaves: int, sites: int, room: int) -> 
         np.empty(capacity, np.int64),
         np.empty((capacity, 4), np.float64),
         np.empty(max_events, EDIT),
-        np.empty(max_flips, FLIP),
+        np.empty(max_mutations, MUTATION),
     )
     _unpack(path, model, block, leaves, present)
     return block
@@ -103,7 +105,7 @@ def _unpack(path: Path, model: Model, block: Block, leaves: int, present: int) -
         place(event, model, event.position)
         event.age = age_of(model.epochs, event.time)
     head.left, head.right, head.leaves = path.left, path.right, leaves
-    head.events, head.flips, head.full = len(path.events), 0, 0
+    head.events, head.mutations, head.full = len(path.events), 0, 0
     head.free = len(block.free) - (used + leaves - present)
     for i in range(head.free):
         block.free[i] = len(block.free) - 1 - i

@@ -6,7 +6,7 @@ import numpy as np
 
 from arbores_ts._core.block import load_block
 from arbores_ts._core.jit import entry, inline
-from arbores_ts._core.likelihood import draw_flips
+from arbores_ts._core.likelihood import draw_mutations
 from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL, Path
 from arbores_ts._core.rng import seed, uniform
@@ -16,7 +16,7 @@ from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, 
 #: `below` names the branch in a way that holds across pieces of a path: it is the time of the node
 #: under it, or -1 - leaf for a leaf. A site's first record has infinite age, and gives the allele
 #: at the root. The others follow oldest first, each with the allele that it leads to.
-MUTATION = np.dtype([("position", "i8"), ("below", "f8"), ("age", "f8"), ("allele", "i8")])
+DATED_MUTATION = np.dtype([("position", "i8"), ("below", "f8"), ("age", "f8"), ("allele", "i8")])
 
 
 class Genealogy(NamedTuple):
@@ -47,18 +47,18 @@ def find_branch(tree: np.ndarray, order: np.ndarray, name: float) -> int:
 
 
 @entry
-def draw_mutations(path: Path, sites: Sites, model: Model, key: int) -> np.ndarray:
-    """MUTATION records for the sites of a path's span, from their conditional distribution."""
+def draw_dated_mutations(path: Path, sites: Sites, model: Model, key: int) -> np.ndarray:
+    """DATED_MUTATION records for the sites of a path's span, drawn given its trees."""
     rng, room = np.empty(1, np.uint64), 1
     while True:
         block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
         seed(rng, key, 0)
-        draw_flips(block, sites, model, rng)
+        draw_mutations(block, sites, model, rng)
         if not block.head[0].full:
             break
         room *= 2
-    head, tree, flips = block.head[0], block.tree, block.flips
-    records = np.empty(len(sites.table) + head.flips, MUTATION)
+    head, tree, mutations = block.head[0], block.tree, block.mutations
+    records = np.empty(len(sites.table) + head.mutations, DATED_MUTATION)
     copy_tree(block.first, tree, block.order)
     done = first = 0
     for s in range(len(sites.table)):
@@ -66,19 +66,19 @@ def draw_mutations(path: Path, sites: Sites, model: Model, key: int) -> np.ndarr
         while done < head.events and block.events[done].position <= position:
             apply(tree, block.events[done])
             done += 1
-        while last < head.flips and flips[last].position == position:
+        while last < head.mutations and mutations[last].position == position:
             last += 1
         seed(rng, key, position + 1)
         for i in range(first - 1, last):
             node, age, allele = root_of(tree), np.inf, block.root_alleles[s]
             if i >= first:
-                node = flips[i].node
+                node = mutations[i].node
                 bottom, top = tree[node].age, tree[tree[node].parent].age
                 age = bottom + uniform(rng) * (top - bottom)
                 above = node
                 while above != TOP:
                     for j in range(first, last):
-                        allele ^= flips[j].node == above
+                        allele ^= mutations[j].node == above
                     above = tree[above].parent
             slot = s + i + 1
             while slot > s + first and records[slot - 1].age < age:

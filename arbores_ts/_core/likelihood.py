@@ -25,15 +25,15 @@ MUTATED = 2
 
 
 @inline
-def _flipped(partials: np.ndarray, node: int, allele: int, recurrence: float) -> float:
+def _after_mutation(partials: np.ndarray, node: int, allele: int, recurrence: float) -> float:
     """The weight under a node with this allele, given a mutation on the node's own branch."""
     return partials[node, allele] + recurrence * partials[node, MUTATED + allele]
 
 
 @inline
-def _mutated(partials: np.ndarray, node: int, allele: int, flip: float, recurrence: float) -> float:
+def _mutated(partials: np.ndarray, node: int, allele: int, mean: float, recurrence: float) -> float:
     """The weight of one or more mutations on or under a branch that has this allele at its top."""
-    return partials[node, MUTATED + allele] + flip * _flipped(
+    return partials[node, MUTATED + allele] + mean * _after_mutation(
         partials, node, 1 - allele, recurrence
     )
 
@@ -58,14 +58,14 @@ def prune(
             partials[u, 0], partials[u, 1] = calls[u] != 1, calls[u] != 0
             partials[u, MUTATED] = partials[u, MUTATED + 1] = 0.0
             continue
-        left_flip, right_flip = (
+        left_mean, right_mean = (
             rate * (node.age - tree[left].age),
             rate * (node.age - tree[right].age),
         )
         total = 0.0
         for allele in range(2):
-            a = _mutated(partials, left, allele, left_flip, recurrence)
-            b = _mutated(partials, right, allele, right_flip, recurrence)
+            a = _mutated(partials, left, allele, left_mean, recurrence)
+            b = _mutated(partials, right, allele, right_mean, recurrence)
             clean = partials[left, allele] * partials[right, allele]
             mutated = a * partials[right, allele] + b * (partials[left, allele] + recurrence * a)
             partials[u, allele], partials[u, MUTATED + allele] = clean, mutated
@@ -138,15 +138,15 @@ def _descend(
                 stack[size] = 2 * child + allele
                 size += 1
                 continue
-            if head.flips == len(block.flips):
+            if head.mutations == len(block.mutations):
                 head.full = 1
                 return
-            block.flips[head.flips].position = site.position
-            block.flips[head.flips].node = child
-            head.flips += 1
+            block.mutations[head.mutations].position = site.position
+            block.mutations[head.mutations].node = child
+            head.mutations += 1
             other = 1 - allele
             if (
-                uniform(rng) * _flipped(partials, child, other, recurrence)
+                uniform(rng) * _after_mutation(partials, child, other, recurrence)
                 >= partials[child, other]
             ):
                 stack[size] = 2 * child + other
@@ -154,7 +154,7 @@ def _descend(
 
 
 @kernel
-def draw_flips(block: Block, sites: Sites, model: Model, rng: np.ndarray) -> None:
+def draw_mutations(block: Block, sites: Sites, model: Model, rng: np.ndarray) -> None:
     """Draw the block's mutations and root alleles given its trees: a Gibbs step.
 
     Each site has its own stream of random numbers, so its draw does not depend on the block.
@@ -165,7 +165,7 @@ def draw_flips(block: Block, sites: Sites, model: Model, rng: np.ndarray) -> Non
     count, done, key = list_nodes(tree, order), 0, np.int64(rng[0])
     # While haplotypes are still being added, a derived allele may be all that has been seen.
     growing = count < 2 * head.leaves - 1
-    head.flips = 0
+    head.mutations = 0
     for s in range(len(sites.table)):
         site, before = sites.table[s], done
         while done < head.events and block.events[done].position <= site.position:

@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable
 
 from arbores_ts._job.log import Log
-from arbores_ts._job.outbox import Outbox
 from arbores_ts._job.report import Meter, report_work
 from arbores_ts._job.runner import Runner
-from arbores_ts._outputs.stores import FolderStore, MemoryStore
-from arbores_ts._parallel.segment import Workers
+from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+from arbores_ts._run.stores import FolderStore, MemoryStore
 
 #: What any one rank can ask of its whole team after a sweep.
 _FLUSH, _CHECKPOINT, _STOP = 1, 2, 4
@@ -39,13 +39,13 @@ class Loop:
         self,
         team: Team,
         runners: list[Runner],
-        outbox: Outbox,
+        queue: SampleQueue,
         store: FolderStore | MemoryStore,
         log: Log,
         abreast: int,
     ) -> None:
         """Up to `abreast` chains are swept at once, which only a team of one rank can do."""
-        self._team, self._runners, self._outbox = team, runners, outbox
+        self._team, self._runners, self._queue = team, runners, queue
         self._store, self._log = store, log
         self._flush, self._traces = _Chore(5.0), _Chore(1.0)
         self._abreast, self._workers, self._is_brief = abreast, Workers(abreast), True
@@ -58,8 +58,8 @@ class Loop:
                 log.say(f"Chain {runner.index} resumes after sweep {runner.chain.sweeps:,}")
                 continue
             self._start(runner)
-            runner.record(self._outbox)
-            self._flush.do(self._outbox.flush)
+            runner.record(self._queue)
+            self._flush.do(self._queue.flush)
             if isinstance(store, FolderStore):
                 runner.save_checkpoint(store)
 
@@ -91,7 +91,7 @@ class Loop:
                     if interval >= 60:  # a job that is killed never gets to its closing report
                         report_work(self._log, self._team.gather(meter.read()))
                 elif asked & _FLUSH:
-                    self._flush.do(self._outbox.flush)
+                    self._flush.do(self._queue.flush)
                 if self._traces.is_due:
                     self._traces.do(self._save_traces)
                 progress.update(done, swept[0].stage)
@@ -106,9 +106,9 @@ class Loop:
         self._workers.map(lambda i: swept[i].chain.sweep(), range(len(swept)))
         self._is_brief = time.perf_counter() - start < _BRIEF_SWEEP * len(swept)
         for runner in swept:
-            runner.record(self._outbox)
-            if self._outbox.is_full:
-                self._flush.do(self._outbox.flush)
+            runner.record(self._queue)
+            if self._queue.is_full:
+                self._flush.do(self._queue.flush)
         return swept
 
     def _save_traces(self) -> None:
@@ -117,7 +117,7 @@ class Loop:
                 self._store.save_trace(runner.index, runner.trace)
 
     def _save_all(self) -> None:
-        self._flush.do(self._outbox.flush)
+        self._flush.do(self._queue.flush)
         self._traces.do(self._save_traces)
         if isinstance(self._store, FolderStore):
             for runner in self._runners:

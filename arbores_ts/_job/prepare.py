@@ -15,16 +15,16 @@ import numpy as np
 import tskit
 
 from arbores_ts import __version__
-from arbores_ts._analysis.folder import FORMAT_VERSION, read_sample
+from arbores_ts._chain.plan import Plan, make_plan
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, make_sites
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._inputs import read_problem
-from arbores_ts._outputs import identity
-from arbores_ts._outputs.folder import RunFolder, before_sampling
-from arbores_ts._outputs.tables import SampleBuilder
-from arbores_ts._parallel.plan import Plan, make_plan
 from arbores_ts._problem import Problem
+from arbores_ts._run import identity
+from arbores_ts._run.folder import RunFolder, before_sampling
+from arbores_ts._run.reading import FORMAT_VERSION, read_sample
+from arbores_ts._run.tables import SampleBuilder
 from arbores_ts._settings import PLAN_OPTIONS, READER_OPTIONS, Settings
 
 
@@ -69,7 +69,7 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         settings = replace(settings, population_size=problem.summary["population_size"])
     init = None
     if start is not None:
-        from arbores_ts._paper.init import path_from_tree_sequence
+        from arbores_ts._chain.init import path_from_tree_sequence
 
         init = path_from_tree_sequence(start, plan, seed)
 

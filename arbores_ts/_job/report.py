@@ -6,13 +6,13 @@ import time
 from typing import Any
 
 from arbores_ts import __version__
+from arbores_ts._chain.chain import Chain
 from arbores_ts._core.sites import Sites
 from arbores_ts._job.log import Log, duration
 from arbores_ts._job.prepare import Brief
-from arbores_ts._outputs.folder import RunFolder
-from arbores_ts._parallel.chain import Chain
-from arbores_ts._parallel.crews import Crew
+from arbores_ts._parallel.groups import Group
 from arbores_ts._parallel.team import Traffic
+from arbores_ts._run.folder import RunFolder
 from arbores_ts._settings import Settings
 
 
@@ -40,7 +40,7 @@ class Meter:
         }
 
 
-def report_settings(log: Log, brief: Brief, crews: list[Crew], threads: int) -> None:
+def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -> None:
     if not log.enabled:
         return
     settings, read = brief.settings, brief.record["input"]
@@ -66,8 +66,8 @@ def report_settings(log: Log, brief: Brief, crews: list[Crew], threads: int) -> 
         if value is not None and value is not False and name not in ("data", "threads")
     }
     log.say("Settings: " + " ".join(f"{name}={value}" for name, value in shown.items()))
-    ranks = crews[-1].ranks.stop
-    teams = f" in {len(crews)} teams; progress is that of the first" if len(crews) > 1 else ""
+    ranks = groups[-1].ranks.stop
+    teams = f" in {len(groups)} teams; progress is that of the first" if len(groups) > 1 else ""
     log.say(
         f"Work: {_count(brief.plan.num_blocks, 'block')} on {_count(ranks, 'rank')} of "
         f"{_count(threads, 'thread')}{teams}"

@@ -13,16 +13,16 @@ from arbores_ts._job import report
 from arbores_ts._job.compiling import announce_compiling
 from arbores_ts._job.log import Log
 from arbores_ts._job.loop import Loop
-from arbores_ts._job.outbox import Outbox
 from arbores_ts._job.prepare import Brief, prepare
 from arbores_ts._job.runner import Runner
+from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._job.signals import Signals, catch_signals
-from arbores_ts._outputs.folder import RunFolder, claim
-from arbores_ts._outputs.identity import identify
-from arbores_ts._outputs.stores import FolderStore, MemoryStore
-from arbores_ts._parallel.crews import Crew, form_crews
+from arbores_ts._parallel.groups import Group, form_groups
 from arbores_ts._parallel.launcher import default_threads, join_job
 from arbores_ts._parallel.team import World
+from arbores_ts._run.folder import RunFolder, claim
+from arbores_ts._run.identity import identify
+from arbores_ts._run.stores import FolderStore, MemoryStore
 from arbores_ts._settings import Settings
 
 
@@ -48,28 +48,28 @@ def run(settings: Settings, progress: bool) -> Posterior:
 class _Job:
     def __init__(self, world: World, settings: Settings, folder: RunFolder | None, log: Log):
         self._world, self._settings, self._folder, self._log = world, settings, folder, log
-        self.brief, self._crews, self._sites = _share_input(world, settings, folder)
+        self.brief, self._groups, self._sites = _share_input(world, settings, folder)
         self.store: FolderStore | MemoryStore = MemoryStore()
         if settings.out is not None:
             identity = identify(self.brief.record)
             self.store = FolderStore(Path(settings.out), identity, settings.compress)
         threads = settings.threads or 1
-        report.report_settings(log, self.brief, self._crews, threads)
-        crew = next(crew for crew in self._crews if world.rank in crew.ranks)
-        team = world.subteam(crew.ranks)
+        report.report_settings(log, self.brief, self._groups, threads)
+        group = next(group for group in self._groups if world.rank in group.ranks)
+        team = world.subteam(group.ranks)
         self._runners = [
-            Runner(self.brief, self._sites, team, index, threads) for index in crew.chains
+            Runner(self.brief, self._sites, team, index, threads) for index in group.chains
         ]
-        outbox = Outbox(team, self.brief.builder, self.store)
+        queue = SampleQueue(team, self.brief.builder, self.store)
         # Threads for which a chain has no blocks go to other chains.
         abreast = max(threads // self.brief.plan.num_blocks, 1) if team.size == 1 else 1
-        self._loop = Loop(team, self._runners, outbox, self.store, log, abreast)
+        self._loop = Loop(team, self._runners, queue, self.store, log, abreast)
 
     def run(self, signals: Signals) -> None:
         world, settings = self._world, self._settings
         self._loop.begin(self.brief.resumed_from is not None)
         world.union(0)
-        signals.defer(lambda: world.raise_alarm(crew.ranks.start for crew in self._crews))
+        signals.defer(lambda: world.raise_alarm(group.ranks.start for group in self._groups))
         chains = [runner.chain for runner in self._runners]
         meter = report.Meter(chains, self._sites, world.traffic)
         interval = float("inf") if settings.out is None else settings.checkpoint_interval
@@ -101,21 +101,21 @@ def _require_same_call(world: World, settings: Settings) -> None:
 
 def _share_input(
     world: World, settings: Settings, folder: RunFolder | None
-) -> tuple[Brief, list[Crew], Sites]:
+) -> tuple[Brief, list[Group], Sites]:
     """Rank 0 reads, and sends each rank its own sites. It keeps no more than the others."""
     brief, sites = prepare(settings, folder, world.size) if world.rank == 0 else (None, None)
     shared: Brief = world.broadcast(brief)
-    crews = form_crews(world.size, settings.chains, shared.plan.num_blocks)
+    groups = form_groups(world.size, settings.chains, shared.plan.num_blocks)
     if sites is None:
-        return shared, crews, world.exchange({}, [0])[0]
-    for crew in crews:
-        for place, rank in enumerate(crew.ranks):
-            piece = slice_sites(sites, *shared.plan.reach(place, len(crew.ranks)))
+        return shared, groups, world.exchange({}, [0])[0]
+    for group in groups:
+        for place, rank in enumerate(group.ranks):
+            piece = slice_sites(sites, *shared.plan.reach(place, len(group.ranks)))
             if rank == 0:
                 own = piece
             else:
                 world.exchange({rank: piece}, [])
-    return shared, crews, own
+    return shared, groups, own
 
 
 def _collect(world: World, brief: Brief, store: MemoryStore) -> Posterior:

@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from arbores_ts._chain.chain import Chain
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.splice import join_paths, split_path
-from arbores_ts._job.outbox import Outbox
 from arbores_ts._job.prepare import Brief
-from arbores_ts._outputs.checkpoint import Checkpoint
-from arbores_ts._outputs.stores import TRACE_COLUMNS, FolderStore
-from arbores_ts._parallel.chain import Chain
+from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.team import Team
+from arbores_ts._run.checkpoint import Checkpoint
+from arbores_ts._run.stores import TRACE_COLUMNS, FolderStore
 
 
 class Runner:
@@ -63,7 +63,7 @@ class Runner:
         self._checkpointed = sweeps
         return True
 
-    def record(self, outbox: Outbox) -> None:
+    def record(self, queue: SampleQueue) -> None:
         """Add the present state to the trace and to the samples, if it is due."""
         sweeps = self.chain.sweeps
         in_burn_in = sweeps < self._burn_in
@@ -79,10 +79,10 @@ class Runner:
             }
             self._trace.extend(row[name] for name in TRACE_COLUMNS)
         if not in_burn_in:
-            outbox.add(self.chain, self.index, number)
+            queue.add(self.chain, self.index, number)
 
     def save_checkpoint(self, store: FolderStore) -> None:
-        """The outbox must be empty, or a resumed job would pass over samples that were lost."""
+        """The queue must be empty, or a resumed job would pass over samples that were lost."""
         if self._checkpointed == self.chain.sweeps:
             return
         pieces = self._team.gather(self.chain.path)

@@ -73,7 +73,7 @@ def _draw_event(
 
 @kernel
 def redraw_silent(block: Block, model: Model, rng: np.ndarray) -> None:
-    """Draw the silent events given the trees: a Gibbs step. The block's flips stay valid.
+    """Draw the silent events given the trees: a Gibbs step. The block's mutations stay valid.
 
     Each gap without a visible event is simulated from the prior until it has none.
     """

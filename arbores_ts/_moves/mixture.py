@@ -6,7 +6,7 @@ import numpy as np
 
 from arbores_ts._core.block import load_block, store_block
 from arbores_ts._core.jit import entry
-from arbores_ts._core.likelihood import draw_flips
+from arbores_ts._core.likelihood import draw_mutations
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._core.rng import seed, uniform
@@ -14,11 +14,11 @@ from arbores_ts._core.sites import Sites
 from arbores_ts._moves.breakpoints import move_breakpoints
 from arbores_ts._moves.cuts import move_cuts, redraw_silent
 from arbores_ts._moves.thread.bridge import add_leaf, rethread
-from arbores_ts._moves.thread.loom import new_loom
-from arbores_ts._moves.times.crossing import cast_votes
+from arbores_ts._moves.thread.workspace import new_workspace
+from arbores_ts._moves.times.conditionals import new_conditionals
+from arbores_ts._moves.times.crossing import weigh_crossing_nodes
 from arbores_ts._moves.times.local import move_times
-from arbores_ts._moves.times.survey import new_survey
-from arbores_ts._moves.times.tally import VOTE
+from arbores_ts._moves.times.reduction import PARTIAL_SUM
 
 MOVES = (
     "leaf thread",
@@ -30,7 +30,7 @@ MOVES = (
 )
 LEAF, BRANCH, TIMES, CUTS, BREAKPOINTS, CROSSING = range(len(MOVES))
 #: Gibbs steps, which are always accepted.
-FLIPS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
+MUTATIONS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
 
 #: One pass along a block. A thread bridge takes `share` of the lineages at a height that is drawn
 #: log-uniformly from `low` to `high`. The breakpoint move takes `share` of the events. The
@@ -39,7 +39,7 @@ PASS = np.dtype([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")]
 
 
 class Mixture(NamedTuple):
-    #: In order. FLIPS must come before the moves that use them, and again after BREAKPOINTS.
+    #: In order. MUTATIONS must come before the moves that use them, and again after BREAKPOINTS.
     passes: np.ndarray
     #: Two GRAINs: for leaves, and for inner branches.
     grains: np.ndarray
@@ -51,14 +51,14 @@ def update_block(
 ) -> tuple[Path, np.ndarray, np.ndarray]:
     """Run the passes on a path and its sites, with the threads' shares scaled by an effort.
 
-    Returns the new path, its votes on the crossing nodes, and each move's tried and accepted.
+    Returns the new path, its partial sums for crossing nodes, and each move's tried and accepted.
     """
     rng, common = np.empty(1, np.uint64), np.empty(1, np.uint64)
-    votes, room = np.empty(2 * len(path.times), VOTE), 1
+    sums, room = np.empty(2 * len(path.times), PARTIAL_SUM), 1
     while True:
         block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
-        loom, survey = new_loom(block, room), new_survey(block)
-        counts, voted = np.zeros((len(MOVES), 2), np.int64), 0
+        work, conditionals = new_workspace(block, room), new_conditionals(block)
+        counts, weighed = np.zeros((len(MOVES), 2), np.int64), 0
         seed(rng, key, path.left + 1)
         for index, this in enumerate(mixture.passes):
             move, tried, accepted = this.move, 0, 0
@@ -70,28 +70,30 @@ def update_block(
                 grain, share = mixture.grains[move], this.share * effort
                 while share > 0:
                     part = min(share, 1.0)
-                    more = rethread(block, sites, model, loom, grain, height, part, common, rng)
+                    more = rethread(block, sites, model, work, grain, height, part, common, rng)
                     tried, accepted, share = tried + more[0], accepted + more[1], share - 1
             elif move == TIMES:
-                tried, accepted = move_times(block, sites, model, survey, rng)
+                tried, accepted = move_times(block, sites, model, conditionals, rng)
             elif move == CUTS:
                 tried, accepted = move_cuts(block, model, rng)
             elif move == BREAKPOINTS:
                 tried, accepted = move_breakpoints(block, sites, model, this.share, rng)
-            elif move == FLIPS:
-                draw_flips(block, sites, model, rng)
+            elif move == MUTATIONS:
+                draw_mutations(block, sites, model, rng)
             elif move == SILENT_EVENTS:
                 redraw_silent(block, model, rng)
             elif path.left != model.left or path.right != model.right:
                 oldest = this.low / uniform(common) if this.low else np.inf
-                tried = voted = cast_votes(block, sites, model, survey, key, oldest, votes, rng)
+                tried = weighed = weigh_crossing_nodes(
+                    block, sites, model, conditionals, key, oldest, sums, rng
+                )
             if block.head[0].full:
                 break
             if tried:
                 counts[move, 0] += tried
                 counts[move, 1] += accepted
         if not block.head[0].full:
-            return store_block(block), votes[:voted], counts
+            return store_block(block), sums[:weighed], counts
         room *= 2
 
 
@@ -104,10 +106,10 @@ def grow_block(
     while True:
         block = load_block(path, model, len(path.times) + 2, len(sites.table), room)
         seed(rng, key, path.left + 1)
-        draw_flips(block, sites, model, rng)
+        draw_mutations(block, sites, model, rng)
         if not block.head[0].full:
-            loom = new_loom(block, room)
-            if add_leaf(block, sites, model, loom, grain[0], goals, rng):
+            work = new_workspace(block, room)
+            if add_leaf(block, sites, model, work, grain[0], goals, rng):
                 return store_block(block), True
         if not block.head[0].full:
             return path, False

@@ -9,8 +9,8 @@ from arbores_ts._moves.mixture import (
     BREAKPOINTS,
     CROSSING,
     CUTS,
-    FLIPS,
     LEAF,
+    MUTATIONS,
     PASS,
     SILENT_EVENTS,
     TIMES,
@@ -18,7 +18,7 @@ from arbores_ts._moves.mixture import (
 )
 from arbores_ts._moves.thread.bridge import GRAIN
 
-# nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, eager
+# nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, every_gap
 _GRAIN = (12.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
@@ -40,7 +40,7 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
     span one. The others soon lie within a block.
     """
     root = math.sqrt(haplotypes)
-    passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, FLIPS)]
+    passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, MUTATIONS)]
     heights = 2.0 ** np.arange(min(1 - math.ceil(math.log2(haplotypes)), -4), 2)
     lowest = min(max(0.4 * root, 2.0), _MOST_THREADS) / haplotypes
     passes += [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 8, heights[0], lowest)]
@@ -58,7 +58,7 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
 
 def wide_mixture(mixture: Mixture) -> Mixture:
     """Half of a mixture's threads, and nothing else: fewer ranks have work on wide blocks."""
-    passes = mixture.passes[np.isin(mixture.passes["move"], (FLIPS, LEAF, BRANCH))]
+    passes = mixture.passes[np.isin(mixture.passes["move"], (MUTATIONS, LEAF, BRANCH))]
     passes["share"] /= 2
     return Mixture(passes, mixture.grains)
 
@@ -70,7 +70,7 @@ def thread_effort(length: float) -> float:
 
 def time_step() -> Mixture:
     """What follows a pass of the scan bridge. No scan proposes the silent events of SMC'."""
-    passes = [(move, *_EVERY) for move in (SILENT_EVENTS, FLIPS, TIMES, CROSSING)]
+    passes = [(move, *_EVERY) for move in (SILENT_EVENTS, MUTATIONS, TIMES, CROSSING)]
     return Mixture(np.array(passes, PASS), np.array([_GRAIN] * 2, GRAIN))
 
 
@@ -87,7 +87,7 @@ def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
     a population size makes every clade young.
     """
     passes, grains = default_mixture(haplotypes)
-    passes["share"], grains["eager"], grains["atoms"] = 1.0, 1.0, 1e6
+    passes["share"], grains["every_gap"], grains["atoms"] = 1.0, 1.0, 1e6
     grains["nodes"] = 4 * (1 + stalled)
     for knee in ("point_knee", "cut_knee"):
         grains[knee] /= 10 ** (stalled // 3 % 5)

@@ -1,1 +1,1 @@
-"""Blocks, their schedule, and the exchange between ranks. The only home of mpi4py."""
+"""Ranks, threads and the messages between them. It knows no move, and is the home of mpi4py."""

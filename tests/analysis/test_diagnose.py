@@ -8,10 +8,12 @@ import pytest
 from click.testing import CliRunner
 from fake_runs import MUTATION_RATE, SITES, draw, draws, write_run
 
-from arbores_ts._analysis import commands, convergence, diagnostics, folder
+from arbores_ts._analysis import convergence, diagnostics
 from arbores_ts._analysis.diagnostics import diagnose, verdict
 from arbores_ts._analysis.fit import Fit, judge_fit, measure_fit
 from arbores_ts._analysis.posterior import Posterior, load
+from arbores_ts._cli import analysis as commands
+from arbores_ts._run import reading
 
 
 def autoregressive(seed, correlation, chains=1, length=100):
@@ -111,8 +113,8 @@ def test_the_verdict_survives_a_damaged_run(tmp_path):
 
 def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
     posterior = load(write_run(tmp_path, [draws(2) * 150]))
-    files, read = [], folder.read_sample
-    monkeypatch.setattr(folder, "read_sample", lambda file: files.append(file) or read(file))
+    files, read = [], reading.read_sample
+    monkeypatch.setattr(reading, "read_sample", lambda file: files.append(file) or read(file))
     monkeypatch.setattr(diagnostics, "_BYTES_READ", 1)
     assert "unknown" not in verdict(posterior)
     assert 100 <= len(files) <= 110

@@ -9,10 +9,10 @@ import pytest
 from click.testing import CliRunner
 from fake_runs import draw, draws, write_run
 
-from arbores_ts._analysis import commands
 from arbores_ts._analysis.figures import KINDS, plot
 from arbores_ts._analysis.posterior import load
 from arbores_ts._analysis.table import summarise
+from arbores_ts._cli import analysis as commands
 from arbores_ts._errors import InputError
 
 MARKUP = "<script>alert(1)</script>"

@@ -9,10 +9,12 @@ import pytest
 from click.testing import CliRunner
 from fake_runs import LEFT, RIGHT, SITES, draw, draws, write_run
 
-from arbores_ts._analysis import commands, folder, table
+from arbores_ts._analysis import table
 from arbores_ts._analysis.posterior import load
 from arbores_ts._analysis.table import rows, summarise
+from arbores_ts._cli import analysis as commands
 from arbores_ts._errors import InputError
+from arbores_ts._run import reading
 
 GAPS = [(300, 310), (400, 401), (950, 1510), (2290, 2300)]
 OBSERVED = [x for x in range(LEFT, RIGHT) if not any(a <= x < b for a, b in GAPS)]
@@ -135,14 +137,14 @@ def test_a_thousand_draws_are_never_in_memory_together(tmp_path, monkeypatch):
     posterior = load(write_run(tmp_path, [draws(4)]))
     chain = posterior._chains[0]
     posterior._chains = [chain._replace(draws=list(chain.draws) * 250)]
-    alive, most, read = weakref.WeakValueDictionary(), [0], folder.read_sample
+    alive, most, read = weakref.WeakValueDictionary(), [0], reading.read_sample
 
     def counting(file):
         ts = alive[len(most)] = read(file)
         most.append(len(alive))
         return ts
 
-    monkeypatch.setattr(folder, "read_sample", counting)
+    monkeypatch.setattr(reading, "read_sample", counting)
     monkeypatch.setattr(table, "_IN_MEMORY", 2**19)
     tracemalloc.start()
     result = summarise(posterior, "diversity", window_size=4)

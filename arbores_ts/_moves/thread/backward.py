@@ -5,24 +5,24 @@ import numpy as np
 from arbores_ts._core.jit import inline, kernel
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._moves.thread.loom import CANDIDATE, CLAMPED, MASS, REST, SILENT, Loom
+from arbores_ts._moves.thread.workspace import CANDIDATE, CLAMPED, MASS, REST, SILENT, Workspace
 
 #: A node has one span, so a draw that returns to a point is no thread, and is made again. The
 #: chance of that does not depend on the old thread, so the first good draw is an exact one.
-#: A fresh thread may return, as `rebuild` then parts the times of the two nodes.
+#: A new haplotype's thread may return, as `rebuild` then parts the two nodes' times.
 _TRIES = 64
 
 
 @inline
-def _last_state(loom: Loom, rng: np.ndarray) -> int:
-    window, masses = loom.window[0], loom.live[MASS]
+def _last_state(work: Workspace, rng: np.ndarray) -> int:
+    window, masses = work.window[0], work.live[MASS]
     if window.end == CLAMPED:
-        state = loom.steps[window.steps - 1].atom
-        return state if state != NULL and masses[loom.states[state].slot] > 0 else NULL
+        state = work.steps[window.steps - 1].atom
+        return state if state != NULL and masses[work.states[state].slot] > 0 else NULL
     pick, state = uniform(rng), NULL
     for slot in range(window.width):
         if masses[slot] > 0:
-            state = loom.occupant[slot]
+            state = work.occupant[slot]
             pick -= masses[slot]
             if pick < 0:
                 break
@@ -30,16 +30,16 @@ def _last_state(loom: Loom, rng: np.ndarray) -> int:
 
 
 @inline
-def _source_of_jump(loom: Loom, index: int, target: int, rng: np.ndarray) -> int:
-    step, states, own = loom.steps[index], loom.states, loom.states[target]
+def _source_of_jump(work: Workspace, index: int, target: int, rng: np.ndarray) -> int:
+    step, states, own = work.steps[index], work.states, work.states[target]
     ceiling, total = step.time, step.near
     if own.time < step.time:
-        ceiling, total = np.inf, step.near + step.far - loom.rows[step.row + own.slot] * own.leave
+        ceiling, total = np.inf, step.near + step.far - work.rows[step.row + own.slot] * own.leave
     pick, source = uniform(rng) * total, NULL
     for slot in range(step.width):
-        weight = loom.rows[step.row + slot]
+        weight = work.rows[step.row + slot]
         if weight > 0 and slot != own.slot:
-            state = loom.occupant[slot]
+            state = work.occupant[slot]
             while states[state].birth > index:
                 state = states[state].previous
             if states[state].leave > 0 and step.floor < states[state].time < ceiling:
@@ -64,12 +64,12 @@ def _stranded_state(states: np.ndarray, atom: int, rng: np.ndarray) -> int:
 
 
 @kernel
-def backward(loom: Loom, rng: np.ndarray) -> bool:
+def backward(work: Workspace, rng: np.ndarray) -> bool:
     """Write the new thread into the steps' outcomes. False if none was found."""
-    window, steps, states, rows = loom.window[0], loom.steps, loom.states, loom.rows
+    window, steps, states, rows = work.window[0], work.steps, work.states, work.rows
     for attempt in range(1, _TRIES + 1):
-        current, index = _last_state(loom, rng), window.steps - 2
-        while current != NULL and (window.fresh or states[current].visit != attempt):
+        current, index = _last_state(work, rng), window.steps - 2
+        while current != NULL and (window.adding or states[current].visit != attempt):
             state = states[current]
             state.visit = attempt
             while index > state.birth:
@@ -90,7 +90,7 @@ def backward(loom: Loom, rng: np.ndarray) -> bool:
             if index == 0:
                 return True
             if index > state.birth:
-                current = _source_of_jump(loom, index, current, rng)
+                current = _source_of_jump(work, index, current, rng)
             elif state.stranded != NULL:
                 current = _stranded_state(states, current, rng)
             else:

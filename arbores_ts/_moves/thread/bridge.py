@@ -27,20 +27,20 @@ from arbores_ts._core.tree import (
 from arbores_ts._moves.thread.backward import backward
 from arbores_ts._moves.thread.extract import extract
 from arbores_ts._moves.thread.forward import forward
-from arbores_ts._moves.thread.loom import CLAMPED, FREE, TURNOVER, Loom
 from arbores_ts._moves.thread.rebuild import rebuild
+from arbores_ts._moves.thread.workspace import CLAMPED, FREE, TURNOVER, Workspace
 
 #: How finely a bridge looks. Any values are exact. `nodes` is the length of a window, in cuts of a
 #: typical thread. `points` and `cuts` are the scatters' densities: for each factor e of time, the
 #: points on a lineage, and the candidates for each cut of a typical thread. The knees and tails
 #: shape them; knees are in typical thread lengths. So is `atoms`, beyond which few atoms are
 #: on offer.
-#: The exception is `eager`, which forces a candidate between each two sites. It is not exact, and
-#: serves only to find a starting state.
+#: The exception is `every_gap`, which forces a candidate between each two sites. It is not
+#: exact, and serves only to find a starting state.
 GRAIN = np.dtype(
     [
         (f, "f8")
-        for f in "nodes points point_knee point_tail cuts cut_knee cut_tail atoms eager".split()
+        for f in "nodes points point_knee point_tail cuts cut_knee cut_tail atoms every_gap".split()
     ]
 )
 
@@ -48,12 +48,12 @@ _ATTEMPTS = 10
 
 
 @kernel
-def _bridge(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarray) -> bool:
+def _bridge(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     return (
-        extract(block, sites, model, loom, rng)
-        and forward(block, sites, model, loom, rng)
-        and backward(loom, rng)
-        and rebuild(block, sites, model, loom, rng)
+        extract(block, sites, model, work, rng)
+        and forward(block, sites, model, work, rng)
+        and backward(work, rng)
+        and rebuild(block, sites, model, work, rng)
     )
 
 
@@ -62,7 +62,7 @@ def _set_height(window: Record, model: Model, grain: Record, leaves: int, height
     """Fit the scatters to a height, and return the genetic length of a window."""
     typical = 1 - (1 - 1 / leaves) * math.exp(-height / 2)  # one over the expected lineages
     window.height, window.points, window.atoms = height, grain.points, grain.atoms * typical
-    window.eager = grain.eager
+    window.every_gap = grain.every_gap
     window.point_knee, window.cut_knee = grain.point_knee * typical, grain.cut_knee * typical
     window.point_tail = window.point_knee + grain.point_tail
     window.cut_tail = window.cut_knee + grain.cut_tail
@@ -92,7 +92,7 @@ def rethread(
     block: Block,
     sites: Sites,
     model: Model,
-    loom: Loom,
+    work: Workspace,
     grain: Record,
     height: float,
     share: float,
@@ -105,10 +105,10 @@ def rethread(
     systematically, from offsets that `common` gives to every block, which keeps the blocks' work
     level. Returns the numbers of bridges tried and accepted.
     """
-    head, window, tree, lineages = block.head[0], loom.window[0], block.tree, loom.lineages
+    head, window, tree, lineages = block.head[0], work.window[0], block.tree, work.lineages
     span = _set_height(window, model, grain, head.leaves, height)
     copy_tree(block.first, tree, block.order)
-    window.fresh = done = tried = accepted = 0
+    window.adding = done = tried = accepted = 0
     left, right = head.left, _window_end(model, head, head.left, uniform(common) * span)
     due_on_grid, due_at_events = uniform(common), uniform(common)
     while left < head.right:
@@ -142,7 +142,7 @@ def rethread(
                 break
             window.first_event = done
             tried += 1
-            accepted += _bridge(block, sites, model, loom, rng)
+            accepted += _bridge(block, sites, model, work, rng)
             if window.start == TURNOVER:
                 apply(tree, block.events[done])
                 done += 1
@@ -155,7 +155,7 @@ def add_leaf(
     block: Block,
     sites: Sites,
     model: Model,
-    loom: Loom,
+    work: Workspace,
     grain: Record,
     goals: np.ndarray,
     rng: np.ndarray,
@@ -165,12 +165,12 @@ def add_leaf(
     `goals` has the branch name and time at which it must join the first tree, and the same for
     the last. A time of zero leaves that end free, and is filled in. False if no thread was found.
     """
-    head, window, tree = block.head[0], loom.window[0], block.tree
+    head, window, tree = block.head[0], work.window[0], block.tree
     leaf = head.leaves - 1
     span = _set_height(window, model, grain, head.leaves, 0.0)
     genetic = genetic_at(model.rates, head.right) - genetic_at(model.rates, head.left)
     windows = int(min(genetic / span, (head.right - head.left) / 8)) + 1
-    window.fresh, window.lineage, window.start = 1, leaf, FREE
+    window.adding, window.lineage, window.start = 1, leaf, FREE
     window.goal_branch, window.goal_time = goals[2], goals[3]
     if goals[1] > 0:
         head.free -= 1
@@ -204,7 +204,7 @@ def add_leaf(
                     min((right - left) / 4, 2000) * (1 + uniform(rng)) / 2 ** (attempt + 1)
                 )
                 window.last_cut = position_after(model.rates, right - margin - 1, 0.0)
-            if _bridge(block, sites, model, loom, rng):
+            if _bridge(block, sites, model, work, rng):
                 break
         while done < head.events and block.events[done].position <= right:
             apply(tree, block.events[done])

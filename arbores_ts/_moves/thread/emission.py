@@ -10,51 +10,53 @@ from arbores_ts._core.jit import Record, inline
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
 from arbores_ts._core.tree import LOOSE, root_of
-from arbores_ts._moves.thread.loom import AGE, MASS, Loom, is_above
+from arbores_ts._moves.thread.workspace import AGE, MASS, Workspace, is_above
 from arbores_ts._problem import MISSING
 
 
 @inline
-def depends_on_thread(view: Record) -> bool:
-    return view.upper > 0 or view.allele != view.root_allele
+def depends_on_thread(emission: Record) -> bool:
+    return emission.upper > 0 or emission.allele != emission.root_allele
 
 
 @inline
-def _match(view: Record, allele: int, own: float) -> float:
+def _match(emission: Record, allele: int, own: float) -> float:
     """The weight of joining at this allele, when a mutation on the thread weighs `own`."""
-    if view.allele == allele:
+    if emission.allele == allele:
         return 1.0
-    return 1 + own if view.allele == MISSING else own
+    return 1 + own if emission.allele == MISSING else own
 
 
 @inline
-def _rate(site: Record, view: Record, recurrence: float) -> float:
-    return site.rate * recurrence if view.count > 0 else site.rate
+def _rate(site: Record, emission: Record, recurrence: float) -> float:
+    return site.rate * recurrence if emission.count > 0 else site.rate
 
 
 @inline
-def _root_priors(site: Record, view: Record) -> tuple[float, float]:
+def _root_priors(site: Record, emission: Record) -> tuple[float, float]:
     """The weights of the rest's root allele, and of the other one, as the allele at the root."""
-    if view.allele == view.root_allele:
+    if emission.allele == emission.root_allele:
         return 1.0, 0.0
-    return site.prior[view.root_allele], site.prior[1 - view.root_allele]
+    return site.prior[emission.root_allele], site.prior[1 - emission.root_allele]
 
 
 @inline
-def observe(loom: Loom, site: Record, view: Record, recurrence: float, stack: np.ndarray) -> None:
+def observe(
+    work: Workspace, site: Record, emission: Record, recurrence: float, stack: np.ndarray
+) -> None:
     """Multiply the live states' masses by a site's weight."""
-    rest, heads, link, marks = loom.rest, loom.heads, loom.link, loom.marks
-    ages, masses, height = loom.live[AGE], loom.live[MASS], loom.window[0].height
-    rate, bottom = _rate(site, view, recurrence), rest[rest[LOOSE].left].age
-    same, other = _root_priors(site, view)
+    rest, heads, link, marks = work.rest, work.heads, work.link, work.marks
+    ages, masses, height = work.live[AGE], work.live[MASS], work.window[0].height
+    rate, bottom = _rate(site, emission, recurrence), rest[rest[LOOSE].left].age
+    same, other = _root_priors(site, emission)
     root = start = root_of(rest)
-    for i in range(view.first, view.first + view.count):
-        node = loom.flips[i]
+    for i in range(emission.first, emission.first + emission.count):
+        node = work.mutations[i]
         marks[node] = 1
-        if view.upper == 1 and view.allele == view.root_allele:
+        if emission.upper == 1 and emission.allele == emission.root_allele:
             if rest[rest[node].parent].time > height:
                 start = node  # everywhere else the weight is 1
-    stack[0], size = 2 * start + view.root_allele, 1
+    stack[0], size = 2 * start + emission.root_allele, 1
     while size > 0:
         size -= 1
         node, allele = stack[size] >> 1, stack[size] & 1
@@ -63,15 +65,15 @@ def observe(loom: Loom, site: Record, view: Record, recurrence: float, stack: np
             scale = 1 / (rest[rest[node].parent].age - low)
             while slot != NULL:
                 own, under = rate * (ages[slot] - bottom), (ages[slot] - low) * scale
-                weight = under * _match(view, allele, own)
-                masses[slot] *= same * (weight + (1 - under) * _match(view, 1 - allele, own))
+                weight = under * _match(emission, allele, own)
+                masses[slot] *= same * (weight + (1 - under) * _match(emission, 1 - allele, own))
                 slot = link[slot]
             allele = 1 - allele
         else:
             beyond = other * rate if node == root else 0.0
             while slot != NULL:
                 own = rate * (ages[slot] - bottom)
-                masses[slot] *= same * _match(view, allele, own) + beyond * (ages[slot] - low)
+                masses[slot] *= same * _match(emission, allele, own) + beyond * (ages[slot] - low)
                 slot = link[slot]
         if rest[node].time > height:
             stack[size], stack[size + 1] = (
@@ -79,52 +81,52 @@ def observe(loom: Loom, site: Record, view: Record, recurrence: float, stack: np
                 2 * rest[node].right + allele,
             )
             size += 2
-    for i in range(view.first, view.first + view.count):
-        marks[loom.flips[i]] = 0
+    for i in range(emission.first, emission.first + emission.count):
+        marks[work.mutations[i]] = 0
 
 
 @inline
-def place_flips(
+def place_mutations(
     rest: np.ndarray,
     kept: np.ndarray,
     site: Record,
-    view: Record,
+    emission: Record,
     recurrence: float,
     branch: int,
     node: int,
     age: float,
-    flips: np.ndarray,
+    mutations: np.ndarray,
     count: int,
     rng: np.ndarray,
 ) -> int:
     """Write a site's mutations for a thread that joins a branch in a node; return the new count."""
-    allele = view.new_root_allele = view.root_allele
+    allele = emission.new_root_allele = emission.root_allele
     lineage, split = rest[LOOSE].left, NULL
-    for i in range(view.first, view.first + view.count):
+    for i in range(emission.first, emission.first + emission.count):
         if kept[i] == branch:
             split = count
-        elif view.upper > 0 and is_above(rest, kept[i], branch):
+        elif emission.upper > 0 and is_above(rest, kept[i], branch):
             allele = 1 - allele
-        flips[count].position, flips[count].node = site.position, kept[i]
+        mutations[count].position, mutations[count].node = site.position, kept[i]
         count += 1
-    if not depends_on_thread(view):
+    if not depends_on_thread(emission):
         return count
-    rate, low = _rate(site, view, recurrence), rest[branch].age
+    rate, low = _rate(site, emission, recurrence), rest[branch].age
     own, added = rate * (age - rest[lineage].age), NULL
     if split != NULL:
-        under = (age - low) * _match(view, allele, own)
-        over = (rest[rest[branch].parent].age - age) * _match(view, 1 - allele, own)
+        under = (age - low) * _match(emission, allele, own)
+        over = (rest[rest[branch].parent].age - age) * _match(emission, 1 - allele, own)
         if uniform(rng) * (under + over) < over:
-            flips[split].node, allele = node, 1 - allele
+            mutations[split].node, allele = node, 1 - allele
     elif branch == root_of(rest):
-        same, other = _root_priors(site, view)
+        same, other = _root_priors(site, emission)
         beyond = other * rate * (age - low)
-        if uniform(rng) * (same * _match(view, allele, own) + beyond) < beyond:
-            added, view.new_root_allele = branch, 1 - allele
-    if added == NULL and view.allele != allele:
-        if view.allele != MISSING or uniform(rng) * (1 + own) < own:
+        if uniform(rng) * (same * _match(emission, allele, own) + beyond) < beyond:
+            added, emission.new_root_allele = branch, 1 - allele
+    if added == NULL and emission.allele != allele:
+        if emission.allele != MISSING or uniform(rng) * (1 + own) < own:
             added = lineage
     if added != NULL:
-        flips[count].position, flips[count].node = site.position, added
+        mutations[count].position, mutations[count].node = site.position, added
         count += 1
     return count

@@ -13,7 +13,7 @@ from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import below, exponential, uniform
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import LOOSE, apply, is_silent, root_of, sibling_of
-from arbores_ts._moves.thread.loom import (
+from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CLAMPED,
     EDGE,
@@ -22,7 +22,7 @@ from arbores_ts._moves.thread.loom import (
     OLDEST,
     REST,
     TURNOVER,
-    Loom,
+    Workspace,
     is_above,
     open_rest,
     spread,
@@ -67,7 +67,7 @@ def _scatter_cut(step: Record, window: Record, model: Model, position: int, rng:
 
 
 @kernel
-def _steer_eager(
+def _steer_into_gaps(
     step: Record, window: Record, table: np.ndarray, candidate: int, rng: np.ndarray
 ) -> int:
     """Pull the next candidate back if it would skip a whole stretch between two sites."""
@@ -81,7 +81,7 @@ def _steer_eager(
 
 
 @kernel
-def _steer_fresh(
+def _steer_new_leaf(
     step: Record, window: Record, model: Model, root_time: float, candidate: int, rng: np.ndarray
 ) -> int:
     """Fit a candidate to a haplotype that is being added, and return the position of the next."""
@@ -97,9 +97,9 @@ def _steer_fresh(
 
 
 @inline
-def _view_site(
-    view: Record,
-    flips: np.ndarray,
+def _split_mutations(
+    emission: Record,
+    mutations: np.ndarray,
     first: int,
     last: int,
     rest: np.ndarray,
@@ -114,40 +114,40 @@ def _view_site(
     does must stay.
     """
     lineage, on_line, on_thread, at_root = rest[LOOSE].left, 0, 0, branch == root_of(rest)
-    view.count = view.upper = 0
+    emission.count = emission.upper = 0
     for i in range(first, last):
-        under = flips[i].node
+        under = mutations[i].node
         if under == lineage:
-            view.allele ^= 1
+            emission.allele ^= 1
             on_thread = 1
             continue
         if under == branch:
             on_line += 1
             if at_root:
-                view.root_allele ^= 1
+                emission.root_allele ^= 1
                 continue
         elif under == node:
             on_line += 1
-            view.allele ^= 1
+            emission.allele ^= 1
             under = branch
         if rest[rest[under].parent].time > height:
-            view.upper += 1
+            emission.upper += 1
             if branch != _NOWHERE and under != branch and is_above(rest, under, branch):
-                view.allele ^= 1
-        kept[view.first + view.count] = under
-        view.count += 1
+                emission.allele ^= 1
+        kept[emission.first + emission.count] = under
+        emission.count += 1
     return on_line + (on_thread if at_root else 0) < 2
 
 
 @kernel
-def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarray) -> bool:
-    """Fill the loom's steps and views. False if the move cannot be made.
+def extract(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
+    """Fill the workspace's steps and emissions. False if the move cannot be made.
 
     The old thread is followed as the `branch` of the rest that it joins, and the `node` where it
     does, with its `time` and `age`. `anchor` is the step that fixes that node's start, if any does.
     """
-    head, window, rest, steps = block.head[0], loom.window[0], loom.rest, loom.steps
-    events, flips, height = block.events, block.flips, window.height
+    head, window, rest, steps = block.head[0], work.window[0], work.rest, work.steps
+    events, mutations, height = block.events, block.mutations, window.height
     ages = open_rest(block, window, rest)
     window.steps = window.sites = window.retired = 0
     window.excess = 0.0
@@ -156,23 +156,23 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
         event = events[index]
         branch, node, time, age = event.target, event.born, event.time, event.age
         index += 1
-    elif not (window.fresh and window.start == FREE):
+    elif not (window.adding and window.start == FREE):
         node, branch = block.tree[window.lineage].parent, sibling_of(block.tree, window.lineage)
         time, age = block.tree[node].time, block.tree[node].age
     step = _add_step(window, steps, EDGE)
     place(step, model, window.left)
     step.target, step.born, step.time, step.age = branch, node, time, age
     anchor = 0 if window.start == CLAMPED else NULL
-    if window.fresh:
+    if window.adding:
         branch = node = _NOWHERE
 
     site = window.first_site = first_at_or_after(sites.table, len(sites.table), window.left)
-    flip = window.first_flip = first_at_or_after(flips, head.flips, window.left)
+    mutation = window.first_mutation = first_at_or_after(mutations, head.mutations, window.left)
     kept, oldest = 0, max(time, rest[root_of(rest)].time)
     candidate = position_after(model.rates, window.left, exponential(rng) / window.cuts)
-    if window.eager:
+    if window.every_gap:
         candidate = min(candidate, window.left + 1)
-    if window.fresh:
+    if window.adding:
         candidate = min(candidate, window.last_cut)
     while True:
         more = index < head.events and events[index].position <= window.right
@@ -180,20 +180,25 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
         lineage = rest[LOOSE].left
         length = ages + age + max(age, rest[root_of(rest)].age)
         while site < len(sites.table) and sites.table[site].position < position:
-            view, first = loom.views[window.sites], flip
-            while flip < head.flips and flips[flip].position == sites.table[site].position:
-                flip += 1
-            view.first, view.root_allele = kept, block.root_alleles[site]
-            view.allele = view.root_allele
-            if not _view_site(view, flips, first, flip, rest, loom.flips, height, branch, node):
+            emission, first = work.emissions[window.sites], mutation
+            while (
+                mutation < head.mutations
+                and mutations[mutation].position == sites.table[site].position
+            ):
+                mutation += 1
+            emission.first, emission.root_allele = kept, block.root_alleles[site]
+            emission.allele = emission.root_allele
+            if not _split_mutations(
+                emission, mutations, first, mutation, rest, work.mutations, height, branch, node
+            ):
                 return False
             if lineage < head.leaves and (
-                window.fresh or sites.genotypes[site, lineage] == MISSING
+                window.adding or sites.genotypes[site, lineage] == MISSING
             ):
-                view.allele = sites.genotypes[site, lineage]
-            if model.recurrence == 0 and flip > first:
+                emission.allele = sites.genotypes[site, lineage]
+            if model.recurrence == 0 and mutation > first:
                 window.excess += log_excess(sites.table[site].rate * length)
-            kept += view.count
+            kept += emission.count
             window.sites += 1
             site += 1
         while candidate <= position and candidate < model.right:
@@ -204,11 +209,11 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
             step = _add_step(window, steps, CANDIDATE)
             candidate = _scatter_cut(step, window, model, candidate, rng)
             window.steps -= taken or step.rate == 0
-            if window.eager:
-                candidate = _steer_eager(step, window, sites.table, candidate, rng)
-            if window.fresh:
+            if window.every_gap:
+                candidate = _steer_into_gaps(step, window, sites.table, candidate, rng)
+            if window.adding:
                 root_time = rest[root_of(rest)].time
-                candidate = _steer_fresh(step, window, model, root_time, candidate, rng)
+                candidate = _steer_new_leaf(step, window, model, root_time, candidate, rng)
 
         # What this step does to the old thread's node: it may end, or be left to the rest.
         ends = handed = False
@@ -217,7 +222,7 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
         if not more:
             place(step, model, position)
             step.target, step.born, step.time, step.age = branch, node, time, age
-            if window.fresh and window.end == CLAMPED:
+            if window.adding and window.end == CLAMPED:
                 step.target = find_branch(rest, block.order, window.goal_branch)
                 step.born, step.time = NULL, window.goal_time
                 step.age = age_of(model.epochs, window.goal_time)
@@ -237,7 +242,7 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
                     step.kind = CANDIDATE
                     _weigh_cut(step, window, model)
                 if silent:
-                    loom.retired[window.retired] = event.born
+                    work.retired[window.retired] = event.born
                     window.retired += 1
                 else:
                     ends, next_branch = True, event.target
@@ -290,15 +295,15 @@ def extract(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
                 if next_branch == step.target and next_time > step.time:
                     next_branch = step.born
 
-        if handed and (anchor == NULL or window.fresh):
+        if handed and (anchor == NULL or window.adding):
             step.holds_born = 1
         elif handed:
             steps[anchor].until, step.pinned = window.steps - 1, 1
-        elif ends and anchor == NULL and not window.fresh:
+        elif ends and anchor == NULL and not window.adding:
             step.old_branch, step.old_time, step.old_age = branch, time, age
-            loom.retired[window.retired] = node
+            work.retired[window.retired] = node
             window.retired += 1
         if not more:
-            window.last_event, window.last_flip = index, flip
-            return window.fresh or oldest < OLDEST
+            window.last_event, window.last_mutation = index, mutation
+            return window.adding or oldest < OLDEST
         branch, node, time, age, anchor = next_branch, next_node, next_time, next_age, next_anchor

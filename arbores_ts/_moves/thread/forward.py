@@ -13,7 +13,17 @@ from arbores_ts._core.rng import exponential, uniform
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import apply, is_silent, list_times, root_of
 from arbores_ts._moves.thread.emission import depends_on_thread, observe
-from arbores_ts._moves.thread.loom import (
+from arbores_ts._moves.thread.states import (
+    add_state,
+    atom_branch,
+    list_birth,
+    regraft_points,
+    scatter,
+    take_between,
+    trace_back,
+)
+from arbores_ts._moves.thread.weights import accrue, jump, settle
+from arbores_ts._moves.thread.workspace import (
     AGE,
     CANDIDATE,
     CLAMPED,
@@ -25,20 +35,10 @@ from arbores_ts._moves.thread.loom import (
     MASS,
     REST,
     TIME,
-    Loom,
+    Workspace,
     atom_chance,
     open_rest,
 )
-from arbores_ts._moves.thread.states import (
-    add_state,
-    atom_branch,
-    list_birth,
-    regraft_points,
-    scatter,
-    take_between,
-    trace_back,
-)
-from arbores_ts._moves.thread.weights import accrue, jump, settle
 
 #: Sites between two scalings of the masses: few enough that they cannot underflow.
 _SITES_PER_SCALING = 12
@@ -53,9 +53,9 @@ def _vacate(window: Record, live: np.ndarray, link: np.ndarray, slot: int) -> No
 
 
 @inline
-def _admit(loom: Loom, upper: np.ndarray, first: int) -> bool:
+def _admit(work: Workspace, upper: np.ndarray, first: int) -> bool:
     """Give a slot, with no mass yet, to each state of a list. False if there is no room."""
-    window, live, link = loom.window[0], loom.live, loom.link
+    window, live, link = work.window[0], work.live, work.link
     while first != NULL:
         if window.vacant == NULL:
             if window.width + _LANES > len(link):
@@ -63,56 +63,58 @@ def _admit(loom: Loom, upper: np.ndarray, first: int) -> bool:
             for slot in range(window.width, window.width + _LANES):
                 for row in range(len(live)):
                     live[row, slot] = 0.0
-                loom.occupant[slot] = NULL
+                work.occupant[slot] = NULL
                 _vacate(window, live, link, slot)
             window.width += _LANES
-        state, slot = loom.states[first], window.vacant
+        state, slot = work.states[first], window.vacant
         window.vacant = link[slot]
-        state.slot, state.previous, loom.occupant[slot] = slot, loom.occupant[slot], first
+        state.slot, state.previous, work.occupant[slot] = slot, work.occupant[slot], first
         live[TIME, slot], live[AGE, slot], live[COST, slot] = state.time, state.age, 0.0
         live[HAZARD, slot] = lineage_time(upper, window.upper, window.height, state.time)
         live[ENTER, slot], live[LEAVE, slot] = state.enter, state.leave
-        link[slot], loom.heads[state.branch] = loom.heads[state.branch], slot
+        link[slot], work.heads[state.branch] = work.heads[state.branch], slot
         first = state.next
-    return window.states + 1 < len(loom.states)
+    return window.states + 1 < len(work.states)
 
 
 @inline
-def _add_dead_atom(loom: Loom, index: int, time: float, age: float, node: int, branch: int) -> int:
+def _add_dead_atom(
+    work: Workspace, index: int, time: float, age: float, node: int, branch: int
+) -> int:
     """A state that the thread can be in from this step on, but cannot jump into."""
-    atom = add_state(loom.window[0], loom.states, time, age, node)
-    until = loom.steps[index].until
-    loom.states[atom].enter = 0.0
+    atom = add_state(work.window[0], work.states, time, age, node)
+    until = work.steps[index].until
+    work.states[atom].enter = 0.0
     if until != NULL:
-        loom.states[atom].leave, loom.steps[until].atom = 0.0, atom
-    list_birth(loom.states, atom, loom.steps, index, branch)
+        work.states[atom].leave, work.steps[until].atom = 0.0, atom
+    list_birth(work.states, atom, work.steps, index, branch)
     return atom
 
 
 @kernel
-def _begin(block: Block, model: Model, loom: Loom, rng: np.ndarray) -> bool:
+def _begin(block: Block, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     window, rest, steps, states, live = (
-        loom.window[0],
-        loom.rest,
-        loom.steps,
-        loom.states,
-        loom.live,
+        work.window[0],
+        work.rest,
+        work.steps,
+        work.states,
+        work.live,
     )
     window.upper = list_times(rest, window.height, block.order, block.times)
     window.width, window.vacant, window.cells = 0, NULL, 0
     window.exposure, window.budget = steps[0].exposure, exponential(rng) / window.points
     clamp = NULL
     if window.start == CLAMPED:
-        clamp = _add_dead_atom(loom, 0, steps[0].time, steps[0].age, steps[0].born, steps[0].target)
+        clamp = _add_dead_atom(work, 0, steps[0].time, steps[0].age, steps[0].born, steps[0].target)
     for i in range(2 * window.upper + 1):
         branch = block.order[i]
-        state, loom.heads[branch] = loom.heads[branch], NULL
+        state, work.heads[branch] = work.heads[branch], NULL
         while state != NULL:
             list_birth(states, state, steps, 0, branch)
-            state = loom.link[state]
+            state = work.link[state]
         low, high = max(rest[branch].time, window.height), rest[rest[branch].parent].time
         scatter(window, states, steps, 0, branch, low, high, model.epochs, rng)
-    if not _admit(loom, block.times, steps[0].births):
+    if not _admit(work, block.times, steps[0].births):
         return False
     if clamp != NULL:
         live[MASS, states[clamp].slot] = 1.0
@@ -145,10 +147,12 @@ def _swap_upper(window: Record, upper: np.ndarray, dead: float, born: float) -> 
 
 
 @inline
-def _follow_rest(upper: np.ndarray, model: Model, loom: Loom, index: int, rng: np.ndarray) -> bool:
+def _follow_rest(
+    upper: np.ndarray, model: Model, work: Workspace, index: int, rng: np.ndarray
+) -> bool:
     """Take the states through an event of the rest that reaches above the height."""
-    window, step, rest, states = loom.window[0], loom.steps[index], loom.rest, loom.states
-    live, heads, link, times = loom.live, loom.heads, loom.link, loom.live[TIME]
+    window, step, rest, states = work.window[0], work.steps[index], work.rest, work.states
+    live, heads, link, times = work.live, work.heads, work.link, work.live[TIME]
     height, silent, root = window.height, is_silent(step), root_of(rest)
     cut, born, dead = max(step.cut, height), max(step.time, height), max(step.dead_time, height)
     accrue(live, window.width, step.exposure - window.exposure, rest[root].age, cut, born, dead)
@@ -182,9 +186,9 @@ def _follow_rest(upper: np.ndarray, model: Model, loom: Loom, index: int, rng: n
     stranded, inherited, slot = NULL, 0.0, first
     while slot != NULL:
         if offered and live[MASS, slot] > 0:
-            state = states[loom.occupant[slot]]
+            state = states[work.occupant[slot]]
             state.share = live[MASS, slot] * math.exp(lowest - live[COST, slot])
-            state.next, stranded = stranded, loom.occupant[slot]
+            state.next, stranded = stranded, work.occupant[slot]
             inherited += state.share
         following = link[slot]
         _vacate(window, live, link, slot)
@@ -202,11 +206,11 @@ def _follow_rest(upper: np.ndarray, model: Model, loom: Loom, index: int, rng: n
     atom = NULL
     if offered:
         branch = step.born if step.target == step.sibling and dead > step.time else step.sibling
-        atom = _add_dead_atom(loom, index, step.dead_time, step.dead_age, step.dead, branch)
+        atom = _add_dead_atom(work, index, step.dead_time, step.dead_age, step.dead, branch)
         states[atom].stranded = stranded
     if born > height:
-        scatter(window, states, loom.steps, index, step.node, cut, born, model.epochs, rng)
-    if not _admit(loom, upper, step.births):
+        scatter(window, states, work.steps, index, step.node, cut, born, model.epochs, rng)
+    if not _admit(work, upper, step.births):
         return False
     state = step.births
     while state != NULL:
@@ -222,38 +226,38 @@ def _follow_rest(upper: np.ndarray, model: Model, loom: Loom, index: int, rng: n
 
 
 @kernel
-def _filter(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarray) -> bool:
-    window, rest, live, upper = loom.window[0], loom.rest, loom.live, block.times
-    head, heads, link = block.head[0], loom.heads, loom.link
+def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
+    window, rest, live, upper = work.window[0], work.rest, work.live, block.times
+    head, heads, link = block.head[0], work.heads, work.link
     height, seen, unscaled = window.height, 0, 0
     index = 1
     while True:
-        step = loom.steps[index]
+        step = work.steps[index]
         while seen < window.sites and unscaled < _SITES_PER_SCALING:
-            site, view = sites.table[window.first_site + seen], loom.views[seen]
+            site, emission = sites.table[window.first_site + seen], work.emissions[seen]
             if site.position >= step.position:
                 break
-            if depends_on_thread(view):
-                observe(loom, site, view, model.recurrence, block.order)
+            if depends_on_thread(emission):
+                observe(work, site, emission, model.recurrence, block.order)
                 unscaled += 1
             seen += 1
         scaling = unscaled == _SITES_PER_SCALING
         if step.kind == REST and not scaling:
             if max(step.time, step.dead_time) < height:
                 _regraft(rest, heads, link, live[TIME], step)
-            elif not _follow_rest(upper, model, loom, index, rng):
+            elif not _follow_rest(upper, model, work, index, rng):
                 head.full = 1
                 return False
             index += 1
             continue
 
         width, exposure = window.width, step.exposure
-        if window.cells + 2 * width > len(loom.rows):
+        if window.cells + 2 * width > len(work.rows):
             head.full = 1
             return False
         if scaling:
             exposure = exposure_at(model.rates, sites.table[window.first_site + seen - 1].position)
-        row = loom.rows[window.cells :]
+        row = work.rows[window.cells :]
         if not settle(live, width, exposure - window.exposure, rest[root_of(rest)].age, row, step):
             return False
         window.exposure, unscaled = exposure, 0
@@ -273,15 +277,15 @@ def _filter(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
 
 
 @kernel
-def forward(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarray) -> bool:
+def forward(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     """Leave the weights at the window's end in the masses. False if there are none."""
-    window = loom.window[0]
-    trace_back(loom, rng)
-    open_rest(block, window, loom.rest)
-    if not _begin(block, model, loom, rng):
+    window = work.window[0]
+    trace_back(work, rng)
+    open_rest(block, window, work.rest)
+    if not _begin(block, model, work, rng):
         block.head[0].full = 1
         return False
-    weighed = _filter(block, sites, model, loom, rng)
-    for i in range(2 * list_times(loom.rest, window.height, block.order, block.times) + 1):
-        loom.heads[block.order[i]] = NULL
+    weighed = _filter(block, sites, model, work, rng)
+    for i in range(2 * list_times(work.rest, window.height, block.order, block.times) + 1):
+        work.heads[block.order[i]] = NULL
     return weighed

@@ -10,16 +10,24 @@ from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import accept, uniform
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import LOOSE, apply, attach, copy_tree, is_silent, root_of
-from arbores_ts._moves.thread.emission import place_flips
-from arbores_ts._moves.thread.loom import EDGE, FREE, REST, SILENT, TURNOVER, Loom, open_rest
+from arbores_ts._moves.thread.emission import place_mutations
+from arbores_ts._moves.thread.workspace import (
+    EDGE,
+    FREE,
+    REST,
+    SILENT,
+    TURNOVER,
+    Workspace,
+    open_rest,
+)
 
 
 @inline
-def _branch_after(loom: Loom, state: int, index: int) -> int:
+def _branch_after(work: Workspace, state: int, index: int) -> int:
     """The branch that a state lies on after a step."""
-    branch, time = loom.states[state].branch, loom.states[state].time
-    for i in range(loom.states[state].birth + 1, index + 1):
-        step = loom.steps[i]
+    branch, time = work.states[state].branch, work.states[state].time
+    for i in range(work.states[state].birth + 1, index + 1):
+        step = work.steps[i]
         if step.kind == REST and not is_silent(step):
             branch = step.sibling if branch == step.dead else branch
             branch = step.born if branch == step.target and time > step.time else branch
@@ -27,12 +35,12 @@ def _branch_after(loom: Loom, state: int, index: int) -> int:
 
 
 @kernel
-def rebuild(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarray) -> bool:
+def rebuild(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     """Whether the new thread was accepted. It is followed as the old one is in `extract`."""
-    head, window, rest, steps = block.head[0], loom.window[0], loom.rest, loom.steps
-    events, flips = block.spare_events, block.spare_flips
+    head, window, rest, steps = block.head[0], work.window[0], work.rest, work.steps
+    events, mutations = block.spare_events, block.spare_mutations
     ages = open_rest(block, window, rest)
-    free, count, flipped, seen, excess = head.free, 0, 0, 0, 0.0
+    free, count, written, seen, excess = head.free, 0, 0, 0, 0.0
     branch, node, time, age, first_node = NULL, NULL, 0.0, 0.0, NULL
     for index in range(window.steps):
         step, lineage = steps[index], rest[LOOSE].left
@@ -40,24 +48,28 @@ def rebuild(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
         while (
             seen < window.sites and sites.table[window.first_site + seen].position < step.position
         ):
-            site, view, before = sites.table[window.first_site + seen], loom.views[seen], flipped
-            if flipped + view.count >= len(flips):
+            site, emission, before = (
+                sites.table[window.first_site + seen],
+                work.emissions[seen],
+                written,
+            )
+            if written + emission.count >= len(mutations):
                 head.full = 1
                 return False
-            flipped = place_flips(
+            written = place_mutations(
                 rest,
-                loom.flips,
+                work.mutations,
                 site,
-                view,
+                emission,
                 model.recurrence,
                 branch,
                 node,
                 age,
-                flips,
-                flipped,
+                mutations,
+                written,
                 rng,
             )
-            if model.recurrence == 0 and flipped > before:
+            if model.recurrence == 0 and written > before:
                 excess += log_excess(site.rate * length)
             seen += 1
         if free == 0 or count == len(events):
@@ -78,13 +90,13 @@ def rebuild(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
 
         old_branch, old_node = branch, node
         if outcome >= 0:
-            state = loom.states[outcome]
-            branch, node = _branch_after(loom, outcome, index), state.node
+            state = work.states[outcome]
+            branch, node = _branch_after(work, outcome, index), state.node
             time, age = state.time, state.age
             if node == NULL:
                 free -= 1
                 node = block.free[free]
-                if window.fresh and index > 0 and outcome != steps[window.steps - 1].atom:
+                if window.adding and index > 0 and outcome != steps[window.steps - 1].atom:
                     time += time * 1e-11 * uniform(rng)
                     age = age_of(model.epochs, time)
         if step.kind == EDGE:
@@ -122,7 +134,7 @@ def rebuild(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
                 elif target == branch:
                     target = node
             set_nodes(event, cut, dead, sibling, target, step.born)
-        elif loom.states[outcome].stranded != NULL:
+        elif work.states[outcome].stranded != NULL:
             if is_silent(step):
                 target = lineage
             elif target == sibling and step.time > time:
@@ -140,26 +152,31 @@ def rebuild(block: Block, sites: Sites, model: Model, loom: Loom, rng: np.ndarra
         apply(rest, step)
 
     # The weights took events and mutations to be Poisson; this is all that they left out.
-    if not (window.fresh or accept(rng, excess - window.excess)):
+    if not (window.adding or accept(rng, excess - window.excess)):
         return False
     if head.events + count - (window.last_event - window.first_event) > len(events):
         head.full = 1
-    if head.flips + flipped - (window.last_flip - window.first_flip) > len(flips):
+    if head.mutations + written - (window.last_mutation - window.first_mutation) > len(mutations):
         head.full = 1
     if head.full:
         return False
     first, last = window.first_event, window.last_event
     head.events = splice(block.events, head.events, first, last, events, count)
-    head.flips = splice(
-        block.flips, head.flips, window.first_flip, window.last_flip, flips, flipped
+    head.mutations = splice(
+        block.mutations,
+        head.mutations,
+        window.first_mutation,
+        window.last_mutation,
+        mutations,
+        written,
     )
     for i in range(window.sites):
-        block.root_alleles[window.first_site + i] = loom.views[i].new_root_allele
+        block.root_alleles[window.first_site + i] = work.emissions[i].new_root_allele
     for i in range(window.retired):
-        block.free[free + i] = loom.retired[i]
+        block.free[free + i] = work.retired[i]
     head.free = free + window.retired
     if window.start == FREE:
-        state = loom.states[steps[0].outcome]
+        state = work.states[steps[0].outcome]
         open_rest(block, window, rest)
         attach(rest, window.lineage, state.branch, first_node, state.time, state.age)
         copy_tree(rest, block.first, block.order)

@@ -12,12 +12,12 @@ from arbores_ts._core.model import age_of
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import exponential, uniform
 from arbores_ts._core.tree import is_silent
-from arbores_ts._moves.thread.loom import (
+from arbores_ts._moves.thread.workspace import (
     EDGE,
     OLDEST,
     REST,
     TIME,
-    Loom,
+    Workspace,
     atom_chance,
     spread,
     spread_integral,
@@ -89,13 +89,13 @@ def atom_branch(step: Record) -> int:
 
 
 @kernel
-def trace_back(loom: Loom, rng: np.ndarray) -> None:
+def trace_back(work: Workspace, rng: np.ndarray) -> None:
     """Follow the unborn atoms and the old thread's nodes leftwards to where they begin.
 
     Those that reach the window's start are left in `heads`. A state's slot is its own number here.
     """
-    window, steps, states = loom.window[0], loom.steps, loom.states
-    heads, link, times = loom.heads, loom.link, loom.live[TIME]
+    window, steps, states = work.window[0], work.steps, work.states
+    heads, link, times = work.heads, work.link, work.live[TIME]
     window.states = 0
     for index in range(window.steps - 1, 0, -1):
         step = steps[index]

@@ -4,7 +4,7 @@ import numpy as np
 
 from arbores_ts._core.jit import Record, kernel, vector
 from arbores_ts._core.maths import least, most, vector_exp
-from arbores_ts._moves.thread.loom import AGE, COST, ENTER, HAZARD, LEAVE, MASS, TIME
+from arbores_ts._moves.thread.workspace import AGE, COST, ENTER, HAZARD, LEAVE, MASS, TIME
 
 #: Smaller shares of the forward weight count as zero, which keeps slow subnormal numbers out.
 _NEGLIGIBLE = 1e-130

@@ -1,8 +1,8 @@
 """Move the nodes that lie in several blocks, with their densities summed over those blocks.
 
 Every block derives the same priority and the same ladder of times for a node, from its time and the
-round's key. A block votes on the ladder if the node outranks its crossing parents and children
-there. A node that all its blocks vote on takes a rung in proportion to the density.
+round's key. A block weighs the ladder if the node outranks its crossing parents and children
+there. A node that all its blocks weigh takes a rung in proportion to the density.
 
 Two such nodes may still share a factor exp(-m), where m is the lesser of their times, as one's
 lineage passed the other by. That factor is traded for a wall at m plus an exponential draw, which
@@ -20,73 +20,80 @@ from arbores_ts._core.model import Model, time_of
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import exponential, seed
 from arbores_ts._core.sites import Sites
-from arbores_ts._moves.times.survey import (
-    Survey,
+from arbores_ts._moves.times.conditionals import (
+    Conditionals,
     advance,
     bounds,
     crosses,
+    gather_conditionals,
     log_density,
-    take_survey,
 )
-from arbores_ts._moves.times.tally import RUNGS, UNIT, VETO, lot
+from arbores_ts._moves.times.reduction import RULED_OUT, RUNGS, UNIT, lot
 
 
 @kernel
 def _list_winners(
-    block: Block, model: Model, survey: Survey, key: int, ceiling: float, dice: np.ndarray
+    block: Block,
+    model: Model,
+    conditionals: Conditionals,
+    key: int,
+    ceiling: float,
+    dice: np.ndarray,
 ) -> int:
-    """Write the nodes that the block votes on into `block.order`, and return their number."""
-    lives, priorities, count = survey.lives, block.partials, 0
+    """Write the nodes that the block weighs into `block.order`, and return their number."""
+    lives, priorities, count = conditionals.lives, block.partials, 0
     for leaf in range(block.head[0].leaves):
         priorities[leaf, 0] = 0.0
-    for node in survey.nodes:
+    for node in conditionals.nodes:
         if node == NULL:
             break
-        before, after = crosses(block, model, survey, node)
+        before, after = crosses(block, model, conditionals, node)
         stands = (before or after) and lives[node].time < ceiling
         priorities[node, 0] = lot(dice, key, lives[node].time)[0] if stands else 0.0
-    for node in survey.nodes:
+    for node in conditionals.nodes:
         if node == NULL:
             break
         wins, tie = priorities[node, 0] > 0, lives[node].ties
         while wins and tie != NULL:
-            wins = priorities[survey.ties[tie].node, 0] < priorities[node, 0]
-            tie = survey.ties[tie].next
+            wins = priorities[conditionals.ties[tie].node, 0] < priorities[node, 0]
+            tie = conditionals.ties[tie].next
         block.order[count] = node
         count += wins
     return count
 
 
 @inline
-def _shared_cut(block: Block, model: Model, survey: Survey, one: Record, other: Record) -> float:
+def _shared_cut(
+    block: Block, model: Model, conditionals: Conditionals, one: Record, other: Record
+) -> float:
     """Where the lineage starts that gives two lives a shared factor in this block; -1 if none."""
     birth, death = max(one.birth, other.birth), min(one.death, other.death)
     if birth == NULL:
         return 0.0 if block.head[0].left == model.left else -1.0
-    return survey.cuts[birth] if birth < death or (birth == death and model.prime) else -1.0
+    return conditionals.cuts[birth] if birth < death or (birth == death and model.prime) else -1.0
 
 
 @kernel
 def _weigh_rungs(
     block: Block,
     model: Model,
-    survey: Survey,
+    conditionals: Conditionals,
     node: int,
     winners: int,
     key: int,
     ceiling: float,
-    vote: Record,
+    part: Record,
     dice: np.ndarray,
 ) -> None:
-    life, times, logs = survey.lives[node], block.partials[:, 1], block.partials[:, 2]
+    life, times, logs = conditionals.lives[node], block.partials[:, 1], block.partials[:, 2]
     _, own, spacing = lot(dice, key, life.time)
     for rung in range(RUNGS):
         times[rung], logs[rung] = life.time * math.exp(spacing * (rung - own)), 0.0
-    low, high = bounds(survey, node)
+    low, high = bounds(conditionals, node)
     high = min(high, ceiling)
     for i in range(winners):
-        other = survey.lives[block.order[i]]
-        cut = _shared_cut(block, model, survey, life, other)
+        other = conditionals.lives[block.order[i]]
+        cut = _shared_cut(block, model, conditionals, life, other)
         if cut < 0 or block.order[i] == node:
             continue
         seed(dice, key, float_bits(life.time) ^ float_bits(other.time))
@@ -97,39 +104,39 @@ def _weigh_rungs(
     best = -np.inf
     for rung in range(RUNGS):
         if low < times[rung] < high:
-            logs[rung] += log_density(block, model, survey, node, times[rung])
+            logs[rung] += log_density(block, model, conditionals, node, times[rung])
             best = max(best, logs[rung])
         else:
             logs[rung] = -np.inf
     for rung in range(RUNGS):
         scaled = (logs[rung] - best) * UNIT
-        vote.logs[rung] = round(scaled) if scaled > VETO else VETO
+        part.logs[rung] = round(scaled) if scaled > RULED_OUT else RULED_OUT
 
 
 @kernel
-def cast_votes(
+def weigh_crossing_nodes(
     block: Block,
     sites: Sites,
     model: Model,
-    survey: Survey,
+    conditionals: Conditionals,
     key: int,
     oldest: float,
-    votes: np.ndarray,
+    sums: np.ndarray,
     rng: np.ndarray,
 ) -> int:
-    """Vote on nodes of less than this age, and return their number: under two for each leaf."""
-    take_survey(block, sites, model, survey, rng)
+    """Weigh the nodes of less than this age, and return their number: under two for each leaf."""
+    gather_conditionals(block, sites, model, conditionals, rng)
     head, ceiling = block.head[0], time_of(model.epochs, oldest) if oldest < np.inf else np.inf
-    winners, count = _list_winners(block, model, survey, key, ceiling, rng), 0
-    for node in survey.nodes:
+    winners, count = _list_winners(block, model, conditionals, key, ceiling, rng), 0
+    for node in conditionals.nodes:
         if count == winners:
             break
         if node == block.order[count]:
-            before, after = crosses(block, model, survey, node)
-            vote = votes[count]
-            vote.time, vote.ends = survey.lives[node].time, 2 - before - after
-            vote.links = (head.right - model.left) * after - (head.left - model.left) * before
-            _weigh_rungs(block, model, survey, node, winners, key, ceiling, vote, rng)
+            before, after = crosses(block, model, conditionals, node)
+            part = sums[count]
+            part.time, part.ends = conditionals.lives[node].time, 2 - before - after
+            part.links = (head.right - model.left) * after - (head.left - model.left) * before
+            _weigh_rungs(block, model, conditionals, node, winners, key, ceiling, part, rng)
             count += 1
-        advance(survey, node)
+        advance(conditionals, node)
     return count

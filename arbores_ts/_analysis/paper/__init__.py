@@ -1,0 +1,1 @@
+"""The summaries and the figures of the paper, for any run."""

@@ -1,0 +1,236 @@
+"""One Markov chain over the whole region, of which each rank holds one segment."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+
+import numpy as np
+
+from arbores_ts._chain.crossing import pooled, sums_of_others
+from arbores_ts._chain.exchange import redistribute
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.long_nodes import choose_parting, part_nodes
+from arbores_ts._chain.plan import START_RECURRENCE, Plan
+from arbores_ts._chain.scan.passes import Scanner
+from arbores_ts._chain.start import thread_haplotypes
+from arbores_ts._core.density import first_misfit, path_totals
+from arbores_ts._core.export import DATED_MUTATION, draw_dated_mutations
+from arbores_ts._core.feasibility import REMEDY
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.splice import join_paths, slice_path, split_path
+from arbores_ts._errors import InputError
+from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
+from arbores_ts._moves.recipe import repair_mixture, thread_effort, time_step, wide_mixture
+from arbores_ts._moves.times.reduction import PARTIAL_SUM, open_sums, retime
+from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+
+_TOTALS = ("log_prior", "log_likelihood", "recombinations", "branch_area")
+#: Phases in a row that may fail to repair a site before the data are refused.
+_PATIENCE = 200
+
+
+class Chain:
+    """Every method but `span`, `restore` and `mutations` is a collective of the team.
+
+    The whole path and the number of sweeps are all of the state: each piece of work takes its
+    random numbers from the seed, the chain's index, the sweep, the phase and its own position.
+    """
+
+    def __init__(
+        self, plan: Plan, sites: Sites, team: Team, *, seed: int, index: int = 0, threads: int = 1
+    ) -> None:
+        self.plan, self.team = plan, team
+        self.path: Path | None = None
+        self.sweeps = 0
+        self._sites, self._key = sites, derive_key(seed, index)
+        self._workers = Workers(threads)
+        self._shares = plan.layout.shares(team.size)
+        self._blocks = range(self._shares[team.rank], self._shares[team.rank + 1])
+        self._cuts = plan.layout.cuts(0.0)
+        self._counts = np.zeros((len(MOVES), 2), np.int64)
+        self._scanner = plan.segments and Scanner(
+            plan.segments, sites, plan.model, team, self._workers
+        )
+        self._time_step = plan.segments and time_step()
+        self._wide_mixture = wide_mixture(plan.mixture)
+
+    @property
+    def counts(self) -> dict[str, tuple[int, int]]:
+        """This rank's moves, tried and accepted."""
+        counts = {name: (int(a), int(b)) for name, (a, b) in zip(MOVES, self._counts, strict=True)}
+        return self._scanner.counts | counts if self._scanner else counts
+
+    def span(self, sweeps: int) -> tuple[int, int] | None:
+        """What this rank holds after so many sweeps."""
+        cuts = self._cuts_after(sweeps)
+        return (int(cuts[self._blocks[0]]), int(cuts[self._blocks.stop])) if self._blocks else None
+
+    def restore(self, path: Path | None, sweeps: int) -> None:
+        self.path, self.sweeps, self._cuts = path, sweeps, self._cuts_after(sweeps)
+
+    def start(self, progress: Callable[[float], None] | None = None) -> None:
+        key = derive_key(self._key, "start")
+        if self._scanner and (path := self._scanner.shrub(self.span(0), key)):
+            self.start_from(path)
+            return
+        path = thread_haplotypes(self.plan, self._sites, self.team, self._workers, key, progress)
+        self.restore(path, 0)
+        if self.plan.model.recurrence == 0:
+            self._repair()
+
+    def start_from(self, path: Path) -> None:
+        span = self.span(0)
+        self.restore(span and slice_path(path, *span), 0)
+        if misfits := self._misfits():
+            raise InputError(
+                f"the starting genealogy cannot explain the site at {misfits[0]}: start from a "
+                f"sample of the same data, or {REMEDY}"
+            )
+
+    def sweep(self) -> None:
+        for phase in range(2):
+            key = derive_key(self._key, self.sweeps, phase)
+            if self._scanner and phase == 0:
+                self.path = self._scanner.run(self.path, self._cuts[self._shares], key)
+            else:
+                mixture = self._time_step or self.plan.mixture
+                self._phase(self._shift(self.sweeps, phase), key, self.plan.model, mixture)
+        if self.plan.stride > 1 and not self._scanner:
+            self._wide_phase(derive_key(self._key, self.sweeps, "wide"))
+        self.sweeps += 1
+
+    def totals(self) -> dict[str, float]:
+        pieces = self._pieces()
+        mine = self._workers.map(
+            lambda i: path_totals(pieces[i], self._sites_of(pieces[i]), self.plan.model),
+            range(len(pieces)),
+        )
+        rows = [row for rows in self.team.allgather(mine) for row in rows]
+        return dict(zip(_TOTALS, map(math.fsum, zip(*rows, strict=True)), strict=True))
+
+    def mutations(self) -> np.ndarray:
+        """DATED_MUTATION records for this rank's piece."""
+        key, pieces = derive_key(self._key, self.sweeps, "mutations"), self._pieces()
+
+        def draw(i: int) -> np.ndarray:
+            return draw_dated_mutations(pieces[i], self._sites_of(pieces[i]), self.plan.model, key)
+
+        drawn = self._workers.map(draw, range(len(pieces)))
+        return (
+            drawn[0] if len(drawn) == 1 else np.concatenate([np.empty(0, DATED_MUTATION), *drawn])
+        )
+
+    def _shift(self, sweep: int, phase: int) -> float:
+        """In blocks. The two phases of a sweep are half a block apart."""
+        if self.plan.layout.num_blocks == 1:
+            return 0.0
+        return (derive_key(self._key, sweep, "shift") % 2**32 / 2**32 + phase - 1) / 2
+
+    def _cuts_after(self, sweeps: int) -> np.ndarray:
+        return self.plan.layout.cuts(self._shift(sweeps - 1, 1) if sweeps else 0.0)
+
+    def _sites_of(self, path: Path) -> Sites:
+        return view_sites(self._sites, path.left, path.right)
+
+    def _pieces(self) -> list[Path]:
+        if self.path is None:
+            return []
+        return split_path(self.path, self._cuts[self._blocks.start : self._blocks.stop + 1])
+
+    def _recut(self, shift: float) -> None:
+        if self.plan.layout.num_blocks > 1:
+            old, self._cuts = self._cuts, self.plan.layout.cuts(shift)
+            bounds = old[self._shares], self._cuts[self._shares]
+            self.path = redistribute(self.team, self.path, *bounds)
+
+    def _phase(
+        self, shift: float, key: int, model: Model, mixture: Mixture, misfits_only: bool = False
+    ) -> None:
+        self._recut(shift)
+        pieces, last = self._pieces(), self.plan.layout.num_blocks - 1
+
+        def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
+            piece, block, sites = pieces[i], self._blocks[i], self._sites_of(pieces[i])
+            if misfits_only and first_misfit(piece, sites, self.plan.model) < 0:
+                return piece, np.empty(0, PARTIAL_SUM), np.zeros_like(self._counts)
+            # The shift stretches one end block and shrinks the other, but not their work.
+            length = 1 + shift * ((block == 0) - (block == last))
+            return update_block(piece, sites, model, mixture, thread_effort(length), key)
+
+        results = self._workers.map(update, range(len(pieces)))
+        if results:
+            self.path = join_paths([path for path, _, _ in results])
+        for _, _, counts in results:
+            self._counts += counts
+        if last > 0:
+            self._move_crossing_nodes(pooled(sums for _, sums, _ in results), key)
+
+    def _wide_phase(self, key: int) -> None:
+        """Thread runs of short blocks as one, as no bridge can remove a node that spans its own."""
+        starts = self.plan.wide_blocks(derive_key(key, "offset"))
+        cuts, firsts = self._cuts[starts], starts.searchsorted(self._shares)
+        bounds = self._cuts[self._shares], cuts[firsts]
+        path = redistribute(self.team, self.path, *bounds)
+        if path is not None:
+            pieces = split_path(path, cuts[firsts[self.team.rank] : firsts[self.team.rank + 1] + 1])
+            model, mixture = self.plan.model, self._wide_mixture
+
+            def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
+                return update_block(pieces[i], self._sites_of(pieces[i]), model, mixture, 1.0, key)
+
+            results = self._workers.map(update, range(len(pieces)))
+            path = join_paths([piece for piece, _, _ in results])
+            self._counts += sum(counts for _, _, counts in results)
+        self.path = redistribute(self.team, path, *bounds[::-1])
+
+    def _move_crossing_nodes(self, sums: np.ndarray, key: int) -> None:
+        path, own = self.path, len(sums)
+        if self.team.size > 1:
+            ends = (path.left - self.plan.left, path.right - self.plan.left) if path else (0, 0)
+            sums = pooled([sums, sums_of_others(self.team, open_sums(sums, *ends))])
+        if path is not None and own:
+            self.path, moved = retime(path, self.plan.model, sums, own, key)
+            self._counts[CROSSING, 1] += moved
+
+    def _misfits(self) -> list[int]:
+        """For each block that has one, the first site that its trees cannot explain."""
+        mine = [
+            first_misfit(piece, self._sites_of(piece), self.plan.model) for piece in self._pieces()
+        ]
+        return [site for sites in self.team.allgather(mine) for site in sites if site >= 0]
+
+    def _part_long_nodes(self, misfits: list[int]) -> None:
+        mine = [
+            choose_parting(piece, self._sites, self.plan.model, site)
+            for piece in self._pieces()
+            for site in misfits[
+                bisect_left(misfits, piece.left) : bisect_left(misfits, piece.right)
+            ]
+        ]
+        self.path = part_nodes(self.path, [parting for parting in mine if parting], self.team)
+
+    def _repair(self) -> None:
+        """Make second mutations ever dearer, until no site needs one."""
+        attempt, stalled, known = 0, 0, set[int]()
+        while misfits := self._misfits():
+            stalled = stalled + 1 if known.issuperset(misfits) else 0
+            known.update(misfits)
+            if stalled > _PATIENCE:
+                raise InputError(
+                    f"found no genealogy on which the site at {misfits[0]} mutates only once, with "
+                    f"at most one recombination between adjacent bases: {REMEDY}"
+                )
+            lenient = self.plan.start_model._replace(
+                recurrence=START_RECURRENCE ** (1 + attempt % 3)
+            )
+            key = derive_key(self._key, attempt, "repair")
+            if stalled % 3 == 2:
+                self._part_long_nodes(misfits)
+            mixture = repair_mixture(self.plan.num_haplotypes, stalled)
+            self._phase(self._shift(-1 - attempt // 2, attempt % 2), key, lenient, mixture, True)
+            attempt += 1
+        self._recut(0.0)
+        self._counts[:] = 0

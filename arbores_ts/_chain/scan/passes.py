@@ -1,0 +1,144 @@
+"""A pass of the scan bridge over all segments, shared among ranks and threads."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from arbores_ts._chain.exchange import redistribute
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.scan.segments import IDLE, Segments
+from arbores_ts._chain.scan.shrub import shrub_start
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.splice import join_paths, split_path
+from arbores_ts._errors import InputWarning
+from arbores_ts._moves.scan import bridge
+from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+
+_ACCEPTED = bridge.PROPOSED + 1
+#: After this many passes, the user is told if most scans come to nothing.
+_TRIAL = 10
+#: The passes that settle a start, and the proposals that each may draw for one segment.
+_SETTLING, _TRIES = 3, 50
+_ADVICE = {
+    bridge.TOO_LARGE: "they pass --scan-limit: raise it, shorten --bridge-length,",
+    bridge.TOO_FAR: "neighbouring sites need over two SPRs: keep fewer haplotypes with --samples,",
+    bridge.OUTSIDE: "the state has more recombinations than a scan proposes: drop any --init,",
+}
+
+#: A segment's path, and which of its end trees are fixed.
+_Task = tuple[Path, int]
+_Work = Callable[[list[_Task], int], list[Path]]
+
+
+def _can_change(piece: Path, fixed: int) -> bool:
+    if fixed == bridge.BOTH:  # between equal trees, the only path has no SPR
+        return bool((piece.events["target"] != piece.events["node"]).any())
+    return fixed != IDLE
+
+
+def _warn_if_idle(outcomes: list[int]) -> None:
+    skipped, scans = sum(outcomes[: bridge.PROPOSED]), sum(outcomes)
+    if 3 * skipped > 2 * scans:
+        advice = _ADVICE[max(_ADVICE, key=outcomes.__getitem__)]
+        warnings.warn(
+            f"--moves scan skipped {skipped:,} of its first {scans:,} scans, so the trees barely "
+            f"change. Mostly {advice} or use --moves auto",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+class Scanner:
+    """One rank's part in the passes of one chain."""
+
+    def __init__(
+        self, segments: Segments, sites: Sites, model: Model, team: Team, workers: Workers
+    ) -> None:
+        self._segments, self._sites, self._model = segments, sites, model
+        self._team, self._workers = team, workers
+        self._outcomes, self._passes = [0] * (_ACCEPTED + 1), 0
+
+    @property
+    def counts(self) -> dict[str, tuple[int, int]]:
+        """How many scans came to each hurdle, and how many passed it."""
+        hurdles = {
+            "scan within the limit": bridge.TOO_LARGE,
+            "scan within two SPRs": bridge.TOO_FAR,
+            "scan holds the path": bridge.OUTSIDE,
+            "scan bridge": bridge.PROPOSED,
+        }
+        counts = self._outcomes
+        return {name: (sum(counts[i:]), sum(counts[i + 1 :])) for name, i in hurdles.items()}
+
+    def shrub(self, span: tuple[int, int] | None, key: int) -> Path | None:
+        """A collective: a whole path with few recombinations, if one is found."""
+        shares = self._team.gather(span and view_sites(self._sites, *span))
+        path = None
+        if shares:
+            tables, genotypes = zip(*filter(None, shares), strict=True)
+            sites = Sites(np.concatenate(tables), np.concatenate(genotypes))
+            path = shrub_start(sites, self._model, key)
+        if self._team.broadcast(path is None):
+            return None
+        bounds = np.array([self._model.left, *[self._model.right] * self._team.size])
+        for turn in range(_SETTLING):
+            path = self._pass(path, bounds, derive_key(key, turn), self._settle)
+        return self._team.broadcast(path)
+
+    def run(self, path: Path | None, bounds: np.ndarray, key: int) -> Path | None:
+        """A collective. Before and after, rank r holds from `bounds[r]` to `bounds[r + 1]`."""
+        path = self._pass(path, bounds, key, self._update)
+        self._passes += 1
+        if self._passes == _TRIAL and (counts := self._team.gather(self._outcomes)):
+            _warn_if_idle(np.sum(counts, axis=0).tolist())
+        return path
+
+    def _pass(self, path: Path | None, bounds: np.ndarray, key: int, work: _Work) -> Path | None:
+        team, held = self._team, bounds
+        for number, phase in enumerate(self._segments.phases):
+            shares = phase.shares(team.size)
+            path, held = redistribute(team, path, held, phase.cuts[shares]), phase.cuts[shares]
+            if path is not None:
+                first, last = shares[team.rank : team.rank + 2]
+                pieces = split_path(path, phase.cuts[first : last + 1])
+                fixed = phase.fixed[first:last].tolist()
+                busy = [i for i, piece in enumerate(pieces) if _can_change(piece, fixed[i])]
+                done = work([(pieces[i], fixed[i]) for i in busy], derive_key(key, number))
+                for i, piece in zip(busy, done, strict=True):
+                    pieces[i] = piece
+                path = join_paths(pieces)
+        return redistribute(team, path, held, bounds)
+
+    def _propose(self, piece: Path, fixed: int, key: int) -> bridge.Proposal:
+        sites = view_sites(self._sites, piece.left, piece.right + 1)
+        return bridge.propose(piece, sites, self._model, fixed, self._segments.limit, key)
+
+    def _update(self, tasks: list[_Task], key: int) -> list[Path]:
+        proposals = self._workers.map(lambda i: self._propose(*tasks[i], key), range(len(tasks)))
+        pieces = []
+        for (piece, _), proposal in zip(tasks, proposals, strict=True):
+            is_accepted = bridge.is_accepted(proposal)
+            self._outcomes[_ACCEPTED if is_accepted else proposal.outcome] += 1
+            pieces.append(proposal.path if is_accepted else piece)
+        return pieces
+
+    def _settle(self, tasks: list[_Task], key: int) -> list[Path]:
+        """Swap each path that its scan lacks, and so could never leave, for a scanned one with no
+        more recombinations. This is part of the start: as a move it would not be reversible.
+        """
+
+        def settle(i: int) -> Path:
+            piece, fixed = tasks[i]
+            for attempt in range(_TRIES):
+                outcome, path, gain, *_ = self._propose(piece, fixed, derive_key(key, attempt))
+                if outcome != bridge.OUTSIDE:
+                    break
+                if np.isfinite(gain) and len(path.events) <= len(piece.events):
+                    return path
+            return piece
+
+        return self._workers.map(settle, range(len(tasks)))

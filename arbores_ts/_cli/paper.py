@@ -1,0 +1,84 @@
+"""The commands for the paper's files and outputs. Heavy imports wait inside them."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from arbores_ts._cli.analysis import _directory, _discard, _open
+from arbores_ts._errors import ArboresError, InputError
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("chain", type=_PATH)
+@click.argument("data", metavar="INPUT", type=_PATH)
+@click.option("--out", type=_PATH, required=True, metavar="DIR", help="A new or empty folder.")
+@click.option(
+    "--population-size",
+    default=1.0,
+    show_default=True,
+    help="Of diploids: the generations in a unit of the C program's time.",
+)
+def convert(chain: Path, data: Path, out: Path, population_size: float) -> None:
+    """Turn the C Arbores' chain.txt into .trees files.
+
+    INPUT is the data file that the chain was run on. It gives the region and the sites.
+    """
+    from arbores_ts._inputs.c_chain import convert_chain
+
+    count = 0
+    with _filling(out) as draft:
+        if any(entry != draft for entry in out.iterdir()):
+            raise InputError(f"{out} is not empty: give --out a new folder")
+        for ts in convert_chain(chain, data, population_size):
+            ts.dump(draft / f"sample-{count:06d}.trees")
+            count += 1
+    click.echo(
+        f"Wrote {count:,} tree sequence(s) to {out}, with times in generations for a population "
+        f"of size {population_size:g}",
+        err=True,
+    )
+
+
+@click.command()
+@_directory
+@click.option("--out", type=_PATH, metavar="DIR", help="The folder.  [default: DIRECTORY/paper]")
+@_discard
+def paper(directory: Path, out: Path | None, discard: int) -> None:
+    """Write the paper's outputs for a run.
+
+    They are the traces, the most probable structure and each pair's minimum TMRCA.
+    """
+    from arbores_ts._analysis.paper.outputs import write_outputs
+
+    posterior, out = _open(directory, discard), out or directory / "paper"
+    with _filling(out) as draft:
+        notes = write_outputs(posterior, draft)
+    click.echo("\n".join([*notes, f"Wrote {out}"]), err=True)
+
+
+@contextmanager
+def _filling(out: Path) -> Iterator[Path]:
+    """A folder for drafts, which move to `out` only when all of them are written."""
+    draft = out / f".{os.urandom(8).hex()}.partial"
+    try:
+        is_new = not out.exists()
+        draft.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {out} ({error.strerror}): give another --out") from error
+    try:
+        yield draft
+        for file in sorted(draft.iterdir()):
+            file.replace(out / file.name)
+    except OSError as error:
+        cause = error.strerror or error
+        raise ArboresError(f"cannot write to {out} ({cause}): give another --out") from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        if is_new and not any(out.iterdir()):
+            out.rmdir()

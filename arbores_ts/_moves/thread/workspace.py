@@ -1,0 +1,171 @@
+"""The working memory of the thread bridge."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._core.block import EDIT_FIELDS, Block
+from arbores_ts._core.jit import Record, entry, inline, kernel
+from arbores_ts._core.path import NULL
+from arbores_ts._core.tree import LOOSE, copy_tree, detach, hang, new_tree, set_node
+
+# How a window starts or ends. At a FREE end the span does. At a TURNOVER the thread does, by an
+# event that changes the number of lineages at the height.
+CLAMPED, FREE, TURNOVER = 0, 1, 2
+
+# The kinds of step. The thread may be cut at a CANDIDATE. At a FORCED step it is cut under the
+# height, which the move cannot change, and only the place where it rejoins is open.
+EDGE, REST, CANDIDATE, FORCED = 0, 1, 2, 3
+
+#: A step's outcome is the state that the new thread enters there, or NULL, or this.
+SILENT = -2
+
+#: The weights underflow for nodes far older than this, so windows that hold one are left alone.
+OLDEST = 100.0
+
+
+def _record(integers: str, reals: str, more: list[tuple[str, str]] | None = None) -> np.dtype:
+    fields = [(f, "i8") for f in integers.split()] + [(f, "f8") for f in reals.split()]
+    return np.dtype(fields + (more or []))
+
+
+WINDOW = _record(
+    # The task. When `adding`, the lineage is a haplotype not yet in the trees; if its end is
+    # clamped, the goal names the branch and time, and the candidates end in one at `last_cut`.
+    "left right start end lineage adding last_cut first_event"
+    # What `extract` finds: the stretches of the block's arrays, and our own arrays in use.
+    " last_event first_mutation last_mutation first_site sites steps retired"
+    # The forward pass.
+    " states width vacant upper cells",
+    "height goal_branch goal_time excess exposure budget"
+    # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
+    # at `atoms` above the height are on offer. For `every_gap`, see GRAIN.
+    " points point_knee point_tail cuts cut_knee cut_tail atoms every_gap",
+)
+
+#: An event of the rest, a place where the thread may be cut, or an end of the window.
+STEP = _record(
+    "kind outcome"
+    # Where the old thread's node ends here and is no atom, its branch; else NULL.
+    " old_branch"
+    # Whether the old thread holds the atom that is born here, and the one that dies here.
+    " holds_born holds_dead"
+    # An atom that the thread cannot leave links two steps: `until` is the later one, which is
+    # `pinned`.
+    " until pinned"
+    # The state of the atom that is born here, and a list of the states that begin here.
+    " atom births"
+    # Where a cut's forward weights are kept.
+    " row width",
+    # For a cut, `time` is when the lineage would rejoin its own branch, and `floor` is the cut
+    # time or the height, whichever is greater.
+    "dead_time dead_age old_time old_age floor weight silent near far",
+    EDIT_FIELDS,
+)
+
+#: A site as the thread sees it: the rest's mutations (`upper` of them on branches that reach above
+#: the height), the allele at the rest's root, and the thread's own, which may be MISSING.
+EMISSION = _record("first count upper root_allele allele new_root_allele", "")
+
+#: A point on the rest, which begins at step `birth` on `branch`. `node` is its number if it is an
+#: atom. `enter` weighs a jump into it, and `leave` is 0 if the thread cannot jump out.
+#: A dead atom lists in `stranded` the states that lead to it, each with its `share`.
+STATE = _record("birth branch node next slot previous stranded visit", "time age enter leave share")
+
+# The rows of `live`, whose columns are slots for the states in play. A state's forward weight is
+# MASS * exp(-COST). HAZARD is the rest's lineage count, integrated from the height to its time.
+TIME, AGE, HAZARD, COST, MASS, ENTER, LEAVE = range(7)
+
+
+class Workspace(NamedTuple):
+    window: np.ndarray
+    rest: np.ndarray
+    steps: np.ndarray
+    emissions: np.ndarray
+    #: The nodes under the rest's mutations.
+    mutations: np.ndarray
+    #: The old thread's node numbers that a new thread sets free.
+    retired: np.ndarray
+    states: np.ndarray
+    live: np.ndarray
+    #: For each slot: its latest state, and the next slot on its branch or among the vacant.
+    occupant: np.ndarray
+    link: np.ndarray
+    #: For each node: the first slot on its branch, and a mark. NULL and 0 between moves.
+    heads: np.ndarray
+    marks: np.ndarray
+    rows: np.ndarray
+    lineages: np.ndarray
+
+
+@entry
+def new_workspace(block: Block, room: int) -> Workspace:
+    leaves, nodes = block.head[0].leaves, len(block.free)
+    steps = len(block.events) + 1024 * room
+    width = (16 * leaves + 256) * room
+    slots = (2 * steps + width) // 512 * 512 + 584  # an odd stride keeps the rows' caches apart
+    work = Workspace(
+        np.empty(1, WINDOW),
+        new_tree(nodes),
+        np.empty(steps, STEP),
+        np.empty(len(block.root_alleles), EMISSION),
+        np.empty(len(block.mutations), np.int64),
+        np.empty(steps, np.int64),
+        np.empty(8 * steps + width, STATE),
+        np.empty((7, slots), np.float64),
+        np.empty(slots, np.int64),
+        np.empty(slots, np.int64),
+        np.empty(nodes, np.int64),
+        np.empty(nodes, np.int64),
+        np.empty(800 * width, np.float64),
+        np.empty(leaves, np.int64),
+    )
+    for node in range(nodes):
+        work.heads[node], work.marks[node] = NULL, 0
+    return work
+
+
+@kernel
+def open_rest(block: Block, window: Record, rest: np.ndarray) -> float:
+    """Make the rest at the window's start from `block.tree`, and return the sum of its ages."""
+    ages, lineage = copy_tree(block.tree, rest, block.order), window.lineage
+    if window.adding and window.start == FREE:
+        set_node(rest, lineage, 0.0, 0.0, NULL, NULL)
+    else:
+        ages -= rest[rest[lineage].parent].age
+        detach(rest, lineage)
+    hang(rest, lineage, LOOSE)
+    return ages
+
+
+@inline
+def spread(above: float, knee: float, tail: float) -> float:
+    """A shape that is flat up to the knee, falls as 1 / x up to the tail, and then as 1 / x^2."""
+    return (tail - knee) / ((above + knee) * (above + tail))
+
+
+@inline
+def spread_integral(above: float, knee: float, tail: float) -> float:
+    """The integral of `spread` up to a point, less the whole: it rises to 0."""
+    return math.log((above + knee) / (above + tail)) if above < np.inf else 0.0
+
+
+@inline
+def spread_inverse(integral: float, knee: float, tail: float) -> float:
+    ratio = math.exp(integral)
+    return (tail * ratio - knee) / (1 - ratio)
+
+
+@inline
+def atom_chance(window: Record, time: float) -> float:
+    """The probability that an atom is among the states."""
+    return window.atoms / (window.atoms + time - window.height)
+
+
+@inline
+def is_above(tree: np.ndarray, node: int, lower: int) -> bool:
+    """Whether a node is an ancestor of another, or that one itself."""
+    while tree[lower].time < tree[node].time:
+        lower = tree[lower].parent
+    return lower == node

@@ -1,0 +1,217 @@
+"""What a block's density says of each node's time, gathered in one pass."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._core.block import Block
+from arbores_ts._core.jit import entry, inline, kernel, vector
+from arbores_ts._core.maths import least, lineage_time, most
+from arbores_ts._core.model import Model, age_of, exposure_at
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import uniform
+from arbores_ts._core.sites import Sites
+from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
+
+#: A node is in the trees from event `birth` (NULL: the first tree) to event `death` (the number of
+#: events: the last tree). Cuts hold its time between `low` and `high`. Its age costs `slope` a
+#: generation. `ties` lists its neighbours, and `slot` is its place in `alive`.
+LIFE = np.dtype(
+    [(f, "i8") for f in ("birth", "death", "ties", "slot")]
+    + [(f, "f8") for f in ("time", "age", "low", "high", "slope")]
+)
+#: A parent or a child. With `mutation` set, the entry stands for a mutation on the branch between.
+TIE = np.dtype([(f, "i8") for f in ("node", "mutation", "next")])
+
+
+class Conditionals(NamedTuple):
+    lives: np.ndarray
+    ties: np.ndarray
+    #: The inner nodes in order of birth, then NULL.
+    nodes: np.ndarray
+    #: Each event's cut time, and the time at which it rejoins.
+    cuts: np.ndarray
+    joins: np.ndarray
+    #: The times of one tree's inner nodes, which `advance` moves along.
+    alive: np.ndarray
+
+
+@entry
+def new_conditionals(block: Block) -> Conditionals:
+    nodes, events = len(block.free), len(block.events)
+    return Conditionals(
+        np.empty(nodes, LIFE),
+        np.empty(8 * nodes + 2 * len(block.mutations), TIE),
+        np.empty(nodes, np.int64),
+        np.empty(events, np.float64),
+        np.empty(events, np.float64),
+        np.empty(block.head[0].leaves, np.float64),
+    )
+
+
+@inline
+def _tie(
+    conditionals: Conditionals, count: int, tree: np.ndarray, child: int, mutation: int
+) -> int:
+    parent = tree[child].parent
+    if parent == TOP:
+        return count
+    for i, node, other in ((count, child, parent), (count + 1, parent, child)):
+        tie = conditionals.ties[i]
+        tie.node, tie.mutation, tie.next = other, mutation, conditionals.lives[node].ties
+        conditionals.lives[node].ties = i
+    return count + 2
+
+
+@inline
+def _open(
+    conditionals: Conditionals, tree: np.ndarray, node: int, birth: int, exposure: float
+) -> None:
+    life = conditionals.lives[node]
+    life.birth, life.death, life.ties = birth, len(conditionals.cuts), NULL
+    life.time, life.age = tree[node].time, tree[node].age
+    life.low, life.high, life.slope = 0.0, np.inf, -exposure
+
+
+@inline
+def _slack(y: float, rng: np.ndarray) -> float:
+    """A draw of s from (0, 1) with density in proportion to exp(s y).
+
+    (e^y - 1) / y is the integral of exp(s y), so given s the log density is linear in each age.
+    """
+    return 1 + math.log1p(uniform(rng) * math.expm1(-y)) / y if y > 1e-12 else uniform(rng)
+
+
+@kernel
+def gather_conditionals(
+    block: Block, sites: Sites, model: Model, conditionals: Conditionals, rng: np.ndarray
+) -> None:
+    """A tree's length is the sum of its nodes' ages, with the root's counted twice."""
+    head, tree, lives, mutations = block.head[0], block.tree, conditionals.lives, block.mutations
+    ages = copy_tree(block.first, tree, block.order)
+    ties = nodes = mutation = site = 0
+    exposure, reached = 0.0, exposure_at(model.rates, head.left)
+    for i in range(list_nodes(tree, block.order)):
+        node = block.order[i]
+        _open(conditionals, tree, node, NULL, 0.0)
+        ties = _tie(conditionals, ties, tree, node, 0)
+        if node >= head.leaves:
+            lives[node].slot, conditionals.alive[nodes], conditionals.nodes[nodes] = (
+                nodes,
+                tree[node].time,
+                node,
+            )
+            nodes += 1
+    for i in range(head.events + 1):
+        more = i < head.events
+        position = block.events[i].position if more else head.right
+        end = block.events[i].exposure if more else exposure_at(model.rates, position)
+        root = root_of(tree)
+        length, stretch, reached = ages + tree[root].age, end - reached, end
+        while mutation < head.mutations and mutations[mutation].position < position:
+            ties = _tie(conditionals, ties, tree, mutations[mutation].node, 1)
+            if model.recurrence == 0:
+                while sites.table[site].position < mutations[mutation].position:
+                    site += 1
+                stretch -= sites.table[site].rate * _slack(sites.table[site].rate * length, rng)
+            mutation += 1
+        if more:
+            stretch -= block.events[i].rate * _slack(block.events[i].rate * length, rng)
+        exposure += stretch
+        lives[root].slope += stretch
+        if not more:
+            break
+        event = block.events[i]
+        conditionals.cuts[i], conditionals.joins[i] = event.cut, event.time
+        parent = lives[tree[event.node].parent]
+        lives[event.node].high = min(lives[event.node].high, event.cut)
+        parent.low = max(parent.low, event.time if is_silent(event) else event.cut)
+        if is_silent(event):
+            continue
+        parent.death = i
+        parent.slope += exposure
+        ages += event.age - parent.age
+        apply(tree, event)
+        _open(conditionals, tree, event.born, i, exposure)
+        lives[event.born].low, lives[event.born].slot = event.cut, parent.slot
+        conditionals.nodes[nodes] = event.born
+        nodes += 1
+        for child in (event.node, event.target, event.born, event.sibling):
+            ties = _tie(conditionals, ties, tree, child, 0)
+    conditionals.nodes[nodes] = NULL
+    for i in range(nodes):
+        life = lives[conditionals.nodes[i]]
+        if life.death >= head.events:
+            life.death = head.events
+            life.slope += exposure
+
+
+@kernel
+def bounds(conditionals: Conditionals, node: int) -> tuple[float, float]:
+    """The open interval of times that leave every tree and event in order."""
+    life = conditionals.lives[node]
+    low, high, tie = life.low, life.high, life.ties
+    while tie != NULL:
+        other = conditionals.lives[conditionals.ties[tie].node].time
+        if other < life.time:
+            low = max(low, other)
+        else:
+            high = min(high, other)
+        tie = conditionals.ties[tie].next
+    return low, high
+
+
+@vector
+def _passed(cuts: np.ndarray, joins: np.ndarray, time: float) -> float:
+    """Under its time a node adds a lineage, which each event's lineage had to pass by."""
+    total = 0.0
+    for i in range(len(cuts)):
+        total += least(most(time, cuts[i]), joins[i])
+    return total
+
+
+@kernel
+def log_density(
+    block: Block, model: Model, conditionals: Conditionals, node: int, time: float
+) -> float:
+    """The block's part of the log density of a node's time, up to a constant.
+
+    `conditionals.alive` must hold the tree before the node's birth.
+    """
+    head, life, lives = block.head[0], conditionals.lives[node], conditionals.lives
+    age, first, last = age_of(model.epochs, time), life.birth + 1, min(life.death + 1, head.events)
+    total = -life.slope * age - _passed(
+        conditionals.cuts[first:last], conditionals.joins[first:last], time
+    )
+    if life.birth != NULL or head.left == model.left:
+        total -= lineage_time(conditionals.alive, head.leaves - 1, 0.0, time)
+        # The slot holds the node itself, or the top of its old branch, which SMC cannot rejoin.
+        if life.birth == NULL or not model.prime:
+            total += min(time, conditionals.alive[life.slot])
+    if not model.prime and life.death < head.events:
+        total += min(time, conditionals.joins[life.death])
+    product, tie = 1.0, life.ties
+    while tie != NULL:
+        if conditionals.ties[tie].mutation:
+            product *= abs(age - lives[conditionals.ties[tie].node].age)
+            if not 1e-100 < product < 1e100:
+                total, product = total + math.log(product), 1.0
+        tie = conditionals.ties[tie].next
+    return total + math.log(product)
+
+
+@inline
+def advance(conditionals: Conditionals, node: int) -> None:
+    """Put a node into `conditionals.alive`. Call it for each of `conditionals.nodes` in turn."""
+    conditionals.alive[conditionals.lives[node].slot] = conditionals.lives[node].time
+
+
+@inline
+def crosses(block: Block, model: Model, conditionals: Conditionals, node: int) -> tuple[bool, bool]:
+    """Whether the block before, and the block after, hold the node too."""
+    head, life = block.head[0], conditionals.lives[node]
+    return (
+        life.birth == NULL and head.left != model.left,
+        life.death == head.events and head.right != model.right,
+    )

@@ -1,0 +1,68 @@
+"""A chain's whole state in one file of plain arrays, whatever the ranks that held it."""
+
+import hashlib
+import pathlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arbores_ts._core.path import EVENT, Path
+from arbores_ts._run.atomic import write_whole
+
+_EVENT_COLUMNS = ("position", "cut", "time", "node", "dead", "sibling", "target", "born")
+
+
+class Checkpoint(NamedTuple):
+    sweeps: int
+    path: Path
+    #: The rows of trace.tsv up to this sweep.
+    trace: np.ndarray
+
+
+class UnusableCheckpoint(Exception):
+    """The message says why."""
+
+
+def write_checkpoint(file: pathlib.Path, checkpoint: Checkpoint, owner: str) -> None:
+    """`owner` names the run and the chain, so that a file from elsewhere is not taken for ours."""
+    path = checkpoint.path
+    arrays: dict[str, Any] = {
+        "owner": np.array(owner),
+        "sweeps": np.array(checkpoint.sweeps),
+        "span": np.array([path.left, path.right]),
+        "children": path.children,
+        "times": path.times,
+        "trace": checkpoint.trace,
+        **{f"event_{name}": path.events[name] for name in _EVENT_COLUMNS},
+    }
+    arrays["sha256"] = np.array(_digest(arrays))
+    with write_whole(file) as stream:
+        np.savez(stream, **arrays)
+
+
+def read_checkpoint(file: pathlib.Path, owner: str) -> Checkpoint:
+    try:
+        with open(file, "rb") as stream, np.load(stream, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        intact = str(arrays.pop("sha256")) == _digest(arrays)
+    except MemoryError:
+        raise
+    except Exception:  # zipfile and numpy meet stray bytes with errors of many kinds
+        intact = False
+    if not intact:
+        raise UnusableCheckpoint(f"{file} is damaged")
+    if str(arrays["owner"]) != owner:
+        raise UnusableCheckpoint(f"{file} belongs to another run or chain")
+    events = np.zeros(len(arrays["event_position"]), EVENT)
+    for name in _EVENT_COLUMNS:
+        events[name] = arrays[f"event_{name}"]
+    left, right = arrays["span"].tolist()
+    path = Path(left, right, arrays["children"], arrays["times"], events)
+    return Checkpoint(int(arrays["sweeps"]), path, arrays["trace"])
+
+
+def _digest(arrays: dict[str, np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,123 @@
+"""Where chains put their samples, traces and checkpoints: in a run folder, or in memory."""
+
+import errno
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import tskit
+
+from arbores_ts._errors import InputError, InputWarning
+from arbores_ts._run.atomic import sync_names, write_text, write_whole
+from arbores_ts._run.checkpoint import (
+    Checkpoint,
+    UnusableCheckpoint,
+    read_checkpoint,
+    write_checkpoint,
+)
+
+TRACE_COLUMNS = (
+    "sweep",
+    "sample",
+    "log_posterior",
+    "log_prior",
+    "log_likelihood",
+    "recombinations",
+    "branch_area",
+)
+_CHECKPOINT = re.compile(r"checkpoint-(\d+)\.npz")
+
+
+class MemoryStore:
+    """What one rank has made of a run that has no folder."""
+
+    def __init__(self) -> None:
+        self.samples: dict[tuple[int, int], tskit.TreeSequence] = {}
+        self.traces: dict[int, dict[str, np.ndarray]] = {}
+
+    def save_sample(self, chain: int, number: int, ts: tskit.TreeSequence) -> None:
+        self.samples[chain, number] = ts
+
+    def save_trace(self, chain: int, rows: np.ndarray) -> None:
+        self.traces[chain] = {
+            name: column.astype(np.int64) if name in ("sweep", "sample") else column
+            for name, column in zip(TRACE_COLUMNS, rows.T, strict=True)
+        }
+
+
+class FolderStore:
+    """The chain folders of a run. Any rank may write to them while rank 0 holds the lock."""
+
+    def __init__(self, folder: Path, identity: str, compress: bool) -> None:
+        self._folder, self._identity, self._compress = folder, identity, compress
+
+    def save_sample(self, chain: int, number: int, ts: tskit.TreeSequence) -> None:
+        name = f"sample-{number:06d}.trees" + ".tsz" * self._compress
+        with write_whole(self._place(chain) / name) as stream:
+            if self._compress:
+                import tszip
+
+                tszip.compress(ts, stream)
+            else:
+                _dump(ts, stream)
+
+    def save_trace(self, chain: int, rows: np.ndarray) -> None:
+        lines = [TRACE_COLUMNS, *([repr(x).removesuffix(".0") for x in r] for r in rows.tolist())]
+        text = "".join("\t".join(line) + "\n" for line in lines)
+        write_text(self._place(chain) / "trace.tsv", text)
+
+    def save_checkpoint(self, chain: int, checkpoint: Checkpoint) -> None:
+        """Keeps the one before it too. Every sample up to this sweep must have been saved."""
+        place = self._place(chain)
+        sync_names(place)
+        file = place / f"checkpoint-{checkpoint.sweeps:09d}.npz"
+        write_checkpoint(file, checkpoint, f"{self._identity}/{chain}")
+        sync_names(place)
+        files = self._checkpoints(chain)
+        kept = [sweeps for sweeps in files if sweeps <= checkpoint.sweeps][:2]
+        for sweeps in files.keys() - kept:
+            files[sweeps].unlink(missing_ok=True)
+
+    def load_checkpoint(self, chain: int) -> Checkpoint | None:
+        """The newest sound checkpoint, or None for a chain that has never saved one."""
+        faults: list[str] = []
+        for file in self._checkpoints(chain).values():
+            try:
+                checkpoint = read_checkpoint(file, f"{self._identity}/{chain}")
+            except UnusableCheckpoint as fault:
+                faults.append(str(fault))
+                continue
+            if faults:
+                message = f"{' and '.join(faults)}: going back to sweep {checkpoint.sweeps}"
+                warnings.warn(message, InputWarning, stacklevel=1)
+            return checkpoint
+        if faults:
+            raise InputError(
+                f"{' and '.join(faults)}: restore a copy, or delete the chain's checkpoints to "
+                "repeat it from its start (its samples are kept)"
+            )
+        return None
+
+    def _place(self, chain: int) -> Path:
+        return self._folder / f"chain-{chain}"
+
+    def _checkpoints(self, chain: int) -> dict[int, Path]:
+        """By sweep, newest first."""
+        place = self._place(chain)
+        matches = filter(None, map(_CHECKPOINT.fullmatch, os.listdir(place)))
+        return dict(sorted(((int(m[1]), place / m[0]) for m in matches), reverse=True))
+
+
+def _dump(ts: tskit.TreeSequence, stream: BinaryIO) -> None:
+    """tskit does not report a failure to write its last buffer, so the length is checked here."""
+    ts.dump(stream)
+    header = os.pread(stream.fileno(), 24, 0)
+    # Bytes 16 to 23 of a kastore file hold its length.
+    if (
+        len(header) < 24
+        or int.from_bytes(header[16:], "little") != os.fstat(stream.fileno()).st_size
+    ):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

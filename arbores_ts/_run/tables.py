@@ -1,0 +1,205 @@
+"""Turns a state of the chain into a tskit tree sequence."""
+
+import datetime
+import functools
+import json
+from typing import Any
+
+import numpy as np
+import tskit
+
+from arbores_ts import __version__
+from arbores_ts._core.export import DATED_MUTATION, Genealogy, genealogy
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._problem import UNKNOWN, Problem
+
+Columns = dict[str, Any]
+
+_NAMED = tskit.MetadataSchema(
+    {"codec": "json", "type": "object", "properties": {"name": {"type": "string"}}}
+)
+_JSON = repr(tskit.MetadataSchema.permissive_json())
+
+
+class SampleBuilder:
+    """What all samples of a run have in common. It holds no genotypes, and goes to every rank."""
+
+    def __init__(
+        self, problem: Problem, model: Model, settings: dict[str, Any], ranks: int
+    ) -> None:
+        self._model = model
+        self._save_recombinations = settings["save_recombinations"]
+        self._individual = problem.haplotype_individual
+        self._population = problem.haplotype_population
+        self._positions = problem.positions
+        self._alleles, self._allele_offsets = _pack(np.ravel(problem.alleles).tolist())
+
+        # Where the calls agree, the likelihood takes no account of the stated ancestral allele.
+        has_first, has_second = ((problem.genotypes == k).any(axis=1) for k in (0, 1))
+        self._stated = np.where(has_first != has_second, problem.ancestral, UNKNOWN).astype(np.int8)
+        self._fixed = has_second.astype(np.int8)
+
+        tables = tskit.TableCollection(problem.sequence_length)
+        tables.time_units = "generations"
+        for table, names in (
+            (tables.individuals, problem.individual_names),
+            (tables.populations, problem.population_names),
+        ):
+            for name in names:
+                table.add_row(metadata=json.dumps({"name": name}).encode())
+            table.metadata_schema = _NAMED
+        now = datetime.datetime.now(datetime.UTC).isoformat()
+        tables.provenances.add_row(_provenance(settings, ranks), timestamp=now)
+        self._constant = tables.asdict() | {"metadata_schema": _JSON}
+        del self._constant["indexes"]
+
+    def build(self, path: Path, records: np.ndarray, label: dict[str, int]) -> tskit.TreeSequence:
+        """The tree sequence of a whole path and its DATED_MUTATIONs; `label` is its metadata."""
+        records = self._with_fixed_sites(records)
+        graph = genealogy(path, records, self._model)
+        ages = separate_ties(graph.node_age, graph.edge_parent, graph.edge_child)
+        metadata: dict[str, Any] = dict(label)
+        if self._save_recombinations:
+            metadata["recombinations"] = {
+                "position": graph.recombination_position.tolist(),
+                "time": graph.recombination_age.tolist(),
+                "node": graph.recombination_node.tolist(),
+            }
+        sites, mutations = self._variation(graph, ages, records)
+        tables = tskit.TableCollection.fromdict(
+            self._constant
+            | {
+                "nodes": self._nodes(ages),
+                "edges": _edges(graph, ages, self._constant["sequence_length"]),
+                "sites": sites,
+                "mutations": mutations,
+                "metadata": json.dumps(metadata).encode(),
+            }
+        )
+        tables.build_index()
+        if (mutations["site"][1:] == mutations["site"][:-1]).any():
+            tables.compute_mutation_parents()
+        return tables.tree_sequence()
+
+    def _with_fixed_sites(self, records: np.ndarray) -> np.ndarray:
+        """Adds a root record for each site that the sampler treats as an invariant base."""
+        seen = records["position"][np.isinf(records["age"])]
+        if len(seen) == len(self._positions):
+            return records
+        absent = ~np.isin(self._positions, seen)
+        roots = np.zeros(absent.sum(), DATED_MUTATION)
+        roots["position"], roots["allele"] = self._positions[absent], self._fixed[absent]
+        roots["below"], roots["age"] = -1, np.inf  # `_variation` climbs from leaf 0 to the root
+        return np.insert(records, records["position"].searchsorted(roots["position"]), roots)
+
+    def _nodes(self, ages: np.ndarray) -> Columns:
+        leaves = len(self._individual)
+        flags = np.zeros(len(ages), np.uint32)
+        individual, population = np.full((2, len(ages)), tskit.NULL, np.int32)
+        flags[:leaves] = tskit.NODE_IS_SAMPLE
+        individual[:leaves], population[:leaves] = self._individual, self._population
+        return {"flags": flags, "time": ages, "individual": individual, "population": population}
+
+    def _variation(
+        self, graph: Genealogy, ages: np.ndarray, records: np.ndarray
+    ) -> tuple[Columns, Columns]:
+        """The site and mutation tables."""
+        at_root = np.isinf(records["age"])
+        site, allele = np.cumsum(at_root) - 1, records["allele"]
+        ancestral = np.where(self._stated == UNKNOWN, allele[at_root], self._stated)
+        kept = ~at_root | (allele != ancestral[site])
+        site, allele, at_root = site[kept], allele[kept], at_root[kept]
+        node, position = graph.mutation_node[kept], records["position"][kept]
+
+        parents = _Parents(graph)
+        parent = parents.at(node, position)
+        while len(rising := np.flatnonzero(at_root & (parent != tskit.NULL))):
+            node[rising] = parent[rising]
+            parent[rising] = parents.at(node[rising], position[rising])
+        # Rounding may have put a mutation on its branch's upper end, which tskit refuses.
+        ceiling = np.where(at_root, ages[node], np.nextafter(ages[parent], 0))
+        time = np.clip(records["age"][kept], ages[node], ceiling)
+        order = np.lexsort((-time, site))
+
+        states = self._states("ancestral_state", np.arange(len(ancestral)), ancestral)
+        sites = {"position": self._positions.astype(np.float64), **states}
+        mutations = {
+            "site": site[order].astype(np.int32),
+            "node": node[order].astype(np.int32),
+            "time": time[order],
+            **self._states("derived_state", site[order], allele[order]),
+        }
+        return sites, mutations
+
+    def _states(self, column: str, site: np.ndarray, allele: np.ndarray) -> Columns:
+        """A ragged column with the text of these alleles."""
+        index = 2 * site + allele
+        starts = self._allele_offsets[index]
+        lengths = self._allele_offsets[index + 1] - starts
+        offsets = np.zeros(len(index) + 1, np.int64)
+        np.cumsum(lengths, out=offsets[1:])
+        letters = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+        return {column: self._alleles[letters], f"{column}_offset": offsets.astype(np.uint64)}
+
+
+class _Parents:
+    """Looks up the parents of nodes at positions, many at a time."""
+
+    def __init__(self, graph: Genealogy) -> None:
+        self._graph, self._width = graph, int(graph.edge_right.max()) + 1
+        keys = graph.edge_child * self._width + graph.edge_left
+        self._order = np.argsort(keys)
+        self._keys = keys[self._order]
+
+    def at(self, node: np.ndarray, position: np.ndarray) -> np.ndarray:
+        graph = self._graph
+        edge = self._order[self._keys.searchsorted(node * self._width + position, "right") - 1]
+        found = (graph.edge_child[edge] == node) & (position < graph.edge_right[edge])
+        return np.where(found, graph.edge_parent[edge], tskit.NULL)
+
+
+def separate_ties(ages: np.ndarray, parent: np.ndarray, child: np.ndarray) -> np.ndarray:
+    """Ages in which each parent is strictly older than its children, by the least change.
+
+    Distinct coalescent times can round to the same number of generations.
+    """
+    ages = ages.copy()
+    while (tied := ages[parent] <= ages[child]).any():
+        np.maximum.at(ages, parent[tied], np.nextafter(ages[child[tied]], np.inf))
+    return ages
+
+
+def _edges(graph: Genealogy, ages: np.ndarray, sequence_length: float) -> Columns:
+    parent, child = graph.edge_parent, graph.edge_child
+    order = np.lexsort((graph.edge_left, child, parent, ages[parent]))
+    return {
+        "left": graph.edge_left[order].astype(np.float64),
+        "right": np.minimum(graph.edge_right[order], float(sequence_length)),
+        "parent": parent[order].astype(np.int32),
+        "child": child[order].astype(np.int32),
+    }
+
+
+def _pack(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    encoded = [text.encode() for text in texts]
+    return np.frombuffer(b"".join(encoded), np.int8), np.cumsum([0, *map(len, encoded)])
+
+
+@functools.cache
+def _environment() -> dict[str, Any]:
+    import numba
+
+    libraries = {library.__name__: {"version": library.__version__} for library in (numba, np)}
+    return dict(tskit.provenance.get_environment(extra_libs=libraries))
+
+
+def _provenance(settings: dict[str, Any], ranks: int) -> str:
+    return json.dumps(
+        {
+            "schema_version": "1.0.0",
+            "software": {"name": "arbores-ts", "version": __version__},
+            "parameters": {"command": "sample", **settings, "ranks": ranks},
+            "environment": _environment(),
+        }
+    )

@@ -1,0 +1,84 @@
+"""What each rank gets of the region, and each thread of the chains."""
+
+import gc
+import sys
+import threading
+import time
+import tracemalloc
+
+import harness
+import msprime
+import numpy as np
+import pytest
+
+from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.plan import make_plan
+from arbores_ts._inputs import read_problem
+
+LENGTH = 4_000_000
+
+
+def planned(mutation_rate, recombination_rate, **options):
+    rates = {"recombination_rate": recombination_rate, "population_size": 10_000}
+    ts = msprime.sim_ancestry(
+        3, sequence_length=LENGTH, model=msprime.SMCK(k=1), random_seed=1, **rates
+    )
+    model = msprime.BinaryMutationModel()
+    ts = msprime.sim_mutations(ts, mutation_rate, model=model, random_seed=1)
+    problem = read_problem(ts, mutation_rate=mutation_rate, **rates)
+    return make_plan(problem, **options), problem.positions
+
+
+@pytest.mark.parametrize("ranks", [2, 4, 8])
+def test_a_rank_holds_little_more_than_its_share_of_the_sites(ranks):
+    plan, positions = planned(2e-8, 1e-7)
+    held = [np.diff(positions.searchsorted(plan.reach(rank, ranks))) for rank in range(ranks)]
+    assert sum(held) >= len(positions) and max(held) < 1.4 * len(positions) / ranks
+
+
+def test_a_dense_region_is_shared_among_more_ranks():
+    dense = msprime.RateMap(position=[0, LENGTH // 4, LENGTH], rate=[2e-7, 2e-9])
+    plan, _ = planned(dense, 1e-9, block_size=LENGTH // 200)
+    bounds = plan.layout.cuts(0.0)[plan.layout.shares(8)]
+    assert np.sum(bounds[1:] <= LENGTH // 4) >= 4
+
+
+def test_memory_does_not_grow_with_the_sweeps(vcf, out, unbroken, monkeypatch):
+    sweep, held = Chain.sweep, {}
+
+    def watched(chain):
+        if chain.sweeps in (50, 250):
+            gc.collect()
+            # Python's attribute cache keeps up to 4,096 of the names that numba looks up.
+            (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
+            held[chain.sweeps] = tracemalloc.get_traced_memory()[0]
+        sweep(chain)
+
+    monkeypatch.setattr(Chain, "sweep", watched)
+    tracemalloc.start()
+    try:
+        last = harness.sample(vcf, out=out, burn_in=0, thin=10, num_samples=27)[-1]
+    finally:
+        tracemalloc.stop()
+    # Twenty samples and 200 states lie between the two readings.
+    assert held[250] - held[50] < 3 * last.nbytes
+
+
+def test_spare_threads_sweep_chains_side_by_side(vcf, out, monkeypatch):
+    options = {"chains": 3, "block_size": 80_000}
+    expected, sweep, threads = harness.sample(vcf, **options), Chain.sweep, set()
+
+    def watched(chain):
+        threads.add(threading.get_ident())
+        time.sleep(0.005)  # as a sweep of a larger input would take
+        sweep(chain)
+
+    monkeypatch.setattr(Chain, "sweep", watched)
+    harness.assert_same(harness.sample(vcf, threads=2, out=out, **options), expected)
+    assert len(threads) == 2
+
+
+def test_default_blocks_are_shorter_where_sites_are_dense_but_not_by_much():
+    dense = msprime.RateMap(position=[0, LENGTH // 2, LENGTH], rate=[1e-7, 2e-9])
+    lengths = np.diff(planned(dense, 1e-8)[0].layout.cuts(0.0))
+    assert len(lengths) >= 8 and 1.3 < lengths[-1] / lengths[0] < 1.6
