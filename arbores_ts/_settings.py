@@ -1,143 +1,263 @@
-"""The options of a run: their checks, and their form in the run folder and the provenance.
+"""The options of a run, each declared once.
 
-The readers check the options that describe the data, and `make_plan` those of the moves.
+The signature and docstring of `sample`, the command's options, the checks, what each layer is
+handed and what a resumed job must repeat all come from `Settings`. A run that was stored before an
+option existed counts as having its default, so a new option's default must change nothing.
 """
+
+from __future__ import annotations
 
 import math
 import numbers
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
 
 from arbores_ts._errors import InputError
+from arbores_ts._options import REQUIRED, Layer, Option, option
 
-CHOICES = {
-    "model": ("smc", "smc-prime"),
-    "mutation_model": ("finite-sites", "infinite-sites"),
-    "moves": ("auto", "scan"),
-    "unphased": ("error", "missing"),
-}
-READER_OPTIONS = (
-    "mutation_rate",
-    "recombination_rate",
-    "population_size",
-    "ploidy",
-    "ancestral",
-    "ancestral_error",
-    "region",
-    "samples",
-    "samples_file",
-    "mask",
-    "accessible",
-    "populations",
-    "unphased",
-)
-PLAN_OPTIONS = ("model", "mutation_model", "moves", "block_size", "bridge_length", "scan_limit")
+if TYPE_CHECKING:
+    import msprime
+    import tskit
 
-#: The least value of each whole-number option.
-_LEAST = {
-    "num_samples": 1,
-    "burn_in": 0,
-    "thin": 1,
-    "chains": 1,
-    "seed": 0,
-    "block_size": 1,
-    "bridge_length": 1,
-    "scan_limit": 1,
-    "threads": 1,
-}
-_OPTIONAL = ("burn_in", "thin", "seed", "block_size", "scan_limit", "threads")
-_LARGEST = 2**63 - 1
+File = str | os.PathLike[str]
 
 
-def flag(name: str) -> str:
-    """The command's spelling of a keyword."""
-    return "INPUT" if name == "data" else "--" + name.replace("_", "-")
+def _seconds(label: str, value: Any) -> Any:
+    if not isinstance(value, numbers.Real) or not float(value) >= 0:
+        raise InputError(f"{label} must be 0 seconds or more, not {value!r}")
+    return value
+
+
+def _folder(label: str, value: Any) -> Any:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f"{label} must name a folder, not {value!r}")
+    return value
+
+
+def _rate(fingerprint: str) -> Any:
+    return option(
+        REQUIRED,
+        "Per base pair per generation: a number or a map file.",
+        in_python="Or an `msprime.RateMap`.",
+        to=Layer.INPUTS,
+        parse="number or file",
+        affects=(fingerprint,),
+    )
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `sample`, which documents them and holds their defaults."""
+    """The arguments of `sample`."""
 
-    data: Any
-    mutation_rate: Any
-    recombination_rate: Any
-    population_size: Any
-    ploidy: int
-    model: str
-    mutation_model: str
-    ancestral: Any
-    ancestral_error: float
-    region: str | None
-    samples: Any
-    samples_file: Any
-    mask: Any
-    accessible: Any
-    populations: Any
-    unphased: str
-    num_samples: int
-    burn_in: int | None
-    thin: int | None
-    chains: int
-    seed: int | None
-    init: Any
-    moves: str
-    block_size: int | None
-    bridge_length: int
-    scan_limit: int | None
-    threads: int | None
-    out: Any
-    resume: bool
-    overwrite: bool
-    checkpoint_interval: float
-    compress: bool
-    save_recombinations: bool
+    data: File | tskit.TreeSequence = option(
+        REQUIRED,
+        "A file of haplotypes, or a tree sequence whose genotypes (never its trees) are used.",
+        to=Layer.INPUTS,
+        affects=("span", "haplotypes"),
+    )
+    _: KW_ONLY
+    mutation_rate: float | File | msprime.RateMap = _rate("mutation")
+    recombination_rate: float | File | msprime.RateMap = _rate("recombination")
+    population_size: Any = option(
+        None,
+        "Lineages coalesce at rate 1 / (ploidy x size); or a demes file.",
+        otherwise="from diversity",
+        to=Layer.INPUTS,
+        parse="number or file",
+        affects=("epochs",),
+    )
+    ploidy: int = option(
+        2, "Sets that time scale only.", to=Layer.INPUTS, parse="whole", affects=("epochs",)
+    )
+    model: str = option(
+        "smc-prime", "The prior.", to=Layer.PLAN, choices=("smc", "smc-prime"), on_resume="repeat"
+    )
+    mutation_model: str = option(
+        "finite-sites",
+        "The likelihood; infinite-sites allows one mutation a site.",
+        to=Layer.PLAN,
+        choices=("finite-sites", "infinite-sites"),
+        on_resume="repeat",
+    )
+    ancestral: File = option(
+        "auto",
+        "auto (the input's own), ref, unknown, or a FASTA file.",
+        to=Layer.INPUTS,
+        affects=("ancestral",),
+    )
+    ancestral_error: float = option(
+        0.0,
+        "The probability that a stated ancestral allele is wrong.",
+        to=Layer.INPUTS,
+        affects=("ancestral",),
+    )
+    region: str | None = option(
+        None,
+        "chrom or chrom:start-end, 1-based and inclusive.",
+        to=Layer.INPUTS,
+        affects=("span", "haplotypes"),
+    )
+    samples: str | Sequence[str] | None = option(
+        None,
+        "Individuals to keep, with commas; ^ leaves them out.",
+        in_python="Or a list of names.",
+        to=Layer.INPUTS,
+        metavar="LIST",
+        affects=("haplotypes", "labels"),
+    )
+    samples_file: File | None = option(
+        None,
+        "Individuals to keep, one to a line.",
+        to=Layer.INPUTS,
+        metavar="FILE",
+        affects=("haplotypes", "labels"),
+    )
+    mask: File | None = option(
+        None,
+        "A BED file of regions without data.",
+        to=Layer.INPUTS,
+        metavar="BED",
+        affects=("haplotypes", "unobserved"),
+    )
+    accessible: File | None = option(
+        None,
+        "A BED file of regions with data; all others are masked.",
+        to=Layer.INPUTS,
+        metavar="BED",
+        affects=("haplotypes", "unobserved"),
+    )
+    populations: File | Mapping[str, str] | None = option(
+        None,
+        "Each individual's population, to label the output.",
+        in_python="A file or a dictionary.",
+        to=Layer.INPUTS,
+        metavar="FILE",
+        affects=("labels",),
+    )
+    unphased: str = option(
+        "error",
+        "What an unphased heterozygote is.",
+        to=Layer.INPUTS,
+        choices=("error", "missing"),
+        affects=("haplotypes",),
+    )
+    num_samples: int = option(
+        100,
+        "Samples saved per chain.",
+        in_python="Draw i is the state after `burn_in + i * thin` sweeps.",
+        to=Layer.SCHEDULE,
+        least=1,
+    )
+    burn_in: int | None = option(
+        None,
+        "Sweeps before the first sample.",
+        otherwise="from the data",
+        to=Layer.SCHEDULE,
+        least=0,
+        on_resume="inherit",
+    )
+    thin: int | None = option(
+        None,
+        "Sweeps between samples.",
+        otherwise="from the data",
+        to=Layer.SCHEDULE,
+        least=1,
+        on_resume="inherit",
+    )
+    chains: int = option(1, "Independent chains.", least=1, on_resume="repeat")
+    seed: int | None = option(
+        None,
+        "The same seed, input and version give the same samples on any number of ranks and "
+        "threads, on like processors. Unlike processors round differently, and give different "
+        "draws from the same posterior.",
+        otherwise="random, and recorded",
+        to=Layer.CHAIN,
+        least=0,
+        on_resume="inherit",
+    )
+    init: File | tskit.TreeSequence | None = option(
+        None, "A tree sequence to start from.", metavar="FILE", affects=("init",)
+    )
+    moves: str = option(
+        "auto",
+        "scan is the paper's algorithm alone.",
+        to=Layer.PLAN,
+        choices=("auto", "scan"),
+        on_resume="repeat",
+    )
+    block_size: int | None = option(
+        None,
+        "Base pairs in a unit of parallel work.",
+        otherwise="from the data",
+        to=Layer.PLAN,
+        least=1,
+        on_resume="inherit",
+    )
+    bridge_length: int = option(
+        5, "Sites in a scan bridge: odd, from 3.", to=Layer.PLAN, least=1, on_resume="repeat"
+    )
+    scan_limit: int | None = option(
+        None,
+        "A scan that would make more trees is skipped.",
+        otherwise="100000",
+        to=Layer.PLAN,
+        least=1,
+        on_resume="inherit",
+    )
+    threads: int | None = option(
+        None, "Per process.", otherwise="its cores; 1 under mpirun", least=1, per_rank=True
+    )
+    out: File | None = option(
+        None,
+        "The run folder.",
+        in_python="Without one, the draws are kept in memory.",
+        check=_folder,
+        metavar="DIR",
+    )
+    resume: bool = option(False, "Continue or extend the run in the folder, or start one.")
+    overwrite: bool = option(False, "Delete the run in the folder, and start again.")
+    checkpoint_interval: float = option(
+        300.0, "Seconds between checkpoints.", check=_seconds, metavar="SECONDS"
+    )
+    compress: bool = option(False, "Write samples as tszip files.", on_resume="repeat")
+    save_recombinations: bool = option(
+        False,
+        "Save each recombination's position, time and lineage.",
+        in_python="They go into the draw's top-level metadata.",
+        to=Layer.TABLES,
+        on_resume="repeat",
+    )
+    progress: bool = option(
+        False, "Write the command's log to standard error.", per_rank=True, recorded=False
+    )
 
-    def checked(self) -> "Settings":
+    def checked(self) -> Settings:
         """These settings with plain ints for the whole numbers; InputError if one is wrong."""
-        for name, choices in CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{flag(name)} must be {' or '.join(choices)}, not {value!r}")
-        interval = self.checkpoint_interval
-        if not isinstance(interval, numbers.Real) or not float(interval) >= 0:
-            raise InputError(f"--checkpoint-interval must be 0 seconds or more, not {interval!r}")
-        self._check_destination()
-        whole: dict[str, Any] = {
-            name: _whole_number(name, getattr(self, name))
-            for name in _LEAST
-            if getattr(self, name) is not None or name not in _OPTIONAL
-        }
-        return replace(self, **whole)
-
-    def _check_destination(self) -> None:
+        values = {name: each.checked(name, getattr(self, name)) for name, each in OPTIONS.items()}
         if self.out is None:
             for name in ("resume", "overwrite", "compress"):
-                if getattr(self, name):
+                if values[name]:
                     raise InputError(f"{name} applies to a run folder: give one as `out`")
-        elif not isinstance(self.out, str | os.PathLike) or not os.fspath(self.out):
-            raise InputError(f"--out must name a folder, not {self.out!r}")
         if self.resume and self.overwrite:
             raise InputError("--resume keeps the run and --overwrite deletes it: choose one")
+        return replace(self, **values)
 
-    def select(self, names: tuple[str, ...]) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in names}
+    def given_to(self, layer: Layer) -> dict[str, Any]:
+        """The keywords of one layer."""
+        return {name: getattr(self, name) for name, each in OPTIONS.items() if layer & each.to}
 
     def as_json(self) -> dict[str, Any]:
-        return {field.name: _as_json(getattr(self, field.name)) for field in fields(self)}
+        """Their form in the run folder and the provenance."""
+        recorded = (name for name, each in OPTIONS.items() if each.recorded)
+        return {name: as_json(getattr(self, name)) for name in recorded}
 
 
-def _whole_number(name: str, value: Any) -> int:
-    least = _LEAST[name]
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or not least <= value or value % 1 != 0:
-        raise InputError(f"{flag(name)} must be a whole number, {least} or more, not {value!r}")
-    if value > _LARGEST:
-        raise InputError(f"{flag(name)} must be less than 2^63, not {value!r}")
-    return int(value)
+OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Settings)}
 
 
-def _as_json(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     """A value as plain JSON. An object such as a rate map is recorded by its type alone."""
     if value is None or isinstance(value, bool | str):
         return value
@@ -148,9 +268,9 @@ def _as_json(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, dict):
-        return {str(key): _as_json(item) for key, item in value.items()}
+        return {str(key): as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_json(item) for item in value]
+        return [as_json(item) for item in value]
     if hasattr(value, "tolist") and not isinstance(value, Mapping):
-        return _as_json(value.tolist())
+        return as_json(value.tolist())
     return f"<{type(value).__name__}>"

@@ -189,7 +189,7 @@ def time_saving(
     brief: Brief, cluster: Cluster, mutations: list[np.ndarray]
 ) -> tuple[float, float, list[tuple[int, float]]]:
     """The last three fields of `Serial`."""
-    stages, count = [], brief.settings["num_samples"]
+    stages, count = [], brief.schedule.num_samples
 
     def first_only(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         seconds, result = timed(lambda: function(items[0]))
@@ -220,7 +220,7 @@ def run_time(
     brief: Brief, size: int, serial: Serial, start: float, per_sweep: float, per_record: float
 ) -> float:
     """A whole run at default settings, by the rules of the main loop."""
-    settings = brief.settings
+    settings = brief.record["settings"]
     samples, thin = settings["num_samples"], settings["thin"]
     clock, waiting, flush_at, checkpoint_at = 0.0, 0, 0.0, settings["checkpoint_interval"]
     last = settings["burn_in"] + (samples - 1) * thin
@@ -253,12 +253,12 @@ def main() -> None:
     options = parser.parse_args()
     gc.disable()  # or one virtual rank would pay for searching the objects of all
     network = Network(options.latency, options.bandwidth)
-    keywords = (sample.__kwdefaults__ or {}) | RATES | {"data": options.vcf, "seed": 1}
-    del keywords["progress"]
     tiny = {"region": "1:1-20000", "block_size": 5000, "burn_in": 1, "num_samples": 1}
     sample(options.vcf, **RATES, **tiny, threads=1)
     loading = time.process_time()
-    reading, (brief, sites) = timed(lambda: prepare(Settings(**keywords), None, 1))
+    reading, (brief, sites) = timed(
+        lambda: prepare(Settings(options.vcf, **RATES, seed=1), None, 1)
+    )
 
     print(f"PROJECTION for {brief.plan.num_blocks:,} blocks")
     print("ranks  start s  sweep s  kB sent  run min  efficiency of a sweep  of a run", flush=True)

@@ -20,12 +20,14 @@ from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, make_sites
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._inputs import read_problem
+from arbores_ts._job.schedule import Schedule
+from arbores_ts._options import Layer
 from arbores_ts._problem import Problem
 from arbores_ts._run import identity
 from arbores_ts._run.folder import RunFolder, before_sampling
 from arbores_ts._run.reading import FORMAT_VERSION, read_sample
 from arbores_ts._run.tables import SampleBuilder
-from arbores_ts._settings import PLAN_OPTIONS, READER_OPTIONS, Settings
+from arbores_ts._settings import OPTIONS, Settings
 
 
 @dataclass(frozen=True)
@@ -33,18 +35,17 @@ class Brief:
     """What every rank is told."""
 
     plan: Plan
+    schedule: Schedule
+    #: The options that are keywords of `Chain`.
+    chain_options: dict[str, Any]
     builder: SampleBuilder
-    #: The contents of settings.json.
+    #: The contents of settings.json, for the log and the result.
     record: dict[str, Any]
     #: The contents of rates.npz, for a run that has no folder.
     rates: dict[str, np.ndarray] | None
     init: Path | None
     #: The release that last worked on a run that is being resumed.
     resumed_from: str | None
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return dict(self.record["settings"])
 
 
 def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[Brief, Sites]:
@@ -56,25 +57,18 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         settings = _inherit(settings, stored, folder)
     start = _load_init(settings.init)
 
-    problem = read_problem(settings.data, **settings.select(READER_OPTIONS))
-    plan = make_plan(problem, **settings.select(PLAN_OPTIONS))
-    seed = secrets.randbits(31) if settings.seed is None else settings.seed
-    settings = replace(
-        settings,
-        seed=seed,
-        burn_in=plan.burn_in if settings.burn_in is None else settings.burn_in,
-        thin=plan.thin if settings.thin is None else settings.thin,
-    )
-    if settings.population_size is None:
-        settings = replace(settings, population_size=problem.summary["population_size"])
+    problem = read_problem(**settings.given_to(Layer.INPUTS))
+    plan = make_plan(problem, **settings.given_to(Layer.PLAN))
+    settings = _resolve(settings, problem, plan)
     init = None
     if start is not None:
         from arbores_ts._chain.init import path_from_tree_sequence
 
-        init = path_from_tree_sequence(start, plan, seed)
+        init = path_from_tree_sequence(start, plan, settings.seed or 0)
 
     record, rates = _describe(settings, problem), _rates(problem)
-    builder = SampleBuilder(problem, plan.model, record["settings"], ranks)
+    provenance = settings.as_json() | {"ranks": ranks}
+    builder = SampleBuilder(problem, plan.model, provenance, **settings.given_to(Layer.TABLES))
     if folder:
         record["fingerprints"] = identity.fingerprints(problem, init)
         if stored:
@@ -85,9 +79,28 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
             folder.begin(record, rates)
     for message in problem.warnings:
         warnings.warn(message, InputWarning, stacklevel=5)
-    resumed_from = str(stored.get("version")) if stored else None
-    brief = Brief(plan, builder, record, None if folder else rates, init, resumed_from)
+    brief = Brief(
+        plan=plan,
+        schedule=Schedule(**settings.given_to(Layer.SCHEDULE)),
+        chain_options=settings.given_to(Layer.CHAIN),
+        builder=builder,
+        record=record,
+        rates=None if folder else rates,
+        init=init,
+        resumed_from=str(stored.get("version")) if stored else None,
+    )
     return brief, make_sites(problem)
+
+
+def _resolve(settings: Settings, problem: Problem, plan: Plan) -> Settings:
+    """Fill in what was left to chance or to the data."""
+    chosen: dict[str, Any] = {
+        "seed": secrets.randbits(31),
+        "burn_in": plan.burn_in,
+        "thin": plan.thin,
+        "population_size": problem.summary["population_size"],
+    }
+    return replace(settings, **{k: v for k, v in chosen.items() if getattr(settings, k) is None})
 
 
 def _inherit(settings: Settings, stored: dict[str, Any], folder: RunFolder) -> Settings:
@@ -97,7 +110,11 @@ def _inherit(settings: Settings, stored: dict[str, Any], folder: RunFolder) -> S
             f"{folder.path / 'settings.json'} lacks some of a run's settings: "
             "restore it from a copy, or choose another --out"
         )
-    absent = [name for name in identity.INHERITED if getattr(settings, name) is None]
+    absent = [
+        name
+        for name, option in OPTIONS.items()
+        if option.on_resume == "inherit" and getattr(settings, name) is None
+    ]
     settings = replace(settings, **{name: stored["settings"][name] for name in absent})
     identity.require_same_options(stored, settings.as_json(), str(folder.path))
     if settings.num_samples < (saved := max(folder.sample_numbers(), default=-1) + 1):

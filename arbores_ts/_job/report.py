@@ -13,7 +13,6 @@ from arbores_ts._job.prepare import Brief
 from arbores_ts._parallel.groups import Group
 from arbores_ts._parallel.team import Traffic
 from arbores_ts._run.folder import RunFolder
-from arbores_ts._settings import Settings
 
 
 class Meter:
@@ -43,7 +42,7 @@ class Meter:
 def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -> None:
     if not log.enabled:
         return
-    settings, read = brief.settings, brief.record["input"]
+    settings, read = brief.record["settings"], brief.record["input"]
     place = f"{read['contig']}:" if read["contig"] else ""
     log.say(f"arbores-ts {__version__} on {settings['data']}")
     if brief.resumed_from not in (None, __version__):
@@ -72,7 +71,7 @@ def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -
         f"Work: {_count(brief.plan.num_blocks, 'block')} on {_count(ranks, 'rank')} of "
         f"{_count(threads, 'thread')}{teams}"
     )
-    if ranks > (useful := brief.plan.num_blocks * settings["chains"]):
+    if ranks > (useful := brief.plan.num_blocks * groups[-1].chains.stop):
         log.say(f"At most {_count(useful, 'rank')} can work on this input: the others stay idle")
 
 
@@ -94,10 +93,10 @@ def report_work(log: Log, readings: list[dict[str, Any]]) -> None:
     log.say(f"Peak memory of a process: {peak / 1e6:,.0f} MB")
 
 
-def report_samples(log: Log, folder: RunFolder, settings: Settings) -> None:
+def report_samples(log: Log, folder: RunFolder, chains: int, num_samples: int) -> None:
     """Counts the files, as some may have been moved away between jobs to make room."""
-    held, made = len(folder.sample_numbers()), settings.chains * settings.num_samples
-    source = f" from {settings.chains} chains" if settings.chains > 1 else ""
+    held, made = len(folder.sample_numbers()), chains * num_samples
+    source = f" from {chains} chains" if chains > 1 else ""
     absent = f"; {made - held:,} more were written, and are no longer there" if held < made else ""
     log.say(f"{folder.path} holds {_count(held, 'sample')}{source}{absent}")
 

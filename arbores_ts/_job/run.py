@@ -23,10 +23,10 @@ from arbores_ts._parallel.team import World
 from arbores_ts._run.folder import RunFolder, claim
 from arbores_ts._run.identity import identify
 from arbores_ts._run.stores import FolderStore, MemoryStore
-from arbores_ts._settings import Settings
+from arbores_ts._settings import OPTIONS, Settings
 
 
-def run(settings: Settings, progress: bool) -> Posterior:
+def run(settings: Settings) -> Posterior:
     # The lock and the signal handlers outlast the job, as other ranks write until it has closed.
     with contextlib.ExitStack() as lasting, join_job() as world:
         signals = lasting.enter_context(catch_signals(settings.out is not None))
@@ -38,10 +38,11 @@ def run(settings: Settings, progress: bool) -> Posterior:
         folder = None
         if settings.out is not None and world.rank == 0:
             folder = lasting.enter_context(claim(Path(settings.out)))
-        job = _Job(world, settings, folder, Log(progress and world.rank == 0))
+        job = _Job(world, settings, folder, Log(settings.progress and world.rank == 0))
         job.run(signals)
         if isinstance(job.store, MemoryStore):
             return _collect(world, job.brief, job.store)
+    assert settings.out is not None
     return load(settings.out)
 
 
@@ -82,14 +83,15 @@ class _Job:
         if world.union(not finished):
             raise Stopped("stopped by a signal, with a checkpoint saved: continue with --resume")
         if self._folder:
-            report.report_samples(self._log, self._folder, settings)
+            report.report_samples(self._log, self._folder, settings.chains, settings.num_samples)
 
 
 def _require_same_call(world: World, settings: Settings) -> None:
     """Only rank 0 reads the input, so a rank that asked for something else must not get it."""
     if world.size == 1:
         return
-    call = hashlib.sha256(json.dumps(replace(settings, threads=None).as_json()).encode())
+    shared = {k: v for k, v in settings.as_json().items() if not OPTIONS[k].per_rank}
+    call = hashlib.sha256(json.dumps(shared).encode())
     for name in ("sites_position", "mutations_node"):
         call.update(bytes(getattr(settings.data, name, b"")))
     if world.union(world.broadcast(call.digest()) != call.digest()):
@@ -122,7 +124,7 @@ def _collect(world: World, brief: Brief, store: MemoryStore) -> Posterior:
     stores = world.allgather(store)
     samples = {key: ts for store in stores for key, ts in store.samples.items()}
     traces = {chain: trace for store in stores for chain, trace in store.traces.items()}
-    chains, numbers = range(brief.settings["chains"]), range(brief.settings["num_samples"])
+    chains, numbers = range(len(traces)), range(brief.schedule.num_samples)
     return Posterior._from_memory(
         [[samples[chain, number] for number in numbers] for chain in chains],
         brief.record,

@@ -20,13 +20,11 @@ class Runner:
     """Every method that changes the chain or saves it is collective over its team."""
 
     def __init__(self, brief: Brief, sites: Sites, team: Team, index: int, threads: int) -> None:
-        settings = brief.settings
         self.index, self._team, self._init = index, team, brief.init
         self.chain = Chain(
-            brief.plan, sites, team, seed=settings["seed"], index=index, threads=threads
+            brief.plan, sites, team, index=index, threads=threads, **brief.chain_options
         )
-        self._burn_in, self._thin = settings["burn_in"], settings["thin"]
-        self.last_sweep: int = self._burn_in + (settings["num_samples"] - 1) * self._thin
+        self._schedule, self.last_sweep = brief.schedule, brief.schedule.last_sweep
         self._trace = array("d")  # kept on the team's rank 0
         self._checkpointed: int | None = None
 
@@ -36,7 +34,7 @@ class Runner:
 
     @property
     def stage(self) -> str:
-        return "burn-in" if self.chain.sweeps < self._burn_in else "sampling"
+        return "burn-in" if self.chain.sweeps < self._schedule.burn_in else "sampling"
 
     def start(self, progress: Callable[[float], None]) -> None:
         if self._init is None:
@@ -66,19 +64,17 @@ class Runner:
     def record(self, queue: SampleQueue) -> None:
         """Add the present state to the trace and to the samples, if it is due."""
         sweeps = self.chain.sweeps
-        in_burn_in = sweeps < self._burn_in
-        number, remainder = divmod(sweeps if in_burn_in else sweeps - self._burn_in, self._thin)
-        if remainder:
+        if not self._schedule.is_traced(sweeps):
             return
-        row = self.chain.totals()
+        row, number = self.chain.totals(), self._schedule.sample_number(sweeps)
         if self._team.rank == 0:
             row = row | {
                 "sweep": sweeps,
-                "sample": -1 if in_burn_in else number,
+                "sample": -1 if number is None else number,
                 "log_posterior": row["log_prior"] + row["log_likelihood"],
             }
             self._trace.extend(row[name] for name in TRACE_COLUMNS)
-        if not in_burn_in:
+        if number is not None:
             queue.add(self.chain, self.index, number)
 
     def save_checkpoint(self, store: FolderStore) -> None:

@@ -11,31 +11,34 @@ import numpy as np
 
 from arbores_ts._core.path import Path
 from arbores_ts._errors import InputError
+from arbores_ts._options import flag
 from arbores_ts._problem import Problem, Steps
-from arbores_ts._settings import PLAN_OPTIONS, flag
+from arbores_ts._settings import OPTIONS, as_json
 
-#: Options that a resumed job must repeat.
-_FIXED = (*PLAN_OPTIONS, "burn_in", "thin", "chains", "seed", "compress", "save_recombinations")
-#: Options that a resumed job takes from the run when it is not given them.
-INHERITED = ("burn_in", "thin", "seed", "block_size", "scan_limit")
-
-_SELECTION = ("data", "region", "samples", "samples_file", "mask", "accessible", "unphased")
-#: Each part of the input: its name in messages, and the options that bear on it.
+#: The options that the first release put into a run's identity, in its order.
+_FIRST_FIXED = (
+    *("model", "mutation_model", "moves", "block_size", "bridge_length", "scan_limit"),
+    *("burn_in", "thin", "chains", "seed", "compress", "save_recombinations"),
+)
+#: The fingerprints that every run has, and their names in messages.
 _PARTS = {
-    "span": ("the analysed span", ("data", "region")),
-    "haplotypes": ("the haplotypes", _SELECTION),
-    "ancestral": ("the ancestral alleles", ("ancestral", "ancestral_error")),
-    "labels": ("the individuals or populations", ("samples", "samples_file", "populations")),
-    "unobserved": ("the masked regions", ("mask", "accessible")),
-    "mutation": ("the mutation rates", ("mutation_rate",)),
-    "recombination": ("the recombination rates", ("recombination_rate",)),
-    "epochs": ("the population size", ("population_size", "ploidy")),
-    "init": ("the starting state", ("init",)),
+    "span": "the analysed span",
+    "haplotypes": "the haplotypes",
+    "ancestral": "the ancestral alleles",
+    "labels": "the individuals or populations",
+    "unobserved": "the masked regions",
+    "mutation": "the mutation rates",
+    "recombination": "the recombination rates",
+    "epochs": "the population size",
+    "init": "the starting state",
 }
 
 
 def fingerprints(problem: Problem, init: Path | None) -> dict[str, str]:
-    """A digest of each part of the input. What goes into them is part of the folder's format."""
+    """A digest of each part of the input. What goes into them is part of the folder's format.
+
+    A new kind of input gets a part of its own, in those runs alone that have such input.
+    """
     parts: dict[str, tuple[Any, ...]] = {
         "span": (problem.left, problem.right, float(problem.sequence_length), problem.contig),
         "haplotypes": (problem.positions, problem.genotypes, problem.alleles.tolist()),
@@ -62,35 +65,49 @@ def _merged(steps: Steps) -> tuple[np.ndarray, np.ndarray]:
     return steps.position[:-1][changes], rate[changes]
 
 
+def _fixed() -> list[str]:
+    """The options that a resumed job may not change."""
+    return [name for name, option in OPTIONS.items() if option.on_resume != "free"]
+
+
 def identify(record: dict[str, Any]) -> str:
-    """A digest of all that fixes a run's samples, given the contents of its settings.json."""
-    return _digest([record["settings"][name] for name in _FIXED], record["fingerprints"])
+    """A digest of all that fixes a run's samples, given the contents of its settings.json.
+
+    A later option counts only when it is not at its default, so older checkpoints stay valid.
+    """
+    settings = record["settings"]
+    later = [
+        {name: settings[name]}
+        for name in sorted(_fixed())
+        if name not in _FIRST_FIXED and settings[name] != as_json(OPTIONS[name].default)
+    ]
+    return _digest([settings[name] for name in _FIRST_FIXED] + later, record["fingerprints"])
 
 
 def is_complete(stored: dict[str, Any]) -> bool:
     """Whether a settings.json has all that the comparisons below look up."""
-    options = {*_FIXED, *(name for _, names in _PARTS.values() for name in names)}
+    compared = {*_fixed(), *(name for name, option in OPTIONS.items() if option.affects)}
     digests = stored.get("fingerprints")
     has_digests = isinstance(digests, dict) and digests.keys() >= _PARTS.keys()
-    return has_digests and stored["settings"].keys() >= options
+    return has_digests and stored["settings"].keys() >= compared
 
 
 def require_same_options(stored: dict[str, Any], settings: dict[str, Any], folder: str) -> None:
     """The check that needs no input to be read."""
-    if changes := _changes(stored["settings"], settings, _FIXED):
+    if changes := _changes(stored["settings"], settings, _fixed()):
         raise _refusal(folder, changes)
 
 
 def require_same_input(stored: dict[str, Any], record: dict[str, Any], folder: str) -> None:
     before, now = stored["fingerprints"], record["fingerprints"]
-    changed = [_PARTS[part] for part in _PARTS if before[part] != now[part]]
-    if changed:
-        options = tuple(dict.fromkeys(name for _, names in changed for name in names))
-        effect = f"there is a change in {' and '.join(description for description, _ in changed)}"
-        raise _refusal(folder, [*_changes(stored["settings"], record["settings"], options), effect])
+    if changed := [part for part in now | before if before.get(part) != now.get(part)]:
+        options = [name for name, option in OPTIONS.items() if {*option.affects} & {*changed}]
+        parts = " and ".join(_PARTS.get(part, f"the {part}") for part in changed)
+        changes = _changes(stored["settings"], record["settings"], options)
+        raise _refusal(folder, [*changes, f"there is a change in {parts}"])
 
 
-def _changes(before: dict[str, Any], now: dict[str, Any], names: tuple[str, ...]) -> list[str]:
+def _changes(before: dict[str, Any], now: dict[str, Any], names: list[str]) -> list[str]:
     return [
         f"{flag(name)} was {_show(before[name])} and is now {_show(now[name])}"
         for name in names

@@ -11,8 +11,16 @@ import numpy as np
 import tskit
 
 from arbores_ts._errors import InputError
+from arbores_ts._settings import OPTIONS, as_json
 
 FORMAT_VERSION = 1
+#: The options that every settings.json has. Where a later one is absent, it is at its default.
+_FIRST_OPTIONS = frozenset(
+    """data mutation_rate recombination_rate population_size ploidy model mutation_model ancestral
+    ancestral_error region samples samples_file mask accessible populations unphased num_samples
+    burn_in thin chains seed init moves block_size bridge_length scan_limit threads out resume
+    overwrite checkpoint_interval compress save_recombinations""".split()
+)
 
 _SAMPLE = re.compile(r"sample-(\d+)\.trees(\.tsz)?")
 _CHAIN = re.compile(r"chain-(\d+)")
@@ -38,6 +46,9 @@ def read_settings(directory: Path) -> dict[str, Any]:
             f"{directory} has format version {version}, and this arbores-ts reads up to "
             f"{FORMAT_VERSION}: upgrade arbores-ts"
         )
+    for name, option in OPTIONS.items():
+        if option.recorded and name not in _FIRST_OPTIONS:
+            record["settings"].setdefault(name, as_json(option.default))
     return record
 
 

@@ -26,10 +26,16 @@ class SampleBuilder:
     """What all samples of a run have in common. It holds no genotypes, and goes to every rank."""
 
     def __init__(
-        self, problem: Problem, model: Model, settings: dict[str, Any], ranks: int
+        self,
+        problem: Problem,
+        model: Model,
+        parameters: dict[str, Any],
+        *,
+        save_recombinations: bool = False,
     ) -> None:
+        """`parameters` are only copied, into the provenance."""
         self._model = model
-        self._save_recombinations = settings["save_recombinations"]
+        self._save_recombinations = save_recombinations
         self._individual = problem.haplotype_individual
         self._population = problem.haplotype_population
         self._positions = problem.positions
@@ -50,7 +56,7 @@ class SampleBuilder:
                 table.add_row(metadata=json.dumps({"name": name}).encode())
             table.metadata_schema = _NAMED
         now = datetime.datetime.now(datetime.UTC).isoformat()
-        tables.provenances.add_row(_provenance(settings, ranks), timestamp=now)
+        tables.provenances.add_row(_provenance(parameters), timestamp=now)
         self._constant = tables.asdict() | {"metadata_schema": _JSON}
         del self._constant["indexes"]
 
@@ -194,12 +200,12 @@ def _environment() -> dict[str, Any]:
     return dict(tskit.provenance.get_environment(extra_libs=libraries))
 
 
-def _provenance(settings: dict[str, Any], ranks: int) -> str:
+def _provenance(parameters: dict[str, Any]) -> str:
     return json.dumps(
         {
             "schema_version": "1.0.0",
             "software": {"name": "arbores-ts", "version": __version__},
-            "parameters": {"command": "sample", **settings, "ranks": ranks},
+            "parameters": {"command": "sample", **parameters},
             "environment": _environment(),
         }
     )

@@ -16,7 +16,7 @@ from arbores_ts._job import log
 @pytest.fixture
 def invoke(monkeypatch, capfd):
     for name in ("set_threshold", "freeze"):  # these are for a process of the command's own
-        monkeypatch.setattr(_cli.gc, name, lambda *_: None)
+        monkeypatch.setattr(_cli.process.gc, name, lambda *_: None)
 
     def invoke(words):
         monkeypatch.setattr("sys.argv", ["arbores-ts", *words])
@@ -29,7 +29,10 @@ def invoke(monkeypatch, capfd):
 
 def test_the_options_are_the_keywords():
     keywords = inspect.signature(arbores_ts.sample).parameters.keys()
-    assert {option.name for option in _cli.sample.params} ^ keywords == {"quiet", "progress"}
+    assert {option.name for option in _cli.command.commands["sample"].params} ^ keywords == {
+        "quiet",
+        "progress",
+    }
 
 
 def test_help_imports_nothing_heavy():

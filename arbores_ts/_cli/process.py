@@ -1,0 +1,58 @@
+"""The command as a process: its set-up, and failures turned into one line and a status."""
+
+import gc
+import os
+import sys
+import time
+import traceback
+
+import click
+
+from arbores_ts._cli.commands import command
+from arbores_ts._cli.sample import Unfinished
+from arbores_ts._errors import STOPPED, ArboresError, exit_status
+from arbores_ts._parallel.launcher import is_first_process, join_job
+
+
+def _run(arguments: list[str]) -> tuple[int, str]:
+    """The exit status, and what is left to say."""
+    try:
+        return command.main(arguments, prog_name="arbores-ts", standalone_mode=False) or 0, ""
+    except click.exceptions.NoArgsIsHelpError as error:
+        return error.exit_code, error.format_message()
+    except click.ClickException as error:
+        return error.exit_code, "error: " + " ".join(error.format_message().split())
+    except Unfinished as error:
+        return STOPPED, str(error)
+    except ArboresError as error:
+        return exit_status(error), f"error: {error}"
+    except MemoryError:
+        return 1, "error: out of memory: ask for more, or use more ranks or a shorter --region"
+    except click.Abort:
+        return 130, "interrupted"
+    except Exception:
+        return 1, traceback.format_exc().rstrip()
+
+
+def _leave_together() -> None:
+    """Wait for the first process to speak: a launcher kills all ranks when one exits in error."""
+    try:
+        with join_job():
+            pass
+    except ArboresError:
+        time.sleep(0 if is_first_process() else 2)
+
+
+def main() -> None:
+    # No linear algebra is done, and a BLAS thread pool on every rank only slows the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing and compiling make many lasting objects, and sampling makes no cyclic garbage.
+    gc.set_threshold(100_000)
+    arguments = sys.argv[1:]
+    status, message = _run(arguments)
+    if message and is_first_process():
+        click.echo(message, err=True)
+    if arguments[:1] == ["sample"]:
+        _leave_together()
+    gc.freeze()  # or Python's last collections search all of numba's objects for garbage
+    sys.exit(status)

@@ -1,0 +1,23 @@
+"""When a chain is recorded, and when it is finished."""
+
+from typing import NamedTuple
+
+
+class Schedule(NamedTuple):
+    """Sample i is the state after `burn_in + i * thin` sweeps."""
+
+    num_samples: int
+    burn_in: int
+    thin: int
+
+    @property
+    def last_sweep(self) -> int:
+        return self.burn_in + (self.num_samples - 1) * self.thin
+
+    def is_traced(self, sweeps: int) -> bool:
+        """Whether the trace has a row: for each sample, and as often during the burn-in."""
+        return (sweeps if sweeps < self.burn_in else sweeps - self.burn_in) % self.thin == 0
+
+    def sample_number(self, sweeps: int) -> int | None:
+        number, remainder = divmod(sweeps - self.burn_in, self.thin)
+        return None if number < 0 or remainder else number
