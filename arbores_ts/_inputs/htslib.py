@@ -11,20 +11,31 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from arbores_ts._errors import InputError
+from arbores_ts._errors import ArboresError, InputError
 from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.text import is_bgzf
 
 
-def _open(path: Path) -> Any:
-    import cyvcf2
+def _library() -> Any:
+    """cyvcf2, told to print nothing. A faulty installation must not pass for a faulty file."""
+    try:
+        import cyvcf2
 
+        cyvcf2.cyvcf2.set_htslib_log_level(0)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ArboresError(
+            f"BCF files and indexes need cyvcf2 0.33 or later, and it failed ({error}): "
+            "`pip install --upgrade cyvcf2`"
+        ) from error
+    return cyvcf2
+
+
+def _open(cyvcf2: Any, path: Path) -> Any:
     # An absolute path cannot be taken for a URL, but what follows this mark could be.
     name = os.path.abspath(path)
     if "##idx##" in name:
         raise InputError(f"{path} has '##idx##' in its path, which htslib misreads; rename it")
-    cyvcf2.cyvcf2.set_htslib_log_level(0)
     return cyvcf2.VCF(name, lazy=True)
 
 
@@ -43,8 +54,9 @@ def _damaged(path: Path) -> InputError:
 
 
 def bcf_lines(path: Path) -> Iterator[tuple[int, str]]:
+    cyvcf2 = _library()
     try:
-        reader = _open(path)
+        reader = _open(cyvcf2, path)
         header = reader.raw_header.splitlines()
     except InputError:
         raise
@@ -62,8 +74,9 @@ def indexed_lines(path: Path, region: Region) -> Iterator[tuple[int, str]]:
     # Copying a file and its index together can leave them a moment apart, in either order.
     if indexes[0].stat().st_mtime < path.stat().st_mtime - 2:
         return
+    cyvcf2 = _library()
     try:
-        reader = _open(path)
+        reader = _open(cyvcf2, path)
         reader.set_index(os.path.abspath(indexes[0]))
         names = [name for name in reader.seqnames if contig_key(name) == contig_key(region.contig)]
     except Exception:

@@ -1,11 +1,10 @@
 """Seeded property tests: respellings change nothing, and damage never gives a traceback."""
 
-import contextlib
 import gzip
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from input_files import RATES, assert_same, read, record, states, vcf_text, write
 
@@ -180,14 +179,19 @@ JUNK = one_of(*(bytes([c]) for c in b'\t\n ,;"#.-|/:019eA>\0\xff'), b"", b"9" * 
 @pytest.mark.parametrize("option, text", FILES, ids=range(len(FILES)))
 @seeded
 @given(edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), JUNK), min_size=1, max_size=3))
+@example(edits=[])
 def test_a_damaged_file_is_read_or_refused(folder, option, text, edits):
     content = text.encode()
     for where, length, junk in edits:
         at = int(where * min(len(content), 500))
         content = content[:at] + junk + content[at + length :]
     options = RATES | {"data": folder / "data", option: write(folder / "damaged", content)}
-    with contextlib.suppress(InputError):
+    try:
         problem = read_problem(**options)
+    except InputError as error:
+        assert content != text.encode(), "a sound file was refused"
+        assert "\n" not in str(error)
+    else:
         assert (np.diff([problem.left - 1, *problem.positions, problem.right]) > 0).all()
         for position, rate in (problem.mutation, problem.recombination):
             assert (position[0], position[-1]) == (problem.left, problem.right)

@@ -25,6 +25,7 @@ from input_files import (
     write_index,
 )
 
+from arbores_ts import ArboresError
 from arbores_ts._inputs import limits, source, vcf_records
 
 MANY = [record(100 * i, f"{i % 2}|1 0|{i % 3 % 2}") for i in range(1, 1500)]
@@ -326,10 +327,21 @@ def test_a_field_that_htslib_refuses_does_not_matter(vcf, tmp_path, capfd):
     text = vcf_text([*MANY, record(10**6, "0|1:x 0|0:1.5", keys="GT:DP"), record(10**6 + 1)])
     path = write(tmp_path / "data.vcf.gz", bgzip(text.encode()))
     write_index(path, "tbi")
+    cyvcf2.cyvcf2.set_htslib_log_level(3)  # htslib's default, whatever earlier tests left
     assert_same(read(path, region="chr1"), clean)
     write(tmp_path / "data.vcf.gz.tbi", "not an index")
     assert_same(read(path, region="chr1"), clean)
-    assert capfd.readouterr().out == ""
+    assert capfd.readouterr() == ("", "")
+
+
+def test_too_old_a_cyvcf2_is_named_and_the_file_is_not_blamed(vcf, tmp_path, monkeypatch):
+    binary = write_bcf(tmp_path / "data.bcf", vcf(*MANY))
+    indexed = write(tmp_path / "data.vcf.gz", bgzip(vcf_text(MANY).encode()))
+    write_index(indexed, "tbi")
+    monkeypatch.delattr(cyvcf2.cyvcf2, "set_htslib_log_level")
+    for path in (binary, indexed):
+        with pytest.raises(ArboresError, match="need cyvcf2 0.33 or later.*--upgrade"):
+            read(path, region="chr1")
 
 
 def test_bcf_without_an_index(vcf, tmp_path):
