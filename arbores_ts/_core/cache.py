@@ -1,106 +1,154 @@
-"""A cache of compiled code that many processes can fill at once.
+"""A cache of compiled code that many processes, checkouts and releases can share.
 
 numba's own cache looks only at the file that defines a function, not at the files of those it
 calls, and its index is not safe against several writers. Here each compiled function is one file,
-named after all the source it depends on and put in place by a rename.
+named after all the source and settings it depends on, and put in place by a rename.
 """
 
 import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import re
+import stat
 import sys
 import tempfile
-from collections.abc import Callable
+import time
 from pathlib import Path
-from typing import Any
 
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from arbores_ts\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from arbores_ts\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+#: What in numba's configuration bears on machine code, wherever it was set.
+_CONFIGURATION = """OPT LOOP_VECTORIZE SLP_VECTORIZE CPU_NAME CPU_FEATURES ENABLE_AVX USING_SVML
+    BOUNDSCHECK DEBUGINFO_DEFAULT DEBUG_JIT DEBUG_NRT EXTEND_VARIABLE_LIFETIMES LLVM_REFPRUNE_PASS
+    LLVM_REFPRUNE_FLAGS""".split()
+#: Every variable of numba's is taken to bear on it too, but for these.
+_HARMLESS = re.compile(r"NUMBA_(CACHE_|NUM_THREADS|THREADING_LAYER|DISABLE_JIT|.*CUDA)")
+
+#: An entry, or the draft of one. Nothing else is ever deleted.
+_OURS = re.compile(r"[\w.]+-[0-9a-f]{16}-[0-9a-f]{16}|\.[0-9a-f]{16}")
+_HOUR, _DAY = 3600, 86400
+#: An entry goes when it is this long unused. While the cache is too large, the shorter time holds.
+_LONG_UNUSED, _UNUSED = 60 * _DAY, 7 * _DAY
+_MOST_BYTES = 500_000_000
+
+
+def entry_name(module: str, function: str, signature: str) -> str:
+    """`module` is the function's, within this package."""
+    version = _digest(_fingerprint(module) + _platform() + _numba_settings())
+    return f"{module}.{function}-{version}-{_digest(signature)}"
+
+
+def read_entry(name: str) -> bytes | None:
+    """None unless the entry is whole, and nobody else can have written it: loading runs code."""
+    if (folder := find_folder()) is None:
+        return None
+    try:
+        with open(os.open(folder / name, os.O_RDONLY | os.O_NOFOLLOW), "rb") as stream:
+            status = os.fstat(stream.fileno())
+            if not _is_private(status):
+                return None
+            seal, payload = stream.read(32), stream.read()
+    except OSError:
+        return None
+    if time.time() - status.st_mtime > _HOUR:  # many file systems keep no time of access
+        with contextlib.suppress(OSError):
+            os.utime(folder / name)
+    return payload if seal == _seal(name, payload) else None
+
+
+def write_entry(name: str, payload: bytes) -> None:
+    if (folder := find_folder()) is None:
+        return
+    _evict(folder)
+    draft = folder / f".{os.urandom(8).hex()}"
+    try:
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as stream:
+            stream.write(_seal(name, payload) + payload)
+        draft.replace(folder / name)
+    except OSError:  # a full disk costs a later compilation, not this run
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 @functools.cache
-def _folder() -> Path | None:
-    """The first folder that can be written. It is never inside the installation."""
+def find_folder() -> Path | None:
+    """The first folder that this user alone can write. It is never inside the installation."""
     named = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")]
     homes = [Path(home) for home in (*named, os.path.expanduser("~/.cache")) if home]
     temporary = Path(tempfile.gettempdir(), f"arbores-ts-{os.getuid()}")
     for folder in [*(home / "arbores-ts" for home in homes), temporary]:
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Loading runs code, so a folder that someone else planted must not be used.
-            trusted = folder is not temporary or folder.lstat().st_uid == os.getuid()
-            if trusted and os.access(folder, os.W_OK):
+            is_own = folder.lstat().st_uid == os.getuid()  # if it is a link, the link too
+            if is_own and _is_private(folder.stat()) and os.access(folder, os.W_OK):
                 return folder
     return None
+
+
+def _is_private(status: os.stat_result) -> bool:
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+@functools.cache
+def _evict(folder: Path) -> None:
+    """Once in a process. Only disuse counts: other source may be another checkout's."""
+    entries = []
+    for file in folder.glob("*"):
+        if _OURS.fullmatch(file.name):
+            with contextlib.suppress(OSError):
+                status = file.lstat()
+                entries.append((max(status.st_atime, status.st_mtime), status.st_size, file))
+    total, now = sum(size for _, size, _ in entries), time.time()
+    for used, size, file in sorted(entries):
+        if now - used < (_UNUSED if total > _MOST_BYTES else _LONG_UNUSED):
+            break
+        total -= size
+        with contextlib.suppress(OSError):
+            file.unlink()
+
+
+def _source_file(module: str) -> Path:
+    place = _PACKAGE.joinpath(*module.split("."))
+    return place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
 
 
 @functools.cache
 def _fingerprint(module: str) -> str:
     """A digest of a module of this package, and of every one that it imports."""
-    file = _PACKAGE.joinpath(*module.split("."))
-    source = (file / "__init__.py" if file.is_dir() else file.with_suffix(".py")).read_text("utf-8")
-    parts = [source, *map(_fingerprint, _IMPORT.findall(source))]
-    return hashlib.sha256("".join(parts).encode()).hexdigest()
+    source, imported = _source_file(module).read_text("utf-8"), []
+    for origin, names in _IMPORT.findall(source):
+        inner = (f"{origin}.{name}" for name in re.findall(r"\w+", names))
+        imported += [origin, *(name for name in inner if _source_file(name).exists())]
+    others = (_fingerprint(name) for name in imported if name != module)
+    return hashlib.sha256("".join([source, *others]).encode()).hexdigest()
 
 
 @functools.cache
 def _platform() -> str:
-    processor = llvmlite.binding.get_host_cpu_features().flatten()
-    forced = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
-    return repr((sys.version_info[:2], numba.__version__, np.__version__, processor, forced))
+    versions = sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__
+    llvm = llvmlite.binding
+    return repr((versions, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()))
+
+
+def _numba_settings() -> str:
+    variables = [
+        (name, value)
+        for name, value in sorted(os.environ.items())
+        if name.startswith("NUMBA_") and not _HARMLESS.match(name)
+    ]
+    return repr((variables, [getattr(numba.config, name, None) for name in _CONFIGURATION]))
 
 
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-class Cache(NullCache):
-    """The compiled versions of one function."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._module = function.__module__.removeprefix("arbores_ts.")
-        self._name = function.__name__
-
-    def _prefix(self) -> str:
-        return f"{self._module}.{self._name}-{_digest(_fingerprint(self._module) + _platform())}"
-
-    def _file(self, signature: Any) -> Path | None:
-        folder = _folder()
-        return folder and folder / f"{self._prefix()}-{_digest(str(signature))}"
-
-    def is_filled(self) -> bool:
-        folder = _folder()
-        return folder is not None and any(folder.glob(f"{self._prefix()}-*"))
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        file = self._file(signature)
-        if file is None:
-            return None
-        try:
-            payload = pickle.loads(file.read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        rtsys.initialize(target_context)  # far cheaper than the refresh that numba's cache makes
-        return CompileResult._rebuild(target_context, *payload)
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        file = self._file(signature)
-        if file is None:
-            return
-        draft = file.with_name(f".{os.urandom(8).hex()}")
-        try:
-            draft.write_bytes(dumps(result._reduce()))
-            draft.replace(file)
-        except OSError:  # a full disk costs a later compilation, not this run
-            draft.unlink(missing_ok=True)
+def _seal(name: str, payload: bytes) -> bytes:
+    """Damaged machine code would crash the process, not raise an error."""
+    return hashlib.sha256(name.encode() + payload).digest()

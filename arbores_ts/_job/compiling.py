@@ -1,32 +1,26 @@
 """Tells the user about the pause in which the sampler is compiled."""
 
-import contextlib
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 
-from numba.core import event
-
+from arbores_ts._core.cache import find_folder
+from arbores_ts._core.numba_internals import watch_compiling
 from arbores_ts._job.log import Log
 
 
-class _Announcer(event.Listener):
-    def __init__(self, log: Log) -> None:
-        self._log, self._has_spoken = log, False
+def announce_compiling(log: Log) -> AbstractContextManager[None]:
+    """Say so, once, if code turns out not to be in the cache."""
+    has_spoken = False
 
-    def on_start(self, compilation: event.Event) -> None:
+    def announce(module: str) -> None:
+        nonlocal has_spoken
         # Other threads of the user's program may compile functions of their own.
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("arbores_ts.") and not self._has_spoken:
-            self._has_spoken = True
-            self._log.say(
-                "Compiling for this machine. That takes about a minute, and is done once."
+        if module.startswith("arbores_ts.") and not has_spoken:
+            has_spoken = True
+            how_often = "once"
+            if find_folder() is None:
+                how_often = "at every start: set NUMBA_CACHE_DIR to a folder only you can write"
+            log.say(
+                f"Compiling for this machine. That takes about a minute, and is done {how_often}."
             )
 
-    def on_end(self, compilation: event.Event) -> None:
-        pass
-
-
-@contextlib.contextmanager
-def announce_compiling(log: Log) -> Iterator[None]:
-    """Say so, once, if code turns out not to be in the cache."""
-    with event.install_listener("numba:compile", _Announcer(log)):
-        yield
+    return watch_compiling(announce)
