@@ -5,6 +5,7 @@ program still runs, but compiles for longer, and at every start.
 """
 
 import contextlib
+import json
 import pickle
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -22,7 +23,7 @@ def make_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> An
     dispatcher = numba.njit(**options)(function)
     with contextlib.suppress(AttributeError):
         if function.__module__.startswith("arbores_ts."):
-            dispatcher._cache = _Cache(function, dispatcher._cache)
+            dispatcher._cache = _Cache(function, options, dispatcher._cache)
     with contextlib.suppress(AttributeError):
         dispatcher.get_call_template = _widening(dispatcher.get_call_template)
     return dispatcher
@@ -76,8 +77,9 @@ def _widening(get_call_template: Callable[..., Any]) -> Callable[..., Any]:
 class _Cache:
     """Stands in for a dispatcher's own cache, which is idle, and answers any other request."""
 
-    def __init__(self, function: Callable[..., Any], idle: Any) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], idle: Any) -> None:
         self._function, self._idle = function, idle
+        self._options = json.dumps(options, sort_keys=True, default=sorted)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._idle, name)
@@ -102,4 +104,4 @@ class _Cache:
 
     def _name(self, signature: Any) -> str:
         module = self._function.__module__.removeprefix("arbores_ts.")
-        return entry_name(module, self._function.__name__, str(signature))
+        return entry_name(module, self._function.__name__, f"{signature} {self._options}")

@@ -25,7 +25,7 @@ def folder(tmp_path, monkeypatch):
     cache.find_folder.cache_clear()
 
 
-def start():
+def start(**options):
     """What a new process would do to call a function of the package that calls another."""
 
     def double(x):
@@ -37,13 +37,13 @@ def start():
         return inner(x) + inner(1)
 
     outer.__module__ = "arbores_ts._core.rng"
-    compiled = jit.entry(outer)
+    compiled = numba_internals.make_dispatcher(outer, options)
     assert compiled(20) == 42
     return "compiled" if compiled.stats.cache_misses else "loaded"
 
 
-def test_code_is_compiled_once():
-    assert [start(), start()] == ["compiled", "loaded"]
+def test_code_is_compiled_once_for_each_set_of_options():
+    assert [start(), start(boundscheck=True), start()] == ["compiled", "compiled", "loaded"]
 
 
 @pytest.mark.parametrize("setting", ["OPT", "ENABLE_AVX", "BOUNDSCHECK"])
