@@ -7,6 +7,10 @@ import numpy as np
 
 MISSING = -1
 UNKNOWN = -1
+NO_LIKELIHOOD = -1.0
+#: The order of a heterozygote's alleles is unknown; it is known, and the first of its phase set;
+#: or it is known relative to the individual's previous heterozygote that is not UNLINKED.
+UNLINKED, STARTS, CONTINUES = 0, 1, 2
 
 
 class Steps(NamedTuple):
@@ -70,6 +74,15 @@ class Problem:
     #: Plain JSON values for the log and the run folder, such as the records left out by reason.
     summary: dict[str, object] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+    #: int8, sites by individuals: UNLINKED, STARTS or CONTINUES at a diploid's called
+    #: heterozygotes, and UNLINKED elsewhere. None if each individual is wholly phased in one set
+    #: and there are no likelihoods. An unlinked heterozygote is 0 then 1 in `genotypes`.
+    links: np.ndarray | None = None
+    #: float32, sites by individuals by 3: the likelihood of 0, 1 and 2 copies of allele 1, with 1
+    #: as the largest. A haploid's third is 0. `genotypes` then has the most likely genotype, and
+    #: its link is UNLINKED. A row of NO_LIKELIHOOD leaves the call and its link to be used.
+    likelihoods: np.ndarray | None = None
 
     @property
     def num_haplotypes(self) -> int:

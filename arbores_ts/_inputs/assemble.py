@@ -9,16 +9,18 @@ from arbores_ts._errors import InputError
 from arbores_ts._inputs import intervals
 from arbores_ts._inputs.ancestral import ancestral_alleles, parse_ancestral
 from arbores_ts._inputs.demography import constant_size, mean_pair_time, read_sizes
+from arbores_ts._inputs.diversity import Variation, measure_variation
 from arbores_ts._inputs.formats import open_source
 from arbores_ts._inputs.masks import read_masks
 from arbores_ts._inputs.options import as_number
-from arbores_ts._inputs.plausibility import Variation, check_plausible, measure_variation
+from arbores_ts._inputs.phase_sets import link
+from arbores_ts._inputs.plausibility import check_plausible
 from arbores_ts._inputs.populations import assign_populations
 from arbores_ts._inputs.rates import mutation_steps, read_rates, recombination_steps, total_mass
 from arbores_ts._inputs.region import parse_region
 from arbores_ts._inputs.samples import parse_selection, too_few
 from arbores_ts._inputs.screen import Screen
-from arbores_ts._inputs.source import Layout, Source
+from arbores_ts._inputs.source import Layout, Reading, Source
 from arbores_ts._inputs.text import local_file
 from arbores_ts._problem import Epochs, Problem, Steps
 
@@ -39,6 +41,8 @@ def read_problem(
     accessible: object = None,
     populations: object = None,
     unphased: object = "error",
+    likelihoods: object = False,
+    genotype_error: object = 0.0,
 ) -> Problem:
     """Reads and checks everything that describes the data; docs/inputs.md has the rules.
 
@@ -50,8 +54,13 @@ def read_problem(
         raise InputError(f"--ploidy is {ploidy!r}; give a whole number from 1")
     if error is None or not 0 <= error <= 0.5:
         raise InputError(f"--ancestral-error is {ancestral_error!r}; give a probability up to 0.5")
-    if not isinstance(unphased, str) or unphased not in ("error", "missing"):
-        raise InputError(f"--unphased is {unphased!r}; give error or missing")
+    miscall = as_number(genotype_error)
+    if miscall is None or not 0 <= miscall < 0.5:
+        raise InputError(f"--genotype-error is {genotype_error!r}; give a probability below 0.5")
+    if not isinstance(unphased, str) or unphased not in ("sample", "error", "missing"):
+        raise InputError(f"--unphased is {unphased!r}; give sample, error or missing")
+    if not isinstance(likelihoods, bool | np.bool_):
+        raise InputError(f"--likelihoods is {likelihoods!r}; give True or False")
     ancestral = parse_ancestral(ancestral)
     mask = None if mask is None else local_file(mask, "--mask")
     accessible = None if accessible is None else local_file(accessible, "--accessible")
@@ -59,7 +68,9 @@ def read_problem(
 
     warnings: list[str] = []
     selection = parse_selection(samples, samples_file)
-    source = open_source(data, parse_region(region), selection, unphased)
+    source = open_source(
+        data, parse_region(region), selection, Reading(unphased, bool(likelihoods))
+    )
     mutation_rates = read_rates(mutation_rate, "mutation", source.contig, warnings)
     recombination_rates = read_rates(recombination_rate, "recombination", source.contig, warnings)
     masked = read_masks(mask, accessible, source.contig, warnings)
@@ -76,14 +87,17 @@ def read_problem(
     mutation = mutation_steps(mutation_rates, left, right, unobserved)
     recombination = recombination_steps(recombination_rates, left, right, warnings)
     _check_enough(source, layout, screen, unobserved)
-    sites = screen.sites(layout.columns, unobserved)
+    sites = screen.sites(layout, unobserved)
+    if likelihoods and sites.likelihoods is None:
+        raise InputError(f"{source.label} has no PL or GL values; leave out --likelihoods")
+    links = link(sites, layout.haplotype_individual)
     warnings += _record_warnings(screen, ancestral)
     if unknown := intervals.length(intervals.clip(mutation_rates.unknown(), left, right)):
         warnings.append(
             f"{mutation_rates.label} has no rate for {unknown:,} bases, which count as masked"
         )
 
-    variation = measure_variation(sites.positions, sites.genotypes)
+    variation = measure_variation(sites, layout.haplotype_individual, miscall)
     epochs, origin = sizes or (_size_from(variation, mutation, int(copies)), "diversity")
     population_names, haplotype_population = assign_populations(populations, layout, warnings)
     observed = right - left - intervals.length(unobserved)
@@ -105,6 +119,8 @@ def read_problem(
         mutation=mutation,
         unobserved=unobserved,
         epochs=epochs,
+        links=links,
+        likelihoods=sites.likelihoods,
         summary={
             "input": source.label,
             "format": source.format,

@@ -44,6 +44,10 @@ class Calls(NamedTuple):
     #: The slots differ, and the call does not say which haplotype has which.
     unphased: np.ndarray
 
+    @property
+    def called(self) -> np.ndarray:
+        return self.alleles.max(axis=1) >= 0
+
 
 class _Codes(dict[str, int]):
     """Numbers each distinct GT text, since a file has millions of calls and only a few texts."""

@@ -11,7 +11,7 @@ from arbores_ts._inputs.argweaver import ArgweaverSites
 from arbores_ts._inputs.matrix import Matrix
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.samples import Selection
-from arbores_ts._inputs.source import Source
+from arbores_ts._inputs.source import Reading, Source
 from arbores_ts._inputs.text import lines, local_file, open_bytes, shown
 from arbores_ts._inputs.tree_sequence import TreeSequenceSource
 from arbores_ts._inputs.vcf import Vcf
@@ -39,7 +39,7 @@ def _load(path: Path, magic: bytes) -> tskit.TreeSequence:
         raise InputError(f"{path} {message}") from error
 
 
-def open_source(data: object, region: Region, selection: Selection, unphased: str) -> Source:
+def open_source(data: object, region: Region, selection: Selection, reading: Reading) -> Source:
     if isinstance(data, tskit.TreeSequence):
         return TreeSequenceSource(data, "the tree sequence", region, selection)
     if not isinstance(data, str | os.PathLike):
@@ -52,14 +52,14 @@ def open_source(data: object, region: Region, selection: Selection, unphased: st
     if magic in (_KASTORE, _ZIP):
         return TreeSequenceSource(_load(path, magic), str(path), region, selection)
     if magic == b"BCF\x02":
-        return Vcf(path, region, selection, unphased, binary=True)
+        return Vcf(path, region, selection, reading, binary=True)
     if not magic:
         raise InputError(f"{path} is empty; check the step that wrote it")
     hint = ""
     for number, line in lines(path):
         word = line.lstrip('"')[:16].upper()
         if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
-            return Vcf(path, region, selection, unphased, binary=False)
+            return Vcf(path, region, selection, reading, binary=False)
         if re.match(r'(NAMES|REGION)"?\s', word) or line.startswith("#NAMES"):
             return ArgweaverSites(path, region, selection)
         if re.fullmatch(r'[-+\d\s.,;"eE]*\d[\s,;"]*(#.*)?', line):

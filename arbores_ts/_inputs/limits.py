@@ -11,6 +11,7 @@ MAX_POSITION = 10**12
 
 # Bytes. Genotypes are held as they are read, joined, and packed for the sampler.
 _PER_GENOTYPE = 3
+_PER_LIKELIHOOD = 16
 _PER_SITE = 200
 # An event of the path, and the node and the edges that it becomes in a tree sequence.
 _PER_RECOMBINATION = 400
@@ -26,8 +27,11 @@ def memory() -> int:
         return total
 
 
-def check_size(label: str, sites: int, haplotypes: int, recombinations: float = 0) -> None:
-    needed = sites * (_PER_SITE + _PER_GENOTYPE * haplotypes) + _PER_RECOMBINATION * recombinations
+def check_size(
+    label: str, sites: int, haplotypes: int, recombinations: float = 0, likelihoods: bool = False
+) -> None:
+    per_site = _PER_SITE + (_PER_GENOTYPE + _PER_LIKELIHOOD * likelihoods) * haplotypes
+    needed = sites * per_site + _PER_RECOMBINATION * recombinations
     if needed <= memory():
         return
     cause = f"{sites:,} sites by {haplotypes:,} haplotypes"

@@ -1,16 +1,15 @@
 """Holds the data against the rates and the population size, before hours are spent on them."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import intervals
 from arbores_ts._inputs.demography import mean_pair_time
+from arbores_ts._inputs.diversity import Variation
 from arbores_ts._inputs.limits import check_size
 from arbores_ts._inputs.rates import mass_before, total_mass
-from arbores_ts._inputs.source import batch_size
 from arbores_ts._problem import Problem
 
 #: A stretch without variants is suspect from this many observed bases, if it also has this many
@@ -18,25 +17,6 @@ from arbores_ts._problem import Problem
 _GAP_BASES, _GAP_FACTOR = 10_000, 100
 #: With fewer variants than this, seen or expected, chance alone gives a threefold disagreement.
 _FEW = 5
-
-
-class Variation(NamedTuple):
-    #: The positions at which both alleles are called.
-    positions: np.ndarray
-    #: The mean number of differences between two haplotypes, each site among those called there.
-    differences: float
-
-
-def measure_variation(positions: np.ndarray, genotypes: np.ndarray) -> Variation:
-    heterozygosity = np.empty(len(positions))
-    size = batch_size(genotypes.shape[1])
-    for start in range(0, len(positions), size):
-        part = genotypes[start : start + size]
-        zeros, ones = (part == 0).sum(axis=1), (part == 1).sum(axis=1)
-        pairs = (zeros + ones) * (zeros + ones - 1) / 2
-        heterozygosity[start : start + size] = zeros * ones / np.maximum(pairs, 1)
-    varies = heterozygosity > 0
-    return Variation(positions[varies], float(heterozygosity[varies].sum()))
 
 
 def _check_rate_at_variants(problem: Problem, variation: Variation, label: str) -> None:

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from arbores_ts._inputs import intervals
 from arbores_ts._inputs.limits import check_size
-from arbores_ts._inputs.source import Batch, Rules
+from arbores_ts._inputs.sites import UNSEEN, Sites, join
+from arbores_ts._inputs.source import Batch, Layout, Rules
 from arbores_ts._problem import MISSING, UNKNOWN
 
 #: Why a record is left out. The first two verdicts leave nothing out.
@@ -29,18 +29,9 @@ VERDICTS = (
 (SITE, INVARIANT, MASKED, FILTERED, UNCALLED, MANY) = range(6)
 (STAR, SYMBOLIC, INDEL, MULTI_BASE, AMBIGUOUS, REPEATED) = range(6, 12)
 
-#: The second allele of a site at which the input names only one.
-UNSEEN = "N"
 _BASES = frozenset("ACGT0123456789")
 #: How gVCF says "any other allele".
 ANY_OTHER = ("<NON_REF>", "<*>", "<X>")
-
-
-class Sites(NamedTuple):
-    positions: np.ndarray
-    genotypes: np.ndarray
-    alleles: np.ndarray
-    ancestral: np.ndarray
 
 
 def _allele_fault(allele: str, reference: str) -> int:
@@ -66,11 +57,7 @@ def _record_fault(alleles: tuple[str, ...], judged: Sequence[str]) -> int:
 
 
 class Screen:
-    """Takes batches of records, and keeps the sites, the unobserved positions and the counts.
-
-    Nothing that it keeps depends on how the file numbers or spells the alleles: a site's first
-    allele is the stated ancestral one, or else the commoner, or else the first one called.
-    """
+    """Takes batches of records, and keeps the sites, the unobserved positions and the counts."""
 
     def __init__(
         self,
@@ -106,11 +93,12 @@ class Screen:
 
     def _judge(
         self, alleles: tuple[str, ...], low: int, high: int, stated: str | None
-    ) -> tuple[int, int, int, int, bool]:
+    ) -> tuple[int, int, int, int, bool, int]:
         """For a record whose calls are `low` and `high`: the verdict; the spellings of the allele
-        `low` and of the other; which is ancestral; and whether a third base was said to be."""
+        `low` and of the other; which is ancestral; whether a third base was said to be; and the
+        other's index."""
         if high == MISSING:
-            return UNCALLED, 0, 0, UNKNOWN, False
+            return UNCALLED, 0, 0, UNKNOWN, False, MISSING
         first, second, verdict = alleles[low], alleles[high], SITE
         if low == high:
             others = [a for a in alleles if a != first and a not in ANY_OTHER]
@@ -125,7 +113,7 @@ class Screen:
             judged = [first] if verdict == INVARIANT else [first, second]
             verdict = _record_fault(alleles, judged) or verdict
         if verdict > INVARIANT:
-            return verdict, 0, 0, UNKNOWN, False
+            return verdict, 0, 0, UNKNOWN, False, MISSING
         ancestral = 0 if stated == first else 1 if stated == second and verdict == SITE else UNKNOWN
         spell = self._spellings
         return (
@@ -134,6 +122,7 @@ class Screen:
             spell.setdefault(second, len(spell)),
             ancestral,
             ancestral == UNKNOWN and stated in _BASES,
+            alleles.index(second) if verdict == SITE else MISSING,
         )
 
     def add(self, batch: Batch) -> None:
@@ -167,49 +156,30 @@ class Screen:
         # Without missing calls, a record with one allele says no more than no record at all.
         needed = self._rules.keeps_invariant or (calls == MISSING).any(axis=1)
         keep = (verdict == SITE) | ((verdict == INVARIANT) & needed)
-        self._keep(positions[keep], is_low[keep], missing[keep], judged[keep])
+        genotypes = (~is_low[keep]).astype(np.int8)
+        genotypes[missing[keep]] = MISSING
+        self._keep(batch, np.flatnonzero(keep), genotypes, low[keep], judged[keep])
         varies = keep & (low != high)
         self.ancestry["stated"] += int((judged[varies, 3] != UNKNOWN).sum())
         self.ancestry["foreign"] += int(judged[varies, 4].sum())
-        self._kept += int(keep.sum())
-        check_size(self._label, self._kept, calls.shape[1])
 
     def _keep(
-        self, positions: np.ndarray, is_low: np.ndarray, missing: np.ndarray, judged: np.ndarray
+        self,
+        batch: Batch,
+        rows: np.ndarray,
+        genotypes: np.ndarray,
+        low: np.ndarray,
+        judged: np.ndarray,
     ) -> None:
-        genotypes = (~is_low).astype(np.int8)
-        genotypes[missing] = MISSING
-        self._parts.append(Sites(positions, genotypes, judged[:, 1:3], judged[:, 3]))
+        self._kept += len(rows)
+        check_size(self._label, self._kept, genotypes.shape[1], likelihoods=bool(batch.likelihoods))
+        sets = None if batch.phase_sets is None else batch.phase_sets[rows]
+        weights = None if batch.likelihoods is None else batch.likelihoods(rows, low, judged[:, 5])
+        part = Sites(batch.positions[rows], genotypes, judged[:, 1:3], judged[:, 3], sets, weights)
+        self._parts.append(part)
 
-    def sites(self, columns: np.ndarray, unobserved: np.ndarray) -> Sites:
-        """The sites outside `unobserved`, with these columns as haplotypes. Call it once."""
-        keeps = [~intervals.contains(unobserved, part.positions) for part in self._parts]
-        total = sum(int(keep.sum()) for keep in keeps)
-        self._counts[MASKED] += sum(map(len, keeps)) - total
-        positions = np.empty(total, np.int64)
-        genotypes = np.full((total, len(columns)), MISSING, np.int8)
-        spellings = np.empty((total, 2), np.int32)
-        ancestral = np.empty(total, np.int8)
-        stop = total
-        while self._parts:
-            part, keep = self._parts.pop(), keeps.pop()
-            rows = slice(stop - int(keep.sum()), stop)
-            stop = rows.start
-            present = columns < part.genotypes.shape[1]
-            genotypes[rows, present] = part.genotypes[keep][:, columns[present]]
-            flip = _put_in_order(genotypes[rows], part.ancestral[keep])
-            positions[rows] = part.positions[keep]
-            spellings[rows] = np.where(flip[:, None], part.alleles[keep, ::-1], part.alleles[keep])
-            ancestral[rows] = np.minimum(part.ancestral[keep], 0)
-        alleles = np.array(list(self._spellings), dtype=object)[spellings]
-        return Sites(positions, genotypes, alleles, ancestral)
-
-
-def _put_in_order(genotypes: np.ndarray, ancestral: np.ndarray) -> np.ndarray:
-    """Swaps 0 and 1, in place, at the sites whose alleles are out of order, and says which."""
-    called = genotypes != MISSING
-    excess = 2 * (genotypes == 1).sum(axis=1) - called.sum(axis=1)
-    first = genotypes[np.arange(len(genotypes)), called.argmax(axis=1)]
-    flip = np.where(ancestral == UNKNOWN, 2 * excess + first > 0, ancestral == 1)
-    genotypes ^= called & flip[:, None]
-    return flip
+    def sites(self, layout: Layout, unobserved: np.ndarray) -> Sites:
+        """The sites outside `unobserved`. Call it once."""
+        sites = join(self._parts, list(self._spellings), layout, unobserved)
+        self._counts[MASKED] += self._kept - len(sites.positions)
+        return sites

@@ -29,6 +29,10 @@ class Batch(NamedTuple):
     failed_filter: np.ndarray | None = None
     #: Called with the rows that will be used, to raise for faults that matter only in those.
     check: Callable[[np.ndarray], None] | None = None
+    #: Records by individuals: the number of each call's phase set, or `phase_sets.UNPHASED`.
+    phase_sets: np.ndarray | None = None
+    #: Gives rows of `Problem.likelihoods`, for these records and the indexes of their two alleles.
+    likelihoods: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
 
 
 @dataclass
@@ -48,6 +52,13 @@ class Layout:
     populations: list[str | None] | None = None
     unobserved: np.ndarray = field(default_factory=lambda: NOTHING)
     warnings: list[str] = field(default_factory=list)
+
+
+class Reading(NamedTuple):
+    """The options that say how calls are read."""
+
+    unphased: str
+    likelihoods: bool
 
 
 class Rules(NamedTuple):

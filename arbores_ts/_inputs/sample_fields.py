@@ -1,0 +1,40 @@
+"""The fields of a VCF's sample columns other than GT, split only where they are asked for."""
+
+import functools
+from collections.abc import Iterator
+
+
+@functools.lru_cache(maxsize=256)
+def _places(keys: str) -> dict[str, int]:
+    return {key: i for i, key in enumerate(keys.strip(' "').upper().split(":"))}
+
+
+class SampleFields:
+    """For a batch of records whose columns have been counted: each FORMAT, and what follows it."""
+
+    def __init__(self, formats: list[str], columns: list[str], kept: list[int]) -> None:
+        self._formats = formats
+        self._columns = columns
+        self._kept = kept
+        self._keys = {key for keys in set(formats) for key in _places(keys)}
+
+    def has(self, *keys: str) -> bool:
+        return not self._keys.isdisjoint(keys)
+
+    def rows_with(self, *keys: str) -> list[int]:
+        if not self.has(*keys):
+            return []
+        having = {text for text in set(self._formats) if _places(text).keys() & keys}
+        return [row for row, text in enumerate(self._formats) if text in having]
+
+    def values(self, row: int, *keys: str) -> Iterator[list[str]]:
+        """For each key, the text of each kept individual. It is "." where the field is absent."""
+        cells = self._columns[row].replace('"', "").replace(" ", "").split("\t")
+        fields = [cells[i].split(":") for i in self._kept]
+        places = _places(self._formats[row])
+        for key in keys:
+            if (place := places.get(key)) is None:
+                yield ["."] * len(fields)
+            else:
+                # Trailing fields may be dropped.
+                yield [(each[place] or ".") if place < len(each) else "." for each in fields]
