@@ -1,0 +1,105 @@
+"""Run the compiled bridge as far as its forward pass, and read the result as plain objects.
+
+This is the only file of the twin's tests that knows how the compiled code keeps things.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from plain_thread import Point, Pool, Step
+
+from arbores_ts._core.block import load_block
+from arbores_ts._core.jit import entry
+from arbores_ts._core.likelihood import draw_mutations
+from arbores_ts._core.tree import apply, copy_tree
+from arbores_ts._moves.thread import workspace
+from arbores_ts._moves.thread.extract import extract
+from arbores_ts._moves.thread.forward import forward
+
+_ENDS = {"clamped": workspace.CLAMPED, "free": workspace.FREE, "turnover": workspace.TURNOVER}
+_CUTS = {workspace.CANDIDATE: "candidate", workspace.FORCED: "forced"}
+
+
+class Observed(NamedTuple):
+    """A site's data, and the mutations that were drawn for it on the old tree."""
+
+    calls: list[int]
+    prior: tuple[float, float]
+    root_allele: int
+    mutated: set
+
+
+class Result(NamedTuple):
+    #: Its window ends at the first turnover, if there is one.
+    pool: Pool
+    #: {position: Observed}
+    observed: dict
+    #: {step: {point: its share of the forward weight just before}}, at each cut and at the end.
+    #: It is empty if the forward pass failed.
+    weights: dict
+
+
+@entry
+def _extract_and_forward(block, sites, model, work, rng):
+    draw_mutations(block, sites, model, rng)
+    copy_tree(block.first, block.tree, block.order)
+    for i in range(work.window[0].first_event):
+        apply(block.tree, block.events[i])
+    extracted = extract(block, sites, model, work, rng)
+    return extracted, extracted and forward(block, sites, model, work, rng)
+
+
+def run(path, sites, model, window, scatter, seed):
+    """A Result, or None if the bridge leaves the window alone."""
+    leaves = len(path.times) + 1
+    names = [*range(leaves), *path.times.tolist(), *path.events["time"].tolist()]
+    block = load_block(path, model, leaves, len(sites.table), 4)
+    work = workspace.new_workspace(block, 1)
+    work.window[:] = 0
+    task = work.window[0]
+    task["left"], task["right"], task["height"] = window.left, window.right, window.height
+    task["start"], task["end"] = _ENDS[window.start], _ENDS[window.end]
+    task["lineage"] = names.index(window.lineage)
+    done = (path.events["position"] <= window.left).sum()
+    task["first_event"] = done - (window.start == "turnover")
+    for field, value in scatter._asdict().items():
+        task[field] = value
+
+    extracted, weighed = _extract_and_forward(block, sites, model, work, np.array([seed], "u8"))
+    assert not block.head[0]["full"]
+    if not extracted:
+        return None
+
+    records, states = work.steps[: task["steps"]], work.states[: task["states"]]
+    steps = [_step(record, names) for record in records]
+    points = [Point(t, i, names[u]) for t, i, u in states[["time", "birth", "branch"]].tolist()]
+    if task["end"] == workspace.TURNOVER:
+        window = window._replace(right=steps[-1].position, end="turnover")
+    rows = {i: records[i]["row"] for i, step in enumerate(steps) if step.kind in _CUTS.values()}
+    rows[len(steps) - 1] = task["cells"]
+    slots = sorted(zip(points, states["slot"].tolist(), strict=True), key=lambda s: s[0].birth)
+    weights = {}
+    for i, row in rows.items() if weighed else ():
+        latest = {slot: point for point, slot in slots if point.birth < i}
+        weights[i] = {point: float(work.rows[row + slot]) for slot, point in latest.items()}
+    return Result(Pool(window, scatter, steps, points), _observed(block, sites, names), weights)
+
+
+def _step(record, names):
+    kind, position, cut, time = record[["kind", "position", "cut", "time"]].tolist()
+    if kind == workspace.REST:
+        return Step("rest", position, cut, time, names[record["node"]], names[record["target"]])
+    return Step(_CUTS[kind], position, cut, time) if kind in _CUTS else Step("edge", position)
+
+
+def _observed(block, sites, names):
+    mutations = block.mutations[: block.head[0]["mutations"]][["position", "node"]].tolist()
+    return {
+        position: Observed(
+            sites.genotypes[s].tolist(),
+            tuple(sites.table["prior"][s].tolist()),
+            int(block.root_alleles[s]),
+            {names[node] for x, node in mutations if x == position},
+        )
+        for s, position in enumerate(sites.table["position"].tolist())
+    }
