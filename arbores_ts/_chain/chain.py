@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from arbores_ts._chain.checks import check_pieces
 from arbores_ts._chain.crossing import pooled, sums_of_others
 from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.keys import derive_key
@@ -16,6 +17,7 @@ from arbores_ts._chain.start import thread_haplotypes
 from arbores_ts._core.density import first_misfit, path_totals
 from arbores_ts._core.export import DATED_MUTATION, draw_dated_mutations
 from arbores_ts._core.feasibility import REMEDY
+from arbores_ts._core.jit import CHECKING
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, view_sites
@@ -80,6 +82,7 @@ class Chain:
         self.restore(path, 0)
         if self.plan.model.recurrence == 0:
             self._repair()
+        self._check(None, self.plan.model)
 
     def start_from(self, path: Path) -> None:
         span = self.span(0)
@@ -140,6 +143,12 @@ class Chain:
             return []
         return split_path(self.path, self._cuts[self._blocks.start : self._blocks.stop + 1])
 
+    def _check(self, pieces: list[Path] | None, model: Model) -> None:
+        """In the checking mode, check these pieces, or else the blocks of this rank's path."""
+        if CHECKING:
+            pieces = self._pieces() if pieces is None else pieces
+            check_pieces(self.team, pieces, self._sites, model)
+
     def _recut(self, shift: float) -> None:
         if self.plan.layout.num_blocks > 1:
             old, self._cuts = self._cuts, self.plan.layout.cuts(shift)
@@ -161,19 +170,21 @@ class Chain:
             return update_block(piece, sites, model, mixture, thread_effort(length), key)
 
         results = self._workers.map(update, range(len(pieces)))
+        self._check([path for path, _, _ in results], model)
         if results:
             self.path = join_paths([path for path, _, _ in results])
         for _, _, counts in results:
             self._counts += counts
         if last > 0:
             self._move_crossing_nodes(pooled(sums for _, sums, _ in results), key)
+            self._check(None, model)
 
     def _wide_phase(self, key: int) -> None:
         """Thread runs of short blocks as one, as no bridge can remove a node that spans its own."""
         starts = self.plan.wide_blocks(derive_key(key, "offset"))
         cuts, firsts = self._cuts[starts], starts.searchsorted(self._shares)
         bounds = self._cuts[self._shares], cuts[firsts]
-        path = redistribute(self.team, self.path, *bounds)
+        path, results = redistribute(self.team, self.path, *bounds), []
         if path is not None:
             pieces = split_path(path, cuts[firsts[self.team.rank] : firsts[self.team.rank + 1] + 1])
             model, mixture = self.plan.model, self._wide_mixture
@@ -184,6 +195,7 @@ class Chain:
             results = self._workers.map(update, range(len(pieces)))
             path = join_paths([piece for piece, _, _ in results])
             self._counts += sum(counts for _, _, counts in results)
+        self._check([piece for piece, _, _ in results], self.plan.model)
         self.path = redistribute(self.team, path, *bounds[::-1])
 
     def _move_crossing_nodes(self, sums: np.ndarray, key: int) -> None:

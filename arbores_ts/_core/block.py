@@ -7,6 +7,7 @@ import numpy as np
 from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.model import Model, age_of, exposure_at, gap_rate
 from arbores_ts._core.path import EVENT, NULL, Path
+from arbores_ts._core.records import record_type
 from arbores_ts._core.tree import TOP, hang, new_tree, set_node, sort_inner_nodes
 
 #: An EVENT with what the moves would otherwise look up: the `age` of the new node, the
@@ -15,13 +16,15 @@ EDIT_FIELDS = [
     *[(f, "i8") for f in ("position", "node", "dead", "sibling", "target", "born")],
     *[(f, "f8") for f in ("cut", "time", "age", "rate", "exposure")],
 ]
-EDIT = np.dtype(EDIT_FIELDS)
+EDIT = record_type(EDIT_FIELDS)
 #: A mutation of the site at `position`, somewhere on the branch above `node`.
-MUTATION = np.dtype([("position", "i8"), ("node", "i8")])
+MUTATION = record_type([("position", "i8"), ("node", "i8")])
 #: `full` is set when an array has proved too short. The work is then void, and is done again with
 #: more room and the same random numbers, so the result never depends on the room.
-HEAD = np.dtype(
+HEAD = record_type(
     [(f, "i8") for f in ("left", "right", "leaves", "events", "mutations", "free", "full")]
+    # The end trees, as the checking mode last saw them.
+    + [(f, "i8") for f in ("first_digest", "last_digest")]
 )
 
 

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import load_block
+from arbores_ts._core.block import Block, load_block
 from arbores_ts._core.jit import entry, inline
 from arbores_ts._core.likelihood import draw_mutations
 from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL, Path
+from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
@@ -16,7 +17,7 @@ from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, 
 #: `below` names the branch in a way that holds across pieces of a path: it is the time of the node
 #: under it, or -1 - leaf for a leaf. A site's first record has infinite age, and gives the allele
 #: at the root. The others follow oldest first, each with the allele that it leads to.
-DATED_MUTATION = np.dtype([("position", "i8"), ("below", "f8"), ("age", "f8"), ("allele", "i8")])
+DATED_MUTATION = record_type([("position", "i8"), ("below", "f8"), ("age", "f8"), ("allele", "i8")])
 
 
 class Genealogy(NamedTuple):
@@ -91,6 +92,21 @@ def draw_dated_mutations(path: Path, sites: Sites, model: Model, key: int) -> np
     return records
 
 
+@inline
+def _end_edges(
+    block: Block, nodes: int, position: int, since: np.ndarray, edges: np.ndarray, count: int
+) -> int:
+    """End the edges above the first nodes of `block.order`, and return the number of edges."""
+    for node in block.order[:nodes]:
+        parent = block.tree[node].parent
+        if parent != TOP and since[node] < position:
+            edges[0, count], edges[1, count] = since[node], position
+            edges[2, count], edges[3, count] = block.labels[parent], block.labels[node]
+            count += 1
+        since[node] = position
+    return count
+
+
 @entry
 def genealogy(path: Path, mutations: np.ndarray, model: Model) -> Genealogy:
     """The columns of a whole path. Silent events leave no trace in them."""
@@ -114,22 +130,12 @@ def genealogy(path: Path, mutations: np.ndarray, model: Model) -> Genealogy:
             mutation_node[done] = label[find_branch(tree, order, mutations[done].below)]
             done += 1
         if i == events:
-            ending = list_nodes(tree, order)
-        elif is_silent(block.events[i]):
-            continue
-        else:
-            event, ending = block.events[i], 4
+            count = _end_edges(block, list_nodes(tree, order), position, since, edges, count)
+        elif not is_silent(block.events[i]):
+            event = block.events[i]
             order[0], order[1] = event.node, event.dead
             order[2], order[3] = event.sibling, event.target
-        for j in range(ending):
-            node = order[j]
-            if tree[node].parent != TOP and since[node] < position:
-                edges[0, count], edges[1, count] = since[node], position
-                edges[2, count], edges[3, count] = label[tree[node].parent], label[node]
-                count += 1
-            since[node] = position
-        if i < events:
-            event = block.events[i]
+            count = _end_edges(block, 4, position, since, edges, count)
             label[event.born], since[event.born] = fixed + visible, position
             ages[fixed + visible] = event.age
             cuts[0, visible], cuts[1, visible] = position, label[event.node]

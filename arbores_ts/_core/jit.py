@@ -5,19 +5,30 @@ code only. They cannot allocate, which frees them from reference counting, and t
 wrapper, which halves the time they take to compile.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
+import numba
+
+from arbores_ts._core.interpreted import interpreted
 from arbores_ts._core.numba_internals import make_dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: An element of a structured array, which compiled code handles by reference.
 Record: TypeAlias = Any
 
+#: The checking mode. It is fixed when code is compiled, so it costs nothing when off.
+CHECKING = os.environ.get("ARBORES_TS_CHECK", "0") not in ("", "0")
+
 _INNER = {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return interpreted(function, is_entry=options["_nrt"])
+    if CHECKING:
+        options["boundscheck"] = True  # which also keeps this code apart in the cache
     options = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False} | options
     return make_dispatcher(function, options)
 

@@ -1,11 +1,8 @@
 """Numerical pieces that several moves share."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numba.core import types
-from numba.extending import intrinsic
 
 from arbores_ts._core.jit import inline, kernel, vector
 
@@ -13,22 +10,15 @@ _LOG2 = math.log(2.0)
 _SHIFT = 1.5 * 2.0**52
 
 
-@intrinsic
-def float_bits(context: Any, value: Any) -> Any:
+@inline
+def float_bits(value: float) -> int:
     """The int64 with the bits of a float64."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(types.int64))
-
-    return types.int64(types.float64), generate
+    return np.float64(value).view(np.int64)  # type: ignore[return-value]
 
 
-@intrinsic
-def _bits_float(context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(types.float64))
-
-    return types.float64(types.int64), generate
+@inline
+def _bits_float(bits: int) -> float:
+    return np.int64(bits).view(np.float64)
 
 
 @inline

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.jit import Record, inline
+from arbores_ts._core.records import record_type
 from arbores_ts._problem import Epochs, Problem
 
 #: The rates from `position` up to the next row's, and their sums over the bases before it.
 #: `genetic` sums the recombination rate. `exposure` sums both rates, so that a tree of length L
 #: sees no event over a stretch with probability exp(-L * the stretch's exposure).
-RATE = np.dtype(
+RATE = record_type(
     [("position", "i8"), *[(f, "f8") for f in ("recombination", "mutation", "genetic", "exposure")]]
 )
 #: From `age` generations, or `time` coalescent units, a unit lasts `scale` generations.
-EPOCH = np.dtype([(f, "f8") for f in ("age", "time", "scale", "growth")])
+EPOCH = record_type([(f, "f8") for f in ("age", "time", "scale", "growth")])
 
 #: Under Jukes-Cantor, one mutation in three leads to a given allele.
 JUKES_CANTOR = 1 / 3

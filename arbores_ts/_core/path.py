@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._core.records import record_type
+
 NULL = -1
 
 #: One recombination. The branch above `node` is cut at time `cut`. Its parent `dead` goes, and
@@ -14,7 +16,7 @@ NULL = -1
 #: tree without `dead`) at `time`, in the new node `born`. The new tree starts at `position`.
 #: Under SMC' a lineage can rejoin its own branch and change nothing. Such a silent event has
 #: `sibling == target == node` and `dead == born`, a node that is in no tree.
-EVENT = np.dtype(
+EVENT = record_type(
     [
         ("position", np.int64),
         ("cut", np.float64),

@@ -22,9 +22,14 @@ def _mix(z: np.uint64) -> np.uint64:
 
 
 @inline
+def _unsigned(value: int | np.int64) -> np.uint64:
+    return np.uint64(np.int64(value))  # a negative Python int would not wrap
+
+
+@inline
 def seed(rng: np.ndarray, key: int | np.int64, index: int) -> None:
     """Start stream `index` of a key."""
-    rng[0] = _mix(_mix(np.uint64(key) + _GOLDEN) + np.uint64(index) * _GOLDEN)
+    rng[0] = _mix(_mix(_unsigned(key) + _GOLDEN) + _unsigned(index) * _GOLDEN)
 
 
 @inline

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._core.records import record_type
 from arbores_ts._problem import MISSING, UNKNOWN, Problem
 
 #: `rate` is the mutation rate, and `prior` the weight of each allele at the root.
-SITE = np.dtype([("position", "i8"), ("rate", "f8"), ("prior", "f8", (2,))])
+SITE = record_type([("position", "i8"), ("rate", "f8"), ("prior", "f8", (2,))])
 
 
 class Sites(NamedTuple):

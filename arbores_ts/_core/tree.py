@@ -9,12 +9,15 @@ import numpy as np
 
 from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.path import NULL
+from arbores_ts._core.records import record_type
 
 TOP = -1
 LOOSE = -2
 
 #: A leaf has NULL children.
-NODE = np.dtype([("time", "f8"), ("age", "f8"), ("parent", "i8"), ("left", "i8"), ("right", "i8")])
+NODE = record_type(
+    [("time", "f8"), ("age", "f8"), ("parent", "i8"), ("left", "i8"), ("right", "i8")]
+)
 
 
 @entry

@@ -6,8 +6,8 @@ import numpy as np
 
 from arbores_ts._core.block import Block, place, set_nodes
 from arbores_ts._core.density import log_regraft
-from arbores_ts._core.jit import kernel
-from arbores_ts._core.maths import lineage_time, replace_value
+from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.maths import first_at_or_after, lineage_time, replace_value
 from arbores_ts._core.model import Model, age_of, position_after, time_of
 from arbores_ts._core.rng import accept, exponential, uniform
 from arbores_ts._core.tree import apply, copy_tree, is_silent, list_nodes, list_times, root_of
@@ -71,50 +71,68 @@ def _draw_event(
     return node, cut, time if exponential(rng) > others else 0.0
 
 
+@inline
+def _old_event(block: Block, position: int) -> tuple[int, float, float]:
+    """The branch, cut and time of the silent event that a gap holds. The time is 0 if none."""
+    index = first_at_or_after(block.events, block.head[0].events, position)
+    if index == block.head[0].events or block.events[index].position != position:
+        return 0, 0.0, 0.0
+    return block.events[index].node, block.events[index].cut, block.events[index].time
+
+
+@inline
+def _draw_stretch(
+    block: Block, model: Model, length: float, position: int, stop: int, count: int, rng: np.ndarray
+) -> int:
+    """Add silent events on `block.tree` between two positions to the first `count` spare ones.
+
+    Each gap is simulated from the prior until it has no visible event. Returns the new count.
+    """
+    head, redraws, listed = block.head[0], 0, False
+    while True:
+        found = position_after(model.rates, position, exponential(rng) / length)
+        if found >= stop:
+            break
+        if count + head.events + 1 >= len(block.spare_events) or head.free == 0:
+            head.full = 1
+            break
+        if not listed:
+            listed = list_nodes(block.tree, block.order) > 0
+        node, cut, time = _draw_event(block, model, length, rng)
+        redraws = redraws + 1 if found == position + 1 else 1
+        if time == 0 and redraws < _REDRAWS:
+            position = found - 1
+            continue
+        if time == 0:
+            node, cut, time = _old_event(block, found)
+        if time > 0:
+            head.free -= 1
+            event, born = block.spare_events[count], block.free[head.free]
+            place(event, model, found)
+            set_nodes(event, node, born, node, node, born)
+            event.cut, event.time, event.age = cut, time, age_of(model.epochs, time)
+            count += 1
+        position, redraws = found, 0
+    return count
+
+
 @kernel
 def redraw_silent(block: Block, model: Model, rng: np.ndarray) -> None:
-    """Draw the silent events given the trees: a Gibbs step. The block's mutations stay valid.
-
-    Each gap without a visible event is simulated from the prior until it has none.
-    """
+    """Draw the silent events given the trees: a Gibbs step. The block's mutations stay valid."""
     if not model.prime:
         return
     head, tree, events, spare = block.head[0], block.tree, block.events, block.spare_events
     ages = copy_tree(block.first, tree, block.order)
     list_times(tree, 0.0, block.order, block.times)
-    count, position, old, last = 0, head.left, 0, min(head.right, model.right - 1)
+    count, position, last = 0, head.left, min(head.right, model.right - 1)
     for i in range(head.events + 1):
         if i < head.events and is_silent(events[i]):
             continue
         stop = events[i].position if i < head.events else last + 1
-        length, redraws, listed = ages + tree[root_of(tree)].age, 0, False
-        while True:
-            found = position_after(model.rates, position, exponential(rng) / length)
-            if found >= stop:
-                break
-            if count + head.events - i + 1 >= len(spare) or head.free == 0:
-                head.full = 1
-                return
-            if not listed:
-                listed = list_nodes(tree, block.order) > 0
-            node, cut, time = _draw_event(block, model, length, rng)
-            redraws = redraws + 1 if found == position + 1 else 1
-            if time == 0 and redraws < _REDRAWS:
-                position = found - 1
-                continue
-            if time == 0:
-                while old < i and events[old].position < found:
-                    old += 1
-                if old < i and events[old].position == found:
-                    node, cut, time = events[old].node, events[old].cut, events[old].time
-            if time > 0:
-                head.free -= 1
-                event, born = spare[count], block.free[head.free]
-                place(event, model, found)
-                set_nodes(event, node, born, node, node, born)
-                event.cut, event.time, event.age = cut, time, age_of(model.epochs, time)
-                count += 1
-            position, redraws = found, 0
+        length = ages + tree[root_of(tree)].age
+        count = _draw_stretch(block, model, length, position, stop, count, rng)
+        if head.full:
+            return
         if i < head.events:
             event, spare[count], position = events[i], events[i], stop
             count += 1

@@ -4,17 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import load_block, store_block
-from arbores_ts._core.jit import entry
+from arbores_ts._core.block import Block, load_block, store_block
+from arbores_ts._core.checks import check_block, note_ends
+from arbores_ts._core.jit import CHECKING, Record, entry, inline
 from arbores_ts._core.likelihood import draw_mutations
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
+from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites
 from arbores_ts._moves.breakpoints import move_breakpoints
 from arbores_ts._moves.cuts import move_cuts, redraw_silent
-from arbores_ts._moves.thread.bridge import add_leaf, rethread
-from arbores_ts._moves.thread.workspace import new_workspace
+from arbores_ts._moves.thread.bridge import rethread
+from arbores_ts._moves.thread.new_leaf import add_leaf
+from arbores_ts._moves.thread.workspace import Workspace, new_workspace
 from arbores_ts._moves.times.conditionals import new_conditionals
 from arbores_ts._moves.times.crossing import weigh_crossing_nodes
 from arbores_ts._moves.times.local import move_times
@@ -35,7 +38,7 @@ MUTATIONS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
 #: One pass along a block. A thread bridge takes `share` of the lineages at a height that is drawn
 #: log-uniformly from `low` to `high`. The breakpoint move takes `share` of the events. The
 #: crossing move takes the nodes of fewer generations than `low` over a uniform draw, or all at 0.
-PASS = np.dtype([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
+PASS = record_type([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
 
 
 class Mixture(NamedTuple):
@@ -43,6 +46,75 @@ class Mixture(NamedTuple):
     passes: np.ndarray
     #: Two GRAINs: for leaves, and for inner branches.
     grains: np.ndarray
+
+
+@inline
+def _thread_pass(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    work: Workspace,
+    grain: Record,
+    this: Record,
+    effort: float,
+    common: np.ndarray,
+    rng: np.ndarray,
+) -> tuple[int, int]:
+    height = this.low * (this.high / this.low) ** uniform(common) if this.move == BRANCH else 0.0
+    share, tried, accepted = this.share * effort, 0, 0
+    while share > 0:
+        more = rethread(block, sites, model, work, grain, height, min(share, 1.0), common, rng)
+        tried, accepted, share = tried + more[0], accepted + more[1], share - 1
+    return tried, accepted
+
+
+@entry
+def _run_passes(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    mixture: Mixture,
+    effort: float,
+    key: int,
+    room: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    head, rng, common = block.head[0], np.empty(1, np.uint64), np.empty(1, np.uint64)
+    work, conditionals = new_workspace(block, room), new_conditionals(block)
+    sums, counts = np.empty(2 * head.leaves, PARTIAL_SUM), np.zeros((len(MOVES), 2), np.int64)
+    weighed, has_mutations = 0, False
+    seed(rng, key, head.left + 1)
+    for index, this in enumerate(mixture.passes):
+        move, tried, accepted = this.move, 0, 0
+        seed(common, key, -1 - index)  # the same draws in every block
+        if move == LEAF or move == BRANCH:
+            grain = mixture.grains[move]
+            tried, accepted = _thread_pass(
+                block, sites, model, work, grain, this, effort, common, rng
+            )
+        elif move == TIMES:
+            tried, accepted = move_times(block, sites, model, conditionals, rng)
+        elif move == CUTS:
+            tried, accepted = move_cuts(block, model, rng)
+        elif move == BREAKPOINTS:
+            tried, accepted = move_breakpoints(block, sites, model, this.share, rng)
+        elif move == MUTATIONS:
+            draw_mutations(block, sites, model, rng)
+        elif move == SILENT_EVENTS:
+            redraw_silent(block, model, rng)
+        elif head.left != model.left or head.right != model.right:
+            oldest = this.low / uniform(common) if this.low else np.inf
+            tried = weighed = weigh_crossing_nodes(
+                block, sites, model, conditionals, key, oldest, sums, rng
+            )
+        if head.full:
+            break
+        if CHECKING:
+            has_mutations = move == MUTATIONS or (has_mutations and move != BREAKPOINTS)
+            check_block(block, sites, model, has_mutations)
+        if tried:
+            counts[move, 0] += tried
+            counts[move, 1] += accepted
+    return sums[:weighed], counts
 
 
 @entry
@@ -53,47 +125,14 @@ def update_block(
 
     Returns the new path, its partial sums for crossing nodes, and each move's tried and accepted.
     """
-    rng, common = np.empty(1, np.uint64), np.empty(1, np.uint64)
-    sums, room = np.empty(2 * len(path.times), PARTIAL_SUM), 1
+    room = 1
     while True:
         block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
-        work, conditionals = new_workspace(block, room), new_conditionals(block)
-        counts, weighed = np.zeros((len(MOVES), 2), np.int64), 0
-        seed(rng, key, path.left + 1)
-        for index, this in enumerate(mixture.passes):
-            move, tried, accepted = this.move, 0, 0
-            seed(common, key, -1 - index)  # the same draws in every block
-            if move == LEAF or move == BRANCH:
-                height = 0.0
-                if move == BRANCH:
-                    height = this.low * (this.high / this.low) ** uniform(common)
-                grain, share = mixture.grains[move], this.share * effort
-                while share > 0:
-                    part = min(share, 1.0)
-                    more = rethread(block, sites, model, work, grain, height, part, common, rng)
-                    tried, accepted, share = tried + more[0], accepted + more[1], share - 1
-            elif move == TIMES:
-                tried, accepted = move_times(block, sites, model, conditionals, rng)
-            elif move == CUTS:
-                tried, accepted = move_cuts(block, model, rng)
-            elif move == BREAKPOINTS:
-                tried, accepted = move_breakpoints(block, sites, model, this.share, rng)
-            elif move == MUTATIONS:
-                draw_mutations(block, sites, model, rng)
-            elif move == SILENT_EVENTS:
-                redraw_silent(block, model, rng)
-            elif path.left != model.left or path.right != model.right:
-                oldest = this.low / uniform(common) if this.low else np.inf
-                tried = weighed = weigh_crossing_nodes(
-                    block, sites, model, conditionals, key, oldest, sums, rng
-                )
-            if block.head[0].full:
-                break
-            if tried:
-                counts[move, 0] += tried
-                counts[move, 1] += accepted
+        if CHECKING:
+            note_ends(block, sites, model)
+        sums, counts = _run_passes(block, sites, model, mixture, effort, key, room)
         if not block.head[0].full:
-            return store_block(block), sums[:weighed], counts
+            return store_block(block), sums, counts
         room *= 2
 
 

@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from arbores_ts._chain.checks import check_pieces
 from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.scan.segments import IDLE, Segments
 from arbores_ts._chain.scan.shrub import shrub_start
+from arbores_ts._core.jit import CHECKING
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, view_sites
@@ -100,7 +102,7 @@ class Scanner:
     def _pass(self, path: Path | None, bounds: np.ndarray, key: int, work: _Work) -> Path | None:
         team, held = self._team, bounds
         for number, phase in enumerate(self._segments.phases):
-            shares = phase.shares(team.size)
+            shares, pieces = phase.shares(team.size), []
             path, held = redistribute(team, path, held, phase.cuts[shares]), phase.cuts[shares]
             if path is not None:
                 first, last = shares[team.rank : team.rank + 2]
@@ -111,6 +113,8 @@ class Scanner:
                 for i, piece in zip(busy, done, strict=True):
                     pieces[i] = piece
                 path = join_paths(pieces)
+            if CHECKING:
+                check_pieces(team, pieces, self._sites, self._model)
         return redistribute(team, path, held, bounds)
 
     def _propose(self, piece: Path, fixed: int, key: int) -> bridge.Proposal:

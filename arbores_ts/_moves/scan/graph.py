@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import uniform
 from arbores_ts._moves.scan.ranked import BRANCH, CLADE, SPR
 
-#: Trees from `layer` on are those of the present step. `size` counts the trees that have been
-#: offered, equal or not; once it passes the graph's room, the scan is void.
-HEAD = np.dtype([(f, "i8") for f in ("trees", "edges", "layer", "size")])
+#: Trees from `layer` on are those of the present step. `offered` counts the trees that have
+#: been met, equal or not; once it passes the graph's room, the scan is void.
+HEAD = record_type([(f, "i8") for f in ("trees", "edges", "layer", "offered")])
 #: The SPR numbered `step` of some paths. Edges are in order of `source`.
-EDGE = np.dtype([(f, "i8") for f in ("source", "target", "pruned", "step")])
+EDGE = record_type([(f, "i8") for f in ("source", "target", "pruned", "step")])
 
 _STIR = 0x2545F4914F6CDD1D
 
@@ -54,7 +55,7 @@ def new_graph(leaves: int, room: int) -> Graph:
         np.empty(leaves - 1, np.int64),
     )
     head = graph.head[0]
-    head.trees = head.edges = head.layer = head.size = 0
+    head.trees = head.edges = head.layer = head.offered = 0
     for slot in range(slots):
         graph.slots[slot] = -1
     return graph
@@ -62,7 +63,7 @@ def new_graph(leaves: int, room: int) -> Graph:
 
 @inline
 def is_full(graph: Graph) -> bool:
-    return graph.head[0].size > len(graph.trees)
+    return graph.head[0].offered > len(graph.trees)
 
 
 @inline
@@ -86,7 +87,7 @@ def differ(one: np.ndarray, other: np.ndarray) -> int:
 def add_tree(graph: Graph, tree: np.ndarray) -> int:
     """The number of a tree in the present layer, where it is put if it is new; -1 if full."""
     head, mask = graph.head[0], len(graph.slots) - 1
-    head.size += 1
+    head.offered += 1
     if is_full(graph):
         return -1
     code = 0

@@ -10,15 +10,16 @@ that may be the derived one.
 import numpy as np
 
 from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.records import record_type
 
 MAX_LEAVES = 32
 CLADE = (1 << MAX_LEAVES) - 1
 
 #: The clade `pruned` leaves its parent, of rank `dead`, and joins the clade `target` of what is
 #: left. The new node can have any rank from `low` to `high`.
-SPR = np.dtype([(f, "i8") for f in ("pruned", "target", "dead", "low", "high")])
+SPR = record_type([(f, "i8") for f in ("pruned", "target", "dead", "low", "high")])
 #: Scratch space: the leaves of a tree, and then its inner nodes.
-BRANCH = np.dtype([("clade", "i8"), ("parent", "i8")])
+BRANCH = record_type([("clade", "i8"), ("parent", "i8")])
 
 
 @inline

@@ -3,11 +3,11 @@
 The lineage is the *thread*, and what remains of the trees is the *rest*. docs/model.md derives the
 weights. The stages, a module each, are
 
-    extract    the rest, and a scatter of places where the thread may be cut
+    extract    the rest, with the `emission` of each site and the `candidates` for a cut
     states     a scatter of points on the rest where the thread may join it
     forward    the forward pass of the hidden Markov model on those points
     backward   a draw of the new thread
     rebuild    the new events and mutations, and the Metropolis-Hastings test
 
-`bridge` runs them, and chooses lineages and windows.
+`bridge` runs them, and chooses lineages and windows. `new_leaf` runs them for a starting state.
 """

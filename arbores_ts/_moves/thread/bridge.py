@@ -9,20 +9,17 @@ import math
 import numpy as np
 
 from arbores_ts._core.block import Block
-from arbores_ts._core.export import branch_name, find_branch
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.checks import check_block
+from arbores_ts._core.jit import CHECKING, Record, inline, kernel
 from arbores_ts._core.model import Model, age_of, genetic_at, position_after
-from arbores_ts._core.path import NULL
+from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import below, uniform
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import (
     apply,
-    attach,
     copy_tree,
     is_silent,
     list_times,
-    set_node,
-    sibling_of,
 )
 from arbores_ts._moves.thread.backward import backward
 from arbores_ts._moves.thread.extract import extract
@@ -37,18 +34,16 @@ from arbores_ts._moves.thread.workspace import CLAMPED, FREE, TURNOVER, Workspac
 #: on offer.
 #: The exception is `every_gap`, which forces a candidate between each two sites. It is not
 #: exact, and serves only to find a starting state.
-GRAIN = np.dtype(
+GRAIN = record_type(
     [
         (f, "f8")
         for f in "nodes points point_knee point_tail cuts cut_knee cut_tail atoms every_gap".split()
     ]
 )
 
-_ATTEMPTS = 10
-
 
 @kernel
-def _bridge(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
+def bridge(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     return (
         extract(block, sites, model, work, rng)
         and forward(block, sites, model, work, rng)
@@ -58,7 +53,7 @@ def _bridge(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
 
 
 @kernel
-def _set_height(window: Record, model: Model, grain: Record, leaves: int, height: float) -> float:
+def set_height(window: Record, model: Model, grain: Record, leaves: int, height: float) -> float:
     """Fit the scatters to a height, and return the genetic length of a window."""
     typical = 1 - (1 - 1 / leaves) * math.exp(-height / 2)  # one over the expected lineages
     window.height, window.points, window.atoms = height, grain.points, grain.atoms * typical
@@ -70,7 +65,7 @@ def _set_height(window: Record, model: Model, grain: Record, leaves: int, height
 
 
 @kernel
-def _set_window(
+def set_window(
     window: Record, model: Model, grain: Record, span: float, left: int, right: int
 ) -> None:
     """Set the extent and the rate of candidates, of which even a short window gets some."""
@@ -82,9 +77,20 @@ def _set_window(
 
 
 @inline
-def _window_end(model: Model, head: Record, left: int, span: float) -> int:
+def window_end(model: Model, head: Record, left: int, span: float) -> int:
     """At least two bases on, as a shorter window has no tree between its ends."""
     return min(max(position_after(model.rates, left, span), left + 2), head.right)
+
+
+@inline
+def _list_lineages(block: Block, height: float, lineages: np.ndarray) -> int:
+    """Write the nodes of `block.tree` whose branches cross a height, and return their number."""
+    count = 0
+    for i in range(2 * list_times(block.tree, height, block.order, block.times) + 1):
+        if block.tree[block.order[i]].time <= height:
+            lineages[count] = block.order[i]
+            count += 1
+    return count
 
 
 @kernel
@@ -106,17 +112,13 @@ def rethread(
     level. Returns the numbers of bridges tried and accepted.
     """
     head, window, tree, lineages = block.head[0], work.window[0], block.tree, work.lineages
-    span = _set_height(window, model, grain, head.leaves, height)
+    span = set_height(window, model, grain, head.leaves, height)
     copy_tree(block.first, tree, block.order)
     window.adding = done = tried = accepted = 0
-    left, right = head.left, _window_end(model, head, head.left, uniform(common) * span)
+    left, right = head.left, window_end(model, head, head.left, uniform(common) * span)
     due_on_grid, due_at_events = uniform(common), uniform(common)
     while left < head.right:
-        count = 0
-        for i in range(2 * list_times(tree, height, block.order, block.times) + 1):
-            if tree[block.order[i]].time <= height:
-                lineages[count] = block.order[i]
-                count += 1
+        count = _list_lineages(block, height, lineages)
         due_on_grid += share * count if count > 1 else 0.0
         picks, due_on_grid = min(int(due_on_grid), count), due_on_grid % 1
         while not head.full:
@@ -125,7 +127,7 @@ def rethread(
                 picks, count = picks - 1, count - 1
                 window.lineage, lineages[chosen] = lineages[chosen], lineages[count]
                 window.start = FREE if left == model.left else CLAMPED
-                _set_window(window, model, grain, span, left, right)
+                set_window(window, model, grain, span, left, right)
             elif done < head.events and block.events[done].position <= right:
                 event = block.events[done]
                 adds = not is_silent(event) and tree[event.dead].time < height < event.time
@@ -136,83 +138,17 @@ def rethread(
                     continue
                 due_at_events %= 1
                 window.lineage, window.start = event.node, TURNOVER
-                end = _window_end(model, head, event.position, span)
-                _set_window(window, model, grain, span, event.position, end)
+                end = window_end(model, head, event.position, span)
+                set_window(window, model, grain, span, event.position, end)
             else:
                 break
             window.first_event = done
             tried += 1
-            accepted += _bridge(block, sites, model, work, rng)
+            accepted += bridge(block, sites, model, work, rng)
+            if CHECKING:
+                check_block(block, sites, model, True)
             if window.start == TURNOVER:
                 apply(tree, block.events[done])
                 done += 1
-        left, right = right, _window_end(model, head, right, span)
+        left, right = right, window_end(model, head, right, span)
     return tried, accepted
-
-
-@kernel
-def add_leaf(
-    block: Block,
-    sites: Sites,
-    model: Model,
-    work: Workspace,
-    grain: Record,
-    goals: np.ndarray,
-    rng: np.ndarray,
-) -> bool:
-    """Thread the block's last haplotype into trees that lack it. This is no MCMC move.
-
-    `goals` has the branch name and time at which it must join the first tree, and the same for
-    the last. A time of zero leaves that end free, and is filled in. False if no thread was found.
-    """
-    head, window, tree = block.head[0], work.window[0], block.tree
-    leaf = head.leaves - 1
-    span = _set_height(window, model, grain, head.leaves, 0.0)
-    genetic = genetic_at(model.rates, head.right) - genetic_at(model.rates, head.left)
-    windows = int(min(genetic / span, (head.right - head.left) / 8)) + 1
-    window.adding, window.lineage, window.start = 1, leaf, FREE
-    window.goal_branch, window.goal_time = goals[2], goals[3]
-    if goals[1] > 0:
-        head.free -= 1
-        target, age = (
-            find_branch(block.first, block.order, goals[0]),
-            age_of(model.epochs, goals[1]),
-        )
-        set_node(block.first, leaf, 0.0, 0.0, NULL, NULL)
-        attach(block.first, leaf, target, block.free[head.free], goals[1], age)
-        window.start = CLAMPED
-    copy_tree(block.first, tree, block.order)
-    left, done = head.left, 0
-    while left < head.right:
-        right = _window_end(model, head, left, genetic / windows)
-        if (
-            genetic_at(model.rates, head.right) - genetic_at(model.rates, right)
-            < genetic / windows / 2
-        ):
-            right = head.right
-        for attempt in range(_ATTEMPTS + 1):
-            if attempt == _ATTEMPTS or head.full:
-                return False
-            _set_window(window, model, grain, span, left, right)
-            window.end = CLAMPED if right == head.right and goals[3] > 0 else FREE
-            window.points, window.first_event = grain.points * (1 + attempt), done
-            window.cuts *= 1 + attempt
-            # Each attempt cuts nearer to the goal, and so after the events of earlier haplotypes.
-            window.last_cut = model.right
-            if window.end == CLAMPED:
-                margin = int(
-                    min((right - left) / 4, 2000) * (1 + uniform(rng)) / 2 ** (attempt + 1)
-                )
-                window.last_cut = position_after(model.rates, right - margin - 1, 0.0)
-            if _bridge(block, sites, model, work, rng):
-                break
-        while done < head.events and block.events[done].position <= right:
-            apply(tree, block.events[done])
-            done += 1
-        left, window.start = right, CLAMPED
-    goals[0], goals[2] = (
-        branch_name(block.first, sibling_of(block.first, leaf)),
-        branch_name(tree, sibling_of(tree, leaf)),
-    )
-    goals[1], goals[3] = block.first[block.first[leaf].parent].time, tree[tree[leaf].parent].time
-    return True

@@ -6,12 +6,80 @@ stretch above the rest's root when the thread joins there.
 
 import numpy as np
 
+from arbores_ts._core.block import Block
 from arbores_ts._core.jit import Record, inline
+from arbores_ts._core.maths import log_excess
+from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
+from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import LOOSE, root_of
-from arbores_ts._moves.thread.workspace import AGE, MASS, Workspace, is_above
+from arbores_ts._moves.thread.workspace import AGE, MASS, NOWHERE, Join, Workspace, is_above
 from arbores_ts._problem import MISSING
+
+
+@inline
+def _split_mutations(emission: Record, mutations: np.ndarray, work: Workspace, join: Join) -> bool:
+    """Sort a site's mutations into the thread's and the rest's.
+
+    False if two lie on what is one branch of the rest. No new thread has that, so an old one that
+    does must stay.
+    """
+    rest, height, branch = work.rest, work.window[0].height, join.branch
+    lineage, on_line, on_thread, at_root = rest[LOOSE].left, 0, 0, branch == root_of(rest)
+    emission.count = emission.upper = 0
+    for mutation in mutations:
+        under = mutation.node
+        if under == lineage:
+            emission.allele ^= 1
+            on_thread = 1
+            continue
+        if under == branch:
+            on_line += 1
+            if at_root:
+                emission.root_allele ^= 1
+                continue
+        elif under == join.node:
+            on_line += 1
+            emission.allele ^= 1
+            under = branch
+        if rest[rest[under].parent].time > height:
+            emission.upper += 1
+            if branch != NOWHERE and under != branch and is_above(rest, under, branch):
+                emission.allele ^= 1
+        work.mutations[emission.first + emission.count] = under
+        emission.count += 1
+    return on_line + (on_thread if at_root else 0) < 2
+
+
+@inline
+def split_sites(
+    block: Block, sites: Sites, model: Model, work: Workspace, join: Join, length: float, end: int
+) -> bool:
+    """Make the emissions of the sites before `end`, on a tree of this length. False as above."""
+    head, window, lineage = block.head[0], work.window[0], work.rest[LOOSE].left
+    for site in range(window.first_site + window.sites, len(sites.table)):
+        position = sites.table[site].position
+        if position >= end:
+            break
+        emission, first, last = (
+            work.emissions[window.sites],
+            window.last_mutation,
+            window.last_mutation,
+        )
+        while last < head.mutations and block.mutations[last].position == position:
+            last += 1
+        emission.first = window.kept
+        emission.allele = emission.root_allele = block.root_alleles[site]
+        if not _split_mutations(emission, block.mutations[first:last], work, join):
+            return False
+        if lineage < head.leaves and (window.adding or sites.genotypes[site, lineage] == MISSING):
+            emission.allele = sites.genotypes[site, lineage]
+        if model.recurrence == 0 and last > first:
+            window.excess += log_excess(sites.table[site].rate * length)
+        window.kept += emission.count
+        window.sites, window.last_mutation = window.sites + 1, last
+    return True
 
 
 @inline
@@ -87,19 +155,17 @@ def observe(
 
 @inline
 def place_mutations(
-    rest: np.ndarray,
-    kept: np.ndarray,
+    work: Workspace,
     site: Record,
     emission: Record,
     recurrence: float,
-    branch: int,
-    node: int,
-    age: float,
+    join: Join,
     mutations: np.ndarray,
     count: int,
     rng: np.ndarray,
 ) -> int:
-    """Write a site's mutations for a thread that joins a branch in a node; return the new count."""
+    """Write a site's mutations for a thread that joins as given, and return the new count."""
+    rest, kept, (branch, node, _, age) = work.rest, work.mutations, join
     allele = emission.new_root_allele = emission.root_allele
     lineage, split = rest[LOOSE].left, NULL
     for i in range(emission.first, emission.first + emission.count):

@@ -1,6 +1,4 @@
-"""Split a window into the rest and the old thread, and scatter the candidate cuts."""
-
-import math
+"""Split a window into the rest and the old thread, with one step for each event and candidate."""
 
 import numpy as np
 
@@ -8,302 +6,228 @@ from arbores_ts._core.block import Block, place, set_nodes
 from arbores_ts._core.export import find_branch
 from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import first_at_or_after, log_excess
-from arbores_ts._core.model import Model, age_of, position_after, scale_at
+from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL
-from arbores_ts._core.rng import below, exponential, uniform
+from arbores_ts._core.rng import exponential
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import LOOSE, apply, is_silent, root_of, sibling_of
+from arbores_ts._moves.thread.candidates import first_candidate, scatter_candidates, weigh_cut
+from arbores_ts._moves.thread.emission import split_sites
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CLAMPED,
     EDGE,
     FORCED,
     FREE,
+    NOWHERE,
     OLDEST,
     REST,
     TURNOVER,
+    Join,
     Workspace,
-    is_above,
+    add_step,
     open_rest,
-    spread,
-    spread_integral,
-    spread_inverse,
+    tree_length,
 )
-from arbores_ts._problem import MISSING
 
-_NOWHERE = -3
+#: What a step does to the old thread's node: nothing, or it dies, or it passes to the rest.
+_STAYS, _DIES, _PASSES = range(3)
 
 
 @inline
-def _add_step(window: Record, steps: np.ndarray, kind: int) -> Record:
-    step = steps[window.steps]
-    window.steps += 1
-    step.kind = kind
-    step.old_branch = step.until = step.atom = step.births = NULL
-    step.holds_born = step.holds_dead = step.pinned = 0
+def _retire(work: Workspace, node: int) -> None:
+    window = work.window[0]
+    work.retired[window.retired] = node
+    window.retired += 1
+
+
+@inline
+def _add_edge(work: Workspace, model: Model, position: int, join: Join) -> Record:
+    step = add_step(work.window[0], work.steps, EDGE)
+    place(step, model, position)
+    step.target, step.born, step.time, step.age = join
     return step
 
 
-@kernel
-def _weigh_cut(step: Record, window: Record, model: Model) -> None:
-    """The density of a recombination at a candidate, over that of there being a candidate."""
-    knee, tail = window.cut_knee, window.cut_tail
-    density = spread(step.cut - window.height, knee, tail) / -spread_integral(0.0, knee, tail)
-    chance = -math.expm1(-window.cuts * step.rate)
-    step.floor = step.cut
-    step.weight = step.rate * scale_at(model.epochs, step.cut) / (chance * density)
-
-
-@kernel
-def _scatter_cut(step: Record, window: Record, model: Model, position: int, rng: np.ndarray) -> int:
-    """Fill in a candidate, and return the position of the next."""
-    knee, tail = window.cut_knee, window.cut_tail
-    place(step, model, position)
-    above = spread_inverse(uniform(rng) * spread_integral(0.0, knee, tail), knee, tail)
-    step.cut = window.height + max(above, 1e-300)
-    step.time = step.cut + exponential(rng) if model.prime else np.inf
-    _weigh_cut(step, window, model)
-    return position_after(model.rates, position, exponential(rng) / window.cuts)
-
-
-@kernel
-def _steer_into_gaps(
-    step: Record, window: Record, table: np.ndarray, candidate: int, rng: np.ndarray
-) -> int:
-    """Pull the next candidate back if it would skip a whole stretch between two sites."""
-    site = first_at_or_after(table, len(table), step.position)
-    if 0 < site < len(table):  # this one stands for less, as the scatter is now denser
-        expected = window.cuts * step.rate * (table[site].position - table[site - 1].position)
-        step.weight *= expected / (expected + math.exp(-expected))
-    if site + 1 >= len(table) or candidate <= table[site + 1].position:
-        return candidate
-    return table[site].position + 1 + below(rng, table[site + 1].position - table[site].position)
-
-
-@kernel
-def _steer_new_leaf(
-    step: Record, window: Record, model: Model, root_time: float, candidate: int, rng: np.ndarray
-) -> int:
-    """Fit a candidate to a haplotype that is being added, and return the position of the next."""
-    if step.position == window.last_cut:  # from here any place leads to the goal
-        step.cut, step.time = min(step.cut, 1e-3 * uniform(rng) * window.goal_time), np.inf
-        _weigh_cut(step, window, model)
-        return model.right
-    # The rest has no events above its root yet. One there gives the same trees as one on the
-    # thread, which without them would be drawn far too young.
-    if step.cut > root_time:
-        step.weight *= 2
-    return min(candidate, window.last_cut)
+@inline
+def _left_end(block: Block, sites: Sites, model: Model, work: Workspace) -> Join:
+    """Make the first step, and return where the old thread joins there."""
+    window, tree = work.window[0], block.tree
+    window.ages = open_rest(block, window, work.rest)
+    window.steps = window.sites = window.kept = window.retired = 0
+    window.excess, window.last_event = 0.0, window.first_event
+    window.first_site = first_at_or_after(sites.table, len(sites.table), window.left)
+    first = first_at_or_after(block.mutations, block.head[0].mutations, window.left)
+    window.first_mutation = window.last_mutation = first
+    join = Join(NOWHERE, NOWHERE, 0.0, 0.0)
+    if window.start == TURNOVER:
+        event = block.events[window.first_event]
+        join = Join(event.target, event.born, event.time, event.age)
+        window.last_event += 1
+    elif not (window.adding and window.start == FREE):
+        node = tree[window.lineage].parent
+        join = Join(sibling_of(tree, window.lineage), node, tree[node].time, tree[node].age)
+    _add_edge(work, model, window.left, join)
+    return Join(NOWHERE, NOWHERE, join.time, join.age) if window.adding else join
 
 
 @inline
-def _split_mutations(
-    emission: Record,
-    mutations: np.ndarray,
-    first: int,
-    last: int,
-    rest: np.ndarray,
-    kept: np.ndarray,
-    height: float,
-    branch: int,
-    node: int,
-) -> bool:
-    """Sort a site's mutations into the thread's and the rest's.
+def _right_end(block: Block, model: Model, work: Workspace, join: Join) -> int:
+    """Make the last step, and return the fate of the old thread's node."""
+    window = work.window[0]
+    if window.adding and window.end == CLAMPED:
+        branch = find_branch(work.rest, block.order, window.goal_branch)
+        join = Join(branch, NULL, window.goal_time, age_of(model.epochs, window.goal_time))
+    _add_edge(work, model, window.right, join)
+    return _PASSES if window.end == CLAMPED else _DIES
 
-    False if two lie on what is one branch of the rest. No new thread has that, so an old one that
-    does must stay.
-    """
-    lineage, on_line, on_thread, at_root = rest[LOOSE].left, 0, 0, branch == root_of(rest)
-    emission.count = emission.upper = 0
-    for i in range(first, last):
-        under = mutations[i].node
-        if under == lineage:
-            emission.allele ^= 1
-            on_thread = 1
-            continue
-        if under == branch:
-            on_line += 1
-            if at_root:
-                emission.root_allele ^= 1
-                continue
-        elif under == node:
-            on_line += 1
-            emission.allele ^= 1
-            under = branch
-        if rest[rest[under].parent].time > height:
-            emission.upper += 1
-            if branch != _NOWHERE and under != branch and is_above(rest, under, branch):
-                emission.allele ^= 1
-        kept[emission.first + emission.count] = under
-        emission.count += 1
-    return on_line + (on_thread if at_root else 0) < 2
+
+@inline
+def _thread_is_cut(
+    step: Record, event: Record, model: Model, work: Workspace, join: Join, rng: np.ndarray
+) -> tuple[int, Join]:
+    """The cut is a candidate, unless it lies under the height, where the move cannot change it."""
+    window = work.window[0]
+    step.kind, step.floor, step.weight = FORCED, window.height, 1.0
+    if event.cut > window.height:
+        step.kind = CANDIDATE
+        weigh_cut(step, window, model)
+    if is_silent(event):
+        _retire(work, event.born)
+        return _STAYS, join
+    step.time = min(join.time, event.time) + exponential(rng) if model.prime else np.inf
+    return _DIES, Join(event.target, event.born, event.time, event.age)
+
+
+@inline
+def _sibling_rejoins(step: Record, event: Record, join: Join) -> int:
+    """The thread's sibling is cut, and joins the thread again. The rest sees a silent event."""
+    step.holds_dead = event.time > join.time
+    phantom = event.born if step.holds_dead else join.node
+    set_nodes(step, event.node, phantom, event.node, event.node, phantom)
+    return _DIES if step.holds_dead else _PASSES
+
+
+@inline
+def _sibling_leaves(step: Record, event: Record, rest: np.ndarray) -> int:
+    """The thread inherits the node that the rest loses. Returns the branch that it then joins."""
+    dead, sibling = rest[event.node].parent, sibling_of(rest, event.node)
+    target = sibling if event.target == dead else event.target
+    set_nodes(step, event.node, dead, sibling, target, event.born)
+    step.holds_dead = 1
+    return sibling
+
+
+@inline
+def _other_is_cut(
+    step: Record, event: Record, lineage: int, join: Join, height: float
+) -> tuple[int, int]:
+    """If that lineage joins the thread, the rest gains the thread's node. Also gives the branch."""
+    sibling = join.branch if event.sibling == join.node else event.sibling
+    branch = sibling if event.dead == join.branch else join.branch
+    cut = join.branch if event.node == join.node else event.node
+    if event.time > height and event.target == (sibling if event.dead == lineage else lineage):
+        set_nodes(step, cut, event.dead, sibling, branch, join.node)
+        return _PASSES, cut
+    target = branch if event.target == join.node else event.target
+    set_nodes(step, cut, event.dead, sibling, target, event.born)
+    return _STAYS, branch
+
+
+@inline
+def _rest_is_cut(step: Record, event: Record, work: Workspace, join: Join) -> tuple[int, Join]:
+    """Write the event as the rest sees it, and make it there."""
+    window, rest, lineage = work.window[0], work.rest, work.rest[LOOSE].left
+    step.kind, fate, branch = REST, _STAYS, join.branch
+    if is_silent(event):
+        cut = branch if event.node == join.node else event.node
+        set_nodes(step, cut, event.born, cut, cut, event.born)
+    elif event.node != branch:
+        fate, branch = _other_is_cut(step, event, lineage, join, window.height)
+    elif event.target == lineage and event.time > window.height:
+        fate = _sibling_rejoins(step, event, join)
+    else:
+        fate, branch = _DIES, _sibling_leaves(step, event, rest)
+
+    if fate == _PASSES:
+        step.time, step.age = join.time, join.age
+    step.dead_time, step.dead_age = step.time, step.age
+    if not is_silent(step):
+        step.dead_time, step.dead_age = rest[step.dead].time, rest[step.dead].age
+        window.ages += step.age - step.dead_age
+        apply(rest, step)
+
+    _, node, time, age = join
+    if step.holds_dead:
+        node, time, age = step.dead, step.dead_time, step.dead_age
+    elif fate == _PASSES:
+        node, time, age = event.born, event.time, event.age
+    if not is_silent(step) and branch == step.target and time > step.time:
+        branch = step.born
+    return fate, Join(branch, node, time, age)
+
+
+@inline
+def _follow_event(
+    event: Record, model: Model, work: Workspace, join: Join, rng: np.ndarray
+) -> tuple[int, Join]:
+    """Make an event's step. Returns the fate of the old thread's node, and its next join."""
+    window, lineage = work.window[0], work.rest[LOOSE].left
+    step, is_above = add_step(window, work.steps, EDGE), event.time > window.height
+    step.position, step.rate, step.exposure = event.position, event.rate, event.exposure
+    step.cut, step.time, step.age = event.cut, event.time, event.age
+    if event.node == lineage and is_above:
+        return _thread_is_cut(step, event, model, work, join, rng)
+    if not (is_silent(event) or is_above) and event.node in (lineage, root_of(work.rest)):
+        window.end = TURNOVER
+        return _DIES, join
+    return _rest_is_cut(step, event, work, join)
+
+
+@inline
+def _end_node(work: Workspace, fate: int, join: Join, anchor: int) -> None:
+    """Put the old thread's node into the pool, at the step where the thread loses it."""
+    window, step = work.window[0], work.steps[work.window[0].steps - 1]
+    if fate == _PASSES and (anchor == NULL or window.adding):
+        step.holds_born = 1
+    elif fate == _PASSES:
+        work.steps[anchor].until, step.pinned = window.steps - 1, 1
+    elif anchor == NULL and not window.adding:
+        step.old_branch, step.old_time, step.old_age = join.branch, join.time, join.age
+        _retire(work, join.node)
 
 
 @kernel
 def extract(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     """Fill the workspace's steps and emissions. False if the move cannot be made.
 
-    The old thread is followed as the `branch` of the rest that it joins, and the `node` where it
-    does, with its `time` and `age`. `anchor` is the step that fixes that node's start, if any does.
+    `anchor` is the step that fixes the start of the old thread's node, if any does.
     """
-    head, window, rest, steps = block.head[0], work.window[0], work.rest, work.steps
-    events, mutations, height = block.events, block.mutations, window.height
-    ages = open_rest(block, window, rest)
-    window.steps = window.sites = window.retired = 0
-    window.excess = 0.0
-    index, branch, node, time, age = window.first_event, _NOWHERE, _NOWHERE, 0.0, 0.0
-    if window.start == TURNOVER:
-        event = events[index]
-        branch, node, time, age = event.target, event.born, event.time, event.age
-        index += 1
-    elif not (window.adding and window.start == FREE):
-        node, branch = block.tree[window.lineage].parent, sibling_of(block.tree, window.lineage)
-        time, age = block.tree[node].time, block.tree[node].age
-    step = _add_step(window, steps, EDGE)
-    place(step, model, window.left)
-    step.target, step.born, step.time, step.age = branch, node, time, age
-    anchor = 0 if window.start == CLAMPED else NULL
-    if window.adding:
-        branch = node = _NOWHERE
-
-    site = window.first_site = first_at_or_after(sites.table, len(sites.table), window.left)
-    mutation = window.first_mutation = first_at_or_after(mutations, head.mutations, window.left)
-    kept, oldest = 0, max(time, rest[root_of(rest)].time)
-    candidate = position_after(model.rates, window.left, exponential(rng) / window.cuts)
-    if window.every_gap:
-        candidate = min(candidate, window.left + 1)
-    if window.adding:
-        candidate = min(candidate, window.last_cut)
+    head, window, events = block.head[0], work.window[0], block.events
+    join, anchor = _left_end(block, sites, model, work), 0 if window.start == CLAMPED else NULL
+    oldest = max(join.time, work.rest[root_of(work.rest)].time)
+    window.candidate = first_candidate(window, model, rng)
     while True:
-        more = index < head.events and events[index].position <= window.right
-        position = events[index].position if more else window.right
-        lineage = rest[LOOSE].left
-        length = ages + age + max(age, rest[root_of(rest)].age)
-        while site < len(sites.table) and sites.table[site].position < position:
-            emission, first = work.emissions[window.sites], mutation
-            while (
-                mutation < head.mutations
-                and mutations[mutation].position == sites.table[site].position
-            ):
-                mutation += 1
-            emission.first, emission.root_allele = kept, block.root_alleles[site]
-            emission.allele = emission.root_allele
-            if not _split_mutations(
-                emission, mutations, first, mutation, rest, work.mutations, height, branch, node
-            ):
-                return False
-            if lineage < head.leaves and (
-                window.adding or sites.genotypes[site, lineage] == MISSING
-            ):
-                emission.allele = sites.genotypes[site, lineage]
-            if model.recurrence == 0 and mutation > first:
-                window.excess += log_excess(sites.table[site].rate * length)
-            kept += emission.count
-            window.sites += 1
-            site += 1
-        while candidate <= position and candidate < model.right:
-            if window.steps + head.events - index + 2 > len(steps):
-                head.full = 1
-                return False
-            taken = more and candidate == position
-            step = _add_step(window, steps, CANDIDATE)
-            candidate = _scatter_cut(step, window, model, candidate, rng)
-            window.steps -= taken or step.rate == 0
-            if window.every_gap:
-                candidate = _steer_into_gaps(step, window, sites.table, candidate, rng)
-            if window.adding:
-                root_time = rest[root_of(rest)].time
-                candidate = _steer_new_leaf(step, window, model, root_time, candidate, rng)
-
-        # What this step does to the old thread's node: it may end, or be left to the rest.
-        ends = handed = False
-        next_branch, next_node, next_time, next_age, next_anchor = branch, node, time, age, anchor
-        step = _add_step(window, steps, EDGE)
-        if not more:
-            place(step, model, position)
-            step.target, step.born, step.time, step.age = branch, node, time, age
-            if window.adding and window.end == CLAMPED:
-                step.target = find_branch(rest, block.order, window.goal_branch)
-                step.born, step.time = NULL, window.goal_time
-                step.age = age_of(model.epochs, window.goal_time)
-            handed = window.end == CLAMPED
-            ends = not handed
+        index, length = window.last_event, tree_length(window, work.rest, join)
+        has_event = index < head.events and events[index].position <= window.right
+        position = events[index].position if has_event else window.right
+        if not split_sites(block, sites, model, work, join, length, position):
+            return False
+        room = len(work.steps) - (head.events - index) - 2
+        if not scatter_candidates(sites, model, work, position, has_event, room, rng):
+            head.full = 1
+            return False
+        if has_event:
+            window.last_event += 1
+            window.excess += log_excess(events[index].rate * length)
+            oldest = max(oldest, events[index].time)
+            fate, following = _follow_event(events[index], model, work, join, rng)
         else:
-            event = events[index]
-            index += 1
-            window.excess += log_excess(event.rate * length)
-            step.position, step.rate, step.exposure = position, event.rate, event.exposure
-            step.cut, step.time, step.age = event.cut, event.time, event.age
-            oldest = max(oldest, event.time)
-            cut, silent, above = event.node, is_silent(event), event.time > height
-            if cut == lineage and above:
-                step.kind, step.floor, step.weight = FORCED, height, 1.0
-                if event.cut > height:
-                    step.kind = CANDIDATE
-                    _weigh_cut(step, window, model)
-                if silent:
-                    work.retired[window.retired] = event.born
-                    window.retired += 1
-                else:
-                    ends, next_branch = True, event.target
-                    step.time = min(time, event.time) + exponential(rng) if model.prime else np.inf
-            elif not (silent or above) and (cut == lineage or cut == root_of(rest)):
-                window.end, ends, more = TURNOVER, True, False
-            else:
-                step.kind = REST
-                if silent:
-                    cut = branch if cut == node else cut
-                    set_nodes(step, cut, event.born, cut, cut, event.born)
-                elif cut == branch and event.target == lineage and above:
-                    # The sibling rejoins the thread, which the rest sees as a silent event.
-                    ends = event.time > time
-                    handed = not ends
-                    phantom = event.born if ends else node
-                    set_nodes(step, cut, phantom, cut, cut, phantom)
-                    step.holds_dead = ends
-                elif cut == branch:
-                    # The sibling leaves, and the thread inherits the node that the rest loses.
-                    dead, sibling = rest[cut].parent, sibling_of(rest, cut)
-                    target = sibling if event.target == dead else event.target
-                    set_nodes(step, cut, dead, sibling, target, event.born)
-                    ends, next_branch, step.holds_dead = True, sibling, 1
-                else:
-                    sibling = branch if event.sibling == node else event.sibling
-                    next_branch = sibling if event.dead == branch else branch
-                    cut = branch if cut == node else cut
-                    if above and event.target == (sibling if event.dead == lineage else lineage):
-                        # A lineage joins the thread, and the rest gains the thread's old node.
-                        set_nodes(step, cut, event.dead, sibling, next_branch, node)
-                        handed, next_branch = True, cut
-                    else:
-                        target = next_branch if event.target == node else event.target
-                        set_nodes(step, cut, event.dead, sibling, target, event.born)
-                if handed:
-                    step.time, step.age = time, age
-                step.dead_time, step.dead_age = step.time, step.age
-                if not is_silent(step):
-                    step.dead_time, step.dead_age = rest[step.dead].time, rest[step.dead].age
-                    ages += step.age - step.dead_age
-                    apply(rest, step)
-            if step.holds_dead:
-                next_node, next_time, next_age = step.dead, step.dead_time, step.dead_age
-                next_anchor = window.steps - 1
-            elif ends or handed:
-                next_node, next_time, next_age = event.born, event.time, event.age
-                next_anchor = NULL
-            if step.kind == REST and not is_silent(step):
-                if next_branch == step.target and next_time > step.time:
-                    next_branch = step.born
-
-        if handed and (anchor == NULL or window.adding):
-            step.holds_born = 1
-        elif handed:
-            steps[anchor].until, step.pinned = window.steps - 1, 1
-        elif ends and anchor == NULL and not window.adding:
-            step.old_branch, step.old_time, step.old_age = branch, time, age
-            work.retired[window.retired] = node
-            window.retired += 1
-        if not more:
-            window.last_event, window.last_mutation = index, mutation
-            return window.adding or oldest < OLDEST
-        branch, node, time, age, anchor = next_branch, next_node, next_time, next_age, next_anchor
+            fate, following = _right_end(block, model, work, join), join
+        step = work.steps[window.steps - 1]
+        if fate != _STAYS:
+            _end_node(work, fate, join, anchor)
+            anchor = window.steps - 1 if step.holds_dead else NULL
+        if step.kind == EDGE:
+            return window.adding != 0 or oldest < OLDEST
+        join = following

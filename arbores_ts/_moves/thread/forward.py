@@ -147,33 +147,37 @@ def _swap_upper(window: Record, upper: np.ndarray, dead: float, born: float) -> 
 
 
 @inline
-def _follow_rest(
-    upper: np.ndarray, model: Model, work: Workspace, index: int, rng: np.ndarray
-) -> bool:
-    """Take the states through an event of the rest that reaches above the height."""
-    window, step, rest, states = work.window[0], work.steps[index], work.rest, work.states
-    live, heads, link, times = work.live, work.heads, work.link, work.live[TIME]
-    height, silent, root = window.height, is_silent(step), root_of(rest)
-    cut, born, dead = max(step.cut, height), max(step.time, height), max(step.dead_time, height)
-    accrue(live, window.width, step.exposure - window.exposure, rest[root].age, cut, born, dead)
-    window.exposure = step.exposure
+def _hand_over(work: Workspace, step: Record) -> tuple[float, float]:
+    """A thread that holds the new node's time hands it over, as the lineage joins the thread.
 
-    # A thread that holds the new node's time hands it over, as the lineage joins the thread.
-    held_mass = held_cost = 0.0
-    if step.atom != NULL:
-        held, branch = states[step.atom].slot, atom_branch(step)
-        held_mass, held_cost = live[MASS, held], live[COST, held] - live[HAZARD, held]
-        if heads[branch] == held:
-            heads[branch] = link[held]
-        else:
-            slot = heads[branch]
-            while link[slot] != held:
-                slot = link[slot]
-            link[slot] = link[held]
-        _vacate(window, live, link, held)
+    Returns the mass and the cost of that atom, which is then gone.
+    """
+    if step.atom == NULL:
+        return 0.0, 0.0
+    live, heads, link = work.live, work.heads, work.link
+    held, branch = work.states[step.atom].slot, atom_branch(step)
+    mass, cost = live[MASS, held], live[COST, held] - live[HAZARD, held]
+    if heads[branch] == held:
+        heads[branch] = link[held]
+    else:
+        slot = heads[branch]
+        while link[slot] != held:
+            slot = link[slot]
+        link[slot] = link[held]
+    _vacate(work.window[0], live, link, held)
+    return mass, cost
 
-    # A thread above the cut stays behind, and inherits the dead node's time.
-    first = slot = take_between(heads, link, times, step.node, step.cut, step.dead_time)
+
+@inline
+def _strand(
+    model: Model, work: Workspace, step: Record, born: float, dead: float, rng: np.ndarray
+) -> tuple[int, float, float]:
+    """A thread above the cut stays behind, and inherits the dead node's time if that is on offer.
+
+    Returns the list of those states, or NULL, and their joint mass and cost.
+    """
+    window, live, link, times = work.window[0], work.live, work.link, work.live[TIME]
+    first = slot = take_between(work.heads, link, times, step.node, step.cut, step.dead_time)
     lowest = np.inf
     while slot != NULL:
         if not model.prime:  # the lineage could have joined its old branch above the thread
@@ -183,28 +187,48 @@ def _follow_rest(
         slot = link[slot]
     offered = lowest < np.inf and not step.pinned
     offered = offered and (step.holds_dead != 0 or uniform(rng) < atom_chance(window, dead))
-    stranded, inherited, slot = NULL, 0.0, first
+    stranded, mass, slot = NULL, 0.0, first
     while slot != NULL:
         if offered and live[MASS, slot] > 0:
-            state = states[work.occupant[slot]]
+            state = work.states[work.occupant[slot]]
             state.share = live[MASS, slot] * math.exp(lowest - live[COST, slot])
             state.next, stranded = stranded, work.occupant[slot]
-            inherited += state.share
+            mass += state.share
         following = link[slot]
         _vacate(window, live, link, slot)
         slot = following
+    return stranded, mass, lowest
 
-    # Some events are possible only with the thread in certain places.
-    if step.pinned or step.node == root or (silent and not model.prime):
-        floor = step.cut if model.prime and not step.pinned else np.inf
-        for slot in range(window.width):
-            live[MASS, slot] = live[MASS, slot] if times[slot] > floor else 0.0
 
-    _regraft(rest, heads, link, times, step)
-    if not silent:
+@inline
+def _rule_out(model: Model, work: Workspace, step: Record) -> None:
+    """Some events are possible only with the thread in certain places."""
+    if step.pinned or step.node == root_of(work.rest) or (is_silent(step) and not model.prime):
+        live, floor = work.live, step.cut if model.prime and not step.pinned else np.inf
+        for slot in range(work.window[0].width):
+            live[MASS, slot] = live[MASS, slot] if live[TIME, slot] > floor else 0.0
+
+
+@inline
+def _follow_rest(
+    upper: np.ndarray, model: Model, work: Workspace, index: int, rng: np.ndarray
+) -> bool:
+    """Take the states through an event of the rest that reaches above the height."""
+    window, step, rest, states = work.window[0], work.steps[index], work.rest, work.states
+    live, times, height = work.live, work.live[TIME], window.height
+    cut, born, dead = max(step.cut, height), max(step.time, height), max(step.dead_time, height)
+    root_age = rest[root_of(rest)].age
+    accrue(live, window.width, step.exposure - window.exposure, root_age, cut, born, dead)
+    window.exposure = step.exposure
+    held_mass, held_cost = _hand_over(work, step)
+    stranded, stranded_mass, stranded_cost = _strand(model, work, step, born, dead, rng)
+    _rule_out(model, work, step)
+
+    _regraft(rest, work.heads, work.link, times, step)
+    if not is_silent(step):
         _swap_upper(window, upper, step.dead_time, step.time)
     atom = NULL
-    if offered:
+    if stranded != NULL:
         branch = step.born if step.target == step.sibling and dead > step.time else step.sibling
         atom = _add_dead_atom(work, index, step.dead_time, step.dead_age, step.dead, branch)
         states[atom].stranded = stranded
@@ -212,11 +236,13 @@ def _follow_rest(
         scatter(window, states, work.steps, index, step.node, cut, born, model.epochs, rng)
     if not _admit(work, upper, step.births):
         return False
+
     state = step.births
     while state != NULL:
         slot = states[state].slot
         if state == atom:
-            live[MASS, slot], live[COST, slot] = inherited / atom_chance(window, dead), lowest
+            live[MASS, slot] = stranded_mass / atom_chance(window, dead)
+            live[COST, slot] = stranded_cost
         else:
             own = min(born, dead) - min(times[slot], dead) if model.prime else 0.0
             live[MASS, slot] = held_mass * live[ENTER, slot]
@@ -225,12 +251,25 @@ def _follow_rest(
     return True
 
 
+@inline
+def _offer_cut(upper: np.ndarray, model: Model, work: Workspace, step: Record) -> None:
+    """Keep the row of weights that `settle` has written, and let the thread jump."""
+    window, width = work.window[0], work.window[0].width
+    hazard = lineage_time(upper, window.upper, window.height, step.floor)
+    step.silent = 0.0
+    if model.prime:
+        passed = lineage_time(upper, window.upper, step.floor, step.time)
+        step.silent = step.weight * math.exp(-passed)
+    step.row, step.width = window.cells, width
+    window.cells += 2 * width
+    stay = 1.0 if step.kind == CANDIDATE else 0.0
+    jump(work.live, width, step, hazard, stay, work.rows[step.row + width :])
+
+
 @kernel
 def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     window, rest, live, upper = work.window[0], work.rest, work.live, block.times
-    head, heads, link = block.head[0], work.heads, work.link
-    height, seen, unscaled = window.height, 0, 0
-    index = 1
+    index, seen, unscaled = 1, 0, 0
     while True:
         step = work.steps[index]
         while seen < window.sites and unscaled < _SITES_PER_SCALING:
@@ -243,37 +282,29 @@ def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
             seen += 1
         scaling = unscaled == _SITES_PER_SCALING
         if step.kind == REST and not scaling:
-            if max(step.time, step.dead_time) < height:
-                _regraft(rest, heads, link, live[TIME], step)
+            if max(step.time, step.dead_time) < window.height:
+                _regraft(rest, work.heads, work.link, live[TIME], step)
             elif not _follow_rest(upper, model, work, index, rng):
-                head.full = 1
-                return False
+                break
             index += 1
             continue
 
         width, exposure = window.width, step.exposure
         if window.cells + 2 * width > len(work.rows):
-            head.full = 1
-            return False
+            break
         if scaling:
             exposure = exposure_at(model.rates, sites.table[window.first_site + seen - 1].position)
         row = work.rows[window.cells :]
         if not settle(live, width, exposure - window.exposure, rest[root_of(rest)].age, row, step):
             return False
         window.exposure, unscaled = exposure, 0
-        if scaling:
-            continue
-        if step.kind == EDGE:
-            return True
-        hazard = lineage_time(upper, window.upper, height, step.floor)
-        step.silent = 0.0
-        if model.prime:
-            passed = lineage_time(upper, window.upper, step.floor, step.time)
-            step.silent = step.weight * math.exp(-passed)
-        step.row, step.width = window.cells, width
-        window.cells += 2 * width
-        jump(live, width, step, hazard, 1.0 if step.kind == CANDIDATE else 0.0, row[width:])
-        index += 1
+        if not scaling:
+            if step.kind == EDGE:
+                return True
+            _offer_cut(upper, model, work, step)
+            index += 1
+    block.head[0].full = 1
+    return False
 
 
 @kernel

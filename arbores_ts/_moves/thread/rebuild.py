@@ -3,22 +3,23 @@
 import numpy as np
 
 from arbores_ts._core.block import Block, set_nodes, splice
-from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import log_excess
 from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import accept, uniform
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import LOOSE, apply, attach, copy_tree, is_silent, root_of
+from arbores_ts._core.tree import LOOSE, apply, attach, copy_tree, is_silent
 from arbores_ts._moves.thread.emission import place_mutations
 from arbores_ts._moves.thread.workspace import (
-    EDGE,
     FREE,
     REST,
     SILENT,
     TURNOVER,
+    Join,
     Workspace,
     open_rest,
+    tree_length,
 )
 
 
@@ -34,151 +35,214 @@ def _branch_after(work: Workspace, state: int, index: int) -> int:
     return branch
 
 
+@inline
+def _new_node(block: Block, window: Record) -> int:
+    window.free -= 1
+    return block.free[window.free]
+
+
+@inline
+def _enter(block: Block, model: Model, work: Workspace, index: int, rng: np.ndarray) -> Join:
+    """The join of the state that the new thread enters at a step."""
+    window, outcome = work.window[0], work.steps[index].outcome
+    state = work.states[outcome]
+    node, time, age = state.node, state.time, state.age
+    if node == NULL:
+        node = _new_node(block, window)
+        if window.adding and index > 0 and outcome != work.steps[window.steps - 1].atom:
+            time += time * 1e-11 * uniform(rng)
+            age = age_of(model.epochs, time)
+    return Join(_branch_after(work, outcome, index), node, time, age)
+
+
+@inline
+def _place_sites(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    work: Workspace,
+    join: Join,
+    length: float,
+    end: int,
+    rng: np.ndarray,
+) -> bool:
+    """Write the mutations of the sites before `end`. False if there is no room."""
+    window, mutations = work.window[0], block.spare_mutations
+    while window.new_sites < window.sites:
+        site = sites.table[window.first_site + window.new_sites]
+        emission, before = work.emissions[window.new_sites], window.new_mutations
+        if site.position >= end:
+            break
+        if before + emission.count >= len(mutations):
+            return False
+        window.new_mutations = place_mutations(
+            work, site, emission, model.recurrence, join, mutations, before, rng
+        )
+        if model.recurrence == 0 and window.new_mutations > before:
+            window.new_excess += log_excess(site.rate * length)
+        window.new_sites += 1
+    return True
+
+
+@inline
+def _pass_thread_by(event: Record, step: Record, join: Join) -> Join:
+    """An event of the rest in which the thread keeps its node, though perhaps not its branch."""
+    branch, sibling, target = join.branch, step.sibling, step.target
+    cut = join.node if step.node == branch and join.time < step.cut else step.node
+    if is_silent(step):
+        sibling = target = cut
+    else:
+        branch = sibling if branch == step.dead else branch
+        sibling = join.node if join.branch == sibling else sibling
+        if target == branch and join.time > step.time:
+            branch = step.born
+        elif target == branch:
+            target = join.node
+    set_nodes(event, cut, step.dead, sibling, target, step.born)
+    return Join(branch, join.node, join.time, join.age)
+
+
+@inline
+def _sibling_leaves(event: Record, step: Record, lineage: int, old: Join, new: Join) -> None:
+    """An event of the rest in which the thread inherits the dead node."""
+    target = step.target
+    if is_silent(step):
+        target = lineage
+    elif target == step.sibling and step.time > new.time:
+        target = step.dead
+    set_nodes(event, step.node, old.node, lineage, target, step.born)
+
+
+@inline
+def _joins_thread(event: Record, step: Record, lineage: int, old: Join, new: Join) -> None:
+    """An event of the rest in which the cut lineage joins the thread, and takes over its node."""
+    if is_silent(step):
+        set_nodes(event, step.node, old.node, lineage, lineage, new.node)
+    else:
+        target = step.sibling if step.dead == lineage else lineage
+        sibling = old.node if old.branch == step.sibling else step.sibling
+        set_nodes(event, step.node, step.dead, sibling, target, new.node)
+    event.time, event.age = new.time, new.age
+
+
+@inline
+def _write_event(
+    block: Block, model: Model, work: Workspace, index: int, old: Join, rng: np.ndarray
+) -> Join:
+    """The event of a step at which the rest or the new thread is cut. Returns the next join."""
+    window, step, lineage = work.window[0], work.steps[index], work.rest[LOOSE].left
+    event = block.spare_events[window.new_events]
+    window.new_events += 1
+    event.position, event.rate, event.exposure = step.position, step.rate, step.exposure
+    event.cut, event.time, event.age = step.cut, step.time, step.age
+    if step.outcome == SILENT:
+        phantom = _new_node(block, window)
+        set_nodes(event, lineage, phantom, lineage, lineage, phantom)
+        event.age = age_of(model.epochs, step.time)
+        return old
+    if step.outcome == NULL:
+        new = _pass_thread_by(event, step, old)
+    else:
+        new = _enter(block, model, work, index, rng)
+        if step.kind != REST:
+            set_nodes(event, lineage, old.node, old.branch, new.branch, new.node)
+            event.time, event.age = new.time, new.age
+            return new
+        if work.states[step.outcome].stranded != NULL:
+            _sibling_leaves(event, step, lineage, old, new)
+        else:
+            _joins_thread(event, step, lineage, old, new)
+    window.ages += step.age - step.dead_age
+    apply(work.rest, step)
+    return new
+
+
+@inline
+def _left_end(block: Block, model: Model, work: Workspace, rng: np.ndarray) -> Join:
+    window, join = work.window[0], _enter(block, model, work, 0, rng)
+    window.first_node = join.node
+    if window.start == TURNOVER:
+        block.spare_events[0] = block.events[window.first_event]
+        event = block.spare_events[0]
+        event.target, event.born, event.time, event.age = join
+        window.new_events = 1
+    return join
+
+
+@inline
+def _right_end(block: Block, work: Workspace, join: Join, length: float) -> None:
+    window, lineage = work.window[0], work.rest[LOOSE].left
+    if window.end == TURNOVER:
+        block.spare_events[window.new_events] = block.events[window.last_event - 1]
+        event = block.spare_events[window.new_events]
+        event.dead, event.sibling = join.node, join.branch if event.node == lineage else lineage
+        window.new_excess += log_excess(event.rate * length)
+        window.new_events += 1
+
+
 @kernel
-def rebuild(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
-    """Whether the new thread was accepted. It is followed as the old one is in `extract`."""
-    head, window, rest, steps = block.head[0], work.window[0], work.rest, work.steps
-    events, mutations = block.spare_events, block.spare_mutations
-    ages = open_rest(block, window, rest)
-    free, count, written, seen, excess = head.free, 0, 0, 0, 0.0
-    branch, node, time, age, first_node = NULL, NULL, 0.0, 0.0, NULL
+def assemble(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
+    """Write the window with its new thread into the block's spare arrays. False if out of room."""
+    head, window = block.head[0], work.window[0]
+    window.ages, window.free = open_rest(block, window, work.rest), head.free
+    window.new_events = window.new_sites = window.new_mutations = 0
+    window.new_excess = 0.0
+    join = Join(NULL, NULL, 0.0, 0.0)
     for index in range(window.steps):
-        step, lineage = steps[index], rest[LOOSE].left
-        length = ages + age + max(age, rest[root_of(rest)].age)
-        while (
-            seen < window.sites and sites.table[window.first_site + seen].position < step.position
-        ):
-            site, emission, before = (
-                sites.table[window.first_site + seen],
-                work.emissions[seen],
-                written,
-            )
-            if written + emission.count >= len(mutations):
-                head.full = 1
-                return False
-            written = place_mutations(
-                rest,
-                work.mutations,
-                site,
-                emission,
-                model.recurrence,
-                branch,
-                node,
-                age,
-                mutations,
-                written,
-                rng,
-            )
-            if model.recurrence == 0 and written > before:
-                excess += log_excess(site.rate * length)
-            seen += 1
-        if free == 0 or count == len(events):
+        step, length = work.steps[index], tree_length(window, work.rest, join)
+        placed = _place_sites(block, sites, model, work, join, length, step.position, rng)
+        if not placed or window.free == 0 or window.new_events == len(block.spare_events):
             head.full = 1
             return False
-        event = events[count]
-        if index == window.steps - 1:
-            if window.end == TURNOVER:
-                events[count] = block.events[window.last_event - 1]
-                event.dead = node
-                event.sibling = branch if event.node == lineage else lineage
-                excess += log_excess(event.rate * length)
-                count += 1
-            break
-        outcome = step.outcome
-        if step.kind != REST and outcome == NULL:
-            continue
+        if index == 0:
+            join = _left_end(block, model, work, rng)
+        elif index == window.steps - 1:
+            _right_end(block, work, join, length)
+        elif step.kind == REST or step.outcome != NULL:
+            window.new_excess += log_excess(step.rate * length)
+            join = _write_event(block, model, work, index, join, rng)
+    return True
 
-        old_branch, old_node = branch, node
-        if outcome >= 0:
-            state = work.states[outcome]
-            branch, node = _branch_after(work, outcome, index), state.node
-            time, age = state.time, state.age
-            if node == NULL:
-                free -= 1
-                node = block.free[free]
-                if window.adding and index > 0 and outcome != steps[window.steps - 1].atom:
-                    time += time * 1e-11 * uniform(rng)
-                    age = age_of(model.epochs, time)
-        if step.kind == EDGE:
-            first_node = node
-            if window.start == TURNOVER:
-                events[0] = block.events[window.first_event]
-                event.target, event.born, event.time, event.age = branch, node, time, age
-                count = 1
-            continue
 
-        event.position, event.rate, event.exposure = step.position, step.rate, step.exposure
-        event.cut, event.time, event.age = step.cut, step.time, step.age
-        excess += log_excess(step.rate * length)
-        count += 1
-        if outcome == SILENT:
-            free -= 1
-            set_nodes(event, lineage, block.free[free], lineage, lineage, block.free[free])
-            event.age = age_of(model.epochs, step.time)
-            continue
-        if step.kind != REST:
-            set_nodes(event, lineage, old_node, old_branch, branch, node)
-            event.time, event.age = time, age
-            continue
-
-        cut, dead, sibling, target = step.node, step.dead, step.sibling, step.target
-        if outcome == NULL:
-            cut = node if cut == branch and time < step.cut else cut
-            if is_silent(step):
-                sibling = target = cut
-            else:
-                branch = sibling if branch == dead else branch
-                sibling = node if old_branch == sibling else sibling
-                if target == branch and time > step.time:
-                    branch = step.born
-                elif target == branch:
-                    target = node
-            set_nodes(event, cut, dead, sibling, target, step.born)
-        elif work.states[outcome].stranded != NULL:
-            if is_silent(step):
-                target = lineage
-            elif target == sibling and step.time > time:
-                target = dead
-            set_nodes(event, cut, old_node, lineage, target, step.born)
-        else:
-            if is_silent(step):
-                set_nodes(event, cut, old_node, lineage, lineage, node)
-            else:
-                target = sibling if dead == lineage else lineage
-                sibling = old_node if old_branch == sibling else sibling
-                set_nodes(event, cut, dead, sibling, target, node)
-            event.time, event.age = time, age
-        ages += step.age - step.dead_age
-        apply(rest, step)
-
-    # The weights took events and mutations to be Poisson; this is all that they left out.
-    if not (window.adding or accept(rng, excess - window.excess)):
-        return False
-    if head.events + count - (window.last_event - window.first_event) > len(events):
+@kernel
+def commit(block: Block, work: Workspace) -> bool:
+    """Put what `assemble` wrote in place of the window. False if there is no room."""
+    head, window = block.head[0], work.window[0]
+    events = window.first_event, window.last_event, block.spare_events, window.new_events
+    first, last = window.first_mutation, window.last_mutation
+    if head.events + window.new_events - (events[1] - events[0]) > len(block.events):
         head.full = 1
-    if head.mutations + written - (window.last_mutation - window.first_mutation) > len(mutations):
+    if head.mutations + window.new_mutations - (last - first) > len(block.mutations):
         head.full = 1
     if head.full:
         return False
-    first, last = window.first_event, window.last_event
-    head.events = splice(block.events, head.events, first, last, events, count)
+    head.events = splice(block.events, head.events, *events)
     head.mutations = splice(
-        block.mutations,
-        head.mutations,
-        window.first_mutation,
-        window.last_mutation,
-        mutations,
-        written,
+        block.mutations, head.mutations, first, last, block.spare_mutations, window.new_mutations
     )
     for i in range(window.sites):
         block.root_alleles[window.first_site + i] = work.emissions[i].new_root_allele
     for i in range(window.retired):
-        block.free[free + i] = work.retired[i]
-    head.free = free + window.retired
+        block.free[window.free + i] = work.retired[i]
+    head.free = window.free + window.retired
     if window.start == FREE:
-        state = work.states[steps[0].outcome]
+        state, rest = work.states[work.steps[0].outcome], work.rest
         open_rest(block, window, rest)
-        attach(rest, window.lineage, state.branch, first_node, state.time, state.age)
+        attach(rest, window.lineage, state.branch, window.first_node, state.time, state.age)
         copy_tree(rest, block.first, block.order)
         copy_tree(rest, block.tree, block.order)
     return True
+
+
+@inline
+def rebuild(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
+    """Whether the new thread was accepted.
+
+    The weights took events and mutations to be Poisson, and the excess is all that they left out.
+    """
+    window = work.window[0]
+    return (
+        assemble(block, sites, model, work, rng)
+        and (window.adding != 0 or accept(rng, window.new_excess - window.excess))
+        and commit(block, work)
+    )

@@ -8,7 +8,8 @@ import numpy as np
 from arbores_ts._core.block import EDIT_FIELDS, Block
 from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.path import NULL
-from arbores_ts._core.tree import LOOSE, copy_tree, detach, hang, new_tree, set_node
+from arbores_ts._core.records import record_type
+from arbores_ts._core.tree import LOOSE, copy_tree, detach, hang, new_tree, root_of, set_node
 
 # How a window starts or ends. At a FREE end the span does. At a TURNOVER the thread does, by an
 # event that changes the number of lineages at the height.
@@ -21,13 +22,16 @@ EDGE, REST, CANDIDATE, FORCED = 0, 1, 2, 3
 #: A step's outcome is the state that the new thread enters there, or NULL, or this.
 SILENT = -2
 
+#: The branch and the node of a haplotype that is not yet in the trees.
+NOWHERE = -3
+
 #: The weights underflow for nodes far older than this, so windows that hold one are left alone.
 OLDEST = 100.0
 
 
 def _record(integers: str, reals: str, more: list[tuple[str, str]] | None = None) -> np.dtype:
     fields = [(f, "i8") for f in integers.split()] + [(f, "f8") for f in reals.split()]
-    return np.dtype(fields + (more or []))
+    return record_type(fields + (more or []))
 
 
 WINDOW = _record(
@@ -35,10 +39,14 @@ WINDOW = _record(
     # clamped, the goal names the branch and time, and the candidates end in one at `last_cut`.
     "left right start end lineage adding last_cut first_event"
     # What `extract` finds: the stretches of the block's arrays, and our own arrays in use.
-    " last_event first_mutation last_mutation first_site sites steps retired"
+    " last_event first_mutation last_mutation first_site sites kept steps retired candidate"
     # The forward pass.
-    " states width vacant upper cells",
-    "height goal_branch goal_time excess exposure budget"
+    " states width vacant upper cells"
+    # What `rebuild` has made so far, and the top of the stack of free nodes.
+    " new_events new_sites new_mutations first_node free",
+    # `ages` is the sum over the rest's nodes. An excess is the log of the exact density of a
+    # thread's window over the Poisson one.
+    "height goal_branch goal_time ages excess new_excess exposure budget"
     # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
     # at `atoms` above the height are on offer. For `every_gap`, see GRAIN.
     " points point_knee point_tail cuts cut_knee cut_tail atoms every_gap",
@@ -76,6 +84,15 @@ STATE = _record("birth branch node next slot previous stranded visit", "time age
 # The rows of `live`, whose columns are slots for the states in play. A state's forward weight is
 # MASS * exp(-COST). HAZARD is the rest's lineage count, integrated from the height to its time.
 TIME, AGE, HAZARD, COST, MASS, ENTER, LEAVE = range(7)
+
+
+class Join(NamedTuple):
+    """The `branch` of the rest that a thread joins, and the `node` in which it does."""
+
+    branch: int
+    node: int
+    time: float
+    age: float
 
 
 class Workspace(NamedTuple):
@@ -137,6 +154,22 @@ def open_rest(block: Block, window: Record, rest: np.ndarray) -> float:
         detach(rest, lineage)
     hang(rest, lineage, LOOSE)
     return ages
+
+
+@inline
+def add_step(window: Record, steps: np.ndarray, kind: int) -> Record:
+    step = steps[window.steps]
+    window.steps += 1
+    step.kind = kind
+    step.old_branch = step.until = step.atom = step.births = NULL
+    step.holds_born = step.holds_dead = step.pinned = 0
+    return step
+
+
+@inline
+def tree_length(window: Record, rest: np.ndarray, join: Join) -> float:
+    """A tree's length is the sum of its nodes' ages, with the root's counted twice."""
+    return window.ages + join.age + max(join.age, rest[root_of(rest)].age)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""What a block's density says of each node's time, gathered in one pass."""
+"""What a block's density says of each node's time, its full conditional, in one pass."""
 
 import math
 from typing import NamedTuple
@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.block import Block
-from arbores_ts._core.jit import entry, inline, kernel, vector
+from arbores_ts._core.jit import Record, entry, inline, kernel, vector
 from arbores_ts._core.maths import least, lineage_time, most
 from arbores_ts._core.model import Model, age_of, exposure_at
 from arbores_ts._core.path import NULL
+from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import uniform
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
@@ -17,12 +18,12 @@ from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, 
 #: A node is in the trees from event `birth` (NULL: the first tree) to event `death` (the number of
 #: events: the last tree). Cuts hold its time between `low` and `high`. Its age costs `slope` a
 #: generation. `ties` lists its neighbours, and `slot` is its place in `alive`.
-LIFE = np.dtype(
+LIFE = record_type(
     [(f, "i8") for f in ("birth", "death", "ties", "slot")]
     + [(f, "f8") for f in ("time", "age", "low", "high", "slope")]
 )
 #: A parent or a child. With `mutation` set, the entry stands for a mutation on the branch between.
-TIE = np.dtype([(f, "i8") for f in ("node", "mutation", "next")])
+TIE = record_type([(f, "i8") for f in ("node", "mutation", "next")])
 
 
 class Conditionals(NamedTuple):
@@ -83,6 +84,50 @@ def _slack(y: float, rng: np.ndarray) -> float:
     return 1 + math.log1p(uniform(rng) * math.expm1(-y)) / y if y > 1e-12 else uniform(rng)
 
 
+@inline
+def _open_first_tree(block: Block, conditionals: Conditionals) -> tuple[int, int]:
+    """Returns the numbers of ties and of inner nodes."""
+    tree, ties, nodes = block.tree, 0, 0
+    for i in range(list_nodes(tree, block.order)):
+        node = block.order[i]
+        _open(conditionals, tree, node, NULL, 0.0)
+        ties = _tie(conditionals, ties, tree, node, 0)
+        if node >= block.head[0].leaves:
+            conditionals.lives[node].slot = nodes
+            conditionals.alive[nodes], conditionals.nodes[nodes] = tree[node].time, node
+            nodes += 1
+    return ties, nodes
+
+
+@inline
+def _bound_by_cut(conditionals: Conditionals, tree: np.ndarray, event: Record, index: int) -> None:
+    conditionals.cuts[index], conditionals.joins[index] = event.cut, event.time
+    child, parent = conditionals.lives[event.node], conditionals.lives[tree[event.node].parent]
+    child.high = min(child.high, event.cut)
+    parent.low = max(parent.low, event.time if is_silent(event) else event.cut)
+
+
+@inline
+def _replace_node(
+    conditionals: Conditionals,
+    tree: np.ndarray,
+    event: Record,
+    index: int,
+    exposure: float,
+    ties: int,
+) -> int:
+    """Make a visible event: one life ends and one begins. Returns the number of ties."""
+    dead, born = conditionals.lives[event.dead], conditionals.lives[event.born]
+    dead.death = index
+    dead.slope += exposure
+    apply(tree, event)
+    _open(conditionals, tree, event.born, index, exposure)
+    born.low, born.slot = event.cut, dead.slot
+    for child in (event.node, event.target, event.born, event.sibling):
+        ties = _tie(conditionals, ties, tree, child, 0)
+    return ties
+
+
 @kernel
 def gather_conditionals(
     block: Block, sites: Sites, model: Model, conditionals: Conditionals, rng: np.ndarray
@@ -90,19 +135,8 @@ def gather_conditionals(
     """A tree's length is the sum of its nodes' ages, with the root's counted twice."""
     head, tree, lives, mutations = block.head[0], block.tree, conditionals.lives, block.mutations
     ages = copy_tree(block.first, tree, block.order)
-    ties = nodes = mutation = site = 0
-    exposure, reached = 0.0, exposure_at(model.rates, head.left)
-    for i in range(list_nodes(tree, block.order)):
-        node = block.order[i]
-        _open(conditionals, tree, node, NULL, 0.0)
-        ties = _tie(conditionals, ties, tree, node, 0)
-        if node >= head.leaves:
-            lives[node].slot, conditionals.alive[nodes], conditionals.nodes[nodes] = (
-                nodes,
-                tree[node].time,
-                node,
-            )
-            nodes += 1
+    ties, nodes = _open_first_tree(block, conditionals)
+    mutation, site, exposure, reached = 0, 0, 0.0, exposure_at(model.rates, head.left)
     for i in range(head.events + 1):
         more = i < head.events
         position = block.events[i].position if more else head.right
@@ -118,27 +152,15 @@ def gather_conditionals(
             mutation += 1
         if more:
             stretch -= block.events[i].rate * _slack(block.events[i].rate * length, rng)
+            _bound_by_cut(conditionals, tree, block.events[i], i)
         exposure += stretch
         lives[root].slope += stretch
-        if not more:
-            break
-        event = block.events[i]
-        conditionals.cuts[i], conditionals.joins[i] = event.cut, event.time
-        parent = lives[tree[event.node].parent]
-        lives[event.node].high = min(lives[event.node].high, event.cut)
-        parent.low = max(parent.low, event.time if is_silent(event) else event.cut)
-        if is_silent(event):
-            continue
-        parent.death = i
-        parent.slope += exposure
-        ages += event.age - parent.age
-        apply(tree, event)
-        _open(conditionals, tree, event.born, i, exposure)
-        lives[event.born].low, lives[event.born].slot = event.cut, parent.slot
-        conditionals.nodes[nodes] = event.born
-        nodes += 1
-        for child in (event.node, event.target, event.born, event.sibling):
-            ties = _tie(conditionals, ties, tree, child, 0)
+        if more and not is_silent(block.events[i]):
+            event = block.events[i]
+            ages += event.age - tree[event.dead].age
+            ties = _replace_node(conditionals, tree, event, i, exposure, ties)
+            conditionals.nodes[nodes] = event.born
+            nodes += 1
     conditionals.nodes[nodes] = NULL
     for i in range(nodes):
         life = lives[conditionals.nodes[i]]

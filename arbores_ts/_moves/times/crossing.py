@@ -28,7 +28,7 @@ from arbores_ts._moves.times.conditionals import (
     gather_conditionals,
     log_density,
 )
-from arbores_ts._moves.times.reduction import RULED_OUT, RUNGS, UNIT, lot
+from arbores_ts._moves.times.reduction import RULED_OUT, RUNGS, UNIT, lot, offer_ladder
 
 
 @kernel
@@ -111,6 +111,7 @@ def _weigh_rungs(
     for rung in range(RUNGS):
         scaled = (logs[rung] - best) * UNIT
         part.logs[rung] = round(scaled) if scaled > RULED_OUT else RULED_OUT
+        part.times[rung] = 0.0
 
 
 @kernel
@@ -137,6 +138,8 @@ def weigh_crossing_nodes(
             part.time, part.ends = conditionals.lives[node].time, 2 - before - after
             part.links = (head.right - model.left) * after - (head.left - model.left) * before
             _weigh_rungs(block, model, conditionals, node, winners, key, ceiling, part, rng)
+            if not before:
+                offer_ladder(part, key, rng)
             count += 1
         advance(conditionals, node)
     return count

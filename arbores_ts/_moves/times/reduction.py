@@ -9,14 +9,23 @@ from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.maths import float_bits
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
+from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import below, exponential, seed, uniform
 
 RUNGS = 6
 #: A sum over some of a node's blocks. `logs` are the rungs' log densities, at most 0 and in
 #: fixed point, so that a sum is the same in any order. `ends` counts the node's ends that the
 #: blocks hold, and `links` is their boundaries at which it continues, the left ones negative: all
-#: blocks are in the sum at 2 and 0.
-PARTIAL_SUM = np.dtype([("time", "f8"), ("ends", "i8"), ("links", "i8"), ("logs", "i8", (RUNGS,))])
+#: blocks are in the sum at 2 and 0. `times` are the rungs', from one block, and else 0.
+PARTIAL_SUM = record_type(
+    [
+        ("time", "f8"),
+        ("ends", "i8"),
+        ("links", "i8"),
+        ("logs", "i8", (RUNGS,)),
+        ("times", "f8", (RUNGS,)),
+    ]
+)
 UNIT = 2.0**32
 #: The log density of a rung that is ruled out.
 RULED_OUT = -(2**61)
@@ -30,13 +39,23 @@ def lot(dice: np.ndarray, key: int, time: float) -> tuple[float, int, float]:
 
 
 @entry
-def _new_table(sums: np.ndarray) -> np.ndarray:
-    """An empty hash table of totals, with room for these sums. A free slot has time 0."""
+def _add_up(sums: np.ndarray) -> np.ndarray:
+    """A hash table of each node's total. A free slot has time 0."""
     table: np.ndarray = np.empty(2 * len(sums) + 1, PARTIAL_SUM)
     for total in table:
         total.time, total.ends, total.links = 0.0, 0, 0
         for rung in range(RUNGS):
-            total.logs[rung] = 0
+            total.logs[rung], total.times[rung] = 0, 0.0
+    for part in sums:
+        total = table[_slot(table, part.time)]
+        total.time, total.ends, total.links = (
+            part.time,
+            total.ends + part.ends,
+            total.links + part.links,
+        )
+        for rung in range(RUNGS):
+            total.logs[rung] = max(total.logs[rung] + part.logs[rung], RULED_OUT)
+            total.times[rung] += part.times[rung]
     return table
 
 
@@ -48,24 +67,10 @@ def _slot(table: np.ndarray, time: float) -> int:
     return slot
 
 
-@kernel
-def _add(table: np.ndarray, sums: np.ndarray) -> None:
-    for part in sums:
-        total = table[_slot(table, part.time)]
-        total.time, total.ends, total.links = (
-            part.time,
-            total.ends + part.ends,
-            total.links + part.links,
-        )
-        for rung in range(RUNGS):
-            total.logs[rung] = max(total.logs[rung] + part.logs[rung], RULED_OUT)
-
-
 @entry
 def open_sums(sums: np.ndarray, left: int, right: int) -> np.ndarray:
     """The totals that lack only blocks beyond these ends, counted from the region's start."""
-    table, count = _new_table(sums), 0
-    _add(table, sums)
+    table, count = _add_up(sums), 0
     for total in table:
         if total.links != 0 and total.links in (-left, right, right - left):
             table[count] = total
@@ -76,8 +81,7 @@ def open_sums(sums: np.ndarray, left: int, right: int) -> np.ndarray:
 @entry
 def on_same_nodes(sums: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Those of the sums whose nodes are among the others'."""
-    table, kept, count = _new_table(others), np.empty(len(sums), PARTIAL_SUM), 0
-    _add(table, others)
+    table, kept, count = _add_up(others), np.empty(len(sums), PARTIAL_SUM), 0
     for part in sums:
         kept[count] = part
         count += table[_slot(table, part.time)].time != 0
@@ -85,28 +89,39 @@ def on_same_nodes(sums: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _draw_time(part: Record, key: int, dice: np.ndarray) -> float:
-    """A rung, by the largest log weight plus Gumbel noise. The ladder is even in log time."""
+def offer_ladder(part: Record, key: int, dice: np.ndarray) -> None:
+    """Add what only the block of the node's birth gives: the rungs' times, and the noise.
+
+    The last bits of exp and log differ between processors. Computed once, and passed on in sums
+    that are exact, these give every rank the same new time. With Gumbel noise the heaviest rung is
+    a draw, and a ladder that is even in log time weighs each rung by its time.
+    """
     _, own, spacing = lot(dice, key, part.time)
-    chosen, best = own, -np.inf
+    highest = -np.inf
     for rung in range(RUNGS):
-        score = part.logs[rung] / UNIT + spacing * rung - math.log(exponential(dice))
-        if score > best and min(part.logs[rung], part.logs[own]) > RULED_OUT:
-            chosen, best = rung, score
-    return float(part.time * math.exp(spacing * (chosen - own)))
+        part.times[rung] = spacing * rung - math.log(exponential(dice))
+        highest = max(highest, part.times[rung])
+    for rung in range(RUNGS):
+        noise = round((part.times[rung] - highest) * UNIT)
+        part.logs[rung] = max(part.logs[rung] + noise, RULED_OUT)
+        part.times[rung] = part.time * math.exp(spacing * (rung - own))
 
 
 @inline
 def _new_time(table: np.ndarray, time: float, key: int, dice: np.ndarray) -> float:
-    total = table[_slot(table, time)]
-    return _draw_time(total, key, dice) if total.ends == 2 and total.links == 0 else time
+    """The heaviest rung of a node whose sum is whole. Any other keeps its time."""
+    total, chosen = table[_slot(table, time)], 0
+    if total.ends != 2 or total.links != 0 or total.logs[lot(dice, key, time)[1]] == RULED_OUT:
+        return time
+    for rung in range(RUNGS):
+        chosen = rung if total.logs[rung] > total.logs[chosen] else chosen
+    return total.times[chosen]
 
 
 @entry
 def retime(path: Path, model: Model, sums: np.ndarray, own: int, key: int) -> tuple[Path, int]:
     """Move each node whose sum is whole. Also counts those of the first `own` that moved."""
-    leaves, table, dice = len(path.times) + 1, _new_table(sums), np.empty(1, np.uint64)
-    _add(table, sums)
+    leaves, table, dice = len(path.times) + 1, _add_up(sums), np.empty(1, np.uint64)
     block, moved = load_block(path, model, leaves, 0, 1), 0
     for node in range(leaves, 2 * leaves - 1):
         block.first[node].time = _new_time(table, block.first[node].time, key, dice)

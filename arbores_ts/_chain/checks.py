@@ -1,0 +1,25 @@
+"""The checking mode, for what lies between blocks and between ranks."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from arbores_ts._core.checks import CheckFailed, end_digests
+from arbores_ts._core.density import first_misfit
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._parallel.team import Team
+
+
+def check_pieces(team: Team, pieces: Sequence[Path], sites: Sites, model: Model) -> None:
+    """Collective. Every piece is sound, and starts with the tree on which the one before ends."""
+    mine = []
+    for piece in pieces:
+        own = view_sites(sites, piece.left, piece.right)
+        mine.append((piece.left, piece.right, *end_digests(piece, own, model)))
+        if (site := first_misfit(piece, own, model)) >= 0:
+            raise CheckFailed(f"the tree at {site} cannot explain its site")
+    ends = [end for theirs in team.allgather(mine) for end in theirs]
+    for (_, right, _, last), (left, _, first, _) in pairwise(ends):
+        if (right, last) != (left, first):
+            raise CheckFailed(f"neighbours disagree on the tree at {left}")

@@ -1,0 +1,92 @@
+"""Thread one more haplotype into a block's trees, for a starting state. This is no MCMC move."""
+
+import numpy as np
+
+from arbores_ts._core.block import Block
+from arbores_ts._core.export import branch_name, find_branch
+from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.model import Model, age_of, genetic_at, position_after
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import uniform
+from arbores_ts._core.sites import Sites
+from arbores_ts._core.tree import apply, attach, copy_tree, set_node, sibling_of
+from arbores_ts._moves.thread.bridge import bridge, set_height, set_window, window_end
+from arbores_ts._moves.thread.workspace import CLAMPED, FREE, Workspace
+
+_ATTEMPTS = 10
+
+
+@inline
+def _join_first_tree(block: Block, model: Model, leaf: int, branch: float, time: float) -> None:
+    head, target = block.head[0], find_branch(block.first, block.order, branch)
+    head.free -= 1
+    set_node(block.first, leaf, 0.0, 0.0, NULL, NULL)
+    attach(block.first, leaf, target, block.free[head.free], time, age_of(model.epochs, time))
+
+
+@inline
+def _widen_scatters(
+    window: Record, model: Model, grain: Record, attempt: int, rng: np.ndarray
+) -> None:
+    """Each attempt cuts nearer to the goal, and so after the events of earlier haplotypes."""
+    window.points = grain.points * (1 + attempt)
+    window.cuts *= 1 + attempt
+    window.last_cut = model.right
+    if window.end == CLAMPED:
+        reach = min((window.right - window.left) / 4, 2000)
+        margin = int(reach * (1 + uniform(rng)) / 2 ** (attempt + 1))
+        window.last_cut = position_after(model.rates, window.right - margin - 1, 0.0)
+
+
+@inline
+def _write_goal(goal: np.ndarray, tree: np.ndarray, leaf: int) -> None:
+    goal[0], goal[1] = branch_name(tree, sibling_of(tree, leaf)), tree[tree[leaf].parent].time
+
+
+@kernel
+def add_leaf(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    work: Workspace,
+    grain: Record,
+    goals: np.ndarray,
+    rng: np.ndarray,
+) -> bool:
+    """Thread the block's last haplotype into trees that lack it.
+
+    `goals` has the branch name and time at which it must join the first tree, and the same for
+    the last. A time of zero leaves that end free, and is filled in. False if no thread was found.
+    """
+    head, window, tree = block.head[0], work.window[0], block.tree
+    leaf, span = head.leaves - 1, set_height(window, model, grain, head.leaves, 0.0)
+    end = genetic_at(model.rates, head.right)
+    genetic = end - genetic_at(model.rates, head.left)
+    length = genetic / (int(min(genetic / span, (head.right - head.left) / 8)) + 1)
+    window.adding, window.lineage, window.start = 1, leaf, FREE
+    window.goal_branch, window.goal_time = goals[2], goals[3]
+    if goals[1] > 0:
+        _join_first_tree(block, model, leaf, goals[0], goals[1])
+        window.start = CLAMPED
+    copy_tree(block.first, tree, block.order)
+    left, done = head.left, 0
+    while left < head.right:
+        right = window_end(model, head, left, length)
+        if end - genetic_at(model.rates, right) < length / 2:
+            right = head.right
+        for attempt in range(_ATTEMPTS + 1):
+            if attempt == _ATTEMPTS or head.full:
+                return False
+            set_window(window, model, grain, span, left, right)
+            window.end = CLAMPED if right == head.right and goals[3] > 0 else FREE
+            window.first_event = done
+            _widen_scatters(window, model, grain, attempt, rng)
+            if bridge(block, sites, model, work, rng):
+                break
+        while done < head.events and block.events[done].position <= right:
+            apply(tree, block.events[done])
+            done += 1
+        left, window.start = right, CLAMPED
+    _write_goal(goals[:2], block.first, leaf)
+    _write_goal(goals[2:], tree, leaf)
+    return True

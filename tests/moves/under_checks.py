@@ -1,0 +1,101 @@
+"""Tests that need ARBORES_TS_CHECK=1 before the import. test_checking_mode.py runs them so."""
+
+import harness
+import numpy as np
+import pytest
+from simulation import Scenario, simulate
+from single_moves import PASSES, SCENARIOS, make_move
+
+from arbores_ts._chain import chain
+from arbores_ts._core.block import load_block
+from arbores_ts._core.checks import CheckFailed, check_block, note_ends
+from arbores_ts._core.jit import entry
+from arbores_ts._core.likelihood import draw_mutations
+from arbores_ts._core.sites import view_sites
+from arbores_ts._core.splice import slice_path
+
+
+@pytest.mark.parametrize("move", PASSES)
+@pytest.mark.parametrize("model", SCENARIOS)
+def test_each_move_passes(model, move):
+    scenario = SCENARIOS[model]
+    step = make_move(move, scenario)
+    for replicate, (path, sites) in enumerate(simulate(scenario, 60)):
+        assert step(path, sites, replicate).right == path.right
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"model": "smc", "mutation_model": "infinite-sites"},
+        {"moves": "scan", "mutation_model": "infinite-sites"},
+    ],
+    ids=["default", "repair", "scan"],
+)
+def test_whole_runs_pass(vcf, options):
+    assert len(harness.sample(vcf, **options)) == 6
+
+
+def test_ranks_pass(vcf, out):
+    assert "holds 6 samples" in harness.succeed(harness.command(vcf, out, ranks=3))
+
+
+@entry
+def read_past_the_end(values):
+    return values[len(values)]
+
+
+def test_bounds_are_checked():
+    with pytest.raises(IndexError):
+        read_past_the_end(np.zeros(3))
+
+
+@entry
+def with_mutations(path, sites, model):
+    block = load_block(path, model, len(path.times) + 1, len(sites.table), 1)
+    draw_mutations(block, sites, model, np.ones(1, np.uint64))
+    return block
+
+
+def nudge(records, index):
+    records["time"][index] *= 1 + 1e-12
+
+
+def last_visible(block):
+    events = block.events[: block.head["events"][0]]
+    return np.flatnonzero(events["target"] != events["node"])[-1]
+
+
+PLANTED = {
+    "left end": lambda block: nudge(block.first, block.first["left"][-1]),
+    "right end": lambda block: nudge(block.events, last_visible(block)),
+    "cut is not on its branch": lambda block: block.events["cut"].fill(1e9),
+    "wrong parent or sibling": lambda block: block.events["sibling"].fill(99),
+    "not under its parent": lambda block: block.first["parent"].put(0, 1),
+    "do not give its calls": lambda block: block.root_alleles.put(0, 1 - block.root_alleles[0]),
+}
+
+
+@pytest.mark.parametrize("message", PLANTED)
+def test_a_planted_error_in_a_block_is_caught(message):
+    scenario = Scenario(length=60)
+    model, ((path, sites),) = scenario.model(), simulate(scenario, 1)
+    sites = view_sites(sites, 5, 55)
+    block = with_mutations(slice_path(path, 5, 55), sites, model)
+    note_ends(block, sites, model)
+    check_block(block, sites, model, True)
+    PLANTED[message](block)
+    with pytest.raises(CheckFailed, match=message):
+        check_block(block, sites, model, True)
+
+
+def test_blocks_that_disagree_by_one_bit_are_caught(vcf, monkeypatch):
+    def update_block(*arguments):
+        path, *others = right(*arguments)
+        return path._replace(times=np.nextafter(path.times, 9)), *others
+
+    right = chain.update_block
+    monkeypatch.setattr(chain, "update_block", update_block)
+    with pytest.raises(CheckFailed, match="neighbours disagree"):
+        harness.sample(vcf)
