@@ -31,11 +31,15 @@ from simulate import RATES
 
 from arbores_ts._analysis.diagnostics import verdict
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._chain.chain import Chain
 from arbores_ts._core.sites import Sites, slice_sites
-from arbores_ts._core.splice import join_paths, split_path
+from arbores_ts._job.log import Log
+from arbores_ts._job.loop import Loop
 from arbores_ts._job.prepare import Brief, prepare
-from arbores_ts._parallel.team import Team, Traffic
+from arbores_ts._job.report import Meter
+from arbores_ts._job.runner import Runner, make_chain
+from arbores_ts._job.sample_queue import SampleQueue
+from arbores_ts._parallel.team import Alone, Team, Traffic
+from arbores_ts._run import names, trace
 from arbores_ts._run.checkpoint import Checkpoint
 from arbores_ts._run.stores import FolderStore
 from arbores_ts._sampler import sample
@@ -56,16 +60,16 @@ class VirtualRank(Team):
         self.rank, self.size, self.traffic, self._network = rank, size, Traffic(), network
         self.clock = self.work = self._since = 0.0
         #: The least CPU time seen for each stretch between two charges, over repeats of a step.
-        self.least: dict[int, float] = {}
+        self._least: dict[int, float] = {}
         self._stretch = 0
 
-    def run(self, work: Callable[[int], Any]) -> Any:
+    def run(self, work: Callable[[], Any], least: dict[int, float]) -> None:
         with self._network.core:
+            self._least = least
             self.clock, self.work, self._stretch, self.traffic = 0.0, 0.0, 0, Traffic()
             self._since = time.thread_time()
-            result = work(self.rank)
+            work()
             self._charge()
-        return result
 
     def map(self, work: Callable[[int], Any], items: Sequence[int]) -> list[Any]:
         """Stands in for a chain's `Workers`, to add up what one rank alone would do too."""
@@ -106,8 +110,8 @@ class VirtualRank(Team):
 
     def _charge(self) -> float:
         now = time.thread_time()
-        spent = min(now - self._since, self.least.get(self._stretch, math.inf))
-        self.least[self._stretch] = spent
+        spent = min(now - self._since, self._least.get(self._stretch, math.inf))
+        self._least[self._stretch] = spent
         self.clock, self._since, self._stretch = self.clock + spent, now, self._stretch + 1
         return spent
 
@@ -123,50 +127,81 @@ class Cluster:
     """One chain on virtual ranks."""
 
     def __init__(self, size: int, brief: Brief, sites: Sites, network: Network) -> None:
-        plan = brief.plan
         self.ranks = [VirtualRank(rank, size, network) for rank in range(size)]
-        self.chains = [
-            Chain(plan, slice_sites(sites, *plan.reach(team.rank, size)), team, seed=1)
-            for team in self.ranks
-        ]
-        for chain in self.chains:
-            chain._workers = chain.team
+        self._runners = []
+        for team in self.ranks:
+            own = slice_sites(sites, *brief.plan.reach(team.rank, size))
+            chain = make_chain(brief, own, team, index=0, threads=1)
+            chain._workers = team
+            self._runners.append(Runner(brief, chain, 0))
 
-    def time(self, work: Callable[[Chain], Any], repeats: int = 1) -> tuple[Step, list[Any]]:
-        """What the work takes, and what each rank returns. Each repeat is from the same state."""
-        ranks, states = self.ranks, [(chain.path, chain.sweeps) for chain in self.chains]
+    def time(
+        self,
+        work: Callable[[Runner], Any],
+        before: Callable[[Runner], Any] | None = None,
+        repeats: int = 1,
+    ) -> Step:
+        """What the work takes. `before` is not timed, and must make each repeat the same."""
+        least: list[dict[int, float]] = [{} for _ in self.ranks]
+        for _ in range(repeats):
+            if before:
+                self._run(before, [{} for _ in self.ranks])
+            self._run(work, least)
+        return Step(max(team.clock for team in self.ranks), sum(team.work for team in self.ranks))
 
-        def again(rank: int) -> Any:
-            return work(self.chains[rank])
+    def _run(self, work: Callable[[Runner], Any], least: list[dict[int, float]]) -> None:
+        def on_rank(team: VirtualRank) -> None:
+            team.run(lambda: work(self._runners[team.rank]), least[team.rank])
 
-        for team in ranks:
-            team.least.clear()
-        with ThreadPoolExecutor(len(ranks)) as pool:
-            for _ in range(repeats):
-                for chain, state in zip(self.chains, states, strict=True):
-                    chain.restore(*state)
-                results = list(pool.map(lambda team: team.run(again), ranks))
-        return Step(max(team.clock for team in ranks), sum(team.work for team in ranks)), results
-
-    def restore(self, path: Any) -> None:
-        busy = [chain for chain in self.chains if chain.span(0)]
-        cuts = [path.left, *(chain.span(0)[1] for chain in busy)]
-        for chain, piece in zip(busy, split_path(path, cuts), strict=True):
-            chain.restore(piece, 0)
-
-    def whole_path(self) -> Any:
-        return join_paths([chain.path for chain in self.chains if chain.path is not None])
+        with ThreadPoolExecutor(len(self.ranks)) as pool:
+            list(pool.map(on_rank, self.ranks))
 
 
-class Serial(NamedTuple):
-    """The seconds that one rank takes over the steps that are not divided."""
+class Costs(NamedTuple):
+    """The seconds of each step that the main loop asks for."""
 
-    loading: float
-    reading: float
-    sample: float
+    start: float
+    sweep: float
+    #: For a row of the trace, and for a sample's mutations.
+    totals: float
+    mutations: float
+    #: For writing as many samples as there are ranks, or fewer.
+    flush: float
     checkpoint: float
-    #: For each stage of the verdict, the draws that it reads and the seconds for one.
-    verdict: list[tuple[int, float]]
+
+
+class Rehearsal(FolderStore):
+    """Stands in for the chain, the queue and the store of a main loop: a step only takes time."""
+
+    def __init__(self, costs: Costs, ranks: int, state: Checkpoint) -> None:
+        self.clock, self.sweeps, self.team, self.path = 0.0, 0, Alone(), state.path
+        self._costs, self._ranks, self._waiting = costs, ranks, 0
+
+    def start(self, progress: Any) -> None:
+        self.clock += self._costs.start
+
+    def sweep(self) -> None:
+        self.clock, self.sweeps = self.clock + self._costs.sweep, self.sweeps + 1
+
+    def totals(self) -> dict[str, float]:
+        self.clock += self._costs.totals
+        return {trace.LOG_PRIOR: 0.0, trace.LOG_LIKELIHOOD: 0.0}
+
+    @property
+    def is_full(self) -> bool:
+        return self._waiting >= self._ranks
+
+    def add(self, *sample: Any) -> None:
+        self.clock, self._waiting = self.clock + self._costs.mutations, self._waiting + 1
+
+    def flush(self) -> None:
+        self.clock, self._waiting = self.clock + self._costs.flush * bool(self._waiting), 0
+
+    def save_trace(self, *arguments: Any) -> None:
+        """Takes no time to speak of."""
+
+    def save_checkpoint(self, *arguments: Any) -> None:
+        self.clock += self._costs.checkpoint
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -175,20 +210,70 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.thread_time() - start, result
 
 
-def sweep(chain: Chain) -> None:
-    chain.sweep()
-    chain.team.union(0)
+def sweep(runner: Runner) -> None:
+    runner.chain.sweep()
+    runner.chain.team.union(0)
 
 
-def record(chain: Chain) -> np.ndarray:
-    chain.totals()
-    return chain.mutations()
+class Projection:
+    """Times the job's own steps, in a run folder that is thrown away."""
+
+    def __init__(self, options: argparse.Namespace, folder: Path) -> None:
+        self._network, self._repeats = Network(options.latency, options.bandwidth), options.repeats
+        self._settings = Settings(options.vcf, **RATES, seed=1)
+        self._place = folder / names.CHAIN.name(0)
+        self._place.mkdir()
+        self._store = FolderStore(folder, "", False)
+        tiny = {"region": "1:1-20000", "block_size": 5000, "burn_in": 1, "num_samples": 1}
+        sample(options.vcf, **RATES, **tiny, threads=1)
+        self.loading = time.process_time()
+        self.reading, (self.brief, self._sites) = timed(lambda: prepare(self._settings, None, 1))
+        self._start: Step | None = None
+
+    def measure(self, size: int) -> tuple[Costs, Costs, int]:
+        """The costs on so many ranks and on one, and the most bytes that one sends in a sweep."""
+        cluster, store = Cluster(size, self.brief, self._sites, self._network), self._store
+        if self._start is None:
+            start = self._start = cluster.time(lambda runner: runner.chain.start())
+            self._time_saving(cluster)
+        else:  # building it again would take longer than all the rest
+            work = self._start.work
+            start = Step(2 * work / min(size, self.brief.plan.num_blocks), work)
+        one_sweep = cluster.time(sweep, lambda runner: runner.restore(store), self._repeats)
+        sent = max(team.traffic.bytes for team in cluster.ranks)
+        totals = cluster.time(lambda runner: runner.chain.totals())
+        mutations = cluster.time(lambda runner: runner.chain.mutations())
+        together, alone = (
+            Costs(*seconds, self.writing, self.saving)
+            for seconds in zip(start, one_sweep, totals, mutations, strict=True)
+        )
+        return together, alone, sent
+
+    def _time_saving(self, cluster: Cluster) -> None:
+        """The steps that one rank does alone, on any number of ranks."""
+        store, builder = self._store, self.brief.builder
+        queues = {team: SampleQueue(team, builder, store) for team in cluster.ranks}
+        self.saving = cluster.time(lambda runner: runner.save_checkpoint(store)).seconds
+        self.writing = cluster.time(
+            lambda runner: queues[runner.chain.team].flush(),
+            lambda runner: queues[runner.chain.team].add(runner.chain, 0, 0),
+        ).seconds
+        self.judging = time_verdict(self.brief, self._place / names.SAMPLE.name(0))
+
+    def run_time(self, costs: Costs, size: int) -> float:
+        """A whole run at default settings, through the job's own main loop."""
+        stand_in: Any = Rehearsal(costs, size, self._store.load_checkpoint(0))
+        team, runners = stand_in.team, [Runner(self.brief, stand_in, 0)]
+        loop = Loop(team, runners, stand_in, stand_in, Log(False), 1, lambda: stand_in.clock)
+        loop.begin(is_resumed=False)
+        meter = Meter([], self._sites, team.traffic)
+        loop.run(meter, self._settings.checkpoint_interval, team.is_alarmed)
+        judging = sum(math.ceil(draws / size) * seconds for draws, seconds in self.judging)
+        return float(self.loading + self.reading + stand_in.clock + judging)
 
 
-def time_saving(
-    brief: Brief, cluster: Cluster, mutations: list[np.ndarray]
-) -> tuple[float, float, list[tuple[int, float]]]:
-    """The last three fields of `Serial`."""
+def time_verdict(brief: Brief, file: Path) -> list[tuple[int, float]]:
+    """For each stage of the verdict, the draws that it reads and the seconds for one."""
     stages, count = [], brief.schedule.num_samples
 
     def first_only(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -196,49 +281,30 @@ def time_saving(
         stages.append((len(items), seconds))
         return [result] * len(items)
 
-    def write() -> None:
-        ts = brief.builder.build(cluster.whole_path(), np.concatenate(mutations), {})
-        store.save_sample(0, 0, ts)
-
-    def save() -> None:
-        store.save_checkpoint(0, Checkpoint(0, cluster.whole_path(), np.empty(0)))
-
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "chain-0").mkdir()
-        store = FolderStore(Path(folder), "", False)
-        writing, saving = timed(write)[0], timed(save)[0]
-        draws = [*Path(folder).glob("chain-0/sample-*")] * count
-        trace = {"sample": np.arange(count), "any": np.random.default_rng(1).random(count)}
-        text = verdict(
-            Posterior._from_memory([draws], brief.record, brief.rates, [trace]), first_only
-        )
+    columns = {trace.SAMPLE: np.arange(count), "any": np.random.default_rng(1).random(count)}
+    posterior = Posterior._from_memory([[file] * count], brief.record, brief.rates, [columns])
+    text = verdict(posterior, first_only)
     assert "Model fit" in text, text
-    return writing, saving, stages
+    return stages
 
 
-def run_time(
-    brief: Brief, size: int, serial: Serial, start: float, per_sweep: float, per_record: float
-) -> float:
-    """A whole run at default settings, by the rules of the main loop."""
-    settings = brief.record["settings"]
-    samples, thin = settings["num_samples"], settings["thin"]
-    clock, waiting, flush_at, checkpoint_at = 0.0, 0, 0.0, settings["checkpoint_interval"]
-    last = settings["burn_in"] + (samples - 1) * thin
-    for done in range(1, last + 1):
-        clock += per_sweep
-        if (done - settings["burn_in"]) % thin == 0:
-            clock += per_record
-            waiting += done >= settings["burn_in"]
-        is_checkpoint = clock >= checkpoint_at or done == last
-        if waiting == size or clock >= flush_at or is_checkpoint:
-            pause = serial.sample if waiting else 0.0
-            clock, waiting = clock + pause, 0
-            flush_at = clock + max(5, 50 * pause)
-        if is_checkpoint:
-            clock += serial.checkpoint
-            checkpoint_at = clock + settings["checkpoint_interval"]
-    judging = sum(math.ceil(draws / size) * seconds for draws, seconds in serial.verdict)
-    return float(serial.loading + serial.reading + start + serial.checkpoint + clock + judging)
+def report(projection: Projection, sizes: Iterable[int]) -> None:
+    print(f"PROJECTION for {projection.brief.plan.num_blocks:,} blocks")
+    print("ranks  start s  sweep s  kB sent  run min  efficiency of a sweep  of a run", flush=True)
+    for size in sizes:
+        costs, alone, sent = projection.measure(size)
+        seconds, serial = projection.run_time(costs, size), projection.run_time(alone, 1)
+        print(
+            f"{size:5}{costs.start:9.2f}{costs.sweep:9.3f}{sent / 1e3:9.0f}{seconds / 60:9.1f}"
+            f"{alone.sweep / costs.sweep / size:23.0%}{serial / seconds / size:10.0%}",
+            flush=True,
+        )
+    print(
+        f"Seconds on one rank: loading {projection.loading:.1f}, reading {projection.reading:.1f}",
+        f"a sample {projection.writing:.1f}, a checkpoint {projection.saving:.1f}",
+        *(f"each of {n} draws for the verdict {each:.1f}" for n, each in projection.judging),
+        sep=", ",
+    )
 
 
 def main() -> None:
@@ -252,49 +318,8 @@ def main() -> None:
     parser.add_argument("--bandwidth", type=float, default=1e9, help="bytes a second")
     options = parser.parse_args()
     gc.disable()  # or one virtual rank would pay for searching the objects of all
-    network = Network(options.latency, options.bandwidth)
-    tiny = {"region": "1:1-20000", "block_size": 5000, "burn_in": 1, "num_samples": 1}
-    sample(options.vcf, **RATES, **tiny, threads=1)
-    loading = time.process_time()
-    reading, (brief, sites) = timed(
-        lambda: prepare(Settings(options.vcf, **RATES, seed=1), None, 1)
-    )
-
-    print(f"PROJECTION for {brief.plan.num_blocks:,} blocks")
-    print("ranks  start s  sweep s  kB sent  run min  efficiency of a sweep  of a run", flush=True)
-    serial, path = None, None
-    for size in map(int, options.ranks.split(",")):
-        cluster = Cluster(size, brief, sites, network)
-        if path is None:
-            start, _ = cluster.time(Chain.start)
-            path = cluster.whole_path()
-        else:
-            # Building it again would take longer than all the rest.
-            cluster.restore(path)
-            start = Step(2 * start.work / min(size, brief.plan.num_blocks), start.work)
-        per_sweep, _ = cluster.time(sweep, options.repeats)
-        sent = max(team.traffic.bytes for team in cluster.ranks)
-        per_record, mutations = cluster.time(record)
-        serial = serial or Serial(loading, reading, *time_saving(brief, cluster, mutations))
-        together, alone = (
-            run_time(brief, ranks, serial, *times)
-            for ranks, times in zip(
-                (size, 1), zip(start, per_sweep, per_record, strict=True), strict=True
-            )
-        )
-        print(
-            f"{size:5}{start.seconds:9.2f}{per_sweep.seconds:9.3f}{sent / 1e3:9.0f}"
-            f"{together / 60:9.1f}{per_sweep.work / per_sweep.seconds / size:23.0%}"
-            f"{alone / together / size:10.0%}",
-            flush=True,
-        )
-    assert serial is not None
-    print(
-        "Seconds on one rank: loading {:.1f}, reading {:.1f}, a sample {:.1f}, a checkpoint "
-        "{:.1f}".format(*serial),
-        *(f"each of {draws} draws for the verdict {each:.1f}" for draws, each in serial.verdict),
-        sep=", ",
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        report(Projection(options, Path(folder)), map(int, options.ranks.split(",")))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.statistics import EVERYONE
 from arbores_ts._analysis.table import Table, rows, summarise
 from arbores_ts._errors import InputError
+from arbores_ts._run import trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,10 +35,10 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
 }
 _TITLES = {
-    "log_posterior": "Log posterior",
-    "log_likelihood": "Log likelihood",
-    "recombinations": "Recombinations",
-    "branch_area": "Branch area (generations × bases)",
+    trace.LOG_POSTERIOR: "Log posterior",
+    trace.LOG_LIKELIHOOD: "Log likelihood",
+    trace.RECOMBINATIONS: "Recombinations",
+    trace.BRANCH_AREA: "Branch area (generations × bases)",
     "tmrca": "TMRCA",
     "branch_length": "Total branch length",
     "pair_tmrca": "TMRCA of a pair",
@@ -178,12 +179,8 @@ class Plots:
         self._band(axes, self.windows, part, 0, None, scale)
         tops = part["upper"] * scale
         if self.truth is not None:
-            known = Posterior._from_memory(
-                [[self.truth]],
-                {"settings": {}, "input": self.posterior._run.input},
-                self.posterior._run.rates,
-                [{}],
-            )
+            run = self.posterior._run
+            known = Posterior._from_memory([[self.truth]], run.record, run.rates, [{}])
             values = summarise(known, name, window_size=self.window_size)["mean"][:count] * scale
             axes.stairs(values, self.windows, baseline=None, color=_colour(1), label="Truth")
             tops = np.fmax(tops, values)

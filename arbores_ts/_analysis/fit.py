@@ -76,7 +76,7 @@ def judge_fit(fit: Fit, bases: int, mixed: bool) -> tuple[bool, str]:
 
 def _measure(posterior: Posterior, index: int) -> Fit:
     ts, maps, bases = posterior[index], posterior._run.rates, Observed(posterior).bases
-    position, rate = maps["mutation_position"], maps["mutation_rate"]
+    position, rate = maps.mutation_position, maps.mutation_rate
     mass = np.concatenate([[0], np.cumsum(rate * np.diff(position))])
     # In pieces short enough that a tree's length and the rate hardly change within one.
     even = np.linspace(position[0], position[-1], min(ts.num_trees, 10_000) + 1).round()

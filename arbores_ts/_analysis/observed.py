@@ -14,9 +14,9 @@ class Observed:
 
     def __init__(self, posterior: Posterior) -> None:
         run = posterior._run
-        self.contig: str | None = run.input.get("contig")
-        self.left, self.right = int(run.input["left"]), int(run.input["right"])
-        gaps = np.clip(np.ravel(run.rates["unobserved"]), self.left, self.right)
+        self.contig = run.record.contig
+        self.left, self.right = run.record.span
+        gaps = np.clip(np.ravel(run.rates.unobserved), self.left, self.right)
         #: The unobserved stretches, as rows of `[left, right)`.
         self.gaps = gaps.reshape(-1, 2).astype(np.int64)
         bounds = np.concatenate([[self.left], self.gaps.ravel(), [self.right]]).reshape(-1, 2)

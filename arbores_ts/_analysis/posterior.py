@@ -17,6 +17,8 @@ from numpy.typing import ArrayLike
 from arbores_ts._analysis.estimates import Summary, check_level, estimate
 from arbores_ts._errors import InputError
 from arbores_ts._run import reading
+from arbores_ts._run.record import Rates, Record
+from arbores_ts._run.trace import INDEXES, SAMPLE
 
 
 class _Draw(NamedTuple):
@@ -30,18 +32,17 @@ class _Draw(NamedTuple):
 class _Chain(NamedTuple):
     number: int
     draws: Sequence[_Draw]
-    #: The columns of trace.tsv, burn-in included.
+    #: The columns of the trace, burn-in included.
     trace: Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class _Run:
-    """What a run records besides its chains: settings.json and rates.npz."""
+    """What a run records besides its chains."""
 
     directory: Path | None
-    settings: dict[str, Any]
-    input: dict[str, Any]
-    rates: Mapping[str, np.ndarray]
+    record: Record
+    rates: Rates
 
 
 class Posterior:
@@ -60,8 +61,8 @@ class Posterior:
     def _from_memory(
         cls,
         chains: Sequence[Sequence[tskit.TreeSequence]],
-        settings: Mapping[str, Any],
-        rates: Mapping[str, np.ndarray],
+        record: Record,
+        rates: Rates,
         traces: Sequence[Mapping[str, np.ndarray]],
     ) -> Posterior:
         """A run with no folder; the arguments are what its files would have held."""
@@ -70,13 +71,13 @@ class Posterior:
                 _Chain(k, [_Draw(*draw) for draw in enumerate(draws)], trace)
                 for k, (draws, trace) in enumerate(zip(chains, traces, strict=True))
             ],
-            _Run(None, dict(settings["settings"]), dict(settings["input"]), rates),
+            _Run(None, record, rates),
         )
 
     @property
     def settings(self) -> dict[str, Any]:
         """Every option of the run as it was resolved, the seed included."""
-        return dict(self._run.settings)
+        return dict(self._run.record.settings)
 
     @property
     def num_chains(self) -> int:
@@ -95,7 +96,7 @@ class Posterior:
         return {
             name: np.array([self._traced(chain, name) for chain in self._started])
             for name in names
-            if name not in ("sweep", "sample")
+            if name not in INDEXES
         }
 
     def map(self, function: Callable[[tskit.TreeSequence], ArrayLike]) -> np.ndarray:
@@ -189,7 +190,7 @@ class Posterior:
 
     def _traced(self, chain: _Chain, name: str) -> np.ndarray:
         """One column of a chain's trace at its draws; NaN where the row is not yet written."""
-        rows = dict(zip(chain.trace.get("sample", ()), chain.trace.get(name, ()), strict=False))
+        rows = dict(zip(chain.trace.get(SAMPLE, ()), chain.trace.get(name, ()), strict=False))
         draws = chain.draws[: self.num_draws]
         return np.array([rows.get(draw.number, np.nan) for draw in draws], dtype=float)
 
@@ -197,13 +198,13 @@ class Posterior:
 def load(directory: str | os.PathLike[str]) -> Posterior:
     """Open the run in `directory`. If it is still going, this gives the draws saved so far."""
     path = Path(directory).absolute()
-    record = reading.read_settings(Path(directory))
+    record = reading.read_record(Path(directory))
     chains = []
-    for k, place in enumerate(reading.chain_folders(path, record["settings"].get("chains", 1))):
+    for k, place in enumerate(reading.chain_folders(path, record.num_chains)):
         draws = [_Draw(*item) for item in reading.list_samples(place).items()]
         chains.append(_Chain(k, draws, reading.read_trace(place)))
     rates = reading.read_rates(path)
-    return Posterior(chains, _Run(path, record["settings"], record["input"], rates))
+    return Posterior(chains, _Run(path, record, rates))
 
 
 def _select(items: Sequence[Any], key: Any, what: str) -> Sequence[Any]:

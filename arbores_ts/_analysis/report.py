@@ -95,9 +95,9 @@ def make_report(posterior: Posterior, window_size: int | None, level: float) -> 
     return Template(page).substitute(
         title=escape(run.directory.name if run.directory else "run"),
         subtitle=escape(f"{region}; {len(posterior):,} draws from {chains}"),
-        verdict=_verdict(plots.diagnosis, run.input.get("warnings") or ()),
-        input=_facts(_input_facts(run.input)),
-        settings=_facts(_setting_facts(run.settings)),
+        verdict=_verdict(plots.diagnosis, run.record.warnings),
+        input=_facts(_input_facts(run.record.input)),
+        settings=_facts(_setting_facts(run.record.settings)),
         mixing_table=_table(mixing_rows(plots.diagnosis)),
         fit_table=_table(fit_rows(plots.diagnosis)),
         checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),

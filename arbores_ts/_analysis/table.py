@@ -54,26 +54,39 @@ def summarise(
     posterior._require_draws()
     observed = Observed(posterior)
     chosen = _choose(statistics, Design(posterior[0], observed, window_size, pairs, time_windows))
+    lengths, estimates = _measure(posterior, observed, list(chosen.values()), level, diagnostics)
+    parts = []
+    for (name, statistic), end, length in zip(
+        chosen.items(), np.cumsum(lengths), lengths, strict=True
+    ):
+        labels = {"statistic": name, "contig": observed.contig or "", **statistic.labels()}
+        part = _label_columns(labels, length)
+        part |= {key: column[end - length : end] for key, column in estimates.items()}
+        parts.append(rows(part, part["probability"] > 0) if statistic.sparse else part)
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def _measure(
+    posterior: Posterior,
+    observed: Observed,
+    statistics: list[Statistic],
+    level: float,
+    diagnostics: bool,
+) -> tuple[list[int], Table]:
+    """The number of values of each statistic, and the estimates of them all, end to end."""
     try:
         with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
             for ts in posterior:
                 draw = Draw(ts, observed)
-                values = [statistic.measure(draw) for statistic in chosen.values()]
+                values = [statistic.measure(draw) for statistic in statistics]
                 store.write(np.concatenate(values, dtype=_VALUE).tobytes())
-            ends = np.cumsum([len(part) for part in values])
-            estimates = _estimate(store, posterior, int(ends[-1]), level, diagnostics)
+            lengths = [len(part) for part in values]
+            return lengths, _estimate(store, posterior, sum(lengths), level, diagnostics)
     except OSError as error:
         raise ArboresError(
             f"cannot keep the values in a temporary file ({error.strerror}): "
             "set TMPDIR to a disk with more room, or ask for fewer windows or pairs"
         ) from error
-    parts = []
-    for (name, statistic), end, last in zip(chosen.items(), ends, values, strict=True):
-        labels = {"statistic": name, "contig": observed.contig or "", **statistic.labels()}
-        part = _label_columns(labels, len(last))
-        part |= {key: column[end - len(last) : end] for key, column in estimates.items()}
-        parts.append(rows(part, part["probability"] > 0) if statistic.sparse else part)
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
 def rows(table: Table, which: np.ndarray) -> Table:

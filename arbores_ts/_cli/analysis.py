@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import IO, TYPE_CHECKING, Any
 import click
 
 from arbores_ts._errors import ArboresError, InputError
+from arbores_ts._run.names import draft_name, may_be_of_run
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.posterior import Posterior
@@ -164,10 +164,9 @@ def _writing(out: Path, run: Path) -> Iterator[IO[str]]:
         return
     # Devices, pipes and links such as /dev/stdout are written through, not replaced.
     direct = out.is_symlink() or (out.exists() and not out.is_file())
-    inside = run.resolve() in out.resolve().parents
-    if inside and out.exists() and (out.suffix not in (".tsv", ".html") or out.name == "trace.tsv"):
+    if may_be_of_run(out, run):
         raise InputError(f"{out} may be part of the run: give --out another name")
-    partial = out if direct else out.with_name(f".{out.name}.{os.getpid()}.partial")
+    partial = out if direct else out.with_name(draft_name())
     try:
         stream = partial.open("w", encoding="utf-8", errors="replace", newline="")
     except OSError as error:

@@ -1,6 +1,5 @@
 """The commands for the paper's files and outputs. Heavy imports wait inside them."""
 
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ import click
 
 from arbores_ts._cli.analysis import _directory, _discard, _open
 from arbores_ts._errors import ArboresError, InputError
+from arbores_ts._run.names import SAMPLE, draft_name
 
 _PATH = click.Path(path_type=Path)
 
@@ -36,7 +36,7 @@ def convert(chain: Path, data: Path, out: Path, population_size: float) -> None:
         if any(entry != draft for entry in out.iterdir()):
             raise InputError(f"{out} is not empty: give --out a new folder")
         for ts in convert_chain(chain, data, population_size):
-            ts.dump(draft / f"sample-{count:06d}.trees")
+            ts.dump(draft / SAMPLE.name(count))
             count += 1
     click.echo(
         f"Wrote {count:,} tree sequence(s) to {out}, with times in generations for a population "
@@ -65,7 +65,7 @@ def paper(directory: Path, out: Path | None, discard: int) -> None:
 @contextmanager
 def _filling(out: Path) -> Iterator[Path]:
     """A folder for drafts, which move to `out` only when all of them are written."""
-    draft = out / f".{os.urandom(8).hex()}.partial"
+    draft = out / draft_name()
     try:
         is_new = not out.exists()
         draft.mkdir(parents=True)

@@ -20,17 +20,17 @@ _BRIEF_SWEEP = 2e-3
 class _Chore:
     """Something to do every few seconds, or less often if it would take over 2% of the time."""
 
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self._due = seconds, time.monotonic() + seconds
+    def __init__(self, seconds: float, clock: Callable[[], float]) -> None:
+        self._seconds, self._clock, self._due = seconds, clock, clock() + seconds
 
     @property
     def is_due(self) -> bool:
-        return time.monotonic() >= self._due
+        return self._clock() >= self._due
 
     def do(self, action: Callable[[], None]) -> None:
-        start = time.monotonic()
+        start = self._clock()
         action()
-        end = time.monotonic()
+        end = self._clock()
         self._due = end + max(self._seconds, 50 * (end - start))
 
 
@@ -43,11 +43,12 @@ class Loop:
         store: FolderStore | MemoryStore,
         log: Log,
         abreast: int,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         """Up to `abreast` chains are swept at once, which only a team of one rank can do."""
         self._team, self._runners, self._queue = team, runners, queue
-        self._store, self._log = store, log
-        self._flush, self._traces = _Chore(5.0), _Chore(1.0)
+        self._store, self._log, self._clock = store, log, clock
+        self._flush, self._traces = _Chore(5.0, clock), _Chore(1.0, clock)
         self._abreast, self._workers, self._is_brief = abreast, Workers(abreast), True
 
     def begin(self, is_resumed: bool) -> None:
@@ -70,7 +71,7 @@ class Loop:
 
     def run(self, meter: Meter, interval: float, must_stop: Callable[[], bool]) -> bool:
         """Sweep until every chain has all its samples (True), or until told to stop (False)."""
-        runners, next_checkpoint = self._runners, time.monotonic() + interval
+        runners, next_checkpoint = self._runners, self._clock() + interval
         done = sum(min(runner.chain.sweeps, runner.last_sweep) for runner in runners)
         total = sum(runner.last_sweep for runner in runners)
         with self._log.progress("sweeps", done, total) as progress:
@@ -80,14 +81,14 @@ class Loop:
                 meter.sweeps += len(swept)
                 asked = self._team.union(
                     _FLUSH * self._flush.is_due
-                    | _CHECKPOINT * (time.monotonic() >= next_checkpoint)
+                    | _CHECKPOINT * (self._clock() >= next_checkpoint)
                     | _STOP * must_stop()
                 )
                 if asked & _STOP:
                     break
                 if asked & _CHECKPOINT:
                     self._save_all()
-                    next_checkpoint = time.monotonic() + interval
+                    next_checkpoint = self._clock() + interval
                     if interval >= 60:  # a job that is killed never gets to its closing report
                         report_work(self._log, self._team.gather(meter.read()))
                 elif asked & _FLUSH:

@@ -11,10 +11,8 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import tskit
 
-from arbores_ts import __version__
 from arbores_ts._chain.plan import Plan, make_plan
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, make_sites
@@ -24,8 +22,9 @@ from arbores_ts._job.schedule import Schedule
 from arbores_ts._options import Layer
 from arbores_ts._problem import Problem
 from arbores_ts._run import identity
-from arbores_ts._run.folder import RunFolder, before_sampling
-from arbores_ts._run.reading import FORMAT_VERSION, read_sample
+from arbores_ts._run.folder import RunFolder
+from arbores_ts._run.reading import read_sample
+from arbores_ts._run.record import Rates, Record
 from arbores_ts._run.tables import SampleBuilder
 from arbores_ts._settings import OPTIONS, Settings
 
@@ -39,10 +38,10 @@ class Brief:
     #: The options that are keywords of `Chain`.
     chain_options: dict[str, Any]
     builder: SampleBuilder
-    #: The contents of settings.json, for the log and the result.
-    record: dict[str, Any]
-    #: The contents of rates.npz, for a run that has no folder.
-    rates: dict[str, np.ndarray] | None
+    #: For the log and the result.
+    record: Record
+    #: For the result of a run that has no folder.
+    rates: Rates | None
     init: Path | None
     #: The release that last worked on a run that is being resumed.
     resumed_from: str | None
@@ -66,17 +65,14 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
 
         init = path_from_tree_sequence(start, plan, settings.seed or 0)
 
-    record, rates = _describe(settings, problem), _rates(problem)
-    provenance = settings.as_json() | {"ranks": ranks}
+    record, rates = Record.of(settings.as_json(), problem), Rates.of(problem)
+    provenance = record.settings | {"ranks": ranks}
     builder = SampleBuilder(problem, plan.model, provenance, **settings.given_to(Layer.TABLES))
     if folder:
-        record["fingerprints"] = identity.fingerprints(problem, init)
+        record = replace(record, fingerprints=identity.fingerprints(problem, init))
         if stored:
-            identity.require_same_input(stored, record, str(folder.path))
-        with before_sampling(folder.path):
-            if settings.overwrite:
-                folder.delete_run()
-            folder.begin(record, rates)
+            identity.require_same_input(stored, record, folder.path)
+        folder.begin(record, rates, settings.overwrite)
     for message in problem.warnings:
         warnings.warn(message, InputWarning, stacklevel=5)
     brief = Brief(
@@ -87,7 +83,7 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         record=record,
         rates=None if folder else rates,
         init=init,
-        resumed_from=str(stored.get("version")) if stored else None,
+        resumed_from=stored.version if stored else None,
     )
     return brief, make_sites(problem)
 
@@ -103,20 +99,16 @@ def _resolve(settings: Settings, problem: Problem, plan: Plan) -> Settings:
     return replace(settings, **{k: v for k, v in chosen.items() if getattr(settings, k) is None})
 
 
-def _inherit(settings: Settings, stored: dict[str, Any], folder: RunFolder) -> Settings:
+def _inherit(settings: Settings, stored: Record, folder: RunFolder) -> Settings:
     """The settings of a resumed job, which needs to repeat nothing that was chosen for it."""
-    if not identity.is_complete(stored):
-        raise InputError(
-            f"{folder.path / 'settings.json'} lacks some of a run's settings: "
-            "restore it from a copy, or choose another --out"
-        )
+    identity.require_complete(stored, folder.path)
     absent = [
         name
         for name, option in OPTIONS.items()
         if option.on_resume == "inherit" and getattr(settings, name) is None
     ]
-    settings = replace(settings, **{name: stored["settings"][name] for name in absent})
-    identity.require_same_options(stored, settings.as_json(), str(folder.path))
+    settings = replace(settings, **{name: stored.settings[name] for name in absent})
+    identity.require_same_options(stored, settings.as_json(), folder.path)
     if settings.num_samples < (saved := max(folder.sample_numbers(), default=-1) + 1):
         raise InputError(
             f"cannot resume {folder.path}: --num-samples is {settings.num_samples}, but it already "
@@ -137,30 +129,3 @@ def _load_init(init: Any) -> tskit.TreeSequence | None:
             raise
         cause = getattr(error.__cause__, "strerror", None) or "it is not a tree sequence"
         raise InputError(f"cannot read --init {init} ({cause}): give a .trees file") from error
-
-
-def _describe(settings: Settings, problem: Problem) -> dict[str, Any]:
-    return {
-        "format_version": FORMAT_VERSION,
-        "version": __version__,
-        "settings": settings.as_json(),
-        "input": {
-            **problem.summary,
-            "left": int(problem.left),
-            "right": int(problem.right),
-            "contig": problem.contig,
-            "num_haplotypes": problem.num_haplotypes,
-            "num_sites": len(problem.positions),
-            "warnings": list(problem.warnings),
-        },
-    }
-
-
-def _rates(problem: Problem) -> dict[str, np.ndarray]:
-    return {
-        "mutation_position": problem.mutation.position,
-        "mutation_rate": problem.mutation.rate,
-        "recombination_position": problem.recombination.position,
-        "recombination_rate": problem.recombination.rate,
-        "unobserved": problem.unobserved,
-    }

@@ -42,8 +42,9 @@ class Meter:
 def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -> None:
     if not log.enabled:
         return
-    settings, read = brief.record["settings"], brief.record["input"]
-    place = f"{read['contig']}:" if read["contig"] else ""
+    settings, read = brief.record.settings, brief.record.input
+    left, right = brief.record.span
+    place = f"{brief.record.contig}:" if brief.record.contig else ""
     log.say(f"arbores-ts {__version__} on {settings['data']}")
     if brief.resumed_from not in (None, __version__):
         log.say(
@@ -52,7 +53,7 @@ def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -
         )
     log.say(
         f"Input: {read['num_haplotypes']:,} haplotypes and {read['num_sites']:,} sites in "
-        f"{place}{read['left']:,}-{read['right'] - 1:,}"
+        f"{place}{left:,}-{right - 1:,}"
     )
     left_out = [f"{count:,} {reason}" for reason, count in read["left_out"].items() if count]
     log.say(f"Records left out: {'; '.join(left_out) or 'none'}")

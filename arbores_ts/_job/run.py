@@ -14,7 +14,7 @@ from arbores_ts._job.compiling import announce_compiling
 from arbores_ts._job.log import Log
 from arbores_ts._job.loop import Loop
 from arbores_ts._job.prepare import Brief, prepare
-from arbores_ts._job.runner import Runner
+from arbores_ts._job.runner import Runner, make_chain
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._job.signals import Signals, catch_signals
 from arbores_ts._parallel.groups import Group, form_groups
@@ -59,7 +59,8 @@ class _Job:
         group = next(group for group in self._groups if world.rank in group.ranks)
         team = world.subteam(group.ranks)
         self._runners = [
-            Runner(self.brief, self._sites, team, index, threads) for index in group.chains
+            Runner(self.brief, make_chain(self.brief, self._sites, team, index, threads), index)
+            for index in group.chains
         ]
         queue = SampleQueue(team, self.brief.builder, self.store)
         # Threads for which a chain has no blocks go to other chains.
@@ -78,8 +79,7 @@ class _Job:
         readings = world.gather(meter.read())
         report.report_work(self._log, readings)
         if self._folder:
-            job = {"blocks": self.brief.plan.num_blocks, "ranks": readings}
-            self._folder.write_json("job.json", job)
+            self._folder.save_job(self.brief.plan.num_blocks, readings)
         if world.union(not finished):
             raise Stopped("stopped by a signal, with a checkpoint saved: continue with --resume")
         if self._folder:
@@ -125,9 +125,10 @@ def _collect(world: World, brief: Brief, store: MemoryStore) -> Posterior:
     samples = {key: ts for store in stores for key, ts in store.samples.items()}
     traces = {chain: trace for store in stores for chain, trace in store.traces.items()}
     chains, numbers = range(len(traces)), range(brief.schedule.num_samples)
+    assert brief.rates is not None
     return Posterior._from_memory(
         [[samples[chain, number] for number in numbers] for chain in chains],
         brief.record,
-        brief.rates or {},
+        brief.rates,
         [traces[chain] for chain in chains],
     )

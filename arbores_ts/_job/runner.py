@@ -1,9 +1,6 @@
 """One chain as a job sees it: where it starts, what it records, and its checkpoints."""
 
-from array import array
 from collections.abc import Callable
-
-import numpy as np
 
 from arbores_ts._chain.chain import Chain
 from arbores_ts._core.path import Path
@@ -13,24 +10,23 @@ from arbores_ts._job.prepare import Brief
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.team import Team
 from arbores_ts._run.checkpoint import Checkpoint
-from arbores_ts._run.stores import TRACE_COLUMNS, FolderStore
+from arbores_ts._run.stores import FolderStore
+from arbores_ts._run.trace import Trace
+
+
+def make_chain(brief: Brief, sites: Sites, team: Team, index: int, threads: int) -> Chain:
+    return Chain(brief.plan, sites, team, index=index, threads=threads, **brief.chain_options)
 
 
 class Runner:
     """Every method that changes the chain or saves it is collective over its team."""
 
-    def __init__(self, brief: Brief, sites: Sites, team: Team, index: int, threads: int) -> None:
-        self.index, self._team, self._init = index, team, brief.init
-        self.chain = Chain(
-            brief.plan, sites, team, index=index, threads=threads, **brief.chain_options
-        )
+    def __init__(self, brief: Brief, chain: Chain, index: int) -> None:
+        self.chain, self.index, self._team, self._init = chain, index, chain.team, brief.init
         self._schedule, self.last_sweep = brief.schedule, brief.schedule.last_sweep
-        self._trace = array("d")  # kept on the team's rank 0
+        #: Kept on the team's rank 0.
+        self.trace = Trace()
         self._checkpointed: int | None = None
-
-    @property
-    def trace(self) -> np.ndarray:
-        return np.array(self._trace).reshape(-1, len(TRACE_COLUMNS))
 
     @property
     def stage(self) -> str:
@@ -52,7 +48,7 @@ class Runner:
         spans = team.gather(self.chain.span(sweeps))
         pieces: dict[int, Path | None] = {}
         if checkpoint is not None:
-            self._trace = array("d", checkpoint.trace.ravel())
+            self.trace = checkpoint.trace
             held = {rank: span for rank, span in enumerate(spans) if span is not None}
             cuts = [checkpoint.path.left, *(right for _, right in held.values())]
             pieces = dict.fromkeys(range(team.size))
@@ -66,14 +62,9 @@ class Runner:
         sweeps = self.chain.sweeps
         if not self._schedule.is_traced(sweeps):
             return
-        row, number = self.chain.totals(), self._schedule.sample_number(sweeps)
+        totals, number = self.chain.totals(), self._schedule.sample_number(sweeps)
         if self._team.rank == 0:
-            row = row | {
-                "sweep": sweeps,
-                "sample": -1 if number is None else number,
-                "log_posterior": row["log_prior"] + row["log_likelihood"],
-            }
-            self._trace.extend(row[name] for name in TRACE_COLUMNS)
+            self.trace.add(sweeps, number, totals)
         if number is not None:
             queue.add(self.chain, self.index, number)
 

@@ -12,13 +12,13 @@ from arbores_ts._core.path import Path
 from arbores_ts._core.splice import join_paths
 from arbores_ts._parallel.team import Team
 from arbores_ts._run.stores import FolderStore, MemoryStore
-from arbores_ts._run.tables import SampleBuilder
+from arbores_ts._run.tables import Label, SampleBuilder
 
 
 class SampleQueue:
     def __init__(self, team: Team, builder: SampleBuilder, store: FolderStore | MemoryStore):
         self._team, self._builder, self._store = team, builder, store
-        self._labels: list[dict[str, int]] = []
+        self._labels: list[Label] = []
         self._pieces: list[tuple[Path, np.ndarray] | None] = []
         self._next_writer = 0
 
@@ -28,7 +28,7 @@ class SampleQueue:
 
     def add(self, chain: Chain, index: int, number: int) -> None:
         """Keep this rank's piece of the state of chain `index`, as its sample `number`."""
-        self._labels.append({"chain": index, "sample": number, "sweep": chain.sweeps})
+        self._labels.append(Label(index, number, chain.sweeps))
         path = chain.path
         self._pieces.append(None if path is None else (_copy(path), chain.mutations()))
 
@@ -45,7 +45,7 @@ class SampleQueue:
         if label is not None:
             paths, records = zip(*filter(None, map(received.pop, sources)), strict=True)
             ts = self._builder.build(join_paths(list(paths)), np.concatenate(records), label)
-            self._store.save_sample(label["chain"], label["sample"], ts)
+            self._store.save_sample(label.chain, label.sample, ts)
         team.union(0)
 
 

@@ -7,15 +7,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from arbores_ts._errors import ArboresError
-
-#: Matches the files that a killed writer can leave behind.
-DRAFTS = ".*.partial"
+from arbores_ts._run.names import draft_name
 
 
 @contextlib.contextmanager
 def write_whole(file: Path) -> Iterator[BinaryIO]:
     """A stream whose contents take the name `file` once they are safely on the disk."""
-    draft = file.with_name(f".{os.urandom(8).hex()}.partial")
+    draft = file.with_name(draft_name())
     try:
         with open(draft, "w+b") as stream:
             yield stream

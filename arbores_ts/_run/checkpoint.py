@@ -8,6 +8,7 @@ import numpy as np
 
 from arbores_ts._core.path import EVENT, Path
 from arbores_ts._run.atomic import write_whole
+from arbores_ts._run.trace import BASIC_COLUMNS, Trace
 
 _EVENT_COLUMNS = ("position", "cut", "time", "node", "dead", "sibling", "target", "born")
 
@@ -15,8 +16,8 @@ _EVENT_COLUMNS = ("position", "cut", "time", "node", "dead", "sibling", "target"
 class Checkpoint(NamedTuple):
     sweeps: int
     path: Path
-    #: The rows of trace.tsv up to this sweep.
-    trace: np.ndarray
+    #: Up to this sweep.
+    trace: Trace
 
 
 class UnusableCheckpoint(Exception):
@@ -32,7 +33,8 @@ def write_checkpoint(file: pathlib.Path, checkpoint: Checkpoint, owner: str) -> 
         "span": np.array([path.left, path.right]),
         "children": path.children,
         "times": path.times,
-        "trace": checkpoint.trace,
+        "trace": checkpoint.trace.rows,
+        "trace_columns": np.array(checkpoint.trace.names),
         **{f"event_{name}": path.events[name] for name in _EVENT_COLUMNS},
     }
     arrays["sha256"] = np.array(_digest(arrays))
@@ -58,7 +60,8 @@ def read_checkpoint(file: pathlib.Path, owner: str) -> Checkpoint:
         events[name] = arrays[f"event_{name}"]
     left, right = arrays["span"].tolist()
     path = Path(left, right, arrays["children"], arrays["times"], events)
-    return Checkpoint(int(arrays["sweeps"]), path, arrays["trace"])
+    columns = [str(name) for name in arrays.get("trace_columns", BASIC_COLUMNS)]
+    return Checkpoint(int(arrays["sweeps"]), path, Trace(columns, arrays["trace"]))
 
 
 def _digest(arrays: dict[str, np.ndarray]) -> str:

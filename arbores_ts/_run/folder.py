@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-import re
+import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._errors import ArboresError, InputError
-from arbores_ts._run import lock
-from arbores_ts._run.atomic import DRAFTS, write_text, write_whole
-from arbores_ts._run.reading import list_samples, read_settings
-
-_OURS = re.compile(r"settings\.json|rates\.npz|job\.json|chain-\d+")
+from arbores_ts._run import lock, names
+from arbores_ts._run.atomic import write_text, write_whole
+from arbores_ts._run.reading import list_samples, read_record
+from arbores_ts._run.record import Rates, Record
 
 
 class RunFolder:
@@ -25,14 +24,14 @@ class RunFolder:
         self.path = path
         self.is_new_run = False
 
-    def find_run(self, resume: bool, overwrite: bool) -> dict[str, Any] | None:
-        """The contents of settings.json if there is a run to resume, else None."""
+    def find_run(self, resume: bool, overwrite: bool) -> Record | None:
+        """The record of the run to resume, if there is one."""
         entries = self._entries()
         if not entries or overwrite:
             return None
-        if not (self.path / "settings.json").exists():
+        if not (self.path / names.SETTINGS).exists():
             raise InputError(
-                f"{self.path} holds {entries[0].name} but no settings.json: restore that file, "
+                f"{self.path} holds {entries[0].name} but no {names.SETTINGS}: restore that file, "
                 "choose another --out, or delete what is left of the run with --overwrite"
             )
         if not resume:
@@ -40,26 +39,33 @@ class RunFolder:
                 f"{self.path} already holds a run: continue it with --resume, "
                 "delete it with --overwrite, or choose another --out"
             )
-        return read_settings(self.path)
+        return read_record(self.path)
 
     def sample_numbers(self) -> list[int]:
         """The number of each sample file, of all chains."""
-        return [number for chain in self.path.glob("chain-*") for number in list_samples(chain)]
+        return [number for chain in self._chains() for number in list_samples(chain)]
 
-    def begin(self, record: dict[str, Any], rates: dict[str, Any]) -> None:
+    def begin(self, record: Record, rates: Rates, overwrite: bool) -> None:
         """Write or refresh what describes the run, and clear what a killed job left behind."""
-        for pattern in (DRAFTS, f"chain-*/{DRAFTS}"):
-            for draft in self.path.glob(pattern):
-                draft.unlink(missing_ok=True)
-        self.is_new_run = not self._entries()
-        self.write_json("settings.json", record)
-        with write_whole(self.path / "rates.npz") as stream:
-            np.savez_compressed(stream, **rates)
-        for chain in range(record["settings"]["chains"]):
-            (self.path / f"chain-{chain}").mkdir(exist_ok=True)
+        with _before_sampling(self.path):
+            if overwrite:
+                self.delete_run()
+            for place in (self.path, *self._chains()):
+                for draft in place.glob(names.DRAFTS):
+                    draft.unlink(missing_ok=True)
+            self._describe(record, rates)
 
-    def write_json(self, name: str, content: dict[str, Any]) -> None:
-        write_text(self.path / name, json.dumps(content, indent=1) + "\n")
+    def _describe(self, record: Record, rates: Rates) -> None:
+        self.is_new_run = not self._entries()
+        self._write_json(names.SETTINGS, record.as_json())
+        with write_whole(self.path / names.RATES) as stream:
+            np.savez_compressed(stream, **rates._asdict())
+        for chain in range(record.num_chains):
+            (self.path / names.CHAIN.name(chain)).mkdir(exist_ok=True)
+
+    def save_job(self, blocks: int, readings: list[dict[str, Any]]) -> None:
+        """`readings` are the measurements of ranks 0, 1, and so on."""
+        self._write_json(names.JOB, {"blocks": blocks, "ranks": readings})
 
     def delete_run(self) -> None:
         # settings.json goes last, so that a kill in between leaves something known to be a run.
@@ -69,8 +75,15 @@ class RunFolder:
             else:
                 entry.unlink()
 
+    def _write_json(self, name: str, content: dict[str, Any]) -> None:
+        write_text(self.path / name, json.dumps(content, indent=1) + "\n")
+
+    def _chains(self) -> list[Path]:
+        return list(names.CHAIN.find(self.path).values())
+
     def _entries(self) -> list[Path]:
-        return sorted(entry for entry in self.path.iterdir() if _OURS.fullmatch(entry.name))
+        files = (self.path / name for name in (names.JOB, names.RATES, names.SETTINGS))
+        return [*self._chains(), *filter(os.path.lexists, files)]
 
 
 @contextlib.contextmanager
@@ -92,14 +105,14 @@ def claim(path: Path) -> Iterator[RunFolder]:
             raise
         finally:
             with contextlib.suppress(OSError):
-                if not (path / "settings.json").exists():
-                    (path / lock.LOCK).unlink()
+                if not (path / names.SETTINGS).exists():
+                    (path / names.LOCK).unlink()
                     if not existed:
                         path.rmdir()
 
 
 @contextlib.contextmanager
-def before_sampling(path: Path) -> Iterator[None]:
+def _before_sampling(path: Path) -> Iterator[None]:
     """A folder that cannot be written at the outset is a mistake in the options."""
     try:
         yield

@@ -5,6 +5,7 @@ Inputs are compared by what was read from them, so a file may be moved or compre
 
 import hashlib
 import json
+import pathlib
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from arbores_ts._core.path import Path
 from arbores_ts._errors import InputError
 from arbores_ts._options import flag
 from arbores_ts._problem import Problem, Steps
+from arbores_ts._run.names import SETTINGS
+from arbores_ts._run.record import Record
 from arbores_ts._settings import OPTIONS, as_json
 
 #: The options that the first release put into a run's identity, in its order.
@@ -70,40 +73,42 @@ def _fixed() -> list[str]:
     return [name for name, option in OPTIONS.items() if option.on_resume != "free"]
 
 
-def identify(record: dict[str, Any]) -> str:
-    """A digest of all that fixes a run's samples, given the contents of its settings.json.
+def identify(record: Record) -> str:
+    """A digest of all that fixes a run's samples.
 
     A later option counts only when it is not at its default, so older checkpoints stay valid.
     """
-    settings = record["settings"]
+    settings = record.settings
     later = [
         {name: settings[name]}
         for name in sorted(_fixed())
         if name not in _FIRST_FIXED and settings[name] != as_json(OPTIONS[name].default)
     ]
-    return _digest([settings[name] for name in _FIRST_FIXED] + later, record["fingerprints"])
+    return _digest([settings[name] for name in _FIRST_FIXED] + later, record.fingerprints)
 
 
-def is_complete(stored: dict[str, Any]) -> bool:
-    """Whether a settings.json has all that the comparisons below look up."""
+def require_complete(stored: Record, folder: pathlib.Path) -> None:
+    """A record must have all that the comparisons below look up."""
     compared = {*_fixed(), *(name for name, option in OPTIONS.items() if option.affects)}
-    digests = stored.get("fingerprints")
-    has_digests = isinstance(digests, dict) and digests.keys() >= _PARTS.keys()
-    return has_digests and stored["settings"].keys() >= compared
+    if _PARTS.keys() - stored.fingerprints.keys() or compared - stored.settings.keys():
+        raise InputError(
+            f"{folder / SETTINGS} lacks some of a run's settings: "
+            "restore it from a copy, or choose another --out"
+        )
 
 
-def require_same_options(stored: dict[str, Any], settings: dict[str, Any], folder: str) -> None:
+def require_same_options(stored: Record, settings: dict[str, Any], folder: pathlib.Path) -> None:
     """The check that needs no input to be read."""
-    if changes := _changes(stored["settings"], settings, _fixed()):
+    if changes := _changes(stored.settings, settings, _fixed()):
         raise _refusal(folder, changes)
 
 
-def require_same_input(stored: dict[str, Any], record: dict[str, Any], folder: str) -> None:
-    before, now = stored["fingerprints"], record["fingerprints"]
+def require_same_input(stored: Record, record: Record, folder: pathlib.Path) -> None:
+    before, now = stored.fingerprints, record.fingerprints
     if changed := [part for part in now | before if before.get(part) != now.get(part)]:
         options = [name for name, option in OPTIONS.items() if {*option.affects} & {*changed}]
         parts = " and ".join(_PARTS.get(part, f"the {part}") for part in changed)
-        changes = _changes(stored["settings"], record["settings"], options)
+        changes = _changes(stored.settings, record.settings, options)
         raise _refusal(folder, [*changes, f"there is a change in {parts}"])
 
 
@@ -121,7 +126,7 @@ def _show(value: Any) -> str:
     return "not given" if value is None else repr(value)
 
 
-def _refusal(folder: str, reasons: list[str]) -> InputError:
+def _refusal(folder: pathlib.Path, reasons: list[str]) -> InputError:
     return InputError(
         f"cannot resume {folder}: {'; '.join(reasons)}. "
         "Repeat the run's inputs and settings, or choose another --out"

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from arbores_ts._errors import InputError, InputWarning
+from arbores_ts._run.names import LOCK
 
-LOCK = "lock"
 #: A job that has just been killed may take a moment to let go.
 _PATIENCE_SECONDS = 2.0
 

@@ -1,82 +1,59 @@
 """Read a run folder, which a running sampler may still be adding to."""
 
 import json
-import os
-import re
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tskit
 
 from arbores_ts._errors import InputError
-from arbores_ts._settings import OPTIONS, as_json
-
-FORMAT_VERSION = 1
-#: The options that every settings.json has. Where a later one is absent, it is at its default.
-_FIRST_OPTIONS = frozenset(
-    """data mutation_rate recombination_rate population_size ploidy model mutation_model ancestral
-    ancestral_error region samples samples_file mask accessible populations unphased num_samples
-    burn_in thin chains seed init moves block_size bridge_length scan_limit threads out resume
-    overwrite checkpoint_interval compress save_recombinations""".split()
-)
-
-_SAMPLE = re.compile(r"sample-(\d+)\.trees(\.tsz)?")
-_CHAIN = re.compile(r"chain-(\d+)")
-_COUNTS = ("sweep", "sample")
+from arbores_ts._run import names
+from arbores_ts._run.record import FORMAT_VERSION, NewerFormat, Rates, Record
+from arbores_ts._run.trace import Trace
 
 
-def read_settings(directory: Path) -> dict[str, Any]:
-    file = directory / "settings.json"
+def read_record(directory: Path) -> Record:
+    file = directory / names.SETTINGS
     if not file.is_file():
-        if (directory.parent / "settings.json").is_file():
+        if (directory.parent / names.SETTINGS).is_file():
             raise InputError(f"{directory} is part of a run: give its folder, {directory.parent}")
-        cause = "has no settings.json" if directory.is_dir() else "is not a folder"
+        cause = f"has no {names.SETTINGS}" if directory.is_dir() else "is not a folder"
         raise InputError(f"{directory} {cause}: give the --out folder of `arbores-ts sample`")
     try:
-        record = json.loads(file.read_text(encoding="utf-8-sig"))
-        version = int(record["format_version"])
-        if version <= FORMAT_VERSION:
-            record = {**record, "settings": {**record["settings"]}, "input": {**record["input"]}}
+        return Record.from_json(json.loads(file.read_text(encoding="utf-8-sig")))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise _damaged(file, error) from error
-    if version > FORMAT_VERSION:
+    except NewerFormat as version:
         raise InputError(
             f"{directory} has format version {version}, and this arbores-ts reads up to "
             f"{FORMAT_VERSION}: upgrade arbores-ts"
-        )
-    for name, option in OPTIONS.items():
-        if option.recorded and name not in _FIRST_OPTIONS:
-            record["settings"].setdefault(name, as_json(option.default))
-    return record
+        ) from None
 
 
-def read_rates(directory: Path) -> dict[str, np.ndarray]:
-    file = directory / "rates.npz"
+def read_rates(directory: Path) -> Rates:
+    file = directory / names.RATES
     try:
         with np.load(file, allow_pickle=False) as arrays:
-            return dict(arrays)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            return Rates(*(arrays[name] for name in Rates._fields))
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise _damaged(file, error) from error
 
 
 def chain_folders(directory: Path, planned: int) -> list[Path]:
     """One folder for each chain; those of chains that have yet to start need not exist."""
-    found = [int(match[1]) for name in os.listdir(directory) if (match := _CHAIN.fullmatch(name))]
-    return [directory / f"chain-{k}" for k in range(max([planned - 1, *found]) + 1)]
+    count = max([planned - 1, *names.CHAIN.find(directory)]) + 1
+    return [directory / names.CHAIN.name(k) for k in range(count)]
 
 
 def list_samples(chain: Path) -> dict[int, Path]:
     """A chain's sample files by number, in order."""
-    names = sorted(os.listdir(chain), reverse=True) if chain.is_dir() else []
-    files = {int(match[1]): chain / name for name in names if (match := _SAMPLE.fullmatch(name))}
-    return dict(sorted(files.items()))
+    return names.SAMPLE.find(chain)
 
 
 def read_sample(file: Path) -> tskit.TreeSequence:
     try:
-        if file.suffix != ".tsz":
+        if file.suffix != names.COMPRESSED:
             return tskit.load(file)
         import tszip
 
@@ -90,24 +67,13 @@ def read_sample(file: Path) -> tskit.TreeSequence:
 
 
 def read_trace(chain: Path) -> dict[str, np.ndarray]:
-    """The columns of a chain's trace, without a last line that is still being written."""
-    file = chain / "trace.tsv"
-    if not file.exists():
-        return {}
+    """The columns of a chain's trace, as far as it is written."""
+    file = chain / names.TRACE
     try:
-        lines = file.read_text(encoding="utf-8-sig").split("\n")[:-1]
-        if not lines:
-            return {}
-        names, *rows = (line.split("\t") for line in lines if line.strip())
-        values = np.array(rows, dtype=float).reshape(len(rows), len(names))
-        if not set(_COUNTS) <= set(names):
-            raise ValueError("its header lacks sweep or sample")
+        trace = Trace.from_text(file.read_text(encoding="utf-8-sig")) if file.exists() else None
     except (OSError, ValueError) as error:
         raise _damaged(file, error) from error
-    return {
-        name: column.astype(np.int64) if name in _COUNTS else column
-        for name, column in zip(names, values.T, strict=True)
-    }
+    return trace.columns() if trace else {}
 
 
 def _damaged(file: Path, error: Exception) -> InputError:

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import re
 import warnings
 from pathlib import Path
 from typing import BinaryIO
@@ -11,6 +10,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._errors import InputError, InputWarning
+from arbores_ts._run import names
 from arbores_ts._run.atomic import sync_names, write_text, write_whole
 from arbores_ts._run.checkpoint import (
     Checkpoint,
@@ -18,17 +18,7 @@ from arbores_ts._run.checkpoint import (
     read_checkpoint,
     write_checkpoint,
 )
-
-TRACE_COLUMNS = (
-    "sweep",
-    "sample",
-    "log_posterior",
-    "log_prior",
-    "log_likelihood",
-    "recombinations",
-    "branch_area",
-)
-_CHECKPOINT = re.compile(r"checkpoint-(\d+)\.npz")
+from arbores_ts._run.trace import Trace
 
 
 class MemoryStore:
@@ -41,11 +31,8 @@ class MemoryStore:
     def save_sample(self, chain: int, number: int, ts: tskit.TreeSequence) -> None:
         self.samples[chain, number] = ts
 
-    def save_trace(self, chain: int, rows: np.ndarray) -> None:
-        self.traces[chain] = {
-            name: column.astype(np.int64) if name in ("sweep", "sample") else column
-            for name, column in zip(TRACE_COLUMNS, rows.T, strict=True)
-        }
+    def save_trace(self, chain: int, trace: Trace) -> None:
+        self.traces[chain] = trace.columns()
 
 
 class FolderStore:
@@ -55,7 +42,7 @@ class FolderStore:
         self._folder, self._identity, self._compress = folder, identity, compress
 
     def save_sample(self, chain: int, number: int, ts: tskit.TreeSequence) -> None:
-        name = f"sample-{number:06d}.trees" + ".tsz" * self._compress
+        name = names.SAMPLE.name(number) + names.COMPRESSED * self._compress
         with write_whole(self._place(chain) / name) as stream:
             if self._compress:
                 import tszip
@@ -64,16 +51,14 @@ class FolderStore:
             else:
                 _dump(ts, stream)
 
-    def save_trace(self, chain: int, rows: np.ndarray) -> None:
-        lines = [TRACE_COLUMNS, *([repr(x).removesuffix(".0") for x in r] for r in rows.tolist())]
-        text = "".join("\t".join(line) + "\n" for line in lines)
-        write_text(self._place(chain) / "trace.tsv", text)
+    def save_trace(self, chain: int, trace: Trace) -> None:
+        write_text(self._place(chain) / names.TRACE, trace.as_text())
 
     def save_checkpoint(self, chain: int, checkpoint: Checkpoint) -> None:
         """Keeps the one before it too. Every sample up to this sweep must have been saved."""
         place = self._place(chain)
         sync_names(place)
-        file = place / f"checkpoint-{checkpoint.sweeps:09d}.npz"
+        file = place / names.CHECKPOINT.name(checkpoint.sweeps)
         write_checkpoint(file, checkpoint, f"{self._identity}/{chain}")
         sync_names(place)
         files = self._checkpoints(chain)
@@ -102,13 +87,11 @@ class FolderStore:
         return None
 
     def _place(self, chain: int) -> Path:
-        return self._folder / f"chain-{chain}"
+        return self._folder / names.CHAIN.name(chain)
 
     def _checkpoints(self, chain: int) -> dict[int, Path]:
         """By sweep, newest first."""
-        place = self._place(chain)
-        matches = filter(None, map(_CHECKPOINT.fullmatch, os.listdir(place)))
-        return dict(sorted(((int(m[1]), place / m[0]) for m in matches), reverse=True))
+        return dict(reversed(names.CHECKPOINT.find(self._place(chain)).items()))
 
 
 def _dump(ts: tskit.TreeSequence, stream: BinaryIO) -> None:

@@ -3,7 +3,7 @@
 import datetime
 import functools
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tskit
@@ -20,6 +20,14 @@ _NAMED = tskit.MetadataSchema(
     {"codec": "json", "type": "object", "properties": {"name": {"type": "string"}}}
 )
 _JSON = repr(tskit.MetadataSchema.permissive_json())
+
+
+class Label(NamedTuple):
+    """Which state a sample is, as its top-level metadata says."""
+
+    chain: int
+    sample: int
+    sweep: int
 
 
 class SampleBuilder:
@@ -60,12 +68,12 @@ class SampleBuilder:
         self._constant = tables.asdict() | {"metadata_schema": _JSON}
         del self._constant["indexes"]
 
-    def build(self, path: Path, records: np.ndarray, label: dict[str, int]) -> tskit.TreeSequence:
-        """The tree sequence of a whole path and its DATED_MUTATIONs; `label` is its metadata."""
+    def build(self, path: Path, records: np.ndarray, label: Label) -> tskit.TreeSequence:
+        """The tree sequence of a whole path and its DATED_MUTATIONs."""
         records = self._with_fixed_sites(records)
         graph = genealogy(path, records, self._model)
         ages = separate_ties(graph.node_age, graph.edge_parent, graph.edge_child)
-        metadata: dict[str, Any] = dict(label)
+        metadata: dict[str, Any] = label._asdict()
         if self._save_recombinations:
             metadata["recombinations"] = {
                 "position": graph.recombination_position.tolist(),

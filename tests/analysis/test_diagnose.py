@@ -14,6 +14,7 @@ from arbores_ts._analysis.fit import Fit, judge_fit, measure_fit
 from arbores_ts._analysis.posterior import Posterior, load
 from arbores_ts._cli import analysis as commands
 from arbores_ts._run import reading
+from arbores_ts._run.record import Rates, Record
 
 
 def autoregressive(seed, correlation, chains=1, length=100):
@@ -178,12 +179,8 @@ def test_fit_of_a_true_genealogy(errors):
     tables.compute_mutation_parents()
     posterior = Posterior._from_memory(
         [[tables.tree_sequence()]],
-        {"settings": {}, "input": {"left": 0, "right": 10**6}},
-        {
-            "mutation_position": rates.position,
-            "mutation_rate": rates.rate,
-            "unobserved": np.array([[200_000, 300_000]]),
-        },
+        Record({}, {"left": 0, "right": 10**6}),
+        Rates(rates.position, rates.rate, [0, 10**6], [1e-8], np.array([[200_000, 300_000]])),
         [{}],
     )
     fit = measure_fit(posterior)

@@ -1,5 +1,6 @@
 """An option is declared once, and the function, the command and the run folder follow."""
 
+import dataclasses
 import inspect
 import json
 import pickle
@@ -50,14 +51,15 @@ def test_a_repeatable_option(words, value):
 
 
 def test_a_later_option_is_at_its_default_in_an_older_run(monkeypatch, first_run):
-    before = identity.identify(reading.read_settings(first_run))
+    before = identity.identify(reading.read_record(first_run))
     monkeypatch.setitem(OPTIONS, "later", Option(0.5, "A later option.", on_resume="repeat"))
     assert "later" not in json.loads((first_run / "settings.json").read_text())["settings"]
-    stored = reading.read_settings(first_run)
-    assert stored["settings"]["later"] == 0.5
-    assert identity.is_complete(stored) and identity.identify(stored) == before
+    stored = reading.read_record(first_run)
+    assert stored.settings["later"] == 0.5
+    identity.require_complete(stored, first_run)
+    assert identity.identify(stored) == before
 
-    changed = stored["settings"] | {"later": 0.25}
-    assert identity.identify(stored | {"settings": changed}) != before
+    changed = stored.settings | {"later": 0.25}
+    assert identity.identify(dataclasses.replace(stored, settings=changed)) != before
     with pytest.raises(arbores_ts.InputError, match="--later was 0.5 and is now 0.25"):
-        identity.require_same_options(stored, changed, "run")
+        identity.require_same_options(stored, changed, first_run)

@@ -15,8 +15,10 @@ from harness import assert_same, contents, sample
 
 import arbores_ts
 from arbores_ts import ArboresError, InputError, InputWarning
+from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
 from arbores_ts._job import prepare, report
+from arbores_ts._run import record
 from arbores_ts._run.stores import FolderStore
 
 
@@ -94,7 +96,7 @@ def test_a_release_with_other_defaults_continues_the_run_on_its_own_schedule(
             return dataclasses.replace(plan, burn_in=burn_in, thin=thin)
 
         monkeypatch.setattr(prepare, "make_plan", retuned)
-        for module in (prepare, report):
+        for module in (record, report):
             monkeypatch.setattr(module, "__version__", version)
 
     unset = dict.fromkeys(["burn_in", "thin", "block_size"])
@@ -105,6 +107,16 @@ def test_a_release_with_other_defaults_continues_the_run_on_its_own_schedule(
     assert resumed[:2] == first
     assert [ts.metadata["sweep"] for ts in resumed] == [4, 6, 8, 10]
     assert "comes from version 1.0" in capsys.readouterr().err
+
+
+def test_the_trace_has_whatever_totals_the_chain_gives(vcf, half, unbroken, monkeypatch):
+    totals = Chain.totals
+    monkeypatch.setattr(Chain, "totals", lambda chain: totals(chain) | {"rate": chain.sweeps / 2})
+    assert sample(vcf).trace["rate"].tolist() == [[2, 3, 4, 5, 6, 7]]
+    sample(vcf, out=half, resume=True, num_samples=4)
+    resumed = sample(vcf, out=half, resume=True)
+    assert_same(resumed, unbroken)
+    np.testing.assert_equal(resumed.trace["rate"], [[np.nan] * 3 + [5, 6, 7]])
 
 
 def test_the_input_may_move_and_be_compressed(vcf, half, tmp_path, unbroken):

@@ -9,6 +9,7 @@ import tskit
 from matplotlib.figure import Figure
 
 from arbores_ts._analysis.paper.summaries import tree_ends
+from arbores_ts._run.trace import LOG_POSTERIOR, RECOMBINATIONS, SWEEP
 
 #: Drawings beyond these sizes could not be read.
 MOST_HAPLOTYPES, MOST_TREES = 10, 16
@@ -20,8 +21,8 @@ def draw_traces(traces: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
     figure = Figure(figsize=(2 + 3 * min(len(traces), 8), 5), layout="constrained")
     panels = figure.subplots(2, len(traces), sharex="col", sharey="row", squeeze=False)
     for (upper, lower), (label, trace) in zip(panels.T, traces.items(), strict=True):
-        upper.plot(trace["sweep"], trace["log_posterior"], lw=0.6)
-        lower.step(trace["sweep"], trace["recombinations"], where="post", lw=0.6)
+        upper.plot(trace[SWEEP], trace[LOG_POSTERIOR], lw=0.6)
+        lower.step(trace[SWEEP], trace[RECOMBINATIONS], where="post", lw=0.6)
         upper.set_title(label)
         lower.set_xlabel("Sweep")
         lower.locator_params(integer=True, min_n_ticks=1, nbins=6)

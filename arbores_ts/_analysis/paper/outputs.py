@@ -9,6 +9,7 @@ from arbores_ts._analysis.paper.summaries import minimum_tmrca, most_probable_st
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.tsv import write_tsv
 from arbores_ts._errors import InputError
+from arbores_ts._run.names import TRACE
 
 #: min_tmrca.tsv would pass half a gigabyte.
 _MOST_ROWS = 20_000_000
@@ -39,7 +40,7 @@ def write_outputs(posterior: Posterior, folder: Path) -> list[str]:
         )
     traces = {f"Chain {chain.number}": chain.trace for chain in posterior._started if chain.trace}
     if not traces:
-        raise InputError("the run has no trace.tsv: restore it, or wait until the run writes it")
+        raise InputError(f"the run has no {TRACE}: restore it, or wait until the run writes it")
     figures.draw_traces(traces).savefig(folder / "traces.png")
 
     structure = most_probable_structure(posterior)

@@ -8,6 +8,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._run.trace import LOG_POSTERIOR
 
 #: The most numbers that `minimum_tmrca` holds at once.
 _CELLS = 1 << 22
@@ -41,7 +42,7 @@ def most_probable_structure(posterior: Posterior) -> Structure:
     Breakpoints and mutations are those of its draw of highest posterior density, as mean
     breakpoints need not fit the data. That density also settles a tie between structures.
     """
-    density = np.nan_to_num(posterior.trace.get("log_posterior", np.nan), nan=-np.inf)
+    density = np.nan_to_num(posterior.trace.get(LOG_POSTERIOR, np.nan), nan=-np.inf)
     density = np.broadcast_to(density, (posterior.num_chains, posterior.num_draws))
     groups = defaultdict(list)
     for k, chain in enumerate(posterior._started):

@@ -1,0 +1,96 @@
+"""What describes a run as a whole: the layout of settings.json and of rates.npz."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arbores_ts import __version__
+from arbores_ts._problem import Problem
+from arbores_ts._settings import OPTIONS, as_json
+
+FORMAT_VERSION = 1
+#: The options that every settings.json has. Where a later one is absent, it is at its default.
+_FIRST_OPTIONS = frozenset(
+    """data mutation_rate recombination_rate population_size ploidy model mutation_model ancestral
+    ancestral_error region samples samples_file mask accessible populations unphased num_samples
+    burn_in thin chains seed init moves block_size bridge_length scan_limit threads out resume
+    overwrite checkpoint_interval compress save_recombinations""".split()
+)
+
+
+class NewerFormat(Exception):
+    """The message is the format's version."""
+
+
+class Rates(NamedTuple):
+    """The arrays of rates.npz. Rate i holds from position i to position i + 1."""
+
+    mutation_position: np.ndarray
+    mutation_rate: np.ndarray
+    recombination_position: np.ndarray
+    recombination_rate: np.ndarray
+    #: Rows of `[left, right)`.
+    unobserved: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Rates":
+        return cls(*problem.mutation, *problem.recombination, problem.unobserved)
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """The contents of settings.json."""
+
+    #: Every option, as `Settings.as_json` gives it.
+    settings: dict[str, Any]
+    #: What was read: the readers' summary, and the entries of the properties below.
+    input: dict[str, Any]
+    #: The release that last worked on the run.
+    version: str = __version__
+    #: See `identity.py`. A run that has no folder has none.
+    fingerprints: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, settings: dict[str, Any], problem: Problem) -> "Record":
+        facts = {
+            "left": int(problem.left),
+            "right": int(problem.right),
+            "contig": problem.contig,
+            "num_haplotypes": problem.num_haplotypes,
+            "num_sites": len(problem.positions),
+            "warnings": list(problem.warnings),
+        }
+        return cls(settings, problem.summary | facts, __version__)
+
+    @classmethod
+    def from_json(cls, content: Any) -> "Record":
+        """KeyError, TypeError or ValueError if it is not a record."""
+        if (version := int(content["format_version"])) > FORMAT_VERSION:
+            raise NewerFormat(version)
+        settings, digests = {**content["settings"]}, content.get("fingerprints")
+        for name, option in OPTIONS.items():
+            if option.recorded and name not in _FIRST_OPTIONS:
+                settings.setdefault(name, as_json(option.default))
+        digests = digests if isinstance(digests, dict) else {}
+        return cls(settings, {**content["input"]}, str(content.get("version")), digests)
+
+    def as_json(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, "version": self.version} | vars(self)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return int(self.input["left"]), int(self.input["right"])
+
+    @property
+    def contig(self) -> str | None:
+        return self.input.get("contig")
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.input.get("warnings") or []
+
+    @property
+    def num_chains(self) -> int:
+        """As planned: some may not have started."""
+        return int(self.settings.get("chains", 1))
