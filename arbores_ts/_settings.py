@@ -207,7 +207,11 @@ class Settings:
         on_resume="inherit",
     )
     threads: int | None = option(
-        None, "Per process.", otherwise="its cores; 1 under mpirun", least=1, per_rank=True
+        None,
+        "Per process.",
+        otherwise="the cores it may use; 1 under mpirun",
+        least=1,
+        per_rank=True,
     )
     out: File | None = option(
         None,

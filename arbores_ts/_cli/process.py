@@ -11,6 +11,7 @@ import click
 from arbores_ts._cli.commands import command
 from arbores_ts._cli.sample import Unfinished
 from arbores_ts._errors import STOPPED, ArboresError, exit_status
+from arbores_ts._job.signals import ending
 from arbores_ts._parallel.launcher import is_first_process, join_job
 
 
@@ -49,10 +50,13 @@ def main() -> None:
     # Importing and compiling make many lasting objects, and sampling makes no cyclic garbage.
     gc.set_threshold(100_000)
     arguments = sys.argv[1:]
+    is_job = arguments[:1] == ["sample"]
+    if is_job:
+        ending.protect()
     status, message = _run(arguments)
     if message and is_first_process():
         click.echo(message, err=True)
-    if arguments[:1] == ["sample"]:
+    if is_job:
         _leave_together()
     gc.freeze()  # or Python's last collections search all of numba's objects for garbage
     sys.exit(status)

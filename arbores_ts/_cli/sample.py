@@ -8,6 +8,7 @@ import click
 from arbores_ts import _sampler
 from arbores_ts._cli.options import click_option
 from arbores_ts._errors import Stopped
+from arbores_ts._job.signals import ending
 from arbores_ts._options import REQUIRED
 from arbores_ts._parallel.launcher import join_job
 from arbores_ts._parallel.spread import lead
@@ -47,5 +48,5 @@ def sample(data: str, quiet: bool, **options: Any) -> None:
     from arbores_ts._analysis.diagnostics import verdict
 
     with join_job() as world:
-        if text := lead(world, lambda spread: verdict(posterior, spread)):
+        if text := lead(world, lambda spread: verdict(posterior, spread), ending.require_time):
             click.echo(text)

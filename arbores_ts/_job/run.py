@@ -3,12 +3,13 @@
 import contextlib
 import hashlib
 import json
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 from arbores_ts._analysis.posterior import Posterior, load
 from arbores_ts._core.sites import Sites, slice_sites
-from arbores_ts._errors import InputError, Stopped
+from arbores_ts._errors import InputError, InputWarning, Stopped
 from arbores_ts._job import report
 from arbores_ts._job.compiling import announce_compiling
 from arbores_ts._job.log import Log
@@ -17,6 +18,7 @@ from arbores_ts._job.prepare import Brief, prepare
 from arbores_ts._job.runner import Runner, make_chain
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._job.signals import Signals, catch_signals
+from arbores_ts._parallel.cores import most_threads
 from arbores_ts._parallel.groups import Group, form_groups
 from arbores_ts._parallel.launcher import default_threads, join_job
 from arbores_ts._parallel.team import World
@@ -34,12 +36,15 @@ def run(settings: Settings) -> Posterior:
         lasting.enter_context(announce_compiling(Log(world.rank == 0)))
         settings = settings.checked()
         _require_same_call(world, settings)
-        settings = replace(settings, threads=settings.threads or default_threads())
+        settings = replace(settings, threads=_choose_threads(settings.threads, world))
         folder = None
         if settings.out is not None and world.rank == 0:
             folder = lasting.enter_context(claim(Path(settings.out)))
         job = _Job(world, settings, folder, Log(settings.progress and world.rank == 0))
-        job.run(signals)
+        try:
+            job.run(signals)
+        finally:
+            signals.defer(lambda: None)  # there is nothing left to stop, and soon no rank to tell
         if isinstance(job.store, MemoryStore):
             return _collect(world, job.brief, job.store)
     assert settings.out is not None
@@ -84,6 +89,14 @@ class _Job:
             raise Stopped("stopped by a signal, with a checkpoint saved: continue with --resume")
         if self._folder:
             report.report_samples(self._log, self._folder, settings.chains, settings.num_samples)
+
+
+def _choose_threads(asked: int | None, world: World) -> int:
+    threads = min(asked or default_threads(), most_threads())
+    if asked and threads < asked and world.rank == 0:
+        message = f"--threads {asked} is more than the cores or `ulimit -v` allow: using {threads}"
+        warnings.warn(message, InputWarning, stacklevel=5)
+    return threads
 
 
 def _require_same_call(world: World, settings: Settings) -> None:

@@ -1,15 +1,48 @@
 """Turns the signals with which a scheduler or a user ends a job into an orderly stop."""
 
+import atexit
 import contextlib
+import math
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from arbores_ts._errors import Stopped
+from arbores_ts._errors import ArboresError, Stopped
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+_FROM_SCHEDULERS = (signal.SIGTERM, signal.SIGUSR1)
+_SIGNALS = (signal.SIGINT, *_FROM_SCHEDULERS)
+#: Schedulers follow SIGTERM with SIGKILL: Slurm after 30 seconds, and PBS after 10.
+_SECONDS_AFTER_TERM = 5.0
+
+
+class _Ending:
+    """What the command does between the end of its job and its exit, whose status is settled."""
+
+    def __init__(self) -> None:
+        self.is_protected, self._deadline = False, math.inf
+
+    def protect(self) -> None:
+        """Once a job has caught them, let no scheduler's signal kill this process."""
+        self.is_protected = True
+        atexit.register(self._ignore)  # Python drops its handlers before MPI has shut down
+
+    def handle(self, number: int, frame: Any) -> None:
+        if self.is_protected and number == signal.SIGTERM:
+            self._deadline = min(self._deadline, time.monotonic() + _SECONDS_AFTER_TERM)
+
+    def require_time(self) -> None:
+        """For work that can be left undone, to call between its steps."""
+        if time.monotonic() >= self._deadline:
+            raise ArboresError("SIGTERM left no time for it")
+
+    def _ignore(self) -> None:
+        for number in _FROM_SCHEDULERS:
+            signal.signal(number, signal.SIG_IGN)
+
+
+ending = _Ending()
 
 
 class Signals:
@@ -27,6 +60,7 @@ class Signals:
             alarm()
 
     def handle(self, number: int, frame: Any) -> None:
+        ending.handle(number, frame)
         if not self.received:
             self.received, self._first_time = True, time.monotonic()
             if self._alarm is None:
@@ -46,4 +80,6 @@ def catch_signals(wanted: bool) -> Iterator[Signals]:
         yield signals
     finally:
         for number, handler in previous.items():
+            if ending.is_protected and number in _FROM_SCHEDULERS:
+                handler = ending.handle
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -3,8 +3,10 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
+from arbores_ts._parallel.cores import usable_cores
 from arbores_ts._parallel.team import Alone, World
 
 #: The variables in which launchers give a process its rank and the job's size. Slurm comes last,
@@ -17,6 +19,11 @@ _VARIABLES = (
 )
 #: Launchers that give a rank but no size.
 _RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_ID")
+#: Set by Open MPI, by the Hydra of MPICH, Intel MPI and MVAPICH, and by other launchers.
+_NEVER_FROM_SLURM = (
+    *("OMPI_COMM_WORLD_RANK", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_RANK"),
+    *("PALS_RANKID", "ALPS_APP_PE", "PMI_ID"),
+)
 
 
 class Launch(NamedTuple):
@@ -29,18 +36,44 @@ class Launch(NamedTuple):
 def find_launch() -> Launch | None:
     """None for a process that no launcher started, or that was told to ignore it."""
     environment = os.environ
-    if environment.get("ARBORES_TS_MPI") == "0":
+    if environment.get("ARBORES_TS_MPI") == "0" or _is_typed_into_slurm_shell():
         return None
     for rank, size in _VARIABLES:
-        # An interactive Slurm shell carries the task count of its whole allocation.
-        if rank == "SLURM_PROCID" and "SLURM_PTY_PORT" in environment:
-            continue
         if environment.get(rank, "").isdigit() and environment.get(size, "").isdigit():
             return Launch(int(environment[rank]), int(environment[size]))
     for rank in _RANK_VARIABLES:
         if environment.get(rank, "").isdigit():
             return Launch(int(environment[rank]), None)
     return None
+
+
+def _is_typed_into_slurm_shell() -> bool:
+    """Whether the ranks in the environment are those of `srun --pty bash`, and not of this job.
+
+    That shell is task 0 of a step, with the variables of Slurm's PMI plug-in. An mpirun or srun
+    that is typed into it passes on SLURM_PTY_PORT too, so it must be known by other signs.
+    """
+    environment = os.environ
+    return (
+        "SLURM_PTY_PORT" in environment
+        and not any(name in environment for name in _NEVER_FROM_SLURM)
+        and environment.get("PMIX_NAMESPACE", "slurm").startswith("slurm")
+        and environment.get("SLURM_PROCID", "0") == "0"
+        and _may_be_shell(environment.get("SLURM_TASK_PID", ""))
+    )
+
+
+def _may_be_shell(task: str) -> bool:
+    """False if the process that Slurm started is this one, or is known to have no terminal."""
+    if not task.isdigit():
+        return True
+    if task == str(os.getpid()):
+        return False
+    try:
+        # After the name come the state, the parent, the group, the session and the terminal.
+        return Path("/proc", task, "stat").read_bytes().rpartition(b")")[2].split()[4] != b"0"
+    except (OSError, IndexError):
+        return True
 
 
 def is_first_process() -> bool:
@@ -55,9 +88,7 @@ def default_threads() -> int:
     # Slurm runs plain programs under srun too, as one task with several cores.
     if launch is not None and (launch.size != 1 or "SLURM_STEP_NUM_TASKS" not in os.environ):
         return 1
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
 
 
 @contextmanager

@@ -24,6 +24,9 @@ _DATA, _FAILURE, _ALARM = range(3)
 _SPIN_SECONDS, _SLEEP_SHARE, _LONGEST_SLEEP = 2e-2, 1 / 32, 5e-3
 #: How long a failed rank waits for the others to stop before it aborts the job.
 _GRACE_SECONDS = 30.0
+#: Open MPI counts a message's bytes in an int, so longer data travel in parts of this size.
+_PART_BYTES = 2**30
+_WITHOUT_MPI = "If this is meant to be a plain run, set ARBORES_TS_MPI=0"
 
 
 class _PeerFailed(BaseException):
@@ -38,7 +41,7 @@ class _Wire:
         self.comm, ready = mpi.COMM_WORLD.Idup()
         self.traffic = Traffic()
         #: Unfinished requests, each with the buffer that must outlive it.
-        self.pending: list[tuple[Any, bytes | bytearray]] = []
+        self.pending: list[tuple[Any, memoryview | bytearray]] = []
         self.wait(ready.Test)
 
     def wait(self, done: Callable[[], bool]) -> None:
@@ -52,8 +55,11 @@ class _Wire:
         self.traffic.waited += time.perf_counter() - start
 
     def send(self, data: bytes, destination: int, tag: int) -> None:
-        self.pending.append((self.comm.Isend(data, destination, tag), data))
-        self.traffic.messages += 1
+        """The first part that is not full is the last. MPI keeps them in order."""
+        for start in range(0, len(data) + 1, _PART_BYTES):
+            part = memoryview(data)[start : start + _PART_BYTES]
+            self.pending.append((self.comm.Isend(part, destination, tag), part))
+            self.traffic.messages += 1
         self.traffic.bytes += len(data)
 
     def start_receiving(self, source: int, tag: int) -> bytearray | None:
@@ -73,13 +79,15 @@ class _Wire:
     def exchange(self, outgoing: Mapping[int, Any], sources: Iterable[int]) -> dict[int, Any]:
         for destination, item in outgoing.items():
             self.send(pickle.dumps(item, pickle.HIGHEST_PROTOCOL), destination, _DATA)
-        awaited, buffers = set(sources), {}
+        parts: dict[int, list[bytearray]] = {source: [] for source in sources}
+        awaited = set(parts)
 
         def done() -> bool:
             for source in tuple(awaited):
                 if (buffer := self.start_receiving(source, _DATA)) is not None:
-                    buffers[source] = buffer
-                    awaited.remove(source)
+                    parts[source].append(buffer)
+                    if len(buffer) < _PART_BYTES:
+                        awaited.remove(source)
             if self.is_idle() and not awaited:
                 return True
             if self.comm.Iprobe(self.mpi.ANY_SOURCE, _FAILURE):
@@ -87,7 +95,7 @@ class _Wire:
             return False
 
         self.wait(done)
-        return {source: pickle.loads(buffer) for source, buffer in buffers.items()}
+        return {source: pickle.loads(_joined(own)) for source, own in parts.items()}
 
     def close(self, error: BaseException | None) -> BaseException | None:
         """Meet every other rank, and agree on the exception (the lowest rank's), if any."""
@@ -118,6 +126,16 @@ class _Wire:
         own = _portable(error, rank) if error is not None and rank == first else None
         shared = self.comm.bcast(own, first)
         return error if rank == first else shared
+
+
+def _joined(parts: list[bytearray]) -> bytearray:
+    """Empties the list as it goes, so that the data are not held twice."""
+    if len(parts) == 1:
+        return parts.pop()
+    whole = bytearray()
+    while parts:
+        whole += parts.pop(0)
+    return whole
 
 
 def _portable(error: BaseException, rank: int) -> BaseException:
@@ -167,12 +185,13 @@ def _load_library(launch: Launch) -> Any:
     except (ImportError, RuntimeError) as error:
         raise InputError(
             "started by an MPI launcher, but no MPI library could be loaded: load your site's MPI "
-            "module, install arbores-ts[mpich], or run without the launcher"
+            f"module, or install arbores-ts[mpich]. {_WITHOUT_MPI}"
         ) from error
     vendor = MPI.get_vendor()[0]
     mismatch = InputError(
         f"the launcher does not match the MPI library ({vendor}), so each process would run "
-        "alone: use that library's own mpirun, or name the launcher's library in MPI4PY_LIBMPI"
+        "alone: use that library's own mpirun, or name the launcher's library in MPI4PY_LIBMPI. "
+        + _WITHOUT_MPI
     )
     if not MPI.Is_initialized():
         # Under Open MPI's launcher other libraries abort as they start, with no hint of why.

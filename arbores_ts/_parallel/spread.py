@@ -10,17 +10,22 @@ Result = TypeVar("Result")
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
-def lead(team: Team, work: Callable[[Spread], Result]) -> Result | None:
-    """Collective. Rank 0 calls `work` with a `map` that uses the whole team; the rest get None."""
+def lead(
+    team: Team, work: Callable[[Spread], Result], check: Callable[[], None] = lambda: None
+) -> Result | None:
+    """Collective. Rank 0 calls `work` with a `map` that uses the whole team; the rest get None.
+
+    Each rank calls `check` before each item, and what that raises comes out of the `map`.
+    """
     if team.rank:
         while (task := team.broadcast(None)) is not None:
-            team.gather(_own_share(team, *task))
+            team.gather(_own_share(team, check, *task))
         return None
 
     def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         team.broadcast((function, items))
         results: list[Any] = [None] * len(items)
-        for rank, share in enumerate(team.gather(_own_share(team, function, items))):
+        for rank, share in enumerate(team.gather(_own_share(team, check, function, items))):
             if isinstance(share, Exception):
                 raise share
             results[rank :: team.size] = share
@@ -32,9 +37,13 @@ def lead(team: Team, work: Callable[[Spread], Result]) -> Result | None:
 
 
 def _own_share(
-    team: Team, function: Callable[[Any], Any], items: Sequence[Any]
+    team: Team, check: Callable[[], None], function: Callable[[Any], Any], items: Sequence[Any]
 ) -> list[Any] | Exception:
+    results = []
     try:
-        return [function(item) for item in items[team.rank :: team.size]]
+        for item in items[team.rank :: team.size]:
+            check()
+            results.append(function(item))
+        return results
     except Exception as error:  # whether it ends the job is for `work` to decide
         return error

@@ -94,21 +94,24 @@ def claim(path: Path) -> Iterator[RunFolder]:
     except OSError:
         existed = True  # the lock reports the cause
     folder = RunFolder(path)
-    with lock.hold(path):
-        try:
-            yield folder
-        except InputError:
-            # Such as data that no genealogy fits. An empty run would block the corrected command.
-            if folder.is_new_run:
+    try:
+        with lock.hold(path):
+            try:
+                yield folder
+            except InputError:
+                # Such as data that no genealogy fits. An empty run would block the mended command.
+                if folder.is_new_run:
+                    with contextlib.suppress(OSError):
+                        folder.delete_run()
+                raise
+            finally:
                 with contextlib.suppress(OSError):
-                    folder.delete_run()
-            raise
-        finally:
+                    if not (path / names.SETTINGS).exists():
+                        (path / names.LOCK).unlink()
+    finally:
+        if not existed:
             with contextlib.suppress(OSError):
-                if not (path / names.SETTINGS).exists():
-                    (path / names.LOCK).unlink()
-                    if not existed:
-                        path.rmdir()
+                path.rmdir()  # fails unless it is empty
 
 
 @contextlib.contextmanager

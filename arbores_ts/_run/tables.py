@@ -43,6 +43,7 @@ class SampleBuilder:
     ) -> None:
         """`parameters` are only copied, into the provenance."""
         self._model = model
+        self._contig = {} if problem.contig is None else {"contig": problem.contig}
         self._save_recombinations = save_recombinations
         self._individual = problem.haplotype_individual
         self._population = problem.haplotype_population
@@ -73,7 +74,7 @@ class SampleBuilder:
         records = self._with_fixed_sites(records)
         graph = genealogy(path, records, self._model)
         ages = separate_ties(graph.node_age, graph.edge_parent, graph.edge_child)
-        metadata: dict[str, Any] = label._asdict()
+        metadata: dict[str, Any] = label._asdict() | self._contig
         if self._save_recombinations:
             metadata["recombinations"] = {
                 "position": graph.recombination_position.tolist(),

@@ -10,6 +10,7 @@ import pytest
 
 import arbores_ts
 from arbores_ts import _cli
+from arbores_ts._analysis.diagnostics import verdict
 from arbores_ts._job import log
 
 
@@ -17,6 +18,7 @@ from arbores_ts._job import log
 def invoke(monkeypatch, capfd):
     for name in ("set_threshold", "freeze"):  # these are for a process of the command's own
         monkeypatch.setattr(_cli.process.gc, name, lambda *_: None)
+    monkeypatch.setattr(_cli.process.ending, "protect", lambda: None)
 
     def invoke(words):
         monkeypatch.setattr("sys.argv", ["arbores-ts", *words])
@@ -103,7 +105,9 @@ def test_impossible_data_leave_no_run_in_the_way(invoke, vcf, out):
 
 def test_quiet_leaves_the_verdict(invoke, vcf, out, unbroken):
     status, stdout, stderr = invoke(harness.arguments(vcf, out, quiet=True))
-    assert (status, stderr) == (0, "") and stdout.strip()
+    assert (status, stderr) == (0, "")
+    assert re.fullmatch(r"Mixing: .*\nModel fit: .*\n", stdout)
+    assert stdout == verdict(arbores_ts.load(out)) + "\n"
 
 
 def test_only_a_first_run_says_that_it_is_compiling(vcf, out, tmp_path, unbroken):

@@ -44,6 +44,55 @@ def test_a_signal_to_one_rank_stops_every_chain(vcf, out):
     assert_continues_unbroken(vcf, out, chains=2)
 
 
+#: The command, which signals itself at each of its steps after the last sweep.
+SIGNALLED_AT_THE_END = """
+import os, signal
+from arbores_ts._analysis import diagnostics
+from arbores_ts._cli import process
+from arbores_ts._job import run, signals
+
+def signalled(function):
+    def call(*arguments):
+        os.kill(os.getpid(), signal.{name})
+        return function(*arguments)
+    return call
+
+class LastToGo:
+    def __del__(self, kill=os.kill, pid=os.getpid(), number=signal.{name}):
+        kill(pid, number)
+
+last = LastToGo()
+signals._SECONDS_AFTER_TERM = {seconds}
+run.load, diagnostics.verdict = signalled(run.load), signalled(diagnostics.verdict)
+process._leave_together = signalled(process._leave_together)
+process.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds", "ranks", "verdict"),
+    [
+        ("SIGUSR1", 0, 2, "Model fit: "),
+        ("SIGTERM", harness.TIMEOUT, None, "Model fit: "),
+        ("SIGTERM", 0, 2, "SIGTERM left no time for it). Try `arbores-ts diagnose`"),
+    ],
+)
+def test_a_signal_does_not_kill_a_finished_job(vcf, out, unbroken, name, seconds, ranks, verdict):
+    program = SIGNALLED_AT_THE_END.format(name=name, seconds=seconds)
+    output = harness.succeed(
+        harness.python("-c", program, *harness.arguments(vcf, out), ranks=ranks)
+    )
+    assert verdict in output and not harness.errors(output)
+    assert_same(arbores_ts.load(out), unbroken)
+
+
+def test_the_function_gives_the_signals_back(vcf, out):
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+    before = list(map(signal.getsignal, numbers))
+    harness.sample(vcf, out=out)
+    assert list(map(signal.getsignal, numbers)) == before
+
+
 def test_kills_cost_no_sample_and_leave_no_lock(vcf, out):
     options = {"num_samples": ENDLESS, "resume": True, "checkpoint_interval": 0.02}
     for ranks, whole_job in ((3, False), (2, True), (None, True)):

@@ -124,11 +124,12 @@ def test_no_mpi_library_is_needed_without_a_launcher(vcf, out, unbroken):
 def test_a_launcher_without_a_library_is_refused(vcf, out):
     status, output = run(command(vcf, out, 2), **NO_LIBRARY)
     (message,) = errors(output)
-    assert status == 2 and "no MPI library" in message
+    assert status == 2 and "no MPI library" in message and "ARBORES_TS_MPI=0" in message
 
 
 def test_a_launcher_that_the_library_cannot_see_is_refused(vcf, out):
     status, output = run(command(vcf, out), MV2_COMM_WORLD_RANK="0", MV2_COMM_WORLD_SIZE="4")
     (message,) = errors(output)
     assert status == 2 and "does not match the MPI library" in message
+    assert "ARBORES_TS_MPI=0" in message
     assert not out.exists()

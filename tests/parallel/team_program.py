@@ -1,5 +1,6 @@
 """Runs under mpirun, for test_team.py. Each stage is a job of its own."""
 
+import pickle
 import time
 
 import numpy as np
@@ -33,10 +34,36 @@ with join_job() as team:
         time.sleep(0.001)
     assert team.is_alarmed() == (rank == 0)
 
+
+# Data of any length pass through a library that refuses long messages.
+class Limited:
+    def __init__(self, comm):
+        self.comm = comm
+
+    def __getattr__(self, name):
+        return getattr(self.comm, name)
+
+    def Isend(self, data, *address):
+        assert len(data) <= 1000
+        return self.comm.Isend(data, *address)
+
+
+with pytest.MonkeyPatch.context() as patch, join_job() as team:
+    patch.setattr(mpi, "_PART_BYTES", 1000)
+    team._wire.comm = Limited(team._wire.comm)
+    overhead = len(pickle.dumps(bytes(500), pickle.HIGHEST_PROTOCOL)) - 500
+    for length in (999, 1000, 1001, 3000, 20_500):
+        items = [np.random.default_rng(r).bytes(length - overhead) for r in range(size)]
+        assert team.exchange(dict.fromkeys(range(size), items[rank]), range(size)) == dict(
+            enumerate(items)
+        )
+
 # A partial sum reaches every rank that holds its node, once, and no other rank.
 with join_job() as team:
     holders = {1.0: range(size), 2.0: range(1, 4), 3.0: range(size - 2, size)}
-    own = np.array([(node, rank, 0, 0) for node in holders if rank in holders[node]], PARTIAL_SUM)
+    held = [node for node in holders if rank in holders[node]]
+    own = np.zeros(len(held), PARTIAL_SUM)
+    own["time"], own["ends"] = held, rank
     heard = sums_of_others(team, own)
     assert sorted(heard[["time", "ends"]].tolist()) == [
         (node, other) for node in own["time"] for other in holders[node] if other != rank

@@ -99,7 +99,7 @@ def test_provenance_has_every_setting(unbroken):
     keywords = inspect.signature(arbores_ts.sample).parameters.keys() - {"progress"}
     assert record["parameters"].keys() >= keywords
     assert record["parameters"].items() >= harness.OPTIONS.items()
-    assert unbroken[2].metadata == {"chain": 0, "sample": 2, "sweep": 8}
+    assert unbroken[2].metadata == {"chain": 0, "sample": 2, "sweep": 8, "contig": "1"}
 
 
 def test_saved_recombinations_explain_the_trees_and_change_no_table(vcf, unbroken):
@@ -161,3 +161,11 @@ def test_write_vcf_gives_the_input_back(vcf, unbroken):
         return {x: [alleles[int(k)] for k in calls.split("|")] for x, alleles, calls in spelt}
 
     assert records(unbroken[0].as_vcf()) == records(vcf.read_text())
+
+
+def test_a_file_names_its_contig_if_the_input_does(tmp_path, out):
+    ts, named = harness.simulate(), tmp_path / "named.vcf"
+    named.write_text(ts.as_vcf(contig_id="chrX"))
+    harness.sample(named, out=out, num_samples=1)
+    assert tskit.load(out / "chain-0/sample-000000.trees").metadata["contig"] == "chrX"
+    assert "contig" not in harness.sample(ts, num_samples=1)[0].metadata

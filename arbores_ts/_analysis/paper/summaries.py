@@ -52,7 +52,9 @@ def most_probable_structure(posterior: Posterior) -> Structure:
     tables = max(group)[-1].read().dump_tables()
     tables.nodes.time = sum(draw.read().nodes_time for *_, draw in group) / len(group)
     tables.mutations.time = np.full(len(tables.mutations), tskit.UNKNOWN_TIME)
-    tables.metadata = {"draws_with_structure": len(group), "draws": density.size}
+    contig = posterior._run.record.contig
+    counts = {"draws_with_structure": len(group), "draws": density.size}
+    tables.metadata = counts if contig is None else counts | {"contig": contig}
     tables.sort()
     return Structure(tables.tree_sequence(), len(group))
 
