@@ -11,6 +11,7 @@ import pytest
 import arbores_ts
 from arbores_ts import _cli
 from arbores_ts._analysis.diagnostics import verdict
+from arbores_ts._chain.chain import Chain
 from arbores_ts._job import log
 
 
@@ -40,7 +41,8 @@ def test_the_options_are_the_keywords():
 def test_help_imports_nothing_heavy():
     output = harness.succeed(harness.python("-X", "importtime", "-m", "arbores_ts", "sample", "-h"))
     assert "--mutation-rate" in output
-    assert not re.search(r"\| +(numpy|numba|tskit|mpi4py)\n", output)
+    imported = set(re.findall(r"\| +(\w+)\n", output))
+    assert "click" in imported and not imported & {"numpy", "numba", "tskit", "mpi4py"}
 
 
 def test_the_api_loads_neither_mpi_nor_the_diagnostics(vcf, unbroken):
@@ -99,7 +101,18 @@ def test_whole_numbers_may_be_floats_or_numpy_integers(vcf, unbroken):
 def test_impossible_data_leave_no_run_in_the_way(invoke, vcf, out):
     impossible = {"mutation_model": "infinite-sites", "recombination_rate": 0}
     status, _, stderr = invoke(harness.arguments(vcf, out, **impossible))
-    assert status == 2 and len(harness.errors(stderr)) == 1
+    (message,) = harness.errors(stderr)
+    assert status == 2 and "finite-sites" in message
+    assert not out.exists()
+
+
+def test_data_refused_only_at_the_start_leave_no_run_either(invoke, vcf, out, monkeypatch):
+    def refuse(chain, progress):
+        assert (out / "settings.json").exists()
+        raise arbores_ts.InputError("found no genealogy")
+
+    monkeypatch.setattr(Chain, "start", refuse)
+    assert invoke(harness.arguments(vcf, out, quiet=True)) == (2, "", "error: found no genealogy\n")
     assert not out.exists()
 
 

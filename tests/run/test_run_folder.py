@@ -175,7 +175,7 @@ def test_one_changed_genotype_is_noticed(vcf, half, tmp_path):
 def test_overwrite_deletes_only_the_run_and_only_for_a_sound_command(vcf, half):
     (half / "notes.txt").write_text("mine")
     before = contents(half)
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match="absent.vcf"):
         sample(half / "absent.vcf", out=half, overwrite=True)
     assert contents(half) == before
     assert len(sample(vcf, out=half, overwrite=True, num_samples=1, seed=2)) == 1
