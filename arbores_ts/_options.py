@@ -56,7 +56,8 @@ class Option:
     repeatable: bool = False
 
     #: A resumed job may change it ("free"), must repeat it, or may also leave it out ("inherit").
-    on_resume: Literal["free", "repeat", "inherit"] = "free"
+    #: With "default", the run's value is the default, and only the fingerprints judge another.
+    on_resume: Literal["free", "default", "repeat", "inherit"] = "free"
     #: The fingerprints of the input that it bears on. It is named when one of them changes.
     affects: tuple[str, ...] = ()
     #: The ranks of a job may differ in it.

@@ -8,6 +8,8 @@ import numpy as np
 MISSING = -1
 UNKNOWN = -1
 NO_LIKELIHOOD = -1.0
+#: How the second allele is spelt at a site whose record names only one.
+NO_ALLELE = ("N", "?")
 #: The order of a heterozygote's alleles is unknown; it is known, and the first of its phase set;
 #: or it is known relative to the individual's previous heterozygote that is not UNLINKED.
 UNLINKED, STARTS, CONTINUES = 0, 1, 2

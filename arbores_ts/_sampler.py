@@ -51,7 +51,7 @@ def _taking_fields_of(
 
 @_taking_fields_of(Settings)
 def sample(settings: Settings) -> Posterior:
-    """Draw ancestral recombination graphs from their posterior, given phased haplotypes.
+    """Draw ancestral recombination graphs from their posterior, given genotypes or haplotypes.
 
     The keywords are the options of `arbores-ts sample`, with underscores. Under mpirun every rank
     must make the same call; the ranks share the work, and each gets the whole result.

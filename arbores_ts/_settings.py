@@ -36,6 +36,28 @@ def _folder(label: str, value: Any) -> Any:
     return value
 
 
+def _chance(label: str, value: Any) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 <= float(value) < 0.5
+    ):
+        raise InputError(f"{label} must be a probability below 0.5, such as 0.01, not {value!r}")
+    return float(value)
+
+
+def _learned(label: str, value: Any) -> str | None:
+    """In one spelling, so that a resumed job may give them in any order."""
+    items = value if isinstance(value, list | tuple | set | frozenset) else [value]
+    names = {name.strip().lower() for item in items for name in str(item).split(",")} - {""}
+    if unknown := sorted(names - {"errors", "phase"}):
+        raise InputError(
+            f"{label} cannot take {unknown[0]!r}: give errors, phase, or errors,phase. "
+            "The size and the recombination rate are taken as given"
+        )
+    return ",".join(sorted(names)) or None
+
+
 def _rate(fingerprint: str) -> Any:
     return option(
         REQUIRED,
@@ -136,12 +158,45 @@ class Settings:
         metavar="FILE",
         affects=("labels",),
     )
-    unphased: str = option(
-        "error",
-        "What an unphased heterozygote is.",
+    unphased: str | None = option(
+        None,
+        "Whether the phase of an unphased heterozygote is sampled, or it is an error, or missing.",
+        otherwise="sample",
         to=Layer.INPUTS,
-        choices=("error", "missing"),
-        affects=("haplotypes",),
+        choices=("sample", "error", "missing"),
+        on_resume="default",
+        affects=("haplotypes", "phase sets"),
+    )
+    likelihoods: bool = option(
+        False,
+        "Use PL or GL in place of the called genotype.",
+        to=Layer.INPUTS,
+        on_resume="repeat",
+        affects=("haplotypes", "likelihoods"),
+    )
+    genotype_error: float = option(
+        0.0,
+        "The chance that an allele is miscalled at a variant site.",
+        to=Layer.INPUTS | Layer.PLAN,
+        check=_chance,
+        on_resume="repeat",
+    )
+    switch_error: float = option(
+        0.0,
+        "The chance that the stated phase switches between two heterozygotes.",
+        to=Layer.PLAN,
+        check=_chance,
+        on_resume="repeat",
+    )
+    learn: str | Sequence[str] | None = option(
+        None,
+        "The error rates to sample: errors, phase, or both with a comma. A rate that is given "
+        "becomes the mean of its prior.",
+        in_python="Or a list.",
+        to=Layer.PLAN,
+        check=_learned,
+        metavar="LIST",
+        on_resume="repeat",
     )
     num_samples: int = option(
         100,

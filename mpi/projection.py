@@ -175,6 +175,7 @@ class Rehearsal(FolderStore):
 
     def __init__(self, costs: Costs, ranks: int, state: Checkpoint) -> None:
         self.clock, self.sweeps, self.team, self.path = 0.0, 0, Alone(), state.path
+        self.haplotypes, self.rates = state.haplotypes, state.rates
         self._costs, self._ranks, self._waiting = costs, ranks, 0
 
     def start(self, progress: Any) -> None:

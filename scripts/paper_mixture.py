@@ -21,7 +21,7 @@ from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.plan import make_plan
 from arbores_ts._chain.scan.passes import Scanner
 from arbores_ts._chain.scan.segments import select_segments
-from arbores_ts._core.sites import make_sites
+from arbores_ts._core.encode import make_sites
 from arbores_ts._core.splice import split_path
 from arbores_ts._inputs import read_problem
 from arbores_ts._parallel.team import Alone

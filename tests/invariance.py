@@ -10,6 +10,7 @@ from arbores_ts._core.density import path_totals
 
 #: A right move passes this about 9,999 times in 10,000 for each statistic.
 LIMIT = 4.0
+_ROUNDING = 1e-9
 
 
 def statistics(path, sites, model):
@@ -50,11 +51,16 @@ def shifts(scenario, move, replicates, seed=1):
     for replicate, (path, sites, before) in enumerate(_draws(scenario, replicates, seed)):
         after = statistics(move(path, sites, replicate), sites, model)
         changes.append([after[name] - before[name] for name in before])
+    moved = (np.abs(changes) >= _ROUNDING).any(axis=1).mean()
+    return dict(zip(before, z_scores(changes), strict=True)), moved
+
+
+def z_scores(changes):
+    """Of the mean of each column."""
     changes = np.array(changes)
     assert np.isfinite(changes).all()
-    changes[abs(changes) < 1e-9] = 0
-    scores = changes.sum(axis=0) / np.sqrt((changes**2).sum(axis=0) + 1e-300)
-    return dict(zip(before, scores, strict=True)), changes.any(axis=1).mean()
+    changes[abs(changes) < _ROUNDING] = 0
+    return changes.sum(axis=0) / np.sqrt((changes**2).sum(axis=0) + 1e-300)
 
 
 def worst(scores):

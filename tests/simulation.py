@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arbores_ts._core.encode import make_sites
 from arbores_ts._core.model import make_model
 from arbores_ts._core.path import EVENT, Path
-from arbores_ts._core.sites import make_sites
 from arbores_ts._problem import MISSING, UNKNOWN, Epochs, Problem, Steps
 
 
@@ -176,6 +176,19 @@ def _mutate(lengths, rate, scenario, rng):
 
 def _rate(pairs, position):
     return [rate for start, rate in pairs if start <= position][-1]
+
+
+def draw_path(scenario, rng):
+    """A genealogy from the prior."""
+    children, times = _kingman(scenario.haplotypes, rng)
+    tree, events = Tree(children, times), []
+    for x in range(1, scenario.length):
+        lengths, born = tree.lengths(scenario), 2 * scenario.haplotypes - 1 + len(events)
+        if rng.expovariate(1) < _rate(scenario.recombination, x - 1) * sum(lengths.values()):
+            events.append(_recombine(tree, lengths, scenario, x, born, rng))
+            tree.apply(events[-1])
+    first = np.array(children, np.int32), np.array(times)
+    return Path(0, scenario.length, *first, np.array(events, EVENT))
 
 
 def _attempt(scenario, rng):

@@ -2,25 +2,28 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from arbores_ts._chain.checks import check_pieces
 from arbores_ts._chain.crossing import pooled, sums_of_others
 from arbores_ts._chain.exchange import redistribute
+from arbores_ts._chain.haplotypes import HaplotypeSampler
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.long_nodes import choose_parting, part_nodes
 from arbores_ts._chain.plan import START_RECURRENCE, Plan
 from arbores_ts._chain.scan.passes import Scanner
 from arbores_ts._chain.start import thread_haplotypes
+from arbores_ts._core.calls import log_calls
 from arbores_ts._core.density import first_misfit, path_totals
 from arbores_ts._core.export import DATED_MUTATION, draw_dated_mutations
 from arbores_ts._core.feasibility import REMEDY
 from arbores_ts._core.jit import CHECKING
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.sites import Sites, copy_state, own_state, put_state, view_sites
 from arbores_ts._core.splice import join_paths, slice_path, split_path
 from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
@@ -35,10 +38,11 @@ _PATIENCE = 200
 
 
 class Chain:
-    """Every method but `span`, `restore` and `mutations` is a collective of the team.
+    """The methods that start it, sweep it or give its totals are collectives of the team.
 
-    The whole path and the number of sweeps are all of the state: each piece of work takes its
-    random numbers from the seed, the chain's index, the sweep, the phase and its own position.
+    The whole path, the number of sweeps, and any sampled haplotypes and rates are all of the state:
+    each piece of work takes its random numbers from the seed, the chain's index, the sweep, the
+    phase and its own position.
     """
 
     def __init__(
@@ -47,7 +51,9 @@ class Chain:
         self.plan, self.team = plan, team
         self.path: Path | None = None
         self.sweeps = 0
-        self._sites, self._key = sites, derive_key(seed, index)
+        #: The plan's, with the rates that the chain has reached.
+        self.model = plan.model
+        self._sites, self._key = own_state(sites), derive_key(seed, index)
         self._workers = Workers(threads)
         self._shares = plan.layout.shares(team.size)
         self._blocks = range(self._shares[team.rank], self._shares[team.rank + 1])
@@ -56,6 +62,9 @@ class Chain:
         self._scanner = plan.segments and Scanner(
             plan.segments, sites, plan.model, team, self._workers
         )
+        self._haplotypes = plan.uncertainty and HaplotypeSampler(
+            plan.uncertainty, self._sites, team, self._workers
+        )
         self._time_step = plan.segments and time_step()
         self._wide_mixture = wide_mixture(plan.mixture)
 
@@ -63,7 +72,29 @@ class Chain:
     def counts(self) -> dict[str, tuple[int, int]]:
         """This rank's moves, tried and accepted."""
         counts = {name: (int(a), int(b)) for name, (a, b) in zip(MOVES, self._counts, strict=True)}
+        counts |= self._haplotypes.counts if self._haplotypes else {}
         return self._scanner.counts | counts if self._scanner else counts
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """Those that are sampled."""
+        names = self.plan.uncertainty.priors.means if self.plan.uncertainty else ()
+        return {name: getattr(self.model, name) for name in names}
+
+    @property
+    def haplotypes(self) -> np.ndarray | None:
+        """The alleles and orders along this rank's path, if they are sampled."""
+        return copy_state(self._sites_of(self.path)) if self._haplotypes and self.path else None
+
+    def restore_sampled(self, haplotypes: np.ndarray | None, rates: Mapping[str, Any]) -> None:
+        """Set what the two properties above give, after `restore`."""
+        self.model = self.plan.model._replace(**rates)
+        if haplotypes is not None and self.path is not None:
+            put_state(self._sites_of(self.path), haplotypes)
+
+    def sites_in(self, span: tuple[int, int]) -> Sites:
+        """This rank's sites of a span, with the haplotypes that the chain has reached."""
+        return view_sites(self._sites, *span)
 
     def span(self, sweeps: int) -> tuple[int, int] | None:
         """What this rank holds after so many sweeps."""
@@ -78,6 +109,8 @@ class Chain:
         if self._scanner and (path := self._scanner.shrub(self.span(0), key)):
             self.start_from(path)
             return
+        if self._haplotypes:
+            self._haplotypes.start(self.plan, derive_key(key, "phase"))
         path = thread_haplotypes(self.plan, self._sites, self.team, self._workers, key, progress)
         self.restore(path, 0)
         if self.plan.model.recurrence == 0:
@@ -99,27 +132,34 @@ class Chain:
             if self._scanner and phase == 0:
                 self.path = self._scanner.run(self.path, self._cuts[self._shares], key)
             else:
-                mixture = self._time_step or self.plan.mixture
-                self._phase(self._shift(self.sweeps, phase), key, self.plan.model, mixture)
+                shift = self._shift(self.sweeps, phase)
+                self._phase(shift, key, self.model, self._time_step or self.plan.mixture)
+            if self._haplotypes:
+                self._move_haplotypes(self._haplotypes, derive_key(key, "haplotypes"))
         if self.plan.stride > 1 and not self._scanner:
             self._wide_phase(derive_key(self._key, self.sweeps, "wide"))
         self.sweeps += 1
 
     def totals(self) -> dict[str, float]:
         pieces = self._pieces()
-        mine = self._workers.map(
-            lambda i: path_totals(pieces[i], self._sites_of(pieces[i]), self.plan.model),
-            range(len(pieces)),
-        )
+
+        def add_up(i: int) -> tuple[float, ...]:
+            sites = self._sites_of(pieces[i])
+            prior, likelihood, *others = path_totals(pieces[i], sites, self.model)
+            likelihood += log_calls(sites, self.model) if self._haplotypes else 0.0
+            return prior, likelihood, *others
+
+        mine = self._workers.map(add_up, range(len(pieces)))
         rows = [row for rows in self.team.allgather(mine) for row in rows]
-        return dict(zip(_TOTALS, map(math.fsum, zip(*rows, strict=True)), strict=True))
+        sums = map(math.fsum, zip(*rows, strict=True))
+        return dict(zip(_TOTALS, sums, strict=True)) | self.rates
 
     def mutations(self) -> np.ndarray:
         """DATED_MUTATION records for this rank's piece."""
         key, pieces = derive_key(self._key, self.sweeps, "mutations"), self._pieces()
 
         def draw(i: int) -> np.ndarray:
-            return draw_dated_mutations(pieces[i], self._sites_of(pieces[i]), self.plan.model, key)
+            return draw_dated_mutations(pieces[i], self._sites_of(pieces[i]), self.model, key)
 
         drawn = self._workers.map(draw, range(len(pieces)))
         return (
@@ -153,7 +193,7 @@ class Chain:
         if self.plan.layout.num_blocks > 1:
             old, self._cuts = self._cuts, self.plan.layout.cuts(shift)
             bounds = old[self._shares], self._cuts[self._shares]
-            self.path = redistribute(self.team, self.path, *bounds)
+            self.path = redistribute(self.team, self.path, *bounds, self._sites)
 
     def _phase(
         self, shift: float, key: int, model: Model, mixture: Mixture, misfits_only: bool = False
@@ -179,15 +219,20 @@ class Chain:
             self._move_crossing_nodes(pooled(sums for _, sums, _ in results), key)
             self._check(None, model)
 
+    def _move_haplotypes(self, sampler: HaplotypeSampler, key: int) -> None:
+        pieces, self.model = sampler.run(self._pieces(), self.model, key)
+        self._check(pieces, self.model)
+        self.path = join_paths(pieces) if pieces else None
+
     def _wide_phase(self, key: int) -> None:
         """Thread runs of short blocks as one, as no bridge can remove a node that spans its own."""
         starts = self.plan.wide_blocks(derive_key(key, "offset"))
         cuts, firsts = self._cuts[starts], starts.searchsorted(self._shares)
         bounds = self._cuts[self._shares], cuts[firsts]
-        path, results = redistribute(self.team, self.path, *bounds), []
+        path, results = redistribute(self.team, self.path, *bounds, self._sites), []
         if path is not None:
             pieces = split_path(path, cuts[firsts[self.team.rank] : firsts[self.team.rank + 1] + 1])
-            model, mixture = self.plan.model, self._wide_mixture
+            model, mixture = self.model, self._wide_mixture
 
             def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
                 return update_block(pieces[i], self._sites_of(pieces[i]), model, mixture, 1.0, key)
@@ -195,8 +240,8 @@ class Chain:
             results = self._workers.map(update, range(len(pieces)))
             path = join_paths([piece for piece, _, _ in results])
             self._counts += sum(counts for _, _, counts in results)
-        self._check([piece for piece, _, _ in results], self.plan.model)
-        self.path = redistribute(self.team, path, *bounds[::-1])
+        self._check([piece for piece, _, _ in results], self.model)
+        self.path = redistribute(self.team, path, bounds[1], bounds[0], self._sites)
 
     def _move_crossing_nodes(self, sums: np.ndarray, key: int) -> None:
         path, own = self.path, len(sums)

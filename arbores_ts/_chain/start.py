@@ -9,12 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from arbores_ts._chain.exchange import redistribute
+from arbores_ts._chain.exchange import lone_leaf, redistribute
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.plan import Plan
-from arbores_ts._core.path import EVENT, Path
-from arbores_ts._core.sites import Sites, view_sites
-from arbores_ts._core.splice import join_paths
+from arbores_ts._core.path import Path
+from arbores_ts._core.sites import Sites, certain_sites, view_sites
+from arbores_ts._core.splice import join_paths, rename_leaves
 from arbores_ts._errors import ArboresError
 from arbores_ts._moves.mixture import grow_block
 from arbores_ts._moves.recipe import start_grain
@@ -23,14 +23,6 @@ from arbores_ts._parallel.threads import Workers
 
 #: If a root allele were ruled out, a haplotype might have to join above a root too old to reach.
 _LEAST_PRIOR = 1e-6
-
-
-def _rename_leaves(path: Path, order: np.ndarray) -> Path:
-    label = np.arange(2 * len(order) - 1 + len(path.events), dtype=np.int32)
-    label[: len(order)] = order
-    for field in ("node", "sibling", "target"):
-        path.events[field] = label[path.events[field]]
-    return path._replace(children=np.sort(label[path.children], axis=1))
 
 
 def thread_haplotypes(
@@ -47,10 +39,10 @@ def thread_haplotypes(
     cuts, count = all_cuts[starts].tolist(), len(starts) - 1
     mine = range(firsts[team.rank], firsts[team.rank + 1])
     order = np.random.default_rng(key % 2**64).permutation(plan.num_haplotypes)
-    shuffled = Sites(sites.table.copy(), np.ascontiguousarray(sites.genotypes[:, order]))
+    shuffled = certain_sites(sites.table.copy(), np.ascontiguousarray(sites.genotypes[:, order]))
     shuffled.table["prior"] = np.maximum(sites.table["prior"], _LEAST_PRIOR)
-    lone = np.empty((0, 2), np.int32), np.empty(0), np.empty(0, EVENT)
-    paths = {i: Path(cuts[i], cuts[i + 1], *lone) for i in mine}
+    shuffled.table["soft"] = 0
+    paths = {i: lone_leaf(cuts[i], cuts[i + 1]) for i in mine}
     views = {i: view_sites(shuffled, cuts[i], cuts[i + 1]) for i in mine}
     # The blocks next to this rank's, each with the rank that holds it and the block it touches.
     beside = [(mine[0] - 1, mine[0]), (mine[-1] + 1, mine[-1])] if mine else []
@@ -84,5 +76,5 @@ def thread_haplotypes(
         if progress is not None:
             progress(((leaf + 1) / plan.num_haplotypes) ** 2)
     workers.map(grow, between)
-    path = _rename_leaves(join_paths(list(paths.values())), order) if mine else None
-    return redistribute(team, path, all_cuts[starts[firsts]], all_cuts[shares])
+    path = rename_leaves(join_paths(list(paths.values())), order) if mine else None
+    return redistribute(team, path, all_cuts[starts[firsts]], all_cuts[shares], sites)

@@ -33,7 +33,7 @@ def _declared_options(function: Any) -> Any:
 @_declared_options
 @click.option("--quiet", is_flag=True, help="No log: only warnings, errors and the verdict.")
 def sample(data: str, quiet: bool, **options: Any) -> None:
-    """Sample genealogies for the phased haplotypes in INPUT.
+    """Sample genealogies for the genotypes or haplotypes in INPUT.
 
     INPUT is a VCF or BCF, a tree sequence, or an ARGweaver or C Arbores file. Under mpirun the
     same command gives the same samples.

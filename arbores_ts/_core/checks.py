@@ -6,6 +6,7 @@ Nothing here trusts a block's scratch space or disturbs it, so a check may run i
 import numpy as np
 
 from arbores_ts._core.block import Block, load_block
+from arbores_ts._core.calls import allele_weights
 from arbores_ts._core.export import branch_name
 from arbores_ts._core.jit import Record, entry, kernel
 from arbores_ts._core.maths import float_bits
@@ -96,24 +97,32 @@ def _check_site(
             raise CheckFailed("a site's mutations do not give its calls")
 
 
+@kernel
+def _check_calls(sites: Sites, model: Model, site: int) -> None:
+    for leaf in range(len(sites.haplotypes)):
+        if not allele_weights(sites, model, site, leaf)[max(sites.genotypes[site, leaf], 0)] > 0:
+            raise CheckFailed("an individual's haplotypes cannot give its call")
+
+
 @entry
-def _digest(tree: np.ndarray, present: np.ndarray) -> int:
-    """Equal for trees with the same shape and times, however their inner nodes are numbered."""
+def _digest(tree: np.ndarray, present: np.ndarray, one: int, other: int) -> int:
+    """Equal for trees with the same shape and times, once two leaves have changed places."""
     digest, mixed = 0, np.empty(1, np.uint64)
     for node in range(len(present)):
         if present[node]:
-            seed(
-                mixed, float_bits(branch_name(tree, node)), float_bits(tree[tree[node].parent].time)
-            )
+            name = branch_name(tree, one + other - node if node in (one, other) else node)
+            seed(mixed, float_bits(name), float_bits(tree[tree[node].parent].time))
             digest ^= int(mixed[0] >> np.uint64(1))
     return digest
 
 
 @entry
-def _checked_ends(block: Block, sites: Sites, model: Model, num_sites: int) -> tuple[int, int]:
+def _checked_ends(
+    block: Block, sites: Sites, model: Model, num_sites: int, one: int, other: int
+) -> tuple[int, int]:
     """Check every tree and so many sites, and return the digests of the first tree and the last."""
     head, (tree, present) = block.head[0], _checked_copy(block, model)
-    first_digest, position, site, last = _digest(tree, present), head.left, 0, 0
+    first_digest, position, site, last = _digest(tree, present, 0, 0), head.left, 0, 0
     for i in range(head.events + 1):
         end = block.events[i].position if i < head.events else head.right
         while site < num_sites and sites.table[site].position < end:
@@ -124,6 +133,7 @@ def _checked_ends(block: Block, sites: Sites, model: Model, num_sites: int) -> t
                 raise CheckFailed("a site has two mutations under infinite sites")
             mutations, root = block.mutations[first:last], block.root_alleles[site]
             _check_site(tree, present, mutations, root, sites.genotypes[site])
+            _check_calls(sites, model, site)
             site += 1
         if i < head.events:
             if not position < end <= head.right:
@@ -132,14 +142,24 @@ def _checked_ends(block: Block, sites: Sites, model: Model, num_sites: int) -> t
             position = end
     if num_sites and last != head.mutations:
         raise CheckFailed("a mutation is at no site, or out of order")
-    return first_digest, _digest(tree, present)
+    return first_digest, _digest(tree, present, one, other)
 
 
 @entry
 def note_ends(block: Block, sites: Sites, model: Model) -> None:
     """Check a block's trees, and keep its ends for `check_block` to compare."""
     head = block.head[0]
-    head.first_digest, head.last_digest = _checked_ends(block, sites, model, 0)
+    head.first_digest, head.last_digest = _checked_ends(block, sites, model, 0, 0, 0)
+
+
+@entry
+def note_swap(block: Block, sites: Sites, model: Model, one: int, other: int) -> None:
+    """Check that the last tree has changed only in that two leaves have changed places."""
+    head = block.head[0]
+    last = _checked_ends(block, sites, model, 0, one, other)[1]
+    if head.right != model.right and last != head.last_digest:
+        raise CheckFailed("a swap changed more than two labels at a block's right end")
+    head.last_digest = _checked_ends(block, sites, model, 0, 0, 0)[1]
 
 
 @entry
@@ -148,7 +168,7 @@ def check_block(block: Block, sites: Sites, model: Model, has_mutations: bool) -
     head = block.head[0]
     if head.full:
         return
-    first, last = _checked_ends(block, sites, model, len(sites.table) if has_mutations else 0)
+    first, last = _checked_ends(block, sites, model, len(sites.table) if has_mutations else 0, 0, 0)
     if head.left != model.left and first != head.first_digest:
         raise CheckFailed("a move changed the tree at a block's left end")
     if head.right != model.right and last != head.last_digest:
@@ -158,4 +178,4 @@ def check_block(block: Block, sites: Sites, model: Model, has_mutations: bool) -
 @entry
 def end_digests(path: Path, sites: Sites, model: Model) -> tuple[int, int]:
     """Check a path's trees, and return the digests of its first and its last."""
-    return _checked_ends(load_block(path, model, len(path.times) + 1, 0, 1), sites, model, 0)
+    return _checked_ends(load_block(path, model, len(path.times) + 1, 0, 1), sites, model, 0, 0, 0)

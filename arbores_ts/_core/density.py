@@ -67,7 +67,7 @@ def block_totals(block: Block, sites: Sites, model: Model) -> tuple[float, float
         last = first_at_or_after(sites.table, len(sites.table), right)
         prior -= length * genetic
         likelihood -= length * (exposure - genetic)
-        likelihood += log_sites(block, tree, sites, done, last, model.recurrence)
+        likelihood += log_sites(block, tree, sites, done, last, model)
         area += length * (right - left)
         left, done = right, last
         if i < head.events:
@@ -98,6 +98,6 @@ def first_misfit(path: Path, sites: Sites, model: Model) -> int:
         while done < len(path.events) and block.events[done].position <= position:
             apply(block.first, block.events[done])
             done += 1
-        if not log_sites(block, block.first, sites, site, site + 1, model.recurrence) > -np.inf:
+        if not log_sites(block, block.first, sites, site, site + 1, model) > -np.inf:
             return position
     return -1

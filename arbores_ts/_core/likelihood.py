@@ -2,8 +2,9 @@
 
 Mutations on branches of lengths l_1 ... l_k have the weight exp(-m L) (m l_1) (c m l_2) ...
 (c m l_k), for rate m, tree length L and recurrence c. Under infinite sites c = 0, and the paper's
-(1 - exp(-m L)) l_1 / L adds the factor exp(log_excess(m L)). The factor exp(-m L) is common to all
-bases, and is left to the callers here.
+(1 - exp(-m L)) l_1 / L adds the factor exp(log_excess(m L)). A recurrence of 1/3 + h adds the
+factor exp(-h m L / 2), which leaves the chance of an invariant base as it was. The factor exp(-m L)
+is common to all bases, and is left to the callers here.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from arbores_ts._core.block import Block
 from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import log_excess
-from arbores_ts._core.model import Model
+from arbores_ts._core.model import JUKES_CANTOR, Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites
@@ -22,6 +23,25 @@ from arbores_ts._core.tree import apply, copy_tree, list_nodes, root_of
 # partials[node, allele] is 1 if the leaves under the node fit that allele with no mutation, else 0.
 # partials[node, MUTATED + allele] is the weight of the ways that they fit it with one or more.
 MUTATED = 2
+
+
+@inline
+def has_excess(model: Model) -> bool:
+    return model.recurrence == 0 or model.recurrence > JUKES_CANTOR
+
+
+@inline
+def site_excess(model: Model, mean: float) -> float:
+    """The log of the factor that a mutated site has besides its Poisson weight, given m L."""
+    if model.recurrence == 0:
+        return log_excess(mean)
+    return -0.5 * max(model.recurrence - JUKES_CANTOR, 0.0) * mean
+
+
+@inline
+def unmutated_weight(site: Record, model: Model, allele: int) -> float:
+    """The weight of a site at which every haplotype has the root's allele."""
+    return model.false_sites / 2 if site.soft else site.prior[allele]
 
 
 @inline
@@ -79,13 +99,15 @@ def prune(
 
 @inline
 def _root_weights(
-    partials: np.ndarray, root: int, site: Record, recurrence: float, length: float
+    partials: np.ndarray, root: int, site: Record, model: Model, length: float
 ) -> tuple[float, float, float, float]:
     """In the order of the columns of `partials`."""
-    excess = math.exp(min(log_excess(site.rate * length), 500.0)) if recurrence == 0 else 1.0
+    excess = (
+        math.exp(min(site_excess(model, site.rate * length), 500.0)) if has_excess(model) else 1.0
+    )
     return (
-        site.prior[0] * partials[root, 0],
-        site.prior[1] * partials[root, 1],
+        unmutated_weight(site, model, 0) * partials[root, 0],
+        unmutated_weight(site, model, 1) * partials[root, 1],
         site.prior[0] * partials[root, MUTATED] * excess,
         site.prior[1] * partials[root, MUTATED + 1] * excess,
     )
@@ -93,7 +115,7 @@ def _root_weights(
 
 @kernel
 def log_sites(
-    block: Block, tree: np.ndarray, sites: Sites, first: int, last: int, recurrence: float
+    block: Block, tree: np.ndarray, sites: Sites, first: int, last: int, model: Model
 ) -> float:
     """The log likelihood of a run of sites on one tree, without exp(-m L). It may be -inf."""
     if first >= last:
@@ -106,8 +128,10 @@ def log_sites(
     total = 0.0
     for s in range(first, last):
         site = sites.table[s]
-        total += prune(tree, order, count, sites.genotypes[s], site.rate, recurrence, partials)
-        a, b, c, d = _root_weights(partials, order[0], site, recurrence, length)
+        total += prune(
+            tree, order, count, sites.genotypes[s], site.rate, model.recurrence, partials
+        )
+        a, b, c, d = _root_weights(partials, order[0], site, model, length)
         total += math.log(a + b + c + d)
     return total
 
@@ -181,7 +205,7 @@ def draw_mutations(block: Block, sites: Sites, model: Model, rng: np.ndarray) ->
         if growing and partials[root, 0] != partials[root, 1]:
             block.root_alleles[s] = 1 if partials[root, 1] > 0 else 0
             continue
-        a, b, c, d = _root_weights(partials, root, site, model.recurrence, ages + tree[root].age)
+        a, b, c, d = _root_weights(partials, root, site, model, ages + tree[root].age)
         seed(rng, key, site.position)
         pick = uniform(rng) * (a + b + c + d)
         if not pick > 0:

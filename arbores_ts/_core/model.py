@@ -27,10 +27,17 @@ class Model(NamedTuple):
     right: int
     #: SMC' if true, else SMC.
     prime: bool
-    #: The factor on the rate of each mutation of a site after its first: 0 for infinite sites.
+    #: The factor on the rate of each mutation of a site after its first: 0 for infinite sites,
+    #: and over JUKES_CANTOR if sites mutate again more readily than their rate says.
     recurrence: float
     rates: np.ndarray
     epochs: np.ndarray
+    #: The chances that an allele is miscalled, that the phase switches from one link to the next,
+    #: that a singleton is out of phase, and that a base with no mutation is listed as a site.
+    genotype_error: float = 0.0
+    switch_error: float = 0.0
+    singleton_error: float = 0.5
+    false_sites: float = 0.0
 
 
 def make_model(problem: Problem, *, prime: bool, infinite_sites: bool) -> Model:

@@ -33,6 +33,13 @@ def seed(rng: np.ndarray, key: int | np.int64, index: int) -> None:
 
 
 @inline
+def seed_from(rng: np.ndarray, source: np.ndarray) -> None:
+    """Start a stream that a draw from another names."""
+    source[0] += _GOLDEN
+    rng[0] = _mix(_mix(source[0]))
+
+
+@inline
 def uniform(rng: np.ndarray) -> float:
     """A draw from (0, 1), never either end."""
     rng[0] += _GOLDEN

@@ -1,47 +1,90 @@
-"""The data, as the likelihood needs them."""
+"""The data as the likelihood needs them, and the haplotypes that they stand for."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._core.jit import entry
 from arbores_ts._core.records import record_type
-from arbores_ts._problem import MISSING, UNKNOWN, Problem
 
-#: `rate` is the mutation rate, and `prior` the weight of each allele at the root.
-SITE = record_type([("position", "i8"), ("rate", "f8"), ("prior", "f8", (2,))])
+#: `rate` is the mutation rate, and `prior` the weight of each allele at the root. At a `soft` site
+#: the calls may be wrong, and it may be listed though it has no mutation.
+SITE = record_type([("position", "i8"), ("rate", "f8"), ("prior", "f8", (2,)), ("soft", "i8")])
+#: What the input says of one haplotype at one site. `link` is its individual's, and is `pending`
+#: if a later link depends on the order reached here.
+CALL = record_type([("allele", "i1"), ("link", "i1"), ("pending", "i1")])
+#: The other haplotype of a diploid or NULL, the column of `likelihoods`, and whether the
+#: individual's phase is in doubt, and whether any of its links depends on another.
+HAPLOTYPE = record_type([(f, "i8") for f in ("partner", "individual", "unphased", "linked")])
+#: The link of a singleton, whose order is relative to the last link's but does not carry on.
+FOLLOWS = 3
+#: The bits of an order. The call's alleles belong to the haplotypes the other way round; and that
+#: differs from the order at the link that this one depends on.
+FLIPPED, SWITCHED = 1, 2
 
 
 class Sites(NamedTuple):
+    """Arrays by site and haplotype. If the haplotypes are certain, the last four have no columns.
+
+    Otherwise `genotypes` and `orders` are part of the chain's state, and moves change them.
+    """
+
     table: np.ndarray
-    #: int8, sites by haplotypes: 0, 1 or MISSING.
+    #: int8: 0, 1, or MISSING for an allele that nothing bears on, and that is summed over.
     genotypes: np.ndarray
+    #: int8, the same for both haplotypes of an individual.
+    orders: np.ndarray
+    calls: np.ndarray
+    #: As in a Problem.
+    likelihoods: np.ndarray
+    #: By haplotype alone.
+    haplotypes: np.ndarray
 
 
-def make_sites(problem: Problem) -> Sites:
-    """Every site but those that are called in full and fixed, which are invariant bases."""
-    lowest, highest = problem.genotypes.min(axis=1), problem.genotypes.max(axis=1)
-    kept = (lowest != highest) | (lowest == MISSING)
-    genotypes = np.ascontiguousarray(problem.genotypes[kept], dtype=np.int8)
-    table = np.zeros(len(genotypes), SITE)
-    table["position"] = problem.positions[kept]
-    rows = np.searchsorted(problem.mutation.position, table["position"], "right") - 1
-    table["rate"] = problem.mutation.rate[rows]
-
-    stated, error = problem.ancestral[kept, None], problem.ancestral_error
-    table["prior"] = np.where(stated == UNKNOWN, 0.5, np.where(stated == [0, 1], 1 - error, error))
-    # Where the calls agree, the evidence is only that no mutation parts the called haplotypes.
-    carried = [(genotypes == allele).any(axis=1) for allele in (0, 1)]
-    table["prior"][carried[0] != carried[1]] = 1.0
-    return Sites(table, genotypes)
+def certain_sites(table: np.ndarray, genotypes: np.ndarray) -> Sites:
+    count = len(table)
+    return Sites(
+        table,
+        genotypes,
+        np.empty((count, 0), np.int8),
+        np.empty((count, 0), CALL),
+        np.empty((count, 0, 3), np.float32),
+        np.empty(0, HAPLOTYPE),
+    )
 
 
 def view_sites(sites: Sites, left: int, right: int) -> Sites:
     """The sites in `[left, right)`, in the same memory."""
     first, last = sites.table["position"].searchsorted((left, right))
-    return Sites(sites.table[first:last], sites.genotypes[first:last])
+    return Sites._make([*(array[first:last] for array in sites[:-1]), sites.haplotypes])
 
 
 def slice_sites(sites: Sites, left: int, right: int) -> Sites:
     """A copy of the sites in `[left, right)`."""
-    table, genotypes = view_sites(sites, left, right)
-    return Sites(table.copy(), genotypes.copy())
+    return Sites._make(array.copy() for array in view_sites(sites, left, right))
+
+
+def own_state(sites: Sites) -> Sites:
+    """The same sites, with a copy of whatever a chain may change."""
+    if not len(sites.haplotypes):
+        return sites
+    return sites._replace(genotypes=sites.genotypes.copy(), orders=sites.orders.copy())
+
+
+@entry
+def copy_state(sites: Sites) -> np.ndarray:
+    """The alleles and the orders, by site, kind and haplotype. Certain haplotypes need no copy."""
+    state = np.empty((len(sites.table), 2, len(sites.haplotypes)), np.int8)
+    for site in range(len(state)):
+        for leaf in range(state.shape[2]):
+            state[site, 0, leaf] = sites.genotypes[site, leaf]
+            state[site, 1, leaf] = sites.orders[site, leaf]
+    return state
+
+
+@entry
+def put_state(sites: Sites, state: np.ndarray) -> None:
+    for site in range(len(state)):
+        for leaf in range(state.shape[2]):
+            sites.genotypes[site, leaf] = state[site, 0, leaf]
+            sites.orders[site, leaf] = state[site, 1, leaf]

@@ -85,3 +85,12 @@ def join_paths(paths: Sequence[Path]) -> Path:
     events = np.concatenate([path.events.view(_BYTES) for path in paths]).view(EVENT)
     _renumber(first.times.copy(), events, np.array([len(path.events) for path in paths]))
     return Path(first.left, paths[-1].right, first.children, first.times, events)
+
+
+def rename_leaves(path: Path, order: np.ndarray) -> Path:
+    """Leaf i becomes leaf `order[i]`. The events are changed in place."""
+    label = np.arange(2 * len(order) - 1 + len(path.events), dtype=np.int32)
+    label[: len(order)] = order
+    for field in ("node", "sibling", "target"):
+        path.events[field] = label[path.events[field]]
+    return path._replace(children=np.sort(label[path.children], axis=1))

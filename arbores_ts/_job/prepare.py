@@ -14,8 +14,9 @@ from typing import Any
 import tskit
 
 from arbores_ts._chain.plan import Plan, make_plan
+from arbores_ts._chain.uncertainty import refuse_uncertainty
 from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites, make_sites
+from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._inputs import read_problem
 from arbores_ts._job.schedule import Schedule
@@ -54,6 +55,7 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     stored = folder and folder.find_run(settings.resume, settings.overwrite)
     if folder and stored:
         settings = _inherit(settings, stored, folder)
+    settings = replace(settings, unphased=settings.unphased or "sample")
     start = _load_init(settings.init)
 
     problem = read_problem(**settings.given_to(Layer.INPUTS))
@@ -61,11 +63,14 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     settings = _resolve(settings, problem, plan)
     init = None
     if start is not None:
+        refuse_uncertainty(plan.uncertainty, "--init", "its trees fit only those")
         from arbores_ts._chain.init import path_from_tree_sequence
 
         init = path_from_tree_sequence(start, plan, settings.seed or 0)
 
-    record, rates = Record.of(settings.as_json(), problem), Rates.of(problem)
+    doubt = plan.uncertainty
+    sampled = {"phase": doubt.phase, "genotypes": doubt.genotypes} if doubt else {}
+    record, rates = Record.of(settings.as_json(), problem, **sampled), Rates.of(problem)
     provenance = record.settings | {"ranks": ranks}
     builder = SampleBuilder(problem, plan.model, provenance, **settings.given_to(Layer.TABLES))
     if folder:
@@ -85,7 +90,7 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         init=init,
         resumed_from=stored.version if stored else None,
     )
-    return brief, make_sites(problem)
+    return brief, plan.sites(problem)
 
 
 def _resolve(settings: Settings, problem: Problem, plan: Plan) -> Settings:
@@ -105,7 +110,7 @@ def _inherit(settings: Settings, stored: Record, folder: RunFolder) -> Settings:
     absent = [
         name
         for name, option in OPTIONS.items()
-        if option.on_resume == "inherit" and getattr(settings, name) is None
+        if option.on_resume in ("default", "inherit") and getattr(settings, name) is None
     ]
     settings = replace(settings, **{name: stored.settings[name] for name in absent})
     identity.require_same_options(stored, settings.as_json(), folder.path)

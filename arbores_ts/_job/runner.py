@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from arbores_ts._chain.chain import Chain
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites
@@ -54,8 +56,19 @@ class Runner:
             pieces = dict.fromkeys(range(team.size))
             pieces.update(zip(held, split_path(checkpoint.path, cuts), strict=True))
         self.chain.restore(team.exchange(pieces, [0])[0], sweeps)
+        if self.chain.plan.uncertainty:
+            self._restore_sampled(checkpoint)
         self._checkpointed = sweeps
         return True
+
+    def _restore_sampled(self, checkpoint: Checkpoint | None) -> None:
+        span = self.chain.span(self.chain.sweeps)
+        counts = self._team.gather(len(self.chain.sites_in(span).table) if span else 0)
+        shares = {}
+        if checkpoint is not None and checkpoint.haplotypes is not None:
+            parts = np.split(checkpoint.haplotypes, np.cumsum(counts)[:-1])
+            shares = {rank: (part, checkpoint.rates) for rank, part in enumerate(parts)}
+        self.chain.restore_sampled(*self._team.exchange(shares, [0])[0])
 
     def record(self, queue: SampleQueue) -> None:
         """Add the present state to the trace and to the samples, if it is due."""
@@ -72,8 +85,10 @@ class Runner:
         """The queue must be empty, or a resumed job would pass over samples that were lost."""
         if self._checkpointed == self.chain.sweeps:
             return
-        pieces = self._team.gather(self.chain.path)
+        pieces = self._team.gather((self.chain.path, self.chain.haplotypes))
         if self._team.rank == 0:
-            path = join_paths([piece for piece in pieces if piece is not None])
-            store.save_checkpoint(self.index, Checkpoint(self.chain.sweeps, path, self.trace))
+            paths, parts = zip(*(piece for piece in pieces if piece[0] is not None), strict=True)
+            haplotypes = None if parts[0] is None else np.concatenate(parts)
+            state = join_paths(paths), self.trace, haplotypes, self.chain.rates
+            store.save_checkpoint(self.index, Checkpoint(self.chain.sweeps, *state))
         self._checkpointed = self.chain.sweeps

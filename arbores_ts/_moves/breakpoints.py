@@ -41,10 +41,10 @@ def move_breakpoints(
             count = len(sites.table)
             first = first_at_or_after(sites.table, count, min(moved.position, event.position))
             last = first_at_or_after(sites.table, count, max(moved.position, event.position))
-            gain = log_sites(block, tree, sites, first, last, model.recurrence)
+            gain = log_sites(block, tree, sites, first, last, model)
             ages += event.age - tree[event.dead].age
             apply(tree, event)
-            gain -= log_sites(block, tree, sites, first, last, model.recurrence)
+            gain -= log_sites(block, tree, sites, first, last, model)
             ratio += gain if moved.position > event.position else -gain
             ratio -= (moved.exposure - event.exposure) * (length - ages - tree[root_of(tree)].age)
         if accept(rng, ratio):

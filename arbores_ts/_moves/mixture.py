@@ -12,7 +12,7 @@ from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform
-from arbores_ts._core.sites import Sites
+from arbores_ts._core.sites import Sites, copy_state, put_state
 from arbores_ts._moves.breakpoints import move_breakpoints
 from arbores_ts._moves.cuts import move_cuts, redraw_silent
 from arbores_ts._moves.thread.bridge import rethread
@@ -125,7 +125,7 @@ def update_block(
 
     Returns the new path, its partial sums for crossing nodes, and each move's tried and accepted.
     """
-    room = 1
+    before, room = copy_state(sites), 1
     while True:
         block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
         if CHECKING:
@@ -133,6 +133,7 @@ def update_block(
         sums, counts = _run_passes(block, sites, model, mixture, effort, key, room)
         if not block.head[0].full:
             return store_block(block), sums, counts
+        put_state(sites, before)
         room *= 2
 
 

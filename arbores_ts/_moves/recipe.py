@@ -4,6 +4,13 @@ import math
 
 import numpy as np
 
+from arbores_ts._moves.haplotypes.update import (
+    HAPLOTYPE_PASS,
+    PAIR_SWAP,
+    PAIR_THREAD,
+    SITE_ALLELES,
+    HaplotypeMixture,
+)
 from arbores_ts._moves.mixture import (
     BRANCH,
     BREAKPOINTS,
@@ -54,6 +61,23 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
     grains = np.array([_GRAIN] * 2, GRAIN)
     grains["points"] = min(max(10 / root, 1.5), 4.0)  # few lineages offer few places to join
     return Mixture(np.array(passes, PASS), grains)
+
+
+def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture:
+    """What follows each phase where the haplotypes are in doubt."""
+    passes = [
+        (SITE_ALLELES, 0.0, 0.0, 1.0, 0.0),
+        (PAIR_THREAD, 0.05, 0.5, 0.5, 0.5),
+        (PAIR_SWAP, 0.05, 0.5, 0.5, 1.0),
+    ]
+    grain = np.array([_GRAIN], GRAIN)
+    grain["nodes"] = 1.0
+    return HaplotypeMixture(np.array(passes, HAPLOTYPE_PASS), grain)
+
+
+def first_phasing_rounds(haplotypes: int) -> int:
+    """In each stage of the starting phase. A large sample has close templates, and needs few."""
+    return min(max(600 // haplotypes, 3), 12)
 
 
 def wide_mixture(mixture: Mixture) -> Mixture:

@@ -2,13 +2,14 @@
 
 import hashlib
 import pathlib
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from arbores_ts._core.path import EVENT, Path
 from arbores_ts._run.atomic import write_whole
-from arbores_ts._run.trace import BASIC_COLUMNS, Trace
+from arbores_ts._run.trace import BASIC_COLUMNS, ERROR_RATES, Trace
 
 _EVENT_COLUMNS = ("position", "cut", "time", "node", "dead", "sibling", "target", "born")
 
@@ -18,6 +19,10 @@ class Checkpoint(NamedTuple):
     path: Path
     #: Up to this sweep.
     trace: Trace
+    #: Where haplotypes are sampled: their alleles and orders by site, as `copy_state` gives them.
+    haplotypes: np.ndarray | None = None
+    #: The error rates that are sampled.
+    rates: Mapping[str, float] = {}
 
 
 class UnusableCheckpoint(Exception):
@@ -37,6 +42,9 @@ def write_checkpoint(file: pathlib.Path, checkpoint: Checkpoint, owner: str) -> 
         "trace_columns": np.array(checkpoint.trace.names),
         **{f"event_{name}": path.events[name] for name in _EVENT_COLUMNS},
     }
+    if checkpoint.haplotypes is not None:
+        arrays["alleles"], arrays["orders"] = checkpoint.haplotypes.transpose(1, 0, 2)
+    arrays |= {name: np.array(rate) for name, rate in checkpoint.rates.items()}
     arrays["sha256"] = np.array(_digest(arrays))
     with write_whole(file) as stream:
         np.savez(stream, **arrays)
@@ -61,7 +69,10 @@ def read_checkpoint(file: pathlib.Path, owner: str) -> Checkpoint:
     left, right = arrays["span"].tolist()
     path = Path(left, right, arrays["children"], arrays["times"], events)
     columns = [str(name) for name in arrays.get("trace_columns", BASIC_COLUMNS)]
-    return Checkpoint(int(arrays["sweeps"]), path, Trace(columns, arrays["trace"]))
+    haplotypes = np.stack([arrays["alleles"], arrays["orders"]], 1) if "alleles" in arrays else None
+    rates = {name: float(arrays[name]) for name in ERROR_RATES if name in arrays}
+    trace = Trace(columns, arrays["trace"])
+    return Checkpoint(int(arrays["sweeps"]), path, trace, haplotypes, rates)
 
 
 def _digest(arrays: dict[str, np.ndarray]) -> str:

@@ -58,6 +58,12 @@ def fingerprints(problem: Problem, init: Path | None) -> dict[str, str]:
         "epochs": problem.epochs,
         "init": () if init is None else (init.children, init.times, init.events["position"]),
     }
+    if problem.links is not None:
+        parts["phase sets"] = (problem.links,)
+    if problem.likelihoods is not None:
+        # In tenths of a decibel, as the last bit of a power can differ between machines.
+        decibels = 10 * np.log10(np.maximum(problem.likelihoods, 1e-30), dtype=float)
+        parts["likelihoods"] = (np.rint(10 * decibels + 0.01).astype(np.int16),)
     return {name: _digest(*values) for name, values in parts.items()}
 
 
@@ -70,7 +76,7 @@ def _merged(steps: Steps) -> tuple[np.ndarray, np.ndarray]:
 
 def _fixed() -> list[str]:
     """The options that a resumed job may not change."""
-    return [name for name, option in OPTIONS.items() if option.on_resume != "free"]
+    return [name for name, option in OPTIONS.items() if option.on_resume in ("repeat", "inherit")]
 
 
 def identify(record: Record) -> str:

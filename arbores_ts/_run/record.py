@@ -9,7 +9,7 @@ from arbores_ts import __version__
 from arbores_ts._problem import Problem
 from arbores_ts._settings import OPTIONS, as_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: The options that every settings.json has. Where a later one is absent, it is at its default.
 _FIRST_OPTIONS = frozenset(
     """data mutation_rate recombination_rate population_size ploidy model mutation_model ancestral
@@ -52,8 +52,17 @@ class Record:
     fingerprints: dict[str, str] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, settings: dict[str, Any], problem: Problem) -> "Record":
+    def of(
+        cls,
+        settings: dict[str, Any],
+        problem: Problem,
+        phase: bool = False,
+        genotypes: bool = False,
+    ) -> "Record":
+        """`phase` and `genotypes` say whether the chain samples those."""
         facts = {
+            "phase_sampled": phase,
+            "genotypes_sampled": genotypes,
             "left": int(problem.left),
             "right": int(problem.right),
             "contig": problem.contig,
@@ -85,6 +94,16 @@ class Record:
     @property
     def contig(self) -> str | None:
         return self.input.get("contig")
+
+    @property
+    def phase_sampled(self) -> bool:
+        """Whether the two haplotypes of some individual can differ from draw to draw."""
+        return bool(self.input.get("phase_sampled"))
+
+    @property
+    def genotypes_sampled(self) -> bool:
+        """Whether a draw's genotypes can differ from the calls."""
+        return bool(self.input.get("genotypes_sampled"))
 
     @property
     def warnings(self) -> list[str]:

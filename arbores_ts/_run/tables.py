@@ -50,9 +50,9 @@ class SampleBuilder:
         self._positions = problem.positions
         self._alleles, self._allele_offsets = _pack(np.ravel(problem.alleles).tolist())
 
-        # Where the calls agree, the likelihood takes no account of the stated ancestral allele.
+        # Where the calls agree or nothing mutates, the stated ancestral allele has no weight.
         has_first, has_second = ((problem.genotypes == k).any(axis=1) for k in (0, 1))
-        self._stated = np.where(has_first != has_second, problem.ancestral, UNKNOWN).astype(np.int8)
+        self._stated, self._calls_agree = problem.ancestral, has_first != has_second
         self._fixed = has_second.astype(np.int8)
 
         tables = tskit.TableCollection(problem.sequence_length)
@@ -122,7 +122,8 @@ class SampleBuilder:
         """The site and mutation tables."""
         at_root = np.isinf(records["age"])
         site, allele = np.cumsum(at_root) - 1, records["allele"]
-        ancestral = np.where(self._stated == UNKNOWN, allele[at_root], self._stated)
+        is_fixed = self._calls_agree | (np.bincount(site, minlength=len(self._stated)) == 1)
+        ancestral = np.where(is_fixed & (self._stated != UNKNOWN), self._stated, allele[at_root])
         kept = ~at_root | (allele != ancestral[site])
         site, allele, at_root = site[kept], allele[kept], at_root[kept]
         node, position = graph.mutation_node[kept], records["position"][kept]

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 SWEEP, SAMPLE, LOG_POSTERIOR = "sweep", "sample", "log_posterior"
 LOG_PRIOR, LOG_LIKELIHOOD = "log_prior", "log_likelihood"
 RECOMBINATIONS, BRANCH_AREA = "recombinations", "branch_area"
+#: The columns of the rates that a run may sample.
+ERROR_RATES = ("genotype_error", "switch_error", "singleton_error", "false_sites", "recurrence")
 #: The columns that say which state a row is of.
 INDEXES = (SWEEP, SAMPLE)
 #: The columns that every run has. A checkpoint that does not name its columns has only these.

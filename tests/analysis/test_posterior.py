@@ -113,6 +113,6 @@ def test_folders_that_cannot_be_read(run):
         load(run / ".." / "absent")
     with pytest.raises(InputError, match="part of a run"):
         load(run / "chain-0")
-    (run / "settings.json").write_text(json.dumps({"format_version": 2}))
+    (run / "settings.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="upgrade"):
         load(run)

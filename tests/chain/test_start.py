@@ -9,7 +9,7 @@ from simulation import Scenario, trees
 
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.sites import make_sites
+from arbores_ts._core.encode import make_sites
 from arbores_ts._inputs import read_problem
 from arbores_ts._parallel.team import Alone
 

@@ -9,7 +9,7 @@ import pytest
 from simulation import Scenario, simulate, trees
 
 from arbores_ts._core.density import first_misfit, path_totals
-from arbores_ts._core.sites import make_sites
+from arbores_ts._core.encode import make_sites
 from arbores_ts._problem import MISSING, UNKNOWN
 
 FEATURES = {

@@ -10,9 +10,9 @@ from scipy import stats
 from simulation import Scenario, Tree
 
 import arbores_ts
+from arbores_ts._core.encode import make_sites
 from arbores_ts._core.export import draw_dated_mutations
 from arbores_ts._core.path import EVENT, Path
-from arbores_ts._core.sites import make_sites
 from arbores_ts._problem import MISSING, UNKNOWN
 
 SITES = 4000

@@ -12,8 +12,8 @@ from api_runs import LIMIT
 from simulation import Scenario, Tree, simulate, trees
 
 from arbores_ts._core.density import path_totals
+from arbores_ts._core.encode import make_sites
 from arbores_ts._core.path import EVENT, Path
-from arbores_ts._core.sites import make_sites
 
 EPOCHS = ((0.0, 2.0, 3.0), (0.4, 0.5, -1.0), (1.0, 1.5, 0.0))
 REPLICATES = 8000

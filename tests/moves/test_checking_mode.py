@@ -46,10 +46,10 @@ def test_an_error_planted_in_the_thread_bridge_is_caught():
     """The bridge loses the last mutation of every window."""
     status, output = run_plain(
         "right = rebuild.commit\n"
-        "def commit(block, work):\n"
+        "def commit(block, sites, model, work):\n"
         "    window = work.window[0]\n"
         "    window.new_mutations -= window.new_mutations > 0 and not window.adding\n"
-        "    return right(block, work)\n"
+        "    return right(block, sites, model, work)\n"
         "rebuild.commit = commit"
     )
     assert status == 1 and "CheckFailed: a site's mutations do not give its calls" in output

@@ -13,7 +13,7 @@ from arbores_ts._chain.scan.shrub import shrub_start
 from arbores_ts._core.jit import CHECKING
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.sites import Sites, certain_sites, view_sites
 from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._errors import InputWarning
 from arbores_ts._moves.scan import bridge
@@ -81,8 +81,8 @@ class Scanner:
         shares = self._team.gather(span and view_sites(self._sites, *span))
         path = None
         if shares:
-            tables, genotypes = zip(*filter(None, shares), strict=True)
-            sites = Sites(np.concatenate(tables), np.concatenate(genotypes))
+            tables, genotypes, *_ = zip(*filter(None, shares), strict=True)
+            sites = certain_sites(np.concatenate(tables), np.concatenate(genotypes))
             path = shrub_start(sites, self._model, key)
         if self._team.broadcast(path is None):
             return None
@@ -103,7 +103,10 @@ class Scanner:
         team, held = self._team, bounds
         for number, phase in enumerate(self._segments.phases):
             shares, pieces = phase.shares(team.size), []
-            path, held = redistribute(team, path, held, phase.cuts[shares]), phase.cuts[shares]
+            path, held = (
+                redistribute(team, path, held, phase.cuts[shares], self._sites),
+                phase.cuts[shares],
+            )
             if path is not None:
                 first, last = shares[team.rank : team.rank + 2]
                 pieces = split_path(path, phase.cuts[first : last + 1])
@@ -115,7 +118,7 @@ class Scanner:
                 path = join_paths(pieces)
             if CHECKING:
                 check_pieces(team, pieces, self._sites, self._model)
-        return redistribute(team, path, held, bounds)
+        return redistribute(team, path, held, bounds, self._sites)
 
     def _propose(self, piece: Path, fixed: int, key: int) -> bridge.Proposal:
         sites = view_sites(self._sites, piece.left, piece.right + 1)

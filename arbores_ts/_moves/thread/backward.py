@@ -5,18 +5,27 @@ import numpy as np
 from arbores_ts._core.jit import inline, kernel
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._moves.thread.workspace import CANDIDATE, CLAMPED, MASS, REST, SILENT, Workspace
+from arbores_ts._moves.thread.workspace import (
+    CANDIDATE,
+    CLAMPED,
+    FROM_PARTNER,
+    MASS,
+    REST,
+    SILENT,
+    Workspace,
+)
 
 #: A node has one span, so a draw that returns to a point is no thread, and is made again. The
 #: chance of that does not depend on the old thread, so the first good draw is an exact one.
 #: A new haplotype's thread may return, as `rebuild` then parts the two nodes' times.
+#: With a partner there is one try, as the test of that move uses the total weight of all draws.
 _TRIES = 64
 
 
 @inline
 def _last_state(work: Workspace, rng: np.ndarray) -> int:
     window, masses = work.window[0], work.live[MASS]
-    if window.end == CLAMPED:
+    if window.end == CLAMPED or window.end == FROM_PARTNER:
         state = work.steps[window.steps - 1].atom
         return state if state != NULL and masses[work.states[state].slot] > 0 else NULL
     pick, state = uniform(rng), NULL
@@ -67,7 +76,7 @@ def _stranded_state(states: np.ndarray, atom: int, rng: np.ndarray) -> int:
 def backward(work: Workspace, rng: np.ndarray) -> bool:
     """Write the new thread into the steps' outcomes. False if none was found."""
     window, steps, states, rows = work.window[0], work.steps, work.states, work.rows
-    for attempt in range(1, _TRIES + 1):
+    for attempt in range(1, _TRIES + 1 if window.partner == NULL else 2):
         current, index = _last_state(work, rng), window.steps - 2
         while current != NULL and (window.adding or states[current].visit != attempt):
             state = states[current]

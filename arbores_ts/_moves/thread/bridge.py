@@ -12,6 +12,7 @@ from arbores_ts._core.block import Block
 from arbores_ts._core.checks import check_block
 from arbores_ts._core.jit import CHECKING, Record, inline, kernel
 from arbores_ts._core.model import Model, age_of, genetic_at, position_after
+from arbores_ts._core.path import NULL
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import below, uniform
 from arbores_ts._core.sites import Sites
@@ -57,7 +58,7 @@ def set_height(window: Record, model: Model, grain: Record, leaves: int, height:
     """Fit the scatters to a height, and return the genetic length of a window."""
     typical = 1 - (1 - 1 / leaves) * math.exp(-height / 2)  # one over the expected lineages
     window.height, window.points, window.atoms = height, grain.points, grain.atoms * typical
-    window.every_gap = grain.every_gap
+    window.every_gap, window.partner = grain.every_gap, NULL
     window.point_knee, window.cut_knee = grain.point_knee * typical, grain.cut_knee * typical
     window.point_tail = window.point_knee + grain.point_tail
     window.cut_tail = window.cut_knee + grain.cut_tail

@@ -7,8 +7,9 @@ stretch above the rest's root when the thread joins there.
 import numpy as np
 
 from arbores_ts._core.block import Block
+from arbores_ts._core.calls import allele_weights
 from arbores_ts._core.jit import Record, inline
-from arbores_ts._core.maths import log_excess
+from arbores_ts._core.likelihood import has_excess, site_excess, unmutated_weight
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
@@ -53,6 +54,28 @@ def _split_mutations(emission: Record, mutations: np.ndarray, work: Workspace, j
 
 
 @inline
+def weigh_alleles(emission: Record, site: Record, model: Model, zero: float, one: float) -> float:
+    """Give the thread's two alleles these weights. Returns a factor that the emission omits."""
+    root = emission.root_allele
+    same, other = (one, zero) if root else (zero, one)
+    rate = site.rate * model.recurrence if emission.count else site.rate
+    prior = site.prior[root]
+    keep = prior if emission.count else unmutated_weight(site, model, root)
+    emission.varies = other > 0
+    if not emission.varies:
+        emission.keep_root, emission.change_other = 1.0, rate
+        emission.keep_other = emission.change_root = emission.beyond = 0.0
+        return same * keep
+    scale = max(same, other)
+    if scale != 1:
+        same, other = same / scale, other / scale
+    emission.keep_root, emission.keep_other = same * keep, other * keep
+    emission.change_root, emission.change_other = other * prior * rate, same * prior * rate
+    emission.beyond = other * site.prior[1 - root] * rate
+    return scale
+
+
+@inline
 def split_sites(
     block: Block, sites: Sites, model: Model, work: Workspace, join: Join, length: float, end: int
 ) -> bool:
@@ -73,10 +96,16 @@ def split_sites(
         emission.allele = emission.root_allele = block.root_alleles[site]
         if not _split_mutations(emission, block.mutations[first:last], work, join):
             return False
+        allele, emission.leaf = emission.allele, NULL
         if lineage < head.leaves and (window.adding or sites.genotypes[site, lineage] == MISSING):
-            emission.allele = sites.genotypes[site, lineage]
-        if model.recurrence == 0 and last > first:
-            window.excess += log_excess(sites.table[site].rate * length)
+            allele = sites.genotypes[site, lineage]
+        zero, one = 1.0 * (allele != 1), 1.0 * (allele != 0)
+        if sites.table[site].soft and lineage < head.leaves and allele != MISSING:
+            if not window.adding and window.partner == NULL:
+                emission.leaf, (zero, one) = lineage, allele_weights(sites, model, site, lineage)
+        weigh_alleles(emission, sites.table[site], model, zero, one)
+        if has_excess(model) and last > first:
+            window.excess += site_excess(model, sites.table[site].rate * length)
         window.kept += emission.count
         window.sites, window.last_mutation = window.sites + 1, last
     return True
@@ -84,70 +113,57 @@ def split_sites(
 
 @inline
 def depends_on_thread(emission: Record) -> bool:
-    return emission.upper > 0 or emission.allele != emission.root_allele
+    return emission.upper > 0 or emission.varies != 0
 
 
 @inline
-def _match(emission: Record, allele: int, own: float) -> float:
-    """The weight of joining at this allele, when a mutation on the thread weighs `own`."""
-    if emission.allele == allele:
-        return 1.0
-    return 1 + own if emission.allele == MISSING else own
+def _keep_and_change(emission: Record, is_other: int) -> tuple[float, float]:
+    if is_other:
+        return emission.keep_other, emission.change_other
+    return emission.keep_root, emission.change_root
 
 
 @inline
-def _rate(site: Record, emission: Record, recurrence: float) -> float:
-    return site.rate * recurrence if emission.count > 0 else site.rate
+def _match(emission: Record, is_other: int, length: float) -> float:
+    """The weight of a thread of this length that joins at the root's allele, or at the other."""
+    keep, change = _keep_and_change(emission, is_other)
+    return keep + change * length
 
 
 @inline
-def _root_priors(site: Record, emission: Record) -> tuple[float, float]:
-    """The weights of the rest's root allele, and of the other one, as the allele at the root."""
-    if emission.allele == emission.root_allele:
-        return 1.0, 0.0
-    return site.prior[emission.root_allele], site.prior[1 - emission.root_allele]
-
-
-@inline
-def observe(
-    work: Workspace, site: Record, emission: Record, recurrence: float, stack: np.ndarray
-) -> None:
+def observe(work: Workspace, emission: Record, stack: np.ndarray) -> None:
     """Multiply the live states' masses by a site's weight."""
     rest, heads, link, marks = work.rest, work.heads, work.link, work.marks
     ages, masses, height = work.live[AGE], work.live[MASS], work.window[0].height
-    rate, bottom = _rate(site, emission, recurrence), rest[rest[LOOSE].left].age
-    same, other = _root_priors(site, emission)
+    bottom = rest[rest[LOOSE].left].age
     root = start = root_of(rest)
     for i in range(emission.first, emission.first + emission.count):
         node = work.mutations[i]
         marks[node] = 1
-        if emission.upper == 1 and emission.allele == emission.root_allele:
-            if rest[rest[node].parent].time > height:
-                start = node  # everywhere else the weight is 1
-    stack[0], size = 2 * start + emission.root_allele, 1
+        if emission.upper == 1 and not emission.varies and rest[rest[node].parent].time > height:
+            start = node  # everywhere else the weight is 1
+    stack[0], size = 2 * start, 1
     while size > 0:
         size -= 1
-        node, allele = stack[size] >> 1, stack[size] & 1
+        node, is_other = stack[size] >> 1, stack[size] & 1
         slot, low = heads[node], rest[node].age
         if marks[node]:
             scale = 1 / (rest[rest[node].parent].age - low)
             while slot != NULL:
-                own, under = rate * (ages[slot] - bottom), (ages[slot] - low) * scale
-                weight = under * _match(emission, allele, own)
-                masses[slot] *= same * (weight + (1 - under) * _match(emission, 1 - allele, own))
+                length, under = ages[slot] - bottom, (ages[slot] - low) * scale
+                weight = under * _match(emission, is_other, length)
+                masses[slot] *= weight + (1 - under) * _match(emission, 1 - is_other, length)
                 slot = link[slot]
-            allele = 1 - allele
+            is_other = 1 - is_other
         else:
-            beyond = other * rate if node == root else 0.0
+            keep, change = _keep_and_change(emission, is_other)
+            beyond = emission.beyond if node == root else 0.0
             while slot != NULL:
-                own = rate * (ages[slot] - bottom)
-                masses[slot] *= same * _match(emission, allele, own) + beyond * (ages[slot] - low)
+                masses[slot] *= keep + change * (ages[slot] - bottom) + beyond * (ages[slot] - low)
                 slot = link[slot]
         if rest[node].time > height:
-            stack[size], stack[size + 1] = (
-                2 * rest[node].left + allele,
-                2 * rest[node].right + allele,
-            )
+            stack[size] = 2 * rest[node].left + is_other
+            stack[size + 1] = 2 * rest[node].right + is_other
             size += 2
     for i in range(emission.first, emission.first + emission.count):
         marks[work.mutations[i]] = 0
@@ -156,9 +172,8 @@ def observe(
 @inline
 def place_mutations(
     work: Workspace,
-    site: Record,
+    position: int,
     emission: Record,
-    recurrence: float,
     join: Join,
     mutations: np.ndarray,
     count: int,
@@ -166,33 +181,33 @@ def place_mutations(
 ) -> int:
     """Write a site's mutations for a thread that joins as given, and return the new count."""
     rest, kept, (branch, node, _, age) = work.rest, work.mutations, join
-    allele = emission.new_root_allele = emission.root_allele
-    lineage, split = rest[LOOSE].left, NULL
+    emission.new_allele = emission.new_root_allele = emission.root_allele
+    lineage, split, is_other = rest[LOOSE].left, NULL, 0
     for i in range(emission.first, emission.first + emission.count):
         if kept[i] == branch:
             split = count
         elif emission.upper > 0 and is_above(rest, kept[i], branch):
-            allele = 1 - allele
-        mutations[count].position, mutations[count].node = site.position, kept[i]
+            is_other = 1 - is_other
+        mutations[count].position, mutations[count].node = position, kept[i]
         count += 1
     if not depends_on_thread(emission):
         return count
-    rate, low = _rate(site, emission, recurrence), rest[branch].age
-    own, added = rate * (age - rest[lineage].age), NULL
+    low, length, added = rest[branch].age, age - rest[lineage].age, NULL
     if split != NULL:
-        under = (age - low) * _match(emission, allele, own)
-        over = (rest[rest[branch].parent].age - age) * _match(emission, 1 - allele, own)
+        under = (age - low) * _match(emission, is_other, length)
+        over = (rest[rest[branch].parent].age - age) * _match(emission, 1 - is_other, length)
         if uniform(rng) * (under + over) < over:
-            mutations[split].node, allele = node, 1 - allele
+            mutations[split].node, is_other = node, 1 - is_other
     elif branch == root_of(rest):
-        same, other = _root_priors(site, emission)
-        beyond = other * rate * (age - low)
-        if uniform(rng) * (same * _match(emission, allele, own) + beyond) < beyond:
-            added, emission.new_root_allele = branch, 1 - allele
-    if added == NULL and emission.allele != allele:
-        if emission.allele != MISSING or uniform(rng) * (1 + own) < own:
+        beyond = emission.beyond * (age - low)
+        if uniform(rng) * (_match(emission, 0, length) + beyond) < beyond:
+            added, emission.new_root_allele = branch, 1 - emission.root_allele
+    keep, change = _keep_and_change(emission, is_other)
+    if added == NULL and change > 0:
+        if keep == 0 or uniform(rng) * (keep + change * length) < change * length:
             added = lineage
     if added != NULL:
-        mutations[count].position, mutations[count].node = site.position, added
+        mutations[count].position, mutations[count].node = position, added
         count += 1
+    emission.new_allele ^= is_other ^ (added != NULL)
     return count

@@ -19,6 +19,7 @@ from arbores_ts._moves.thread.workspace import (
     EDGE,
     FORCED,
     FREE,
+    FROM_PARTNER,
     NOWHERE,
     OLDEST,
     REST,
@@ -78,7 +79,10 @@ def _right_end(block: Block, model: Model, work: Workspace, join: Join) -> int:
     if window.adding and window.end == CLAMPED:
         branch = find_branch(work.rest, block.order, window.goal_branch)
         join = Join(branch, NULL, window.goal_time, age_of(model.epochs, window.goal_time))
-    _add_edge(work, model, window.right, join)
+    elif window.end == FROM_PARTNER:
+        age = age_of(model.epochs, window.goal_time)
+        join = Join(window.goal_target, window.goal_node, window.goal_time, age)
+    _add_edge(work, model, window.right, join).holds_born = window.end == FROM_PARTNER
     return _PASSES if window.end == CLAMPED else _DIES
 
 

@@ -35,6 +35,7 @@ from arbores_ts._moves.thread.workspace import (
     MASS,
     REST,
     TIME,
+    TO_PARTNER,
     Workspace,
     atom_chance,
     open_rest,
@@ -185,7 +186,7 @@ def _strand(
         if live[MASS, slot] > 0:
             lowest = min(lowest, live[COST, slot])
         slot = link[slot]
-    offered = lowest < np.inf and not step.pinned
+    offered = (lowest < np.inf or window.partner != NULL) and not step.pinned
     offered = offered and (step.holds_dead != 0 or uniform(rng) < atom_chance(window, dead))
     stranded, mass, slot = NULL, 0.0, first
     while slot != NULL:
@@ -277,7 +278,7 @@ def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
             if site.position >= step.position:
                 break
             if depends_on_thread(emission):
-                observe(work, site, emission, model.recurrence, block.order)
+                observe(work, emission, block.order)
                 unscaled += 1
             seen += 1
         scaling = unscaled == _SITES_PER_SCALING
@@ -295,8 +296,12 @@ def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
         if scaling:
             exposure = exposure_at(model.rates, sites.table[window.first_site + seen - 1].position)
         row = work.rows[window.cells :]
-        if not settle(live, width, exposure - window.exposure, rest[root_of(rest)].age, row, step):
+        root_age = rest[root_of(rest)].age
+        total, cost = settle(live, width, exposure - window.exposure, root_age, row, step)
+        if total == 0:
             return False
+        if window.partner != NULL:
+            window.log_scale += math.log(total) - cost
         window.exposure, unscaled = exposure, 0
         if not scaling:
             if step.kind == EDGE:
@@ -307,16 +312,33 @@ def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
     return False
 
 
+@inline
+def _keep_partners_branch(work: Workspace) -> bool:
+    """Leave mass only on the partner's own branch, if any is. The spent costs hold it meanwhile."""
+    window, masses, kept = work.window[0], work.live[MASS], work.live[COST]
+    slot, total = work.heads[window.partner], 0.0
+    while slot != NULL:
+        kept[slot], total = masses[slot], total + masses[slot]
+        slot = work.link[slot]
+    for slot in range(window.width):
+        masses[slot] = kept[slot] / total
+    window.log_scale += math.log(total)
+    return total > 0
+
+
 @kernel
 def forward(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     """Leave the weights at the window's end in the masses. False if there are none."""
     window = work.window[0]
+    window.log_scale = 0.0
     trace_back(work, rng)
     open_rest(block, window, work.rest)
     if not _begin(block, model, work, rng):
         block.head[0].full = 1
         return False
     weighed = _filter(block, sites, model, work, rng)
+    if weighed and window.end == TO_PARTNER:
+        weighed = _keep_partners_branch(work)
     for i in range(2 * list_times(work.rest, window.height, block.order, block.times) + 1):
         work.heads[block.order[i]] = NULL
     return weighed

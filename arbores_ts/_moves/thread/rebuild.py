@@ -4,6 +4,7 @@ import numpy as np
 
 from arbores_ts._core.block import Block, set_nodes, splice
 from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.likelihood import has_excess, site_excess
 from arbores_ts._core.maths import log_excess
 from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL
@@ -76,10 +77,10 @@ def _place_sites(
         if before + emission.count >= len(mutations):
             return False
         window.new_mutations = place_mutations(
-            work, site, emission, model.recurrence, join, mutations, before, rng
+            work, site.position, emission, join, mutations, before, rng
         )
-        if model.recurrence == 0 and window.new_mutations > before:
-            window.new_excess += log_excess(site.rate * length)
+        if has_excess(model) and window.new_mutations > before:
+            window.new_excess += site_excess(model, site.rate * length)
         window.new_sites += 1
     return True
 
@@ -160,7 +161,7 @@ def _write_event(
 @inline
 def _left_end(block: Block, model: Model, work: Workspace, rng: np.ndarray) -> Join:
     window, join = work.window[0], _enter(block, model, work, 0, rng)
-    window.first_node = join.node
+    window.first_branch, window.first_node, window.first_time, _ = join
     if window.start == TURNOVER:
         block.spare_events[0] = block.events[window.first_event]
         event = block.spare_events[0]
@@ -205,7 +206,7 @@ def assemble(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.
 
 
 @kernel
-def commit(block: Block, work: Workspace) -> bool:
+def commit(block: Block, sites: Sites, model: Model, work: Workspace) -> bool:
     """Put what `assemble` wrote in place of the window. False if there is no room."""
     head, window = block.head[0], work.window[0]
     events = window.first_event, window.last_event, block.spare_events, window.new_events
@@ -221,14 +222,17 @@ def commit(block: Block, work: Workspace) -> bool:
         block.mutations, head.mutations, first, last, block.spare_mutations, window.new_mutations
     )
     for i in range(window.sites):
-        block.root_alleles[window.first_site + i] = work.emissions[i].new_root_allele
+        emission = work.emissions[i]
+        block.root_alleles[window.first_site + i] = emission.new_root_allele
+        if emission.leaf != NULL:
+            sites.genotypes[window.first_site + i, emission.leaf] = emission.new_allele
     for i in range(window.retired):
         block.free[window.free + i] = work.retired[i]
     head.free = window.free + window.retired
     if window.start == FREE:
-        state, rest = work.states[work.steps[0].outcome], work.rest
+        rest, time, age = work.rest, window.first_time, age_of(model.epochs, window.first_time)
         open_rest(block, window, rest)
-        attach(rest, window.lineage, state.branch, window.first_node, state.time, state.age)
+        attach(rest, window.lineage, window.first_branch, window.first_node, time, age)
         copy_tree(rest, block.first, block.order)
         copy_tree(rest, block.tree, block.order)
     return True
@@ -244,5 +248,5 @@ def rebuild(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
     return (
         assemble(block, sites, model, work, rng)
         and (window.adding != 0 or accept(rng, window.new_excess - window.excess))
-        and commit(block, work)
+        and commit(block, sites, model, work)
     )

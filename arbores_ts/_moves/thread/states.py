@@ -97,8 +97,10 @@ def trace_back(work: Workspace, rng: np.ndarray) -> None:
     window, steps, states = work.window[0], work.steps, work.states
     heads, link, times = work.heads, work.link, work.live[TIME]
     window.states = 0
+    steps[0].births = NULL
     for index in range(window.steps - 1, 0, -1):
         step = steps[index]
+        step.births = step.atom = NULL
         if step.kind == REST:
             state = take_between(heads, link, times, step.node, step.cut, step.time)
             while state != NULL:

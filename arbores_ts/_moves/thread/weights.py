@@ -60,12 +60,12 @@ def _add_up(live: np.ndarray, width: int, row: np.ndarray, step: Record) -> floa
 @kernel
 def settle(
     live: np.ndarray, width: int, exposure: float, root_age: float, row: np.ndarray, step: Record
-) -> bool:
+) -> tuple[float, float]:
     """Fold the costs into the masses, scale them to sum to 1, and copy them to a row.
 
-    False if no state has any weight.
+    Returns their sum, which is 0 if no state has any weight, and a cost that it leaves out.
     """
-    costs, masses = live[COST], live[MASS]
+    costs, masses, lowest = live[COST], live[MASS], 0.0
     for attempt in range(2):
         _weigh(live, width, exposure, root_age, row)
         total = _add_up(live, width, row, step)
@@ -80,7 +80,7 @@ def settle(
             costs[i] -= lowest
         exposure = 0.0
     if not 1e-300 < total < 1e300:
-        return False
+        return 0.0, 0.0
     scale = 1 / total
     step.near *= scale
     step.far *= scale
@@ -88,7 +88,7 @@ def settle(
         share = row[i] * scale
         masses[i] = row[i] = share if share > _NEGLIGIBLE else 0.0
         costs[i] = 0.0
-    return True
+    return total, lowest
 
 
 @kernel

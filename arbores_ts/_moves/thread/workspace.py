@@ -12,8 +12,10 @@ from arbores_ts._core.records import record_type
 from arbores_ts._core.tree import LOOSE, copy_tree, detach, hang, new_tree, root_of, set_node
 
 # How a window starts or ends. At a FREE end the span does. At a TURNOVER the thread does, by an
-# event that changes the number of lineages at the height.
-CLAMPED, FREE, TURNOVER = 0, 1, 2
+# event that changes the number of lineages at the height. A move of both haplotypes of an
+# individual may take a thread from a clamped end TO_PARTNER, anywhere on that leaf's branch, and
+# the other FROM_PARTNER to the place that the first has left, which is the goal.
+CLAMPED, FREE, TURNOVER, TO_PARTNER, FROM_PARTNER = range(5)
 
 # The kinds of step. The thread may be cut at a CANDIDATE. At a FORCED step it is cut under the
 # height, which the move cannot change, and only the place where it rejoins is open.
@@ -38,15 +40,19 @@ WINDOW = _record(
     # The task. When `adding`, the lineage is a haplotype not yet in the trees; if its end is
     # clamped, the goal names the branch and time, and the candidates end in one at `last_cut`.
     "left right start end lineage adding last_cut first_event"
+    # If the thread has a `partner`, else NULL, two forward passes must meet the same pool.
+    " partner goal_target goal_node"
     # What `extract` finds: the stretches of the block's arrays, and our own arrays in use.
     " last_event first_mutation last_mutation first_site sites kept steps retired candidate"
     # The forward pass.
     " states width vacant upper cells"
     # What `rebuild` has made so far, and the top of the stack of free nodes.
-    " new_events new_sites new_mutations first_node free",
+    " new_events new_sites new_mutations first_branch first_node free",
     # `ages` is the sum over the rest's nodes. An excess is the log of the exact density of a
     # thread's window over the Poisson one.
-    "height goal_branch goal_time ages excess new_excess exposure budget"
+    "height goal_branch goal_time first_time ages excess new_excess exposure budget"
+    # With a partner, the log of the factors that the forward pass has taken out of the weights.
+    " log_scale"
     # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
     # at `atoms` above the height are on offer. For `every_gap`, see GRAIN.
     " points point_knee point_tail cuts cut_knee cut_tail atoms every_gap",
@@ -72,9 +78,18 @@ STEP = _record(
     EDIT_FIELDS,
 )
 
-#: A site as the thread sees it: the rest's mutations (`upper` of them on branches that reach above
-#: the height), the allele at the rest's root, and the thread's own, which may be MISSING.
-EMISSION = _record("first count upper root_allele allele new_root_allele", "")
+#: A site as the thread sees it.
+EMISSION = _record(
+    # The rest's mutations, `upper` of them on branches that reach above the height.
+    "first count upper"
+    # The alleles at the rest's root and under the thread, now and with the new thread. `varies`
+    # if the one under the thread can be other than the root's. `leaf` takes it, unless NULL.
+    " root_allele allele new_root_allele new_allele varies leaf",
+    # The weights of joining where the allele is the root's or the other one: `keep` with no
+    # mutation on the thread, and `change` for each generation in which one can lie. `beyond` is
+    # that for the stretch above the rest's root.
+    "keep_root keep_other change_root change_other beyond",
+)
 
 #: A point on the rest, which begins at step `birth` on `branch`. `node` is its number if it is an
 #: atom. `enter` weighs a jump into it, and `leave` is 0 if the thread cannot jump out.
@@ -161,7 +176,7 @@ def add_step(window: Record, steps: np.ndarray, kind: int) -> Record:
     step = steps[window.steps]
     window.steps += 1
     step.kind = kind
-    step.old_branch = step.until = step.atom = step.births = NULL
+    step.old_branch = step.until = NULL
     step.holds_born = step.holds_dead = step.pinned = 0
     return step
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from arbores_ts._core.block import Block
 from arbores_ts._core.jit import Record, entry, inline, kernel, vector
+from arbores_ts._core.likelihood import has_excess, site_excess
 from arbores_ts._core.maths import least, lineage_time, most
 from arbores_ts._core.model import Model, age_of, exposure_at
 from arbores_ts._core.path import NULL
@@ -85,6 +86,12 @@ def _slack(y: float, rng: np.ndarray) -> float:
 
 
 @inline
+def _excess_slope(model: Model, rate: float, length: float, rng: np.ndarray) -> float:
+    """What a unit of tree length adds to the log of a mutated site's excess."""
+    return rate * _slack(rate * length, rng) if model.recurrence == 0 else site_excess(model, rate)
+
+
+@inline
 def _open_first_tree(block: Block, conditionals: Conditionals) -> tuple[int, int]:
     """Returns the numbers of ties and of inner nodes."""
     tree, ties, nodes = block.tree, 0, 0
@@ -145,10 +152,12 @@ def gather_conditionals(
         length, stretch, reached = ages + tree[root].age, end - reached, end
         while mutation < head.mutations and mutations[mutation].position < position:
             ties = _tie(conditionals, ties, tree, mutations[mutation].node, 1)
-            if model.recurrence == 0:
-                while sites.table[site].position < mutations[mutation].position:
-                    site += 1
-                stretch -= sites.table[site].rate * _slack(sites.table[site].rate * length, rng)
+            while has_excess(model) and site < len(sites.table):
+                if sites.table[site].position > mutations[mutation].position:
+                    break
+                if sites.table[site].position == mutations[mutation].position:
+                    stretch -= _excess_slope(model, sites.table[site].rate, length, rng)
+                site += 1
             mutation += 1
         if more:
             stretch -= block.events[i].rate * _slack(block.events[i].rate * length, rng)

@@ -1,0 +1,71 @@
+"""The rates of errors in the data: their priors, and their Gibbs draws given the blocks' counts."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbores_ts._core.model import JUKES_CANTOR
+from arbores_ts._moves.haplotypes import counts as rows
+
+#: The prior means of rates that are learned with no value given.
+_GENOTYPE_ERROR, _SWITCH_ERROR, _FALSE_SITES = 1e-3, 1e-2, 1e-4
+#: The prior mean of the recurrence beyond Jukes and Cantor's.
+_EXTRA_RECURRENCE = 10.0
+#: For each chance, the row of the counts that holds its errors and its trials.
+_ROWS = {
+    "genotype_error": rows.ALLELES,
+    "switch_error": rows.LINKS,
+    "singleton_error": rows.SINGLETONS,
+    "false_sites": rows.UNMUTATED,
+}
+
+
+@dataclass(frozen=True)
+class ErrorPriors:
+    """A chance is Beta(1/2, b), which allows it to be far under its mean. The recurrence is Jukes
+    and Cantor's plus an exponential.
+    """
+
+    #: By field of the Model, for the rates that are sampled. The chain starts at these too.
+    means: dict[str, float]
+    #: The observed bases that are not sites.
+    unlisted: int
+
+    def draw(self, counts: np.ndarray, key: int) -> dict[str, float]:
+        rng, rates = np.random.default_rng(key % 2**64), {}
+        for name, mean in self.means.items():
+            if name == "recurrence":
+                count, total = counts[rows.RECURRENCES].tolist()
+                rates[name] = _draw_recurrence(count, total / rows.MEAN_UNIT, mean, rng)
+                continue
+            errors, trials = counts[_ROWS[name]].tolist()
+            right = self.unlisted if name == "false_sites" else trials - errors
+            chance = rng.beta(0.5 + errors, 0.5 * (1 - mean) / mean + right)
+            rates[name] = min(max(chance, 1e-300), math.nextafter(1, 0))
+        return rates
+
+
+def prior_means(
+    learn: Collection[str], genotype_error: float, switch_error: float, has_soft_sites: bool
+) -> dict[str, float]:
+    means = {}
+    if "errors" in learn:
+        means["genotype_error"] = genotype_error or _GENOTYPE_ERROR
+        means["recurrence"] = JUKES_CANTOR + _EXTRA_RECURRENCE
+    if "phase" in learn:
+        means |= {"switch_error": switch_error or _SWITCH_ERROR, "singleton_error": 0.5}
+    if has_soft_sites:
+        means["false_sites"] = _FALSE_SITES
+    return means
+
+
+def _draw_recurrence(
+    count: int, total: float, prior_mean: float, rng: np.random.Generator
+) -> float:
+    """1/3 + h has the density (1/3 + h)^count exp(-rate h), a mixture of gammas when expanded."""
+    rate = total / 2 + 1 / (prior_mean - JUKES_CANTOR)
+    logs = np.cumsum([0, *np.log(np.arange(count, 0, -1) / (JUKES_CANTOR * rate))])
+    power = np.argmax(logs + rng.gumbel(size=len(logs)))
+    return JUKES_CANTOR + rng.gamma(power + 1) / rate

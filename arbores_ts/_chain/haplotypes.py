@@ -1,0 +1,104 @@
+"""The step of a sweep that samples the haplotypes and the error rates, on all ranks at once.
+
+A block may swap an individual's haplotypes at its right end. That relabels everything to its right,
+which changes no density, so the blocks work alone and then take the parity of those before them.
+"""
+
+import functools
+import operator
+from typing import Any
+
+import numpy as np
+
+from arbores_ts._chain.exchange import redistribute_haplotypes
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.plan import Plan
+from arbores_ts._chain.uncertainty import Uncertainty
+from arbores_ts._core.calls import swap_haplotypes
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.splice import rename_leaves
+from arbores_ts._moves.haplotypes.counts import NUM_COUNTS
+from arbores_ts._moves.haplotypes.first_phasing import phase_block
+from arbores_ts._moves.haplotypes.update import HAPLOTYPE_MOVES, update_haplotypes
+from arbores_ts._moves.recipe import first_phasing_rounds
+from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+
+_STAGES = 4
+
+
+def _phase(views: list[Sites], model: Model, rounds: int, key: int, index: int) -> np.ndarray:
+    return phase_block(views[index], model, rounds, key)
+
+
+class HaplotypeSampler:
+    """One rank's part in that step, for one chain."""
+
+    def __init__(self, uncertainty: Uncertainty, sites: Sites, team: Team, workers: Workers):
+        self._uncertainty, self._sites = uncertainty, sites
+        self._team, self._workers = team, workers
+        self._counts = np.zeros((len(HAPLOTYPE_MOVES), 2), np.int64)
+
+    @property
+    def counts(self) -> dict[str, tuple[int, int]]:
+        return {
+            name: (a, b)
+            for name, (a, b) in zip(HAPLOTYPE_MOVES, self._counts.tolist(), strict=True)
+        }
+
+    def start(self, plan: Plan, key: int) -> None:
+        """Collective. Phase the input, and leave it in the wide blocks of the starting state.
+
+        The blocks shift from stage to stage, so that the phase has no seams.
+        """
+        team, sites, held = self._team, self._sites, None
+        rounds = first_phasing_rounds(plan.num_haplotypes)
+        for stage in range(_STAGES - 1, -1, -1):
+            starts = plan.wide_blocks(stage % 2 * (plan.stride // 2))
+            cuts = plan.layout.cuts(stage % 2 / 2 if plan.stride == 1 else 0.0)[starts]
+            firsts = starts.searchsorted(plan.layout.shares(team.size))
+            if held is not None:
+                redistribute_haplotypes(team, held, cuts[firsts], sites)
+            held, mine = cuts[firsts], range(*firsts[team.rank : team.rank + 2])
+            views = [view_sites(sites, *cuts[i : i + 2]) for i in mine]
+            work = functools.partial(_phase, views, plan.model, rounds, derive_key(key, stage))
+            swaps = self._workers.map(work, range(len(views)))
+            for view, swapped in zip(views, self._swaps_before(swaps), strict=True):
+                swap_haplotypes(view, swapped)
+
+    def run(self, pieces: list[Path], model: Model, key: int) -> tuple[list[Path], Model]:
+        """Collective. This rank's blocks afterwards, and the model with its new rates."""
+        mixture = self._uncertainty.mixture
+        views = [view_sites(self._sites, piece.left, piece.right) for piece in pieces]
+        updates = self._workers.map(
+            lambda i: update_haplotypes(pieces[i], views[i], model, mixture, key), range(len(views))
+        )
+        swaps, pieces = self._swaps_before([update.swapped for update in updates]), []
+        for view, update, swapped in zip(views, updates, swaps, strict=True):
+            self._counts += update.counts
+            swap_haplotypes(view, swapped)
+            labels = np.where(swapped, view.haplotypes["partner"], np.arange(len(swapped)))
+            pieces.append(rename_leaves(update.path, labels) if swapped.any() else update.path)
+        if self._uncertainty.priors.means:
+            model = model._replace(**self._draw_rates([update.errors for update in updates], key))
+        return pieces, model
+
+    def _swaps_before(self, swaps: list[np.ndarray]) -> np.ndarray:
+        """Collective. For each of this rank's blocks, the parity of all blocks to its left."""
+        parities = np.bitwise_xor.accumulate([np.zeros(len(self._sites.haplotypes), bool), *swaps])
+        own = int.from_bytes(np.packbits(parities[-1]).tobytes())
+        earlier = functools.reduce(operator.xor, self._team.allgather(own)[: self._team.rank], 0)
+        bits = np.frombuffer(earlier.to_bytes((parities.shape[1] + 7) // 8), np.uint8)
+        return parities[:-1] ^ np.unpackbits(bits, count=parities.shape[1]).astype(bool)
+
+    def _draw_rates(self, errors: list[np.ndarray], key: int) -> dict[str, Any]:
+        """Collective. One rank draws for all, as processors round differently."""
+        own = sum(errors, np.zeros((NUM_COUNTS, 2), np.int64))
+        everyone, rates = self._team.allgather(own.tolist()), None
+        if self._team.rank == 0:
+            rates = self._uncertainty.priors.draw(
+                np.sum(everyone, axis=0), derive_key(key, "rates")
+            )
+        return self._team.broadcast(rates)

@@ -1,0 +1,70 @@
+"""What the options and the input leave in doubt, and so what the chain samples besides trees."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from arbores_ts._chain.error_rates import ErrorPriors, prior_means
+from arbores_ts._core.encode import make_sites, pair_up
+from arbores_ts._core.sites import Sites
+from arbores_ts._errors import InputError
+from arbores_ts._moves.haplotypes.update import HaplotypeMixture
+from arbores_ts._moves.recipe import haplotype_mixture
+from arbores_ts._problem import Problem
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    #: Whether any call may be wrong, and any stated phase.
+    miscalls: bool
+    switches: bool
+    #: Whether the draws differ in the phase of some individual, and in genotypes that were called.
+    phase: bool
+    genotypes: bool
+    #: The fields of the Model at the start, and the priors of those that are sampled.
+    rates: dict[str, Any]
+    priors: ErrorPriors
+    mixture: HaplotypeMixture
+
+    def sites(self, problem: Problem) -> Sites:
+        return make_sites(problem, miscalls=self.miscalls, switches=self.switches)
+
+
+def find_uncertainty(
+    problem: Problem, learn: Collection[str], genotype_error: float, switch_error: float
+) -> Uncertainty | None:
+    """None for haplotypes that are certain."""
+    miscalls, switches = (
+        genotype_error > 0 or "errors" in learn,
+        switch_error > 0 or "phase" in learn,
+    )
+    if not (miscalls or switches) and problem.links is None and problem.likelihoods is None:
+        return None
+    if switches and len(pair_up(problem.haplotype_individual)) == 0:
+        option = "--learn phase" if "phase" in learn else "--switch-error"
+        raise InputError(
+            f"{option} applies to diploid individuals, and the input has none: drop it"
+        )
+    sites = make_sites(problem, miscalls=miscalls, switches=switches)
+    phase, genotypes = bool(sites.haplotypes["unphased"].any()), bool(sites.table["soft"].any())
+    means = prior_means(learn, genotype_error, switch_error, genotypes)
+    observed = problem.right - problem.left - int(np.diff(problem.unobserved).sum())
+    priors = ErrorPriors(means, observed - int(sites.table["soft"].sum()))
+    rates = {"genotype_error": float(genotype_error), "switch_error": float(switch_error)} | means
+    mixture = haplotype_mixture(problem.num_haplotypes, genotypes)
+    return Uncertainty(miscalls, switches, phase, genotypes, rates, priors, mixture)
+
+
+def refuse_uncertainty(uncertainty: Uncertainty | None, option: str, reason: str) -> None:
+    """For an option that needs certain haplotypes."""
+    if uncertainty is None:
+        return
+    doubt, remedy = "the input is not wholly phased", "give phased haplotypes"
+    if uncertainty.miscalls or uncertainty.switches or uncertainty.genotypes:
+        doubt = "the options leave them in doubt"
+        remedy = "drop --learn, --likelihoods, --genotype-error and --switch-error"
+    raise InputError(
+        f"{option} needs certain haplotypes, as {reason}, and {doubt}: leave it out, or {remedy}"
+    )

@@ -1,0 +1,215 @@
+"""Move, add or remove one mutation of a site, and with it the alleles of the leaves below.
+
+Some of the site's mutations are *kept*: all, or all but one at random. The new set is a Gibbs draw
+from the kept ones and all that have one more, each weighed by its chance of leaving those kept.
+One pass up the tree gives the weights of all branches.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._core.block import Block
+from arbores_ts._core.calls import (
+    draw_order,
+    error_at,
+    is_heterozygous,
+    previous_order,
+    summed_weight,
+)
+from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.likelihood import site_excess, unmutated_weight
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import below, uniform
+from arbores_ts._core.sites import FLIPPED, FOLLOWS, Sites
+from arbores_ts._core.tree import apply, copy_tree, is_silent, list_nodes
+from arbores_ts._problem import MISSING, UNLINKED
+
+_KEEP_ALL = 0.2
+#: Stands for log 0, which could not be subtracted again. Its exponential is 0 too.
+_RULED_OUT = -1e6
+
+
+class Branches(NamedTuple):
+    """By node, for one site."""
+
+    #: Whether a kept mutation is on the branch, and the allele that the kept ones give the node.
+    is_kept: np.ndarray
+    alleles: np.ndarray
+    #: The log of the factor by which one more mutation there would change the data's weight.
+    gains: np.ndarray
+
+
+@entry
+def new_branches(block: Block) -> Branches:
+    nodes = len(block.free)
+    return Branches(np.zeros(nodes, np.int8), np.empty(nodes, np.int8), np.empty(nodes, np.float64))
+
+
+@inline
+def _chance_of_flip(sites: Sites, model: Model, site: int, leaf: int) -> float:
+    """An order is summed over, unless the next link depends on it."""
+    link, order = sites.calls[site, leaf].link, sites.orders[site, leaf]
+    if link == FOLLOWS:
+        return 1 - model.singleton_error if previous_order(order) else model.singleton_error
+    return 0.5 if link == UNLINKED else float(order & FLIPPED)
+
+
+@inline
+def _log(weight: float) -> float:
+    return math.log(weight) if weight > 0 else _RULED_OUT
+
+
+@inline
+def _common_ancestor(tree: np.ndarray, one: int, other: int) -> int:
+    while one != other:
+        if tree[one].time < tree[other].time:
+            one = tree[one].parent
+        else:
+            other = tree[other].parent
+    return one
+
+
+@kernel
+def _weigh_branches(
+    block: Block, sites: Sites, model: Model, site: int, branches: Branches
+) -> None:
+    """A branch's gain is the sum of its leaves', with a term for each individual under it whole."""
+    tree, order, (is_kept, alleles, gains) = block.tree, block.order, branches
+    leaves, error = block.head[0].leaves, error_at(sites, model, site)
+    alleles[order[0]], gains[order[0]] = block.root_alleles[site], 0.0
+    for node in order[1 : 2 * leaves - 1]:
+        alleles[node], gains[node] = alleles[tree[node].parent] ^ is_kept[node], 0.0
+    for leaf in range(leaves):
+        partner = sites.haplotypes[leaf].partner
+        if NULL < partner < leaf:
+            continue
+        own, other = alleles[leaf], alleles[partner] if partner != NULL else 0
+        chance = _chance_of_flip(sites, model, site, leaf)
+        base = _log(summed_weight(sites, site, leaf, own, other, chance, error))
+        gains[leaf] = _log(summed_weight(sites, site, leaf, 1 - own, other, chance, error)) - base
+        if partner != NULL:
+            gains[partner] = _log(summed_weight(sites, site, leaf, own, 1 - other, chance, error))
+            both = _log(summed_weight(sites, site, leaf, 1 - own, 1 - other, chance, error))
+            gains[_common_ancestor(tree, leaf, partner)] += both - gains[partner] - gains[leaf]
+            gains[partner] -= base
+    for i in range(2 * leaves - 2, 0, -1):
+        gains[tree[order[i]].parent] += gains[order[i]]
+
+
+@kernel
+def _draw_branch(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    site: int,
+    kept: int,
+    length: float,
+    branches: Branches,
+    rng: np.ndarray,
+) -> int:
+    """The node under one more mutation than the kept ones, or NULL for none."""
+    tree, nodes, gains = block.tree, block.order[1 : 2 * block.head[0].leaves - 1], branches.gains
+    row, root = sites.table[site], block.root_alleles[site]
+    none, rate = _KEEP_ALL, row.rate * model.recurrence
+    if kept == 0:
+        none = unmutated_weight(row, model, root)
+        rate = row.rate * row.prior[root] * math.exp(site_excess(model, row.rate * length))
+    rate *= (1 - _KEEP_ALL) / (kept + 1)
+    highest = 0.0
+    for node in nodes:
+        gains[node] = -np.inf if branches.is_kept[node] or rate == 0 else gains[node]
+        highest = max(highest, gains[node])
+    total = none * math.exp(-highest)
+    for node in nodes:
+        factor = math.exp(gains[node] - highest) if gains[node] > highest - 700 else 0.0
+        gains[node] = rate * (tree[tree[node].parent].age - tree[node].age) * factor
+        total += gains[node]
+    pick, chosen = uniform(rng) * total - none * math.exp(-highest), NULL
+    for node in nodes:
+        if pick > 0 and gains[node] > 0:
+            pick, chosen = pick - gains[node], node
+    return chosen
+
+
+@kernel
+def _write_alleles(
+    block: Block, sites: Sites, model: Model, site: int, branches: Branches, rng: np.ndarray
+) -> None:
+    """Give the leaves the alleles of the kept mutations, and draw the orders that were summed."""
+    leaves, alleles = block.head[0].leaves, branches.alleles
+    for node in block.order[1 : 2 * leaves - 1]:
+        alleles[node] = alleles[block.tree[node].parent] ^ branches.is_kept[node]
+        if node < leaves and sites.genotypes[site, node] != MISSING:
+            sites.genotypes[site, node] = alleles[node]
+    for leaf in range(leaves):
+        if leaf < sites.haplotypes[leaf].partner and is_heterozygous(sites, site, leaf):
+            chance = _chance_of_flip(sites, model, site, leaf)
+            draw_order(sites, site, leaf, chance, error_at(sites, model, site), rng)
+
+
+@kernel
+def _move_site(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    site: int,
+    old: np.ndarray,
+    count: int,
+    length: float,
+    branches: Branches,
+    rng: np.ndarray,
+) -> tuple[int, bool]:
+    """Add the site's new mutations to `count` spare ones. Returns their number, and any change."""
+    dropped = old[below(rng, len(old))].node if len(old) and uniform(rng) >= _KEEP_ALL else NULL
+    first, new = count, block.spare_mutations
+    for mutation in old:
+        if mutation.node != dropped:
+            new[count], branches.is_kept[mutation.node] = mutation, 1
+            count += 1
+    _weigh_branches(block, sites, model, site, branches)
+    added = _draw_branch(block, sites, model, site, count - first, length, branches, rng)
+    if added != NULL:
+        new[count].position, new[count].node = sites.table[site].position, added
+        branches.is_kept[added], count = 1, count + 1
+    if added != dropped or model.genotype_error > 0:
+        _write_alleles(block, sites, model, site, branches, rng)
+    for mutation in new[first:count]:
+        branches.is_kept[mutation.node] = 0
+    return count, added != dropped
+
+
+@kernel
+def move_sites(
+    block: Block, sites: Sites, model: Model, share: float, branches: Branches, rng: np.ndarray
+) -> tuple[int, int]:
+    """Try a share of the sites, and return the numbers tried and changed."""
+    head, tree, mutations = block.head[0], block.tree, block.mutations
+    ages, is_listed = copy_tree(block.first, tree, block.order), False
+    done = last = count = tried = changed = 0
+    for site in range(len(sites.table)):
+        position, first = sites.table[site].position, last
+        while done < head.events and block.events[done].position <= position:
+            event, done = block.events[done], done + 1
+            if not is_silent(event):
+                ages, is_listed = ages + event.age - tree[event.dead].age, False
+                apply(tree, event)
+        while last < head.mutations and mutations[last].position == position:
+            last += 1
+        if count + last - first >= len(mutations):
+            head.full = 1
+            return 0, 0
+        if uniform(rng) >= share:
+            for mutation in mutations[first:last]:
+                block.spare_mutations[count], count = mutation, count + 1
+            continue
+        is_listed = is_listed or list_nodes(tree, block.order) > 0
+        old, length = mutations[first:last], ages + tree[block.order[0]].age
+        count, moved = _move_site(block, sites, model, site, old, count, length, branches, rng)
+        tried, changed = tried + 1, changed + moved
+    for i in range(count):
+        mutations[i] = block.spare_mutations[i]
+    head.mutations = count
+    return tried, changed

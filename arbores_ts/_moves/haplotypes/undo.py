@@ -1,0 +1,97 @@
+"""Keeps a window as it was before a thread is put in, so that a later stage can reject both."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._core.block import EDIT, MUTATION, Block, splice
+from arbores_ts._core.jit import Record, entry, kernel
+from arbores_ts._core.records import record_type
+from arbores_ts._core.sites import Sites
+from arbores_ts._core.tree import copy_tree, new_tree
+from arbores_ts._moves.thread.workspace import FREE, Workspace
+
+#: The window's numbers of events and mutations, with the old thread and with the new; the two
+#: leaves; and the stretch of the stack of free nodes that the new thread uses.
+_SIZES = record_type(
+    [
+        (f, "i8")
+        for f in "events new_events mutations new_mutations first second low_free high_free".split()
+    ]
+)
+
+
+class Undo(NamedTuple):
+    sizes: np.ndarray
+    first_tree: np.ndarray
+    events: np.ndarray
+    mutations: np.ndarray
+    free: np.ndarray
+    #: For each site: the alleles of the root and of the two leaves, and the order.
+    alleles: np.ndarray
+    orders: np.ndarray
+
+
+@entry
+def new_undo(block: Block) -> Undo:
+    return Undo(
+        np.empty(1, _SIZES),
+        new_tree(len(block.free)),
+        np.empty(len(block.events), EDIT),
+        np.empty(len(block.mutations), MUTATION),
+        np.empty(len(block.free), np.int64),
+        np.empty((len(block.root_alleles), 3), np.int8),
+        np.empty(len(block.root_alleles), np.int8),
+    )
+
+
+@kernel
+def save_window(block: Block, sites: Sites, work: Workspace, undo: Undo) -> None:
+    """Call between `assemble` and `commit`."""
+    window, sizes = work.window[0], undo.sizes[0]
+    sizes.events, sizes.new_events = window.last_event - window.first_event, window.new_events
+    sizes.mutations = window.last_mutation - window.first_mutation
+    sizes.new_mutations = window.new_mutations
+    sizes.first, sizes.second = window.lineage, window.partner
+    sizes.low_free, sizes.high_free = window.free, block.head[0].free
+    for i in range(sizes.events):
+        undo.events[i] = block.events[window.first_event + i]
+    for i in range(sizes.mutations):
+        undo.mutations[i] = block.mutations[window.first_mutation + i]
+    for i in range(sizes.low_free, sizes.high_free):
+        undo.free[i] = block.free[i]
+    for i in range(window.sites):
+        site = window.first_site + i
+        undo.alleles[i, 0], undo.orders[i] = (
+            block.root_alleles[site],
+            sites.orders[site, sizes.first],
+        )
+        undo.alleles[i, 1] = sites.genotypes[site, sizes.first]
+        undo.alleles[i, 2] = sites.genotypes[site, sizes.second]
+    if window.start == FREE:
+        copy_tree(block.first, undo.first_tree, block.order)
+
+
+@kernel
+def restore_window(block: Block, sites: Sites, window: Record, undo: Undo) -> None:
+    """Take back the commit, and any change to the two haplotypes' alleles."""
+    head, sizes, first = block.head[0], undo.sizes[0], window.first_event
+    head.events = splice(
+        block.events, head.events, first, first + sizes.new_events, undo.events, sizes.events
+    )
+    first, last = window.first_mutation, window.first_mutation + sizes.new_mutations
+    head.mutations = splice(
+        block.mutations, head.mutations, first, last, undo.mutations, sizes.mutations
+    )
+    for i in range(sizes.low_free, sizes.high_free):
+        block.free[i] = undo.free[i]
+    head.free = sizes.high_free
+    site = window.first_site
+    while site < len(sites.table) and sites.table[site].position < window.right:
+        alleles = undo.alleles[site - window.first_site]
+        block.root_alleles[site], sites.genotypes[site, sizes.first] = alleles[0], alleles[1]
+        sites.genotypes[site, sizes.second] = alleles[2]
+        site += 1
+    if window.start == FREE:
+        copy_tree(undo.first_tree, block.first, block.order)
+        copy_tree(undo.first_tree, block.tree, block.order)

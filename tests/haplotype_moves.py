@@ -1,0 +1,130 @@
+"""Each move alone on flawed data, and its test, here and in scripts/long_invariance.py."""
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+from invariance import statistics, z_scores
+from simulation import trees
+from single_moves import PASSES
+from uncertain_simulation import Flaws, simulate_flaws
+
+from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.error_rates import ErrorPriors
+from arbores_ts._chain.plan import make_plan
+from arbores_ts._core.calls import log_calls
+from arbores_ts._moves import mixture as mix
+from arbores_ts._moves.haplotypes import update
+from arbores_ts._parallel.team import Alone
+
+_BASE = Flaws().scenario
+MEANS = {
+    "genotype_error": 0.04,
+    "switch_error": 0.15,
+    "singleton_error": 0.5,
+    "false_sites": 0.1,
+    "recurrence": 1 / 3 + 0.4,
+}
+FLAWS = {
+    "unphased": Flaws(unphased=1.0),
+    "phase sets, smc": Flaws(_BASE.but(prime=False), unphased=0.2, new_set=0.35),
+    "switches and miscalls": Flaws(
+        _BASE.but(missing=0.05, ancestral_error=0.1),
+        genotype_error=0.04,
+        switch_error=0.2,
+        singleton_error=0.3,
+        recurrence=1.2,
+    ),
+    "likelihoods": Flaws(
+        _BASE.but(haplotypes=5, epochs=((0.0, 0.6, 0.0), (0.3, 1.5, 0.0))),
+        reads=0.8,
+        unphased=0.5,
+        genotype_error=0.02,
+    ),
+    "learned": Flaws(reads=0.2, unphased=0.1, **MEANS),
+}
+HAPLOTYPE_PASSES = {
+    "site alleles": [(update.SITE_ALLELES, 0, 0, 0.9, 0)] * 4,
+    "pair thread": [(update.PAIR_THREAD, 0.05, 1.0, 1, freedom) for freedom in (0.5, 1)] * 6,
+    "pair swap": [(update.PAIR_SWAP, 0.05, 0.5, 1, freedom) for freedom in (0.5, 1)] * 6,
+    "error rates": [],
+}
+#: The moves of the genealogy whose weights flawed data change.
+TREE_PASSES = ("leaf thread", "branch thread", "node time", "breakpoint")
+
+
+def from_the_prior(flaws, rng):
+    chances = {name: mean for name, mean in MEANS.items() if name != "recurrence"}
+    rates = {name: rng.betavariate(0.5, 0.5 / mean - 0.5) for name, mean in chances.items()}
+    return flaws.but(recurrence=1 / 3 + rng.expovariate(1 / (MEANS["recurrence"] - 1 / 3)), **rates)
+
+
+def haplotype_statistics(path, sites, model):
+    values = statistics(path, sites, model)
+    alleles, orders = sites.genotypes.astype(int), sites.orders.astype(int)
+    signs = (alleles[:, 0:-1:2] - alleles[:, 1::2]).T
+    ends = [[math.log(t.time[t.parent[u]]) for u in (0, 1)] for _, _, t in trees(path)]
+    values |= {
+        "log calls": log_calls(sites, model),
+        "switches": (orders >> 1).sum(),
+        "derived alleles": (alleles == 1).sum(),
+        "heterozygotes": (signs != 0).sum(),
+        "neighbours in phase": sum(row[row != 0][1:] @ row[row != 0][:-1] for row in signs),
+        "all in phase": (signs.sum(axis=1) ** 2).sum(),
+        "changes of allele": (alleles[1:] != alleles[:-1]).sum(),
+        "ends in phase": np.subtract(*ends[0]) * np.subtract(*ends[-1]),
+    }
+    return values | {name: math.log(getattr(model, name) or 1) for name in MEANS}
+
+
+@functools.lru_cache(maxsize=2)
+def _draws(name, replicates, seed):
+    flaws = FLAWS[name]
+    draw = functools.partial(from_the_prior, flaws) if name == "learned" else lambda rng: flaws
+    draws = simulate_flaws(draw, replicates, seed)
+    return [(*d, haplotype_statistics(d[1], d[3], d[0].model())) for d in draws]
+
+
+@functools.cache
+def _plan(name, move, block_size):
+    _, _, problem, _, _ = _draws(name, 1, 1)[0]
+    plan = make_plan(problem, block_size=block_size, switch_error=0.1)
+    passes = np.array(HAPLOTYPE_PASSES.get(move, []), update.HAPLOTYPE_PASS)
+    mixture = plan.uncertainty.mixture._replace(passes=passes)
+    threads = plan.mixture._replace(passes=np.array(PASSES.get(move, []), mix.PASS))
+    uncertainty = dataclasses.replace(plan.uncertainty, mixture=mixture)
+    return dataclasses.replace(plan, mixture=threads, stride=1, uncertainty=uncertainty)
+
+
+def make_move(name, move, flaws, path, sites, replicate, means=MEANS):
+    """One sweep of the move alone. Every other replicate is cut into three blocks."""
+    plan = _plan(name, move, 8 if replicate % 2 else 1000)
+    priors = ErrorPriors(means if move == "error rates" else {}, path.right - len(sites.table))
+    uncertainty = dataclasses.replace(plan.uncertainty, priors=priors)
+    plan = dataclasses.replace(plan, model=flaws.model(), uncertainty=uncertainty)
+    chain = Chain(plan, sites, Alone(), seed=replicate)
+    chain.restore(path, 0)
+    chain.sweep()
+    return chain
+
+
+def haplotype_shifts(name, move, replicates, seed=1, wrong=None, means=MEANS):
+    """Each statistic's shift as a z-score, and the share of draws that moved.
+
+    The move is given the flaws that `wrong` makes of the right ones.
+    """
+    changes, moved = [], 0
+    for replicate, (flaws, path, _, sites, before) in enumerate(_draws(name, replicates, seed)):
+        chain = make_move(
+            name, move, wrong(flaws) if wrong else flaws, path, sites, replicate, means
+        )
+        new, model = (
+            chain.sites_in(path[:2]),
+            chain.model if move == "error rates" else flaws.model(),
+        )
+        after = haplotype_statistics(chain.path, new, model)
+        changes.append([after[key] - before[key] for key in before])
+        is_pair = move.startswith("pair")  # which also makes ordinary threads
+        moved += (new.genotypes != sites.genotypes).any() if is_pair else any(changes[-1])
+    return dict(zip(before, z_scores(changes), strict=True)), moved / replicates
