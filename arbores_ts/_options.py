@@ -46,6 +46,8 @@ class Option:
     choices: tuple[str, ...] = ()
     #: The least value of a whole number.
     least: int | None = None
+    #: Its greatest, where more is surely a mistake.
+    most: int | None = None
     #: Takes the flag and a value, and returns the value to use or raises InputError.
     check: Callable[[str, Any], Any] | None = None
 
@@ -78,6 +80,8 @@ class Option:
             raise InputError(f"{label} must be {' or '.join(self.choices)}, not {value!r}")
         if self.least is not None:
             value = _whole_number(label, value, self.least)
+        if self.most is not None and value > self.most:
+            raise InputError(f"{label} must be at most {self.most:,}, not {value:,}")
         return self.check(label, value) if self.check else value
 
 

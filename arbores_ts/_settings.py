@@ -84,10 +84,18 @@ class Settings:
     recombination_rate: float | File | msprime.RateMap = _rate("recombination")
     population_size: Any = option(
         None,
-        "Lineages coalesce at rate 1 / (ploidy x size); or a demes file.",
+        "Lineages coalesce at rate 1 / (ploidy x size); or a file of sizes through time.",
         otherwise="from diversity",
         to=Layer.INPUTS,
         parse="number or file",
+        affects=("epochs",),
+    )
+    generation_time: float | None = option(
+        None,
+        "Years in a generation, for tables whose times are in years.",
+        to=Layer.INPUTS,
+        parse="number",
+        metavar="YEARS",
         affects=("epochs",),
     )
     ploidy: int = option(
@@ -136,9 +144,18 @@ class Settings:
         metavar="FILE",
         affects=("haplotypes", "labels"),
     )
-    mask: File | None = option(
+    haploid: File | Sequence[str] | None = option(
         None,
-        "A BED file of regions without data.",
+        "Individuals to take as haploid, such as inbred lines: names as in samples, all, or @FILE.",
+        to=Layer.INPUTS,
+        metavar="LIST",
+        affects=("haplotypes", "labels"),
+    )
+    mask: File | Sequence[File] | None = option(
+        None,
+        "A BED file of regions without data; a fourth column may name the individual.",
+        in_python="Or a list of them.",
+        repeatable=True,
         to=Layer.INPUTS,
         metavar="BED",
         affects=("haplotypes", "unobserved"),
@@ -204,6 +221,7 @@ class Settings:
         in_python="Draw i is the state after `burn_in + i * thin` sweeps.",
         to=Layer.SCHEDULE,
         least=1,
+        most=1_000_000,
     )
     burn_in: int | None = option(
         None,
@@ -221,7 +239,7 @@ class Settings:
         least=1,
         on_resume="inherit",
     )
-    chains: int = option(1, "Independent chains.", least=1, on_resume="repeat")
+    chains: int = option(1, "Independent chains.", least=1, most=10_000, on_resume="repeat")
     seed: int | None = option(
         None,
         "The same seed, input and version give the same samples on any number of ranks and "

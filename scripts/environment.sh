@@ -16,7 +16,7 @@ find_python() {
 }
 
 make_environment() {
-    local python stamp venv=$root/.venv package="$root[mpich,tszip,dev]"
+    local python stamp venv=$root/.venv package="$root[mpich,tszip,zarr,dev]"
     stamp="$root $(cat "$root/pyproject.toml" "$root/constraints.txt" | cksum)"
     if [ -x "$venv/bin/python" ] && [ "$(cat "$venv/stamp" 2>/dev/null)" = "$stamp" ]; then
         return

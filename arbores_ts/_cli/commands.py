@@ -5,10 +5,12 @@ import click
 from arbores_ts import __version__
 from arbores_ts._cli.analysis import diagnose, report, summarise
 from arbores_ts._cli.paper import convert, paper
+from arbores_ts._cli.repeats import Commands
 from arbores_ts._cli.sample import sample
 
 
 @click.group(
+    cls=Commands,
     commands=[sample, summarise, diagnose, report, convert, paper],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -35,8 +35,9 @@ def _declared_options(function: Any) -> Any:
 def sample(data: str, quiet: bool, **options: Any) -> None:
     """Sample genealogies for the genotypes or haplotypes in INPUT.
 
-    INPUT is a VCF or BCF, a tree sequence, or an ARGweaver or C Arbores file. Under mpirun the
-    same command gives the same samples.
+    INPUT is a VCF, BCF or VCF Zarr, a .haps file, an alignment in FASTA, a tree sequence, or an
+    ARGweaver or C Arbores file; - is standard input. Under mpirun the same command gives the same
+    samples.
     """
     from arbores_ts._job.log import plain_warnings
 

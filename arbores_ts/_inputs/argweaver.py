@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.bases import ALLELES, CODES, base_batch
 from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.limits import check_size
 from arbores_ts._inputs.region import Region
@@ -14,13 +15,8 @@ from arbores_ts._inputs.samples import Selection
 from arbores_ts._inputs.source import Batch, Layout, Rules, batch_rows, check_order
 from arbores_ts._inputs.tables import Row
 from arbores_ts._inputs.text import checked_name, lines, shown
-from arbores_ts._problem import MISSING
 
-_ALLELES = "ACGT01"
-_UNCALLED = "N-?."
-_CODES = np.full(128, MISSING, np.int8)
-_CODES[list(_ALLELES.encode())] = range(len(_ALLELES))
-_OTHER = re.compile(f"[^{re.escape(_ALLELES + _UNCALLED)}]")
+_OTHER = re.compile(f"[^{ALLELES}N?.-]")
 
 
 class ArgweaverSites:
@@ -30,7 +26,7 @@ class ArgweaverSites:
     def __init__(self, path: Path, region: Region, selection: Selection) -> None:
         self.label = str(path)
         self.contig = region.contig
-        self._all_names: list[str] = []
+        self.all_names: list[str] = []
         self._span: tuple[int, int] | None = None
         positions: list[int] = []
         self._columns: list[str] = []
@@ -47,17 +43,18 @@ class ArgweaverSites:
         if self._span is None:
             raise InputError(f"{path} has no REGION line; add one: REGION, contig, start and end")
         self._positions: np.ndarray = np.array(positions, np.int64)
-        self._kept: list[int] = selection.indexes(self._all_names, self.label)
+        self._kept: list[int] = selection.indexes(self.all_names, self.label)
+        self.names: list[str] = [self.all_names[i] for i in self._kept]
         self._chosen: tuple[int, int] = region.clip(*self._span, self.label)
         self._length: float = float(self._span[1])
 
     def _read_names(self, row: Row, line: str) -> None:
-        if self._all_names:
+        if self.all_names:
             raise row.error("there is a second NAMES line; give one region to a file")
         names = (
             [name.strip(' "') for name in line.split("\t")[1:]] if "\t" in line else row.cells[1:]
         )
-        self._all_names = [checked_name(name, row.path, row.line) for name in names if name]
+        self.all_names = [checked_name(name, row.path, row.line) for name in names if name]
 
     def _read_region(self, row: Row, region: Region) -> None:
         if self._span is not None:
@@ -76,7 +73,7 @@ class ArgweaverSites:
         self.contig, self._span = contig, (start, end + 1)
 
     def _read_site(self, row: Row, previous: int) -> int:
-        if not self._all_names or self._span is None:
+        if not self.all_names or self._span is None:
             raise row.error("the NAMES and REGION lines must come before any site; add them")
         position = row.position(0, "position")
         check_order(row, previous, position)
@@ -85,9 +82,9 @@ class ArgweaverSites:
         column = "".join(row.cells[1:]).upper()
         if other := _OTHER.search(column):
             raise row.error(f"{shown(other[0])} is not a base; write A, C, G, T, or N for missing")
-        if len(column) != len(self._all_names):
+        if len(column) != len(self.all_names):
             raise row.error(
-                f"there are {len(column)} bases, but {len(self._all_names)} names; "
+                f"there are {len(column)} bases, but {len(self.all_names)} names; "
                 "give one base for each, or copy the file again if it was cut short"
             )
         self._columns.append(column)
@@ -95,18 +92,11 @@ class ArgweaverSites:
         return position
 
     def batches(self) -> Iterator[Batch]:
-        for part in batch_rows(self._positions, *self._chosen, len(self._all_names)):
+        for part in batch_rows(self._positions, *self._chosen, len(self.all_names)):
             columns = self._columns[part]
-            codes = _CODES[np.frombuffer("".join(columns).encode(), np.uint8)]
-            codes = codes.reshape(len(columns), -1)
-            # Each record lists the bases that the file has there, whoever is kept.
-            present = np.stack([(codes == i).any(axis=1) for i in range(len(_ALLELES))], axis=1)
-            index = np.take_along_axis(present.cumsum(axis=1) - 1, codes[:, self._kept], axis=1)
-            calls = np.where(codes[:, self._kept] == MISSING, MISSING, index).astype(np.int8)
-            alleles = [tuple(a for a in _ALLELES if a in column) or ("N",) for column in columns]
-            yield Batch(self._positions[part], calls, alleles, [None] * len(columns))
+            codes = CODES[np.frombuffer("".join(columns).encode(), np.uint8)]
+            yield base_batch(self._positions[part], codes.reshape(len(columns), -1), self._kept)
 
     def layout(self) -> Layout:
-        names = [self._all_names[i] for i in self._kept]
-        order = np.arange(len(names), dtype=np.int32)
-        return Layout(*self._chosen, self._length, order, names, tuple(names), order)
+        order = np.arange(len(self.names), dtype=np.int32)
+        return Layout(*self._chosen, self._length, order, self.names, tuple(self.names), order)

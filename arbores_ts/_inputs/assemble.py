@@ -2,27 +2,66 @@
 
 import dataclasses
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs import intervals
+from arbores_ts._inputs import gaps, intervals
 from arbores_ts._inputs.ancestral import ancestral_alleles, parse_ancestral
+from arbores_ts._inputs.ascertainment import ascertainment_warnings
 from arbores_ts._inputs.demography import constant_size, mean_pair_time, read_sizes
 from arbores_ts._inputs.diversity import Variation, measure_variation
 from arbores_ts._inputs.formats import open_source
 from arbores_ts._inputs.masks import read_masks
-from arbores_ts._inputs.options import as_number
+from arbores_ts._inputs.options import checked_number
 from arbores_ts._inputs.phase_sets import link
+from arbores_ts._inputs.pipes import rereadable
 from arbores_ts._inputs.plausibility import check_plausible
 from arbores_ts._inputs.populations import assign_populations
-from arbores_ts._inputs.rates import mutation_steps, read_rates, recombination_steps, total_mass
+from arbores_ts._inputs.rates import (
+    Rates,
+    mutation_steps,
+    read_rates,
+    recombination_steps,
+    total_mass,
+)
 from arbores_ts._inputs.region import parse_region
-from arbores_ts._inputs.samples import parse_selection, too_few
+from arbores_ts._inputs.samples import parse_haploid, parse_selection, too_few
 from arbores_ts._inputs.screen import Screen
-from arbores_ts._inputs.source import Layout, Reading, Source
+from arbores_ts._inputs.sites import Sites
+from arbores_ts._inputs.size_files import Units
+from arbores_ts._inputs.source import EDITION, Layout, Reading, Source
 from arbores_ts._inputs.text import local_file
 from arbores_ts._problem import Epochs, Problem, Steps
+
+#: A warning comes when this share of the variants is left out. Indels alone are about an eighth.
+_LARGE_SHARE = 0.2
+
+
+class _Options(NamedTuple):
+    """Those of `read_problem`, checked as far as they can be without the input."""
+
+    reading: Reading
+    mutation_rate: object
+    recombination_rate: object
+    population_size: object
+    generation_time: float | None
+    ploidy: int
+    ancestral: str | Path
+    ancestral_error: float
+    genotype_error: float
+    masks: list[Path]
+    accessible: Path | None
+    populations: object
+
+
+class _Data(NamedTuple):
+    layout: Layout
+    sites: Sites
+    unobserved: np.ndarray
+    #: Its part of `Problem.summary`.
+    counts: dict[str, object]
 
 
 def read_problem(
@@ -31,90 +70,91 @@ def read_problem(
     mutation_rate: object,
     recombination_rate: object,
     population_size: object = None,
+    generation_time: object = None,
     ploidy: object = 2,
     ancestral: object = "auto",
     ancestral_error: object = 0.0,
     region: object = None,
     samples: object = None,
     samples_file: object = None,
+    haploid: object = None,
     mask: object = None,
     accessible: object = None,
     populations: object = None,
     unphased: object = "error",
     likelihoods: object = False,
     genotype_error: object = 0.0,
+    edition: int = EDITION,
 ) -> Problem:
     """Reads and checks everything that describes the data; docs/inputs.md has the rules.
 
     Any value may be wrong, and is then an InputError. Options and small files are read before
     the genotypes, so that a mistake in them shows at once.
     """
-    copies, error = as_number(ploidy), as_number(ancestral_error)
-    if copies is None or not 1 <= copies <= 1000 or copies % 1:
-        raise InputError(f"--ploidy is {ploidy!r}; give a whole number from 1")
-    if error is None or not 0 <= error <= 0.5:
-        raise InputError(f"--ancestral-error is {ancestral_error!r}; give a probability up to 0.5")
-    miscall = as_number(genotype_error)
-    if miscall is None or not 0 <= miscall < 0.5:
-        raise InputError(f"--genotype-error is {genotype_error!r}; give a probability below 0.5")
     if not isinstance(unphased, str) or unphased not in ("sample", "error", "missing"):
         raise InputError(f"--unphased is {unphased!r}; give sample, error or missing")
     if not isinstance(likelihoods, bool | np.bool_):
         raise InputError(f"--likelihoods is {likelihoods!r}; give True or False")
-    ancestral = parse_ancestral(ancestral)
-    mask = None if mask is None else local_file(mask, "--mask")
-    accessible = None if accessible is None else local_file(accessible, "--accessible")
-    sizes = None if population_size is None else read_sizes(population_size, int(copies))
-
-    warnings: list[str] = []
-    selection = parse_selection(samples, samples_file)
-    source = open_source(
-        data, parse_region(region), selection, Reading(unphased, bool(likelihoods))
+    masks = mask if isinstance(mask, list | tuple) else [] if mask is None else [mask]
+    years = None if generation_time is None else checked_number("generation-time", generation_time)
+    selections = parse_selection(samples, samples_file, edition), parse_haploid(haploid, edition)
+    options = _Options(
+        Reading(parse_region(region), *selections, unphased, bool(likelihoods), edition),
+        mutation_rate,
+        recombination_rate,
+        population_size,
+        years,
+        int(checked_number("ploidy", ploidy)),
+        parse_ancestral(ancestral),
+        checked_number("ancestral-error", ancestral_error),
+        checked_number("genotype-error", genotype_error),
+        [local_file(each, "--mask") for each in masks],
+        None if accessible is None else local_file(accessible, "--accessible"),
+        populations,
     )
-    mutation_rates = read_rates(mutation_rate, "mutation", source.contig, warnings)
-    recombination_rates = read_rates(recombination_rate, "recombination", source.contig, warnings)
-    masked = read_masks(mask, accessible, source.contig, warnings)
-    masked = intervals.union(masked, mutation_rates.unknown())
+    with rereadable(data) as given:
+        source = open_source(given.data, options.reading)
+        problem = _assemble(source, options)
+    return dataclasses.replace(
+        problem,
+        summary={"input": given.reworded(source.label)} | problem.summary,
+        warnings=tuple(map(given.reworded, problem.warnings)),
+    )
 
-    screen = Screen(source.label, masked, ancestral_alleles(ancestral, source), source.rules)
-    for batch in source.batches():
-        screen.add(batch)
-    layout = source.layout()
-    warnings += layout.warnings
+
+def _assemble(source: Source, options: _Options) -> Problem:
+    warnings: list[str] = []
+    contig, ploidy, edition = source.contig, options.ploidy, options.reading.edition
+    mutation_rates = read_rates(options.mutation_rate, "mutation", contig, warnings)
+    recombination_rates = read_rates(options.recombination_rate, "recombination", contig, warnings)
+    sizes = None
+    if options.population_size is not None:
+        units = Units(ploidy, mutation_rates.mean(), options.generation_time, edition)
+        sizes = read_sizes(options.population_size, units, warnings)
+
+    layout, sites, unobserved, counts = _read_data(source, options, mutation_rates, warnings)
     left, right = layout.left, layout.right
-    unobserved = intervals.union(masked, layout.unobserved, *screen.unobserved)
-    unobserved = intervals.clip(unobserved, left, right)
     mutation = mutation_steps(mutation_rates, left, right, unobserved)
     recombination = recombination_steps(recombination_rates, left, right, warnings)
-    _check_enough(source, layout, screen, unobserved)
-    sites = screen.sites(layout, unobserved)
-    if likelihoods and sites.likelihoods is None:
-        raise InputError(f"{source.label} has no PL or GL values; leave out --likelihoods")
     links = link(sites, layout.haplotype_individual)
-    warnings += _record_warnings(screen, ancestral)
-    if unknown := intervals.length(intervals.clip(mutation_rates.unknown(), left, right)):
-        warnings.append(
-            f"{mutation_rates.label} has no rate for {unknown:,} bases, which count as masked"
-        )
-
-    variation = measure_variation(sites, layout.haplotype_individual, miscall)
-    epochs, origin = sizes or (_size_from(variation, mutation, int(copies)), "diversity")
-    population_names, haplotype_population = assign_populations(populations, layout, warnings)
+    variation = measure_variation(sites, layout.haplotype_individual, options.genotype_error)
+    epochs, origin = sizes or (_size_from(variation, mutation, ploidy), "diversity")
+    population_names, members = assign_populations(options.populations, layout, edition, warnings)
     observed = right - left - intervals.length(unobserved)
     problem = Problem(
         left=left,
         right=right,
         sequence_length=layout.sequence_length,
-        contig=source.contig,
+        contig=contig,
         positions=sites.positions,
         genotypes=sites.genotypes,
         alleles=sites.alleles,
         ancestral=sites.ancestral,
-        ancestral_error=error,
+        ancestral_error=options.ancestral_error,
         individual_names=layout.individual_names,
         haplotype_individual=layout.haplotype_individual,
         population_names=population_names,
-        haplotype_population=haplotype_population,
+        haplotype_population=members,
         recombination=recombination,
         mutation=mutation,
         unobserved=unobserved,
@@ -122,24 +162,63 @@ def read_problem(
         links=links,
         likelihoods=sites.likelihoods,
         summary={
-            "input": source.label,
             "format": source.format,
-            "records": screen.records,
-            "left_out": screen.left_out,
-            "invariant_records": screen.records - len(sites.positions) - screen.num_left_out,
+            "edition": edition,
+            **counts,
             "variable_sites": len(variation.positions),
             "sites_with_ancestral_allele": int((sites.ancestral == 0).sum()),
-            "population_size": mean_pair_time(epochs) / copies,
+            "population_size": mean_pair_time(epochs) / ploidy,
             "population_size_source": origin,
             "epochs": np.column_stack(
-                [epochs.start, epochs.scale / copies, epochs.growth]
+                [epochs.start, epochs.scale / ploidy, epochs.growth]
             ).tolist(),
             "diversity": variation.differences / observed,
             "observed_bases": observed,
         },
     )
     warnings += check_plausible(problem, variation, source.label)
+    warnings += ascertainment_warnings(problem, variation, layout.lacks_heterozygotes)
     return dataclasses.replace(problem, warnings=tuple(warnings))
+
+
+def _read_data(source: Source, options: _Options, mutation: Rates, warnings: list[str]) -> _Data:
+    """Passes the records through the masks and the screen."""
+    masks = read_masks(options.masks, options.accessible, source, options.reading.edition, warnings)
+    masked = intervals.union(masks.everyone, mutation.unknown())
+    screen = Screen(
+        source.label, masked, ancestral_alleles(options.ancestral, source), source.rules
+    )
+    for batch in source.batches():
+        gaps.hide(batch, masks.own, len(source.names))
+        screen.add(batch)
+    layout = source.layout()
+    warnings += layout.warnings
+    span = layout.left, layout.right
+    own, owners = gaps.joined(masks.own, layout.gaps), layout.columns % len(source.names)
+    lost = [layout.unobserved, gaps.without_a_pair(own, owners), *screen.unobserved]
+    unobserved = intervals.clip(intervals.union(masked, *lost), *span)
+    mutation.over(*span)  # A map that misses the span is the first thing to mend.
+    _check_enough(source, layout, screen, unobserved)
+
+    sites = screen.sites(layout, unobserved)
+    if options.reading.likelihoods and sites.likelihoods is None:
+        raise InputError(f"{source.label} has no PL or GL values; leave out --likelihoods")
+    listed = len(sites.positions)
+    if own:
+        observed = intervals.clip(intervals.complement(unobserved), *span)
+        sites = gaps.with_gap_sites(sites, own, owners, observed, source.label)
+        warnings += gaps.cost_warnings(len(sites.positions) - listed, listed)
+    warnings += _record_warnings(screen, options.ancestral)
+    if unknown := intervals.length(intervals.clip(mutation.unknown(), *span)):
+        warnings.append(
+            f"{mutation.label} has no rate for {unknown:,} bases, which count as masked"
+        )
+    counts: dict[str, object] = {
+        "records": screen.records,
+        "left_out": screen.left_out,
+        "invariant_records": screen.records - listed - screen.num_left_out,
+    }
+    return _Data(layout, sites, unobserved, counts)
 
 
 def _reasons(screen: Screen) -> str:
@@ -164,7 +243,15 @@ def _check_enough(source: Source, layout: Layout, screen: Screen, unobserved: np
 def _record_warnings(screen: Screen, ancestral: str | Path) -> list[str]:
     warnings = []
     masked = screen.left_out.get("masked", 0)
-    if 2 * (screen.num_left_out - masked) > screen.records - masked:
+    lost, variants = screen.variants_lost, screen.variants_lost + screen.variants_kept
+    if lost >= 10 and lost > _LARGE_SHARE * variants:
+        warnings.append(
+            f"{lost:,} of {variants:,} variants are left out ({_reasons(screen)}); the bases "
+            "around them still count as invariant, so ages will be too young, by up to "
+            f"{lost / variants:.0%}; give poorly called stretches in --mask, or lower "
+            "--mutation-rate to that of the variants that are kept"
+        )
+    elif 2 * (screen.num_left_out - masked) > screen.records - masked:
         warnings.append(f"most records are left out ({_reasons(screen)})")
     stated, foreign = screen.ancestry["stated"], screen.ancestry["foreign"]
     if foreign >= 5 and 4 * foreign > stated + foreign:

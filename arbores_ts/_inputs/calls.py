@@ -1,4 +1,4 @@
-"""Decodes the sample columns of VCF records (specification 4.4, section 1.6.2)."""
+"""Decodes the sample columns of VCF records (specification 4.5, section 1.6.2)."""
 
 import itertools
 import re
@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.source import ABSENT
 from arbores_ts._inputs.text import shown
 from arbores_ts._problem import MISSING
-
-#: A slot beyond an individual's ploidy.
-ABSENT = -2
 
 _CALL = re.compile(r"[|/]?(?:\d{1,4}|\.)(?:[|/](?:\d{1,4}|\.))*", re.ASCII)
 _DIGITS, _SEPARATORS = "0123456789.", "|/"
@@ -47,6 +45,12 @@ class Calls(NamedTuple):
     @property
     def called(self) -> np.ndarray:
         return self.alleles.max(axis=1) >= 0
+
+    def widened(self, slots: int) -> "Calls":
+        """With at least this many slots."""
+        more = max(slots - self.alleles.shape[1], 0)
+        padded = np.pad(self.alleles, [(0, 0), (0, more), (0, 0)], constant_values=ABSENT)
+        return self._replace(alleles=padded)
 
 
 class _Codes(dict[str, int]):

@@ -29,10 +29,19 @@ def needs_contig(label: object, first: str, second: str) -> InputError:
 
 
 def on_contig(
-    rows: Iterable[Row], column: int, contig: str | None, seen: list[str]
+    rows: Iterable[Row],
+    column: int,
+    contig: str | None,
+    seen: list[str],
+    warnings: list[str] | None,
 ) -> Iterator[Row]:
-    """The rows of one contig; of the only one, if it is None. Adds every contig met to `seen`."""
+    """The rows of one contig; of the only one, if it is None. Adds every contig met to `seen`.
+
+    Given `warnings`, 23 serves for X or X for 23, as in PLINK, where the file has only the other.
+    """
     keys: set[str] = set()
+    wanted = None if contig is None else contig_key(contig)
+    alias, stand_ins = {"x": "23", "23": "x"}.get(wanted or ""), []
     for row in rows:
         name = row.cell(column, "contig")
         key = contig_key(name)
@@ -41,5 +50,16 @@ def on_contig(
                 raise needs_contig(row.path, seen[0], name)
             keys.add(key)
             seen.append(name)
-        if contig is None or key == contig_key(contig):
+        if contig is None or key == wanted:
             yield row
+        elif key == alias:
+            stand_ins.append(row)
+    # PLINK numbers the human contigs up to 26. With more, 23 is an autosome.
+    human = not keys & {"27", "28", "29"}
+    if stand_ins and warnings is not None and wanted not in keys and human:
+        row = stand_ins[0]
+        warnings.append(
+            f"{row.path} has no contig {shown(contig or '')}, so its {shown(row.cells[column])} is "
+            "used, as PLINK numbers the human X; if that is another contig, give the right file"
+        )
+        yield from stand_ins

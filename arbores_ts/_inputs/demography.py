@@ -4,14 +4,13 @@ import math
 import re
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.options import as_file, as_number
-from arbores_ts._inputs.tables import RESCALED, Table, check_points
+from arbores_ts._inputs.size_files import Epoch, Units, read_size_file
 from arbores_ts._inputs.text import open_text
 from arbores_ts._problem import Epochs
 
@@ -19,49 +18,6 @@ _OPTION = "--population-size"
 _SMALLEST, _LARGEST = 1e-9, 1e15
 #: A pair of lineages outlasts this much hazard with a probability of 4e-44.
 _CERTAIN = 100.0
-_YEARS = ".*(year|yr|ybp|[km]ya).*|(time|age|t)?(in)?[km][ay](ago|bp)?"
-
-#: The generation at which an epoch starts, its size then, and its growth rate.
-Epoch = tuple[float, float, float]
-
-
-def _from_table(path: Path) -> list[Epoch]:
-    table = Table(path)
-    form = "give two columns: generations before the present, and the size from then back"
-    if table.first is None:
-        raise InputError(f"{path} has no rows of numbers; {form}")
-    # A generation time is the length of one generation.
-    time = table.column("(?!.*gen(eration)?(time|length)).*gen.*")
-    if time is None and table.columns(_YEARS):
-        raise InputError(f"{path} has its times in years; {form}")
-    time = table.column("(start)?time.*|start|age|t|x") if time is None else time
-    size = table.column(".*size.*|ne?|y")
-    growth = table.column("growth.*")
-    if time is None or size is None or time == size:
-        if len(table.first.cells) != 2:
-            raise table.first.error(f"the columns are not understood; {form}")
-        time, size = (1, 0) if size == 0 or time == 1 else (0, 1)
-    table.check_names([time], f"{RESCALED}|(end|stop|right).*|.*(end|stop|right)", form)
-    table.check_names([size], f"{RESCALED}|.*(rate|lambda|theta).*", form)
-    rows = list(table)
-    check_points(rows, [time, size])
-    labels = table.columns("label|pop(ulation)?(id|name)?|deme|plotnum|rep(licate)?|boot(strap)?")
-    found: dict[float, Epoch] = {}
-    for row in rows:
-        if any(row.cells[i : i + 1] != rows[0].cells[i : i + 1] for i in {*labels} - {time, size}):
-            raise row.error("a second population or replicate begins; keep the rows of one")
-        epoch = (
-            row.number(time, "time", large=True),
-            row.number(size, "size", large=True),
-            0.0 if growth is None else row.number(growth, "growth rate", signed=True),
-        )
-        if len(row.cells) > max(len(table.header), 2):
-            raise row.error(f"there are {len(row.cells)} columns; {form}")
-        if epoch[1] == 0:
-            raise row.error(f"the size is 0; {form}")
-        if found.setdefault(epoch[0], epoch) != epoch:
-            raise row.error(f"time {epoch[0]:g} is given twice, differently; keep one row")
-    return list(found.values())
 
 
 def _from_demography(demography: Any, label: str) -> list[Epoch]:
@@ -154,10 +110,10 @@ def constant_size(size: float, ploidy: int) -> Epochs:
     return _as_epochs([(0.0, size, 0.0)], ploidy, _OPTION)
 
 
-def read_sizes(value: object, ploidy: int) -> tuple[Epochs, str]:
-    """The epochs, and a few words on where they came from."""
+def read_sizes(value: object, units: Units, notes: list[str]) -> tuple[Epochs, str]:
+    """The epochs, and a few words on where they came from. Warnings are added to `notes`."""
     if (number := as_number(value)) is not None:
-        return constant_size(number, ploidy), "given"
+        return constant_size(number, units.ploidy), "given"
     label, origin = _OPTION, type(value).__name__
     if (path := as_file(value, _OPTION)) is not None:
         label, origin = f"{_OPTION} {path}", str(path)
@@ -166,7 +122,7 @@ def read_sizes(value: object, ploidy: int) -> tuple[Epochs, str]:
         if re.search(r"""\b(demes|time_units)["']?\s*:""", text):
             epochs = _from_demes(text.encode(errors="replace").decode(), label)
         else:
-            epochs = _from_table(path)
+            epochs = read_size_file(path, units, notes)
     elif hasattr(value, "demes"):
         epochs = _from_demes(value, label)
     elif hasattr(value, "populations") and hasattr(value, "events"):
@@ -178,7 +134,7 @@ def read_sizes(value: object, ploidy: int) -> tuple[Epochs, str]:
             f"{_OPTION} must be a number, a file, rows of (time, size), a demes.Graph or an "
             f"msprime.Demography, not {origin}"
         )
-    return _as_epochs(epochs, ploidy, label), origin
+    return _as_epochs(epochs, units.ploidy, label), origin
 
 
 def mean_pair_time(epochs: Epochs) -> float:

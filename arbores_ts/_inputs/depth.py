@@ -1,13 +1,12 @@
 """Looks at the evidence behind a VCF's calls, in a regular sample of its records."""
 
-from collections import Counter
-
 import numpy as np
 
 from arbores_ts._inputs import likelihoods
 from arbores_ts._inputs.sample_fields import SampleFields
 from arbores_ts._inputs.text import some
 
+KEYS = ("DP", "FT", *likelihoods.KEYS)
 #: About this many calls of a batch are looked at, which keeps the cost to a small share.
 _CALLS = 5000
 #: A call is doubtful with fewer reads than this, or with odds below 10 to this power.
@@ -27,25 +26,49 @@ def _is_doubtful(depth: str, pl: str, gl: str) -> bool | None:
     return logs[-1] - logs[-2] < _LOG_ODDS or (depth.isdecimal() and int(depth[:9]) < _READS)
 
 
+def stride(records: int, individuals: int) -> int:
+    """One record in this many is looked at."""
+    return 1 + records * individuals // _CALLS
+
+
 class DepthSurvey:
     def __init__(self, individuals: int) -> None:
-        self._scored, self._doubtful = np.zeros((2, individuals), np.int64)
-        self._counts: Counter[str] = Counter()
+        self._scored, self._doubtful, self._unread = np.zeros((3, individuals), np.int64)
+        self._calls = self._failed = 0
 
     def add(self, fields: SampleFields, called: np.ndarray) -> None:
         """`called` is records by individuals: the calls that are used as GT gives them."""
-        for row in self._some(fields.rows_with(*likelihoods.KEYS), called):
-            depth, pl, gl = fields.values(row, "DP", *likelihoods.KEYS)
+        rows = fields.rows_with(*KEYS)
+        for row in rows[:: stride(len(rows), called.shape[1])]:
+            depth, verdict, pl, gl = fields.values(row, *KEYS)
             for i in np.flatnonzero(called[row]).tolist():
-                if (doubtful := _is_doubtful(depth[i], pl[i], gl[i])) is not None:
-                    self._scored[i] += 1
-                    self._doubtful[i] += doubtful
+                self._calls += 1
+                self._failed += verdict[i].upper() not in (".", "PASS")
+                if depth[i] == "0":
+                    self._unread[i] += 1
+                if pl[i] != "." or gl[i] != ".":
+                    doubtful = _is_doubtful(depth[i], pl[i], gl[i])
+                    self._scored[i] += doubtful is not None
+                    self._doubtful[i] += bool(doubtful)
 
-    @staticmethod
-    def _some(rows: list[int], called: np.ndarray) -> list[int]:
-        return rows[:: 1 + len(rows) * called.shape[1] // _CALLS]
+    def warnings(self, label: str, names: list[str], uses_likelihoods: bool) -> list[str]:
+        warnings = [] if uses_likelihoods else self._low_depth_warnings(label, names)
+        if unread := int(self._unread.sum()):
+            warnings.append(
+                f"{label} has calls made from no reads (DP=0): {unread:,} of the {self._calls:,} "
+                f"examined, in {some([names[i] for i in np.flatnonzero(self._unread)])}; GATK "
+                "writes these as 0/0, which hides variants and makes ages too young, so make them "
+                "missing with bcftools +setGT -- -t q -n . -i 'FMT/DP=0'"
+            )
+        if self._failed:
+            warnings.append(
+                f"{label} has calls that fail their own filter (FT): {self._failed:,} of the "
+                f"{self._calls:,} examined; they are used, and wrong calls distort ages, so make "
+                "them missing with bcftools +setGT"
+            )
+        return warnings
 
-    def warnings(self, label: str, names: list[str]) -> list[str]:
+    def _low_depth_warnings(self, label: str, names: list[str]) -> list[str]:
         # One individual of low depth among many needs more evidence than a whole file does.
         low = self._doubtful > _LOW_DEPTH * self._scored
         if self._doubtful.sum() <= _LOW_DEPTH * self._scored.sum():

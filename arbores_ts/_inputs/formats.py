@@ -7,14 +7,16 @@ from pathlib import Path
 import tskit
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.alignment import Alignment
 from arbores_ts._inputs.argweaver import ArgweaverSites
+from arbores_ts._inputs.haps import haps_text, is_haps
 from arbores_ts._inputs.matrix import Matrix
-from arbores_ts._inputs.region import Region
-from arbores_ts._inputs.samples import Selection
 from arbores_ts._inputs.source import Reading, Source
 from arbores_ts._inputs.text import lines, local_file, open_bytes, shown
 from arbores_ts._inputs.tree_sequence import TreeSequenceSource
 from arbores_ts._inputs.vcf import Vcf
+from arbores_ts._inputs.vcf_records import vcf_text
+from arbores_ts._inputs.vcf_zarr import is_zarr, zarr_text
 
 _KASTORE, _ZIP = b"\x89KAS", b"PK\x03\x04"
 
@@ -39,35 +41,48 @@ def _load(path: Path, magic: bytes) -> tskit.TreeSequence:
         raise InputError(f"{path} {message}") from error
 
 
-def open_source(data: object, region: Region, selection: Selection, reading: Reading) -> Source:
-    if isinstance(data, tskit.TreeSequence):
-        return TreeSequenceSource(data, "the tree sequence", region, selection)
-    if not isinstance(data, str | os.PathLike):
-        raise InputError(
-            f"the input must be a path or a tskit.TreeSequence, not {type(data).__name__}"
-        )
-    path = local_file(data, "the input")
-    with open_bytes(path) as file:
-        magic = file.read(4)
-    if magic in (_KASTORE, _ZIP):
-        return TreeSequenceSource(_load(path, magic), str(path), region, selection)
-    if magic == b"BCF\x02":
-        return Vcf(path, region, selection, reading, binary=True)
-    if not magic:
-        raise InputError(f"{path} is empty; check the step that wrote it")
+def _open_text(path: Path, reading: Reading) -> Source:
     hint = ""
     for number, line in lines(path):
         word = line.lstrip('"')[:16].upper()
         if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
-            return Vcf(path, region, selection, reading, binary=False)
+            return Vcf(vcf_text(path, reading.region, binary=False), reading)
         if re.match(r'(NAMES|REGION)"?\s', word) or line.startswith("#NAMES"):
-            return ArgweaverSites(path, region, selection)
+            return ArgweaverSites(path, reading.region, reading.selection)
+        if line.startswith(">"):
+            return Alignment(path, reading)
+        if not word.startswith("#") and is_haps(line):
+            return Vcf(haps_text(path), reading)
         if re.fullmatch(r'[-+\d\s.,;"eE]*\d[\s,;"]*(#.*)?', line):
-            return Matrix(path, region, selection)
-        if not word.startswith("#"):
+            return Matrix(path, reading.region, reading.selection)
+        if not word.startswith(("#", ";")):
             hint = f" (line {number} is {shown(line)})"
             break
     raise InputError(
-        f"{path} is in no format that is read here{hint}; give a VCF or BCF with its header, a "
-        ".trees or .tsz file, an ARGweaver .sites file or an Arbores 0/1 matrix"
+        f"{path} is in no format that is read here{hint}; give a VCF or BCF with its header, VCF "
+        "Zarr, .haps, an alignment in FASTA, .trees, .tsz, ARGweaver .sites or an Arbores matrix"
     )
+
+
+def open_source(data: object, reading: Reading) -> Source:
+    if isinstance(data, tskit.TreeSequence):
+        return TreeSequenceSource(data, "the tree sequence", reading)
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(
+            f"the input must be a path or a tskit.TreeSequence, not {type(data).__name__}"
+        )
+    path = Path(os.path.expanduser(os.fsdecode(data)))
+    if os.path.isdir(path) and is_zarr(path):
+        return Vcf(zarr_text(path, reading), reading)
+    path = local_file(data, "the input")
+    with open_bytes(path) as file:
+        magic = file.read(4)
+    if magic == _ZIP and is_zarr(path):
+        return Vcf(zarr_text(path, reading), reading)
+    if magic in (_KASTORE, _ZIP):
+        return TreeSequenceSource(_load(path, magic), str(path), reading)
+    if magic == b"BCF\x02":
+        return Vcf(vcf_text(path, reading.region, binary=True), reading)
+    if not magic:
+        raise InputError(f"{path} is empty; check the step that wrote it")
+    return _open_text(path, reading)

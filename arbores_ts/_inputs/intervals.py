@@ -34,5 +34,10 @@ def contains(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return rows.ravel().searchsorted(positions, side="right") % 2 == 1
 
 
+def positions(rows: np.ndarray) -> np.ndarray:
+    lengths = rows[:, 1] - rows[:, 0]
+    return np.repeat(rows[:, 1] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+
+
 def length(rows: np.ndarray) -> int:
     return int((rows[:, 1] - rows[:, 0]).sum())

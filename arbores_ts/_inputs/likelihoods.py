@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._inputs.calls import ABSENT, Calls
+from arbores_ts._inputs.calls import Calls
 from arbores_ts._inputs.sample_fields import SampleFields
+from arbores_ts._inputs.source import ABSENT
 from arbores_ts._problem import MISSING, NO_LIKELIHOOD
 
 KEYS = ("PL", "GL")
@@ -101,9 +102,7 @@ class Likelihoods:
 
     def call(self, calls: Calls) -> Calls:
         """These calls, with the most likely genotype wherever there are likelihoods."""
-        records, slots, individuals = calls.alleles.shape
-        alleles = np.full((records, max(slots, 2), individuals), ABSENT, np.int16)
-        alleles[:, :slots] = calls.alleles
+        alleles = calls.widened(2).alleles
         by_individual = alleles.transpose(0, 2, 1)
         by_individual[self.given] = ABSENT
         by_individual[self.given, :2] = self._calls[self.given]

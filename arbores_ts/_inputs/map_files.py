@@ -2,6 +2,7 @@
 
 import io
 import itertools
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -67,13 +68,24 @@ def _named_columns(table: Table, kind: str) -> _Columns | None:
     return _Columns(table.column(CONTIG), start, end, rate, centimorgans, per_megabase)
 
 
+def _ends_in_positions(sample: list[Row]) -> bool:
+    """Whatever the markers are called, PLINK's last column is no rate and no genetic position:
+    it is whole, and too large for either, or far larger than the column before it."""
+    last = [(parse_number(row.cells[-1]), parse_number(row.cells[:3][-1])) for row in sample]
+    pairs = [(bases, cm) for bases, cm in last if bases is not None and cm is not None]
+    if not pairs or any(bases % 1 for bases, _ in pairs):
+        return False
+    bases, cm = max(pairs)
+    return bases > 2000 or (bases > 100 and bases > 1000 * cm > 0)
+
+
 def _unnamed_columns(first: Row, sample: list[Row]) -> _Columns:
     if len(first.cells) == 3:
         return _Columns(start=0, end=1, rate=2)
     if len(first.cells) == 4:
         numbers = [[parse_number(cell) for cell in row.cells[1:3]] for row in sample]
-        if all(pair and pair[0] is None for pair in numbers):
-            return _Columns(contig=0, centimorgans=2, start=3)  # PLINK, with marker names.
+        if all(pair and pair[0] is None for pair in numbers) or _ends_in_positions(sample):
+            return _Columns(contig=0, centimorgans=2, start=3)  # PLINK.
         # An end lies beyond its start, and a rate in cM/Mb hardly ever beyond its position.
         rising = [None not in pair and pair[:1] < pair[1:] for pair in numbers]
         if 2 * sum(rising) > len(rising):
@@ -201,10 +213,10 @@ def read_map(path: Path, kind: str, contig: str | None, warnings: list[str]) -> 
     if columns.end is not None or columns.centimorgans is None:
         table.check_names([columns.rate], _OTHER_RATES, "give cM/Mb, or a rate per base")
     contigs: list[str] = []
-    chosen = itertools.chain(sample, remaining)
-    rows = list(
-        chosen if columns.contig is None else on_contig(chosen, columns.contig, contig, contigs)
-    )
+    chosen: Iterable[Row] = itertools.chain(sample, remaining)
+    if columns.contig is not None:
+        chosen = on_contig(chosen, columns.contig, contig, contigs, warnings)
+    rows = list(chosen)
     if not rows:
         raise InputError(
             f"{path} has no rates for contig {shown(contig or '')}, only for {some(contigs)}; "

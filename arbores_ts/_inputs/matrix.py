@@ -64,25 +64,25 @@ class Matrix:
         for row in table:
             haplotypes.append(_haplotype(row, len(positions)))
             check_size(self.label, len(positions), len(haplotypes))
-        names = [f"tsk_{i}" for i in range(len(haplotypes))]
-        kept = selection.indexes(names, self.label)
-        self._names = [names[i] for i in kept]
+        self.all_names = [f"tsk_{i}" for i in range(len(haplotypes))]
+        kept = selection.indexes(self.all_names, self.label)
+        self.names = [self.all_names[i] for i in kept]
         self._calls = np.column_stack([haplotypes[i] for i in kept])
         self._left, self._right = region.clip(1, positions[-1] + 1, self.label)
 
     def batches(self) -> Iterator[Batch]:
-        for part in batch_rows(self._positions, self._left, self._right, len(self._names)):
+        for part in batch_rows(self._positions, self._left, self._right, len(self.names)):
             count = part.stop - part.start
             yield Batch(self._positions[part], self._calls[part], [("0", "1")] * count, "0" * count)
 
     def layout(self) -> Layout:
-        count = len(self._names)
+        count = len(self.names)
         return Layout(
             self._left,
             self._right,
             float(self._positions[-1] + 1),
             np.arange(count),
-            self._names,
+            self.names,
             (),
             np.full(count, -1, np.int32),
         )

@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from arbores_ts._errors import InputError
@@ -24,6 +25,22 @@ def as_number(value: object) -> float | None:
         except OverflowError:
             return math.inf
     return None
+
+
+#: For each option that is a plain number: the test of its value, and what to give.
+_RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "ploidy": (lambda x: 1 <= x <= 1000 and not x % 1, "a whole number from 1"),
+    "ancestral-error": (lambda x: 0 <= x <= 0.5, "a probability up to 0.5"),
+    "genotype-error": (lambda x: 0 <= x < 0.5, "a probability below 0.5"),
+    "generation-time": (lambda x: 1e-6 <= x <= 1e4, "the years in a generation, up to 10,000"),
+}
+
+
+def checked_number(option: str, value: object) -> float:
+    number, (is_valid, wanted) = as_number(value), _RANGES[option]
+    if number is None or not is_valid(number):
+        raise InputError(f"--{option} is {value!r}; give {wanted}")
+    return number
 
 
 def as_file(value: object, option: str) -> Path | None:

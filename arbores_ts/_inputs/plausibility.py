@@ -37,8 +37,8 @@ def _size_warnings(problem: Problem, variation: Variation, pair_time: float) -> 
     bases = problem.right - problem.left - intervals.length(problem.unobserved)
     return [
         f"the data's diversity is {seen / bases:.3g} per base, but the population size and "
-        f"mutation rate imply {expected / bases:.3g}; check both, --ploidy and the mask, or leave "
-        "out --population-size to estimate it"
+        f"mutation rate imply {expected / bases:.3g}; check both, --ploidy, the mask and that no "
+        "variants were left out, or leave out --population-size to estimate it"
     ]
 
 

@@ -25,6 +25,11 @@ class Rates(NamedTuple):
             return intervals.NOTHING
         return intervals.union(np.column_stack([self.position[:-1], self.position[1:]])[unknown])
 
+    def mean(self) -> float:
+        """Over all that is known, whatever the region."""
+        known = ~np.isnan(self.rate)
+        return float(np.average(self.rate[known], weights=np.diff(self.position)[known]))
+
     def over(self, left: int, right: int, cuts: np.ndarray = intervals.NOTHING) -> Steps:
         """The part in `[left, right)`, with further steps at the ends of the cuts."""
         inner = self.position[(self.position > left) & (self.position < right)]

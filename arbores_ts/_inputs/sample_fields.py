@@ -13,8 +13,8 @@ class SampleFields:
     """For a batch of records whose columns have been counted: each FORMAT, and what follows it."""
 
     def __init__(self, formats: list[str], columns: list[str], kept: list[int]) -> None:
-        self._formats = formats
-        self._columns = columns
+        self.formats = formats
+        self.columns = columns
         self._kept = kept
         self._keys = {key for keys in set(formats) for key in _places(keys)}
 
@@ -24,14 +24,14 @@ class SampleFields:
     def rows_with(self, *keys: str) -> list[int]:
         if not self.has(*keys):
             return []
-        having = {text for text in set(self._formats) if _places(text).keys() & keys}
-        return [row for row, text in enumerate(self._formats) if text in having]
+        having = {text for text in set(self.formats) if _places(text).keys() & keys}
+        return [row for row, text in enumerate(self.formats) if text in having]
 
     def values(self, row: int, *keys: str) -> Iterator[list[str]]:
         """For each key, the text of each kept individual. It is "." where the field is absent."""
-        cells = self._columns[row].replace('"', "").replace(" ", "").split("\t")
+        cells = self.columns[row].replace('"', "").replace(" ", "").split("\t")
         fields = [cells[i].split(":") for i in self._kept]
-        places = _places(self._formats[row])
+        places = _places(self.formats[row])
         for key in keys:
             if (place := places.get(key)) is None:
                 yield ["."] * len(fields)

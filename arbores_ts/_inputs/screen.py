@@ -7,7 +7,7 @@ import numpy as np
 
 from arbores_ts._inputs import intervals
 from arbores_ts._inputs.limits import check_size
-from arbores_ts._inputs.sites import UNSEEN, Sites, join
+from arbores_ts._inputs.sites import UNSEEN, UNSEEN_TOO, Sites, join
 from arbores_ts._inputs.source import Batch, Layout, Rules
 from arbores_ts._problem import MISSING, UNKNOWN
 
@@ -77,6 +77,8 @@ class Screen:
         self.unobserved: list[np.ndarray] = []
         #: Sites that vary, whose ancestral allele is "stated", or "foreign": a third base.
         self.ancestry: Counter[str] = Counter()
+        #: Of the records that vary and are not masked: those kept, and those left out.
+        self.variants_kept = self.variants_lost = 0
 
     @property
     def records(self) -> int:
@@ -108,7 +110,7 @@ class Screen:
                     stated if stated in usable and stated is not None else (usable or others)[0]
                 )
             else:
-                second, verdict = (UNSEEN if first != UNSEEN else "?"), INVARIANT
+                second, verdict = (UNSEEN if first != UNSEEN else UNSEEN_TOO), INVARIANT
         if self._rules.bases_only:
             judged = [first] if verdict == INVARIANT else [first, second]
             verdict = _record_fault(alleles, judged) or verdict
@@ -160,6 +162,8 @@ class Screen:
         genotypes[missing[keep]] = MISSING
         self._keep(batch, np.flatnonzero(keep), genotypes, low[keep], judged[keep])
         varies = keep & (low != high)
+        self.variants_kept += int(varies.sum())
+        self.variants_lost += int(((low != high) & (verdict > MASKED)).sum())
         self.ancestry["stated"] += int((judged[varies, 3] != UNKNOWN).sum())
         self.ancestry["foreign"] += int(judged[varies, 4].sum())
 

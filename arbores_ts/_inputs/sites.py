@@ -10,10 +10,10 @@ import numpy as np
 
 from arbores_ts._inputs import intervals
 from arbores_ts._inputs.source import Layout
-from arbores_ts._problem import MISSING, NO_LIKELIHOOD, UNKNOWN
+from arbores_ts._problem import MISSING, NO_ALLELE, NO_LIKELIHOOD, UNKNOWN
 
-#: The second allele of a site at which the input names only one.
-UNSEEN = "N"
+#: The second allele of a site at which the input names only one, and where it names none.
+UNSEEN, UNSEEN_TOO = NO_ALLELE
 
 
 class Sites(NamedTuple):

@@ -7,8 +7,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from arbores_ts._inputs.intervals import NOTHING
+from arbores_ts._inputs.region import Region
+from arbores_ts._inputs.samples import Selection
 from arbores_ts._inputs.tables import Row
 
+#: A slot beyond an individual's ploidy.
+ABSENT = -2
+#: Counts the changes in what is read from a file that an earlier release accepted. A run is
+#: resumed under the edition that began it, so that its posterior stays the same.
+EDITION = 2
 #: A batch ends at about this many calls or records, which bounds the memory that reading takes.
 BATCH_CALLS = 1 << 20
 BATCH_RECORDS = 1 << 14
@@ -18,7 +25,8 @@ class Batch(NamedTuple):
     """Records in order of position. Those that share a position are in the same batch."""
 
     positions: np.ndarray
-    #: Records by columns: an index into the record's alleles, or MISSING.
+    #: Records by columns: an index into the record's alleles, MISSING or ABSENT. The columns are
+    #: the first haplotype of each of the source's `names`, then the second of each, and so on.
     calls: np.ndarray
     #: For each record, the reference allele first where the format has one.
     alleles: Sequence[tuple[str, ...]]
@@ -52,13 +60,21 @@ class Layout:
     populations: list[str | None] | None = None
     unobserved: np.ndarray = field(default_factory=lambda: NOTHING)
     warnings: list[str] = field(default_factory=list)
+    #: What is unobserved in single individuals, by their index in the source's `names`.
+    gaps: dict[int, np.ndarray] = field(default_factory=dict)
+    #: Heterozygotes were made missing for their lack of phase.
+    lacks_heterozygotes: bool = False
 
 
 class Reading(NamedTuple):
-    """The options that say how calls are read."""
+    """The options that say which calls are read, and how."""
 
+    region: Region
+    selection: Selection
+    haploid: Selection | None
     unphased: str
     likelihoods: bool
+    edition: int
 
 
 class Rules(NamedTuple):
@@ -79,6 +95,9 @@ class Source(Protocol):
     format: str
     rules: Rules
     contig: str | None
+    #: Of all its individuals, and of those that are kept.
+    all_names: list[str]
+    names: list[str]
 
     def batches(self) -> Iterator[Batch]: ...
 

@@ -44,9 +44,20 @@ def _without_quotes(line: str) -> str:
     return re.sub('"[^"]*"', "x", line) if '"' in line else line
 
 
+def _has_commas_before_a_note(line: str) -> bool:
+    """As in `chr1,5,9,gap; uncalled`, where the semicolon or a tab parts no columns."""
+    first = re.split("[\t;]", line, maxsplit=1)[0]
+    cells = [cell.strip() for cell in first.split(",")]
+    if first == line or len(cells) < 3 or any(" " in cell for cell in cells[:-1]):
+        return False
+    return parse_number(first) is None and sum(bool(_PLAIN.fullmatch(c)) for c in cells) > 1
+
+
 def _delimiter(line: str) -> str:
     """A tab, a semicolon, a comma, or else a space."""
     line = _without_quotes(line)
+    if _has_commas_before_a_note(line):
+        return ","
     if "\t" in line:
         return "\t"
     for mark in ";,":
@@ -58,7 +69,7 @@ def _delimiter(line: str) -> str:
     return " "
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     if '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -75,7 +86,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def split_names(line: str) -> list[str]:
     """Cells that may hold spaces, where the line has a better delimiter."""
     bare = _without_quotes(line)
-    return _cells(line, next((mark for mark in "\t;," if mark in bare), " "))
+    return split_cells(line, next((mark for mark in "\t;," if mark in bare), " "))
 
 
 class Row(NamedTuple):
@@ -139,10 +150,10 @@ class Row(NamedTuple):
 
 
 def _split_numbers(path: Path, number: int, line: str) -> Row:
-    if _TIDY.fullmatch(line):
+    if _TIDY.fullmatch(line) and "," not in line:
         return Row(path, number, line.split("\t"))
     delimiter = _delimiter(line)
-    cells = _cells(line, delimiter)
+    cells = split_cells(line, delimiter)
     if delimiter == "\t" and (" " in line or "" in cells):
         # People align columns with more tabs, and mix them with spaces.
         spread = []
@@ -200,6 +211,8 @@ class Table:
                 break
             self._titles.append(row.cells)
         candidates = self._titles[::-1] + comments[::-1]
+        #: All the text above the data.
+        self.notes = " ".join(cell for cells in candidates for cell in cells)
         self._first = [self.first, *itertools.islice(self._rest, 2)] if self.first else []
         # Empty cells can make any one row narrower than the header.
         widths = [len(cells) for row in self._first for cells in (row.cells, row.slots) if cells]

@@ -59,10 +59,10 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def some(names: list[str]) -> str:
+def some(names: list[str], most: int = 5) -> str:
     """The first few of these names, for a message."""
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-    return ", ".join(shown(name) for name in names[:5]) + more
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(shown(name) for name in names[:most]) + more
 
 
 def name_key(name: str) -> str:

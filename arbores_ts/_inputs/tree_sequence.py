@@ -10,10 +10,9 @@ import tskit
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import intervals
+from arbores_ts._inputs.haploids import Haploids
 from arbores_ts._inputs.limits import MAX_POSITION, check_size
-from arbores_ts._inputs.region import Region
-from arbores_ts._inputs.samples import Selection
-from arbores_ts._inputs.source import Batch, Layout, Rules, batch_rows
+from arbores_ts._inputs.source import ABSENT, Batch, Layout, Reading, Rules, batch_rows
 
 #: How far a site may be moved to find a base of its own.
 _LARGEST_MOVE = 10
@@ -37,19 +36,17 @@ class TreeSequenceSource:
     format = "tree sequence"
     rules = Rules(bases_only=False)
 
-    def __init__(
-        self, ts: tskit.TreeSequence, label: str, region: Region, selection: Selection
-    ) -> None:
+    def __init__(self, ts: tskit.TreeSequence, label: str, reading: Reading) -> None:
         self.label = label
-        self.contig = region.contig
+        self.contig = reading.region.contig
         self._ts = ts
         self._warnings: list[str] = []
         if not ts.sequence_length <= MAX_POSITION:
             raise InputError(f"{label} is longer than the limit of {MAX_POSITION:,} bases; trim it")
         self._length = math.ceil(ts.sequence_length)
-        self._left, self._right = region.clip(0, self._length, label)
+        self._left, self._right = reading.region.clip(0, self._length, label)
         self._positions = self._whole_positions()
-        self._choose_nodes(selection)
+        self._choose_nodes(reading)
 
     def _whole_positions(self) -> np.ndarray:
         exact = self._ts.sites_position
@@ -70,8 +67,8 @@ class TreeSequenceSource:
         )
         return spread + rank
 
-    def _choose_nodes(self, selection: Selection) -> None:
-        ts = self._ts
+    def _choose_nodes(self, reading: Reading) -> None:
+        ts, selection = self._ts, reading.selection
         nodes = ts.samples()
         owners = ts.nodes_individual[nodes].tolist()
         # A sample node without an individual stands for itself, as in tskit's own VCF.
@@ -84,27 +81,41 @@ class TreeSequenceSource:
             [f"tsk_{i}" for i in range(len(keys))],
         )
         kept = selection.indexes(names, self.label)
-        pairs = [(i, group) for group in kept for i in groups[keys[group]]]
+        self.all_names, self.names = names, [names[group] for group in kept]
+        self._haploids = Haploids(reading.haploid, names, self.names, self.label)
+        # For each sample node: its place among the samples, its column in a batch, and its group.
+        members = [
+            (i, slot * len(kept) + k, group)
+            for k, group in enumerate(kept)
+            for slot, i in enumerate(groups[keys[group]])
+        ]
         if selection.exclude:
-            pairs.sort()
+            members.sort()
+        places, self._decoded_columns, owner = np.array(members).T
+        self._decoded = nodes[places]
+        slot, k = np.divmod(self._decoded_columns, len(kept))
+        self._slots = int(slot.max()) + 1
+        used = (slot == 0) | ~self._haploids.chosen[k]
+        self._nodes, self._columns = self._decoded[used], self._decoded_columns[used]
         number = {group: k for k, group in enumerate(g for g in kept if keys[g] >= 0)}
-        self._nodes = nodes[[i for i, _ in pairs]]
-        self._sample_names = [names[group] for _, group in pairs]
+        self._sample_names = [names[group] for group in owner[used]]
         self._individual_names = tuple(names[group] for group in number)
-        self._individual = np.array([number.get(group, -1) for _, group in pairs], np.int32)
+        self._individual = np.array([number.get(group, -1) for group in owner[used]], np.int32)
 
     def batches(self) -> Iterator[Batch]:
         start, stop = self._positions.searchsorted([self._left, self._right]).tolist()
         check_size(self.label, stop - start, len(self._nodes))
-        variant = tskit.Variant(self._ts, samples=self._nodes)
-        for part in batch_rows(self._positions, self._left, self._right, len(self._nodes)):
+        variant = tskit.Variant(self._ts, samples=self._decoded)
+        width = self._slots * len(self.names)
+        for part in batch_rows(self._positions, self._left, self._right, width):
             sites = range(part.start, part.stop)
-            calls = np.empty((len(sites), len(self._nodes)), np.int32)
+            calls = np.full((len(sites), width), ABSENT, np.int32)
             alleles = []
             for row, site in enumerate(sites):
                 variant.decode(site)
-                calls[row] = variant.genotypes
+                calls[row, self._decoded_columns] = variant.genotypes
                 alleles.append(tuple(a for a in variant.alleles if a is not None))
+            self._haploids.collapse(calls.reshape(len(sites), self._slots, -1))
             yield Batch(self._positions[part], calls, alleles, [a[0] for a in alleles])
 
     def _populations(self) -> list[str | None]:
@@ -135,11 +146,11 @@ class TreeSequenceSource:
             self._left,
             self._right,
             float(self._length),
-            np.arange(len(self._nodes)),
+            self._columns,
             self._sample_names,
             self._individual_names,
             self._individual,
             self._populations(),
             self._without_edges(),
-            self._warnings,
+            self._warnings + self._haploids.warnings(),
         )

@@ -1,23 +1,24 @@
-"""VCF and BCF as a source of haplotypes."""
+"""VCF, and whatever can be spelt as VCF, as a source of haplotypes."""
 
 import functools
 import itertools
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from arbores_ts._inputs import likelihoods, phase_sets
-from arbores_ts._inputs.calls import ABSENT, CallDecoder, Calls
+from arbores_ts._inputs.call_checks import CallChecks
+from arbores_ts._inputs.calls import CallDecoder, Calls
 from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.depth import DepthSurvey
-from arbores_ts._inputs.region import Region
+from arbores_ts._inputs.haploids import Haploids
+from arbores_ts._inputs.padding import Record
+from arbores_ts._inputs.reference_blocks import ReferenceBlocks
 from arbores_ts._inputs.sample_fields import SampleFields
-from arbores_ts._inputs.samples import Selection
-from arbores_ts._inputs.source import Batch, Layout, Reading, Rules, batch_size
-from arbores_ts._inputs.text import checked_name, shown, some
-from arbores_ts._inputs.vcf_records import Record, VcfRecords, block_end
+from arbores_ts._inputs.source import ABSENT, Batch, Layout, Reading, Rules, batch_size
+from arbores_ts._inputs.text import checked_name
+from arbores_ts._inputs.vcf_records import VcfRecords, VcfText
 from arbores_ts._problem import MISSING
 
 _AA = re.compile(r'(?:^|[; "])AA=([^;|" ]*)')
@@ -30,6 +31,21 @@ def _alleles(reference: str, alternatives: str) -> tuple[str, ...]:
     return tuple(spelt[:1] if spelt[1:] in (["."], [""]) else spelt)
 
 
+@functools.lru_cache(maxsize=4096)
+def _first_listed(alleles: tuple[str, ...]) -> tuple[int, ...]:
+    """For each allele, the index of the first that is spelt the same."""
+    return tuple(map(alleles.index, alleles))
+
+
+def _merge_twins(calls: Calls, alleles: list[tuple[str, ...]]) -> None:
+    """An allele that is listed twice is one allele."""
+    if twins := {each for each in set(alleles) if len(set(each)) < len(each)}:
+        for row in (i for i, each in enumerate(alleles) if each in twins):
+            renumbered = np.array([*_first_listed(alleles[row]), ABSENT, MISSING])
+            slots = calls.alleles[row] = renumbered[calls.alleles[row]]
+            calls.unphased[row] &= ((slots != slots[0]) & (slots != ABSENT)).any(axis=0)
+
+
 def _stated_ancestor(info: str) -> str | None:
     match = _AA.search(info) if "AA=" in info else None
     # Merging records can list an allele for each of them. They count only if they agree.
@@ -40,30 +56,26 @@ def _stated_ancestor(info: str) -> str | None:
 class Vcf:
     rules = Rules(keeps_invariant=False, needs_a_site=True)
 
-    def __init__(
-        self, path: Path, region: Region, selection: Selection, reading: Reading, binary: bool
-    ) -> None:
-        self.label = str(path)
-        self.format = "BCF" if binary else "VCF"
-        self._region = region
+    def __init__(self, text: VcfText, reading: Reading) -> None:
+        self.label, self.format = str(text.path), text.format
         self._reading = reading
-        self._file = VcfRecords(path, region, binary)
-        kept = selection.indexes(self._file.names, self.label)
-        self._kept = kept
-        self._names = [self._file.names[i] for i in kept]
-        self._decoder = CallDecoder(self._file.names, kept)
-        self._records = iter(self._file)
-        self._first = next(self._records)
-        self.contig: str | None = checked_name(self._first[2][0].strip(' "'), path, self._first[0])
-        self._end = 0
-        #: Of each individual: 0 until it has a call.
-        self._ploidy = np.zeros(len(kept), np.int16)
-        self._widest = np.ones(len(kept), np.int16)
-        self._unphased_calls = 0
-        self._partial_blocks = 0
+        self._file = VcfRecords(text, reading)
+        if text.all_names is None:
+            self.all_names = self._file.names
+            self._kept = reading.selection.indexes(self.all_names, self.label)
+        else:
+            self.all_names, self._kept = text.all_names, list(range(len(self._file.names)))
+        self.names = [self._file.names[i] for i in self._kept]
+        self._decoder = CallDecoder(self._file.names, self._kept)
+        self._haploids = Haploids(reading.haploid, self.all_names, self.names, self.label)
+        self._blocks = ReferenceBlocks(len(self.names), reading.edition)
+        self._checks = CallChecks(self._file, self.names, reading)
+        self._depth = DepthSurvey(len(self.names))
         self._phase_sets = phase_sets.PhaseSets()
         self._ignores_phase_sets = False
-        self._depth = DepthSurvey(len(kept))
+        self._records = iter(self._file)
+        self._first = number, _, fields = next(self._records)
+        self.contig: str | None = checked_name(fields[0].strip(' "'), text.path, number)
 
     def batches(self) -> Iterator[Batch]:
         size = batch_size(2 * len(self._file.names))
@@ -78,57 +90,63 @@ class Vcf:
     def _batch(self, records: list[Record]) -> Batch:
         positions = np.array([record[1] for record in records], np.int64)
         rows = [record[2] for record in records]
-        formats = [row[8] for row in rows]
         alleles = [_alleles(row[3], row[4]) for row in rows]
-        calls = self._decoder.decode(
-            formats, [row[9] for row in rows], lambda i, why: self._file.error(records[i], why)
-        )
-        beyond = calls.alleles.max(axis=(1, 2)) >= np.array([len(each) for each in alleles])
-        if beyond.any():
-            message = "a genotype names an allele that REF and ALT do not list; mend the record"
-            raise self._file.error(records[beyond.argmax()], message)
+        failing = {text for text in {r[6] for r in rows} if text.strip(' "').upper() not in _PASSED}
+        failed = np.array([row[6] in failing for row in rows])
+        fields = SampleFields([row[8] for row in rows], [row[9] for row in rows], self._kept)
 
-        fields = SampleFields(formats, [row[9] for row in rows], self._kept)
-        weights = None
-        if self._reading.likelihoods and fields.has(*likelihoods.KEYS):
-            same = [tuple(map(each.index, each)) for each in alleles]
-            weights = likelihoods.Likelihoods(fields, same, calls.ploidy * calls.called)
-            calls = weights.call(calls)
+        calls = self._decode(records, fields, alleles)
+        calls, weights = self._weigh(calls, fields, alleles)
+        calls, ends = self._blocks.read(positions, rows, fields, calls, failed)
+        calls = self._as_haploid(calls)
         sets = self._read_phase(fields, calls, weights)
-        dropped = calls.unphased
-        if self._reading.unphased != "missing":
-            # Half a call without phase, ./1, cannot be given to either haplotype.
-            dropped = dropped & (calls.alleles == MISSING).any(axis=1)
-        called = calls.called
-        # Dots stand for the whole individual, however many of them are written.
-        blank = (dropped | ~called)[:, None, :]
-        calls.alleles[blank & (calls.alleles != ABSENT)] = MISSING
-
-        ends = self._ends(positions, rows)
+        dropped = self._drop_unphased(calls)
 
         def check(used: np.ndarray) -> None:
+            self._checks.add(records, calls, dropped, weights, used)
             in_use = calls.called & used[:, None]
-            self._check_phase(records, calls, in_use)
-            if self._reading.likelihoods:
-                self._check_likelihoods(records, calls, weights, used)
-            self._check_ploidy(records, calls, called & used[:, None])
             self._depth.add(fields, in_use if weights is None else in_use & ~weights.given)
-            self._unphased_calls += int(dropped[used].sum())
-            blocks = calls.alleles[used & (ends > positions + 1)]
-            self._partial_blocks += int((blocks == MISSING).any(axis=(1, 2)).sum())
 
-        failed = {text: text.strip(' "').upper() not in _PASSED for text in {r[6] for r in rows}}
         return Batch(
             positions,
             calls.alleles.reshape(len(rows), -1),
             alleles,
             [_stated_ancestor(row[7]) for row in rows],
             ends,
-            np.array([failed[row[6]] for row in rows]),
+            failed,
             check,
             sets,
             weights.weights if weights and weights.given.any() else None,
         )
+
+    def _decode(
+        self, records: list[Record], fields: SampleFields, alleles: list[tuple[str, ...]]
+    ) -> Calls:
+        calls = self._decoder.decode(
+            fields.formats, fields.columns, lambda i, why: self._file.error(records[i], why)
+        )
+        beyond = calls.alleles.max(axis=(1, 2)) >= np.array([len(each) for each in alleles])
+        if beyond.any():
+            message = "a genotype names an allele that REF and ALT do not list; mend the record"
+            raise self._file.error(records[beyond.argmax()], message)
+        if self._reading.edition > 1:
+            _merge_twins(calls, alleles)
+        return calls
+
+    def _weigh(
+        self, calls: Calls, fields: SampleFields, alleles: list[tuple[str, ...]]
+    ) -> tuple[Calls, likelihoods.Likelihoods | None]:
+        if not (self._reading.likelihoods and fields.has(*likelihoods.KEYS)):
+            return calls, None
+        ploidy = np.where(self._haploids.chosen, 1, calls.ploidy * calls.called)
+        weights = likelihoods.Likelihoods(fields, [*map(_first_listed, alleles)], ploidy)
+        return weights.call(calls), weights
+
+    def _as_haploid(self, calls: Calls) -> Calls:
+        self._haploids.collapse(calls.alleles)
+        calls.ploidy[:, self._haploids.chosen] = 1
+        calls.unphased[:, self._haploids.chosen] = False
+        return calls
 
     def _read_phase(
         self, fields: SampleFields, calls: Calls, weights: likelihoods.Likelihoods | None
@@ -145,86 +163,35 @@ class Vcf:
             sets[weights.given] = phase_sets.UNPHASED
         return sets if sets.any() else None
 
-    def _ends(self, positions: np.ndarray, rows: list[list[str]]) -> np.ndarray:
-        ends = positions + 1
-        for i, row in enumerate(rows):
-            if "END=" in row[7]:
-                ends[i] = max(ends[i], block_end(row))
-        self._end = max(self._end, int(ends.max()))
-        return ends
+    def _drop_unphased(self, calls: Calls) -> np.ndarray:
+        """Makes missing the calls whose lack of phase leaves them of no use, and says which."""
+        dropped = calls.unphased
+        if self._reading.unphased != "missing":
+            # Half a call without phase, ./1, cannot be given to either haplotype.
+            dropped = dropped & (calls.alleles == MISSING).any(axis=1)
+        calls.alleles[dropped[:, None, :] & (calls.alleles != ABSENT)] = MISSING
+        return dropped
 
-    def _refuse(self, records: list[Record], faulty: np.ndarray, fault: str) -> None:
-        """`faulty` is records by individuals."""
-        if faulty.any():
-            row, individual = np.argwhere(faulty)[0]
-            raise self._file.error(records[row], f"sample {shown(self._names[individual])} {fault}")
-
-    def _check_phase(self, records: list[Record], calls: Calls, in_use: np.ndarray) -> None:
-        remedy = "phase the data, or treat such calls as missing with --unphased missing"
-        unphased = calls.unphased & in_use
-        if self._reading.unphased == "error":
-            self._refuse(records, unphased, f"has an unphased heterozygous call; {remedy}")
-        fault = "has an unphased polyploid call, and phase is sampled for diploids only"
-        self._refuse(records, unphased & (calls.ploidy > 2), f"{fault}; {remedy}")
-
-    def _check_likelihoods(
-        self,
-        records: list[Record],
-        calls: Calls,
-        weights: likelihoods.Likelihoods | None,
-        used: np.ndarray,
-    ) -> None:
-        fault = "is polyploid, and --likelihoods is for haploids and diploids; leave either out"
-        self._refuse(records, (calls.ploidy > 2) & used[:, None], fault)
-        if weights is not None:
-            fault = "has a PL or GL that is not one number for each genotype; mend the record"
-            self._refuse(records, weights.malformed & used[:, None], fault)
-
-    def _check_ploidy(self, records: list[Record], calls: Calls, called: np.ndarray) -> None:
-        self._widest = np.maximum(self._widest, calls.ploidy.max(axis=0))
-        first = calls.ploidy[called.argmax(axis=0), np.arange(len(self._names))]
-        self._ploidy = np.where((self._ploidy == 0) & called.any(axis=0), first, self._ploidy)
-        changed = called & (calls.ploidy != self._ploidy)
-        if changed.any():
-            row, individual = np.argwhere(changed)[0]
-            raise self._file.error(
-                records[row],
-                f"the ploidy of sample {shown(self._names[individual])} changes from "
-                f"{self._ploidy[individual]} to {calls.ploidy[row, individual]}; choose a --region "
-                "in which it is constant, or copy the file again if it was cut short",
-            )
-
-    def layout(self) -> Layout:
-        warnings = []
-        ploidy, uncalled = self._ploidy, self._ploidy == 0
-        if uncalled.any():
-            usual = np.bincount(ploidy[~uncalled], minlength=1).argmax() or 1
-            ploidy = np.where(uncalled, np.where(self._widest > 1, self._widest, usual), ploidy)
-            names = some([self._names[i] for i in np.flatnonzero(uncalled)])
-            warnings.append(
-                f"{self.label} has no calls for {names}, whose ancestry will follow the prior "
-                "alone; leave them out with --samples"
-            )
-        if self._unphased_calls:
-            warnings.append(f"{self._unphased_calls:,} calls without phase are treated as missing")
-        if self._partial_blocks:
-            warnings.append(
-                f"{self.label} has {self._partial_blocks:,} reference blocks in which some samples "
-                "are not called; these count as invariant in all, so give long ones in --mask"
-            )
-        if not self._reading.likelihoods:
-            warnings += self._depth.warnings(self.label, self._names)
+    def _warnings(self) -> list[str]:
+        warnings = self._checks.warnings() + self._blocks.warnings(self.label)
+        warnings += self._haploids.warnings()
+        warnings += self._depth.warnings(self.label, self.names, self._reading.likelihoods)
         if self._ignores_phase_sets:
             warnings.append(
                 f"{self.label} has phase sets (PS or PSL), but phase is taken to hold across the "
                 "region; if the sets are shorter than that, phase the data across them first"
             )
+        return warnings
+
+    def layout(self) -> Layout:
+        warnings, ploidy, region = self._warnings(), self._checks.ploidy(), self._reading.region
+        ploidy[self._haploids.chosen] = 1
         individual = np.repeat(np.arange(len(ploidy), dtype=np.int32), ploidy)
         slot = np.arange(len(individual)) - (np.cumsum(ploidy) - ploidy)[individual]
-        left = self._first[1] if self._region.left is None else self._region.left
-        right = self._region.right or self._end
+        left = self._first[1] if region.left is None else region.left
+        right = region.right or self._blocks.end
         length = self._file.lengths.get(contig_key(self.contig or ""), right)
-        if self._end <= length + 1 < right:
+        if self._blocks.end <= length + 1 < right:
             right = length + 1
             warnings.append(f"--region is cut at {length:,}, where the header ends the contig")
         return Layout(
@@ -232,8 +199,10 @@ class Vcf:
             right,
             float(right),
             slot * len(ploidy) + individual,
-            [self._names[i] for i in individual],
-            tuple(self._names),
+            [self.names[i] for i in individual],
+            tuple(self.names),
             individual,
             warnings=warnings,
+            gaps=self._blocks.gaps(),
+            lacks_heterozygotes=self._checks.lacks_heterozygotes,
         )

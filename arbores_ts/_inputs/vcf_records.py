@@ -6,37 +6,66 @@ faults that do not matter: a byte-order mark, a blank line, a bad value in a fie
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import htslib
 from arbores_ts._inputs.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
+from arbores_ts._inputs.padding import Record, without_padding
+from arbores_ts._inputs.reference_blocks import block_end
 from arbores_ts._inputs.region import Region
-from arbores_ts._inputs.screen import ANY_OTHER
+from arbores_ts._inputs.source import Reading
 from arbores_ts._inputs.tables import Row
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
 
-#: The line's number or 0, the position, and the nine fixed columns with the rest as a tenth.
-Record = tuple[int, int, list[str]]
-
-_NO_ALLELE = (".", *ANY_OTHER)
 _LENGTH = re.compile(r"[<,]length=(\d{1,13})[,>]")
 _COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 
 
-def block_end(fields: list[str]) -> int:
-    """One past the END of a gVCF block, which has no alternative allele; 0 for other records."""
-    match = re.search(r"(?:^|;)END=(\d{1,13})", fields[7]) if fields[4] in _NO_ALLELE else None
-    return min(int(match[1]), MAX_POSITION) + 1 if match else 0
+class VcfText(NamedTuple):
+    """An input as lines of VCF, each with its number in the file, or 0."""
+
+    path: Path
+    format: str
+    lines: Iterator[tuple[int, str]]
+    #: The records around the region, where an index gives them.
+    indexed: Iterable[tuple[int, str]] = ()
+    #: The input's individuals, if the lines have only those that are kept.
+    all_names: list[str] | None = None
+
+
+def vcf_text(path: Path, region: Region, binary: bool) -> VcfText:
+    whole = htslib.bcf_lines(path) if binary else lines(path)
+    return VcfText(path, "BCF" if binary else "VCF", whole, htslib.indexed_lines(path, region))
+
+
+def header_line(names: list[str]) -> str:
+    return "\t".join(_COLUMNS + names)
+
+
+def nothing_in_region(path: Path, region: Region, extents: dict[str, list[int]]) -> InputError:
+    """`extents` has the first and last position of each contig."""
+    if not extents:
+        return InputError(f"{path} has no records; give a VCF with variants")
+    key = contig_key(region.contig or "")
+    names = [name for name in extents if contig_key(name) == key] or list(extents)
+    places = ["{}:{}-{}".format(shown(name)[1:-1], *extents[name]) for name in names[:5]]
+    places += [f"and {len(names) - 5:,} more contigs"] * (len(names) > 5)
+    return InputError(
+        f"--region {region.text} holds none of the records of {path}, which lie in "
+        f"{', '.join(places)}; choose a region there"
+    )
 
 
 class VcfRecords:
-    def __init__(self, path: Path, region: Region, binary: bool) -> None:
-        self.path = path
-        self._region = region
-        self._lines = htslib.bcf_lines(path) if binary else lines(path)
+    def __init__(self, text: VcfText, reading: Reading) -> None:
+        self.path = text.path
+        self._region, self._edition = reading.region, reading.edition
+        self._left, self._right = self._region.left or 0, self._region.right or MAX_POSITION + 1
+        self._lines, self._indexed = text.lines, text.indexed
         self._tabs = True
         #: The lengths that the header states, by `contig_key`.
         self.lengths: dict[str, int] = {}
@@ -79,7 +108,7 @@ class VcfRecords:
         """At least one record, all of one contig."""
         done = 0
         with contextlib.suppress(InputError):
-            for record in self._in_region(htslib.indexed_lines(self.path, self._region)):
+            for record in self._in_region(self._indexed):
                 done += 1
                 yield record
             if done:
@@ -92,25 +121,16 @@ class VcfRecords:
                 done += 1
                 yield record
         if not done:
-            raise self._nothing_in_region()
+            raise nothing_in_region(self.path, self._region, self._extents)
 
-    def _nothing_in_region(self) -> InputError:
-        if not self._extents:
-            return InputError(f"{self.path} has no records; give a VCF with variants")
-        key = contig_key(self._region.contig or "")
-        names = [name for name in self._extents if contig_key(name) == key] or list(self._extents)
-        places = [
-            "{}:{}-{}".format(shown(name)[1:-1], *self._extents[name]) for name in names[:5]
-        ] + [f"and {len(names) - 5:,} more contigs"] * (len(names) > 5)
-        return InputError(
-            f"--region {self._region.text} holds none of the records of {self.path}, which lie in "
-            f"{', '.join(places)}; choose a region there"
-        )
+    def _in_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
+        records = self._near_region(source)
+        records = without_padding(records) if self._edition > 1 else records
+        return (record for record in records if self._left <= record[1] < self._right)
 
-    def _in_region(self, source: Iterator[tuple[int, str]]) -> Iterator[Record]:
+    def _near_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
         # The whole file is read: stopping after the region would hide records out of order.
-        region = self._region
-        left, right = region.left or 0, region.right or MAX_POSITION + 1
+        region, left, right = self._region, self._left, self._right
         key = None if region.contig is None else contig_key(region.contig)
         contig, wanted, extent, previous = None, False, [0, 0], 0
         for number, line in source:
@@ -144,8 +164,10 @@ class VcfRecords:
                 previous = position
                 if left <= position < right:
                     yield record
-                elif position < left < block_end(fields):
+                elif position < left < block_end(fields, self._edition):
                     yield number, left, fields
+                elif position < left < position + len(fields[3]):
+                    yield record
 
     def _check_comment(self, number: int, line: str) -> None:
         """Files joined by cat repeat their header, and must agree on the samples' order."""
@@ -165,4 +187,4 @@ class VcfRecords:
             )
         cells = [cell.strip(' "') for cell in cells]
         position = Row(self.path, number, cells).position(1, "position")
-        return number, position, [*cells[:9], "\t".join(cells[9:])]
+        return number, position, [cells[0], str(position), *cells[2:9], "\t".join(cells[9:])]

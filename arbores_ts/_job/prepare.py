@@ -18,7 +18,7 @@ from arbores_ts._chain.uncertainty import refuse_uncertainty
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError, InputWarning
-from arbores_ts._inputs import read_problem
+from arbores_ts._inputs import EDITION, read_problem
 from arbores_ts._job.schedule import Schedule
 from arbores_ts._options import Layer
 from arbores_ts._problem import Problem
@@ -58,7 +58,9 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     settings = replace(settings, unphased=settings.unphased or "sample")
     start = _load_init(settings.init)
 
-    problem = read_problem(**settings.given_to(Layer.INPUTS))
+    # A run keeps the reading that it began with. The first release recorded none.
+    edition = stored.input.get("edition", 1) if stored else EDITION
+    problem = read_problem(**settings.given_to(Layer.INPUTS), edition=edition)
     plan = make_plan(problem, **settings.given_to(Layer.PLAN))
     settings = _resolve(settings, problem, plan)
     init = None

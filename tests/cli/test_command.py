@@ -145,3 +145,21 @@ def test_a_terminal_gets_a_bar(monkeypatch, vcf):
     monkeypatch.setattr("sys.stderr", terminal)
     harness.sample(vcf, progress=True)
     assert re.search(r"\r.*/14 ", terminal.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("--samples a --samples b", "error: --samples is given 2 times"),
+        ("--accessible a --accessible=b", "error: --accessible is given 2 times"),
+        ("--region 1 --region 2", "error: --region is given 2 times"),
+        ("--ploidy 1 --ploidy 0", "warning: --ploidy is given 2 times; only the last, '0'"),
+        ("--mask absent --mask other", "error: --mask 'absent' does not exist"),
+        ("--chains 1000000", "error: --chains must be at most 10,000"),
+        ("--num-samples 1e9", "error: --num-samples must be at most 1,000,000"),
+    ],
+)
+def test_options_that_are_repeated_or_absurd(invoke, vcf, out, more, words):
+    rates = ["--mutation-rate", "1e-8", "--recombination-rate", "1e-8"]
+    status, _, errors = invoke(["sample", str(vcf), "--out", str(out), *rates, *more.split()])
+    assert status == 2 and errors.startswith(words) and not out.exists()

@@ -2,6 +2,7 @@
 
 import ctypes
 import dataclasses
+import gzip
 import struct
 import zlib
 
@@ -9,6 +10,8 @@ import cyvcf2
 import msprime
 import numpy as np
 import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import read_problem
@@ -23,6 +26,8 @@ HEADER = """##fileformat=VCFv4.2
 ##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">
 ##FORMAT=<ID=DP,Number=1,Type=Integer,Description="Depth">
 """
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
+LENGTH = 3000
 #: The line of the first record.
 FIRST = HEADER.count("\n") + 2
 
@@ -84,6 +89,30 @@ def simulate(individuals=3, length=20_000, seed=1, rate=2e-8, **options):
     )
     ts = msprime.sim_mutations(ts, rate=rate, random_seed=seed)
     return ts.delete_sites([s.id for s in ts.sites() if len(s.mutations) > 1 or s.position == 0])
+
+
+def one_of(*values):
+    return st.sampled_from(values)
+
+
+@st.composite
+def saved(draw, rows, delimiters=("\t", " ", "  ", " \t")):
+    """These rows of cells as some editor or system might save them."""
+    delimiter, ending = draw(one_of(*delimiters)), draw(one_of("\n", "\r\n", "\r"))
+    lines = []
+    for cells in rows:
+        lines += [delimiter.join(map(str, cells)) + draw(one_of("", " ", "\t"))]
+        lines += draw(one_of([], [], [""], [" "]))
+    text = ending.join(lines) + draw(one_of("", ending))
+    data = text.encode(draw(one_of("utf-8", "utf-8-sig", "utf-16", "utf-32")))
+    return gzip.compress(data) if draw(st.booleans()) else data
+
+
+def columns(alphabet, haplotypes):
+    """{position: a character for each haplotype}, with at least one call at each."""
+    column = st.text(alphabet, min_size=haplotypes, max_size=haplotypes)
+    sites = st.dictionaries(st.integers(1, LENGTH), column, min_size=1, max_size=6)
+    return sites.map(lambda found: {x: alphabet[0] + found[x][1:] for x in sorted(found)})
 
 
 def bgzf_blocks(data, size=4000):

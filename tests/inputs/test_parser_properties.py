@@ -1,20 +1,30 @@
 """Seeded property tests: respellings change nothing, and damage never gives a traceback."""
 
-import gzip
-
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
-from input_files import RATES, assert_same, read, record, states, vcf_text, write
+from input_files import (
+    HEADER,
+    LENGTH,
+    RATES,
+    assert_same,
+    columns,
+    one_of,
+    read,
+    record,
+    saved,
+    seeded,
+    states,
+    vcf_text,
+    write,
+)
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import intervals, read_problem
 from arbores_ts._inputs.region import parse_region
 from arbores_ts._inputs.tables import parse_number
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
-LENGTH = 3000
 DATA = vcf_text([record(1), record(1500, "1|1 0|.", "C G", "AA=G"), record(LENGTH)])
 
 
@@ -22,31 +32,8 @@ DATA = vcf_text([record(1), record(1500, "1|1 0|.", "C G", "AA=G"), record(LENGT
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("properties")
     write(folder / "data", DATA)
+    write(folder / "damaged.sample", "ID_1 ID_2 missing\n0 0 0\nann ann 0\nbo bo 0")
     return folder
-
-
-def one_of(*values):
-    return st.sampled_from(values)
-
-
-@st.composite
-def saved(draw, rows, delimiters=("\t", " ", "  ", " \t")):
-    """These rows of cells as some editor or system might save them."""
-    delimiter, ending = draw(one_of(*delimiters)), draw(one_of("\n", "\r\n", "\r"))
-    lines = []
-    for cells in rows:
-        lines += [delimiter.join(map(str, cells)) + draw(one_of("", " ", "\t"))]
-        lines += draw(one_of([], [], [""], [" "]))
-    text = ending.join(lines) + draw(one_of("", ending))
-    data = text.encode(draw(one_of("utf-8", "utf-8-sig", "utf-16", "utf-32")))
-    return gzip.compress(data) if draw(st.booleans()) else data
-
-
-def columns(alphabet, haplotypes):
-    """{position: a character for each haplotype}, with at least one call at each."""
-    column = st.text(alphabet, min_size=haplotypes, max_size=haplotypes)
-    sites = st.dictionaries(st.integers(1, LENGTH), column, min_size=1, max_size=6)
-    return sites.map(lambda found: {x: alphabet[0] + found[x][1:] for x in sorted(found)})
 
 
 @seeded
@@ -165,6 +152,12 @@ FILES = [
     ("data", DATA),
     ("data", "3 4 26\n0 0 0\n0 1 1\n1 1 0\n"),
     ("data", "NAMES\ta\tb\nREGION\tchr1\t1\t100\n3\tTA\n4\tCN\n"),
+    ("data", ">a\nACGTNA\nCC\n>b x\nACCT-A\nCT\n"),
+    ("data", "1 a 5 A T 0 1 1 0\n1 b 9 CA CG 0 ? 1 1\n"),
+    ("data", vcf_text([record(1, "0|1:. 0/0:9", "AC TC,<*>", keys="GT:LEN")])[len(HEADER) :]),
+    ("mask", "chr1\t5\t90\tann\nchr1\t50\t200\tbo\n"),
+    ("population_size", "g\n0 10 90\n0 0 1e-4 2e-4 0\n"),
+    ("population_size", "time_index left_time_boundary lambda\n0 0 900\n1 1e-5 500\n"),
     ("mask", "chrom\tstart\tend\nchr1\t5\t90\nchr1\t100\t200\n"),
     ("mutation_rate", "0 900 1e-8\n900 3000 2e-8\n"),
     ("recombination_rate", "1 0 1 0\n1 1000 2 0.001\n1 3000 0 0.005\n"),

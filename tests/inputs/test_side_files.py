@@ -50,6 +50,7 @@ def test_a_mask_removes_evidence_and_keeps_coordinates(data, side):
         '"chrom" "start" "end"\n"1" 1 100 300\n"2" 1 300 400\n',
         ",chrom,start,end\n0,1,100.0,4e2\n",
         "chr1\t\t100  400\ta gap, of 300; uncalled\n",
+        "chrom,start,end,note\nchr1,100,300,gap; uncalled\nchr1,300,400,gap\tlong\n",
         "chr1 100 400 a,b;c # why\nchr1 7 7\n",
     ],
 )

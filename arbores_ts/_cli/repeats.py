@@ -1,0 +1,36 @@
+"""An option that is given twice, of which click would keep the last without a word."""
+
+from collections import Counter
+
+import click
+
+from arbores_ts._parallel.launcher import is_first_process
+
+#: Whoever gives one of these twice means both. So it is with any LIST, FILE or BED.
+_LISTS = ("region", "pairs", "time_windows")
+_LIST_METAVARS = ("LIST", "FILE", "BED")
+
+
+def check_repeats(command: click.Command, parent: click.Context, words: list[str]) -> None:
+    """A second list is refused. A second value overrides the first, as scripts expect, aloud."""
+    context = click.Context(command, parent, resilient_parsing=True)
+    values, _, given = command.make_parser(context).parse_args(list(words))
+    for option, count in Counter(given).items():
+        if count == 1 or not isinstance(option, click.Option) or option.multiple or option.is_flag:
+            continue
+        repeated = f"{option.opts[0]} is given {count} times"
+        if option.name in _LISTS or option.metavar in _LIST_METAVARS:
+            raise click.UsageError(f"{repeated}, and they do not add up; give it once")
+        if is_first_process():
+            last = values[str(option.name)]
+            click.echo(f"warning: {repeated}; only the last, {last!r}, is used", err=True)
+
+
+class Commands(click.Group):
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, words = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            check_repeats(command, ctx, words)
+        return name, command, words
