@@ -18,6 +18,8 @@ MIN_ESS = 20
 MAX_LAGGING = 0.1
 #: No local quantity may exceed this R-hat, which chance does not reach.
 STUCK_RHAT = 1.6
+#: A chain is sure of a phase that it has in this share of its draws.
+_SURE = 0.9
 #: Chance seldom lifts R-hat above 1 plus this over the number of draws, at the default thinning.
 _RHAT_NOISE = 15
 #: Advice on a longer run aims here, well clear of MIN_ESS.
@@ -30,27 +32,40 @@ class Series(NamedTuple):
 
     traces: np.ndarray
     local: np.ndarray
+    #: The relative phase of pairs of heterozygotes, in a run that samples it.
+    phase: np.ndarray = np.empty((1, 1, 0))
 
     def apply(self, change: Callable[[np.ndarray], np.ndarray]) -> "Series":
-        return Series(change(self.traces), change(self.local))
+        phase = change(self.phase) if self.phase.size else self.phase
+        return Series(change(self.traces), change(self.local), phase)
 
 
 class Scores(NamedTuple):
     traces: Mixing
     local: Mixing
-    #: The draws behind each of the two, over all chains.
+    #: NaN where the phase is the same in every draw, as it is where the data settle it.
+    phase: Mixing
+    #: The draws behind the traces and behind the other two, over all chains.
     trace_draws: int
     local_draws: int
 
     @property
-    def lagging(self) -> tuple[np.ndarray, np.ndarray]:
-        return _lagging(self.traces, self.trace_draws), _lagging(self.local, self.local_draws)
+    def lagging(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return (
+            _lagging(self.traces, self.trace_draws),
+            _lagging(self.local, self.local_draws),
+            _lagging(self.phase, self.local_draws),
+        )
+
+    @property
+    def phase_mixed(self) -> bool:
+        return _phase_mixed(self.phase, self.local_draws)
 
     @property
     def mixed(self) -> bool:
-        traces, local = self.lagging
+        traces, local, _ = self.lagging
         stuck = self.local.rhat > STUCK_RHAT
-        return not (traces.any() or local.mean() > MAX_LAGGING or stuck.any())
+        return self.phase_mixed and not (traces.any() or local.mean() > MAX_LAGGING or stuck.any())
 
 
 def enough_draws(num_chains: int, num_draws: int) -> bool:
@@ -63,8 +78,10 @@ def score(series: Series) -> Scores:
         # A count may rightly be constant, but a node time that never changes is stuck.
         stuck = np.isnan(local.rhat)
         local.rhat[stuck], local.ess_bulk[stuck], local.ess_tail[stuck] = np.inf, 1, 1
+    phase = mixing(series.phase)
+    phase.rhat[phase.rhat > 1e6] = np.inf  # no chain varies within itself, but for rounding
     draws = (math.prod(values.shape[:2]) for values in (series.traces, series.local))
-    return Scores(mixing(series.traces), local, *draws)
+    return Scores(mixing(series.traces), local, phase, *draws)
 
 
 def too_few(num_draws: int, saved: int) -> str:
@@ -77,7 +94,7 @@ def too_few(num_draws: int, saved: int) -> str:
 def describe(series: Series, scores: Scores, saved: int) -> str:
     """A line on mixing, for chains that hold `saved` draws each, used or not."""
     figures = _figures(scores)
-    slowest = np.nanmin([*scores.traces.ess_bulk, np.quantile(scores.local.ess_bulk, MAX_LAGGING)])
+    slowest = _slowest(scores)
     if scores.mixed and slowest >= MIN_ESS:
         return f"Mixing: good ({figures})."
     if scores.mixed:
@@ -96,12 +113,41 @@ def describe(series: Series, scores: Scores, saved: int) -> str:
             )
     factor = max(2, math.ceil(_TARGET_ESS / slowest))
     longer = f"at least {factor} times as long: --resume --num-samples {factor * saved}"
-    if num_chains > 1 and score(series.apply(_align_chains)).mixed:
+    steady = num_chains > 1 and _phase_steady(series.phase)
+    cause = "" if scores.phase_mixed else _phase_fault(series.phase)
+    if steady and score(Series(series.traces, series.local).apply(_align_chains)).mixed:
         return (
             f"Mixing: POOR, the chains disagree though each looks steady ({figures}). "
-            f"Trust none of them, and run {longer}."
+            f"{cause}Trust none of them, and run {longer}."
         )
-    return f"Mixing: POOR ({figures}). Run {longer}."
+    return f"Mixing: POOR ({figures}). {cause}Run {longer}."
+
+
+def _slowest(scores: Scores) -> float:
+    """The ESS of the slowest trace, or of the slowest tenth of another kind of quantity."""
+    kinds = (scores.local.ess_bulk, scores.phase.ess_bulk[~np.isnan(scores.phase.rhat)])
+    tenths = [np.quantile(ess, MAX_LAGGING) for ess in kinds if len(ess)]
+    return float(np.nanmin([*scores.traces.ess_bulk, *tenths]))
+
+
+def _phase_mixed(phase: Mixing, draws: int) -> bool:
+    """Settled pairs do not dilute the share that lags, and one pair may lag by chance."""
+    allowed = max(1, MAX_LAGGING * np.sum(~np.isnan(phase.rhat)))
+    return not (_lagging(phase, draws).sum() > allowed or np.any(phase.rhat > STUCK_RHAT))
+
+
+def _phase_steady(phase: np.ndarray) -> bool:
+    """Whether the phase passes when each chain is judged alone."""
+    return _phase_mixed(mixing(np.hstack(list(phase))[None]), phase.shape[1])
+
+
+def _phase_fault(phase: np.ndarray) -> str:
+    """Sentences on a phase that has not mixed."""
+    sure = [(phase == value).mean(axis=1).max(axis=0) >= _SURE for value in (-1, 0, 1)]
+    words = ""
+    if opposed := np.sum(np.sum(sure, axis=0) > 1):
+        words = f"Chains are sure of different phases in {opposed} pair{'s' * int(opposed > 1)}. "
+    return words if opposed and _phase_steady(phase) else words + "The phase is still drifting. "
 
 
 def _lagging(scores: Mixing, draws: int) -> np.ndarray:
@@ -128,6 +174,12 @@ def _figures(scores: Scores) -> str:
         f"{scores.lagging[1].sum()} of {len(local.rhat)} quantities lagging"
         + (f", {stuck} stuck" if stuck else "")
     )
+    if len(phase := scores.phase.rhat):
+        stuck = np.sum(phase > STUCK_RHAT)
+        parts.append(
+            f"phase: {np.sum(~np.isnan(phase))} of {len(phase)} pairs of heterozygotes vary, "
+            f"{scores.lagging[2].sum()} lagging" + (f", {stuck} stuck" if stuck else "")
+        )
     return "; ".join(parts)
 
 

@@ -1,33 +1,39 @@
 """Whether a run can be trusted: how its chains mixed, and how its model fits."""
 
 import functools
+import itertools
+import math
 import operator
 from dataclasses import dataclass, field
 
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import convergence
+from arbores_ts._analysis import convergence, samples
 from arbores_ts._analysis.estimates import Mixing
-from arbores_ts._analysis.fit import judge_fit, measure_fit
+from arbores_ts._analysis.fit import check_fit
 from arbores_ts._analysis.observed import Observed
+from arbores_ts._analysis.phase import PhaseProbes, choose_probes
 from arbores_ts._analysis.posterior import Posterior, _Draw
 from arbores_ts._errors import InputError
 from arbores_ts._parallel.spread import Spread
 
 LOCAL_QUANTITIES = ("tmrca", "branch_length", "pair_tmrca")
+PHASE = "phase"
 POSITIONS = 40
 
 #: The verdict reads between these numbers of draws, as many as fit in that many bytes.
 _FEWEST_READ, _MOST_READ, _BYTES_READ = 100, 400, 2**28
+
+_Pairs = list[tuple[int, int]]
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     """The result of `diagnose`; printing it gives the verdict.
 
-    `mixed` and `fits` are the two judgements. `table` has a row for each trace and each local
-    quantity, and `fit` holds the observed and expected figures behind `fits`.
+    `mixed` and `fits` are the two judgements. `table` has a row for each trace, local quantity
+    and probe of the phase, and `fit` holds the figures behind `fits`.
     """
 
     verdict: str
@@ -56,8 +62,7 @@ def verdict(posterior: Posterior, spread: Spread = map) -> str:
         posterior = _comparable(posterior)
         if not convergence.enough_draws(posterior.num_chains, posterior.num_draws):
             mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
-            _, fit = judge_fit(measure_fit(posterior, spread), Observed(posterior).bases, False)
-            return f"{mixing}\n{fit}"
+            return f"{mixing}\n{check_fit(posterior, False, spread).line}"
         return _diagnose(posterior, _thinned(posterior), POSITIONS, spread).verdict
     except Exception as error:  # the samples are safe, and must not look like a failed run
         return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
@@ -70,43 +75,55 @@ def _diagnose(
     observed = Observed(posterior)
     places = observed.spread(positions)
     names, traces = _traces(posterior)
+    last, phase_sampled = read[read.num_draws - 1], posterior._run.record.phase_sampled
+    probes = choose_probes(last, places if phase_sampled else places[:0])
+    probe = functools.partial(_probe, places, _pairs(last, len(places), phase_sampled), probes)
     draws = [draw for chain in read._started for draw in chain.draws[: read.num_draws]]
-    local = np.array(list(spread(functools.partial(_probe, places), draws)))
-    series = convergence.Series(traces, local.reshape(read.num_chains, read.num_draws, -1))
+    values = np.array(list(spread(probe, draws))).reshape(read.num_chains, read.num_draws, -1)
+    left = np.tile(places, len(LOCAL_QUANTITIES))
+    series = convergence.Series(traces, values[..., : len(left)], values[..., len(left) :])
     scores = convergence.score(series)
     enough = convergence.enough_draws(posterior.num_chains, posterior.num_draws)
     if enough:
         mixing = convergence.describe(series, scores, _saved(posterior))
     else:
         mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
-    fit = measure_fit(posterior, spread)
     mixed = enough and scores.mixed
-    fits, fit_line = judge_fit(fit, observed.bases, mixed)
+    fit = check_fit(posterior, mixed, spread)
 
-    left = np.tile(places, len(LOCAL_QUANTITIES))
-    both = Mixing(*np.hstack([scores.traces, scores.local]))
+    first, second = probes.positions.T
+    local = np.repeat(LOCAL_QUANTITIES, len(places)).tolist()
     table = {
-        "quantity": np.array([*names, *np.repeat(LOCAL_QUANTITIES, len(places)).tolist()], object),
-        "left": np.concatenate([np.full(len(names), observed.left), left]),
-        "right": np.concatenate([np.full(len(names), observed.right), left + 1]),
-        **both._asdict(),
+        "quantity": np.array(names + local + [PHASE] * len(first), object),
+        "left": np.concatenate([np.full(len(names), observed.left), left, first]),
+        "right": np.concatenate([np.full(len(names), observed.right), left + 1, second + 1]),
+        **Mixing(*np.hstack([scores.traces, scores.local, scores.phase]))._asdict(),
         "lagging": np.concatenate(scores.lagging),
     }
-    return Diagnosis(f"{mixing}\n{fit_line}", mixed, fits, table, fit._asdict())
+    return Diagnosis(f"{mixing}\n{fit.line}", mixed, fit.good, table, fit.figures)
 
 
-def _probe(places: np.ndarray, draw: _Draw) -> np.ndarray:
-    """The local quantities, each at every place; the pair changes from place to place."""
+def _pairs(ts: tskit.TreeSequence, num_places: int, phase_sampled: bool) -> list[_Pairs]:
+    """For each place, another pair of haplotypes, with all that a swap of labels makes of it."""
+    count, alike, pairs = ts.num_samples, samples.alike(ts, phase_sampled), []
+    for k in range(num_places):
+        one = k * count // num_places
+        other = (one + 1 + 7 * k % (count - 1)) % count
+        pairs.append([(a, b) for a, b in itertools.product(alike[one], alike[other]) if a != b])
+    return pairs
+
+
+def _probe(places: np.ndarray, pairs: list[_Pairs], phase: PhaseProbes, draw: _Draw) -> np.ndarray:
+    """The local quantities, each at every place, and then the phase."""
     values = np.empty((len(LOCAL_QUANTITIES), len(places)))
     ts = draw.read()
-    count = ts.num_samples
     tree = tskit.Tree(ts)
     for k, place in enumerate(places.tolist()):
         tree.seek(place)
-        one = k * count // len(places)
-        other = (one + 1 + 7 * k % (count - 1)) % count
-        values[:, k] = tree.time(tree.root), tree.total_branch_length, tree.tmrca(one, other)
-    return values.ravel()
+        # An exact sum, which the order of the labels cannot change.
+        tmrca = math.fsum(tree.tmrca(*pair) for pair in pairs[k]) / len(pairs[k])
+        values[:, k] = tree.time(tree.root), tree.total_branch_length, tmrca
+    return np.concatenate([values.ravel(), phase.measure(ts)])
 
 
 def _traces(posterior: Posterior) -> tuple[list[str], np.ndarray]:

@@ -10,8 +10,9 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis import convergence, local_trees
-from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis, diagnose
+from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, PHASE, Diagnosis, diagnose
 from arbores_ts._analysis.estimates import check_level
+from arbores_ts._analysis.listings import RATE_TITLES
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.statistics import EVERYONE
@@ -42,6 +43,8 @@ _TITLES = {
     "tmrca": "TMRCA",
     "branch_length": "Total branch length",
     "pair_tmrca": "TMRCA of a pair",
+    PHASE: "Phase",
+    **RATE_TITLES,
 }
 
 
@@ -86,9 +89,14 @@ class Plots:
         return figure
 
     def traces(self, figure: Figure) -> None:
-        figure.set_figheight(4.8)
-        chains = self.posterior._started
-        for axes, name in zip(figure.subplots(2, 2, sharex=True).flat, _TITLES, strict=False):
+        chains, names = self.posterior._started, [*list(_TITLES)[:4], *self.posterior._sampled]
+        down = (len(names) + 1) // 2
+        figure.set_figheight(2.4 * down)
+        panels = figure.subplots(down, 2, sharex=True).ravel()
+        if len(names) % 2:
+            panels[-1].remove()
+            panels[-3].tick_params("x", labelbottom=True)
+        for axes, name in zip(panels, names, strict=False):
             for chain, values in zip(chains, self.posterior.trace.get(name, ()), strict=False):
                 numbers = [draw.number for draw in chain.draws[: len(values)]]
                 style: dict[str, Any] = {"marker": "." if len(values) < 20 else "", "lw": 0.9}
@@ -103,10 +111,10 @@ class Plots:
 
     def mixing(self, figure: Figure) -> None:
         axes, table = figure.subplots(), self.diagnosis.table
-        for k, name in enumerate(LOCAL_QUANTITIES):
+        for k, name in enumerate(LOCAL_QUANTITIES + (PHASE,) * (PHASE in table["quantity"])):
             part = rows(table, table["quantity"] == name)
             axes.plot(
-                part["left"], part["ess_bulk"], "os^"[k], ms=4, c=_colour(k), label=_TITLES[name]
+                part["left"], part["ess_bulk"], "os^x"[k], ms=4, c=_colour(k), label=_TITLES[name]
             )
         limit = convergence.MIN_ESS
         axes.axhline(limit, color="black", ls="--", lw=0.9, label=f"Limit ({limit})")
@@ -126,6 +134,9 @@ class Plots:
         figure.set_figheight(3.6)
         along, ranked = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
         table = self.table("allele_age")
+        if self.posterior._run.record.genotypes_sampled:  # leave out what is probably no variant
+            _, site = np.unique(table["left"], return_inverse=True)
+            table = rows(table, np.bincount(site, table["probability"])[site] >= 0.5)
         likeliest = np.lexsort((-table["probability"], table["left"]))
         table = rows(table, likeliest[np.unique(table["left"][likeliest], return_index=True)[1]])
         table = rows(table, np.argsort(table["mean"]))

@@ -1,11 +1,13 @@
 """Whether the model explains the data, which is no question of mixing.
 
 Given a genealogy, the model puts a Poisson number of mutations on each branch. So a draw
-predicts how diverse the data are, and how many of its sites were hit more than once.
+predicts how diverse the data are, and how many of its sites were hit more than once. Learned
+rates of error can absorb a misfit, so they are held to what real data plausibly have.
 """
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ import tskit
 
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.samples import diploids
 from arbores_ts._parallel.spread import Spread
 
 #: A misfit must be both beyond chance, in standard deviations, and large enough to matter.
@@ -20,6 +23,16 @@ _DEVIATIONS = 4
 _RATIO = 1.15
 _RECURRENT_SHARE = 0.01
 _DRAWS = 4
+#: For each learned chance, what it is a share of, and the most that is plausible.
+_CHANCES = {
+    "genotype_error": ("of alleles are miscalled", 0.01),
+    "switch_error": ("of phased heterozygotes are switched", 0.1),
+}
+#: The most sites that a learned recurrence may add to those with several mutations, as a share.
+_MOST_ADDED = 0.05
+#: The recurrence of a run that does not learn it.
+_JUKES_CANTOR = 1 / 3
+_HAVE_PL = ("VCF", "BCF", "VCF Zarr")
 
 
 class Fit(NamedTuple):
@@ -31,6 +44,23 @@ class Fit(NamedTuple):
     expected_variable_sites: float
     recurrent_sites: float
     expected_recurrent_sites: float
+    #: The part of that expectation which comes from a learned recurrence.
+    added_recurrent_sites: float = 0.0
+
+
+class Judgement(NamedTuple):
+    good: bool
+    line: str
+    figures: dict[str, float]
+
+
+def check_fit(posterior: Posterior, mixed: bool, spread: Spread = map) -> Judgement:
+    fit, learned = measure_fit(posterior, spread), _learned(posterior)
+    good, line = judge_fit(fit, Observed(posterior).bases, mixed, learned)
+    figures = fit._asdict() | learned
+    if "recurrence" not in learned:
+        del figures["added_recurrent_sites"]
+    return Judgement(good, line if good else line + _unused_options(posterior), figures)
 
 
 def measure_fit(posterior: Posterior, spread: Spread = map) -> Fit:
@@ -39,7 +69,9 @@ def measure_fit(posterior: Posterior, spread: Spread = map) -> Fit:
     return Fit(*np.mean(figures, axis=0).tolist())
 
 
-def judge_fit(fit: Fit, bases: int, mixed: bool) -> tuple[bool, str]:
+def judge_fit(
+    fit: Fit, bases: int, mixed: bool, learned: Mapping[str, float] | None = None
+) -> tuple[bool, str]:
     """Whether the model fits, and a line that says so."""
     faults = []
     # A mutation adds at most 1 to the summed diversity, so Poisson's variance bounds that too.
@@ -58,20 +90,71 @@ def judge_fit(fit: Fit, bases: int, mixed: bool) -> tuple[bool, str]:
         f"{fit.recurrent_sites / sites:.1%} of sites need several mutations "
         f"({chance / sites:.1%} expected)"
     )
-    matters = fit.recurrent_sites - chance > _RECURRENT_SHARE * sites
-    if matters and _deviance(fit.recurrent_sites, chance) > _DEVIATIONS**2:
+    if _exceeds(fit.recurrent_sites, chance, _RECURRENT_SHARE * sites):
         faults.append(
             f"{several}: look for errors in genotypes, phase or ancestral alleles, "
             "or too low a --recombination-rate."
         )
-    if faults:
+    plausible, rates = _judge_learned(fit, learned or {})
+    if faults or not plausible:
         # Trees that are still on their way from the start explain the data badly too.
         doubt = "" if mixed else ", but judge it again once the run has mixed"
-        return False, f"Model fit: POOR{doubt}. " + " ".join(faults)
+        return False, " ".join([f"Model fit: POOR{doubt}.", *faults]) + rates
     return True, (
         f"Model fit: good. Diversity is {fit.diversity:.3g} "
-        f"({fit.expected_diversity:.3g} expected), and {several}."
+        f"({fit.expected_diversity:.3g} expected), and {several}.{rates}"
     )
+
+
+def _judge_learned(fit: Fit, learned: Mapping[str, float]) -> tuple[bool, str]:
+    """Whether the learned rates are plausible, and the sentences that give them."""
+    rates = [
+        (learned[name], what, limit, learned[name] > limit)
+        for name, (what, limit) in _CHANCES.items()
+        if name in learned
+    ]
+    if "recurrence" in learned:
+        sites = max(fit.variable_sites, 1)
+        chance = fit.expected_recurrent_sites - fit.added_recurrent_sites
+        share = max(fit.recurrent_sites - chance, 0) / sites
+        beyond = _exceeds(fit.recurrent_sites, chance, _MOST_ADDED * sites)
+        rates.append((share, "of sites mutate again beyond their rate", _MOST_ADDED, beyond))
+    if not rates:
+        return True, ""
+    parts = [
+        f"{rate:.2%} {what}" + f" (over the plausible {limit:.0%})" * beyond
+        for rate, what, limit, beyond in rates
+    ]
+    plausible = not any(beyond for *_, beyond in rates)
+    advice = (
+        " Such rates may stand in for another fault: check the calls, --ancestral, "
+        "--mutation-rate and --recombination-rate."
+    )
+    return plausible, f" Learned: {', '.join(parts)}." + ("" if plausible else advice)
+
+
+def _learned(posterior: Posterior) -> dict[str, float]:
+    """The mean of each sampled rate over the later half of each chain's written rows."""
+    means = {}
+    for name in posterior._sampled:
+        columns = (chain.traced(name) for chain in posterior._started)
+        written = [column[~np.isnan(column)] for column in columns]
+        if len(later := np.concatenate([column[len(column) // 2 :] for column in written])):
+            means[name] = float(later.mean())
+    return means
+
+
+def _unused_options(posterior: Posterior) -> str:
+    """Sentences on the options that allow for errors, where the run could have had them."""
+    settings, advice = posterior.settings, ""
+    if settings.get("moves") == "scan" or settings.get("mutation_model") == "infinite-sites":
+        return advice
+    wanted = ["phase", "errors"] if diploids(posterior[0]) else ["errors"]
+    if not set(wanted) <= set((settings.get("learn") or "").split(",")):
+        advice += f" If the input has errors, sample anew with --learn {','.join(wanted)}."
+    if not settings.get("likelihoods") and posterior._run.record.input.get("format") in _HAVE_PL:
+        advice += " If its depth is low, use --likelihoods."
+    return advice
 
 
 def _measure(posterior: Posterior, index: int) -> Fit:
@@ -87,7 +170,8 @@ def _measure(posterior: Posterior, index: int) -> Fit:
     diversity = rates @ ts.diversity(span_normalise=False, **options)
     per_base = rates * ts.segregating_sites(**options)
     hit = -np.expm1(-per_base)
-    again = np.diff(windows) @ (hit - per_base * np.exp(-per_base))
+    once = per_base * np.exp(-per_base)
+    added = -once * np.expm1(-(_recurrence(posterior, index) - _JUKES_CANTOR) * per_base / 2)
     variable = np.diff(windows) @ hit
 
     hits = np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL])
@@ -97,8 +181,19 @@ def _measure(posterior: Posterior, index: int) -> Fit:
         variable_sites=float(np.sum(hits > 0)),
         expected_variable_sites=variable,
         recurrent_sites=float(np.sum(hits > 1)),
-        expected_recurrent_sites=again,
+        expected_recurrent_sites=np.diff(windows) @ (hit - once + added),
+        added_recurrent_sites=np.diff(windows) @ added,
     )
+
+
+def _recurrence(posterior: Posterior, index: int) -> float:
+    """The draw's own, or the run's mean if the draw's row of the trace is not yet written."""
+    own = float(posterior._by_draw("recurrence")[index])
+    return _learned(posterior).get("recurrence", _JUKES_CANTOR) if math.isnan(own) else own
+
+
+def _exceeds(seen: float, expected: float, margin: float) -> bool:
+    return seen - expected > margin and _deviance(seen, expected) > _DEVIATIONS**2
 
 
 def _differ(seen: float, expected: float) -> bool:

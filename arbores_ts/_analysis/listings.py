@@ -1,23 +1,36 @@
-"""The two small tables of a diagnosis, as cells of text for the terminal and the report."""
+"""The small tables of a run, as cells of text for the terminal and the report."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis
-from arbores_ts._analysis.table import rows
+from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, PHASE, Diagnosis
+from arbores_ts._analysis.table import Table, rows
 
 Cells = list[list[str]]
 
+#: What each sampled rate is, in a few words.
+RATE_TITLES = {
+    "genotype_error": "Chance of a miscalled allele",
+    "switch_error": "Chance of a switch in phase",
+    "singleton_error": "Chance of a misphased singleton",
+    "false_sites": "Chance that an invariant base is listed",
+    "recurrence": "Factor on a site's further mutations",
+}
+
 
 def mixing_rows(diagnosis: Diagnosis) -> Cells:
-    """Each trace, and the median and the worst of each local quantity."""
+    """Each trace, and the median and the worst of each local quantity and of the phase."""
     table = diagnosis.table
     cells = [["Quantity", "R-hat", "Bulk ESS", "Tail ESS", "Lagging"]]
     for name in dict.fromkeys(table["quantity"]):
         part = rows(table, table["quantity"] == name)
+        if name == PHASE and not np.isnan(part["rhat"]).all():  # a settled phase has no scores
+            part = rows(part, ~np.isnan(part["rhat"]))
         rhat, bulk, tail, lagging = (
             part[key] for key in ("rhat", "ess_bulk", "ess_tail", "lagging")
         )
-        if name not in LOCAL_QUANTITIES:
+        if name not in (*LOCAL_QUANTITIES, PHASE):
             flag = "-" if np.isnan(rhat[0]) else "yes" if lagging[0] else "no"
             cells.append([name, *_scores(rhat[0], bulk[0], tail[0]), flag])
             continue
@@ -38,6 +51,15 @@ def fit_rows(diagnosis: Diagnosis) -> Cells:
             ("sites with several mutations", "recurrent_sites", ",.1f"),
         )
     ]
+
+
+def rate_rows(tables: Mapping[str, Table], level: str) -> Cells:
+    """The sampled rates, each from its row of the summary table."""
+    cells = [["Rate", "Name", "Mean", f"{level} interval"]]
+    for name, table in tables.items():
+        mean, lower, upper = (f"{table[key][0]:.3g}" for key in ("mean", "lower", "upper"))
+        cells.append([RATE_TITLES[name], name, mean, f"{lower} to {upper}"])
+    return cells
 
 
 def as_text(cells: Cells) -> str:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import tskit
 
+from arbores_ts._analysis import samples
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._analysis.samples import haplotype_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LABELS = 60
-_LONGEST_LABEL = 18
 _MOST_DRAWS = 200
 
 
@@ -25,21 +24,22 @@ def draw(figure: Figure, posterior: Posterior, places: np.ndarray) -> None:
     """The last draw's tree at each place, and then a colour bar."""
     from matplotlib import cm, colors
 
+    ts = posterior[-1]
+    names, weights = _leaves(ts, posterior._run.record.phase_sampled)
     used = posterior[:: -max(1, len(posterior) // _MOST_DRAWS)]
     seen: list[Counter[int]] = [Counter() for _ in places]
-    for ts in used:
+    for other in used:
         for counter, place in zip(seen, places, strict=True):
-            counter.update(_clades(ts.at(place)).values())
+            counter.update(set(_clades(other.at(place), weights).values()))
 
-    ts = posterior[-1]
-    names = haplotype_names(ts)
     figure.set_figheight(1.8 + 0.17 * np.clip(len(names), 8, _MOST_LABELS))
     shades = colors.LinearSegmentedColormap.from_list("support", ["#F0B040", "#3A9AB2", "#0B1F4B"])
     scale = cm.ScalarMappable(colors.Normalize(0, 1), shades)
     panels = figure.subplots(1, len(places), sharex=True, squeeze=False)[0]
     for axes, counter, place in zip(panels, seen, places, strict=True):
         tree = ts.at(place)
-        support = {node: counter[clade] / len(used) for node, clade in _clades(tree).items()}
+        clades = _clades(tree, weights)
+        support = {node: counter[clade] / len(used) for node, clade in clades.items()}
         _draw_tree(axes, tree, support, names, scale)
         axes.set_title(f"Position {place:,}", fontsize="medium")
     oldest = max(tree.time(tree.root) for tree in map(ts.at, places))
@@ -52,11 +52,20 @@ def draw(figure: Figure, posterior: Posterior, places: np.ndarray) -> None:
     bar.set_label("Posterior probability of the clade")
 
 
-def _clades(tree: tskit.Tree) -> dict[int, int]:
-    """The leaves under each node, as a bit set."""
+def _leaves(ts: tskit.TreeSequence, phase_sampled: bool) -> tuple[list[str], list[int]]:
+    """Each leaf's label and weight. Haplotypes that can swap between draws have the same."""
+    names, alike = samples.haplotype_names(ts), samples.alike(ts, phase_sampled)
+    for nodes, name in samples.individuals(ts):
+        if len(alike[nodes[0]]) > 1:
+            names[nodes[0]] = names[nodes[1]] = name
+    return names, [4 ** nodes[0] for nodes in alike]
+
+
+def _clades(tree: tskit.Tree, weights: list[int]) -> dict[int, int]:
+    """The summed weights under each node, which say how many leaves of each label it has."""
     below: dict[int, int] = {}
     for node in tree.postorder().tolist():
-        below[node] = sum(below[child] for child in tree.children(node)) or 1 << node
+        below[node] = sum(below[child] for child in tree.children(node)) or weights[node]
     return below
 
 
@@ -87,10 +96,5 @@ def _draw_tree(
     axes.yaxis.tick_right()
     axes.tick_params("y", length=0, labelsize="small")
     axes.tick_params("x", labelsize="small")
-    labels = [_shorten(names[leaf]) for leaf in leaves] if labelled else []
+    labels = [samples.shorten(names[leaf]) for leaf in leaves] if labelled else []
     axes.set_yticks(range(len(labels)), labels)
-
-
-def _shorten(name: str) -> str:
-    half = _LONGEST_LABEL // 2
-    return name if len(name) <= _LONGEST_LABEL else f"{name[: half - 1]}…{name[-half:]}"

@@ -18,7 +18,7 @@ from arbores_ts._analysis.estimates import Summary, check_level, estimate
 from arbores_ts._errors import InputError
 from arbores_ts._run import reading
 from arbores_ts._run.record import Rates, Record
-from arbores_ts._run.trace import INDEXES, SAMPLE
+from arbores_ts._run.trace import ERROR_RATES, INDEXES, SAMPLE
 
 
 class _Draw(NamedTuple):
@@ -34,6 +34,11 @@ class _Chain(NamedTuple):
     draws: Sequence[_Draw]
     #: The columns of the trace, burn-in included.
     trace: Mapping[str, np.ndarray]
+
+    def traced(self, name: str) -> np.ndarray:
+        """One column of the trace at the draws; NaN where the row is not yet written."""
+        rows = dict(zip(self.trace.get(SAMPLE, ()), self.trace.get(name, ()), strict=False))
+        return np.array([rows.get(draw.number, np.nan) for draw in self.draws], dtype=float)
 
 
 @dataclass(frozen=True)
@@ -93,11 +98,12 @@ class Posterior:
     def trace(self) -> dict[str, np.ndarray]:
         """The log posterior and the other whole-region traces, each by chain and draw."""
         names = dict.fromkeys(name for chain in self._started for name in chain.trace)
-        return {
-            name: np.array([self._traced(chain, name) for chain in self._started])
-            for name in names
-            if name not in INDEXES
-        }
+        return {name: self._by_chain(name) for name in names if name not in INDEXES}
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """The rates that were sampled with the genealogy, each by chain and draw."""
+        return {name: self._by_chain(name) for name in self._sampled}
 
     def map(self, function: Callable[[tskit.TreeSequence], ArrayLike]) -> np.ndarray:
         """Apply `function` to each draw, one at a time.
@@ -180,6 +186,11 @@ class Posterior:
     def _started(self) -> list[_Chain]:
         return [chain for chain in self._chains if chain.draws]
 
+    @property
+    def _sampled(self) -> list[str]:
+        """The names of the parameters."""
+        return [name for name in ERROR_RATES if any(name in chain.trace for chain in self._started)]
+
     def _require_draws(self) -> None:
         if not len(self):
             place = self._run.directory or "this Posterior"
@@ -188,11 +199,12 @@ class Posterior:
                 "with --resume"
             )
 
-    def _traced(self, chain: _Chain, name: str) -> np.ndarray:
-        """One column of a chain's trace at its draws; NaN where the row is not yet written."""
-        rows = dict(zip(chain.trace.get(SAMPLE, ()), chain.trace.get(name, ()), strict=False))
-        draws = chain.draws[: self.num_draws]
-        return np.array([rows.get(draw.number, np.nan) for draw in draws], dtype=float)
+    def _by_chain(self, name: str) -> np.ndarray:
+        return np.array([chain.traced(name)[: self.num_draws] for chain in self._started])
+
+    def _by_draw(self, name: str) -> np.ndarray:
+        """A trace at every draw, in the order of iteration."""
+        return np.concatenate([chain.traced(name) for chain in self._started])
 
 
 def load(directory: str | os.PathLike[str]) -> Posterior:

@@ -13,7 +13,7 @@ from typing import Any
 
 from arbores_ts._analysis.diagnostics import Diagnosis
 from arbores_ts._analysis.figures import Plots
-from arbores_ts._analysis.listings import fit_rows, mixing_rows
+from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
 from arbores_ts._analysis.posterior import Posterior
 
 #: The heading and the caption of each plot.
@@ -56,9 +56,12 @@ _PLOTS = {
     "trees": (
         "Local trees",
         "The last draw's tree at three places. Dark clades recur in nearly every draw; "
-        "orange ones are one possibility among many.",
+        "orange ones are one possibility among many.{leaves}",
     ),
 }
+_UNNAMED_LEAVES = (
+    " As the phase was sampled, leaves are named by individual, and either haplotype counts."
+)
 _STATISTICS = ("tmrca", "diversity", "recombination_density", "allele_age", "coalescence_rate")
 
 #: The entries of the input's record that come first, under plainer names. The rest follow.
@@ -80,9 +83,10 @@ _SCAN_ONLY = ("bridge_length", "scan_limit")
 
 def make_report(posterior: Posterior, window_size: int | None, level: float) -> str:
     plots = Plots(posterior, window_size, level)
-    plots.prepare(*_STATISTICS)
+    plots.prepare(*_STATISTICS, *posterior._sampled)
     run, observed = posterior._run, plots.observed
     terms = {"window": f"{observed.window_size(window_size):,} bp", "level": f"{100 * level:g}%"}
+    terms["leaves"] = _UNNAMED_LEAVES if run.record.phase_sampled else ""
     sections = {
         kind: f"<h2>{heading}</h2>\n<p>{caption.format(**terms)}</p>\n"
         f'<img alt="{heading}" src="{_image(plots, kind)}">'
@@ -101,8 +105,13 @@ def make_report(posterior: Posterior, window_size: int | None, level: float) -> 
         mixing_table=_table(mixing_rows(plots.diagnosis)),
         fit_table=_table(fit_rows(plots.diagnosis)),
         checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),
-        results="\n".join(sections.values()),
+        results=_rates(plots, terms["level"]) + "\n".join(sections.values()),
     )
+
+
+def _rates(plots: Plots, level: str) -> str:
+    tables = {name: plots.table(name) for name in plots.posterior._sampled}
+    return f"<h2>Learned rates</h2>\n{_table(rate_rows(tables, level))}\n" if tables else ""
 
 
 def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
@@ -111,7 +120,7 @@ def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
     boxes = []
     for line, fine in zip(lines, good, strict=False):
         topic, _, rest = map(escape, line.partition(":"))
-        rest = re.sub(r"(?<= )--[a-z-]+( \d+)?", r"<code>\g<0></code>", rest)
+        rest = re.sub(r"(?<= )--[a-z-]+( \d+| (phase,)?errors)?", r"<code>\g<0></code>", rest)
         boxes.append(f'<p class="{"good" if fine else "poor"}"><b>{topic}:</b>{rest}</p>')
     return "\n".join(boxes)
 

@@ -1,8 +1,9 @@
 """The statistics of `summarise`: for each, how to measure a draw and what its values mean."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ import tskit
 
 from arbores_ts._analysis import samples
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._errors import InputError
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._errors import InputError, InputWarning
+from arbores_ts._run.trace import ERROR_RATES
 
 EVERYONE = "all"
 
@@ -18,8 +21,10 @@ EVERYONE = "all"
 class Draw:
     """One draw, and its trees over the observed bases, which several statistics share."""
 
-    def __init__(self, ts: tskit.TreeSequence, observed: Observed) -> None:
+    def __init__(self, ts: tskit.TreeSequence, index: int, observed: Observed) -> None:
         self.ts = ts
+        #: Its place among all the draws of the posterior.
+        self.index = index
         self._observed = observed
 
     @cached_property
@@ -41,13 +46,14 @@ class Design:
 
     def __init__(
         self,
-        first: tskit.TreeSequence,
+        posterior: Posterior,
         observed: Observed,
         window_size: int | None,
         pairs: samples.Pairs,
         time_windows: Sequence[float] | None,
     ) -> None:
-        self.first = first
+        self.posterior = posterior
+        self.first = first = posterior[0]
         self.observed = observed
         self.windows = observed.windows(window_size)
         self.bases = np.diff(observed.count(self.windows))
@@ -60,6 +66,11 @@ class Design:
         #: The sets that have a pair within them.
         self.groups = [(EVERYONE, first.samples())]
         self.groups += [group for group in self.populations if len(group[1]) > 1]
+
+    @property
+    def whole_span(self) -> dict[str, int]:
+        observed = self.observed
+        return {"left": observed.left, "right": observed.right, "observed_bases": observed.bases}
 
     def windowed(
         self, measure: Callable[[Draw], np.ndarray], groups: Sequence[tuple[str, str]]
@@ -102,8 +113,11 @@ def tmrca(design: Design) -> Statistic:
 
 
 def pair_tmrca(design: Design) -> Statistic:
-    nodes, indexes = np.unique(design.pairs, return_inverse=True)
-    sets, indexes = nodes[:, None].tolist(), indexes.reshape(-1, 2)
+    """For two individuals, the mean over their pairs of haplotypes."""
+    _warn_of_labels(design)
+    members = sorted({member.nodes for pair in design.pairs for member in pair})
+    sets, number = list(map(list, members)), {nodes: k for k, nodes in enumerate(members)}
+    indexes = np.array([(number[a.nodes], number[b.nodes]) for a, b in design.pairs])
     options: dict[str, Any] = {"windows": design.squeezed_windows, "mode": "branch"}
 
     def measure(draw: Draw) -> np.ndarray:
@@ -112,8 +126,7 @@ def pair_tmrca(design: Design) -> Statistic:
             return matrix[:, indexes[:, 0], indexes[:, 1]] / 2
         return draw.squeezed.divergence(sets, indexes.tolist(), **options) / 2
 
-    names = samples.haplotype_names(design.first)
-    return design.windowed(measure, [(names[a], names[b]) for a, b in design.pairs])
+    return design.windowed(measure, [(a.name, b.name) for a, b in design.pairs])
 
 
 def divergence(design: Design) -> Statistic | None:
@@ -138,7 +151,8 @@ def allele_age(design: Design) -> Statistic:
     """Two values for each site, one for each allele; a draw defines that of its derived allele.
 
     The derived allele is the one that the root lacks, and its age is that of the oldest
-    mutation within the tree. Which allele it is can change from draw to draw.
+    mutation within the tree. Which allele it is can change from draw to draw, and a draw in
+    which the site does not vary defines neither.
     """
     positions = design.first.sites_position
     reference = design.first.sites_ancestral_state
@@ -190,9 +204,7 @@ def coalescence_rate(design: Design) -> Statistic:
     return Statistic(
         measure,
         lambda: {
-            "left": design.observed.left,
-            "right": design.observed.right,
-            "observed_bases": design.observed.bases,
+            **design.whole_span,
             "time_start": np.tile(design.times[:-1], len(groups)),
             "time_end": np.tile(design.times[1:], len(groups)),
             **_group_columns(groups, len(design.times) - 1),
@@ -200,7 +212,14 @@ def coalescence_rate(design: Design) -> Statistic:
     )
 
 
-#: A builder gives None where the run lacks the populations that its statistic needs.
+def parameter(name: str, design: Design) -> Statistic | None:
+    if name not in design.posterior._sampled:
+        return None
+    values = design.posterior._by_draw(name)
+    return Statistic(lambda draw: values[[draw.index]], lambda: design.whole_span)
+
+
+#: A builder gives None where the run lacks the populations or the parameter that it needs.
 STATISTICS: dict[str, Callable[[Design], Statistic | None]] = {
     build.__name__: build
     for build in (
@@ -214,6 +233,23 @@ STATISTICS: dict[str, Callable[[Design], Statistic | None]] = {
         coalescence_rate,
     )
 }
+STATISTICS |= {name: partial(parameter, name) for name in ERROR_RATES}
+
+
+def _warn_of_labels(design: Design) -> None:
+    """Of pairs whose value changes when an individual's two haplotypes swap."""
+    alike = samples.alike(design.first, design.posterior._run.record.phase_sampled)
+    for one, other in design.pairs:
+        nodes = {*one.nodes, *other.nodes}
+        if not all(nodes.issuperset(alike[node]) for node in nodes):
+            warnings.warn(
+                "the phase was sampled, so an individual's haplotypes swap between draws, and the "
+                f"TMRCA of {one.name} and {other.name} has no meaning unless the input fixed their "
+                "phase: give pairs of individuals, as --pairs NAME:NAME or --pairs between",
+                InputWarning,
+                stacklevel=5,
+            )
+            return
 
 
 def _between(

@@ -28,6 +28,14 @@ _LABELS: dict[str, Any] = {
     "time_start": np.nan,
     "time_end": np.nan,
 }
+#: What each statistic that does not always apply needs of the run.
+_NEEDS = {
+    "divergence": "two populations: sample with --populations",
+    "fst": "two populations of two or more haplotypes: sample with --populations",
+    **dict.fromkeys(("genotype_error", "recurrence"), "a run with --learn errors"),
+    **dict.fromkeys(("switch_error", "singleton_error"), "a run with --learn phase"),
+    "false_sites": "a run with --likelihoods, --genotype-error or --learn errors",
+}
 #: Beyond this many bytes, the values of the draws wait in a temporary file.
 _IN_MEMORY = 8 * 2**20
 _VALUE = np.dtype(np.float64)
@@ -46,14 +54,16 @@ def summarise(
     """The table of `arbores-ts summarise`, as columns that `pandas.DataFrame` accepts.
 
     `statistics` names some of diversity, tmrca, pair_tmrca, divergence, fst, allele_age,
-    recombination_density and coalescence_rate; the default is all that apply. `window_size` is
-    in bases, and `time_windows` are boundaries in generations. `pairs` is "individuals", "all"
-    or pairs of sample nodes. `diagnostics` adds R-hat and effective sample sizes to each row.
+    recombination_density, coalescence_rate and the keys of `posterior.parameters`; the default
+    is all that apply. `window_size` is in bases, and `time_windows` are boundaries in
+    generations. `pairs` is "individuals" (within each), "between" (every two individuals), "all"
+    (every two haplotypes), or pairs of individuals' names or of sample nodes. `diagnostics` adds
+    R-hat and effective sample sizes to each row.
     """
     check_level(level)
     posterior._require_draws()
     observed = Observed(posterior)
-    chosen = _choose(statistics, Design(posterior[0], observed, window_size, pairs, time_windows))
+    chosen = _choose(statistics, Design(posterior, observed, window_size, pairs, time_windows))
     lengths, estimates = _measure(posterior, observed, list(chosen.values()), level, diagnostics)
     parts = []
     for (name, statistic), end, length in zip(
@@ -76,8 +86,8 @@ def _measure(
     """The number of values of each statistic, and the estimates of them all, end to end."""
     try:
         with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
-            for ts in posterior:
-                draw = Draw(ts, observed)
+            for index, ts in enumerate(posterior):
+                draw = Draw(ts, index, observed)
                 values = [statistic.measure(draw) for statistic in statistics]
                 store.write(np.concatenate(values, dtype=_VALUE).tobytes())
             lengths = [len(part) for part in values]
@@ -103,8 +113,7 @@ def _choose(names: str | Iterable[str] | None, design: Design) -> dict[str, Stat
         if (statistic := STATISTICS[name](design)) is not None:
             chosen[name] = statistic
         elif wanted:
-            size = " of two or more haplotypes" if name == "fst" else ""
-            raise InputError(f"{name} needs two populations{size}: sample with --populations")
+            raise InputError(f"{name} needs {_NEEDS[name]}")
     return chosen
 
 

@@ -57,7 +57,8 @@ _level = click.option(
     multiple=True,
     metavar="NAMES",
     help="Some of diversity, tmrca, pair_tmrca, divergence, fst, allele_age, "
-    "recombination_density and coalescence_rate, with commas.  [default: all that apply]",
+    "recombination_density, coalescence_rate and the learned rates, with commas.  "
+    "[default: all that apply]",
 )
 @_window_size
 @_level
@@ -65,7 +66,8 @@ _level = click.option(
     "--pairs",
     default="individuals",
     show_default=True,
-    help="For pair_tmrca: individuals, all, or haplotype numbers such as 0:1,4:7.",
+    help="For pair_tmrca: individuals (within each), between (every two individuals), names such "
+    "as ann:bob, all (every two haplotypes), or haplotype numbers such as 0:1,4:7.",
 )
 @click.option(
     "--time-windows",
@@ -84,11 +86,12 @@ def summarise(
 ) -> None:
     """Write posterior means and credible intervals as a tidy table."""
     from arbores_ts._analysis import table, tsv
+    from arbores_ts._job.log import plain_warnings
 
     posterior = _open(directory, discard)
     names = [name for text in statistics for name in text.split(",") if name.strip()]
     options["time_windows"] = None if time_windows is None else time_windows.split(",")
-    with _writing(out, directory) as stream:
+    with plain_warnings(), _writing(out, directory) as stream:
         tsv.write_tsv(table.summarise(posterior, names, **options), stream)
 
 

@@ -24,6 +24,7 @@ def draw(seed, size=SIZE, people=("ann", "bob", "cat"), places=("north", "south"
         random_seed=seed + 1,
     )
     tables = ts.dump_tables()
+    tables.metadata_schema = tskit.MetadataSchema.permissive_json()
     tables.keep_intervals([[LEFT, RIGHT]], record_provenance=False)
     for table, names in ((tables.individuals, people), (tables.populations, places)):
         table.clear()
@@ -49,13 +50,44 @@ def draws(count, first_seed=0, **options):
     return [draw(seed, **options) for seed in range(first_seed, first_seed + count)]
 
 
-def write_run(directory, chains, unobserved=(), contig="chr1", rate=MUTATION_RATE, **facts):
+def swapped(ts, individual, position=0):
+    """The same draw, with an individual's two haplotypes exchanged from `position` on."""
+    label = np.arange(ts.num_nodes, dtype=np.int32)
+    label[ts.individual(individual).nodes] = ts.individual(individual).nodes[::-1]
+    tables = ts.dump_tables()
+    tables.edges.clear()
+    for edge in ts.edges():
+        if edge.left < position:
+            tables.edges.append(edge.replace(right=min(edge.right, position)))
+        if edge.right > position:
+            tables.edges.append(
+                edge.replace(left=max(edge.left, position), child=label[edge.child])
+            )
+    after = ts.sites_position[ts.mutations_site] >= position
+    tables.mutations.node = np.where(after, label[ts.mutations_node], ts.mutations_node)
+    tables.sort()
+    return tables.tree_sequence()
+
+
+def write_run(
+    directory,
+    chains,
+    unobserved=(),
+    contig="chr1",
+    rate=MUTATION_RATE,
+    learned=(),
+    options=(),
+    **facts,
+):
+    """`learned` has the further columns of the trace, by chain and draw."""
+    learned = dict(learned)
     directory.mkdir(exist_ok=True)
     record = {
         "format_version": 1,
         "settings": {"chains": len(chains), "num_samples": max(map(len, chains)), "seed": 1},
         "input": {"left": LEFT, "right": RIGHT, "contig": contig, "warnings": [], **facts},
     }
+    record["settings"].update(options)
     (directory / "settings.json").write_text(json.dumps(record))
     gaps = np.array(unobserved, np.int64).reshape(-1, 2)
     position = np.unique([LEFT, *gaps.ravel(), RIGHT])
@@ -70,11 +102,13 @@ def write_run(directory, chains, unobserved=(), contig="chr1", rate=MUTATION_RAT
     for k, chain in enumerate(chains):
         folder = directory / f"chain-{k}"
         folder.mkdir()
-        lines = [("sweep", "sample", *TRACES), (1, -1, -9e9, -9e9, -9e9, 0, 0)]
+        lines = [("sweep", "sample", *TRACES, *learned)]
+        lines.append((1, -1, -9e9, -9e9, -9e9, 0, 0, *[0.9] * len(learned)))
         for i, ts in enumerate(chain):
             ts.dump(folder / f"sample-{i:06d}.trees")
             area = ts.segregating_sites(mode="branch", span_normalise=False)
             prior, likelihood = -10.0 * ts.num_trees - np.log(area), -area * rate
-            lines.append((i + 2, i, prior + likelihood, prior, likelihood, ts.num_trees - 3, area))
+            totals = prior + likelihood, prior, likelihood, ts.num_trees - 3, area
+            lines.append((i + 2, i, *totals, *(values[k][i] for values in learned.values())))
         (folder / "trace.tsv").write_text("".join("\t".join(map(str, r)) + "\n" for r in lines))
     return directory

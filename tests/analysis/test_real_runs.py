@@ -9,6 +9,7 @@ import pytest
 import arbores_ts
 from arbores_ts._analysis.diagnostics import verdict
 from arbores_ts._analysis.table import rows
+from arbores_ts._run.trace import ERROR_RATES
 
 RATES = {"mutation_rate": 2e-8, "recombination_rate": 1e-8, "population_size": 10_000}
 
@@ -64,3 +65,33 @@ def test_the_table_agrees_with_the_trace_and_the_saved_recombinations(run):
     assert density["mean"] @ density["observed_bases"] == pytest.approx(saved.mean())
     ages = rows(table, table["statistic"] == "allele_age")
     assert set(ages["left"]) == set(posterior[0].sites_position)
+
+
+def test_an_unphased_run_is_judged_on_its_phase(tmp_path):
+    text = simulate(3, 20_000).as_vcf(allow_position_zero=True)
+    (vcf := tmp_path / "unphased.vcf").write_text(text.replace("|", "/"))
+    posterior = sample(vcf, burn_in=20, thin=2, num_samples=40)
+    diagnosis = arbores_ts.diagnose(posterior)
+    phase = rows(diagnosis.table, diagnosis.table["quantity"] == "phase")
+    assert {*phase["left"], *(phase["right"] - 1)} <= set(posterior[0].sites_position)
+    varying = np.sum(~np.isnan(phase["rhat"]))
+    assert varying and f"phase: {varying} of {len(phase['rhat'])} pairs" in diagnosis.verdict
+    assert diagnosis.fits and posterior.parameters == {}
+    with pytest.warns(arbores_ts.InputWarning, match="no meaning"):
+        arbores_ts.summarise(posterior, "pair_tmrca", pairs="all")
+
+
+def test_learned_rates_are_the_same_in_memory_and_from_the_folder(tmp_path):
+    options = {"learn": "phase,errors", "burn_in": 10, "thin": 1, "num_samples": 10, "chains": 2}
+    posterior = sample(simulate(3, 20_000), **options)
+    sample(simulate(3, 20_000), out=tmp_path / "run", **options)
+    parameters = posterior.parameters
+    np.testing.assert_equal(arbores_ts.load(tmp_path / "run").parameters, parameters)
+    assert {name: values.shape for name, values in parameters.items()} == dict.fromkeys(
+        ERROR_RATES, (2, 10)
+    )
+    means = arbores_ts.summarise(posterior, parameters)["mean"]
+    assert means == pytest.approx([values.mean() for values in parameters.values()])
+    diagnosis = arbores_ts.diagnose(posterior)
+    assert diagnosis.fit["switch_error"] == pytest.approx(parameters["switch_error"][:, 5:].mean())
+    assert set(ERROR_RATES) <= set(diagnosis.table["quantity"]) and "Learned:" in diagnosis.verdict

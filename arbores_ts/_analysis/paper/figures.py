@@ -12,7 +12,7 @@ from arbores_ts._analysis.paper.summaries import tree_ends
 from arbores_ts._run.trace import LOG_POSTERIOR, RECOMBINATIONS, SWEEP
 
 #: Drawings beyond these sizes could not be read.
-MOST_HAPLOTYPES, MOST_TREES = 10, 16
+MOST_HAPLOTYPES, MOST_INDIVIDUALS, MOST_TREES = 10, 9, 16
 _BINS = 40
 
 
@@ -34,16 +34,20 @@ def draw_traces(traces: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
 def draw_tmrcas(runs: Mapping[str, np.ndarray], haplotypes: int) -> Figure:
     """A histogram for each pair of the first haplotypes. Each run is by draw and pair."""
     pairs = enumerate(itertools.combinations(range(haplotypes), 2))
-    shown = [(column, pair) for column, pair in pairs if pair[1] < MOST_HAPLOTYPES]
+    return draw_histograms(runs, {k: str(pair) for k, pair in pairs if pair[1] < MOST_HAPLOTYPES})
+
+
+def draw_histograms(runs: Mapping[str, np.ndarray], shown: Mapping[int, str]) -> Figure:
+    """`shown` has the title of each column to draw."""
     across = min(len(shown), 7)
     down = math.ceil(len(shown) / across)
     figure = Figure(figsize=(2.5 + 1.7 * across, 1.2 + 1.5 * down), layout="constrained")
-    for place, (column, pair) in enumerate(shown, start=1):
+    for place, (column, title) in enumerate(shown.items(), start=1):
         axes = figure.add_subplot(down, across, place)
         edges = np.linspace(0, max(run[:, column].max() for run in runs.values()), _BINS + 1)
         for label, run in runs.items():
             axes.stairs(*np.histogram(run[:, column], edges, density=True), label=label)
-        axes.set_title(str(pair), fontsize="medium")
+        axes.set_title(title, fontsize="medium", parse_math=False)
         axes.set_yticks([])
         axes.locator_params("x", nbins=3)
     figure.supxlabel("Minimum TMRCA over the region (generations)", fontsize="medium")

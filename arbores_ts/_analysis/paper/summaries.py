@@ -2,12 +2,14 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import tskit
 
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.samples import Pair
 from arbores_ts._run.trace import LOG_POSTERIOR
 
 #: The most numbers that `minimum_tmrca` holds at once.
@@ -67,3 +69,11 @@ def minimum_tmrca(ts: tskit.TreeSequence) -> np.ndarray:
         distances = ts.divergence_matrix(windows=ends[first : first + step + 1], mode="branch")
         least = np.minimum(least, distances.min(axis=0) / 2)
     return least[np.triu_indices(ts.num_samples, 1)]
+
+
+def minimum_tmrca_between(pairs: Sequence[Pair], ts: tskit.TreeSequence) -> np.ndarray:
+    """The least over each pair's haplotypes too, which no swap of their labels changes."""
+    least = np.full((ts.num_samples,) * 2, np.inf)
+    least[np.triu_indices(ts.num_samples, 1)] = minimum_tmrca(ts)
+    rows = np.minimum(least, least.T).tolist()
+    return np.array([min(rows[a][b] for a in one.nodes for b in two.nodes) for one, two in pairs])
