@@ -8,7 +8,6 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import intervals
 from arbores_ts._inputs.bases import CODES, base_batch
-from arbores_ts._inputs.limits import check_size
 from arbores_ts._inputs.source import Batch, Layout, Reading, Rules, batch_size
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
 from arbores_ts._problem import MISSING
@@ -21,7 +20,6 @@ _KNOWN = b"ACGT01NX-?" + _AMBIGUOUS
 def _read_sequences(path: Path) -> tuple[list[str], list[bytearray]]:
     names: list[str] = []
     sequences: list[bytearray] = []
-    total = 0
     for number, line in lines(path):
         if line.startswith(">"):
             names.append(checked_name("".join(line[1:].split()[:1]), path, number))
@@ -35,8 +33,6 @@ def _read_sequences(path: Path) -> tuple[list[str], list[bytearray]]:
                 message = f"{letter} is not a base; write A, C, G, T, or N or - for missing"
                 raise line_error(path, number, message)
             sequences[-1] += bases
-            total += len(bases)
-            check_size(str(path), 1, total)
     for name, sequence in zip(names, sequences, strict=True):
         if len(sequence) != len(sequences[0]) or not sequence:
             raise InputError(

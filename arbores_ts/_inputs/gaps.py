@@ -23,9 +23,16 @@ def joined(first: Gaps, second: Gaps) -> Gaps:
 
 def hide(batch: Batch, gaps: Gaps, individuals: int) -> None:
     """Makes missing the batch's calls that lie in a gap."""
+    if not gaps:
+        return
+    called = batch.calls.max(axis=1) >= 0
     for i, rows in gaps.items():
         calls = batch.calls[:, i::individuals]
         calls[intervals.contains(rows, batch.positions)[:, None] & (calls >= 0)] = MISSING
+    if batch.ends is not None:
+        # A block of reference sequence is not lost with the calls at its first base.
+        emptied = called & (batch.calls.max(axis=1) < 0)
+        batch.ends[emptied] = batch.positions[emptied] + 1
 
 
 def without_a_pair(gaps: Gaps, owners: np.ndarray) -> np.ndarray:

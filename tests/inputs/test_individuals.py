@@ -74,6 +74,11 @@ def test_masked_calls_are_not_judged(side):
     assert states(problem) == {1: "ATAAAA", 2: "..ACAA", 3: "..ATAA"}
 
 
+def test_a_reference_block_outlasts_a_mask_on_its_first_base(side):
+    data = side(vcf_text([record(1), record(2, "0/0 0/0", "A <*>", "END=9")]), "data")
+    assert read(data, mask=side("chr1 1 3 ann,bo")).unobserved.tolist() == [[2, 4]]
+
+
 def test_accessible_sequence_by_individual(data, side):
     expected = read(data, mask=side("1 2 5 ann\n1 7 8"))
     text = "1 0 2 ann\n1 5 7 ann\n1 0 7 bo,cy\n1 8 9 ."
