@@ -86,13 +86,14 @@ def write_zarr(path: Path, calls: np.ndarray) -> None:
         group.create_array(name, shape=values.shape, dtype=kind, chunks=chunks)[:] = values
 
 
-def cost(path: Path, options: dict[str, object]) -> np.ndarray:
-    """The least CPU seconds of three reads, and the process's peak megabytes."""
+def cost(path: Path, options: dict[str, object], reads: int) -> np.ndarray:
+    """CPU seconds a read, in the best of three rounds, and the process's peak megabytes."""
     seconds = []
     for _ in range(3):
         start = time.process_time()
-        read_problem(path, **RATES | options)
-        seconds.append(time.process_time() - start)
+        for _ in range(reads):
+            read_problem(path, **RATES | options)
+        seconds.append((time.process_time() - start) / reads)
     return np.array([min(seconds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3])
 
 
@@ -119,7 +120,10 @@ def main(records: int = 20_000) -> None:
                 with tempfile.TemporaryDirectory() as folder:
                     pool.apply(write, (writer, path := Path(folder, "input"), count))
                     whole = count == 100 and options is region
-                    costs.append(pool.apply(cost, (path, {"region": "1"} if whole else options)))
+                    # Rounds of equal length meet the same noise from other work.
+                    reads = 1 if count > records and options is not region else 10
+                    chosen = {"region": "1"} if whole else options
+                    costs.append(pool.apply(cost, (path, chosen, reads)))
             small, large = costs[1:] - costs[0]
             figures = np.column_stack([small, large, large / small]).ravel()
             print(name, *(f"{figure:.3g}" for figure in figures), sep="\t", flush=True)

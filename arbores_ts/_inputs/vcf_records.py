@@ -93,6 +93,9 @@ class VcfRecords:
                 if len(self._header) <= len(_COLUMNS):
                     raise InputError(f"{self.path} has no samples; give a VCF with genotypes")
                 return [checked_name(name, self.path, number) for name in self._header[9:]]
+            if line.startswith("##FORMAT=<ID=LEN,") and self._edition > 1:
+                # An index may not know how far these blocks reach.
+                self._indexed = ()
             if line.startswith("##contig="):
                 name, length = re.search(r"[<,]ID=([^,>]+)", line), _LENGTH.search(line)
                 if name and length:

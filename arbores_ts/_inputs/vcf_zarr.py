@@ -118,6 +118,9 @@ class _Store:
         rows, lengths = self._rows(chunk), self._array("variant_length")
         positions = self._array("variant_position")[rows].astype(np.int64)
         ends = positions if lengths is None else positions + lengths[rows] - 1
+        if self._array("call_LEN") is not None:
+            blocks = self._array("call_LEN").oindex[rows, self._kept].max(axis=1)
+            ends = np.maximum(ends, positions + blocks - 1)
         return self._array("variant_contig")[rows], positions, np.maximum(ends, positions)
 
     def _choose_contig(self, index: np.ndarray) -> int:
@@ -138,8 +141,9 @@ class _Store:
         if contig >= 0 and lengths is not None and lengths[contig] > 0:
             yield 0, f"##contig=<ID={self._contigs[contig]},length={lengths[contig]}>"
         yield 0, header_line([self.all_names[i] for i in self._kept])
-        # The stored greatest end can overflow the type of the positions.
-        reach = np.where(index[:, 4] < index[:, 3], right, index[:, 4])
+        # The stored greatest end can overflow the type of the positions, and may ignore LEN.
+        unsure = (index[:, 4] < index[:, 3]) | (self._array("call_LEN") is not None)
+        reach = np.where(unsure, right, index[:, 4])
         near = (index[:, 1] == contig) & (index[:, 2] < right) & (reach >= left)
         found = False
         for chunk in np.unique(index[near, 0]).tolist():
@@ -194,6 +198,11 @@ class _Store:
             for key in sorted({*needed, *depth.KEYS})
             if (values := self._read(f"call_{key}", rows)) is not None
         }
+        if "GL" in fields:
+            # bio2zarr pads a haploid's floats with missing values, where a diploid's are longer.
+            logs, haploid = fields["GL"][0], (alleles[:, :, 1:] == _FILL).all(axis=2)
+            blank = np.logical_and.accumulate(np.isin(logs, [".", ""])[:, :, ::-1], axis=2)
+            logs[blank[:, :, ::-1] & haploid[:, :, None]] = ""
         for i, calls in enumerate(genotypes.tolist()):
             keys = [key for key, (_, wanted) in fields.items() if wanted[i]]
             others = (map(_text, fields[key][0][i].tolist()) for key in keys)

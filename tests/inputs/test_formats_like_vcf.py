@@ -114,10 +114,20 @@ def test_standard_input_and_pipes(tmp_path, monkeypatch):
     assert_same(read(pipe), read(plain))
 
 
+def write_zarr(folder, arrays):
+    group = pytest.importorskip("zarr").open_group(folder / "store", mode="w", zarr_format=2)
+    for name, values in arrays.items():
+        values = np.asarray(values)
+        chunks = (10, 2)[: 1 + name.startswith("call_")]
+        chunks += values.shape[len(chunks) :]
+        kind = str if values.dtype.kind == "U" else values.dtype
+        group.create_array(name, shape=values.shape, dtype=kind, chunks=chunks)[:] = values
+    return folder / "store"
+
+
 @pytest.fixture(scope="module")
 def stored(folder):
     """A VCF, and the arrays that bio2zarr makes of it, in chunks of 10 records by 2 samples."""
-    zarr = pytest.importorskip("zarr")
     ts, rng = simulate(4, 30_000), np.random.default_rng(1)
     count = ts.num_sites
     calls = ts.genotype_matrix().reshape(count, 4, 2).astype(np.int8)
@@ -157,15 +167,7 @@ def stored(folder):
         "call_PS": sets,
         "call_PL": phred,
     }
-    group = zarr.open_group(folder / "store", mode="w", zarr_format=2)
-    for name, values in arrays.items():
-        values = np.asarray(values)
-        chunks = (10, 2)[: 1 + name.startswith("call_")]
-        kind = str if values.dtype.kind == "U" else values.dtype
-        shape = values.shape
-        group.create_array(name, shape=shape, dtype=kind, chunks=chunks + shape[len(chunks) :])
-        group[name][:] = values
-    return write(folder / "stored.vcf", vcf_text(records, "a b c 007")), folder / "store"
+    return write(folder / "stored.vcf", vcf_text(records, "a b c 007")), write_zarr(folder, arrays)
 
 
 @pytest.mark.parametrize(
@@ -179,6 +181,27 @@ def stored(folder):
 def test_zarr(stored, options):
     vcf, store = stored
     assert_same(read(store, **options), read(vcf, **options))
+
+
+def test_len_and_a_haploids_gl_in_zarr(tmp_path):
+    records = [
+        record(2, "./.:40 .:30", "A <*>", keys="GT:LEN"),
+        record(50, "0/1:-2,0,-1 1:-3,0", keys="GT:GL"),
+    ]
+    arrays = {
+        "sample_id": ["ann", "bo"],
+        "contig_id": ["chr1"],
+        "region_index": [[0, 0, 2, 50, 50, 2]],
+        "variant_contig": [0, 0],
+        "variant_position": [2, 50],
+        "variant_allele": [["A", "<*>"], ["A", "T"]],
+        "call_genotype": [[[-1, -1], [-1, -2]], [[0, 1], [1, -2]]],
+        "call_LEN": [[40, 30], [-1, -1]],
+        "call_GL": np.float32([np.full((2, 3), np.nan), [[-2, 0, -1], [-3, 0, np.nan]]]),
+    }
+    options = {"region": "chr1:20-60", "likelihoods": True}
+    expected = read(write(tmp_path / "vcf", vcf_text(records)), **options)
+    assert_same(read(write_zarr(tmp_path, arrays), **options), expected)
 
 
 def test_only_the_chunks_that_are_asked_for_are_read(stored, tmp_path):

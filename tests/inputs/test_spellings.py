@@ -3,7 +3,18 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from input_files import ancestors, assert_same, read, record, seeded, states, vcf_text, write
+from input_files import (
+    ancestors,
+    assert_same,
+    bgzf_blocks,
+    read,
+    record,
+    seeded,
+    states,
+    vcf_text,
+    write,
+    write_index,
+)
 
 from arbores_ts._inputs import source
 
@@ -73,6 +84,13 @@ def test_each_individual_has_blocks_of_its_own(vcf, monkeypatch, batch):
     problem = read(vcf(record(1), *records, block(8, "./.:2 ./.:3"), block(10, "0/0:3 .")))
     assert states(problem) == {1: "ATAA", 4: "AA..", 5: "NN..", 6: "AAAT", 10: "AA.."}
     assert (problem.unobserved.tolist(), problem.right) == ([[8, 10]], 13)
+
+
+def test_a_block_by_len_reaches_into_an_indexed_region(tmp_path):
+    text = vcf_text([block(2, "./.:40 ./.:40"), record(50)])
+    text = text.replace("ID=DP,", "ID=LEN,")
+    write_index(path := write(tmp_path / "data.gz", b"".join(bgzf_blocks(text.encode()))), "tbi")
+    assert read(path, region="chr1:30-60").unobserved.tolist() == [[30, 42]]
 
 
 def test_the_first_edition_reads_as_the_first_release_did(vcf):
