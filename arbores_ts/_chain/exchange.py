@@ -10,11 +10,6 @@ from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._parallel.team import Team
 
 
-def lone_leaf(left: int, right: int) -> Path:
-    """The genealogy of one haplotype."""
-    return Path(left, right, np.empty((0, 2), np.int32), np.empty(0), np.empty(0, EVENT))
-
-
 def _overlapping(bounds: np.ndarray, left: int, right: int) -> list[int]:
     """The ranks whose stretch, from `bounds[rank]` to `bounds[rank + 1]`, meets another."""
     if left == right:
@@ -57,9 +52,3 @@ def redistribute(
     givers = _overlapping(old, new[team.rank], new[team.rank + 1])
     received = team.exchange(outgoing, givers)
     return join_paths([_unpacked(received[giver], sites) for giver in givers]) if givers else None
-
-
-def redistribute_haplotypes(team: Team, old: np.ndarray, new: np.ndarray, sites: Sites) -> None:
-    """The same before there are any trees."""
-    left, right = old[team.rank : team.rank + 2].tolist()
-    redistribute(team, lone_leaf(left, right) if left < right else None, old, new, sites)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from arbores_ts._chain.exchange import redistribute_haplotypes
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.plan import Plan
 from arbores_ts._chain.uncertainty import Uncertainty
@@ -22,15 +21,12 @@ from arbores_ts._core.splice import rename_leaves
 from arbores_ts._moves.haplotypes.counts import NUM_COUNTS
 from arbores_ts._moves.haplotypes.first_phasing import phase_block
 from arbores_ts._moves.haplotypes.update import HAPLOTYPE_MOVES, update_haplotypes
-from arbores_ts._moves.recipe import first_phasing_rounds
+from arbores_ts._moves.recipe import first_phasing_effort
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
 
-_STAGES = 4
-
-
-def _phase(views: list[Sites], model: Model, rounds: int, key: int, index: int) -> np.ndarray:
-    return phase_block(views[index], model, rounds, key)
+#: In blocks. A rank has the sites of up to half a block on either side of its own.
+_MARGIN = 0.25
 
 
 class HaplotypeSampler:
@@ -49,24 +45,21 @@ class HaplotypeSampler:
         }
 
     def start(self, plan: Plan, key: int) -> None:
-        """Collective. Phase the input, and leave it in the wide blocks of the starting state.
+        """Collective. Phase the wide blocks of the starting state, each with a margin."""
+        starts, effort = plan.wide_blocks(), first_phasing_effort(plan.num_haplotypes)
+        firsts, rank = starts.searchsorted(plan.layout.shares(self._team.size)), self._team.rank
+        lows, cuts, highs = (plan.layout.cuts(shift)[starts] for shift in (-_MARGIN, 0.0, _MARGIN))
+        mine = range(firsts[rank], firsts[rank + 1])
+        views = {i: view_sites(self._sites, cuts[i], cuts[i + 1]) for i in mine}
 
-        The blocks shift from stage to stage, so that the phase has no seams.
-        """
-        team, sites, held = self._team, self._sites, None
-        rounds = first_phasing_rounds(plan.num_haplotypes)
-        for stage in range(_STAGES - 1, -1, -1):
-            starts = plan.wide_blocks(stage % 2 * (plan.stride // 2))
-            cuts = plan.layout.cuts(stage % 2 / 2 if plan.stride == 1 else 0.0)[starts]
-            firsts = starts.searchsorted(plan.layout.shares(team.size))
-            if held is not None:
-                redistribute_haplotypes(team, held, cuts[firsts], sites)
-            held, mine = cuts[firsts], range(*firsts[team.rank : team.rank + 2])
-            views = [view_sites(sites, *cuts[i : i + 2]) for i in mine]
-            work = functools.partial(_phase, views, plan.model, rounds, derive_key(key, stage))
-            swaps = self._workers.map(work, range(len(views)))
-            for view, swapped in zip(views, self._swaps_before(swaps), strict=True):
-                swap_haplotypes(view, swapped)
+        def phase(i: int) -> np.ndarray:
+            wider = view_sites(self._sites, lows[i], highs[i + 1])
+            first = int(wider.table["position"].searchsorted(cuts[i]))
+            return phase_block(wider, views[i], first, plan.model, effort, key)
+
+        swaps = self._swaps_before(self._workers.map(phase, mine))
+        for view, swapped in zip(views.values(), swaps, strict=True):
+            swap_haplotypes(view, swapped)
 
     def run(self, pieces: list[Path], model: Model, key: int) -> tuple[list[Path], Model]:
         """Collective. This rank's blocks afterwards, and the model with its new rates."""

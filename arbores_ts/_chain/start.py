@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from arbores_ts._chain.exchange import lone_leaf, redistribute
+from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.plan import Plan
-from arbores_ts._core.path import Path
+from arbores_ts._core.path import EVENT, Path
 from arbores_ts._core.sites import Sites, certain_sites, view_sites
 from arbores_ts._core.splice import join_paths, rename_leaves
 from arbores_ts._errors import ArboresError
@@ -42,7 +42,8 @@ def thread_haplotypes(
     shuffled = certain_sites(sites.table.copy(), np.ascontiguousarray(sites.genotypes[:, order]))
     shuffled.table["prior"] = np.maximum(sites.table["prior"], _LEAST_PRIOR)
     shuffled.table["soft"] = 0
-    paths = {i: lone_leaf(cuts[i], cuts[i + 1]) for i in mine}
+    lone = np.empty((0, 2), np.int32), np.empty(0), np.empty(0, EVENT)
+    paths = {i: Path(cuts[i], cuts[i + 1], *lone) for i in mine}
     views = {i: view_sites(shuffled, cuts[i], cuts[i + 1]) for i in mine}
     # The blocks next to this rank's, each with the rank that holds it and the block it touches.
     beside = [(mine[0] - 1, mine[0]), (mine[-1] + 1, mine[-1])] if mine else []

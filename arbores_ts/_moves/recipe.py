@@ -67,17 +67,19 @@ def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture
     """What follows each phase where the haplotypes are in doubt."""
     passes = [
         (SITE_ALLELES, 0.0, 0.0, 1.0, 0.0),
-        (PAIR_THREAD, 0.05, 0.5, 0.5, 0.5),
-        (PAIR_SWAP, 0.05, 0.5, 0.5, 1.0),
+        (PAIR_THREAD, 0.05, 0.3, 0.15, 0.6),
+        (PAIR_SWAP, 0.02, 0.15, 0.6, 1.0),
     ]
     grain = np.array([_GRAIN], GRAIN)
-    grain["nodes"] = 1.0
+    grain[["nodes", "points", "point_knee", "cuts", "cut_knee"]] = (1.0, 1.2, 1.0, 3.0, 1.0)
     return HaplotypeMixture(np.array(passes, HAPLOTYPE_PASS), grain)
 
 
-def first_phasing_rounds(haplotypes: int) -> int:
-    """In each stage of the starting phase. A large sample has close templates, and needs few."""
-    return min(max(600 // haplotypes, 3), 12)
+def first_phasing_effort(haplotypes: int) -> tuple[int, int]:
+    """The passes and their particles. A large sample needs few, and each costs its square."""
+    total = 1_000_000 // haplotypes**2
+    passes = min(max(total // 2 * 2, 4), 32)
+    return passes, min(max(total // passes, 1), 20)
 
 
 def wide_mixture(mixture: Mixture) -> Mixture:

@@ -1,8 +1,8 @@
-"""Li and Stephens' copying model for one diploid, which gives a chain its starting haplotypes.
+"""Phase all individuals in one pass along the sites, under Li and Stephens' copying model.
 
-Each haplotype is a mosaic of other individuals' haplotypes, the *templates*. A hidden Markov model
-on pairs of templates draws both at once. Its states follow the order of the input's calls, so a
-switch of phase transposes the matrix of weights. This is no MCMC move: the posterior is not its.
+Each haplotype is a mosaic of those of the other individuals, and its forward weights over them
+predict its next allele. At a site the individuals are settled one at a time, the surest first. A
+particle filter keeps several such histories. This is no MCMC move: it only finds a start.
 """
 
 import math
@@ -10,211 +10,249 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.calls import draw_order, error_at, is_heterozygous, summed_weight
+from arbores_ts._core.calls import has_likelihoods, is_heterozygous, ordered_weight
 from arbores_ts._core.jit import entry, inline, kernel, vector
 from arbores_ts._core.model import Model, age_of, genetic_at
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.sites import FLIPPED, FOLLOWS, Sites
-from arbores_ts._problem import CONTINUES, MISSING, STARTS, UNLINKED
-
-MOST_TEMPLATES = 48
+from arbores_ts._core.sites import Sites
+from arbores_ts._problem import CONTINUES, MISSING, STARTS
 
 
-class Copying(NamedTuple):
-    """For the sites of one window."""
-
-    #: The haplotypes that are templates, and by site their alleles, with 1/2 for a missing one.
-    templates: np.ndarray
-    alleles: np.ndarray
-    #: By site, the weight of the data for each pair of the individual's own alleles.
-    data: np.ndarray
-    #: By site, the chances that a haplotype has changed template, and that the phase has switched.
-    chances: np.ndarray
-    #: By site and pair of templates, the forward weights; and the sums of their rows and columns.
+class Particle(NamedTuple):
+    #: By template and haplotype, the forward weights.
     weights: np.ndarray
+    #: By haplotype, whether its individual's last link was flipped.
+    orders: np.ndarray
+
+
+class Scratch(NamedTuple):
+    """By haplotype, at one site."""
+
+    #: The allele, or its mean while it is unsettled; the mean over its templates; a running sum.
+    alleles: np.ndarray
+    predicted: np.ndarray
     sums: np.ndarray
-    #: By site, the pair that is drawn, and whether the phase has switched.
-    drawn: np.ndarray
+    #: The first haplotypes of the individuals that are unsettled.
+    waiting: np.ndarray
+    #: The chance of a switch between the individual's last link and this one.
+    switches: np.ndarray
+    #: By template and haplotype, the weights after a change of template.
+    restart: np.ndarray
+
+
+@vector
+def _predict(weights: np.ndarray, scratch: Scratch, change: float) -> None:
+    """Scale the weights, let each haplotype change its template, and predict its allele."""
+    alleles, predicted, sums, _, _, restart = scratch
+    for leaf in range(len(sums)):
+        sums[leaf] = predicted[leaf] = 0
+    for template in range(len(sums)):
+        for leaf in range(len(sums)):
+            sums[leaf] += weights[template, leaf]
+    for leaf in range(len(sums)):
+        sums[leaf] = (1 - change) / sums[leaf]
+    for template in range(len(sums)):
+        for leaf in range(len(sums)):
+            weight = (
+                sums[leaf] * weights[template, leaf] + np.float32(change) * restart[template, leaf]
+            )
+            weights[template, leaf] = weight
+            predicted[leaf] += weight * alleles[template]
+
+
+@vector
+def _set_allele(weights: np.ndarray, scratch: Scratch, template: int, allele: int) -> None:
+    step, scratch.alleles[template] = np.float32(allele - scratch.alleles[template]), allele
+    for leaf in range(len(scratch.alleles)):
+        scratch.predicted[leaf] += step * weights[template, leaf]
+
+
+@vector
+def _observe(weights: np.ndarray, alleles: np.ndarray, miscopy: float) -> None:
+    for template in range(len(alleles)):
+        one = np.float32(miscopy + (1 - 2 * miscopy) * alleles[template])
+        zero = np.float32(1) - one
+        for leaf in range(len(alleles)):
+            weights[template, leaf] *= zero + (one - zero) * alleles[leaf]
+
+
+@inline
+def _chance(scratch: Scratch, leaf: int, allele: int, miscopy: float) -> float:
+    one = miscopy + (1 - 2 * miscopy) * min(max(scratch.predicted[leaf], 0.0), 1.0)
+    return one if allele else 1 - one
+
+
+@inline
+def _data_weight(
+    sites: Sites, site: int, leaf: int, pair: int, particle: Particle, scratch: Scratch
+) -> float:
+    """`pair` has the alleles of the leaf and of its partner as its two bits."""
+    if has_likelihoods(sites, site, leaf):
+        return ordered_weight(sites, site, leaf, pair & 1, pair >> 1, 0, 0.0)
+    if pair == 0 or pair == 3:
+        return 0.0
+    if not STARTS <= sites.calls[site, leaf].link <= CONTINUES:
+        return 1.0
+    switched = (pair & 1) ^ sites.calls[site, leaf].allele ^ particle.orders[leaf]
+    return scratch.switches[leaf] if switched else 1 - scratch.switches[leaf]
+
+
+@kernel
+def _weigh_pairs(
+    sites: Sites, site: int, leaf: int, particle: Particle, scratch: Scratch, miscopy: float
+) -> tuple[float, float, float, float]:
+    """The chances of the four pairs of alleles, cubed so as to favour the best, and normalised."""
+    one = _chance(scratch, leaf, 1, miscopy)
+    two = _chance(scratch, sites.haplotypes[leaf].partner, 1, miscopy)
+    a = (_data_weight(sites, site, leaf, 0, particle, scratch) * (1 - one) * (1 - two)) ** 3
+    b = (_data_weight(sites, site, leaf, 1, particle, scratch) * one * (1 - two)) ** 3
+    c = (_data_weight(sites, site, leaf, 2, particle, scratch) * (1 - one) * two) ** 3
+    d = (_data_weight(sites, site, leaf, 3, particle, scratch) * one * two) ** 3
+    scale = 1 / (a + b + c + d)
+    return a * scale, b * scale, c * scale, d * scale
+
+
+@kernel
+def _list_unsettled(sites: Sites, site: int, scratch: Scratch) -> int:
+    count, calls = 0, sites.calls[site]
+    for leaf in range(len(calls)):
+        scratch.alleles[leaf] = 0.5 if calls[leaf].allele == MISSING else calls[leaf].allele
+    for leaf in range(len(calls)):
+        partner = sites.haplotypes[leaf].partner
+        if leaf < partner and sites.haplotypes[leaf].unphased:
+            if has_likelihoods(sites, site, leaf) or is_heterozygous(sites, site, leaf):
+                mean = (scratch.alleles[leaf] + scratch.alleles[partner]) / 2
+                scratch.alleles[leaf] = scratch.alleles[partner] = mean
+                scratch.waiting[count], count = leaf, count + 1
+    return count
+
+
+@kernel
+def _settle_site(
+    sites: Sites,
+    site: int,
+    particle: Particle,
+    scratch: Scratch,
+    change: float,
+    miscopy: float,
+    rng: np.ndarray,
+) -> float:
+    """Draw the site's alleles into the scratch space, and return the particle's log weight."""
+    count, waiting, total = _list_unsettled(sites, site, scratch), scratch.waiting, 0.0
+    _predict(particle.weights, scratch, change)
+    while count > 0:
+        best, chances = 0, (0.0, 0.0, 0.0, 0.0)
+        for i in range(count):
+            own = _weigh_pairs(sites, site, waiting[i], particle, scratch, miscopy)
+            best, chances = (i, own) if max(own) > max(chances) else (best, chances)
+            if max(chances) > 0.999:
+                break
+        leaf, waiting[best], count = waiting[best], waiting[count - 1], count - 1
+        pick, pair = uniform(rng), 0
+        for option in range(4):
+            pair, pick = (
+                option if pick > 0 and chances[option] > 0 else pair,
+                pick - chances[option],
+            )
+        total += math.log(
+            _data_weight(sites, site, leaf, pair, particle, scratch) ** 2 / chances[pair]
+        )
+        _set_allele(particle.weights, scratch, leaf, pair & 1)
+        _set_allele(particle.weights, scratch, sites.haplotypes[leaf].partner, pair >> 1)
+        if STARTS <= sites.calls[site, leaf].link <= CONTINUES:
+            particle.orders[leaf] = (pair & 1) ^ sites.calls[site, leaf].allele
+    product = 1.0
+    for leaf in range(len(scratch.alleles)):
+        if scratch.alleles[leaf] != 0.5:
+            product *= _chance(scratch, leaf, int(scratch.alleles[leaf]), miscopy)
+        if product < 1e-200:
+            total, product = total + 2 * math.log(product), 1.0
+    _observe(particle.weights, scratch.alleles, miscopy)
+    return total + 2 * math.log(product)
+
+
+@kernel
+def _pass_links(sites: Sites, model: Model, site: int, switches: np.ndarray) -> None:
+    """A link holds the chance of a switch on its left."""
+    for leaf in range(len(switches)):
+        if STARTS <= sites.calls[site, leaf].link <= CONTINUES:
+            switches[leaf] = 0.5 if sites.calls[site, leaf].link == STARTS else model.switch_error
+
+
+@kernel
+def _resample(logs: np.ndarray, parents: np.ndarray, rng: np.ndarray) -> bool:
+    """Systematically, if under half the particles count. False if each is its own parent."""
+    highest, total, squares = -np.inf, 0.0, 0.0
+    for i in range(len(logs)):
+        parents[i], highest = i, max(highest, logs[i])
+    for log in logs:
+        total, squares = total + math.exp(log - highest), squares + math.exp(2 * (log - highest))
+    if 2 * total**2 >= len(logs) * squares:
+        return False
+    reached, child = -uniform(rng), 0
+    for i in range(len(logs)):
+        reached, logs[i] = reached + math.exp(logs[i] - highest) * len(logs) / total, 0.0
+        while child < min(reached, len(logs)):
+            parents[child], child = i, child + 1
+    return True
 
 
 @entry
-def new_copying(leaves: int, length: int) -> Copying:
-    count = min(leaves - 2, MOST_TEMPLATES)
-    return Copying(
-        np.empty(count, np.int64),
-        np.empty((length, count), np.float32),
-        np.empty((length, 2, 2), np.float64),
-        np.empty((length, 2), np.float64),
-        np.empty((length, count, count), np.float32),
-        np.empty((length, 2, count), np.float32),
-        np.empty((length, 3), np.int64),
-    )
-
-
-@inline
-def _miscopy(leaves: int) -> float:
-    """The chance that an allele differs from its template's."""
-    return 0.5 / (1 + leaves * math.log(leaves))
+def _new_scratch(sites: Sites) -> Scratch:
+    leaves = len(sites.haplotypes)
+    restart = np.empty((leaves, leaves), np.float32)
+    for template in range(leaves):
+        for leaf in range(leaves):
+            is_own = template == leaf or template == sites.haplotypes[leaf].partner
+            restart[template, leaf] = 0.0 if is_own else 1 / (leaves - 2)
+    rows, switches = np.empty((3, leaves), np.float32), np.full(leaves, 0.5)
+    return Scratch(rows[0], rows[1], rows[2], np.empty(leaves, np.int64), switches, restart)
 
 
 @kernel
-def weigh_data(
-    sites: Sites,
-    model: Model,
-    leaf: int,
-    first: int,
-    known: int,
-    last: int,
-    order: int,
-    hmm: Copying,
+def _copy_particle(source: Particle, target: Particle) -> None:
+    for template in range(len(source.orders)):
+        target.orders[template] = source.orders[template]
+        for leaf in range(len(source.orders)):
+            target.weights[template, leaf] = source.weights[template, leaf]
+
+
+@entry
+def filter_haplotypes(
+    sites: Sites, model: Model, particles: int, step: int, result: np.ndarray, rng: np.ndarray
 ) -> None:
-    """For the sites from `first` up to `last`. Those before `known` keep their present alleles."""
-    partner, leaves = sites.haplotypes[leaf].partner, len(sites.haplotypes)
-    rate, reached = 2 * age_of(model.epochs, 1.0) / leaves, 0.0
-    for i in range(last - first):
-        site, link = first + i, sites.calls[first + i, leaf].link
+    """Write the best particle's alleles by site and haplotype. The pass goes in this direction."""
+    (count, leaves), scratch = result.shape, _new_scratch(sites)
+    rate, miscopy = 4 * age_of(model.epochs, 1.0) / leaves, 0.15 / (leaves * math.log(leaves))
+    weights = np.empty((2, particles, leaves, leaves), np.float32)
+    orders, logs = np.zeros((2, particles, leaves), np.int8), np.zeros(particles)
+    drawn, parents = (
+        np.empty((count, particles, leaves), np.int8),
+        np.empty((count, particles), np.int64),
+    )
+    for i in range(particles):
+        _copy_particle(
+            Particle(scratch.restart, orders[0, i]), Particle(weights[0, i], orders[0, i])
+        )
+    first, side, reached = 0 if step > 0 else count - 1, 0, 0.0
+    for site in range(first, first + step * count, step):
+        if _resample(logs, parents[site], rng):
+            for i, parent in enumerate(parents[site]):
+                old = Particle(weights[side, parent], orders[side, parent])
+                _copy_particle(old, Particle(weights[1 - side, i], orders[1 - side, i]))
+            side = 1 - side
         genetic = genetic_at(model.rates, sites.table[site].position)
-        hmm.chances[i, 0], reached = max(-math.expm1(rate * (reached - genetic)), 1e-5), genetic
-        switch = 0.5 if link == STARTS else model.switch_error if link == CONTINUES else 0.0
-        hmm.chances[i, 1] = switch if site >= known else 0.0
-        chance = 0.5 if link == UNLINKED else model.singleton_error if link == FOLLOWS else 0.0
-        one, other = sites.genotypes[site, leaf], sites.genotypes[site, partner]
-        for a in range(2):
-            for b in range(2):
-                weight = summed_weight(
-                    sites, site, leaf, a, b, chance, error_at(sites, model, site)
-                )
-                if site < known and min(one, other) != MISSING:
-                    weight = 1.0 if ((b, a) if order else (a, b)) == (one, other) else 0.0
-                hmm.data[i, a, b] = weight
-        for k in range(len(hmm.templates)):
-            allele = sites.genotypes[site, hmm.templates[k]]
-            hmm.alleles[i, k] = 0.5 if allele == MISSING else allele
-
-
-@inline
-def _joint(data: np.ndarray, a: int, b: int, x: float, y: float, miscopy: float) -> float:
-    """The weight of own alleles a and b, and of the data, on templates with alleles x and y."""
-    one, two = miscopy + x * (1 - 2 * miscopy), miscopy + y * (1 - 2 * miscopy)
-    return data[a, b] * (one if a else 1 - one) * (two if b else 1 - two)
-
-
-@inline
-def _emission(data: np.ndarray, x: float, y: float, miscopy: float) -> float:
-    same = _joint(data, 0, 0, x, y, miscopy) + _joint(data, 1, 1, x, y, miscopy)
-    return same + _joint(data, 0, 1, x, y, miscopy) + _joint(data, 1, 0, x, y, miscopy)
-
-
-@inline
-def _moved(hmm: Copying, i: int, j: int, k: int) -> tuple[float, float, float, float]:
-    """The weights of coming to the pair (j, k) at site i: as it is, by either change, by both."""
-    count, change = len(hmm.templates), hmm.chances[i, 0]
-    stay, leave = 1 - change, change / count
-    first, second = stay * leave * hmm.sums[i - 1, 1, k], stay * leave * hmm.sums[i - 1, 0, j]
-    return stay * stay * hmm.weights[i - 1, j, k], first, second, leave * leave
-
-
-@vector
-def _advance(hmm: Copying, i: int, miscopy: float) -> None:
-    """The forward weights at a site, before they are scaled."""
-    count, new, alleles = len(hmm.templates), hmm.weights[i], hmm.alleles[i]
-    stay, leave = (1 - hmm.chances[i, 0], hmm.chances[i, 0] / count) if i else (0.0, 1.0)
-    old, sums, switch = hmm.weights[max(i - 1, 0)], hmm.sums[max(i - 1, 0)], hmm.chances[i, 1]
-    kept, crossed = np.float32(stay * stay), np.float32(stay * leave)
-    for j in range(count):
-        base = np.float32(stay * leave * sums[0, j] + leave * leave)
-        for k in range(count):
-            new[j, k] = kept * old[j, k] + crossed * sums[1, k] + base
-    for j in range(count if switch > 0 else 0):
-        for k in range(j):
-            passed = np.float32(switch) * (new[k, j] - new[j, k])
-            new[j, k], new[k, j] = new[j, k] + passed, new[k, j] - passed
-    for j in range(count):
-        zero = np.float32(_emission(hmm.data[i], alleles[j], 0.0, miscopy))
-        one = np.float32(_emission(hmm.data[i], alleles[j], 1.0, miscopy))
-        for k in range(count):
-            new[j, k] *= zero * (np.float32(1) - alleles[k]) + one * alleles[k]
-
-
-@vector
-def _scale(weights: np.ndarray, sums: np.ndarray) -> None:
-    total = np.float32(0)
-    for j in range(len(weights)):
-        row = np.float32(0)
-        for k in range(len(weights)):
-            row += weights[j, k]
-        sums[0, j], sums[1, j], total = row, 0, total + row
-    factor = np.float32(1) / total
-    for j in range(len(weights)):
-        sums[0, j] *= factor
-        for k in range(len(weights)):
-            weights[j, k] *= factor
-            sums[1, k] += weights[j, k]
-
-
-@kernel
-def _pick(weights: np.ndarray, total: float, rng: np.ndarray) -> int:
-    pick, chosen = uniform(rng) * total, 0
-    while chosen + 1 < len(weights) and pick >= weights[chosen]:
-        pick, chosen = pick - weights[chosen], chosen + 1
-    return chosen
-
-
-@kernel
-def draw_templates(hmm: Copying, length: int, leaves: int, rng: np.ndarray) -> None:
-    for j in range(len(hmm.templates)):  # the first step reads these, with a factor of zero
-        hmm.sums[0, 0, j] = hmm.sums[0, 1, j] = 0.0
-        for k in range(len(hmm.templates)):
-            hmm.weights[0, j, k] = 0.0
-    for i in range(length):
-        _advance(hmm, i, _miscopy(leaves))
-        _scale(hmm.weights[i], hmm.sums[i])
-    j = _pick(hmm.sums[length - 1, 0], 1.0, rng)
-    k = _pick(hmm.weights[length - 1, j], hmm.sums[length - 1, 0, j], rng)
-    for i in range(length - 1, 0, -1):
-        ways, others, switch = _moved(hmm, i, j, k), _moved(hmm, i, k, j), hmm.chances[i, 1]
-        straight, turned = (1 - switch) * sum(ways), switch * sum(others)
-        switched = uniform(rng) * (straight + turned) < turned
-        hmm.drawn[i, 0], hmm.drawn[i, 1], hmm.drawn[i, 2] = j, k, switched
-        j, k, ways = (k, j, others) if switched else (j, k, ways)
-        pick, weights, sums = uniform(rng) * sum(ways), hmm.weights[i - 1], hmm.sums[i - 1]
-        if pick >= ways[0] + ways[1] + ways[2]:
-            j = _pick(sums[0], 1.0, rng)
-        if pick >= ways[0] + ways[1]:
-            k = _pick(weights[j], sums[0, j], rng)
-        elif pick >= ways[0]:
-            j = _pick(weights[:, k], sums[1, k], rng)
-    hmm.drawn[0, 0], hmm.drawn[0, 1], hmm.drawn[0, 2] = j, k, 0
-
-
-@kernel
-def write_alleles(
-    sites: Sites,
-    model: Model,
-    leaf: int,
-    first: int,
-    known: int,
-    last: int,
-    order: int,
-    hmm: Copying,
-    rng: np.ndarray,
-) -> int:
-    """Draw the alleles from `known` up to `last`, given the templates. Returns the last order."""
-    partner, miscopy = sites.haplotypes[leaf].partner, _miscopy(len(sites.haplotypes))
-    for site in range(known, last):
-        i, link = site - first, sites.calls[site, leaf].link
-        x, y = hmm.alleles[i, hmm.drawn[i, 0]], hmm.alleles[i, hmm.drawn[i, 1]]
-        order ^= hmm.drawn[i, 2]
-        total, one, two = 0.0, 0, 0
-        for a in range(2):
-            for b in range(2):
-                weight = _joint(hmm.data[i], a, b, x, y, miscopy)
-                total += weight
-                one, two = (a, b) if uniform(rng) * total < weight else (one, two)
-        if sites.genotypes[site, leaf] != MISSING:
-            sites.genotypes[site, leaf] = two if order else one
-            sites.genotypes[site, partner] = one if order else two
-        sites.orders[site, leaf] = sites.orders[site, partner] = FLIPPED * order
-        if (link == UNLINKED or link == FOLLOWS) and is_heterozygous(sites, site, leaf):
-            draw_order(sites, site, leaf, 0.5, error_at(sites, model, site), rng)
-    return order
+        change, reached = max(-math.expm1(-rate * abs(genetic - reached)), 1e-6), genetic
+        if step > 0:
+            _pass_links(sites, model, site, scratch.switches)
+        for i in range(particles):
+            particle = Particle(weights[side, i], orders[side, i])
+            logs[i] += _settle_site(sites, site, particle, scratch, change, miscopy, rng)
+            for leaf in range(leaves):
+                drawn[site, i, leaf] = scratch.alleles[leaf]
+        _pass_links(sites, model, site, scratch.switches)
+    best = np.argmax(logs)
+    for site in range(count - 1 - first, first - step, -step):
+        for leaf in range(leaves):
+            result[site, leaf] = drawn[site, best, leaf]
+        best = parents[site, best]

@@ -1,110 +1,120 @@
-"""Phase a block for a starting state, by drawing each individual in turn as a mosaic of the rest.
+"""A starting phase for a block: the consensus of many passes of the copying model.
 
-Trees that are built on a random phase fit it too closely for any move to undo it.
+Trees that are built on a poor phase fit it too closely for the moves to undo it, above all where
+several individuals share an error. Passes in the two directions seldom share theirs.
 """
 
 import numpy as np
 
-from arbores_ts._core.calls import entering_order, relink, swap_alleles
+from arbores_ts._core.calls import has_likelihoods, is_heterozygous, relink
 from arbores_ts._core.jit import entry, inline, kernel
 from arbores_ts._core.model import Model
-from arbores_ts._core.rng import below, seed, uniform
-from arbores_ts._core.sites import Sites, copy_state
-from arbores_ts._moves.haplotypes.copying import (
-    Copying,
-    draw_templates,
-    new_copying,
-    weigh_data,
-    write_alleles,
-)
-from arbores_ts._problem import STARTS, UNLINKED
+from arbores_ts._core.rng import seed
+from arbores_ts._core.sites import FOLLOWS, Sites
+from arbores_ts._moves.haplotypes.copying import filter_haplotypes
+from arbores_ts._problem import CONTINUES, STARTS
 
-#: The sites that are drawn at once, and those on either side that are only looked at.
-_WINDOW, _MARGIN = 400, 60
-#: The heterozygotes at a block's end that say which haplotype goes on as which.
-_WITNESSES = 5
-
-
-@kernel
-def _choose_templates(
-    sites: Sites,
-    leaf: int,
-    first: int,
-    last: int,
-    hmm: Copying,
-    misses: np.ndarray,
-    rng: np.ndarray,
-) -> None:
-    """The haplotypes that least often lack the allele for which the individual is homozygous."""
-    partner, genotypes = sites.haplotypes[leaf].partner, sites.genotypes
-    for other in range(len(misses)):
-        misses[other] = np.inf if other in (leaf, partner) else uniform(rng)
-    for site in range(first, last if len(hmm.templates) < len(misses) - 2 else first):
-        if genotypes[site, leaf] == genotypes[site, partner] >= 0:
-            for other in range(len(misses)):
-                misses[other] += genotypes[site, other] == 1 - genotypes[site, leaf]
-    for k in range(len(hmm.templates)):
-        best = 0
-        for other in range(len(misses)):
-            best = other if misses[other] < misses[best] else best
-        hmm.templates[k], misses[best] = best, np.inf
-
-
-@kernel
-def _redraw(
-    sites: Sites, model: Model, leaf: int, hmm: Copying, misses: np.ndarray, rng: np.ndarray
-) -> None:
-    order = entering = entering_order(sites, leaf)
-    count, known, end = len(sites.table), 0, 1 + below(rng, _WINDOW)
-    while known < count:
-        first, last = max(known - _MARGIN, 0), min(end + _MARGIN, count)
-        end = count if last == count else end
-        _choose_templates(sites, leaf, first, last, hmm, misses, rng)
-        weigh_data(sites, model, leaf, first, known, last, order, hmm)
-        draw_templates(hmm, last - first, len(misses), rng)
-        order = write_alleles(sites, model, leaf, first, known, end, order, hmm, rng)
-        known, end = end, end + _WINDOW
-    relink(sites, model, leaf, entering)
-
-
-@kernel
-def _has_turned(sites: Sites, before: np.ndarray, leaf: int, start: int, step: int) -> bool:
-    """Whether most of the first heterozygotes that are met from a site have changed their order."""
-    partner, site, seen, turned = sites.haplotypes[leaf].partner, start, 0, 0
-    while 0 <= site < len(sites.table) and seen < _WITNESSES:
-        now = sites.genotypes[site, leaf] - sites.genotypes[site, partner]
-        product = now * (before[site, 0, leaf] - before[site, 0, partner])
-        seen, turned, site = seen + (product != 0), turned + (product < 0), site + step
-    return 2 * turned > seen
+#: How much of a pass's agreement with the consensus is remembered at each heterozygote.
+_MEMORY = 0.6
 
 
 @inline
-def _is_tied_to_the_left(sites: Sites, leaf: int) -> bool:
-    link = sites.calls[0, leaf].link
-    return link != STARTS and (link != UNLINKED or sites.calls[0, leaf].pending != 0)
+def _commonest_genotype(one: np.ndarray, other: np.ndarray) -> int:
+    best, most = 0, 0
+    for copies in range(3):
+        count = 0
+        for i in range(len(one)):
+            count += one[i] + other[i] == copies
+        best, most = (copies, count) if count > most else (best, most)
+    return best
+
+
+@inline
+def _align(one: np.ndarray, other: np.ndarray, agreement: np.ndarray, allele: int) -> None:
+    for i in range(len(one)):
+        same = (one[i] - other[i]) * (2 * allele - 1)
+        agreement[i] = _MEMORY * agreement[i] + (1 - _MEMORY) * same if same else agreement[i]
+
+
+@inline
+def _likelier_allele(one: np.ndarray, other: np.ndarray, agreement: np.ndarray) -> int:
+    """The first haplotype's at a heterozygote, given how each pass's labels match the consensus."""
+    total = 0.0
+    for i in range(len(one)):
+        total += agreement[i] * (one[i] - other[i])
+    return 1 if total > 0 else 0
+
+
+@kernel
+def _write_consensus(
+    sites: Sites,
+    model: Model,
+    passes: np.ndarray,
+    is_shared: np.ndarray,
+    leaf: int,
+    first: int,
+    last: int,
+    agreement: np.ndarray,
+) -> int:
+    """Write one individual's alleles from `first` up to `last`; return its order at that end.
+
+    Neighbouring blocks both phase the last heterozygote before their boundary, or the last link if
+    a later one depends on it. The left block reports its order, and the right one undoes its own.
+    """
+    partner, link_order, shared_order, undone = sites.haplotypes[leaf].partner, 0, 0, 0
+    for i in range(len(agreement)):
+        agreement[i] = 0.0 if i else 1e-3
+    for site in range(last):
+        call, one, other = sites.calls[site, leaf], passes[:, site, leaf], passes[:, site, partner]
+        copies = call.allele + sites.calls[site, partner].allele
+        allele = _likelier_allele(one, other, agreement)
+        if call.link == FOLLOWS or (call.link == CONTINUES and model.switch_error == 0):
+            allele = call.allele ^ link_order
+        if STARTS <= call.link <= CONTINUES:
+            link_order = allele ^ call.allele
+        if copies == 1 and is_shared[site]:
+            shared_order = allele ^ call.allele
+        if has_likelihoods(sites, site, leaf):
+            copies = _commonest_genotype(one, other)
+        if copies == 1 and is_shared[site]:
+            _align(one, other, agreement, allele)
+        if site < first:
+            undone = link_order if call.pending else shared_order
+        elif copies >= 0:
+            own = allele ^ undone if copies == 1 else copies // 2
+            sites.genotypes[site, leaf], sites.genotypes[site, partner] = own, copies - own
+            flipped = is_heterozygous(sites, site, leaf) and own != call.allele
+            sites.orders[site, leaf] = sites.orders[site, partner] = flipped
+    return undone ^ (link_order if sites.calls[last - 1, leaf].pending else shared_order)
 
 
 @entry
-def phase_block(sites: Sites, model: Model, rounds: int, key: int) -> np.ndarray:
-    """Redraw the haplotypes in place. Returns which are swapped at the block's right end."""
-    leaves, rng = len(sites.haplotypes), np.empty(1, np.uint64)
-    swapped, before = np.zeros(leaves, np.bool_), copy_state(sites)
-    if len(sites.table) == 0 or leaves < 3:
+def phase_block(
+    wider: Sites, own: Sites, first: int, model: Model, effort: tuple[int, int], key: int
+) -> np.ndarray:
+    """Set a block's haplotypes, whose sites are those of a wider stretch from `first` on.
+
+    `effort` is the numbers of passes and of particles. Returns which haplotypes are swapped at the
+    block's right end.
+    """
+    (count, leaves), rng = wider.calls.shape, np.empty(1, np.uint64)
+    swapped, last = np.zeros(leaves, np.bool_), first + len(own.table)
+    if last == first or leaves < 3:
         return swapped
-    hmm, misses = new_copying(leaves, _WINDOW + 2 * _MARGIN), np.empty(leaves, np.float64)
-    firsts = [
-        u for u in range(leaves) if sites.haplotypes[u].unphased and u < sites.haplotypes[u].partner
-    ]
-    leaving = [relink(sites, model, leaf, entering_order(sites, leaf))[1] for leaf in firsts]
-    seed(rng, key, sites.table[0].position)
-    for _ in range(rounds):
-        for leaf in firsts:
-            _redraw(sites, model, leaf, hmm, misses, rng)
-    for i, leaf in enumerate(firsts):
-        if not _is_tied_to_the_left(sites, leaf) and _has_turned(sites, before, leaf, 0, 1):
-            swap_alleles(sites, leaf, 0)
-        turned = _has_turned(sites, before, leaf, len(sites.table) - 1, -1)
-        if sites.calls[-1, leaf].pending:
-            turned = relink(sites, model, leaf, entering_order(sites, leaf))[1] != leaving[i]
-        swapped[leaf] = swapped[sites.haplotypes[leaf].partner] = turned
+    passes, agreement = np.empty((effort[0], count, leaves), np.int8), np.empty(effort[0])
+    seed(rng, key, own.table[0].position)
+    for i in range(len(passes)):
+        filter_haplotypes(wider, model, effort[1], 1 - i % 2 * 2, passes[i], rng)
+    is_shared = np.empty(count, np.bool_)
+    for site in range(count):
+        ones = zeros = 0
+        for call in wider.calls[site]:
+            ones, zeros = ones + (call.allele == 1), zeros + (call.allele == 0)
+        is_shared[site] = min(ones, zeros) > 1
+    for leaf in range(leaves):
+        partner = wider.haplotypes[leaf].partner
+        if leaf < partner and wider.haplotypes[leaf].unphased:
+            order = _write_consensus(wider, model, passes, is_shared, leaf, first, last, agreement)
+            swapped[leaf] = swapped[partner] = order != 0
+            relink(own, model, leaf, 0)
     return swapped
