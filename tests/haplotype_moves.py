@@ -78,7 +78,7 @@ def haplotype_statistics(path, sites, model):
     return values | {name: math.log(getattr(model, name) or 1) for name in MEANS}
 
 
-@functools.lru_cache(maxsize=2)
+@functools.cache
 def _draws(name, replicates, seed):
     flaws = FLAWS[name]
     draw = functools.partial(from_the_prior, flaws) if name == "learned" else lambda rng: flaws

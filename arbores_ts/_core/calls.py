@@ -40,6 +40,15 @@ def is_heterozygous(sites: Sites, site: int, leaf: int) -> bool:
     return not has_likelihoods(sites, site, leaf)
 
 
+@kernel
+def is_in_doubt(sites: Sites, site: int) -> bool:
+    """False if the calls fix every allele that they name."""
+    for leaf in range(len(sites.haplotypes)):
+        if sites.table[site].soft or is_heterozygous(sites, site, leaf):
+            return True
+    return False
+
+
 @inline
 def error_at(sites: Sites, model: Model, site: int) -> float:
     return model.genotype_error if sites.table[site].soft else 0.0

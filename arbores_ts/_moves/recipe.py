@@ -64,14 +64,20 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
 
 
 def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture:
-    """What follows each phase where the haplotypes are in doubt."""
+    """What follows each phase where the haplotypes are in doubt.
+
+    Short windows are accepted most. The phase is least sure on long branches, which do not shrink
+    as fast as the typical one does in a larger sample.
+    """
+    scale = math.sqrt(40 / haplotypes)
     passes = [
-        (SITE_ALLELES, 0.0, 0.0, 1.0, 0.0),
-        (PAIR_THREAD, 0.05, 0.3, 0.15, 0.6),
-        (PAIR_SWAP, 0.02, 0.15, 0.6, 1.0),
+        (SITE_ALLELES, 0.0, 0.0, 1.0 if has_soft_sites else 0.5, 0.0),
+        (PAIR_THREAD, 0.03 * scale, 0.3 * scale, 0.3 * min(scale, 1.0), 1.0),
+        (PAIR_SWAP, 0.01 * scale, 0.15 * scale, 0.9 * min(scale, 1.0), 1.0),
     ]
     grain = np.array([_GRAIN], GRAIN)
     grain[["nodes", "points", "point_knee", "cuts", "cut_knee"]] = (1.0, 1.2, 1.0, 3.0, 1.0)
+    grain["points"] *= max(scale, 1.0)
     return HaplotypeMixture(np.array(passes, HAPLOTYPE_PASS), grain)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.calls import has_likelihoods, is_heterozygous, ordered_weight
+from arbores_ts._core.calls import has_likelihoods, is_heterozygous, is_in_doubt, ordered_weight
 from arbores_ts._core.jit import entry, inline, kernel, vector
 from arbores_ts._core.model import Model, age_of, genetic_at
 from arbores_ts._core.rng import uniform
@@ -219,15 +219,22 @@ def _copy_particle(source: Particle, target: Particle) -> None:
 
 @entry
 def filter_haplotypes(
-    sites: Sites, model: Model, particles: int, step: int, result: np.ndarray, rng: np.ndarray
+    sites: Sites, model: Model, particles: int, index: int, result: np.ndarray, rng: np.ndarray
 ) -> None:
-    """Write the best particle's alleles by site and haplotype. The pass goes in this direction."""
+    """Write the best particle's alleles by site and haplotype, at the sites that are in doubt.
+
+    The passes differ by their index in direction, and in how readily they change template.
+    """
+    step, readiness = 1 - index % 2 * 2, 4 << index // 2 % 4
     (count, leaves), scratch = result.shape, _new_scratch(sites)
-    rate, miscopy = 4 * age_of(model.epochs, 1.0) / leaves, 0.15 / (leaves * math.log(leaves))
+    rate, miscopy = (
+        readiness * age_of(model.epochs, 1.0) / leaves,
+        0.15 / (leaves * math.log(leaves)),
+    )
     weights = np.empty((2, particles, leaves, leaves), np.float32)
     orders, logs = np.zeros((2, particles, leaves), np.int8), np.zeros(particles)
     drawn, parents = (
-        np.empty((count, particles, leaves), np.int8),
+        np.zeros((count, particles, leaves), np.int8),
         np.empty((count, particles), np.int64),
     )
     for i in range(particles):
@@ -241,6 +248,8 @@ def filter_haplotypes(
                 old = Particle(weights[side, parent], orders[side, parent])
                 _copy_particle(old, Particle(weights[1 - side, i], orders[1 - side, i]))
             side = 1 - side
+        if not is_in_doubt(sites, site):
+            continue
         genetic = genetic_at(model.rates, sites.table[site].position)
         change, reached = max(-math.expm1(-rate * abs(genetic - reached)), 1e-6), genetic
         if step > 0:

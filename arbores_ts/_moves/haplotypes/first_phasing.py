@@ -104,7 +104,7 @@ def phase_block(
     passes, agreement = np.empty((effort[0], count, leaves), np.int8), np.empty(effort[0])
     seed(rng, key, own.table[0].position)
     for i in range(len(passes)):
-        filter_haplotypes(wider, model, effort[1], 1 - i % 2 * 2, passes[i], rng)
+        filter_haplotypes(wider, model, effort[1], i, passes[i], rng)
     is_shared = np.empty(count, np.bool_)
     for site in range(count):
         ones = zeros = 0

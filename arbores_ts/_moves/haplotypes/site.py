@@ -15,6 +15,7 @@ from arbores_ts._core.calls import (
     draw_order,
     error_at,
     is_heterozygous,
+    is_in_doubt,
     previous_order,
     summed_weight,
 )
@@ -201,7 +202,7 @@ def move_sites(
         if count + last - first >= len(mutations):
             head.full = 1
             return 0, 0
-        if uniform(rng) >= share:
+        if not is_in_doubt(sites, site) or uniform(rng) >= share:
             for mutation in mutations[first:last]:
                 block.spare_mutations[count], count = mutation, count + 1
             continue

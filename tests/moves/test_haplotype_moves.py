@@ -1,0 +1,45 @@
+"""On flawed data each move alone keeps the posterior, and the test would show if it did not."""
+
+import pytest
+from haplotype_moves import FLAWS, HAPLOTYPE_PASSES, MEANS, TREE_PASSES, haplotype_shifts
+from invariance import LIMIT, worst
+
+REPLICATES = 1000
+CASES = [
+    (flaws, move)
+    for flaws in FLAWS
+    for move in (*HAPLOTYPE_PASSES, *TREE_PASSES)
+    # The moves of the trees see nothing new unless calls can be wrong.
+    if (move != "error rates" or flaws == "learned")
+    and (move not in TREE_PASSES or flaws in ("switches and miscalls", "likelihoods"))
+]
+#: The move is given one wrong rate, while the draws come from the right ones.
+PLANTED = {
+    "site alleles": {"singleton_error": 0.8},
+    "pair thread": {"switch_error": 0.45},
+    "pair swap": {"switch_error": 0.01},
+    "leaf thread": {"genotype_error": 0.08},
+    "node time": {"recurrence": 8.0},
+}
+
+
+@pytest.mark.parametrize(("flaws", "move"), CASES)
+def test_a_move_alone_shifts_no_statistic(flaws, move):
+    scores, moved = haplotype_shifts(flaws, move, REPLICATES)
+    assert moved > 0.1 and worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize("name", MEANS)
+def test_a_wrong_prior_for_a_rate_is_caught(name):
+    means = MEANS | {name: MEANS[name] * (4 if name == "recurrence" else 0.1)}
+    scores, _ = haplotype_shifts("learned", "error rates", REPLICATES, means=means)
+    assert abs(scores[name]) > LIMIT, scores
+
+
+@pytest.mark.parametrize("move", PLANTED)
+def test_a_planted_error_is_caught(move):
+    def wrong(flaws):
+        return flaws.but(**PLANTED[move])
+
+    scores, _ = haplotype_shifts("switches and miscalls", move, REPLICATES, wrong=wrong)
+    assert worst(scores) > LIMIT, scores
