@@ -8,7 +8,7 @@ import numpy as np
 
 from arbores_ts._core.block import Block
 from arbores_ts._core.calls import allele_weights
-from arbores_ts._core.jit import Record, inline
+from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.likelihood import has_excess, site_excess, unmutated_weight
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
@@ -75,12 +75,19 @@ def weigh_alleles(emission: Record, site: Record, model: Model, zero: float, one
     return scale
 
 
+@kernel
+def _weigh_calls(emission: Record, sites: Sites, model: Model, site: int) -> None:
+    zero, one = allele_weights(sites, model, site, emission.leaf)
+    weigh_alleles(emission, sites.table[site], model, zero, one)
+
+
 @inline
 def split_sites(
     block: Block, sites: Sites, model: Model, work: Workspace, join: Join, length: float, end: int
 ) -> bool:
     """Make the emissions of the sites before `end`, on a tree of this length. False as above."""
     head, window, lineage = block.head[0], work.window[0], work.rest[LOOSE].left
+    is_alone = window.partner == NULL  # or else the move of the pair weighs the calls
     for site in range(window.first_site + window.sites, len(sites.table)):
         position = sites.table[site].position
         if position >= end:
@@ -96,14 +103,16 @@ def split_sites(
         emission.allele = emission.root_allele = block.root_alleles[site]
         if not _split_mutations(emission, block.mutations[first:last], work, join):
             return False
-        allele, emission.leaf = emission.allele, NULL
+        allele, emission.leaf, emission.varies = emission.allele, NULL, 0
         if lineage < head.leaves and (window.adding or sites.genotypes[site, lineage] == MISSING):
             allele = sites.genotypes[site, lineage]
-        zero, one = 1.0 * (allele != 1), 1.0 * (allele != 0)
-        if sites.table[site].soft and lineage < head.leaves and allele != MISSING:
-            if not window.adding and window.partner == NULL:
-                emission.leaf, (zero, one) = lineage, allele_weights(sites, model, site, lineage)
-        weigh_alleles(emission, sites.table[site], model, zero, one)
+        if sites.table[site].soft and lineage < head.leaves and allele != MISSING and is_alone:
+            emission.leaf = lineage
+            _weigh_calls(emission, sites, model, site)
+        elif emission.upper or allele != emission.root_allele:
+            weigh_alleles(
+                emission, sites.table[site], model, 1.0 * (allele != 1), 1.0 * (allele != 0)
+            )
         if has_excess(model) and last > first:
             window.excess += site_excess(model, sites.table[site].rate * length)
         window.kept += emission.count
