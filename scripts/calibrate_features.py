@@ -15,6 +15,7 @@ import tempfile
 import time
 import warnings
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -204,10 +205,9 @@ def statistics(ts: tskit.TreeSequence, first: int, sites: np.ndarray) -> dict[st
 
 
 def calibrate(feature: Feature, arguments: argparse.Namespace, folder: Path) -> dict[str, float]:
-    """The z-scores of the mean and of the variance of each statistic's ranks."""
     options = sampler_options(feature, folder) | (feature.control if arguments.control else {})
     options |= {name: getattr(arguments, name) for name in ("model", "burn_in", "thin")}
-    ranks = defaultdict(list)
+    ranks: dict[str, list[int]] = defaultdict(list)
     for replicate in range(arguments.replicates):
         rng = np.random.default_rng([arguments.seed, replicate])
         truth, called = simulate(feature, arguments.model, arguments.unrestricted, rng)
@@ -215,10 +215,26 @@ def calibrate(feature: Feature, arguments: argparse.Namespace, folder: Path) -> 
         seed = int(rng.integers(2**31))
         draws = arbores_ts.sample(data, **options, num_samples=DRAWS, seed=seed, threads=1)
         sites = draws[0].sites_position - 1
-        drawn = [statistics(ts, 1, sites) for ts in draws]
-        for name, value in statistics(truth, 0, sites).items():
-            others = np.array([each[name] for each in drawn])
-            ranks[name].append(rng.integers((others < value).sum(), (others <= value).sum() + 1))
+        add_ranks(
+            ranks, statistics(truth, 0, sites), [statistics(ts, 1, sites) for ts in draws], rng
+        )
+    return rank_scores(ranks)
+
+
+def add_ranks(
+    ranks: dict[str, list[int]],
+    true: dict[str, float],
+    drawn: list[dict[str, float]],
+    rng: np.random.Generator,
+) -> None:
+    """The rank of each true value among the draws', with ties broken at random."""
+    for name, value in true.items():
+        others = np.array([each[name] for each in drawn])
+        ranks[name].append(rng.integers((others < value).sum(), (others <= value).sum() + 1))
+
+
+def rank_scores(ranks: dict[str, list[int]]) -> dict[str, float]:
+    """The z-scores of the mean and of the variance of each statistic's ranks."""
     scores, uniform = {}, np.arange(DRAWS + 1) - DRAWS / 2
     for name, found in ranks.items():
         for moment, power in ("mean", 1), ("variance", 2):
@@ -227,9 +243,9 @@ def calibrate(feature: Feature, arguments: argparse.Namespace, folder: Path) -> 
     return scores
 
 
-def main() -> bool:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("features", nargs="*", help=f"by default all: {', '.join(FEATURES)}")
+def main(description: str | None, features: dict[str, Any], calibrate: Callable[..., Any]) -> bool:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("features", nargs="*", help=f"by default all: {', '.join(features)}")
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--model", choices=["smc", "smc-prime"], default="smc-prime")
     parser.add_argument("--burn-in", type=int, default=100)
@@ -238,14 +254,14 @@ def main() -> bool:
     parser.add_argument("--control", action="store_true")
     parser.add_argument("--unrestricted", action="store_true")
     arguments = parser.parse_args()
-    if unknown := set(arguments.features) - set(FEATURES):
-        parser.error(f"no feature {', '.join(unknown)}; choose from {', '.join(FEATURES)}")
+    if unknown := set(arguments.features) - set(features):
+        parser.error(f"no feature {', '.join(unknown)}; choose from {', '.join(features)}")
     warnings.simplefilter("ignore", arbores_ts.InputWarning)
     failed = False
-    for name in arguments.features or FEATURES:
+    for name in arguments.features or features:
         start = time.process_time()
         with tempfile.TemporaryDirectory() as folder:
-            scores = calibrate(FEATURES[name], arguments, Path(folder))
+            scores = calibrate(features[name], arguments, Path(folder))
         worst = max(scores, key=lambda key: abs(scores[key]))
         failed |= abs(scores[worst]) > LIMIT
         seconds = time.process_time() - start
@@ -256,4 +272,4 @@ def main() -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(int(main()))
+    sys.exit(int(main(__doc__, FEATURES, calibrate)))

@@ -1,30 +1,47 @@
 """The invariance test of every move under every model, with many more replicates than the suite's.
 
-python scripts/long_invariance.py [REPLICATES [SEED]]
+python scripts/long_invariance.py [--flawed] [REPLICATES [SEED]]
+
+With --flawed, the data are unphased, miscalled or given as likelihoods.
 """
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
+from haplotype_moves import FLAWS, HAPLOTYPE_PASSES, TREE_PASSES, haplotype_shifts  # noqa: E402
 from invariance import LIMIT, shifts, worst  # noqa: E402
 from single_moves import PASSES, SCENARIOS, make_move  # noqa: E402
 
+Result = tuple[str, str, dict[str, float], float]
 
-def main(replicates: int = 20_000, seed: int = 1) -> bool:
-    highest = 0.0
+
+def on_clean_data(replicates: int = 20_000, seed: int = 1) -> Iterator[Result]:
     for model, scenario in SCENARIOS.items():
         for name in PASSES:
-            scores, moved = shifts(scenario, make_move(name, scenario), replicates, seed)
-            statistic = max(scores, key=lambda key: abs(scores[key]))
-            highest = max(highest, worst(scores))
-            print(
-                f"{model:26} {name:19} moved {moved:4.0%}  z {scores[statistic]:+5.1f} {statistic}"
-            )
-    print(f"worst |z| {highest:.1f}")
+            yield model, name, *shifts(scenario, make_move(name, scenario), replicates, seed)
+
+
+def on_flawed_data(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
+    for model in FLAWS:
+        for name in (*HAPLOTYPE_PASSES, *TREE_PASSES):
+            if name != "error rates" or model == "learned":
+                yield model, name, *haplotype_shifts(model, name, replicates, seed)
+
+
+def main(words: list[str]) -> bool:
+    results = on_flawed_data if "--flawed" in words else on_clean_data
+    highest, count = 0.0, 0
+    for model, name, scores, moved in results(*(int(w) for w in words if w != "--flawed")):
+        statistic = max(scores, key=lambda key: abs(scores[key]))
+        highest, count = max(highest, worst(scores)), count + sum(map(bool, scores.values()))
+        line = f"{model:26} {name:19} moved {moved:4.0%}  z {scores[statistic]:+5.1f} {statistic}"
+        print(line, flush=True)
+    print(f"worst |z| {highest:.1f} of {count:,}")
     return bool(highest > LIMIT)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(sys.argv[1:]))

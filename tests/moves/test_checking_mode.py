@@ -18,10 +18,10 @@ rates = dict(recombination_rate=2e-8, population_size=1e4)
 ts = msprime.sim_ancestry(2, sequence_length=6000, random_seed=2, **rates)
 ts = msprime.sim_mutations(ts, rate=2e-8, random_seed=2)
 scan = dict(moves="scan", bridge_length=3, mutation_model="infinite-sites")
-for options in dict(block_size=3000), scan:
+for options in dict(block_size=3000, switch_error=0.1), scan:
     options |= dict(mutation_rate=2e-8, burn_in=1, num_samples=1, threads=1, seed=1)
     (draw,) = arbores_ts.sample(ts, **rates, **options)
-    assert list(draw.haplotypes()) == list(ts.haplotypes())
+    assert draw.diversity() == ts.diversity() > 0
 print("sampled")
 """
 
@@ -32,10 +32,11 @@ def run_plain(line=""):
 
 
 def test_every_move_passes_the_checks(monkeypatch):
-    monkeypatch.setattr(harness, "TIMEOUT", 3 * harness.TIMEOUT)  # all is compiled again
+    # All is compiled again, unoptimised.
+    monkeypatch.setattr(harness, "TIMEOUT", 3 * harness.TIMEOUT)
     tests = Path(__file__).with_name("under_checks.py")
     words = harness.python("-m", "pytest", "-q", "-p", "no:cacheprovider", tests)
-    assert " passed" in harness.succeed(words, ARBORES_TS_CHECK="1")
+    assert " passed" in harness.succeed(words, ARBORES_TS_CHECK="1", NUMBA_OPT="0")
 
 
 def test_the_sampler_runs_as_plain_python():

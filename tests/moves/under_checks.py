@@ -1,10 +1,12 @@
 """Tests that need ARBORES_TS_CHECK=1 before the import. test_checking_mode.py runs them so."""
 
+import haplotype_moves
 import harness
 import numpy as np
 import pytest
 from simulation import Scenario, simulate
 from single_moves import PASSES, SCENARIOS, make_move
+from uncertain_simulation import simulate_flaws
 
 from arbores_ts._chain import chain
 from arbores_ts._core.block import load_block
@@ -24,21 +26,30 @@ def test_each_move_passes(model, move):
         assert step(path, sites, replicate).right == path.right
 
 
+@pytest.mark.parametrize("move", [*haplotype_moves.HAPLOTYPE_PASSES, *haplotype_moves.TREE_PASSES])
+@pytest.mark.parametrize("name", haplotype_moves.FLAWS)
+def test_each_move_passes_on_flawed_data(name, move):
+    draws = simulate_flaws(lambda rng: haplotype_moves.FLAWS[name], 30)
+    for replicate, (flaws, path, _, sites) in enumerate(draws):
+        assert haplotype_moves.make_move(name, move, flaws, path, sites, replicate).sweeps == 1
+
+
 @pytest.mark.parametrize(
     "options",
     [
         {},
         {"model": "smc", "mutation_model": "infinite-sites"},
         {"moves": "scan", "mutation_model": "infinite-sites"},
+        {"learn": "phase,errors"},
     ],
-    ids=["default", "repair", "scan"],
+    ids=["default", "repair", "scan", "learning"],
 )
 def test_whole_runs_pass(vcf, options):
     assert len(harness.sample(vcf, **options)) == 6
 
 
 def test_ranks_pass(vcf, out):
-    assert "holds 6 samples" in harness.succeed(harness.command(vcf, out, ranks=3))
+    assert "holds 6 samples" in harness.succeed(harness.command(vcf, out, 3, switch_error=0.1))
 
 
 @entry

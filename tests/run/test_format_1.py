@@ -78,6 +78,7 @@ def test_its_checkpoints_hold_the_genealogies_of_its_last_samples(monkeypatch):
 def test_it_resumes_and_keeps_what_it_had():
     before = contents("run")
     posterior = resume(num_samples=4)
+    assert posterior.settings["unphased"] == "error"
     for file, content in before.items():
         if file.suffix == ".trees":
             assert file.read_bytes() == content
