@@ -85,6 +85,9 @@ class Problem:
     #: as the largest. A haploid's third is 0. `genotypes` then has the most likely genotype, and
     #: its link is UNLINKED. A row of NO_LIKELIHOOD leaves the call and its link to be used.
     likelihoods: np.ndarray | None = None
+    #: float64 for each haplotype: generations before the present. An individual's haplotypes
+    #: share one. None if all are 0.
+    ages: np.ndarray | None = None
 
     @property
     def num_haplotypes(self) -> int:

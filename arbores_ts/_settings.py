@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import tskit
 
 File = str | os.PathLike[str]
+LEARNABLE = ("errors", "phase", "recombination", "size")
 
 
 def _seconds(label: str, value: Any) -> Any:
@@ -50,12 +51,12 @@ def _learned(label: str, value: Any) -> str | None:
     """In one spelling, so that a resumed job may give them in any order."""
     items = value if isinstance(value, list | tuple | set | frozenset) else [value]
     names = {name.strip().lower() for item in items for name in str(item).split(",")} - {""}
-    if unknown := sorted(names - {"errors", "phase"}):
+    if unknown := sorted(names - {"all", *LEARNABLE}):
         raise InputError(
-            f"{label} cannot take {unknown[0]!r}: give errors, phase, or errors,phase. "
-            "The size and the recombination rate are taken as given"
+            f"{label} cannot take {unknown[0]!r}: give all, or some of size, recombination, "
+            "errors and phase, with commas"
         )
-    return ",".join(sorted(names)) or None
+    return "all" if "all" in names or names == {*LEARNABLE} else ",".join(sorted(names)) or None
 
 
 def _rate(fingerprint: str) -> Any:
@@ -207,8 +208,8 @@ class Settings:
     )
     learn: str | Sequence[str] | None = option(
         None,
-        "The error rates to sample: errors, phase, or both with a comma. A rate that is given "
-        "becomes the mean of its prior.",
+        "What to sample with the genealogy: all, or some of size, recombination, errors and phase, "
+        "with commas. A value that is given for one becomes the centre of its prior.",
         in_python="Or a list.",
         to=Layer.PLAN,
         check=_learned,

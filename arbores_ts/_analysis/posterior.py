@@ -24,6 +24,13 @@ from arbores_ts._run.trace import ERROR_RATES, INDEXES, SAMPLE
 class _Draw(NamedTuple):
     number: int
     source: Path | tskit.TreeSequence
+    #: The learned size history and map of a draw that is held in memory.
+    parameters: Mapping[str, np.ndarray] = {}
+
+    def read_parameters(self) -> Mapping[str, np.ndarray]:
+        if isinstance(self.source, Path):
+            return reading.read_parameters(self.source.parent, self.number)
+        return self.parameters
 
     def read(self) -> tskit.TreeSequence:
         return reading.read_sample(self.source) if isinstance(self.source, Path) else self.source
@@ -69,11 +76,16 @@ class Posterior:
         record: Record,
         rates: Rates,
         traces: Sequence[Mapping[str, np.ndarray]],
+        parameters: Mapping[tuple[int, int], Mapping[str, np.ndarray]] = {},
     ) -> Posterior:
         """A run with no folder; the arguments are what its files would have held."""
         return cls(
             [
-                _Chain(k, [_Draw(*draw) for draw in enumerate(draws)], trace)
+                _Chain(
+                    k,
+                    [_Draw(i, ts, parameters.get((k, i), {})) for i, ts in enumerate(draws)],
+                    trace,
+                )
                 for k, (draws, trace) in enumerate(zip(chains, traces, strict=True))
             ],
             _Run(None, record, rates),
@@ -102,8 +114,16 @@ class Posterior:
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
-        """The rates that were sampled with the genealogy, each by chain and draw."""
-        return {name: self._by_chain(name) for name in self._sampled}
+        """What was sampled with the genealogy, each by chain and draw, and the grids of those."""
+        found = {name: self._by_chain(name) for name in self._sampled}
+        if len(self) and {"size", "recombination"} & {*self._run.record.learned}:
+            draws = [
+                [d.read_parameters() for d in c.draws[: self.num_draws]] for c in self._started
+            ]
+            for name, first in draws[0][0].items():
+                is_grid = name in ("size_times", "recombination_positions")
+                found[name] = first if is_grid else np.array([[d[name] for d in c] for c in draws])
+        return found
 
     def map(self, function: Callable[[tskit.TreeSequence], ArrayLike]) -> np.ndarray:
         """Apply `function` to each draw, one at a time.

@@ -144,4 +144,5 @@ def _collect(world: World, brief: Brief, store: MemoryStore) -> Posterior:
         brief.record,
         brief.rates,
         [traces[chain] for chain in chains],
+        {key: arrays for store in stores for key, arrays in store.parameters.items()},
     )

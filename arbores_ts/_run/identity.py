@@ -60,6 +60,8 @@ def fingerprints(problem: Problem, init: Path | None) -> dict[str, str]:
     }
     if problem.links is not None:
         parts["phase sets"] = (problem.links,)
+    if problem.ages is not None:
+        parts["ages"] = (problem.ages,)
     if problem.likelihoods is not None:
         # In tenths of a decibel, as the last bit of a power can differ between machines.
         decibels = 10 * np.log10(np.maximum(problem.likelihoods, 1e-30), dtype=float)

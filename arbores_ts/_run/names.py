@@ -41,6 +41,8 @@ class Numbered(NamedTuple):
 
 CHAIN = Numbered("chain-")
 SAMPLE = Numbered("sample-", 6, ".trees", COMPRESSED)
+#: The size history and the map that go with a sample, where those are learned.
+PARAMETERS = Numbered("parameters-", 6, ".npz")
 #: Numbered by sweep.
 CHECKPOINT = Numbered("checkpoint-", 9, ".npz")
 

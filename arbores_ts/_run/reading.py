@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,16 @@ def read_sample(file: Path) -> tskit.TreeSequence:
     except MemoryError:
         raise
     except Exception as error:  # tskit, kastore, tszip and zarr share no base class for errors
+        raise _damaged(file, error) from error
+
+
+def read_parameters(chain: Path, number: int) -> dict[str, np.ndarray]:
+    """The learned size history and map of a sample, by the names of `Posterior.parameters`."""
+    file = chain / names.PARAMETERS.name(number)
+    try:
+        with np.load(file, allow_pickle=False) as arrays:
+            return dict(arrays)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise _damaged(file, error) from error
 
 

@@ -1,6 +1,7 @@
 """What describes a run as a whole: the layout of settings.json and of rates.npz."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,11 +59,13 @@ class Record:
         problem: Problem,
         phase: bool = False,
         genotypes: bool = False,
+        learned: Collection[str] = (),
     ) -> "Record":
         """`phase` and `genotypes` say whether the chain samples those."""
         facts = {
             "phase_sampled": phase,
             "genotypes_sampled": genotypes,
+            "learned": sorted(learned),
             "left": int(problem.left),
             "right": int(problem.right),
             "contig": problem.contig,
@@ -104,6 +107,11 @@ class Record:
     def genotypes_sampled(self) -> bool:
         """Whether a draw's genotypes can differ from the calls."""
         return bool(self.input.get("genotypes_sampled"))
+
+    @property
+    def learned(self) -> list[str]:
+        """What --learn came to: some of errors, phase, recombination and size."""
+        return list(self.input.get("learned") or [])
 
     @property
     def warnings(self) -> list[str]:

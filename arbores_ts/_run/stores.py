@@ -4,7 +4,7 @@ import errno
 import os
 import warnings
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import tskit
@@ -26,10 +26,14 @@ class MemoryStore:
 
     def __init__(self) -> None:
         self.samples: dict[tuple[int, int], tskit.TreeSequence] = {}
+        self.parameters: dict[tuple[int, int], dict[str, np.ndarray]] = {}
         self.traces: dict[int, dict[str, np.ndarray]] = {}
 
     def save_sample(self, chain: int, number: int, ts: tskit.TreeSequence) -> None:
         self.samples[chain, number] = ts
+
+    def save_parameters(self, chain: int, number: int, arrays: dict[str, np.ndarray]) -> None:
+        self.parameters[chain, number] = arrays
 
     def save_trace(self, chain: int, trace: Trace) -> None:
         self.traces[chain] = trace.columns()
@@ -50,6 +54,11 @@ class FolderStore:
                 tszip.compress(ts, stream)
             else:
                 _dump(ts, stream)
+
+    def save_parameters(self, chain: int, number: int, arrays: dict[str, Any]) -> None:
+        """Before the sample, so that a sample that exists has them."""
+        with write_whole(self._place(chain) / names.PARAMETERS.name(number)) as stream:
+            np.savez_compressed(stream, **arrays)
 
     def save_trace(self, chain: int, trace: Trace) -> None:
         write_text(self._place(chain) / names.TRACE, trace.as_text())
