@@ -10,9 +10,10 @@ import numpy as np
 _CHUNK = 10_000
 
 
-def write_tsv(table: Mapping[str, np.ndarray], stream: IO[str]) -> None:
+def write_tsv(table: Mapping[str, np.ndarray], stream: IO[str], header: bool = True) -> None:
     writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
-    writer.writerow(table)
+    if header:
+        writer.writerow(table)
     for start in range(0, len(next(iter(table.values()))), _CHUNK):
         columns = (map(_cell, column[start : start + _CHUNK].tolist()) for column in table.values())
         writer.writerows(zip(*columns, strict=True))

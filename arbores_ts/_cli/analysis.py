@@ -50,7 +50,9 @@ _level = click.option(
 
 
 @click.command()
-@_directory
+@click.argument(
+    "directories", metavar="DIRECTORY...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
 @click.option("--out", type=_FILE, default="-", help="The TSV file.  [default: standard output]")
 @click.option(
     "--statistics",
@@ -77,22 +79,26 @@ _level = click.option(
 @click.option("--diagnostics", is_flag=True, help="Add R-hat and ESS to every row.")
 @_discard
 def summarise(
-    directory: Path,
+    directories: tuple[Path, ...],
     out: Path,
     statistics: tuple[str, ...],
     time_windows: str | None,
     discard: int,
     **options: Any,
 ) -> None:
-    """Write posterior means and credible intervals as a tidy table."""
-    from arbores_ts._analysis import table, tsv
+    """Write posterior means and credible intervals as a tidy table.
+
+    The runs of several contigs or regions go into one table, in the order given.
+    """
+    from arbores_ts._analysis import genome, tsv
     from arbores_ts._job.log import plain_warnings
 
-    posterior = _open(directory, discard)
+    runs = [(str(directory), _open(directory, discard)) for directory in directories]
     names = [name for text in statistics for name in text.split(",") if name.strip()]
     options["time_windows"] = None if time_windows is None else time_windows.split(",")
-    with plain_warnings(), _writing(out, directory) as stream:
-        tsv.write_tsv(table.summarise(posterior, names, **options), stream)
+    with plain_warnings(), _writing(out, *directories) as stream:
+        for k, table in enumerate(genome.summarise_each(runs, statistics=names, **options)):
+            tsv.write_tsv(table, stream, header=k == 0)
 
 
 @click.command()
@@ -152,22 +158,25 @@ def _open(directory: Path, discard: int) -> Posterior:
     posterior._require_draws()
     counts = [len(chain.draws) for chain in posterior._chains]
     if discard >= max(counts):
-        raise InputError(f"--discard {discard} leaves none of {max(counts)} draws: discard fewer")
+        raise InputError(
+            f"--discard {discard} leaves none of {max(counts)} draws in {directory}: discard fewer"
+        )
     planned = posterior.settings.get("num_samples", 0) * len(counts)
     if len(posterior) < planned:
-        click.echo(f"The run is unfinished: it has {len(posterior)} of {planned} draws.", err=True)
+        held = f"{len(posterior)} of {planned} draws"
+        click.echo(f"The run is unfinished: it has {held} in {directory}.", err=True)
     return posterior[:, discard:]
 
 
 @contextmanager
-def _writing(out: Path, run: Path) -> Iterator[IO[str]]:
+def _writing(out: Path, *runs: Path) -> Iterator[IO[str]]:
     """Open `out` before the work starts, and replace an older file only once it is done."""
     if str(out) == "-":
         yield sys.stdout
         return
     # Devices, pipes and links such as /dev/stdout are written through, not replaced.
     direct = out.is_symlink() or (out.exists() and not out.is_file())
-    if may_be_of_run(out, run):
+    if any(may_be_of_run(out, run) for run in runs):
         raise InputError(f"{out} may be part of the run: give --out another name")
     partial = out if direct else out.with_name(draft_name())
     try:
