@@ -93,11 +93,11 @@ class Settings:
     )
     generation_time: float | None = option(
         None,
-        "Years in a generation, for tables whose times are in years.",
+        "Years in a generation, for ages and tables whose times are in years.",
         to=Layer.INPUTS,
         parse="number",
         metavar="YEARS",
-        affects=("epochs",),
+        affects=("epochs", "ages"),
     )
     ploidy: int = option(
         2, "Sets that time scale only.", to=Layer.INPUTS, parse="whole", affects=("epochs",)
@@ -175,6 +175,15 @@ class Settings:
         to=Layer.INPUTS,
         metavar="FILE",
         affects=("labels",),
+    )
+    ages: File | Mapping[str, float] | None = option(
+        None,
+        "A table of ancient individuals and their ages, in generations, or in years with a "
+        "generation time; others are from the present.",
+        in_python="A file or a dictionary.",
+        to=Layer.INPUTS,
+        metavar="FILE",
+        affects=("ages",),
     )
     unphased: str | None = option(
         None,

@@ -1,6 +1,7 @@
 """Puts the data, the masks, the rates and the population size together."""
 
 import dataclasses
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import gaps, intervals
+from arbores_ts._inputs.ages import haplotype_ages, read_ages
 from arbores_ts._inputs.ancestral import ancestral_alleles, parse_ancestral
 from arbores_ts._inputs.ascertainment import ascertainment_warnings
 from arbores_ts._inputs.demography import constant_size, mean_pair_time, read_sizes
@@ -37,6 +39,8 @@ from arbores_ts._problem import Epochs, Problem, Steps
 
 #: A warning comes when this share of the variants is left out. Indels alone are about an eighth.
 _LARGE_SHARE = 0.2
+#: If the samples' ages explain more of the diversity than this, the rest is mostly noise.
+_MOST_FROM_AGES = 0.9
 
 
 class _Options(NamedTuple):
@@ -54,6 +58,7 @@ class _Options(NamedTuple):
     masks: list[Path]
     accessible: Path | None
     populations: object
+    ages: object
 
 
 class _Data(NamedTuple):
@@ -81,6 +86,7 @@ def read_problem(
     mask: object = None,
     accessible: object = None,
     populations: object = None,
+    ages: object = None,
     unphased: object = "error",
     likelihoods: object = False,
     genotype_error: object = 0.0,
@@ -111,6 +117,7 @@ def read_problem(
         [local_file(each, "--mask") for each in masks],
         None if accessible is None else local_file(accessible, "--accessible"),
         populations,
+        ages,
     )
     with rereadable(data) as given:
         source = open_source(given.data, options.reading)
@@ -131,13 +138,17 @@ def _assemble(source: Source, options: _Options) -> Problem:
     if options.population_size is not None:
         units = Units(ploidy, mutation_rates.mean(), options.generation_time, edition)
         sizes = read_sizes(options.population_size, units, warnings)
+    years = options.generation_time
+    size_file = sizes is not None and os.path.isfile(sizes[1])
+    listed = read_ages(options.ages, source, years, size_file, warnings)
 
     layout, sites, unobserved, counts = _read_data(source, options, mutation_rates, warnings)
     left, right = layout.left, layout.right
     mutation = mutation_steps(mutation_rates, left, right, unobserved)
     recombination = recombination_steps(recombination_rates, left, right, warnings)
     links = link(sites, layout.haplotype_individual)
-    variation = measure_variation(sites, layout.haplotype_individual, options.genotype_error)
+    ages = haplotype_ages(listed, layout, source.label, years, edition, warnings)
+    variation = measure_variation(sites, layout.haplotype_individual, options.genotype_error, ages)
     epochs, origin = sizes or (_size_from(variation, mutation, ploidy), "diversity")
     population_names, members = assign_populations(options.populations, layout, edition, warnings)
     observed = right - left - intervals.length(unobserved)
@@ -161,6 +172,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
         epochs=epochs,
         links=links,
         likelihoods=sites.likelihoods,
+        ages=ages,
         summary={
             "format": source.format,
             "edition": edition,
@@ -174,6 +186,8 @@ def _assemble(source: Source, options: _Options) -> Problem:
             ).tolist(),
             "diversity": variation.differences / observed,
             "observed_bases": observed,
+            "ancient_haplotypes": 0 if ages is None else int((ages > 0).sum()),
+            "oldest_age": 0.0 if ages is None else float(ages.max()),
         },
     )
     warnings += check_plausible(problem, variation, source.label)
@@ -265,10 +279,19 @@ def _record_warnings(screen: Screen, ancestral: str | Path) -> list[str]:
 
 
 def _size_from(variation: Variation, mutation: Steps, ploidy: int) -> Epochs:
-    """Two haplotypes differ at 2 x ploidy x size x the mutation rate summed over observed bases."""
+    """Two haplotypes differ at the mutation rate, summed over observed bases, times the branch
+    between them: 2 x ploidy x size, and the difference in their ages."""
     if variation.differences == 0 or total_mass(mutation) == 0:
         raise InputError(
             "the population size cannot be estimated without variants and a mutation rate above "
             "0; give --population-size"
         )
-    return constant_size(variation.differences / (2 * ploidy * total_mass(mutation)), ploidy)
+    from_ages = variation.age_gap * total_mass(mutation)
+    if from_ages > _MOST_FROM_AGES * variation.differences:
+        raise InputError(
+            f"the ages alone would make two haplotypes differ at {from_ages:.3g} sites, and they "
+            f"differ at {variation.differences:.3g}, so the population size cannot be estimated; "
+            "check the unit of the ages and --mutation-rate, or give --population-size"
+        )
+    size = (variation.differences - from_ages) / (2 * ploidy * total_mass(mutation))
+    return constant_size(size, ploidy)

@@ -18,6 +18,8 @@ class Variation(NamedTuple):
     positions: np.ndarray
     #: The mean number of differences between two haplotypes, each site among those called there.
     differences: float
+    #: The mean difference in age of those two, in generations. It adds to the branch between them.
+    age_gap: float = 0.0
 
 
 def allele_counts(genotypes: np.ndarray) -> np.ndarray:
@@ -76,7 +78,22 @@ def _expected_heterozygosity(sites: Sites, rows: np.ndarray, individual: np.ndar
     return (chances * shares).sum(axis=1) / chances.sum(axis=1)
 
 
-def measure_variation(sites: Sites, individual: np.ndarray, error: float) -> Variation:
+def _age_gap(sites: Sites, ages: np.ndarray) -> float:
+    """Among those called at a typical variant, as ancient samples often miss many calls."""
+    rows = np.flatnonzero((sites.alleles != UNSEEN).all(axis=1))
+    rows = rows[:: 1 + len(rows) // min(_FITTED_SITES, batch_size(len(ages)))]
+    order = np.argsort(ages)
+    called = sites.genotypes[np.ix_(rows, order)] >= 0
+    called = called[called.sum(axis=1) > 1]
+    younger = (called if len(called) else np.ones((1, len(ages)), bool)).cumsum(axis=1)
+    total, younger = younger[:, -1:], younger[:, :-1]
+    astride = younger * (total - younger) / (total * (total - 1) / 2)
+    return float((astride.mean(axis=0) * np.diff(ages[order])).sum())
+
+
+def measure_variation(
+    sites: Sites, individual: np.ndarray, error: float, ages: np.ndarray | None
+) -> Variation:
     """`error` is the chance that an allele is wrong, at a site that has two."""
     zeros, ones = allele_counts(sites.genotypes)
     pairs = (zeros + ones) * (zeros + ones - 1) / 2
@@ -91,4 +108,6 @@ def measure_variation(sites: Sites, individual: np.ndarray, error: float) -> Var
         true = (differences - 2 * error * (1 - error) * listed) / (1 - 2 * error) ** 2
         # An error rate that is overstated must not explain all variation away.
         differences = max(true, differences / 10)
-    return Variation(sites.positions[varies], differences)
+    return Variation(
+        sites.positions[varies], differences, 0.0 if ages is None else _age_gap(sites, ages)
+    )

@@ -42,6 +42,9 @@ class NameTable:
         #: The rows before those, except for the header and comments.
         self.above: list[NameRow] = []
         self.header: list[str] = []
+        #: The header as it is written, and its line.
+        self.titles: list[str] = []
+        self.header_line = 0
         usual = ""
         for number, line in lines:
             row = _split(number, line, names, usual)
@@ -51,6 +54,7 @@ class NameTable:
             named = any(re.fullmatch("|".join([INDIVIDUAL, *others]), title) for title in titles)
             if not self.rows and named and not known:
                 self.header, self.above = titles, []
+                self.titles, self.header_line = list(row.cells), number
                 usual = next((mark for mark in "\t;," if mark in line), "")
             elif row.cells and not comment:
                 (self.rows if self.rows or known else self.above).append(row)
@@ -60,6 +64,7 @@ class NameTable:
         self._counts = Counter(i for i, _ in found)
         if self._has_row_names():
             self.header.insert(0, "")
+            self.titles.insert(0, "")
         named_columns = [i for i in self.columns(INDIVIDUAL) if self._counts[i]]
         self.column = max(
             named_columns or sorted(self._counts) or [0], key=self._counts.__getitem__

@@ -30,15 +30,16 @@ def _check_rate_at_variants(problem: Problem, variation: Variation, label: str) 
 
 
 def _size_warnings(problem: Problem, variation: Variation, pair_time: float) -> list[str]:
-    expected = 2 * pair_time * total_mass(problem.mutation)
+    expected = (2 * pair_time + variation.age_gap) * total_mass(problem.mutation)
     seen = variation.differences
     if max(expected, len(variation.positions)) < _FEW or expected / 3 <= seen <= 3 * expected:
         return []
     bases = problem.right - problem.left - intervals.length(problem.unobserved)
+    ages = "" if problem.ages is None else "the ages, "
     return [
         f"the data's diversity is {seen / bases:.3g} per base, but the population size and "
-        f"mutation rate imply {expected / bases:.3g}; check both, --ploidy, the mask and that no "
-        "variants were left out, or leave out --population-size to estimate it"
+        f"mutation rate imply {expected / bases:.3g}; check both, --ploidy, {ages}the mask and "
+        "that no variants were left out, or leave out --population-size to estimate it"
     ]
 
 

@@ -64,6 +64,9 @@ class Layout:
     gaps: dict[int, np.ndarray] = field(default_factory=dict)
     #: Heterozygotes were made missing for their lack of phase.
     lacks_heterozygotes: bool = False
+    #: For each haplotype, where the input has times of its own, and the name of their unit.
+    times: np.ndarray | None = None
+    time_units: str = ""
 
 
 class Reading(NamedTuple):

@@ -1,4 +1,4 @@
-"""A tree sequence as a source of haplotypes. Its genealogy is not used."""
+"""A tree sequence as a source of haplotypes and their ages. Its genealogy is not used."""
 
 import contextlib
 import json
@@ -136,12 +136,6 @@ class TreeSequenceSource:
         return intervals.complement(intervals.union(spans.astype(np.int64), sites))
 
     def layout(self) -> Layout:
-        times = self._ts.nodes_time[self._nodes]
-        if times.min() != times.max():
-            self._warnings.append(
-                f"the samples of {self.label} differ in age, but all are placed at time 0; "
-                "keep those of one age with --samples"
-            )
         return Layout(
             self._left,
             self._right,
@@ -153,4 +147,6 @@ class TreeSequenceSource:
             self._populations(),
             self._without_edges(),
             self._warnings + self._haploids.warnings(),
+            times=self._ts.nodes_time[self._nodes],
+            time_units=self._ts.time_units,
         )

@@ -84,11 +84,9 @@ def test_individuals_keep_their_names_and_nodes():
     for name in ["unsampled", "x", "y"]:
         tables.individuals.add_row(metadata=f'{{"name": "{name}"}}'.encode())
     tables.nodes.individual = np.array([2, 1, 2, 1, -1], np.int32)
-    tables.nodes.time = [0, 0, 0, 0.5, 1]
     problem = read(tables.tree_sequence())
     assert problem.individual_names == ("x", "y")
     assert problem.haplotype_individual.tolist() == [1, 0, 1, 0]
-    assert "differ in age" in problem.warnings[0]
     assert states(read(tables.tree_sequence(), samples="x")) == {1: "TA"}
 
 
