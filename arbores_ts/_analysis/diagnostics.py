@@ -13,13 +13,13 @@ from arbores_ts._analysis import convergence, samples
 from arbores_ts._analysis.estimates import Mixing
 from arbores_ts._analysis.fit import check_fit
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.phase import PhaseProbes, choose_probes
+from arbores_ts._analysis.parameter_probes import ParameterProbes
+from arbores_ts._analysis.phase import PHASE, PhaseProbes, choose_probes
 from arbores_ts._analysis.posterior import Posterior, _Draw
 from arbores_ts._errors import InputError
 from arbores_ts._parallel.spread import Spread
 
 LOCAL_QUANTITIES = ("tmrca", "branch_length", "pair_tmrca")
-PHASE = "phase"
 POSITIONS = 40
 
 #: The verdict reads between these numbers of draws, as many as fit in that many bytes.
@@ -32,8 +32,9 @@ _Pairs = list[tuple[int, int]]
 class Diagnosis:
     """The result of `diagnose`; printing it gives the verdict.
 
-    `mixed` and `fits` are the two judgements. `table` has a row for each trace, local quantity
-    and probe of the phase, and `fit` holds the figures behind `fits`.
+    `mixed` and `fits` are the two judgements. `table` has a row for each trace, local quantity,
+    probe of the phase, and watched epoch or window of the map. `fit` holds the figures behind
+    `fits`.
     """
 
     verdict: str
@@ -77,30 +78,55 @@ def _diagnose(
     names, traces = _traces(posterior)
     last, phase_sampled = read[read.num_draws - 1], posterior._run.record.phase_sampled
     probes = choose_probes(last, places if phase_sampled else places[:0])
-    probe = functools.partial(_probe, places, _pairs(last, len(places), phase_sampled), probes)
+    pairs, parameters = _pairs(last, len(places), phase_sampled), ParameterProbes(read, observed)
+    probe = functools.partial(_probe, places, pairs, probes, parameters)
     draws = [draw for chain in read._started for draw in chain.draws[: read.num_draws]]
-    values = np.array(list(spread(probe, draws))).reshape(read.num_chains, read.num_draws, -1)
-    left = np.tile(places, len(LOCAL_QUANTITIES))
-    series = convergence.Series(traces, values[..., : len(left)], values[..., len(left) :])
+    values, sampled = (
+        np.array(part).reshape(read.num_chains, read.num_draws, -1)
+        for part in zip(*spread(probe, draws), strict=True)
+    )
+    left, watched = np.tile(places, len(LOCAL_QUANTITIES)), parameters.choose(sampled)
+    learned = {kind: part.values for kind, part in watched.items()}
+    series = convergence.Series(traces, values[..., : len(left)], values[..., len(left) :], learned)
     scores = convergence.score(series)
     enough = convergence.enough_draws(posterior.num_chains, posterior.num_draws)
-    if enough:
-        mixing = convergence.describe(series, scores, _saved(posterior))
-    else:
-        mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
     mixed = enough and scores.mixed
     fit = check_fit(posterior, mixed, spread)
+    if enough:
+        mixing = convergence.describe(series, scores, _saved(posterior), names, fit.good)
+    else:
+        mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
 
-    first, second = probes.positions.T
-    local = np.repeat(LOCAL_QUANTITIES, len(places)).tolist()
-    table = {
-        "quantity": np.array(names + local + [PHASE] * len(first), object),
-        "left": np.concatenate([np.full(len(names), observed.left), left, first]),
-        "right": np.concatenate([np.full(len(names), observed.right), left + 1, second + 1]),
-        **Mixing(*np.hstack([scores.traces, scores.local, scores.phase]))._asdict(),
-        "lagging": np.concatenate(scores.lagging),
-    }
+    rows, lagging = functools.partial(_rows, observed), scores.lagging
+    local, (first, second) = np.repeat(LOCAL_QUANTITIES, len(places)), probes.positions.T
+    parts = [
+        rows(names, scores.traces, lagging[0]),
+        rows(local.tolist(), scores.local, lagging[1], left=left, right=left + 1),
+        rows(PHASE, scores.phase, lagging[2], left=first, right=second + 1),
+    ]
+    for kind, part in watched.items():
+        parts.append(rows(kind, scores.learned[kind], scores.learned_lagging(kind), **part.labels))
+    table = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     return Diagnosis(f"{mixing}\n{fit.line}", mixed, fit.good, table, fit.figures)
+
+
+def _rows(
+    observed: Observed,
+    quantity: str | list[str],
+    scores: Mixing,
+    lagging: np.ndarray,
+    **labels: np.ndarray,
+) -> dict[str, np.ndarray]:
+    columns = {
+        "quantity": np.array(quantity, object),
+        "left": observed.left,
+        "right": observed.right,
+        **scores._asdict(),
+        "lagging": lagging,
+        "time_start": np.nan,
+        "time_end": np.nan,
+    }
+    return {key: np.broadcast_to(value, len(lagging)) for key, value in (columns | labels).items()}
 
 
 def _pairs(ts: tskit.TreeSequence, num_places: int, phase_sampled: bool) -> list[_Pairs]:
@@ -113,8 +139,14 @@ def _pairs(ts: tskit.TreeSequence, num_places: int, phase_sampled: bool) -> list
     return pairs
 
 
-def _probe(places: np.ndarray, pairs: list[_Pairs], phase: PhaseProbes, draw: _Draw) -> np.ndarray:
-    """The local quantities, each at every place, and then the phase."""
+def _probe(
+    places: np.ndarray,
+    pairs: list[_Pairs],
+    phase: PhaseProbes,
+    parameters: ParameterProbes,
+    draw: _Draw,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The local quantities, each at every place, and then the phase; and the parameters."""
     values = np.empty((len(LOCAL_QUANTITIES), len(places)))
     ts = draw.read()
     tree = tskit.Tree(ts)
@@ -123,7 +155,7 @@ def _probe(places: np.ndarray, pairs: list[_Pairs], phase: PhaseProbes, draw: _D
         # An exact sum, which the order of the labels cannot change.
         tmrca = math.fsum(tree.tmrca(*pair) for pair in pairs[k]) / len(pairs[k])
         values[:, k] = tree.time(tree.root), tree.total_branch_length, tmrca
-    return np.concatenate([values.ravel(), phase.measure(ts)])
+    return np.concatenate([values.ravel(), phase.measure(ts)]), parameters.measure(draw)
 
 
 def _traces(posterior: Posterior) -> tuple[list[str], np.ndarray]:

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, PHASE, Diagnosis
+from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis
+from arbores_ts._analysis.parameter_probes import KINDS
+from arbores_ts._analysis.phase import PHASE
 from arbores_ts._analysis.table import Table, rows
 
 Cells = list[list[str]]
@@ -16,11 +18,16 @@ RATE_TITLES = {
     "singleton_error": "Chance of a misphased singleton",
     "false_sites": "Chance that an invariant base is listed",
     "recurrence": "Factor on a site's further mutations",
+    "size_roughness": "Typical step in log size between epochs",
+    "mean_recombination_rate": "Mean recombination rate",
+    "background_level": "Log factor on the given rate, outside hotspots",
+    "background_spread": "Spread of that log factor",
+    "hotspot_share": "Share of the map that is hot",
 }
 
 
 def mixing_rows(diagnosis: Diagnosis) -> Cells:
-    """Each trace, and the median and the worst of each local quantity and of the phase."""
+    """Each trace, and the median and the worst of each other kind of quantity."""
     table = diagnosis.table
     cells = [["Quantity", "R-hat", "Bulk ESS", "Tail ESS", "Lagging"]]
     for name in dict.fromkeys(table["quantity"]):
@@ -30,14 +37,15 @@ def mixing_rows(diagnosis: Diagnosis) -> Cells:
         rhat, bulk, tail, lagging = (
             part[key] for key in ("rhat", "ess_bulk", "ess_tail", "lagging")
         )
-        if name not in (*LOCAL_QUANTITIES, PHASE):
+        if name not in (*LOCAL_QUANTITIES, PHASE, *KINDS):
             flag = "-" if np.isnan(rhat[0]) else "yes" if lagging[0] else "no"
             cells.append([name, *_scores(rhat[0], bulk[0], tail[0]), flag])
             continue
         count = f"{lagging.sum()} of {len(lagging)}"
         medians = _scores(*np.median([rhat, bulk, tail], axis=1))
-        cells.append([f"local {name}, median", *medians, count])
-        cells.append([f"local {name}, worst", *_scores(rhat.max(), bulk.min(), tail.min()), ""])
+        title = name if name in KINDS else f"local {name}"
+        cells.append([f"{title}, median", *medians, count])
+        cells.append([f"{title}, worst", *_scores(rhat.max(), bulk.min(), tail.min()), ""])
     return cells
 
 
@@ -55,7 +63,7 @@ def fit_rows(diagnosis: Diagnosis) -> Cells:
 
 def rate_rows(tables: Mapping[str, Table], level: str) -> Cells:
     """The sampled rates, each from its row of the summary table."""
-    cells = [["Rate", "Name", "Mean", f"{level} interval"]]
+    cells = [["Parameter", "Name", "Mean", f"{level} interval"]]
     for name, table in tables.items():
         mean, lower, upper = (f"{table[key][0]:.3g}" for key in ("mean", "lower", "upper"))
         cells.append([RATE_TITLES[name], name, mean, f"{lower} to {upper}"])

@@ -10,6 +10,8 @@ import tskit
 
 from arbores_ts._analysis.samples import diploids
 
+PHASE = "phase"
+
 #: The individuals that are watched at a place, and the sites searched on either side of it.
 _INDIVIDUALS, _REACH = 5, 100
 

@@ -18,7 +18,12 @@ from arbores_ts._analysis.estimates import Summary, check_level, estimate
 from arbores_ts._errors import InputError
 from arbores_ts._run import reading
 from arbores_ts._run.record import Rates, Record
-from arbores_ts._run.trace import ERROR_RATES, INDEXES, SAMPLE
+from arbores_ts._run.trace import ERROR_RATES, INDEXES, MAP_SCALARS, SAMPLE, SIZE_SCALARS
+
+#: The parameters that are one number each, and so columns of the trace.
+SCALARS = (*ERROR_RATES, *SIZE_SCALARS, *MAP_SCALARS)
+#: The entries of `parameters` that all draws share.
+GRIDS = ("size_times", "recombination_positions")
 
 
 class _Draw(NamedTuple):
@@ -117,12 +122,15 @@ class Posterior:
         """What was sampled with the genealogy, each by chain and draw, and the grids of those."""
         found = {name: self._by_chain(name) for name in self._sampled}
         if len(self) and {"size", "recombination"} & {*self._run.record.learned}:
-            draws = [
-                [d.read_parameters() for d in c.draws[: self.num_draws]] for c in self._started
-            ]
-            for name, first in draws[0][0].items():
-                is_grid = name in ("size_times", "recombination_positions")
-                found[name] = first if is_grid else np.array([[d[name] for d in c] for c in draws])
+            shape = self.num_chains, self.num_draws
+            for k, i in np.ndindex(shape):  # one at a time, as a chromosome's maps are large
+                for name, values in self._started[k].draws[i].read_parameters().items():
+                    if name in GRIDS:
+                        found.setdefault(name, values)
+                        continue
+                    if name not in found:
+                        found[name] = np.empty((*shape, len(values)))
+                    found[name][k, i] = values
         return found
 
     def map(self, function: Callable[[tskit.TreeSequence], ArrayLike]) -> np.ndarray:
@@ -207,9 +215,14 @@ class Posterior:
         return [chain for chain in self._chains if chain.draws]
 
     @property
+    def _draws(self) -> list[_Draw]:
+        """In the order of iteration."""
+        return [draw for chain in self._chains for draw in chain.draws]
+
+    @property
     def _sampled(self) -> list[str]:
-        """The names of the parameters."""
-        return [name for name in ERROR_RATES if any(name in chain.trace for chain in self._started)]
+        """The names of the parameters that are one number each."""
+        return [name for name in SCALARS if any(name in chain.trace for chain in self._started)]
 
     def _require_draws(self) -> None:
         if not len(self):

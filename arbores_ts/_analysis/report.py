@@ -11,8 +11,10 @@ from importlib import resources
 from string import Template
 from typing import Any
 
+from arbores_ts._analysis import learned
 from arbores_ts._analysis.diagnostics import Diagnosis
 from arbores_ts._analysis.figures import Plots
+from arbores_ts._analysis.learned_figures import FEW_COALESCENCES
 from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
 from arbores_ts._analysis.posterior import Posterior
 
@@ -27,6 +29,17 @@ _PLOTS = {
         "Mixing along the genome",
         "How many independent draws the run is worth at each place. A stray point under the "
         "limit is chance; a cluster of them marks a stretch not to trust.",
+    ),
+    learned.SIZE: (
+        "Population size through time",
+        "The effective size in each epoch. Hatched epochs hold under {few} coalescences in a "
+        "draw, so the data say little of them, and the curve there is mostly the prior's: it "
+        "carries on from its neighbours. The first and the last epoch go on beyond the plot.",
+    ),
+    learned.MAP: (
+        "Recombination map",
+        "The rate in each {window} window. A hotspot is a window whose whole interval stands "
+        "above its surroundings; a high mean with a wide interval is only a possible one.",
     ),
     "tmrca": (
         "Time to the most recent common ancestor",
@@ -50,7 +63,7 @@ _PLOTS = {
     "coalescence_rate": (
         "Coalescence through time",
         "How fast pairs of lineages coalesce: a high rate means a small population. Where the "
-        "data say little, it leans to the population size that the run assumed. Shading is the "
+        "data say little, it leans to the population size that the run {size}. Shading is the "
         "{level} interval.",
     ),
     "trees": (
@@ -83,14 +96,17 @@ _SCAN_ONLY = ("bridge_length", "scan_limit")
 
 def make_report(posterior: Posterior, window_size: int | None, level: float) -> str:
     plots = Plots(posterior, window_size, level)
-    plots.prepare(*_STATISTICS, *posterior._sampled)
+    has = {learned.SIZE: learned.learns_size(posterior), learned.MAP: learned.learns_map(posterior)}
+    plots.prepare(*_STATISTICS, *filter(has.get, has), *posterior._sampled)
     run, observed = posterior._run, plots.observed
     terms = {"window": f"{observed.window_size(window_size):,} bp", "level": f"{100 * level:g}%"}
     terms["leaves"] = _UNNAMED_LEAVES if run.record.phase_sampled else ""
+    terms |= {"few": str(FEW_COALESCENCES), "size": "learned" if has[learned.SIZE] else "assumed"}
     sections = {
         kind: f"<h2>{heading}</h2>\n<p>{caption.format(**terms)}</p>\n"
         f'<img alt="{heading}" src="{_image(plots, kind)}">'
         for kind, (heading, caption) in _PLOTS.items()
+        if has.get(kind, True)
     }
     region = f"positions {observed.left:,} to {observed.right - 1:,}"
     region = f"{observed.place}, {region}" if observed.place else region.capitalize()
@@ -111,7 +127,7 @@ def make_report(posterior: Posterior, window_size: int | None, level: float) -> 
 
 def _rates(plots: Plots, level: str) -> str:
     tables = {name: plots.table(name) for name in plots.posterior._sampled}
-    return f"<h2>Learned rates</h2>\n{_table(rate_rows(tables, level))}\n" if tables else ""
+    return f"<h2>Learned parameters</h2>\n{_table(rate_rows(tables, level))}\n" if tables else ""
 
 
 def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
@@ -120,7 +136,9 @@ def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
     boxes = []
     for line, fine in zip(lines, good, strict=False):
         topic, _, rest = map(escape, line.partition(":"))
-        rest = re.sub(r"(?<= )--[a-z-]+( \d+| (phase,)?errors)?", r"<code>\g<0></code>", rest)
+        rest = re.sub(
+            r"(?<= )--[a-z-]+( \d+|(?<=--learn) [a-z,]*[a-z])?", r"<code>\g<0></code>", rest
+        )
         boxes.append(f'<p class="{"good" if fine else "poor"}"><b>{topic}:</b>{rest}</p>')
     return "\n".join(boxes)
 
@@ -150,6 +168,9 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 def _input_facts(record: Mapping[str, Any]) -> dict[str, object]:
     facts = {name: record.get(key) for key, name in _INPUT_NAMES.items()}
+    if "size" in record.get("learned", ()):
+        renamed = {"population_size": "prior size", "population_size_source": "prior size source"}
+        record = {renamed.get(key, key): value for key, value in record.items()}
     return facts | {k: v for k, v in record.items() if k not in (*_INPUT_NAMES, *_SHOWN_ELSEWHERE)}
 
 

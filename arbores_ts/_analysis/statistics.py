@@ -9,26 +9,34 @@ from typing import Any, NamedTuple
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import samples
+from arbores_ts._analysis import learned, samples
+from arbores_ts._analysis.coalescence import pair_rates
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.posterior import SCALARS, Posterior, _Draw
 from arbores_ts._errors import InputError, InputWarning
-from arbores_ts._run.trace import ERROR_RATES
 
 EVERYONE = "all"
 
 
 class Draw:
-    """One draw, and its trees over the observed bases, which several statistics share."""
+    """The parts of a draw that several statistics share, each read when first needed."""
 
-    def __init__(self, ts: tskit.TreeSequence, index: int, observed: Observed) -> None:
-        self.ts = ts
+    def __init__(self, saved: _Draw, index: int, posterior: Posterior, observed: Observed) -> None:
         #: Its place among all the draws of the posterior.
         self.index = index
-        self._observed = observed
+        self._saved, self._posterior, self._observed = saved, posterior, observed
+
+    @cached_property
+    def ts(self) -> tskit.TreeSequence:
+        return self._saved.read()
+
+    @cached_property
+    def parameters(self) -> learned.Parameters:
+        return learned.of_draw(self._posterior, self._saved)
 
     @cached_property
     def squeezed(self) -> tskit.TreeSequence:
+        """Its trees over the observed bases."""
         return self._observed.squeeze(self.ts)
 
 
@@ -119,12 +127,14 @@ def pair_tmrca(design: Design) -> Statistic:
     sets, number = list(map(list, members)), {nodes: k for k, nodes in enumerate(members)}
     indexes = np.array([(number[a.nodes], number[b.nodes]) for a, b in design.pairs])
     options: dict[str, Any] = {"windows": design.squeezed_windows, "mode": "branch"}
+    # The path between two haplotypes starts at their own ages.
+    start = np.array([design.first.nodes_time[nodes].mean() for nodes in sets])[indexes].mean(1)
 
     def measure(draw: Draw) -> np.ndarray:
         if len(indexes) > len(sets):  # the whole matrix is then the cheaper
             matrix = draw.squeezed.divergence_matrix(sets, **options)
-            return matrix[:, indexes[:, 0], indexes[:, 1]] / 2
-        return draw.squeezed.divergence(sets, indexes.tolist(), **options) / 2
+            return matrix[:, indexes[:, 0], indexes[:, 1]] / 2 + start
+        return draw.squeezed.divergence(sets, indexes.tolist(), **options) / 2 + start
 
     return design.windowed(measure, [(a.name, b.name) for a, b in design.pairs])
 
@@ -196,9 +206,9 @@ def coalescence_rate(design: Design) -> Statistic:
     groups = [(EVERYONE, "")] + [(names[a], names[b] if a != b else "") for a, b in indexes]
 
     def measure(draw: Draw) -> np.ndarray:
-        rates = [draw.squeezed.pair_coalescence_rates(design.times)]
+        rates = list(pair_rates(draw.squeezed, design.times, [design.first.samples()], [(0, 0)]))
         if indexes:
-            rates += list(draw.squeezed.pair_coalescence_rates(design.times, sets, indexes))
+            rates += list(pair_rates(draw.squeezed, design.times, sets, indexes))
         return np.concatenate(rates)
 
     return Statistic(
@@ -209,6 +219,27 @@ def coalescence_rate(design: Design) -> Statistic:
             "time_end": np.tile(design.times[1:], len(groups)),
             **_group_columns(groups, len(design.times) - 1),
         },
+    )
+
+
+def size(design: Design) -> Statistic | None:
+    if not learned.learns_size(design.posterior):
+        return None
+    times = learned.epoch_ends(design.posterior)
+    return Statistic(
+        lambda draw: draw.parameters.epochs[:, 1],
+        lambda: {**design.whole_span, "time_start": times[:-1], "time_end": times[1:]},
+    )
+
+
+def recombination_rate(design: Design) -> Statistic | None:
+    """Over all of a window's bases, as linkage across a mask tells of the rate within it."""
+    if not learned.learns_map(design.posterior):
+        return None
+    windows = design.windows
+    return Statistic(
+        lambda draw: draw.parameters.recombination.means(windows),
+        lambda: {"left": windows[:-1], "right": windows[1:], "observed_bases": design.bases},
     )
 
 
@@ -231,9 +262,11 @@ STATISTICS: dict[str, Callable[[Design], Statistic | None]] = {
         allele_age,
         recombination_density,
         coalescence_rate,
+        size,
+        recombination_rate,
     )
 }
-STATISTICS |= {name: partial(parameter, name) for name in ERROR_RATES}
+STATISTICS |= {name: partial(parameter, name) for name in SCALARS}
 
 
 def _warn_of_labels(design: Design) -> None:
@@ -275,7 +308,7 @@ def _group_columns(groups: Sequence[tuple[str, str]], repeats: int) -> dict[str,
 def _time_windows(first: tskit.TreeSequence, given: Sequence[float] | None) -> np.ndarray:
     """Boundaries from 0 to infinity; by default 1, 2, 5, 10, ... where the nodes are."""
     if given is None:
-        ages = first.nodes_time[first.nodes_time > 0]
+        ages = first.nodes_time[np.unique(first.edges_parent)]
         young, old = np.quantile(ages, [0.01, 0.99])
         powers = range(int(np.floor(np.log10(young))), int(np.floor(np.log10(old))) + 1)
         times = np.array([float(f"{step}e{power}") for power in powers for step in (1, 2, 5)])

@@ -7,11 +7,13 @@ from typing import IO, Any
 import numpy as np
 
 from arbores_ts._analysis.estimates import Band, Mixing, band, check_level, mixing
+from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.posterior import GRIDS, Posterior
 from arbores_ts._analysis.samples import Pairs
 from arbores_ts._analysis.statistics import STATISTICS, Design, Draw, Statistic
 from arbores_ts._errors import ArboresError, InputError
+from arbores_ts._run.trace import MAP_SCALARS, SIZE_SCALARS
 
 Table = dict[str, np.ndarray]
 
@@ -35,6 +37,8 @@ _NEEDS = {
     **dict.fromkeys(("genotype_error", "recurrence"), "a run with --learn errors"),
     **dict.fromkeys(("switch_error", "singleton_error"), "a run with --learn phase"),
     "false_sites": "a run with --likelihoods, --genotype-error or --learn errors",
+    **dict.fromkeys((SIZE, *SIZE_SCALARS), "a run with --learn size"),
+    **dict.fromkeys((MAP, *MAP_SCALARS), "a run with --learn recombination"),
 }
 #: Beyond this many bytes, the values of the draws wait in a temporary file.
 _IN_MEMORY = 8 * 2**20
@@ -86,8 +90,8 @@ def _measure(
     """The number of values of each statistic, and the estimates of them all, end to end."""
     try:
         with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
-            for index, ts in enumerate(posterior):
-                draw = Draw(ts, index, observed)
+            for index, saved in enumerate(posterior._draws):
+                draw = Draw(saved, index, posterior, observed)
                 values = [statistic.measure(draw) for statistic in statistics]
                 store.write(np.concatenate(values, dtype=_VALUE).tobytes())
             lengths = [len(part) for part in values]
@@ -108,12 +112,16 @@ def _choose(names: str | Iterable[str] | None, design: Design) -> dict[str, Stat
     chosen = {}
     for given in wanted or STATISTICS:
         name = given.strip().lower().replace("-", "_")
+        if name in GRIDS:  # it is in the rows of the parameter that uses it
+            continue
         if name not in STATISTICS:
             raise InputError(f"there is no statistic {given!r}: use {', '.join(STATISTICS)}")
         if (statistic := STATISTICS[name](design)) is not None:
             chosen[name] = statistic
         elif wanted:
             raise InputError(f"{name} needs {_NEEDS[name]}")
+    if not chosen:
+        raise InputError(f"{wanted[0]} is a grid, and has no rows: use {SIZE} or {MAP}")
     return chosen
 
 

@@ -59,7 +59,8 @@ _level = click.option(
     multiple=True,
     metavar="NAMES",
     help="Some of diversity, tmrca, pair_tmrca, divergence, fst, allele_age, "
-    "recombination_density, coalescence_rate and the learned rates, with commas.  "
+    "recombination_density, coalescence_rate, size, recombination_rate and the other learned "
+    "parameters, with commas.  "
     "[default: all that apply]",
 )
 @_window_size

@@ -14,10 +14,10 @@ TRACES = ("log_posterior", "log_prior", "log_likelihood", "recombinations", "bra
 
 
 @functools.cache
-def draw(seed, size=SIZE, people=("ann", "bob", "cat"), places=("north", "south")):
+def draw(seed, size=SIZE, people=("ann", "bob", "cat"), places=("north", "south"), ages=(0, 0, 0)):
     """A draw from the prior, with edges on [LEFT, RIGHT) and one mutation at each of SITES."""
     ts = msprime.sim_ancestry(
-        len(people),
+        [msprime.SampleSet(1, time=age) for age in ages] if any(ages) else len(people),
         population_size=size,
         sequence_length=LENGTH,
         recombination_rate=5e-6,
@@ -77,10 +77,16 @@ def write_run(
     rate=MUTATION_RATE,
     learned=(),
     options=(),
+    arrays=(),
     **facts,
 ):
-    """`learned` has the further columns of the trace, by chain and draw."""
-    learned = dict(learned)
+    """`learned` has the further columns of the trace, by chain and draw.
+
+    `arrays` has a learned history or map, as `Posterior.parameters` gives them.
+    """
+    learned, arrays = dict(learned), dict(arrays)
+    kinds = {"size": "size", "recombination_rate": "recombination"}
+    facts |= {"learned": [kinds[name] for name in kinds if name in arrays]} if arrays else {}
     directory.mkdir(exist_ok=True)
     record = {
         "format_version": 1,
@@ -106,6 +112,9 @@ def write_run(
         lines.append((1, -1, -9e9, -9e9, -9e9, 0, 0, *[0.9] * len(learned)))
         for i, ts in enumerate(chain):
             ts.dump(folder / f"sample-{i:06d}.trees")
+            if arrays:
+                own = {name: a[k, i] if name in kinds else a for name, a in arrays.items()}
+                np.savez(folder / f"parameters-{i:06d}.npz", **own)
             area = ts.segregating_sites(mode="branch", span_normalise=False)
             prior, likelihood = -10.0 * ts.num_trees - np.log(area), -area * rate
             totals = prior + likelihood, prior, likelihood, ts.num_trees - 3, area

@@ -188,3 +188,25 @@ def test_fit_of_a_true_genealogy(errors):
     assert fit.variable_sites == pytest.approx(fit.expected_variable_sites, rel=0.08)
     fits, line = judge_fit(fit, 900_000, mixed=True)
     assert fits == (not errors) and ("look for errors" in line) == bool(errors)
+
+
+@pytest.mark.parametrize(
+    "slow, fits, words",
+    [
+        (
+            0,
+            True,
+            "and the total branch area are reliable; the total number of recombinations is not.",
+        ),
+        (0, False, "are well sampled; the total number of recombinations is not."),
+        (1, True, "No result is reliable yet, as the likelihood"),
+        (slice(3, None), True, "No result is reliable yet, as the local trees"),
+    ],
+)
+def test_a_poor_verdict_says_what_can_be_trusted(slow, fits, words):
+    values = np.concatenate(autoregressive(1, 0)[:2], axis=2)
+    values[..., slow] = np.sort(values[..., slow], axis=1)
+    series = convergence.Series(values[..., :3], values[..., 3:])
+    names = ["recombinations", "log_likelihood", "branch_area"]
+    line = convergence.describe(series, convergence.score(series), 100, names, fits)
+    assert line.startswith("Mixing: POOR") and words in line

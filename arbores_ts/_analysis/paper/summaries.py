@@ -52,7 +52,9 @@ def most_probable_structure(posterior: Posterior) -> Structure:
             groups[_structure_of(draw.read())].append((density[k, i], k, i, draw))
     group = max(groups.values(), key=lambda group: (len(group), max(group)[0]))
     tables = max(group)[-1].read().dump_tables()
-    tables.nodes.time = sum(draw.read().nodes_time for *_, draw in group) / len(group)
+    means = sum(draw.read().nodes_time for *_, draw in group) / len(group)
+    is_sample = tables.nodes.flags & tskit.NODE_IS_SAMPLE  # whose age a mean could round
+    tables.nodes.time = np.where(is_sample, tables.nodes.time, means)
     tables.mutations.time = np.full(len(tables.mutations), tskit.UNKNOWN_TIME)
     contig = posterior._run.record.contig
     counts = {"draws_with_structure": len(group), "draws": density.size}
@@ -68,7 +70,8 @@ def minimum_tmrca(ts: tskit.TreeSequence) -> np.ndarray:
     for first in range(0, len(ends) - 1, step):
         distances = ts.divergence_matrix(windows=ends[first : first + step + 1], mode="branch")
         least = np.minimum(least, distances.min(axis=0) / 2)
-    return least[np.triu_indices(ts.num_samples, 1)]
+    ages = ts.nodes_time[ts.samples()]  # where the path between two haplotypes starts
+    return (least + np.add.outer(ages, ages) / 2)[np.triu_indices(ts.num_samples, 1)]
 
 
 def minimum_tmrca_between(pairs: Sequence[Pair], ts: tskit.TreeSequence) -> np.ndarray:
