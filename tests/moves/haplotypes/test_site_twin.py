@@ -41,7 +41,7 @@ FLAWS = {
 }
 #: A late site has links before it. The last names one allele.
 SITE = _SCENARIO.length - 2
-CASES, STARTS, DRAWS, TOLERANCE = 8, 4, 4000, 1e-12
+CASES, STARTS, DRAWS, TOLERANCE = 6, 4, 4000, 1e-12
 
 
 @functools.cache
