@@ -100,7 +100,11 @@ class Settings:
         affects=("epochs", "ages"),
     )
     ploidy: int = option(
-        2, "Sets that time scale only.", to=Layer.INPUTS, parse="whole", affects=("epochs",)
+        2,
+        "Sets that time scale only.",
+        to=Layer.INPUTS | Layer.PLAN,
+        parse="whole",
+        affects=("epochs",),
     )
     model: str = option(
         "smc-prime", "The prior.", to=Layer.PLAN, choices=("smc", "smc-prime"), on_resume="repeat"

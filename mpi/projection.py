@@ -129,8 +129,8 @@ class Cluster:
     def __init__(self, size: int, brief: Brief, sites: Sites, network: Network) -> None:
         self.ranks = [VirtualRank(rank, size, network) for rank in range(size)]
         self._runners = []
-        for team in self.ranks:
-            own = slice_sites(sites, *brief.plan.reach(team.rank, size))
+        for team, reach in zip(self.ranks, brief.plan.reaches(size), strict=True):
+            own = slice_sites(sites, *reach)
             chain = make_chain(brief, own, team, index=0, threads=1)
             chain._workers = team
             self._runners.append(Runner(brief, chain, 0))

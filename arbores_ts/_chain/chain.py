@@ -2,8 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.haplotypes import HaplotypeSampler
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.long_nodes import choose_parting, part_nodes
+from arbores_ts._chain.parameters import Parameters
 from arbores_ts._chain.plan import START_RECURRENCE, Plan
 from arbores_ts._chain.scan.passes import Scanner
 from arbores_ts._chain.start import thread_haplotypes
@@ -40,9 +40,9 @@ _PATIENCE = 200
 class Chain:
     """The methods that start it, sweep it or give its totals are collectives of the team.
 
-    The whole path, the number of sweeps, and any sampled haplotypes and rates are all of the state:
-    each piece of work takes its random numbers from the seed, the chain's index, the sweep, the
-    phase and its own position.
+    The whole path, the number of sweeps, and any sampled haplotypes and parameters are all of the
+    state: each piece of work takes its random numbers from the seed, the chain's index, the sweep,
+    the phase and its own position.
     """
 
     def __init__(
@@ -51,10 +51,9 @@ class Chain:
         self.plan, self.team = plan, team
         self.path: Path | None = None
         self.sweeps = 0
-        #: The plan's, with the rates that the chain has reached.
-        self.model = plan.model
         self._sites, self._key = own_state(sites), derive_key(seed, index)
         self._workers = Workers(threads)
+        self.parameters = Parameters(plan, team, self._workers)
         self._shares = plan.layout.shares(team.size)
         self._blocks = range(self._shares[team.rank], self._shares[team.rank + 1])
         self._cuts = plan.layout.cuts(0.0)
@@ -76,20 +75,17 @@ class Chain:
         return self._scanner.counts | counts if self._scanner else counts
 
     @property
-    def rates(self) -> dict[str, float]:
-        """Those that are sampled."""
-        names = self.plan.uncertainty.priors.means if self.plan.uncertainty else ()
-        return {name: getattr(self.model, name) for name in names}
+    def model(self) -> Model:
+        return self.parameters.model
 
     @property
     def haplotypes(self) -> np.ndarray | None:
         """The alleles and orders along this rank's path, if they are sampled."""
         return copy_state(self._sites_of(self.path)) if self._haplotypes and self.path else None
 
-    def restore_sampled(self, haplotypes: np.ndarray | None, rates: Mapping[str, Any]) -> None:
-        """Set what the two properties above give, after `restore`."""
-        self.model = self.plan.model._replace(**rates)
-        if haplotypes is not None and self.path is not None:
+    def restore_haplotypes(self, haplotypes: np.ndarray) -> None:
+        """After `restore`."""
+        if self.path is not None:
             put_state(self._sites_of(self.path), haplotypes)
 
     def sites_in(self, span: tuple[int, int]) -> Sites:
@@ -133,9 +129,12 @@ class Chain:
                 self.path = self._scanner.run(self.path, self._cuts[self._shares], key)
             else:
                 shift = self._shift(self.sweeps, phase)
-                self._phase(shift, key, self.model, self._time_step or self.plan.mixture)
+                self._phase(shift, key, self._time_step or self.plan.mixture)
             if self._haplotypes:
                 self._move_haplotypes(self._haplotypes, derive_key(key, "haplotypes"))
+            if self.parameters.are_learned:
+                self.path = self.parameters.update(self._pieces(), self.path, self._sites, key)
+                self._check(None, self.model)
         if self.plan.stride > 1 and not self._scanner:
             self._wide_phase(derive_key(self._key, self.sweeps, "wide"))
         self.sweeps += 1
@@ -144,15 +143,20 @@ class Chain:
         pieces = self._pieces()
 
         def add_up(i: int) -> tuple[float, ...]:
-            sites = self._sites_of(pieces[i])
-            prior, likelihood, *others = path_totals(pieces[i], sites, self.model)
-            likelihood += log_calls(sites, self.model) if self._haplotypes else 0.0
-            return prior, likelihood, *others
+            sites, model = self._sites_of(pieces[i]), self.parameters.model_on(pieces[i])
+            prior, likelihood, *others = path_totals(pieces[i], sites, model)
+            likelihood += log_calls(sites, model) if self._haplotypes else 0.0
+            return prior, likelihood, *others, model.rates[-1]["genetic"]
 
         mine = self._workers.map(add_up, range(len(pieces)))
         rows = [row for rows in self.team.allgather(mine) for row in rows]
-        sums = map(math.fsum, zip(*rows, strict=True))
-        return dict(zip(_TOTALS, sums, strict=True)) | self.rates
+        *sums, genetic = map(math.fsum, zip(*rows, strict=True))
+        totals = dict(zip(_TOTALS, sums, strict=True)) | self.parameters.scalars
+        if self.plan.cells:
+            totals["mean_recombination_rate"] = genetic / max(
+                self.plan.right - self.plan.left - 1, 1
+            )
+        return totals
 
     def mutations(self) -> np.ndarray:
         """DATED_MUTATION records for this rank's piece."""
@@ -196,31 +200,33 @@ class Chain:
             self.path = redistribute(self.team, self.path, *bounds, self._sites)
 
     def _phase(
-        self, shift: float, key: int, model: Model, mixture: Mixture, misfits_only: bool = False
+        self, shift: float, key: int, mixture: Mixture, lenient: Model | None = None
     ) -> None:
+        """With a lenient model, only on the blocks that have a site which the plan's cannot fit."""
         self._recut(shift)
         pieces, last = self._pieces(), self.plan.layout.num_blocks - 1
 
         def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
             piece, block, sites = pieces[i], self._blocks[i], self._sites_of(pieces[i])
-            if misfits_only and first_misfit(piece, sites, self.plan.model) < 0:
+            if lenient and first_misfit(piece, sites, self.plan.model) < 0:
                 return piece, np.empty(0, PARTIAL_SUM), np.zeros_like(self._counts)
             # The shift stretches one end block and shrinks the other, but not their work.
             length = 1 + shift * ((block == 0) - (block == last))
+            model = lenient or self.parameters.model_on(piece)
             return update_block(piece, sites, model, mixture, thread_effort(length), key)
 
         results = self._workers.map(update, range(len(pieces)))
-        self._check([path for path, _, _ in results], model)
+        self._check([path for path, _, _ in results], lenient or self.model)
         if results:
             self.path = join_paths([path for path, _, _ in results])
         for _, _, counts in results:
             self._counts += counts
         if last > 0:
             self._move_crossing_nodes(pooled(sums for _, sums, _ in results), key)
-            self._check(None, model)
+            self._check(None, lenient or self.model)
 
     def _move_haplotypes(self, sampler: HaplotypeSampler, key: int) -> None:
-        pieces, self.model = sampler.run(self._pieces(), self.model, key)
+        pieces = sampler.run(self._pieces(), self.parameters, key)
         self._check(pieces, self.model)
         self.path = join_paths(pieces) if pieces else None
 
@@ -232,10 +238,10 @@ class Chain:
         path, results = redistribute(self.team, self.path, *bounds, self._sites), []
         if path is not None:
             pieces = split_path(path, cuts[firsts[self.team.rank] : firsts[self.team.rank + 1] + 1])
-            model, mixture = self.model, self._wide_mixture
 
             def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
-                return update_block(pieces[i], self._sites_of(pieces[i]), model, mixture, 1.0, key)
+                sites, model = self._sites_of(pieces[i]), self.parameters.model_on(pieces[i])
+                return update_block(pieces[i], sites, model, self._wide_mixture, 1.0, key)
 
             results = self._workers.map(update, range(len(pieces)))
             path = join_paths([piece for piece, _, _ in results])
@@ -267,7 +273,8 @@ class Chain:
                 bisect_left(misfits, piece.left) : bisect_left(misfits, piece.right)
             ]
         ]
-        self.path = part_nodes(self.path, [parting for parting in mine if parting], self.team)
+        partings = [parting for parting in mine if parting]
+        self.path = part_nodes(self.path, partings, self.plan.model, self.team)
 
     def _repair(self) -> None:
         """Make second mutations ever dearer, until no site needs one."""
@@ -287,7 +294,7 @@ class Chain:
             if stalled % 3 == 2:
                 self._part_long_nodes(misfits)
             mixture = repair_mixture(self.plan.num_haplotypes, stalled)
-            self._phase(self._shift(-1 - attempt // 2, attempt % 2), key, lenient, mixture, True)
+            self._phase(self._shift(-1 - attempt // 2, attempt % 2), key, mixture, lenient)
             attempt += 1
         self._recut(0.0)
         self._counts[:] = 0

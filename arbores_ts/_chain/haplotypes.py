@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.parameters import Parameters
 from arbores_ts._chain.plan import Plan
 from arbores_ts._chain.uncertainty import Uncertainty
 from arbores_ts._core.calls import swap_haplotypes
-from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import rename_leaves
@@ -61,12 +61,13 @@ class HaplotypeSampler:
         for view, swapped in zip(views.values(), swaps, strict=True):
             swap_haplotypes(view, swapped)
 
-    def run(self, pieces: list[Path], model: Model, key: int) -> tuple[list[Path], Model]:
-        """Collective. This rank's blocks afterwards, and the model with its new rates."""
-        mixture = self._uncertainty.mixture
+    def run(self, pieces: list[Path], parameters: Parameters, key: int) -> list[Path]:
+        """Collective. Returns this rank's blocks, and gives the model its new rates."""
+        mixture, models = self._uncertainty.mixture, list(map(parameters.model_on, pieces))
         views = [view_sites(self._sites, piece.left, piece.right) for piece in pieces]
         updates = self._workers.map(
-            lambda i: update_haplotypes(pieces[i], views[i], model, mixture, key), range(len(views))
+            lambda i: update_haplotypes(pieces[i], views[i], models[i], mixture, key),
+            range(len(views)),
         )
         swaps, pieces = self._swaps_before([update.swapped for update in updates]), []
         for view, update, swapped in zip(views, updates, swaps, strict=True):
@@ -75,8 +76,9 @@ class HaplotypeSampler:
             labels = np.where(swapped, view.haplotypes["partner"], np.arange(len(swapped)))
             pieces.append(rename_leaves(update.path, labels) if swapped.any() else update.path)
         if self._uncertainty.priors.means:
-            model = model._replace(**self._draw_rates([update.errors for update in updates], key))
-        return pieces, model
+            rates = self._draw_rates([update.errors for update in updates], key)
+            parameters.model = parameters.model._replace(**rates)
+        return pieces
 
     def _swaps_before(self, swaps: list[np.ndarray]) -> np.ndarray:
         """Collective. For each of this rank's blocks, the parity of all blocks to its left."""
@@ -89,9 +91,7 @@ class HaplotypeSampler:
     def _draw_rates(self, errors: list[np.ndarray], key: int) -> dict[str, Any]:
         """Collective. One rank draws for all, as processors round differently."""
         own = sum(errors, np.zeros((NUM_COUNTS, 2), np.int64))
-        everyone, rates = self._team.allgather(own.tolist()), None
+        total, rates = self._team.add_up(own), None
         if self._team.rank == 0:
-            rates = self._uncertainty.priors.draw(
-                np.sum(everyone, axis=0), derive_key(key, "rates")
-            )
+            rates = self._uncertainty.priors.draw(total, derive_key(key, "rates"))
         return self._team.broadcast(rates)

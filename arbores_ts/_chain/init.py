@@ -9,7 +9,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._chain.plan import Plan
-from arbores_ts._core.model import Model
+from arbores_ts._core.model import Model, times_of
 from arbores_ts._core.path import EVENT, NULL, Path
 from arbores_ts._errors import InputError, InputWarning
 
@@ -93,10 +93,7 @@ def _checked(ts: tskit.TreeSequence, haplotypes: int, left: int, right: int) -> 
 
 def _coalescent_times(epochs: np.ndarray, ages: np.ndarray) -> np.ndarray:
     """Positive ages in coalescent units, with ties broken: the sampler knows a node by its time."""
-    epoch = epochs[epochs["age"].searchsorted(ages, "right") - 1]
-    elapsed, grows = ages - epoch["age"], epoch["growth"] != 0
-    elapsed[grows] = np.expm1(epoch["growth"] * elapsed * grows)[grows] / epoch["growth"][grows]
-    times, floor = epoch["time"] + elapsed / epoch["scale"], np.finfo(float).tiny / _APART
+    times, floor = times_of(epochs, ages), np.finfo(float).tiny / _APART
     for node in ages.argsort(kind="stable"):
         times[node] = max(times[node], floor)
         floor = times[node] * (1 + _APART)

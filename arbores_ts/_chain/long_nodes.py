@@ -41,22 +41,22 @@ def choose_parting(piece: Path, sites: Sites, model: Model, site: int) -> Partin
     return Parting(int(gaps[np.abs(gaps - site).argmin()]), float(times[0]))
 
 
-def part_nodes(path: Path | None, mine: list[Parting], team: Team) -> Path | None:
+def part_nodes(path: Path | None, mine: list[Parting], model: Model, team: Team) -> Path | None:
     """Make every rank's partings, each listed from left to right. A collective."""
     partings = [parting for theirs in team.allgather(mine) for parting in theirs]
     old = np.array([parting.time for parting in partings])
     # A nudge passes no other time in the path, so it leaves every tree and event in order.
     own = [] if path is None else [path.times, path.events["cut"], path.events["time"]]
-    times = np.sort(np.concatenate([*own, [np.inf]]))
+    times = np.sort(np.concatenate([*own, model.ancient["time"], [np.inf]]))
     ceilings = np.min([2 * old, *team.allgather(times[times.searchsorted(old, "right")])], axis=0)
     for i, (position, time) in reversed(list(enumerate(partings))):
         new = time + (ceilings[i] - time) * (i + 1) / (len(partings) + 1)
         if path is not None and ceilings[i] > time * (1 + 1e-14 * len(partings)):
-            path = _part_node(path, position, time, new)
+            path = _part_node(path, position, time, new, model)
     return path
 
 
-def _part_node(path: Path, position: int, old: float, new: float) -> Path:
+def _part_node(path: Path, position: int, old: float, new: float, model: Model) -> Path:
     def nudged(piece: Path) -> Path:
         return piece._replace(times=np.where(piece.times == old, new, piece.times))
 
@@ -67,6 +67,7 @@ def _part_node(path: Path, position: int, old: float, new: float) -> Path:
     before, gap, after = split_path(path, [path.left, position - 1, position, path.right])
     index, leaves = int(gap.times.searchsorted(old)), len(gap.times) + 1
     node, sibling = gap.children[index]
-    cut = (old + (gap.times[node - leaves] if node >= leaves else 0.0)) / 2
+    sampled = model.ancient["time"][model.ancient["leaf"] == node].sum()
+    cut = (old + (gap.times[node - leaves] if node >= leaves else sampled)) / 2
     event = position, cut, new, node, leaves + index, sibling, sibling, 2 * leaves - 1
     return join_paths([before, gap._replace(events=np.array([event], EVENT)), nudged(after)])

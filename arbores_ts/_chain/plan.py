@@ -1,24 +1,30 @@
 """Everything that the ranks of a run share. It is small, and holds no genotypes."""
 
 import dataclasses
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from arbores_ts._chain.layout import Layout, default_density, make_layout, typical_scale
+from arbores_ts._chain.recombination_map import Cells
 from arbores_ts._chain.scan.segments import (
     Segments,
     check_options,
     check_scannable,
     select_segments,
 )
+from arbores_ts._chain.size_history import size_prior, with_scales
 from arbores_ts._chain.uncertainty import Uncertainty, find_uncertainty, refuse_uncertainty
-from arbores_ts._core.encode import make_sites
+from arbores_ts._core.encode import make_sites, pair_up
 from arbores_ts._core.feasibility import check_infinite_sites
 from arbores_ts._core.model import Model, make_model
 from arbores_ts._core.sites import Sites
+from arbores_ts._errors import InputError
 from arbores_ts._moves import recipe
 from arbores_ts._moves.mixture import Mixture
+from arbores_ts._moves.parameters.sizes import SizePrior
+from arbores_ts._moves.thread.workspace import OLDEST
 from arbores_ts._problem import Problem, Steps
 
 #: Under infinite sites the starting state is first built with this recurrence, and then repaired.
@@ -43,6 +49,18 @@ class Plan:
     segments: Segments | None = None
     #: What is sampled besides the genealogy.
     uncertainty: Uncertainty | None = None
+    size_prior: SizePrior | None = None
+    cells: Cells | None = None
+    #: The scale of an epoch over its size.
+    ploidy: int = 2
+
+    @property
+    def learned(self) -> list[str]:
+        """In the words of --learn."""
+        rates = self.uncertainty.priors.means if self.uncertainty else {}
+        parts = {"errors": "genotype_error" in rates, "phase": "switch_error" in rates}
+        parts |= {"recombination": bool(self.cells), "size": bool(self.size_prior)}
+        return [name for name, is_learned in parts.items() if is_learned]
 
     @property
     def left(self) -> int:
@@ -66,15 +84,17 @@ class Plan:
         inner = np.arange(1, blocks // self.stride) * self.stride + offset % self.stride
         return np.concatenate([[0], inner, [blocks]])
 
-    def reach(self, rank: int, size: int) -> tuple[int, int]:
-        """The stretch whose sites a rank needs: its blocks, however shifted, and its segments."""
-        spans = self.segments.spans(rank, size) if self.segments else []
-        first, last = self.layout.shares(size)[rank : rank + 2]
-        if first < last:
-            end = self.layout.cuts(0.5)[min(last + 2 * (self.stride - 1), self.layout.num_blocks)]
-            spans.append((int(self.layout.cuts(-0.5)[first]), int(end)))
-        lefts, rights = zip(*spans or [(self.right, self.right)], strict=True)
-        return min(lefts), min(max(rights), self.right)
+    def reaches(self, size: int) -> list[tuple[int, int]]:
+        """The span whose sites each rank needs: its blocks, however shifted, and its segments."""
+        lows, highs, reaches = self.layout.cuts(-0.5), self.layout.cuts(0.5), []
+        for rank, (first, last) in enumerate(itertools.pairwise(self.layout.shares(size))):
+            spans = self.segments.spans(rank, size) if self.segments else []
+            if first < last:
+                end = highs[min(last + 2 * (self.stride - 1), self.layout.num_blocks)]
+                spans.append((int(lows[first]), int(end)))
+            lefts, rights = zip(*spans or [(self.right, self.right)], strict=True)
+            reaches.append((min(lefts), min(max(rights), self.right)))
+        return reaches
 
 
 def _start_model(problem: Problem, exact: Model) -> Model:
@@ -83,7 +103,38 @@ def _start_model(problem: Problem, exact: Model) -> Model:
     capped = Steps(problem.recombination.position, np.minimum(problem.recombination.rate, ceiling))
     problem = dataclasses.replace(problem, recombination=capped)
     lenient = make_model(problem, prime=exact.prime, infinite_sites=False)
+    lenient = lenient._replace(epochs=exact.epochs, ancient=exact.ancient)
     return lenient if exact.recurrence else lenient._replace(recurrence=START_RECURRENCE)
+
+
+def _to_learn(learn: str | None, problem: Problem) -> set[str]:
+    """`all` is whatever the input has to learn."""
+    if learn != "all":
+        return set((learn or "").split(",")) - {""}
+    has_diploids = len(pair_up(problem.haplotype_individual)) > 0
+    return {"errors", "recombination", "size"} | ({"phase"} if has_diploids else set())
+
+
+def _refuse_for_scan(learn: set[str], model: Model) -> None:
+    if learned := sorted(learn & {"recombination", "size"}):
+        raise InputError(
+            "--moves scan is the paper's algorithm, which takes the size and the rates as given: "
+            f"leave it out, or drop {' and '.join(learned)} from --learn"
+        )
+    if len(model.ancient):
+        raise InputError(
+            "--moves scan ranks the nodes of trees whose leaves are all from the present, and "
+            "some samples are ancient: leave it out, or leave out those samples"
+        )
+
+
+def _check_ages(model: Model) -> None:
+    if model.ancient["time"].max(initial=0.0) > OLDEST / 4:
+        raise InputError(
+            f"a sample is {model.ancient['age'].max():,.6g} generations old, and two lineages "
+            f"take only about {typical_scale(model):,.3g} to join: check the unit of the ages "
+            "(years need --generation-time) and the population size"
+        )
 
 
 def make_plan(
@@ -98,13 +149,17 @@ def make_plan(
     learn: str | None = None,
     genotype_error: float = 0.0,
     switch_error: float = 0.0,
+    ploidy: int = 2,
 ) -> Plan:
     check_options(bridge_length, scan_limit)
     haplotypes, prime = problem.num_haplotypes, model == "smc-prime"
     infinite = mutation_model == "infinite-sites"
     exact = make_model(problem, prime=prime, infinite_sites=infinite)
-    uncertainty = find_uncertainty(problem, (learn or "").split(","), genotype_error, switch_error)
+    _check_ages(exact)
+    learned = _to_learn(learn, problem)
+    uncertainty = find_uncertainty(problem, learned, genotype_error, switch_error)
     if moves == "scan":
+        _refuse_for_scan(learned, exact)
         refuse_uncertainty(uncertainty, "--moves scan", "it lists the trees that fit them")
     if uncertainty:
         exact = exact._replace(**uncertainty.rates)
@@ -112,6 +167,8 @@ def make_plan(
         reason = "its starting genealogy must fit each site with one mutation"
         refuse_uncertainty(uncertainty, "--mutation-model infinite-sites", reason)
         check_infinite_sites(make_sites(problem), exact)
+    if prior := size_prior(exact, haplotypes) if "size" in learned else None:
+        exact = with_scales(exact, prior, prior.centres)
     layout = make_layout(exact, haplotypes, problem.positions, block_size)
 
     lenient = _start_model(problem, exact)
@@ -122,7 +179,8 @@ def make_plan(
     schedule = recipe.default_schedule(haplotypes)
     plan = Plan(exact, haplotypes, layout, mixture, *schedule, lenient, stride, None, uncertainty)
     if moves != "scan":
-        return plan
+        cells = Cells.of(problem) if "recombination" in learned else None
+        return dataclasses.replace(plan, size_prior=prior, cells=cells, ploidy=int(ploidy))
     sites = make_sites(problem)
     check_scannable(sites, exact)
     positions = sites.table["position"]

@@ -39,6 +39,8 @@ def thread_haplotypes(
     cuts, count = all_cuts[starts].tolist(), len(starts) - 1
     mine = range(firsts[team.rank], firsts[team.rank + 1])
     order = np.random.default_rng(key % 2**64).permutation(plan.num_haplotypes)
+    model = plan.start_model._replace(ancient=plan.start_model.ancient.copy())
+    model.ancient["leaf"] = order.argsort()[model.ancient["leaf"]]
     shuffled = certain_sites(sites.table.copy(), np.ascontiguousarray(sites.genotypes[:, order]))
     shuffled.table["prior"] = np.maximum(sites.table["prior"], _LEAST_PRIOR)
     shuffled.table["soft"] = 0
@@ -55,9 +57,8 @@ def thread_haplotypes(
     def grow(i: int) -> None:
         present = len(paths[i].times) + 1
         grain, leaf_key = start_grain(present), derive_key(key, present)
-        paths[i], grown = grow_block(
-            paths[i], views[i], plan.start_model, grain, goals[i], leaf_key
-        )
+        so_far = model._replace(ancient=model.ancient[model.ancient["leaf"] <= present])
+        paths[i], grown = grow_block(paths[i], views[i], so_far, grain, goals[i], leaf_key)
         if not grown:
             raise ArboresError(
                 f"found no starting genealogy for positions {cuts[i]} to {cuts[i + 1]}: "

@@ -95,6 +95,8 @@ def _unpack(path: Path, model: Model, block: Block, leaves: int, present: int) -
         label[node] = node if node < present else node + leaves - present
     for leaf in range(present):
         set_node(first, leaf, 0.0, 0.0, NULL, NULL)
+    for row in model.ancient:
+        first[row.leaf].time, first[row.leaf].age = row.time, row.age
     for i in range(present - 1):
         node, time = label[present + i], path.times[i]
         left, right = label[path.children[i, 0]], label[path.children[i, 1]]

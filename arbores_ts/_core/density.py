@@ -7,13 +7,8 @@ import numpy as np
 from arbores_ts._core.block import Block, load_block
 from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.likelihood import log_sites
-from arbores_ts._core.maths import (
-    first_at_or_after,
-    lineage_time,
-    log_excess,
-    replace_value,
-)
-from arbores_ts._core.model import Model, exposure_at, genetic_at, scale_at
+from arbores_ts._core.maths import first_at_or_after, log_excess, replace_value
+from arbores_ts._core.model import Model, exposure_at, genetic_at, lineage_time, scale_at
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import apply, copy_tree, is_silent, list_times, root_of
@@ -29,7 +24,7 @@ def log_regraft(
     The cut is uniform in generations, and the lineage then meets each other one at rate 1. Under
     SMC its own old branch is not among them.
     """
-    hazard = lineage_time(times, count, cut, time)
+    hazard = lineage_time(model, times, count, cut, time)
     if not model.prime:
         hazard -= min(time, top) - cut
     return math.log(scale_at(model.epochs, cut)) - hazard
@@ -42,11 +37,14 @@ def log_gap(event: Record, length: float) -> float:
 
 
 @kernel
-def log_first_tree(times: np.ndarray, count: int) -> float:
+def log_first_tree(model: Model, times: np.ndarray, count: int) -> float:
     """Kingman's density: minus the integral of the number of pairs of lineages."""
     total = 0.0
     for i in range(count):
-        total -= lineage_time(times, i, 0.0, times[i])
+        total -= lineage_time(model, times, i, 0.0, times[i])
+    for i in range(len(model.ancient)):
+        for j in range(i):
+            total -= min(model.ancient[i].time, model.ancient[j].time)
     return total
 
 
@@ -56,7 +54,7 @@ def block_totals(block: Block, sites: Sites, model: Model) -> tuple[float, float
     head, tree, times = block.head[0], block.tree, block.times
     ages = copy_tree(block.first, tree, block.order)
     inner = list_times(tree, 0.0, block.order, times)
-    prior = log_first_tree(times, inner) if head.left == model.left else 0.0
+    prior = log_first_tree(model, times, inner) if head.left == model.left else 0.0
     likelihood = recombinations = area = 0.0
     left, done = head.left, 0
     for i in range(head.events + 1):

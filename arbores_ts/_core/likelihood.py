@@ -18,7 +18,7 @@ from arbores_ts._core.model import JUKES_CANTOR, Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import apply, copy_tree, list_nodes, root_of
+from arbores_ts._core.tree import apply, copy_tree, list_nodes, root_of, signed_age
 
 # partials[node, allele] is 1 if the leaves under the node fit that allele with no mutation, else 0.
 # partials[node, MUTATED + allele] is the weight of the ways that they fit it with one or more.
@@ -124,7 +124,7 @@ def log_sites(
     count = list_nodes(tree, order)
     length = tree[order[0]].age
     for i in range(count):
-        length += tree[order[i]].age
+        length += signed_age(tree[order[i]])
     total = 0.0
     for s in range(first, last):
         site = sites.table[s]

@@ -64,11 +64,8 @@ def log_excess(y: float) -> float:
 
 
 @vector
-def lineage_time(times: np.ndarray, count: int, low: float, high: float) -> float:
-    """The integral from low to high of the number of lineages in a tree with these node times.
-
-    The lineage above the root counts too. Nodes at or under `low` may be left out.
-    """
+def clamped_sum(times: np.ndarray, count: int, low: float, high: float) -> float:
+    """The integral from low to high of one more than the number of these times that lie above."""
     total = high - low
     for i in range(count):
         total += least(most(times[i], low), high) - low

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.jit import Record, inline
+from arbores_ts._core.maths import clamped_sum, least, most
 from arbores_ts._core.records import record_type
 from arbores_ts._problem import Epochs, Problem
 
@@ -17,6 +18,8 @@ RATE = record_type(
 )
 #: From `age` generations, or `time` coalescent units, a unit lasts `scale` generations.
 EPOCH = record_type([(f, "f8") for f in ("age", "time", "scale", "growth")])
+#: A haplotype that was sampled before the present.
+ANCIENT = record_type([("leaf", "i8"), ("time", "f8"), ("age", "f8")])
 
 #: Under Jukes-Cantor, one mutation in three leads to a given allele.
 JUKES_CANTOR = 1 / 3
@@ -32,6 +35,7 @@ class Model(NamedTuple):
     recurrence: float
     rates: np.ndarray
     epochs: np.ndarray
+    ancient: np.ndarray
     #: The chances that an allele is miscalled, that the phase switches from one link to the next,
     #: that a singleton is out of phase, and that a base with no mutation is listed as a site.
     genotype_error: float = 0.0
@@ -53,7 +57,26 @@ def make_model(problem: Problem, *, prime: bool, infinite_sites: bool) -> Model:
     rates["genetic"][1:] = np.cumsum(lengths * rates["recombination"][:-1])
     rates["exposure"][1:] = np.cumsum(lengths * (rates["recombination"] + rates["mutation"])[:-1])
     recurrence = 0.0 if infinite_sites else JUKES_CANTOR
-    return Model(left, right, prime, recurrence, rates, _make_epochs(problem.epochs))
+    ages = np.zeros(0) if problem.ages is None else problem.ages
+    ancient = np.zeros(np.count_nonzero(ages), ANCIENT)
+    ancient["leaf"], ancient["age"] = np.flatnonzero(ages), ages[ages > 0]
+    model = Model(left, right, prime, recurrence, rates, np.zeros(0, EPOCH), ancient)
+    return with_epochs(model, problem.epochs)
+
+
+def with_epochs(model: Model, given: Epochs) -> Model:
+    """Under another size history, in which the ancient leaves keep their ages."""
+    epochs, ancient = _make_epochs(given), model.ancient.copy()
+    ancient["time"] = times_of(epochs, ancient["age"])
+    return model._replace(epochs=epochs, ancient=ancient)
+
+
+def times_of(epochs: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """`time_of` for an array, from Python."""
+    epoch = epochs[epochs["age"].searchsorted(ages, "right") - 1]
+    elapsed, grows = ages - epoch["age"], epoch["growth"] != 0
+    elapsed[grows] = np.expm1(epoch["growth"][grows] * elapsed[grows]) / epoch["growth"][grows]
+    return epoch["time"] + elapsed / epoch["scale"]
 
 
 def _make_epochs(given: Epochs) -> np.ndarray:
@@ -106,6 +129,33 @@ def scale_at(epochs: np.ndarray, time: float) -> float:
     """Generations per coalescent unit: the derivative of `age_of`."""
     epoch = _epoch_at(epochs, time)
     return epoch.scale / (1 + epoch.growth * epoch.scale * (time - epoch.time))
+
+
+@inline
+def leaf_date(model: Model, leaf: int) -> tuple[float, float]:
+    """A leaf's time and age."""
+    for row in model.ancient:
+        if row.leaf == leaf:
+            return row.time, row.age
+    return 0.0, 0.0
+
+
+@inline
+def lineage_time(model: Model, times: np.ndarray, count: int, low: float, high: float) -> float:
+    """The integral from low to high of the number of lineages in a tree with these inner nodes.
+
+    The lineage above the root counts too. Nodes at or under `low` may be left out.
+    """
+    return clamped_sum(times, count, low, high) - unsampled_time(model, low, high)
+
+
+@inline
+def unsampled_time(model: Model, low: float, high: float) -> float:
+    """The integral from low to high of the number of leaves whose lineages have yet to begin."""
+    total = 0.0
+    for row in model.ancient:
+        total += least(most(row.time, low), high) - low
+    return total
 
 
 @inline

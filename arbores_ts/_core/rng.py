@@ -52,6 +52,12 @@ def exponential(rng: np.ndarray) -> float:
 
 
 @inline
+def normal(rng: np.ndarray) -> float:
+    """A standard normal draw, by Box and Muller's method."""
+    return math.sqrt(2 * exponential(rng)) * math.cos(2 * math.pi * uniform(rng))
+
+
+@inline
 def below(rng: np.ndarray, count: int) -> int:
     """A draw from 0 to count - 1."""
     return min(int(uniform(rng) * count), count - 1)

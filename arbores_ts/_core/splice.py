@@ -6,12 +6,12 @@ import numpy as np
 
 from arbores_ts._core.block import load_block, pack
 from arbores_ts._core.jit import entry
-from arbores_ts._core.model import EPOCH, RATE, Model
+from arbores_ts._core.model import ANCIENT, EPOCH, RATE, Model
 from arbores_ts._core.path import EVENT, Path
 from arbores_ts._core.tree import apply, copy_tree
 
 #: For work on the shape of a path alone.
-_NO_MODEL = Model(0, 0, False, 0.0, np.zeros(1, RATE), np.zeros(1, EPOCH))
+_NO_MODEL = Model(0, 0, False, 0.0, np.zeros(1, RATE), np.zeros(1, EPOCH), np.zeros(0, ANCIENT))
 _BYTES = np.dtype((np.void, EVENT.itemsize))
 
 

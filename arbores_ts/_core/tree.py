@@ -103,20 +103,26 @@ def list_nodes(tree: np.ndarray, order: np.ndarray) -> int:
     return count
 
 
+@inline
+def signed_age(node: Record) -> float:
+    """An inner node ends two branches and starts one, and a leaf only starts one."""
+    return node.age if node.left != NULL else -node.age
+
+
 @kernel
 def copy_tree(source: np.ndarray, tree: np.ndarray, order: np.ndarray) -> float:
-    """Copy a tree, and return the sum of its nodes' ages. That plus the root's is its length."""
+    """Copy a tree, and return the sum of its `signed_age`s. That plus the root's is its length."""
     total = 0.0
     for i in range(list_nodes(source, order)):
         tree[order[i]] = source[order[i]]
-        total += source[order[i]].age
+        total += signed_age(source[order[i]])
     tree[TOP].left = root_of(source)
     return total
 
 
 @kernel
 def list_times(tree: np.ndarray, height: float, order: np.ndarray, times: np.ndarray) -> int:
-    """Write the times of the nodes above a height, and return their number k.
+    """Write the times of the inner nodes above a height, and return their number k.
 
     Then `order[:2k + 1]` holds every node whose branch reaches above the height.
     """
@@ -124,7 +130,7 @@ def list_times(tree: np.ndarray, height: float, order: np.ndarray, times: np.nda
     i, count = 0, 0
     while i <= 2 * count:
         node = tree[order[i]]
-        if node.time > height:
+        if node.time > height and node.left != NULL:
             order[2 * count + 1], order[2 * count + 2] = node.left, node.right
             times[count] = node.time
             count += 1

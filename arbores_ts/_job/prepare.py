@@ -66,15 +66,20 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     init = None
     if start is not None:
         refuse_uncertainty(plan.uncertainty, "--init", "its trees fit only those")
+        if problem.ages is not None:
+            raise InputError("--init needs samples from the present, and some are ancient: drop it")
         from arbores_ts._chain.init import path_from_tree_sequence
 
         init = path_from_tree_sequence(start, plan, settings.seed or 0)
 
     doubt = plan.uncertainty
-    sampled = {"phase": doubt.phase, "genotypes": doubt.genotypes} if doubt else {}
-    record, rates = Record.of(settings.as_json(), problem, **sampled), Rates.of(problem)
+    sampled = (doubt.phase, doubt.genotypes) if doubt else (False, False)
+    record, rates = (
+        Record.of(settings.as_json(), problem, *sampled, plan.learned),
+        Rates.of(problem),
+    )
     provenance = record.settings | {"ranks": ranks}
-    builder = SampleBuilder(problem, plan.model, provenance, **settings.given_to(Layer.TABLES))
+    builder = SampleBuilder(problem, provenance, **settings.given_to(Layer.TABLES))
     if folder:
         record = replace(record, fingerprints=identity.fingerprints(problem, init))
         if stored:

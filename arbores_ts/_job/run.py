@@ -124,8 +124,8 @@ def _share_input(
     if sites is None:
         return shared, groups, world.exchange({}, [0])[0]
     for group in groups:
-        for place, rank in enumerate(group.ranks):
-            piece = slice_sites(sites, *shared.plan.reach(place, len(group.ranks)))
+        for rank, reach in zip(group.ranks, shared.plan.reaches(len(group.ranks)), strict=True):
+            piece = slice_sites(sites, *reach)
             if rank == 0:
                 own = piece
             else:

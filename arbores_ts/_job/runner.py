@@ -57,18 +57,18 @@ class Runner:
             pieces.update(zip(held, split_path(checkpoint.path, cuts), strict=True))
         self.chain.restore(team.exchange(pieces, [0])[0], sweeps)
         if self.chain.plan.uncertainty:
-            self._restore_sampled(checkpoint)
+            self._restore_haplotypes(checkpoint)
+        self.chain.parameters.restore(checkpoint.parameters if checkpoint else {})
         self._checkpointed = sweeps
         return True
 
-    def _restore_sampled(self, checkpoint: Checkpoint | None) -> None:
+    def _restore_haplotypes(self, checkpoint: Checkpoint | None) -> None:
         span = self.chain.span(self.chain.sweeps)
         counts = self._team.gather(len(self.chain.sites_in(span).table) if span else 0)
         shares = {}
         if checkpoint is not None and checkpoint.haplotypes is not None:
-            parts = np.split(checkpoint.haplotypes, np.cumsum(counts)[:-1])
-            shares = {rank: (part, checkpoint.rates) for rank, part in enumerate(parts)}
-        self.chain.restore_sampled(*self._team.exchange(shares, [0])[0])
+            shares = dict(enumerate(np.split(checkpoint.haplotypes, np.cumsum(counts)[:-1])))
+        self.chain.restore_haplotypes(self._team.exchange(shares, [0])[0])
 
     def record(self, queue: SampleQueue) -> None:
         """Add the present state to the trace and to the samples, if it is due."""
@@ -86,9 +86,10 @@ class Runner:
         if self._checkpointed == self.chain.sweeps:
             return
         pieces = self._team.gather((self.chain.path, self.chain.haplotypes))
+        parameters = self.chain.parameters.state()
         if self._team.rank == 0:
             paths, parts = zip(*(piece for piece in pieces if piece[0] is not None), strict=True)
             haplotypes = None if parts[0] is None else np.concatenate(parts)
-            state = join_paths(paths), self.trace, haplotypes, self.chain.rates
+            state = join_paths(paths), self.trace, haplotypes, parameters
             store.save_checkpoint(self.index, Checkpoint(self.chain.sweeps, *state))
         self._checkpointed = self.chain.sweeps

@@ -8,6 +8,9 @@ A rank then holds about one whole sample's worth of pieces, and the pause is sha
 import numpy as np
 
 from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.parameters import learned_arrays
+from arbores_ts._chain.plan import Plan
+from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._core.splice import join_paths
 from arbores_ts._parallel.team import Team
@@ -18,33 +21,37 @@ from arbores_ts._run.tables import Label, SampleBuilder
 class SampleQueue:
     def __init__(self, team: Team, builder: SampleBuilder, store: FolderStore | MemoryStore):
         self._team, self._builder, self._store = team, builder, store
-        self._labels: list[Label] = []
-        self._pieces: list[tuple[Path, np.ndarray] | None] = []
+        self._samples: list[tuple[Label, Plan, Model]] = []
+        #: A path with its mutations, and the factors of this rank's cells of a learned map.
+        self._pieces: list[tuple[Path, np.ndarray, np.ndarray] | None] = []
         self._next_writer = 0
 
     @property
     def is_full(self) -> bool:
-        return len(self._labels) >= self._team.size
+        return len(self._samples) >= self._team.size
 
     def add(self, chain: Chain, index: int, number: int) -> None:
         """Keep this rank's piece of the state of chain `index`, as its sample `number`."""
-        self._labels.append(Label(index, number, chain.sweeps))
-        path = chain.path
-        self._pieces.append(None if path is None else (_copy(path), chain.mutations()))
+        self._samples.append((Label(index, number, chain.sweeps), chain.plan, chain.model))
+        path, factors = chain.path, chain.parameters.own_factors
+        self._pieces.append(None if path is None else (_copy(path), chain.mutations(), factors))
 
     def flush(self) -> None:
         """Collective. When it returns, every sample added so far has been saved."""
-        if not self._labels:
+        if not self._samples:
             return
         team = self._team
-        writers = [(self._next_writer + i) % team.size for i in range(len(self._labels))]
-        label = dict(zip(writers, self._labels, strict=True)).get(team.rank)
-        sources = range(0 if label is None else team.size)
+        writers = [(self._next_writer + i) % team.size for i in range(len(self._samples))]
+        sample = dict(zip(writers, self._samples, strict=True)).get(team.rank)
+        sources = range(0 if sample is None else team.size)
         received = team.exchange(dict(zip(writers, self._pieces, strict=True)), sources)
-        self._labels, self._pieces, self._next_writer = [], [], writers[-1] + 1
-        if label is not None:
-            paths, records = zip(*filter(None, map(received.pop, sources)), strict=True)
-            ts = self._builder.build(join_paths(list(paths)), np.concatenate(records), label)
+        self._samples, self._pieces, self._next_writer = [], [], writers[-1] + 1
+        if sample is not None:
+            label, plan, model = sample
+            paths, records, factors = zip(*filter(None, map(received.pop, sources)), strict=True)
+            if arrays := learned_arrays(plan, model, np.concatenate(factors)):
+                self._store.save_parameters(label.chain, label.sample, arrays)
+            ts = self._builder.build(join_paths(list(paths)), np.concatenate(records), model, label)
             self._store.save_sample(label.chain, label.sample, ts)
         team.union(0)
 

@@ -7,8 +7,8 @@ import numpy as np
 from arbores_ts._core.block import Block, place, set_nodes
 from arbores_ts._core.density import log_regraft
 from arbores_ts._core.jit import inline, kernel
-from arbores_ts._core.maths import first_at_or_after, lineage_time, replace_value
-from arbores_ts._core.model import Model, age_of, position_after, time_of
+from arbores_ts._core.maths import first_at_or_after, replace_value
+from arbores_ts._core.model import Model, age_of, lineage_time, position_after, time_of
 from arbores_ts._core.rng import accept, exponential, uniform
 from arbores_ts._core.tree import apply, copy_tree, is_silent, list_nodes, list_times, root_of
 
@@ -67,7 +67,7 @@ def _draw_event(
     time = cut + exponential(rng)
     if not tree[node].time < cut < time < top.time:
         return node, cut, 0.0
-    others = lineage_time(block.times, inner, cut, time) - (time - cut)
+    others = lineage_time(model, block.times, inner, cut, time) - (time - cut)
     return node, cut, time if exponential(rng) > others else 0.0
 
 

@@ -15,7 +15,7 @@ from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites, copy_state, put_state
 from arbores_ts._moves.breakpoints import move_breakpoints
 from arbores_ts._moves.cuts import move_cuts, redraw_silent
-from arbores_ts._moves.thread.bridge import rethread
+from arbores_ts._moves.thread.bridge import rethread, rethread_ancient
 from arbores_ts._moves.thread.new_leaf import add_leaf
 from arbores_ts._moves.thread.workspace import Workspace, new_workspace
 from arbores_ts._moves.times.conditionals import new_conditionals
@@ -49,6 +49,14 @@ class Mixture(NamedTuple):
 
 
 @inline
+def _youngest(model: Model) -> float:
+    time = np.inf
+    for ancient in model.ancient:
+        time = min(time, ancient.time)
+    return time
+
+
+@inline
 def _thread_pass(
     block: Block,
     sites: Sites,
@@ -61,7 +69,12 @@ def _thread_pass(
     rng: np.ndarray,
 ) -> tuple[int, int]:
     height = this.low * (this.high / this.low) ** uniform(common) if this.move == BRANCH else 0.0
+    if len(model.ancient) == block.head[0].leaves and this.move == BRANCH:
+        height += _youngest(model)
     share, tried, accepted = this.share * effort, 0, 0
+    for ancient in model.ancient[: len(model.ancient) if this.move == LEAF else 0]:
+        more = rethread_ancient(block, sites, model, work, grain, ancient, share, rng)
+        tried, accepted = tried + more[0], accepted + more[1]
     while share > 0:
         more = rethread(block, sites, model, work, grain, height, min(share, 1.0), common, rng)
         tried, accepted, share = tried + more[0], accepted + more[1], share - 1

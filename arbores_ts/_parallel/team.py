@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 
 @dataclass
 class Traffic:
@@ -58,6 +60,17 @@ class Team(ABC):
         sources = range(self.size if self.rank == 0 else 0)
         received = self.exchange({0: item}, sources)
         return [received[source] for source in sources]
+
+    def add_up(self, sums: np.ndarray) -> np.ndarray:
+        """On rank 0, the total of every rank's whole numbers, passed up a binomial tree."""
+        step = 1
+        while step < self.size and self.rank % step == 0:
+            if self.rank % (2 * step):
+                self.exchange({self.rank - step: sums}, [])
+            elif self.rank + step < self.size:
+                sums = sums + self.exchange({}, [self.rank + step])[self.rank + step]
+            step *= 2
+        return sums
 
     def broadcast(self, item: Any) -> Any:
         """Rank 0's item, passed down a binomial tree."""

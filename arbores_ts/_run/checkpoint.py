@@ -9,9 +9,17 @@ import numpy as np
 
 from arbores_ts._core.path import EVENT, Path
 from arbores_ts._run.atomic import write_whole
-from arbores_ts._run.trace import BASIC_COLUMNS, ERROR_RATES, Trace
+from arbores_ts._run.trace import BASIC_COLUMNS, ERROR_RATES, MAP_SCALARS, SIZE_SCALARS, Trace
 
 _EVENT_COLUMNS = ("position", "cut", "time", "node", "dead", "sibling", "target", "born")
+_PARAMETERS = (
+    *ERROR_RATES,
+    *SIZE_SCALARS,
+    *MAP_SCALARS,
+    "size_scales",
+    "map_deviates",
+    "map_heats",
+)
 
 
 class Checkpoint(NamedTuple):
@@ -21,8 +29,8 @@ class Checkpoint(NamedTuple):
     trace: Trace
     #: Where haplotypes are sampled: their alleles and orders by site, as `copy_state` gives them.
     haplotypes: np.ndarray | None = None
-    #: The error rates that are sampled.
-    rates: Mapping[str, float] = {}
+    #: The state of the parameters that are sampled, by the names in _PARAMETERS.
+    parameters: Mapping[str, np.ndarray] = {}
 
 
 class UnusableCheckpoint(Exception):
@@ -44,7 +52,7 @@ def write_checkpoint(file: pathlib.Path, checkpoint: Checkpoint, owner: str) -> 
     }
     if checkpoint.haplotypes is not None:
         arrays["alleles"], arrays["orders"] = checkpoint.haplotypes.transpose(1, 0, 2)
-    arrays |= {name: np.array(rate) for name, rate in checkpoint.rates.items()}
+    arrays |= checkpoint.parameters
     arrays["sha256"] = np.array(_digest(arrays))
     with write_whole(file) as stream:
         np.savez(stream, **arrays)
@@ -70,9 +78,9 @@ def read_checkpoint(file: pathlib.Path, owner: str) -> Checkpoint:
     path = Path(left, right, arrays["children"], arrays["times"], events)
     columns = [str(name) for name in arrays.get("trace_columns", BASIC_COLUMNS)]
     haplotypes = np.stack([arrays["alleles"], arrays["orders"]], 1) if "alleles" in arrays else None
-    rates = {name: float(arrays[name]) for name in ERROR_RATES if name in arrays}
+    parameters = {name: arrays[name] for name in _PARAMETERS if name in arrays}
     trace = Trace(columns, arrays["trace"])
-    return Checkpoint(int(arrays["sweeps"]), path, trace, haplotypes, rates)
+    return Checkpoint(int(arrays["sweeps"]), path, trace, haplotypes, parameters)
 
 
 def _digest(arrays: dict[str, np.ndarray]) -> str:

@@ -36,13 +36,11 @@ class SampleBuilder:
     def __init__(
         self,
         problem: Problem,
-        model: Model,
         parameters: dict[str, Any],
         *,
         save_recombinations: bool = False,
     ) -> None:
         """`parameters` are only copied, into the provenance."""
-        self._model = model
         self._contig = {} if problem.contig is None else {"contig": problem.contig}
         self._save_recombinations = save_recombinations
         self._individual = problem.haplotype_individual
@@ -69,10 +67,12 @@ class SampleBuilder:
         self._constant = tables.asdict() | {"metadata_schema": _JSON}
         del self._constant["indexes"]
 
-    def build(self, path: Path, records: np.ndarray, label: Label) -> tskit.TreeSequence:
+    def build(
+        self, path: Path, records: np.ndarray, model: Model, label: Label
+    ) -> tskit.TreeSequence:
         """The tree sequence of a whole path and its DATED_MUTATIONs."""
         records = self._with_fixed_sites(records)
-        graph = genealogy(path, records, self._model)
+        graph = genealogy(path, records, model)
         ages = separate_ties(graph.node_age, graph.edge_parent, graph.edge_child)
         metadata: dict[str, Any] = label._asdict() | self._contig
         if self._save_recombinations:

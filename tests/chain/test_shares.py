@@ -32,7 +32,7 @@ def planned(mutation_rate, recombination_rate, **options):
 @pytest.mark.parametrize("ranks", [2, 4, 8])
 def test_a_rank_holds_little_more_than_its_share_of_the_sites(ranks):
     plan, positions = planned(2e-8, 1e-7)
-    held = [np.diff(positions.searchsorted(plan.reach(rank, ranks))) for rank in range(ranks)]
+    held = [np.diff(positions.searchsorted(reach)) for reach in plan.reaches(ranks)]
     assert sum(held) >= len(positions) and max(held) < 1.4 * len(positions) / ranks
 
 

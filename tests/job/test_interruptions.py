@@ -9,7 +9,7 @@ from harness import assert_same, command, finish, started, wait_for
 
 import arbores_ts
 
-ENDLESS = 10**9
+ENDLESS = 10**6
 
 
 def saved(out):

@@ -13,12 +13,12 @@ from arbores_ts._core.path import Path
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites, copy_state, put_state
-from arbores_ts._core.tree import apply, copy_tree
+from arbores_ts._core.tree import copy_tree
 from arbores_ts._moves.haplotypes.counts import NUM_COUNTS, count_errors
 from arbores_ts._moves.haplotypes.pair import ACCEPTED, REJECTED, Pair, thread_pair
 from arbores_ts._moves.haplotypes.site import move_sites, new_branches
 from arbores_ts._moves.haplotypes.undo import Undo, new_undo
-from arbores_ts._moves.thread.bridge import set_height, set_window, window_end
+from arbores_ts._moves.thread.bridge import pass_events, set_height, set_window, window_end
 from arbores_ts._moves.thread.workspace import CLAMPED, FREE, Workspace, new_workspace
 
 HAPLOTYPE_MOVES = ("site alleles", "pair thread", "pair swap")
@@ -79,6 +79,8 @@ def _thread_pairs(
             first, second = (leaf, partner) if uniform(rng) < 0.5 else (partner, leaf)
             pair = Pair(first, second, swap, this.freedom, scratch.is_open, scratch.pool)
             window.start = FREE if left == model.left else CLAMPED
+            if len(model.ancient):
+                set_height(window, model, grain, head.leaves, block.tree[leaf].time)
             set_window(window, model, grain, span, left, right)
             outcome = thread_pair(block, sites, model, work, pair, scratch.undo, rng)
             if head.full:
@@ -90,11 +92,7 @@ def _thread_pairs(
                     note_swap(block, sites, model, leaf, partner)
             if CHECKING:
                 check_block(block, sites, model, True)
-        while (
-            window.first_event < head.events and block.events[window.first_event].position <= right
-        ):
-            apply(block.tree, block.events[window.first_event])
-            window.first_event += 1
+        pass_events(block, window, right)
         left = right
     return tried, accepted
 

@@ -21,6 +21,7 @@ from arbores_ts._core.tree import (
     copy_tree,
     is_silent,
     list_times,
+    root_of,
 )
 from arbores_ts._moves.thread.backward import backward
 from arbores_ts._moves.thread.extract import extract
@@ -120,7 +121,7 @@ def rethread(
     due_on_grid, due_at_events = uniform(common), uniform(common)
     while left < head.right:
         count = _list_lineages(block, height, lineages)
-        due_on_grid += share * count if count > 1 else 0.0
+        due_on_grid += share * count if tree[root_of(tree)].time > height else 0.0
         picks, due_on_grid = min(int(due_on_grid), count), due_on_grid % 1
         while not head.full:
             if picks > 0:
@@ -151,5 +152,44 @@ def rethread(
             if window.start == TURNOVER:
                 apply(tree, block.events[done])
                 done += 1
+        left, right = right, window_end(model, head, right, span)
+    return tried, accepted
+
+
+@inline
+def pass_events(block: Block, window: Record, position: int) -> None:
+    """Take `block.tree` and the window's first event on to a position."""
+    while window.first_event < block.head[0].events:
+        if block.events[window.first_event].position > position:
+            break
+        apply(block.tree, block.events[window.first_event])
+        window.first_event += 1
+
+
+@kernel
+def rethread_ancient(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    work: Workspace,
+    grain: Record,
+    ancient: Record,
+    share: float,
+    rng: np.ndarray,
+) -> tuple[int, int]:
+    """Thread an ancient leaf from its own time up, in this share of the block's windows."""
+    head, window = block.head[0], work.window[0]
+    span = set_height(window, model, grain, head.leaves, ancient.time)
+    copy_tree(block.first, block.tree, block.order)
+    window.adding = window.first_event = tried = accepted = 0
+    left, right = head.left, window_end(model, head, head.left, uniform(rng) * span)
+    while left < head.right and not head.full:
+        if uniform(rng) < share:
+            window.lineage, window.start = ancient.leaf, FREE if left == model.left else CLAMPED
+            set_window(window, model, grain, span, left, right)
+            tried, accepted = tried + 1, accepted + bridge(block, sites, model, work, rng)
+            if CHECKING:
+                check_block(block, sites, model, True)
+        pass_events(block, window, right)
         left, right = right, window_end(model, head, right, span)
     return tried, accepted

@@ -63,7 +63,8 @@ def _steer_new_leaf(
 ) -> int:
     """Fit a candidate to a haplotype that is being added, and return the position of the next."""
     if step.position == window.last_cut:  # from here any place leads to the goal
-        step.cut, step.time = min(step.cut, 1e-3 * uniform(rng) * window.goal_time), np.inf
+        above = 1e-3 * uniform(rng) * (window.goal_time - window.height)
+        step.cut, step.time = min(step.cut, window.height + above), np.inf
         weigh_cut(step, window, model)
         return model.right
     # The rest has no events above its root yet. One there gives the same trees as one on the

@@ -170,7 +170,7 @@ def observe(work: Workspace, emission: Record, stack: np.ndarray) -> None:
             while slot != NULL:
                 masses[slot] *= keep + change * (ages[slot] - bottom) + beyond * (ages[slot] - low)
                 slot = link[slot]
-        if rest[node].time > height:
+        if rest[node].time > height and rest[node].left != NULL:
             stack[size] = 2 * rest[node].left + is_other
             stack[size + 1] = 2 * rest[node].right + is_other
             size += 2

@@ -6,8 +6,8 @@ import numpy as np
 
 from arbores_ts._core.block import Block
 from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.maths import lineage_time, replace_value
-from arbores_ts._core.model import Model, exposure_at
+from arbores_ts._core.maths import replace_value
+from arbores_ts._core.model import Model, exposure_at, lineage_time
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import exponential, uniform
 from arbores_ts._core.sites import Sites
@@ -54,7 +54,7 @@ def _vacate(window: Record, live: np.ndarray, link: np.ndarray, slot: int) -> No
 
 
 @inline
-def _admit(work: Workspace, upper: np.ndarray, first: int) -> bool:
+def _admit(model: Model, work: Workspace, upper: np.ndarray, first: int) -> bool:
     """Give a slot, with no mass yet, to each state of a list. False if there is no room."""
     window, live, link = work.window[0], work.live, work.link
     while first != NULL:
@@ -71,7 +71,7 @@ def _admit(work: Workspace, upper: np.ndarray, first: int) -> bool:
         window.vacant = link[slot]
         state.slot, state.previous, work.occupant[slot] = slot, work.occupant[slot], first
         live[TIME, slot], live[AGE, slot], live[COST, slot] = state.time, state.age, 0.0
-        live[HAZARD, slot] = lineage_time(upper, window.upper, window.height, state.time)
+        live[HAZARD, slot] = lineage_time(model, upper, window.upper, window.height, state.time)
         live[ENTER, slot], live[LEAVE, slot] = state.enter, state.leave
         link[slot], work.heads[state.branch] = work.heads[state.branch], slot
         first = state.next
@@ -115,7 +115,7 @@ def _begin(block: Block, model: Model, work: Workspace, rng: np.ndarray) -> bool
             state = work.link[state]
         low, high = max(rest[branch].time, window.height), rest[rest[branch].parent].time
         scatter(window, states, steps, 0, branch, low, high, model.epochs, rng)
-    if not _admit(work, block.times, steps[0].births):
+    if not _admit(model, work, block.times, steps[0].births):
         return False
     if clamp != NULL:
         live[MASS, states[clamp].slot] = 1.0
@@ -235,7 +235,7 @@ def _follow_rest(
         states[atom].stranded = stranded
     if born > height:
         scatter(window, states, work.steps, index, step.node, cut, born, model.epochs, rng)
-    if not _admit(work, upper, step.births):
+    if not _admit(model, work, upper, step.births):
         return False
 
     state = step.births
@@ -256,10 +256,10 @@ def _follow_rest(
 def _offer_cut(upper: np.ndarray, model: Model, work: Workspace, step: Record) -> None:
     """Keep the row of weights that `settle` has written, and let the thread jump."""
     window, width = work.window[0], work.window[0].width
-    hazard = lineage_time(upper, window.upper, window.height, step.floor)
+    hazard = lineage_time(model, upper, window.upper, window.height, step.floor)
     step.silent = 0.0
     if model.prime:
-        passed = lineage_time(upper, window.upper, step.floor, step.time)
+        passed = lineage_time(model, upper, window.upper, step.floor, step.time)
         step.silent = step.weight * math.exp(-passed)
     step.row, step.width = window.cells, width
     window.cells += 2 * width

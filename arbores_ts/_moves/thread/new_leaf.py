@@ -5,7 +5,7 @@ import numpy as np
 from arbores_ts._core.block import Block
 from arbores_ts._core.export import branch_name, find_branch
 from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.model import Model, age_of, genetic_at, position_after
+from arbores_ts._core.model import Model, age_of, genetic_at, leaf_date, position_after
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
 from arbores_ts._core.sites import Sites
@@ -20,7 +20,8 @@ _ATTEMPTS = 10
 def _join_first_tree(block: Block, model: Model, leaf: int, branch: float, time: float) -> None:
     head, target = block.head[0], find_branch(block.first, block.order, branch)
     head.free -= 1
-    set_node(block.first, leaf, 0.0, 0.0, NULL, NULL)
+    height, age = leaf_date(model, leaf)
+    set_node(block.first, leaf, height, age, NULL, NULL)
     attach(block.first, leaf, target, block.free[head.free], time, age_of(model.epochs, time))
 
 
@@ -59,7 +60,9 @@ def add_leaf(
     the last. A time of zero leaves that end free, and is filled in. False if no thread was found.
     """
     head, window, tree = block.head[0], work.window[0], block.tree
-    leaf, span = head.leaves - 1, set_height(window, model, grain, head.leaves, 0.0)
+    leaf = head.leaves - 1
+    height, window.leaf_age = leaf_date(model, leaf)
+    span = set_height(window, model, grain, head.leaves, height)
     end = genetic_at(model.rates, head.right)
     genetic = end - genetic_at(model.rates, head.left)
     length = genetic / (int(min(genetic / span, (head.right - head.left) / 8)) + 1)

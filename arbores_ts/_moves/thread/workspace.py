@@ -48,9 +48,9 @@ WINDOW = _record(
     " states width vacant upper cells"
     # What `rebuild` has made so far, and the top of the stack of free nodes.
     " new_events new_sites new_mutations first_branch first_node free",
-    # `ages` is the sum over the rest's nodes. An excess is the log of the exact density of a
-    # thread's window over the Poisson one.
-    "height goal_branch goal_time first_time ages excess new_excess exposure budget"
+    # `ages` is the sum over the rest's nodes, and `leaf_age` is that of a leaf being added. An
+    # excess is the log of the exact density of a thread's window over the Poisson one.
+    "height leaf_age goal_branch goal_time first_time ages excess new_excess exposure budget"
     # With a partner, the log of the factors that the forward pass has taken out of the weights.
     " log_scale"
     # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
@@ -163,7 +163,8 @@ def open_rest(block: Block, window: Record, rest: np.ndarray) -> float:
     """Make the rest at the window's start from `block.tree`, and return the sum of its ages."""
     ages, lineage = copy_tree(block.tree, rest, block.order), window.lineage
     if window.adding and window.start == FREE:
-        set_node(rest, lineage, 0.0, 0.0, NULL, NULL)
+        set_node(rest, lineage, window.height, window.leaf_age, NULL, NULL)
+        ages -= window.leaf_age
     else:
         ages -= rest[rest[lineage].parent].age
         detach(rest, lineage)
@@ -183,7 +184,7 @@ def add_step(window: Record, steps: np.ndarray, kind: int) -> Record:
 
 @inline
 def tree_length(window: Record, rest: np.ndarray, join: Join) -> float:
-    """A tree's length is the sum of its nodes' ages, with the root's counted twice."""
+    """The root's age counts once more than it does in the sum."""
     return window.ages + join.age + max(join.age, rest[root_of(rest)].age)
 
 

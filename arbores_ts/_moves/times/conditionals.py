@@ -8,8 +8,8 @@ import numpy as np
 from arbores_ts._core.block import Block
 from arbores_ts._core.jit import Record, entry, inline, kernel, vector
 from arbores_ts._core.likelihood import has_excess, site_excess
-from arbores_ts._core.maths import least, lineage_time, most
-from arbores_ts._core.model import Model, age_of, exposure_at
+from arbores_ts._core.maths import least, most
+from arbores_ts._core.model import Model, age_of, exposure_at, lineage_time
 from arbores_ts._core.path import NULL
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import uniform
@@ -139,7 +139,7 @@ def _replace_node(
 def gather_conditionals(
     block: Block, sites: Sites, model: Model, conditionals: Conditionals, rng: np.ndarray
 ) -> None:
-    """A tree's length is the sum of its nodes' ages, with the root's counted twice."""
+    """A tree's length is its inner nodes' ages, with the root's twice, less its leaves'."""
     head, tree, lives, mutations = block.head[0], block.tree, conditionals.lives, block.mutations
     ages = copy_tree(block.first, tree, block.order)
     ties, nodes = _open_first_tree(block, conditionals)
@@ -216,7 +216,7 @@ def log_density(
         conditionals.cuts[first:last], conditionals.joins[first:last], time
     )
     if life.birth != NULL or head.left == model.left:
-        total -= lineage_time(conditionals.alive, head.leaves - 1, 0.0, time)
+        total -= lineage_time(model, conditionals.alive, head.leaves - 1, 0.0, time)
         # The slot holds the node itself, or the top of its old branch, which SMC cannot rejoin.
         if life.birth == NULL or not model.prime:
             total += min(time, conditionals.alive[life.slot])

@@ -1,0 +1,113 @@
+"""The parameters that a chain has reached: its model, and the state of what is learned."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.plan import Plan
+from arbores_ts._chain.recombination_map import MapSampler
+from arbores_ts._chain.size_history import SizeSampler, with_scales
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._core.sites import Sites
+from arbores_ts._moves.parameters.cells import Background
+from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+
+#: The names of the fields of a Background, in the trace and the checkpoint.
+_BACKGROUND = ("background_level", "background_spread", "hotspot_share")
+#: The fields of a REGION that change, and their names in the checkpoint.
+_REGION = {"deviates": "map_deviates", "heats": "map_heats"}
+
+
+class Parameters:
+    """One rank's view of them. All but the properties and `model_on` are collective."""
+
+    def __init__(self, plan: Plan, team: Team, workers: Workers) -> None:
+        #: With the given recombination rates: a block's own come from `model_on`.
+        self.model = plan.model
+        self._plan, self._team = plan, team
+        self.sizes = plan.size_prior and SizeSampler(plan.size_prior, plan.model, team, workers)
+        self.map = None
+        if plan.cells:
+            bounds = plan.layout.cuts(0.0)[plan.layout.shares(team.size)]
+            self.map = MapSampler(plan.cells, bounds, plan.reaches(team.size), team, workers)
+
+    def model_on(self, piece: Path) -> Model:
+        return self.map.localise(self.model, piece) if self.map else self.model
+
+    @property
+    def are_learned(self) -> bool:
+        """Whether the size history or the map is."""
+        return bool(self.sizes or self.map)
+
+    @property
+    def scalars(self) -> dict[str, float]:
+        names = self._plan.uncertainty.priors.means if self._plan.uncertainty else ()
+        scalars = {name: getattr(self.model, name) for name in names}
+        scalars |= {"size_roughness": self.sizes.roughness} if self.sizes else {}
+        return scalars | dict(
+            zip(_BACKGROUND, self.map.background, strict=True) if self.map else ()
+        )
+
+    @property
+    def own_factors(self) -> np.ndarray:
+        """Those of the cells of the map that this rank owns."""
+        return self.map.own_factors.ravel() if self.map else np.empty(0)
+
+    def update(self, pieces: list[Path], path: Path | None, sites: Sites, key: int) -> Path | None:
+        """Draw the map and the sizes, given this rank's blocks, which make up its path."""
+        if self.map:
+            self.map.run(pieces, self.model, derive_key(key, "map"))
+        if self.sizes:
+            self.model = self.sizes.given_times(
+                pieces, sites, self.model, self.model_on, derive_key(key, "times")
+            )
+            path, self.model = self.sizes.given_ages(
+                pieces, path, self.model, derive_key(key, "ages")
+            )
+        return path
+
+    def state(self) -> dict[str, np.ndarray]:
+        """On rank 0, all that `restore` needs."""
+        state = {name: np.array(value) for name, value in self.scalars.items()}
+        if self.sizes:
+            state["size_scales"] = self.model.epochs["scale"].copy()
+        if self.map and (parts := self._team.gather(self.map.regions)):
+            for field, name in _REGION.items():
+                state[name] = np.concatenate([part[field] for part in parts])
+        return state
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        """From rank 0's argument."""
+        shares: dict[int, dict[str, Any]] = {}
+        for rank in range(self._team.size if self._team.rank == 0 else 0):
+            shares[rank] = dict(state)
+            if self.map:
+                shares[rank] |= {n: state[n][self.map.owned[rank]] for n in _REGION.values()}
+        own = self._team.exchange(shares, [0])[0]
+        rates: dict[str, Any] = {
+            name: float(own[name]) for name in self.scalars if name in Model._fields
+        }
+        self.model = self._plan.model._replace(**rates)
+        if self.sizes and self._plan.size_prior:
+            self.model = with_scales(self.model, self._plan.size_prior, own["size_scales"])
+            self.sizes.roughness = float(own["size_roughness"])
+        if self.map:
+            self.map.background = Background(*(float(own[name]) for name in _BACKGROUND))
+            for field, name in _REGION.items():
+                self.map.regions[field] = own[name]
+            self.map.share_factors()
+
+
+def learned_arrays(plan: Plan, model: Model, factors: np.ndarray) -> dict[str, np.ndarray]:
+    """A draw's entries of `Posterior.parameters`, given the factors of all cells."""
+    arrays: dict[str, np.ndarray] = {}
+    if plan.size_prior:
+        arrays |= {"size_times": plan.size_prior.ages, "size": model.epochs["scale"] / plan.ploidy}
+    if plan.cells:
+        positions, rates = plan.cells.rate_map(factors)
+        arrays |= {"recombination_positions": positions, "recombination_rate": rates}
+    return arrays

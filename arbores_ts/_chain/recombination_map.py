@@ -1,0 +1,152 @@
+"""The step of a sweep that samples the recombination map, on all ranks at once.
+
+Each region of the map has one rank as its owner. Ranks send the sums of their cells to the owners,
+and get back the factors of the cells within their reach. Those are messages between neighbours.
+Only the sums for the background go to rank 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbores_ts._core.model import Model
+from arbores_ts._core.path import Path
+from arbores_ts._moves.parameters.background import background_sums, draw_background
+from arbores_ts._moves.parameters.cell_sums import EVENTS, EXPECTED, UNIT, cell_sums, local_rates
+from arbores_ts._moves.parameters.cells import (
+    CELLS,
+    REGION,
+    Background,
+    MapPrior,
+    cell_factors,
+    draw_cells,
+)
+from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+from arbores_ts._problem import Problem, Steps
+
+#: In bases, as a typical hotspot is. A short span has narrower cells.
+_WIDTH, _FEWEST_CELLS = 2000, 8
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells of a learned map. Their edges are the multiples of the width."""
+
+    given: Steps
+    width: int
+    sequence_length: float
+    prior: MapPrior = MapPrior()
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Cells":
+        width = min(max((problem.right - problem.left) // _FEWEST_CELLS, 1), _WIDTH)
+        return cls(problem.recombination, int(width), float(problem.sequence_length))
+
+    @property
+    def first(self) -> int:
+        return int(self.given.position[0]) // self.width
+
+    @property
+    def count(self) -> int:
+        return (int(self.given.position[-1]) - 1) // self.width + 1 - self.first
+
+    def regions_of(self, left: int, right: int) -> range:
+        """Those that have a base of a span."""
+        first, last = ((x // self.width - self.first) // CELLS for x in (left, right - 1))
+        return range(first, last + 1 if left < right else first)
+
+    def rate_map(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Positions and rates for an `msprime.RateMap`, with the end cells reported whole."""
+        edges, given = (self.first + np.arange(self.count + 1)) * self.width, self.given
+        starts = np.union1d(edges[:-1], given.position[1:-1])
+        rows = np.maximum(given.position.searchsorted(starts, "right") - 1, 0)
+        rates = given.rate[rows] * factors[starts // self.width - self.first]
+        end = max(min(edges[-1], self.sequence_length), given.position[-1])
+        if starts[0] > 0:
+            starts, rates = np.append(0, starts), np.append(np.nan, rates)
+        return np.append(starts, float(end)), rates
+
+
+def _overlap(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
+
+
+def _rows(part: range, whole: range) -> slice:
+    return slice(part.start - whole.start, part.stop - whole.start)
+
+
+class MapSampler:
+    """One rank's part in that step, for one chain."""
+
+    def __init__(
+        self,
+        cells: Cells,
+        bounds: np.ndarray,
+        reaches: list[tuple[int, int]],
+        team: Team,
+        workers: Workers,
+    ) -> None:
+        """A rank owns the regions that end within its `bounds`, and reads those in its reach."""
+        self._cells, self._team, self._workers = cells, team, workers
+        count = -(-cells.count // CELLS)
+        ends = (cells.first + CELLS * np.arange(1, count + 1)) * cells.width
+        firsts = np.minimum(ends, bounds[-1]).searchsorted(bounds, "right").tolist()
+        #: By rank.
+        self.owned = [range(*firsts[rank : rank + 2]) for rank in range(team.size)]
+        read = [cells.regions_of(*reach) for reach in reaches]
+        self._own, self._read = self.owned[team.rank], read[team.rank]
+        ranks = range(team.size)
+        self._owners = {r: part for r in ranks if (part := _overlap(self.owned[r], self._read))}
+        self._readers = {r: part for r in ranks if (part := _overlap(read[r], self._own))}
+
+        self.background = Background(0.0, cells.prior.mean_spread, cells.prior.mean_share)
+        self.regions = np.zeros(len(self._own), REGION)
+        self.regions["cells"] = np.minimum(cells.count - CELLS * np.array(self._own), CELLS)
+        self.regions["heats"] = np.nan
+        #: Of the regions that this rank owns, and of those that it reads.
+        self.own_factors = np.ones((len(self._own), CELLS))
+        self._factors = np.ones((len(self._read), CELLS))
+
+    def localise(self, model: Model, path: Path) -> Model:
+        """The model with the rates that the chain has reached, on one of this rank's blocks."""
+        first, width = self._cells.first + CELLS * self._read.start, self._cells.width
+        rates = local_rates(model.rates, self._factors.ravel(), first, width, path.left, path.right)
+        return model._replace(rates=rates)
+
+    def run(self, pieces: list[Path], model: Model, key: int) -> None:
+        """Collective."""
+        sums, prior = self._own_sums(pieces, model, key), self._cells.prior
+        events, exposures = sums[..., EVENTS] * 1.0, sums[..., EXPECTED] / (UNIT * self.own_factors)
+        given = events, exposures, self.background, prior
+        draw_cells(self.regions, self._own.start, *given, key ^ 1)
+        total, drawn = self._team.add_up(background_sums(self.regions, *given, key)), None
+        if self._team.rank == 0:
+            drawn = draw_background(total, self.background, prior, key)
+        self.background, shift, factor = self._team.broadcast(drawn)
+        self.regions["deviates"][:, 0] -= shift
+        self.regions["deviates"] *= factor
+        self.share_factors()
+
+    def share_factors(self) -> None:
+        """Collective, after any change to the regions or the background."""
+        self.own_factors = cell_factors(self.regions, self.background)
+        outgoing = {r: self.own_factors[_rows(p, self._own)] for r, p in self._readers.items()}
+        for rank, factors in self._team.exchange(outgoing, self._owners).items():
+            self._factors[_rows(self._owners[rank], self._read)] = factors
+
+    def _own_sums(self, pieces: list[Path], model: Model, key: int) -> np.ndarray:
+        """Collective. By region and cell."""
+        width, first = self._cells.width, self._cells.first + CELLS * self._read.start
+        parts = self._workers.map(
+            lambda i: cell_sums(pieces[i], self.localise(model, pieces[i]), width, key),
+            range(len(pieces)),
+        )
+        read = np.zeros((len(self._read), CELLS, 2), np.int64)
+        for piece, part in zip(pieces, parts, strict=True):
+            read.reshape(-1, 2)[piece.left // width - first :][: len(part)] += part
+        outgoing = {rank: read[_rows(part, self._read)] for rank, part in self._owners.items()}
+        own = np.zeros((len(self._own), CELLS, 2), np.int64)
+        for rank, part in self._team.exchange(outgoing, self._readers).items():
+            own[_rows(self._readers[rank], self._own)] += part
+        return own

@@ -1,0 +1,146 @@
+"""Draw what all regions of a map share: its level, its spread and its share of hot cells.
+
+The level and the spread are drawn twice from one set of sums: with the deviates fixed, which
+changes the cold cells' rates, and then with all rates fixed, which changes the deviates.
+"""
+
+import math
+
+import numpy as np
+
+from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.rng import accept, below, normal, seed, uniform
+from arbores_ts._moves.parameters.cells import DEVIATES, Background, MapPrior, deviation, is_hot
+
+#: The spread moves on a ladder that is even in its log.
+_RUNGS = 8
+# The rows of the sums that vary by rung: of the cold cells, their expected events and the events'
+# log factors; of the hot ones, the heats over their prior means, and the squares of those.
+_EXPECTED, _LOG_FACTORS, _EXCESS, _SQUARES = range(4)
+# The columns of the last row. Of the deviates, `_TOPS` sums the regions' own.
+_REGIONS, _CELLS, _HOT, _COLD_EVENTS, _TOPS, _DEVIATE_SQUARES = range(6)
+_UNIT = 2.0**24
+#: A region that expects more events than this rules its rung out, and must not overflow the sum.
+_MOST = 1e7
+_STEPS = 60
+
+
+@inline
+def _ladder(key: int, rng: np.ndarray) -> tuple[int, float]:
+    """The rung of the present spread, and the spacing."""
+    seed(rng, key, -1)
+    return below(rng, _RUNGS), 0.4 * 0.02 ** uniform(rng)
+
+
+@entry
+def background_sums(
+    regions: np.ndarray,
+    events: np.ndarray,
+    exposures: np.ndarray,
+    background: Background,
+    prior: MapPrior,
+    key: int,
+) -> np.ndarray:
+    total, sums = np.zeros((5, _RUNGS), np.int64), np.zeros((5, _RUNGS))
+    own, spacing = _ladder(key, np.empty(1, np.uint64))
+    for i, region in enumerate(regions):
+        for rung in range(_RUNGS):
+            spread = background.spread * math.exp(spacing * (rung - own))
+            for cell in range(region.cells):
+                base = background.level + spread * deviation(region, cell)
+                if is_hot(region, cell):
+                    sums[_EXCESS, rung] += region.heats[cell] - base - prior.heat_mean
+                    sums[_SQUARES, rung] += (region.heats[cell] - base - prior.heat_mean) ** 2
+                else:
+                    sums[_EXPECTED, rung] += exposures[i, cell] * math.exp(min(base, 500.0))
+                    sums[_LOG_FACTORS, rung] += events[i, cell] * base
+        others = sums[-1]
+        others[_REGIONS], others[_CELLS], others[_TOPS] = 1, region.cells, region.deviates[0]
+        for cell in range(region.cells):
+            others[_HOT] += is_hot(region, cell)
+            others[_COLD_EVENTS] += 0.0 if is_hot(region, cell) else events[i, cell]
+        for deviate in region.deviates:
+            others[_DEVIATE_SQUARES] += deviate**2
+        for row in range(len(sums)):
+            for column in range(_RUNGS):
+                total[row, column] += round(min(sums[row, column], _MOST) * _UNIT)
+                sums[row, column] = 0.0
+    return total
+
+
+@inline
+def _log_prior(level: float, spread: float, prior: MapPrior) -> float:
+    """The density of the level and of the log spread."""
+    return math.log(spread) - spread / prior.mean_spread - (level / prior.level_sd) ** 2 / 2
+
+
+@inline
+def _log_cells(sums: np.ndarray, rung: int, shift: float, prior: MapPrior) -> float:
+    """With the level shifted by this much."""
+    cold = sums[_LOG_FACTORS, rung] + sums[-1, _COLD_EVENTS] * shift
+    hot = sums[_SQUARES, rung] - 2 * shift * sums[_EXCESS, rung] + sums[-1, _HOT] * shift**2
+    return cold - sums[_EXPECTED, rung] * math.exp(shift) - hot / (2 * prior.heat_sd**2)
+
+
+@kernel
+def _given_deviates(
+    sums: np.ndarray, old: Background, prior: MapPrior, key: int, rng: np.ndarray
+) -> tuple[float, float]:
+    own, spacing = _ladder(key, rng)
+    rung, shift, density = own, 0.0, _log_cells(sums, own, 0.0, prior)
+    density += _log_prior(old.level, old.spread, prior)
+    sd = 2 / math.sqrt(prior.level_sd**-2 + sums[-1, _COLD_EVENTS] + sums[-1, _HOT])
+    for _ in range(_STEPS):
+        new_rung = below(rng, _RUNGS) if uniform(rng) < 0.5 else rung
+        new_shift, spread = shift + sd * normal(rng), math.exp(spacing * (new_rung - own))
+        proposed = _log_cells(sums, new_rung, new_shift, prior)
+        proposed += _log_prior(old.level + new_shift, old.spread * spread, prior)
+        if accept(rng, proposed - density):
+            rung, shift, density = new_rung, new_shift, proposed
+    return old.level + shift, old.spread * math.exp(spacing * (rung - own))
+
+
+@kernel
+def _spread_given_rates(
+    spread: float, squares: float, count: float, prior: MapPrior, rng: np.ndarray
+) -> float:
+    """`squares` sums those of `count` deviates, each times the spread."""
+    for _ in range(_STEPS):
+        change = 1.5 * normal(rng) / math.sqrt(count)
+        new = spread * math.exp(change)
+        gain = _log_prior(0.0, new, prior) - _log_prior(0.0, spread, prior) - count * change
+        if accept(rng, gain - squares / 2 * (new**-2 - spread**-2)):
+            spread = new
+    return spread
+
+
+@kernel
+def _draw_share(share: float, hot: float, cold: float, prior: MapPrior, rng: np.ndarray) -> float:
+    """A random walk on the log odds."""
+    a, b = 0.5 + hot, 0.5 * (1 - prior.mean_share) / prior.mean_share + cold
+    for _ in range(_STEPS):
+        odds = share / (1 - share) * math.exp(2 * math.sqrt(1 / a + 1 / b) * normal(rng))
+        new = odds / (1 + odds)
+        if accept(rng, a * math.log(new / share) + b * math.log((1 - new) / (1 - share))):
+            share = new
+    return share
+
+
+@entry
+def draw_background(
+    total: np.ndarray, old: Background, prior: MapPrior, key: int
+) -> tuple[Background, float, float]:
+    """Also what to take from each region's own deviate, and the factor on all deviates after."""
+    sums, rng = np.empty(total.shape), np.empty(1, np.uint64)
+    for row in range(len(sums)):
+        for column in range(_RUNGS):
+            sums[row, column] = total[row, column] / _UNIT
+    level, spread = _given_deviates(sums, old, prior, key, rng)
+    regions, tops, hot = sums[-1, _REGIONS], sums[-1, _TOPS], sums[-1, _HOT]
+    precision = regions + (spread / prior.level_sd) ** 2
+    shift = (tops - level * spread / prior.level_sd**2) / precision
+    shift += normal(rng) / math.sqrt(precision)
+    squares = (sums[-1, _DEVIATE_SQUARES] - 2 * shift * tops + regions * shift**2) * spread**2
+    new_spread = _spread_given_rates(spread, squares, regions * DEVIATES, prior, rng)
+    share = _draw_share(old.share, hot, sums[-1, _CELLS] - hot, prior, rng)
+    return Background(level + shift * spread, new_spread, share), shift, spread / new_spread
