@@ -1,8 +1,9 @@
 """The invariance test of every move under every model, with many more replicates than the suite's.
 
-python scripts/long_invariance.py [--flawed] [REPLICATES [SEED]]
+python scripts/long_invariance.py [--flawed | --learned] [REPLICATES [SEED]]
 
-With --flawed, the data are unphased, miscalled or given as likelihoods.
+With --flawed, the data are unphased, miscalled or given as likelihoods. With --learned, the moves
+are those of the size history and the map.
 """
 
 import sys
@@ -13,6 +14,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 from haplotype_moves import FLAWS, HAPLOTYPE_PASSES, TREE_PASSES, haplotype_shifts  # noqa: E402
 from invariance import LIMIT, shifts, worst  # noqa: E402
+from parameter_moves import CASES, parameter_shifts  # noqa: E402
 from single_moves import PASSES, SCENARIOS, make_move  # noqa: E402
 
 Result = tuple[str, str, dict[str, float], float]
@@ -31,10 +33,16 @@ def on_flawed_data(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
                 yield model, name, *haplotype_shifts(model, name, replicates, seed)
 
 
+def of_parameters(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
+    for name, model in sorted(CASES, key=lambda case: case[::-1]):
+        yield model, name, *parameter_shifts(name, model, replicates, seed)
+
+
 def main(words: list[str]) -> bool:
-    results = on_flawed_data if "--flawed" in words else on_clean_data
+    kinds = {"--flawed": on_flawed_data, "--learned": of_parameters}
+    results = next((kinds[word] for word in words if word in kinds), on_clean_data)
     highest, count = 0.0, 0
-    for model, name, scores, moved in results(*(int(w) for w in words if w != "--flawed")):
+    for model, name, scores, moved in results(*(int(w) for w in words if w not in kinds)):
         statistic = max(scores, key=lambda key: abs(scores[key]))
         highest, count = max(highest, worst(scores)), count + sum(map(bool, scores.values()))
         line = f"{model:26} {name:19} moved {moved:4.0%}  z {scores[statistic]:+5.1f} {statistic}"

@@ -42,6 +42,9 @@ FLAWS = {
         unphased=0.5,
         genotype_error=0.02,
     ),
+    "ancient": Flaws(
+        _BASE.but(ages=(0, 0, 0.5, 0.5, 0.15, 0.15)), unphased=0.7, reads=0.3, genotype_error=0.02
+    ),
     "learned": Flaws(reads=0.2, unphased=0.1, **MEANS),
 }
 HAPLOTYPE_PASSES = {

@@ -13,6 +13,12 @@ LIMIT = 4.0
 _ROUNDING = 1e-9
 
 
+def leaf_times(path, model):
+    times = np.zeros(len(path.times) + 1)
+    times[model.ancient["leaf"]] = model.ancient["time"]
+    return times.tolist()
+
+
 def statistics(path, sites, model):
     """Walking the trees also checks that every event is a valid one."""
     prior, likelihood, recombinations, area = path_totals(path, sites, model)
@@ -27,9 +33,10 @@ def statistics(path, sites, model):
         "leaf cuts": (events["node"] <= len(path.times)).sum(),
         "positions": (events["position"] - middle).sum(),
     }
-    for left, right, tree in trees(path):
+    for left, right, tree in trees(path, leaf_times(path, model)):
         for name, position in ("first", path.left), ("middle", middle), ("last", path.right - 1):
             if left <= position < right:
+                values[f"{name} other leaf"] = math.log(tree.time[tree.parent[tree.leaves - 1]])
                 values[f"{name} root"] = math.log(tree.time[tree.root])
                 values[f"{name} leaf"] = math.log(tree.time[tree.parent[0]])
                 values[f"{name} cherry"] = float(tree.parent[0] == tree.parent[1])

@@ -31,7 +31,7 @@ def _integral(tree, low, high, rate):
 def log_prior(path, scenario):
     """With respect to times in coalescent units."""
     rates, events, total = scenario.problem().recombination, path.events.tolist(), 0.0
-    for i, (left, right, tree) in enumerate(trees(path)):
+    for i, (left, right, tree) in enumerate(trees(path, scenario.leaf_times)):
         if i == 0:
             total -= _integral(tree, 0, tree.time[tree.root], lambda us: math.comb(len(us), 2))
         length = sum(tree.lengths(scenario).values())

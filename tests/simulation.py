@@ -31,6 +31,12 @@ class Scenario:
     missing: float = 0.0
     #: The chance that the stated ancestral allele is wrong; None if none is stated.
     ancestral_error: float | None = 0.0
+    #: Of each haplotype, in generations, if any is ancient.
+    ages: tuple = ()
+
+    @property
+    def leaf_times(self):
+        return [self.time(age) for age in self.ages]
 
     def problem(self, positions=(), genotypes=(), ancestral=()):
         def steps(pairs):
@@ -55,6 +61,7 @@ class Scenario:
             mutation=steps(self.mutation),
             unobserved=np.empty((0, 2), np.int64),
             epochs=Epochs(*np.array(self.epochs, float).T),
+            ages=np.array(self.ages, float) if self.ages else None,
         )
 
     def model(self):
@@ -85,9 +92,9 @@ class Scenario:
 class Tree:
     """Parents and times in dictionaries. The root has no parent."""
 
-    def __init__(self, children, times):
+    def __init__(self, children, times, leaf_times=()):
         self.leaves = len(times) + 1
-        self.time = dict(enumerate([0.0] * self.leaves + list(times)))
+        self.time = dict(enumerate([*(leaf_times or [0.0] * self.leaves), *times]))
         self.parent = {int(c): self.leaves + i for i, pair in enumerate(children) for c in pair}
 
     @property
@@ -122,9 +129,9 @@ class Tree:
         self.time[born] = time
 
 
-def trees(path):
+def trees(path, leaf_times=()):
     """Yield (left, right, tree), with one tree object that changes."""
-    tree, left = Tree(path.children, path.times), path.left
+    tree, left = Tree(path.children, path.times, leaf_times), path.left
     for event in path.events.tolist():
         assert left < event[0] <= path.right
         yield left, event[0], tree
@@ -133,10 +140,16 @@ def trees(path):
     yield left, path.right, tree
 
 
-def _kingman(haplotypes, rng):
-    roots, children, times, now = list(range(haplotypes)), [], [], 0.0
-    while len(roots) > 1:
-        now += rng.expovariate(len(roots) * (len(roots) - 1) / 2)
+def _kingman(scenario, rng):
+    haplotypes, children, times, now = scenario.haplotypes, [], [], 0.0
+    waiting = sorted((time, leaf) for leaf, time in enumerate(scenario.leaf_times))
+    roots = [] if waiting else list(range(haplotypes))
+    while len(roots) > 1 or waiting:
+        now += rng.expovariate(math.comb(len(roots), 2)) if len(roots) > 1 else math.inf
+        if waiting and now > waiting[0][0]:
+            now, leaf = waiting.pop(0)
+            roots.append(leaf)
+            continue
         rng.shuffle(roots)
         children.append(sorted([roots.pop(), roots.pop()]))
         roots.append(haplotypes + len(times))
@@ -180,8 +193,8 @@ def _rate(pairs, position):
 
 def draw_path(scenario, rng):
     """A genealogy from the prior."""
-    children, times = _kingman(scenario.haplotypes, rng)
-    tree, events = Tree(children, times), []
+    children, times = _kingman(scenario, rng)
+    tree, events = Tree(children, times, scenario.leaf_times), []
     for x in range(1, scenario.length):
         lengths, born = tree.lengths(scenario), 2 * scenario.haplotypes - 1 + len(events)
         if rng.expovariate(1) < _rate(scenario.recombination, x - 1) * sum(lengths.values()):
@@ -191,10 +204,12 @@ def draw_path(scenario, rng):
     return Path(0, scenario.length, *first, np.array(events, EVENT))
 
 
-def _attempt(scenario, rng):
+def draw_data(scenario, rng):
+    """A (Path, Problem), or None for what the likelihood leaves out."""
     leaves = scenario.haplotypes
-    children, times = _kingman(leaves, rng)
-    tree, events, positions, genotypes, ancestral = Tree(children, times), [], [], [], []
+    children, times = _kingman(scenario, rng)
+    tree = Tree(children, times, scenario.leaf_times)
+    events, positions, genotypes, ancestral = [], [], [], []
     lengths = tree.lengths(scenario)
     for x in range(scenario.length):
         if x and rng.expovariate(1) < _rate(scenario.recombination, x - 1) * sum(lengths.values()):
@@ -224,6 +239,6 @@ def simulate(scenario, replicates, seed=1):
     """A list of (Path, Sites)."""
     rng, results = random.Random(seed), []
     while len(results) < replicates:
-        if result := _attempt(scenario, rng):
+        if result := draw_data(scenario, rng):
             results.append((result[0], make_sites(result[1])))
     return results

@@ -31,6 +31,12 @@ SCENARIOS = {
     "changing size, smc-prime": Scenario(
         epochs=((0.0, 0.4, 0.0), (0.2, 3.0, 1.5), (1.5, 0.5, 0.0))
     ),
+    "ancient samples": Scenario(
+        ages=(0, 0.9, 0, 0.25, 0.25), epochs=((0.0, 1.5, 1.0), (0.5, 0.7, 0.0)), infinite=False
+    ),
+    "only ancient samples, smc": Scenario(
+        haplotypes=4, ages=(0.1, 0.6, 0.3, 1.4), prime=False, missing=0.15
+    ),
 }
 
 _MUTATIONS = (mix.MUTATIONS, 0, 0, 0)

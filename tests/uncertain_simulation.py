@@ -60,7 +60,7 @@ def _true_sites(path, flaws, rng):
     """The position, the stated ancestral allele and the alleles of each listed site, or None."""
     scenario, found = flaws.scenario, []
     ((_, rate),) = scenario.mutation
-    for left, right, tree in trees(path):
+    for left, right, tree in trees(path, scenario.leaf_times):
         means = {u: rate * length for u, length in tree.lengths(scenario).items()}
         for x in range(left, right):
             if (mutated := _mutated_branches(means, flaws, rng)) is None:

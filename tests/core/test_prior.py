@@ -22,7 +22,12 @@ REPLICATES = 8000
 @pytest.mark.parametrize("prime", [False, True])
 @pytest.mark.parametrize(
     "features",
-    [{}, {"haplotypes": 2}, {"epochs": EPOCHS, "recombination": ((0, 0.03), (6, 0), (10, 0.3))}],
+    [
+        {},
+        {"haplotypes": 2},
+        {"ages": (0, 0.8, 0.3, 0, 0.3), "epochs": EPOCHS},
+        {"epochs": EPOCHS, "recombination": ((0, 0.03), (6, 0), (10, 0.3))},
+    ],
 )
 def test_the_density_is_the_plain_one(prime, features):
     scenario = Scenario(prime=prime, **features)

@@ -172,7 +172,7 @@ def test_a_resumed_run_keeps_its_own_treatment_of_unphased_calls(mixed, out):
         ({"mutation_model": "infinite-sites"}, "infinite-sites needs certain haplotypes"),
         ({"moves": "scan", "learn": "errors"}, "drop --learn"),
         ({"init": simulate(4, 80_000)}, "--init needs certain haplotypes"),
-        ({"learn": "size"}, "--learn cannot take 'size'"),
+        ({"learn": "sizes"}, "--learn cannot take 'sizes'"),
         ({"switch_error": 2}, "--switch-error must be a probability"),
         ({"genotype_error": "low"}, "--genotype-error must be a probability"),
     ],

@@ -11,7 +11,7 @@ CASES = [
     for move in (*HAPLOTYPE_PASSES, *TREE_PASSES)
     # The moves of the trees see nothing new unless calls can be wrong.
     if (move != "error rates" or flaws == "learned")
-    and (move not in TREE_PASSES or flaws in ("switches and miscalls", "likelihoods"))
+    and (move not in TREE_PASSES or flaws in ("switches and miscalls", "likelihoods", "ancient"))
 ]
 #: The move is given one wrong rate, while the draws come from the right ones.
 PLANTED = {

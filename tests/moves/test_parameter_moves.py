@@ -1,0 +1,31 @@
+"""The moves of the sizes and the map keep the posterior, and the test would show if not."""
+
+import pytest
+from invariance import LIMIT, worst
+from parameter_moves import CASES, parameter_shifts
+
+REPLICATES = 1000
+#: A move, and one wrong term of the density or of the prior that it is given.
+PLANTED = [
+    ("size given ages", {"prime": False}, {}),
+    ("size given ages", {}, {"mean_roughness": 0.5}),
+    ("size given times", {"recombination": ((0, 0.09),)}, {}),
+    ("size given times", {}, {"level_sd": 0.2}),
+    ("map", {"epochs": ((0.0, 1.2, 0.0),)}, {}),
+    ("map", {}, {"heat_mean": 1.0}),
+    ("map", {}, {"mean_spread": 0.1}),
+    ("map", {}, {"mean_share": 0.03}),
+]
+
+
+@pytest.mark.parametrize(("move", "name"), sorted(CASES, key=lambda case: case[::-1]))
+def test_a_move_alone_shifts_no_statistic(move, name):
+    scores, moved = parameter_shifts(move, name, REPLICATES)
+    assert moved > 0.9 and worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize(("move", "in_scenario", "in_prior"), PLANTED)
+def test_a_planted_error_is_caught(move, in_scenario, in_prior):
+    name = "two regions" if move == "map" else "smc-prime"
+    scores, _ = parameter_shifts(move, name, REPLICATES, 1, in_scenario, in_prior)
+    assert worst(scores) > LIMIT, scores
