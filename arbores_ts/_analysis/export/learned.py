@@ -1,0 +1,49 @@
+"""The learned size history as a demes model, and the learned map in HapMap's columns."""
+
+from typing import IO
+
+import numpy as np
+
+from arbores_ts import __version__
+from arbores_ts._analysis.export.names import contig_name
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._errors import InputError
+
+
+def _parameters(posterior: Posterior, learned: str, what: str) -> dict[str, np.ndarray]:
+    if learned not in posterior._run.record.learned:
+        raise InputError(f"the run did not learn {what}: sample again with --learn {learned}")
+    return posterior.parameters
+
+
+def write_demes(posterior: Posterior, stream: IO[str]) -> None:
+    """The median size of each epoch. A mean would follow the long tail where data say little."""
+    import demes
+
+    found = _parameters(posterior, "size", "the size history")
+    quantiles = np.quantile(found["size"], [0.05, 0.5, 0.95], axis=(0, 1))
+    lower, median, upper = ([float(f"{size:.6g}") for size in row[::-1]] for row in quantiles)
+    times = found["size_times"][::-1].astype(float).tolist()
+    ploidy = posterior.settings.get("ploidy", 2)
+    builder = demes.Builder(
+        description=f"Posterior median sizes from arbores-ts {__version__}, for ploidy {ploidy}.",
+        time_units="generations",
+        metadata={"ploidy": ploidy, "level": 0.9, "lower": lower, "upper": upper},
+    )
+    epochs = [{"start_size": size, "end_time": t} for size, t in zip(median, times, strict=True)]
+    builder.add_deme("population", epochs=epochs)
+    demes.dump(builder.resolve(), stream)
+
+
+def write_map(posterior: Posterior, stream: IO[str]) -> None:
+    """The mean rate of each interval, so that any genetic distance is its posterior mean."""
+    found = _parameters(posterior, "recombination", "the recombination map")
+    rate = found["recombination_rate"].mean(axis=(0, 1), dtype=float)
+    known = np.flatnonzero(~np.isnan(rate))
+    position = found["recombination_positions"][known[0] : known[-1] + 2].astype(np.int64)
+    rate = rate[known[0] : known[-1] + 1]
+    centimorgans = np.append(0, np.cumsum(100 * rate * np.diff(position)))
+    contig = contig_name(posterior)
+    stream.write("Chromosome\tPosition(bp)\tRate(cM/Mb)\tMap(cM)\n")
+    for x, r, cm in zip(position, np.append(1e8 * rate, 0), centimorgans, strict=True):
+        stream.write(f"{contig}\t{x}\t{r:.6g}\t{cm:.14g}\n")
