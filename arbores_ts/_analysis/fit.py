@@ -3,11 +3,12 @@
 Given a genealogy, the model puts a Poisson number of mutations on each branch. So a draw
 predicts how diverse the data are, and how many of its sites were hit more than once. Learned
 rates of error can absorb a misfit, so they are held to what real data plausibly have.
+Trees can absorb one too, so `predictive` also compares the data with simulations of the model.
 """
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ import tskit
 
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.predictive.causes import explain
+from arbores_ts._analysis.predictive.comparison import compare
+from arbores_ts._analysis.predictive.patterns import LINKAGE, SPECTRUM
 from arbores_ts._analysis.samples import diploids
 from arbores_ts._parallel.spread import Spread
 
@@ -56,11 +60,19 @@ class Judgement(NamedTuple):
 
 def check_fit(posterior: Posterior, mixed: bool, spread: Spread = map) -> Judgement:
     fit, learned = measure_fit(posterior, spread), _learned(posterior)
-    good, line = judge_fit(fit, Observed(posterior).bases, mixed, learned)
+    bases, comparison = Observed(posterior).bases, compare(posterior)
+    misfits = explain(comparison, _options_learned(posterior)).sentences
+    good, line = judge_fit(fit, bases, mixed, learned, misfits)
+    if not judge_fit(fit, bases, mixed, learned)[0]:
+        line += _unused_options(posterior)
+    elif good:
+        line += _as_predicted(comparison.patterns)
     figures = fit._asdict() | learned
     if "recurrence" not in learned:
         del figures["added_recurrent_sites"]
-    return Judgement(good, line if good else line + _unused_options(posterior), figures)
+    for name, pattern in comparison.patterns.items():
+        figures |= {name: pattern.seen, f"expected_{name}": pattern.expected}
+    return Judgement(good, line, figures)
 
 
 def measure_fit(posterior: Posterior, spread: Spread = map) -> Fit:
@@ -70,10 +82,17 @@ def measure_fit(posterior: Posterior, spread: Spread = map) -> Fit:
 
 
 def judge_fit(
-    fit: Fit, bases: int, mixed: bool, learned: Mapping[str, float] | None = None
+    fit: Fit,
+    bases: int,
+    mixed: bool,
+    learned: Mapping[str, float] | None = None,
+    misfits: Sequence[str] = (),
 ) -> tuple[bool, str]:
-    """Whether the model fits, and a line that says so."""
-    faults = []
+    """Whether the model fits, and a line that says so. `misfits` are sentences on other faults."""
+    faults, learned = [], learned or {}
+    # A learned size or rate is not the user's to check.
+    size = "" if "size_roughness" in learned else ", --population-size"
+    rate = "" if "mean_recombination_rate" in learned else ", or too low a --recombination-rate"
     # A mutation adds at most 1 to the summed diversity, so Poisson's variance bounds that too.
     if _differ(fit.diversity * bases, fit.expected_diversity * bases) or _differ(
         fit.variable_sites, fit.expected_variable_sites
@@ -82,7 +101,7 @@ def judge_fit(
             f"The data have diversity {fit.diversity:.3g} and "
             f"{fit.variable_sites:,.0f} variable sites where the trees predict "
             f"{fit.expected_diversity:.3g} and {fit.expected_variable_sites:,.0f}: check "
-            "--mutation-rate, --population-size and --mask."
+            f"--mutation-rate{size} and --mask."
         )
     chance = fit.expected_recurrent_sites
     sites = max(fit.variable_sites, 1)
@@ -91,11 +110,9 @@ def judge_fit(
         f"({chance / sites:.1%} expected)"
     )
     if _exceeds(fit.recurrent_sites, chance, _RECURRENT_SHARE * sites):
-        faults.append(
-            f"{several}: look for errors in genotypes, phase or ancestral alleles, "
-            "or too low a --recombination-rate."
-        )
-    plausible, rates = _judge_learned(fit, learned or {})
+        faults.append(f"{several}: look for errors in genotypes, phase or ancestral alleles{rate}.")
+    faults += misfits
+    plausible, rates = _judge_learned(fit, learned)
     if faults or not plausible:
         # Trees that are still on their way from the start explain the data badly too.
         doubt = "" if mixed else ", but judge it again once the run has mixed"
@@ -144,14 +161,27 @@ def _learned(posterior: Posterior) -> dict[str, float]:
     return means
 
 
+def _as_predicted(patterns: Collection[str]) -> str:
+    kinds = {"the frequency spectrum": SPECTRUM, "linkage": LINKAGE}
+    checked = " or ".join(words for words, names in kinds.items() if {*names} & {*patterns})
+    return f" Simulations show no misfit in {checked}." if checked else ""
+
+
+def _options_learned(posterior: Posterior) -> set[str]:
+    """The words of --learn. An older record has them only among its settings."""
+    words = {*(posterior.settings.get("learn") or "").split(","), *posterior._run.record.learned}
+    return {"errors", "phase", "recombination", "size"} if "all" in words else words - {""}
+
+
 def _unused_options(posterior: Posterior) -> str:
     """Sentences on the options that allow for errors, where the run could have had them."""
     settings, advice = posterior.settings, ""
     if settings.get("moves") == "scan" or settings.get("mutation_model") == "infinite-sites":
         return advice
     wanted = ["phase", "errors"] if diploids(posterior[0]) else ["errors"]
-    if not set(wanted) <= set((settings.get("learn") or "").split(",")):
-        advice += f" If the input has errors, sample anew with --learn {','.join(wanted)}."
+    if not set(wanted) <= (learned := _options_learned(posterior)):
+        words = ",".join(wanted + sorted(learned - {*wanted}))
+        advice += f" If the input has errors, sample anew with --learn {words}."
     if not settings.get("likelihoods") and posterior._run.record.input.get("format") in _HAVE_PL:
         advice += " If its depth is low, use --likelihoods."
     return advice

@@ -80,8 +80,7 @@ def _positive(rates: np.ndarray) -> np.ndarray:
 def _logarithmic_y(axes: Any) -> None:
     """With room for a factor of ten, so that noise on a flat curve does not look like change."""
     axes.set_yscale("log")
-    axes.use_sticky_edges = False
     low, high = axes.get_ylim()
-    room = max(10 * low / high, 1) ** 0.5
+    room = max(10 * low / high, 1.5) ** 0.5
     axes.set_ylim(low / room, high * room)
     drawing.logarithmic(axes, "y")

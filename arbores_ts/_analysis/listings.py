@@ -7,6 +7,7 @@ import numpy as np
 from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis
 from arbores_ts._analysis.parameter_probes import KINDS
 from arbores_ts._analysis.phase import PHASE
+from arbores_ts._analysis.predictive import patterns
 from arbores_ts._analysis.table import Table, rows
 
 Cells = list[list[str]]
@@ -57,7 +58,13 @@ def fit_rows(diagnosis: Diagnosis) -> Cells:
             ("diversity per base", "diversity", ".3g"),
             ("variable sites", "variable_sites", ",.0f"),
             ("sites with several mutations", "recurrent_sites", ",.1f"),
+            ("singletons, of rare variants", patterns.SINGLETONS, ".1%"),
+            ("common variants", patterns.COMMON, ".1%"),
+            *((f"r2 of {n.removesuffix('_r2')} sites", n, ".3f") for n in patterns.LINKAGE),
+            ("heterozygotes, of random mating", patterns.HETEROZYGOTES, ".1%"),
+            ("sequence in long gaps", patterns.GAPS, ".1%"),
         )
+        if name in fit
     ]
 
 

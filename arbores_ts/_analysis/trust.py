@@ -18,23 +18,23 @@ class _Result(NamedTuple):
     plural: bool
     #: The traces and the kinds of quantity that it rests on.
     quantities: tuple[str, ...]
+    #: Whether to name it only when at fault, as few would use it.
+    minor: bool = False
 
 
+_DENSITIES = (trace.LOG_POSTERIOR, trace.LOG_PRIOR, trace.LOG_LIKELIHOOD)
 _RESULTS = (
     _Result("local times and ages", True, (LOCAL,)),
     _Result("the phase", False, (PHASE,)),
     _Result("the size history", False, (SIZE,)),
-    _Result("the history's roughness", False, trace.SIZE_SCALARS),
+    _Result("the history's roughness", False, trace.SIZE_SCALARS, minor=True),
     _Result("the map", False, (MAP,)),
-    _Result("the rates of its hottest windows", True, (HOTSPOT,)),
-    _Result("the map's overall figures", True, trace.MAP_SCALARS),
+    _Result("the hotspots' rates", True, (HOTSPOT,)),
+    _Result("the map's overall figures", True, trace.MAP_SCALARS, minor=True),
     _Result("the error rates", True, trace.ERROR_RATES),
     _Result("the total number of recombinations", False, (trace.RECOMBINATIONS,)),
-    _Result("the total branch area", False, (trace.BRANCH_AREA,)),
-)
-#: These are no results, so they are named only when at fault.
-_DENSITY = _Result(
-    "the log density", False, (trace.LOG_POSTERIOR, trace.LOG_PRIOR, trace.LOG_LIKELIHOOD)
+    _Result("the total branch area", False, (trace.BRANCH_AREA,), minor=True),
+    _Result("the log density", False, _DENSITIES, minor=True),
 )
 
 
@@ -47,9 +47,9 @@ def in_proportion(grades: Mapping[str, int], fits: bool) -> str:
     if grades[LOCAL] == POOR:
         return "No result is reliable yet, as the local trees have not mixed. "
     graded: dict[int, list[_Result]] = {GOOD: [], FAIR: [], POOR: []}
-    for result in (*_RESULTS, _DENSITY):
+    for result in _RESULTS:
         found = [grades[name] for name in result.quantities if name in grades]
-        if found and (result is not _DENSITY or max(found) > GOOD):
+        if found and (not result.minor or max(found) > GOOD):
             graded[max(found)].append(result)
     praise = "reliable" if fits else "well sampled"
     ends = {GOOD: praise, FAIR: "in doubt", POOR: "not"}

@@ -196,7 +196,7 @@ def test_fit_of_a_true_genealogy(errors):
         (
             0,
             True,
-            "and the total branch area are reliable; the total number of recombinations is not.",
+            "Local times and ages are reliable; the total number of recombinations is not.",
         ),
         (0, False, "are well sampled; the total number of recombinations is not."),
         (1, True, "No result is reliable yet, as the likelihood"),

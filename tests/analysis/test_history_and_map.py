@@ -86,7 +86,7 @@ def freeze(values, where):
         ("size", drift, slice(0), None),
         ("size", drift, slice(2), "the size history is not"),
         ("size", freeze, slice(1), "the size history is not"),
-        ("recombination_rate", drift, HOT, "the rates of its hottest windows are not"),
+        ("recombination_rate", drift, HOT, "the hotspots' rates are not"),
     ],
 )
 def test_the_verdict_watches_them(tmp_path, monkeypatch, name, spoil, where, faulty):

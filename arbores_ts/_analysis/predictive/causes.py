@@ -1,0 +1,129 @@
+"""Which patterns are a misfit, what most likely causes that, and which option helps."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from arbores_ts._analysis.predictive.comparison import Comparison, Pattern
+from arbores_ts._analysis.predictive.patterns import (
+    COMMON,
+    DISTANT,
+    FAR,
+    GAPS,
+    HETEROZYGOTES,
+    LINKAGE,
+    MIDDLE,
+    NEAR,
+    SINGLETONS,
+    SPECTRUM,
+)
+
+#: A misfit is beyond chance, in standard deviations. The second only helps to choose its cause.
+_BEYOND, _HINT = 4, 2
+#: It is also large enough to matter: by these factors, or by this share of the sequence in gaps.
+_FACTORS = {HETEROZYGOTES: 1.1, **dict.fromkeys(SPECTRUM, 1.15), **dict.fromkeys(LINKAGE, 1.2)}
+_GAP_SHARE = 0.03
+
+#: Each cause in words, and its remedy: a word for --learn, or else a phrase.
+_CAUSES = {
+    "mask": ("uncalled sequence that is not masked", "give --mask or --accessible"),
+    "structure": ("population structure or close kin", "take one population with --samples"),
+    "inbreeding": (
+        "inbreeding, or heterozygotes missed at low depth",
+        "use --haploid for inbred lines, or --likelihoods",
+    ),
+    "repeats": ("collapsed repeats, or hybrids", "leave them out with --mask or --samples"),
+    "size": ("a size that has changed", "size"),
+    "filter": ("rare variants that were filtered out or missed", "use unfiltered calls"),
+    "errors": ("miscalled genotypes", "errors"),
+    "hotspots": ("hotspots, or too high a recombination rate", "recombination"),
+    "rate": ("too low a recombination rate", "recombination"),
+}
+_UNEXPLAINED = (
+    "What was learned does not explain it, which leaves structure (try --samples), selection or "
+    "gene conversion."
+)
+
+
+class Explanation(NamedTuple):
+    #: The likeliest first. Empty if the patterns fit.
+    causes: list[str]
+    sentences: list[str]
+
+
+def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
+    """`learned` is what the run's --learn came to."""
+    found = comparison.patterns
+    off = {name: pattern for name, pattern in found.items() if _is_misfit(name, pattern)}
+    if not off:
+        return Explanation([], [])
+    worst = max(off.keys() & LINKAGE, key=lambda name: abs(off[name].deviations), default=None)
+    sentences = [
+        _describe(name, pattern, comparison.distances)
+        for name, pattern in off.items()
+        if name == worst or name not in LINKAGE
+    ]
+    causes = [cause for cause in _causes(found, off) if _CAUSES[cause][1] not in learned]
+    if not causes:
+        return Explanation(["unexplained"], [*sentences, _UNEXPLAINED])
+    for k, cause in enumerate(causes):
+        words, remedy = _CAUSES[cause]
+        if " " not in remedy:
+            remedy = f"sample anew with --learn {','.join(sorted({*learned, remedy}))}"
+        sentences.append(f"{'Or it may be' if k else 'The likely cause is'} {words}: {remedy}.")
+    return Explanation(causes, sentences)
+
+
+def _is_misfit(name: str, pattern: Pattern) -> bool:
+    seen, expected, deviations = pattern
+    if name == GAPS:
+        return deviations > _BEYOND and seen - expected > _GAP_SHARE
+    return abs(deviations) > _BEYOND and max(seen, expected) > _FACTORS[name] * min(seen, expected)
+
+
+def _causes(found: Mapping[str, Pattern], off: Mapping[str, Pattern]) -> list[str]:
+    def high(name: str, among: Mapping[str, Pattern] = off) -> bool:
+        return name in among and among[name].deviations > _HINT
+
+    def low(name: str, among: Mapping[str, Pattern] = off) -> bool:
+        return name in among and among[name].deviations < -_HINT
+
+    def excess(name: str) -> float:
+        return found[name].seen / found[name].expected if name in found else 1
+
+    causes = ["mask"] * high(GAPS) + ["repeats"] * high(HETEROZYGOTES)
+    # Structure links sites at any distance, and distorts the other patterns too.
+    if low(HETEROZYGOTES):
+        return causes + ["structure", "inbreeding"][:: 1 if high(DISTANT, found) else -1]
+    if high(DISTANT) and excess(DISTANT) > excess(MIDDLE):
+        return [*causes, "structure"] + ["size"] * (not low(HETEROZYGOTES, found))
+    spectrum = any(name in off for name in SPECTRUM)
+    causes += ["size"] * spectrum
+    if any(map(high, LINKAGE)):
+        # Hotspots leave the spectrum alone, and add most linkage at about their own spacing.
+        skewed = any(high(name, found) or low(name, found) for name in SPECTRUM)
+        sized = excess(NEAR) > excess(MIDDLE) or (skewed and excess(NEAR) > excess(FAR))
+        causes += ["size", "hotspots"][:: 1 if sized else -1]
+    elif any(map(low, LINKAGE)):
+        causes += ["rate", "size"]
+    causes += ["errors"] * high(SINGLETONS) + ["filter"] * (low(SINGLETONS) or high(COMMON))
+    return list(dict.fromkeys(causes))
+
+
+def _describe(name: str, pattern: Pattern, distances: tuple[float, ...]) -> str:
+    seen, expected, _ = pattern
+    if name in LINKAGE:
+        near, middle, far = map(_length, distances)
+        apart = (f"up to {near}", f"{near} to {middle}", f"{middle} to {far}", f"over {far}")
+        where = f" {apart[LINKAGE.index(name)]} apart" * (distances[0] < float("inf"))
+        return f"Sites{where} have a mean r2 of {seen:.2g} ({expected:.2g} expected)."
+    words = {
+        SINGLETONS: "{} of the rare variants are singletons",
+        COMMON: "{} of the variants are common",
+        HETEROZYGOTES: "Heterozygotes are {} as frequent as under random mating",
+        GAPS: "{} of the sequence lies in long gaps between variants",
+    }
+    return words[name].format(f"{seen:.0%}") + f" ({expected:.0%} expected)."
+
+
+def _length(bases: float) -> str:
+    return f"{bases / 1000:,g} kb" if bases >= 1000 else f"{bases:g} bp"

@@ -1,0 +1,102 @@
+"""How far each pattern of the data lies from those of the simulations."""
+
+from typing import NamedTuple
+
+import numpy as np
+import tskit
+
+from arbores_ts._analysis import learned
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.predictive import patterns
+from arbores_ts._analysis.predictive.patterns import Sample, Sites
+
+#: With fewer sites, the patterns are too erratic to judge.
+_FEWEST_SITES = 100
+#: The classes of linkage part at about these values of 4Nr.
+_DISTANCES = (2, 10, 50)
+#: The work of all simulations, in whole stretches, and their number where they are small.
+_BUDGET, _MOST_SIMULATIONS = 32, 64
+_PARAMETER_DRAWS, _COMBINATIONS = 4, 2000
+
+
+class Pattern(NamedTuple):
+    seen: float
+    expected: float
+    #: Standard deviations of the simulations, with the sign of `seen - expected`.
+    deviations: float
+
+
+class Comparison(NamedTuple):
+    #: By name, those that the sample and the span allow.
+    patterns: dict[str, Pattern] = {}
+    #: Where the classes of linkage part, in bases.
+    distances: tuple[float, ...] = ()
+
+
+def compare(posterior: Posterior) -> Comparison:
+    """The data are the last draw's genotypes, in which calls that were missing are filled in.
+
+    The seeds are fixed, so that a run always gets the same verdict.
+    """
+    draws, run = posterior._draws, posterior._run
+    if not len(learned.given(posterior).epochs):
+        return Comparison()
+    if (ts := draws[-1].read()).num_sites < _FEWEST_SITES:
+        return Comparison()
+    from arbores_ts._analysis.predictive.simulation import Simulator  # slow, as msprime is
+
+    varies = learned.learns_size(posterior) or learned.learns_map(posterior)
+    later = [draw for chain in posterior._started for draw in chain.draws[len(chain.draws) // 2 :]]
+    chosen = patterns.evenly(len(later), _PARAMETER_DRAWS if varies else 1)
+    sample = Sample.of(ts)
+    simulator = Simulator(
+        [learned.of_draw(posterior, later[k]) for k in chosen],
+        learned.RateMap(run.rates.mutation_position, run.rates.mutation_rate),
+        sample,
+        run.record.settings.get("ploidy", 2),
+    )
+    stretches = simulator.stretches(*run.record.span)
+    rate = simulator.scaled_rate(stretches)
+    distances = np.array([float(f"{d / rate:.1g}") if rate else np.inf for d in _DISTANCES])
+    cost = sum(stretch.cost for stretch in stretches) / len(stretches)
+    total = _BUDGET / max(cost, _BUDGET / _MOST_SIMULATIONS)
+    seen, simulated = [], []
+    for k, stretch in enumerate(stretches):
+        terms = sample, simulator.mutation(stretch), distances
+        seen.append(patterns.measure(_sites(ts, sample, stretch.left, stretch.right), *terms))
+        replicates = simulator.replicates(stretch, int(total / len(stretches)), seed=k)
+        simulated.append([patterns.measure(sites, *terms) for sites in replicates])
+    return Comparison(_pool(np.sum(seen, axis=0), np.array(simulated)), tuple(distances.tolist()))
+
+
+def _sites(ts: tskit.TreeSequence, sample: Sample, left: int, right: int) -> Sites:
+    first, last = np.searchsorted(ts.sites_position, [left, right])
+    genotypes = np.empty((last - first, len(sample.nodes)), np.int32)
+    variant = tskit.Variant(ts, sample.nodes, isolated_as_missing=False)
+    for site, row in enumerate(genotypes, start=first):
+        variant.decode(site)
+        row[:] = variant.genotypes
+    return Sites(ts.sites_position[first:last] - left, genotypes)
+
+
+def _pool(seen: np.ndarray, simulated: np.ndarray) -> dict[str, Pattern]:
+    """Set the data's sums against those of a replicate of each stretch, in many combinations."""
+    stretches, count = simulated.shape[:2]
+    picks = np.random.default_rng(1).integers(count, size=(_COMBINATIONS, stretches))
+    sums = simulated[np.arange(stretches), picks].sum(axis=1)
+    # Resampling understates the spread, and the mean has an error of its own.
+    widen = ((count + 1) / (count - 1)) ** 0.5
+    sites = seen[1, patterns.NAMES.index(patterns.COMMON)]
+    found = {}
+    for k, name in enumerate(patterns.NAMES):
+        defined = sums[:, 1, k] > 0
+        if not seen[1, k] or defined.mean() < 0.9:
+            continue
+        value, ratios = seen[0, k] / seen[1, k], sums[defined, 0, k] / sums[defined, 1, k]
+        # One gap by chance must not stand out merely because no simulation had any.
+        least = patterns.GAP / max(sites, 1) if name == patterns.GAPS else 0
+        spread = widen * np.hypot(ratios.std(), least)
+        if spread > 1e-9:  # a tiny sample may have only one possible value
+            deviations = (value - ratios.mean()) / spread
+            found[name] = Pattern(float(value), float(ratios.mean()), float(deviations))
+    return found

@@ -1,0 +1,99 @@
+"""Patterns in the genotypes of a stretch: the frequency spectrum, linkage, and gaps between sites.
+
+None depends on the phase or on which allele is ancestral. Each is a ratio of two sums, so that
+stretches can be pooled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import tskit
+
+from arbores_ts._analysis import samples
+from arbores_ts._analysis.learned import RateMap
+
+SPECTRUM = SINGLETONS, COMMON = "singletons", "common_sites"
+LINKAGE = NEAR, MIDDLE, FAR, DISTANT = "near_r2", "middle_r2", "far_r2", "distant_r2"
+HETEROZYGOTES, GAPS = "heterozygotes", "gaps"
+NAMES = (*SPECTRUM, *LINKAGE, HETEROZYGOTES, GAPS)
+
+#: A gap is at least this many times the mean spacing of the sites.
+GAP = 10
+#: Minor allele frequencies: the most for a rare site, and the least for linkage to be measured.
+_RARE, _LINKED = 0.15, 0.05
+_MOST_SITES, _MOST_INDIVIDUALS = 600, 50
+
+
+class Sample(NamedTuple):
+    """The haplotypes that are compared, an individual's side by side."""
+
+    nodes: np.ndarray
+    ages: np.ndarray
+    #: For each individual, where its haplotypes start among those.
+    starts: np.ndarray
+
+    @classmethod
+    def of(cls, ts: tskit.TreeSequence) -> "Sample":
+        people = samples.individuals(ts)
+        chosen = [people[k].nodes for k in evenly(len(people), _MOST_INDIVIDUALS)]
+        nodes = np.concatenate(chosen)
+        return cls(nodes, ts.nodes_time[nodes], np.cumsum([0, *map(len, chosen[:-1])]))
+
+
+class Sites(NamedTuple):
+    positions: np.ndarray
+    #: By site and haplotype: the index of an allele.
+    genotypes: np.ndarray
+
+
+def measure(sites: Sites, sample: Sample, mutation: RateMap, distances: np.ndarray) -> np.ndarray:
+    """The numerators and the denominators of NAMES. The classes of linkage part at `distances`."""
+    count, carriers = len(sample.nodes), sites.genotypes.sum(axis=1)
+    minor = np.minimum(carriers, count - carriers)
+    used = (minor > 0) & (sites.genotypes.max(axis=1) == 1)
+    positions, minor = sites.positions[used], minor[used]
+    dosages = np.add.reduceat(sites.genotypes[used], sample.starts, axis=1)
+    rare, linked = np.sum(minor <= max(_RARE * count, 2)), minor >= max(_LINKED * count, 2)
+    ratios = [
+        (np.sum(minor == 1), rare),
+        (len(minor) - rare, len(minor)),
+        *_linkage(dosages[linked], positions[linked], distances),
+        _heterozygotes(dosages, minor, sample),
+        _gaps(positions, mutation),
+    ]
+    return np.array(ratios, float).T
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """At most `most` indexes, spread over `count`."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _linkage(
+    dosages: np.ndarray, positions: np.ndarray, distances: np.ndarray
+) -> list[tuple[float, float]]:
+    """For each class of distance, the summed r² of the genotypes, and the number of pairs."""
+    kept = np.flatnonzero(np.ptp(dosages, axis=1))
+    kept = kept[evenly(len(kept), _MOST_SITES)]
+    units, positions = dosages[kept] - dosages[kept].mean(axis=1, keepdims=True), positions[kept]
+    units /= np.linalg.norm(units, axis=1, keepdims=True)
+    sums = np.zeros((len(kept), len(kept) + 1))
+    np.cumsum(np.square(units @ units.T), axis=1, out=sums[:, 1:])
+    ends = np.searchsorted(positions, positions + np.r_[0, distances, np.inf][:, None], "right")
+    totals = sums[np.arange(len(kept)), ends].sum(axis=1)
+    return list(zip(np.diff(totals), np.diff(ends.sum(axis=1)), strict=True))
+
+
+def _heterozygotes(dosages: np.ndarray, minor: np.ndarray, sample: Sample) -> tuple[float, float]:
+    """Those seen, and those expected if haplotypes were paired at random."""
+    count = len(sample.nodes)
+    diploid = np.diff(sample.starts, append=count) == 2
+    differ = np.sum(2 * minor * (count - minor)) / (count * (count - 1))
+    return np.sum(dosages[:, diploid] == 1), differ * diploid.sum()
+
+
+def _gaps(positions: np.ndarray, mutation: RateMap) -> tuple[float, float]:
+    """The sequence in gaps, and all of it. Both are weighed by the rate, so masks are no gaps."""
+    spacings = np.diff(mutation.mass(np.r_[0, positions, mutation.position[-1]]))
+    wide = spacings * len(spacings) >= GAP * spacings.sum()
+    return spacings[wide].sum() if len(positions) else spacings.sum(), spacings.sum()

@@ -1,0 +1,126 @@
+"""The part of the fit check that sets the data against simulations of the fitted model."""
+
+import itertools
+import runpy
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import msprime
+import numpy as np
+import pytest
+from fake_runs import swapped
+
+from arbores_ts import diagnose
+from arbores_ts._analysis import listings
+from arbores_ts._analysis.learned import Parameters, RateMap
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.predictive import comparison, patterns
+from arbores_ts._analysis.predictive.causes import explain
+from arbores_ts._analysis.predictive.comparison import Comparison, Pattern, compare
+from arbores_ts._analysis.predictive.simulation import Simulator
+
+trials = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "scripts/fit_trials.py")))
+LENGTH = 10**6
+FLAT = msprime.RateMap.uniform(LENGTH, 1e-8)
+
+
+def simulate(samples, epochs=trials.CONSTANT, rates=FLAT, masked=False):
+    ts = msprime.sim_ancestry(
+        samples, demography=trials.history(epochs), recombination_rate=rates, random_seed=2
+    )
+    mutation = trials.mutation_map(int(rates.sequence_length), masked)
+    return msprime.sim_mutations(ts, mutation, random_seed=2), mutation
+
+
+def measure(ts, flip=False):
+    sample = patterns.Sample.of(ts)
+    positions, genotypes = comparison._sites(ts, sample, 0, ts.sequence_length)
+    sites = patterns.Sites(positions, genotypes ^ (flip * (positions[:, None] % 2 == 0)))
+    rates = RateMap(np.array([0, ts.sequence_length]), np.ones(1))
+    return patterns.measure(sites, sample, rates, np.array([2000, 5000, 20_000]))
+
+
+def test_the_patterns_are_what_they_say_whatever_the_phase_and_the_ancestral_allele():
+    ts, _ = simulate(10, rates=msprime.RateMap.uniform(50_000, 1e-8))
+    found = dict(zip(patterns.NAMES, np.divide(*measure(ts)), strict=True))
+    spectrum = ts.allele_frequency_spectrum(span_normalise=False)
+    assert found["singletons"] == pytest.approx(spectrum[1] / spectrum[1:4].sum())
+    assert found["common_sites"] == pytest.approx(spectrum[4:].sum() / spectrum.sum())
+    within = ts.diversity(np.arange(20).reshape(10, 2)).mean()
+    assert found["heterozygotes"] == pytest.approx(within / ts.diversity())
+    dosages = ts.genotype_matrix().reshape(-1, 10, 2).sum(axis=2)
+    shared = np.flatnonzero(abs(dosages.sum(axis=1) - 10) < 9)
+    middle = [
+        np.corrcoef(dosages[a], dosages[b])[0, 1] ** 2
+        for a, b in itertools.combinations(shared, 2)
+        if 2000 < ts.sites_position[b] - ts.sites_position[a] <= 5000
+    ]
+    assert found["middle_r2"] == pytest.approx(np.mean(middle))
+    np.testing.assert_allclose(measure(swapped(ts, 3, 20_000), flip=True), measure(ts))
+
+
+@pytest.mark.parametrize(
+    "fault, words",
+    [("two populations", "structure or close kin: take one"), ("unmasked", "give --mask")],
+)
+def test_a_misfit_names_its_cause(fault, words):
+    diagnosis = diagnose(trials.with_fault(fault, seed=2))
+    assert not diagnosis.fits and words in diagnosis.verdict.partition("The likely cause")[2]
+    assert "r2 of distant sites" in listings.as_text(listings.fit_rows(diagnosis))
+
+
+@pytest.mark.parametrize("word", ["size", "recombination"])
+def test_learning_what_was_wrong_ends_the_misfit(word):
+    flat = FLAT
+    if word == "size":
+        flat = msprime.RateMap.uniform(3 * LENGTH, 1e-8)  # in 1 Mb, one in five would be missed
+        epochs = np.array([(0, 15_000, 0), (400, 2100, 0), *trials.BOTTLENECK[2:]])
+        ts, mutation = simulate(20, epochs=epochs.tolist(), rates=flat)
+        own = {"size_times": epochs[:, 0], "size": epochs[:, 1]}
+    else:
+        rates = trials.hotspots(LENGTH, np.random.default_rng(2))
+        ts, mutation = simulate(20, rates=rates)
+        own = {"recombination_positions": rates.position, "recombination_rate": rates.rate}
+    told = trials.as_run(ts, mutation, flat, None)
+    advice = diagnose(told).verdict.partition("The likely cause")[2].partition(".")[0]
+    assert advice.endswith(f"sample anew with --learn {word}")
+    record = replace(told._run.record, input=told._run.record.input | {"learned": [word]})
+    learned = Posterior._from_memory([[ts]], record, told._run.rates, [{}], {(0, 0): own})
+    diagnosis = diagnose(learned)
+    assert diagnosis.fits and "no misfit in the frequency spectrum or linkage" in diagnosis.verdict
+
+
+def test_ages_and_masks_are_simulated():
+    ts, mutation = simulate([msprime.SampleSet(5, time=age) for age in (0, 20_000)], masked=True)
+    found = compare(trials.as_run(ts, mutation, FLAT, trials.CONSTANT))
+    assert not explain(found, ()).causes
+    # Two samples so far apart in time look like two populations.
+    assert found.patterns["heterozygotes"].expected < 0.9 and found.patterns["gaps"].seen < 0.03
+
+
+def test_the_work_is_bounded_and_goes_where_the_data_are():
+    sample = patterns.Sample.of(msprime.sim_ancestry(500, random_seed=1))
+    mutation = RateMap(np.array([0, 1e8, 2e8]), np.array([0, 1e-8]))
+    model = Parameters(np.array([[0, 1e4, 0]]), RateMap(np.array([0, 2e8]), np.array([1e-8])))
+    stretches = np.array(Simulator([model], mutation, sample, 2).stretches(0, 2 * 10**8))
+    assert len(sample.nodes) == 100 and len(stretches) == 8
+    assert stretches[:, 0].min() >= 1e8 and np.diff(stretches[:, :2]).max() < 2e6
+
+
+@pytest.mark.parametrize(
+    "found, learned, causes, words",
+    [
+        ({"near_r2": (0.33, 0.3, 9)}, (), [], ""),
+        ({"near_r2": (0.6, 0.3, 3.9)}, (), [], ""),
+        ({"middle_r2": (0.1, 0.2, -6)}, ["phase"], ["rate", "size"], "phase,recombination."),
+        ({"singletons": (0.1, 0.4, -9)}, ["size"], ["filter"], "use unfiltered calls"),
+        ({"heterozygotes": (0.5, 1, -9)}, (), ["inbreeding", "structure"], "--haploid"),
+        ({"heterozygotes": (1.3, 1, 9)}, (), ["repeats"], "130% as frequent"),
+        ({"far_r2": (0.2, 0.1, 9)}, ["recombination", "size"], ["unexplained"], "20 kb to 100 kb"),
+    ],
+)
+def test_a_misfit_is_beyond_chance_and_large_and_its_remedy_is_new(found, learned, causes, words):
+    found = {name: Pattern(*values) for name, values in found.items()}
+    explanation = explain(Comparison(found, (5e3, 2e4, 1e5)), learned)
+    assert explanation.causes == causes and words in " ".join(explanation.sentences)
