@@ -92,6 +92,22 @@ def settle(
 
 
 @kernel
+def _mend_heaviest(
+    live: np.ndarray, width: int, step: Record, hazard: float, inflow: np.ndarray
+) -> None:
+    """If one state has nearly all the weight, the total less its own is lost to rounding."""
+    times, masses, leaves = live[TIME], live[MASS], live[LEAVE]
+    for i in range(width):
+        if masses[i] * leaves[i] > 0.999 * (step.near + step.far):
+            if step.floor < times[i] < step.time:
+                others = 0.0
+                for j in range(width):
+                    others += masses[j] * leaves[j] if j != i and times[j] > step.floor else 0.0
+                survival = vector_exp(least(hazard - live[HAZARD, i], 0.0))
+                inflow[i] = step.weight * live[ENTER, i] * others * survival
+
+
+@kernel
 def jump(
     live: np.ndarray, width: int, step: Record, hazard: float, stay: float, inflow: np.ndarray
 ) -> None:
@@ -110,5 +126,7 @@ def jump(
         source = others if time < rejoin else near
         gain = weight * enters[i] * source * vector_exp(least(hazard - hazards[i], 0.0))
         inflow[i] = gain if time > floor else 0.0
+    if stay == 0:
+        _mend_heaviest(live, width, step, hazard, inflow)
     for i in range(width):
         masses[i] = masses[i] * (stay if times[i] < rejoin else stay + silent) + inflow[i]

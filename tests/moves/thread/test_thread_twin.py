@@ -38,9 +38,7 @@ SCENARIOS = {
     for prior in ("smc", "smc-prime")
 }
 WINDOWS = 60
-#: For the ratio of the two shares of each state's weight, however small they are. About one window
-#: in 3,000 exceeds it, by a share under 1e-16: at a forced step, the compiled code takes a state's
-#: own weight from the total to get that of the others, which rounding can lose.
+#: For the ratio of the two shares of each state's weight, however small they are.
 TOLERANCE = 1e-9
 #: For a log density. `plain.log_prior` takes the size at a cut from a difference over 1e-7.
 DENSITY_TOLERANCE = 1e-5
