@@ -46,6 +46,8 @@ class Feature:
     missing: float = 0.0
     #: The chance that the stated ancestral allele is wrong; None if none is stated.
     ancestral_error: float | None = 0.0
+    #: Of each individual, in generations.
+    ages: tuple[float, ...] = (0,) * INDIVIDUALS
 
 
 FEATURES = {
@@ -98,27 +100,28 @@ def is_modelled(truth: tskit.TreeSequence, called: np.ndarray) -> bool:
     return True
 
 
+def simulate_once(feature: Feature, model: str, rng: np.random.Generator) -> tskit.TreeSequence:
+    demography = msprime.Demography.isolated_model([SIZE])
+    for start, size, growth in feature.sizes:
+        demography.add_population_parameters_change(start, initial_size=size, growth_rate=growth)
+    truth = msprime.sim_ancestry(
+        [msprime.SampleSet(1, time=age) for age in feature.ages],
+        demography=demography,
+        recombination_rate=rate_map(feature.recombination, feature.length),
+        model=model.replace("-", "_"),
+        random_seed=rng.integers(1, 2**31),
+    ).simplify()
+    rates = rate_map(feature.mutation, feature.length)
+    return msprime.sim_mutations(truth, rate=rates, random_seed=rng.integers(1, 2**31))
+
+
 def simulate(
     feature: Feature, model: str, unrestricted: bool, rng: np.random.Generator
 ) -> tuple[tskit.TreeSequence, np.ndarray]:
     """The true genealogy, and for each base and haplotype whether it is called."""
-    demography = msprime.Demography.isolated_model([SIZE])
-    for start, size, growth in feature.sizes:
-        demography.add_population_parameters_change(start, initial_size=size, growth_rate=growth)
     called = (rng.random((feature.length, INDIVIDUALS)) >= feature.missing).repeat(2, axis=1)
     while True:
-        truth = msprime.sim_ancestry(
-            INDIVIDUALS,
-            demography=demography,
-            recombination_rate=rate_map(feature.recombination, feature.length),
-            model=model.replace("-", "_"),
-            random_seed=rng.integers(1, 2**31),
-        ).simplify()
-        truth = msprime.sim_mutations(
-            truth,
-            rate=rate_map(feature.mutation, feature.length),
-            random_seed=rng.integers(1, 2**31),
-        )
+        truth = simulate_once(feature, model, rng)
         if unrestricted or is_modelled(truth, called):
             return truth, called
 

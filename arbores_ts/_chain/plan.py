@@ -131,8 +131,8 @@ def _refuse_for_scan(learn: set[str], model: Model) -> None:
 def _check_ages(model: Model) -> None:
     if model.ancient["time"].max(initial=0.0) > OLDEST / 4:
         raise InputError(
-            f"a sample is {model.ancient['age'].max():,.6g} generations old, and two lineages "
-            f"take only about {typical_scale(model):,.3g} to join: check the unit of the ages "
+            f"a sample is {model.ancient['age'].max():,.0f} generations old, and two lineages "
+            f"take only about {typical_scale(model):,.0f} to join: check the unit of the ages "
             "(years need --generation-time) and the population size"
         )
 

@@ -18,7 +18,7 @@ rates = dict(recombination_rate=2e-8, population_size=1e4)
 ts = msprime.sim_ancestry(2, sequence_length=6000, random_seed=2, **rates)
 ts = msprime.sim_mutations(ts, rate=2e-8, random_seed=2)
 scan = dict(moves="scan", bridge_length=3, mutation_model="infinite-sites")
-for options in dict(block_size=3000, switch_error=0.1), scan:
+for options in dict(block_size=3000, switch_error=0.1, learn="size,recombination"), scan:
     options |= dict(mutation_rate=2e-8, burn_in=1, num_samples=1, threads=1, seed=1)
     (draw,) = arbores_ts.sample(ts, **rates, **options)
     assert draw.diversity() == ts.diversity() > 0

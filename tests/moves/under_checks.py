@@ -40,7 +40,7 @@ def test_each_move_passes_on_flawed_data(name, move):
         {},
         {"model": "smc", "mutation_model": "infinite-sites"},
         {"moves": "scan", "mutation_model": "infinite-sites"},
-        {"learn": "phase,errors"},
+        {"learn": "all", "ages": {"tsk_1": 3000}},
     ],
     ids=["default", "repair", "scan", "learning"],
 )
@@ -49,7 +49,7 @@ def test_whole_runs_pass(vcf, options):
 
 
 def test_ranks_pass(vcf, out):
-    assert "holds 6 samples" in harness.succeed(harness.command(vcf, out, 3, switch_error=0.1))
+    assert "holds 6 samples" in harness.succeed(harness.command(vcf, out, 3, learn="all"))
 
 
 @entry
