@@ -2,10 +2,12 @@
 
     python scripts/verdict_trials.py [--replicates 10] [--haplotypes 20] [--length 50000]
 
-Exits with status 1 if a short or a disagreeing run passes, or if a long one fails.
+Exits with status 1 if a short or a disagreeing run passes or has its local times called reliable,
+or if a long one fails.
 """
 
 import argparse
+import re
 import sys
 import tempfile
 import warnings
@@ -16,6 +18,8 @@ import tskit
 from interval_coverage import MUTATION_RATE, judgements, sample, simulate
 
 import arbores_ts
+
+_VOUCHED = re.compile("Local times and ages[^;.]* are (reliable|well sampled)")
 
 
 def trials(ts: tskit.TreeSequence, seed: int, folder: Path) -> dict[str, arbores_ts.Posterior]:
@@ -42,8 +46,9 @@ def main() -> int:
         with tempfile.TemporaryDirectory() as folder:
             for kind, posterior in trials(ts, seed, Path(folder)).items():
                 diagnosis = arbores_ts.diagnose(posterior)
-                counts[kind, judgements(diagnosis)[0]] += 1
-                mistakes += diagnosis.mixed != (kind == "long")
+                vouched = bool(_VOUCHED.search(diagnosis.verdict))
+                counts[kind, judgements(diagnosis)[0] + ", local times reliable" * vouched] += 1
+                mistakes += diagnosis.mixed != (kind == "long") or (vouched and kind != "long")
     print("run\tverdict\treplicates")
     for (kind, judgement), count in sorted(counts.items()):
         print(kind, judgement, count, sep="\t")

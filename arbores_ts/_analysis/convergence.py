@@ -19,7 +19,7 @@ from arbores_ts._run.trace import LOG_LIKELIHOOD
 
 MAX_RHAT = 1.15
 MIN_ESS = 20
-#: The share of local quantities that may miss those limits, as some do by chance.
+#: The share of local quantities, epochs or windows that may miss those limits, as some do by chance.
 MAX_LAGGING = 0.1
 #: No local quantity may exceed this R-hat, which chance does not reach.
 STUCK_RHAT = 1.6
@@ -70,11 +70,11 @@ class Scores(NamedTuple):
 
     @property
     def phase_mixed(self) -> bool:
-        return _kind_mixed(self.phase, self.local_draws)
+        return _phase_mixed(self.phase, self.local_draws)
 
     @property
     def local_mixed(self) -> bool:
-        return not (self.lagging[1].mean() > MAX_LAGGING or np.any(self.local.rhat > STUCK_RHAT))
+        return _kind_mixed(self.local, self.local_draws)
 
     def learned_lagging(self, kind: str) -> np.ndarray:
         return _lagging(self.learned[kind], self.local_draws)
@@ -161,9 +161,10 @@ def _grades(scores: Scores, names: Sequence[str]) -> dict[str, int]:
     traces = zip(names, ~scores.lagging[0], scores.traces.ess_bulk, strict=False)
     found = {name: (mixed, ess) for name, mixed, ess in traces if not np.isnan(ess)}
     found[trust.LOCAL] = scores.local_mixed, _slow_tenth(scores.local)
-    for name, kind in {PHASE: scores.phase, **scores.learned}.items():
-        if len(kind.rhat):
-            found[name] = _kind_mixed(kind, scores.local_draws), _slow_tenth(kind)
+    if len(scores.phase.rhat):
+        found[PHASE] = scores.phase_mixed, _slow_tenth(scores.phase)
+    for name, kind in scores.learned.items():
+        found[name] = _kind_mixed(kind, scores.local_draws), _slow_tenth(kind)
     return {
         name: trust.POOR if not mixed else trust.FAIR if ess < MIN_ESS else trust.GOOD
         for name, (mixed, ess) in found.items()
@@ -182,14 +183,18 @@ def _slow_tenth(kind: Mixing) -> float:
 
 
 def _kind_mixed(kind: Mixing, draws: int) -> bool:
-    """Settled phases do not dilute the share that lags, and one quantity may lag by chance."""
-    allowed = max(1, MAX_LAGGING * np.sum(~np.isnan(kind.rhat)))
-    return not (_lagging(kind, draws).sum() > allowed or np.any(kind.rhat > STUCK_RHAT))
+    return not (_lagging(kind, draws).mean() > MAX_LAGGING or np.any(kind.rhat > STUCK_RHAT))
+
+
+def _phase_mixed(phase: Mixing, draws: int) -> bool:
+    """Settled pairs do not dilute the share that lags, and one pair may lag by chance."""
+    allowed = max(1, MAX_LAGGING * np.sum(~np.isnan(phase.rhat)))
+    return not (_lagging(phase, draws).sum() > allowed or np.any(phase.rhat > STUCK_RHAT))
 
 
 def _phase_steady(phase: np.ndarray) -> bool:
     """Whether the phase passes when each chain is judged alone."""
-    return _kind_mixed(mixing(np.hstack(list(phase))[None]), phase.shape[1])
+    return _phase_mixed(mixing(np.hstack(list(phase))[None]), phase.shape[1])
 
 
 def _phase_fault(phase: np.ndarray) -> str:

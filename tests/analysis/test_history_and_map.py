@@ -84,7 +84,7 @@ def freeze(values, where):
     "name, spoil, where, faulty",
     [
         ("size", drift, slice(0), None),
-        ("size", drift, slice(2), "the size history is not"),
+        ("size", drift, slice(1), "the size history is not"),
         ("size", freeze, slice(1), "the size history is not"),
         ("recombination_rate", drift, HOT, "the hotspots' rates are not"),
     ],
