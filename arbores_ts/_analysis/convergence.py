@@ -19,7 +19,7 @@ from arbores_ts._run.trace import LOG_LIKELIHOOD
 
 MAX_RHAT = 1.15
 MIN_ESS = 20
-#: The share of local quantities, epochs or windows that may miss those limits, as some do by chance.
+#: The share of local quantities, epochs or windows that may miss those limits by chance.
 MAX_LAGGING = 0.1
 #: No local quantity may exceed this R-hat, which chance does not reach.
 STUCK_RHAT = 1.6
