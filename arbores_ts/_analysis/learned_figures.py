@@ -35,7 +35,10 @@ def draw_history(
     if truth is not None:
         sizes = truth.debug().population_size_trajectory(times)[:, 0]
         axes.plot(times, sizes, color=drawing.colour(1), lw=1.2, label="Truth")
-    few = np.concatenate([[False], _coalescences(posterior) < FEW_COALESCENCES, [False]])
+    # Between epochs that have many, a lack of coalescences is itself evidence of a large size.
+    many = _coalescences(posterior) >= FEW_COALESCENCES
+    inside = np.logical_or.accumulate(many) & np.logical_or.accumulate(many[::-1])[::-1]
+    few = np.concatenate([[False], ~inside, [False]])
     for k, (left, right) in enumerate(edges[np.diff(few)].reshape(-1, 2)):
         label = "" if k else "Almost no coalescences"
         axes.axvspan(left, right, fc="0.93", ec="0.7", hatch="//", lw=0, zorder=0, label=label)

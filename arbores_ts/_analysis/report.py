@@ -32,9 +32,9 @@ _PLOTS = {
     ),
     learned.SIZE: (
         "Population size through time",
-        "The effective size in each epoch. Hatched epochs hold under {few} coalescences in a "
-        "draw, so the data say little of them, and the curve there is mostly the prior's: it "
-        "carries on from its neighbours. The first and the last epoch go on beyond the plot.",
+        "The effective size in each epoch. Hatching marks the youngest and the oldest epochs, if "
+        "they hold under {few} coalescences in a draw: the data say little of them, and the curve "
+        "there is mostly the prior's. The first and the last epoch go on beyond the plot.",
     ),
     learned.MAP: (
         "Recombination map",

@@ -116,6 +116,12 @@ def test_the_work_is_bounded_and_goes_where_the_data_are():
         ({"middle_r2": (0.1, 0.2, -6)}, ["phase"], ["rate", "size"], "phase,recombination."),
         ({"singletons": (0.1, 0.4, -9)}, ["size"], ["filter"], "use unfiltered calls"),
         ({"heterozygotes": (0.5, 1, -9)}, (), ["inbreeding", "structure"], "--haploid"),
+        (
+            {"middle_r2": (0.4, 0.2, 9), "distant_r2": (0.3, 0.06, 20)},
+            ["recombination"],
+            ["selection", "structure"],
+            "over 100 kb",
+        ),
         ({"heterozygotes": (1.3, 1, 9)}, (), ["repeats"], "130% as frequent"),
         ({"far_r2": (0.2, 0.1, 9)}, ["recombination", "size"], ["unexplained"], "20 kb to 100 kb"),
     ],

@@ -22,11 +22,13 @@ _BEYOND, _HINT = 4, 2
 #: It is also large enough to matter: by these factors, or by this share of the sequence in gaps.
 _FACTORS = {HETEROZYGOTES: 1.1, **dict.fromkeys(SPECTRUM, 1.15), **dict.fromkeys(LINKAGE, 1.2)}
 _GAP_SHARE = 0.03
+_STRONG = 1.5
 
 #: Each cause in words, and its remedy: a word for --learn, or else a phrase.
 _CAUSES = {
     "mask": ("uncalled sequence that is not masked", "give --mask or --accessible"),
     "structure": ("population structure or close kin", "take one population with --samples"),
+    "selection": ("a sweep or an inversion, which the model lacks", "compare another --region"),
     "inbreeding": (
         "inbreeding, or heterozygotes missed at low depth",
         "use --haploid for inbred lines, or --likelihoods",
@@ -95,6 +97,9 @@ def _causes(found: Mapping[str, Pattern], off: Mapping[str, Pattern]) -> list[st
     if low(HETEROZYGOTES):
         return causes + ["structure", "inbreeding"][:: 1 if high(DISTANT, found) else -1]
     if high(DISTANT) and excess(DISTANT) > excess(MIDDLE):
+        # Structure that leaves the heterozygotes alone is too weak to add much at short range.
+        if high(MIDDLE) and excess(MIDDLE) > _STRONG:
+            return [*causes, "selection", "hotspots", "structure"]
         return [*causes, "structure"] + ["size"] * (not low(HETEROZYGOTES, found))
     spectrum = any(name in off for name in SPECTRUM)
     causes += ["size"] * spectrum

@@ -10,7 +10,7 @@ from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.predictive import patterns
 from arbores_ts._analysis.predictive.patterns import Sample, Sites
 
-#: With fewer sites, the patterns are too erratic to judge.
+#: With fewer variable sites, the patterns are too erratic to judge.
 _FEWEST_SITES = 100
 #: The classes of linkage part at about these values of 4Nr.
 _DISTANCES = (2, 10, 50)
@@ -41,7 +41,7 @@ def compare(posterior: Posterior) -> Comparison:
     draws, run = posterior._draws, posterior._run
     if not len(learned.given(posterior).epochs):
         return Comparison()
-    if (ts := draws[-1].read()).num_sites < _FEWEST_SITES:
+    if len(_variable(ts := draws[-1].read())) < _FEWEST_SITES:
         return Comparison()
     from arbores_ts._analysis.predictive.simulation import Simulator  # slow, as msprime is
 
@@ -69,14 +69,20 @@ def compare(posterior: Posterior) -> Comparison:
     return Comparison(_pool(np.sum(seen, axis=0), np.array(simulated)), tuple(distances.tolist()))
 
 
+def _variable(ts: tskit.TreeSequence) -> np.ndarray:
+    """The sites with a mutation under the root. In part of a cohort, most sites may have none."""
+    return np.flatnonzero(np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL]))
+
+
 def _sites(ts: tskit.TreeSequence, sample: Sample, left: int, right: int) -> Sites:
-    first, last = np.searchsorted(ts.sites_position, [left, right])
-    genotypes = np.empty((last - first, len(sample.nodes)), np.int32)
+    sites = _variable(ts)
+    sites = sites[slice(*np.searchsorted(ts.sites_position[sites], [left, right]))]
+    genotypes = np.empty((len(sites), len(sample.nodes)), np.int32)
     variant = tskit.Variant(ts, sample.nodes, isolated_as_missing=False)
-    for site, row in enumerate(genotypes, start=first):
+    for site, row in zip(sites.tolist(), genotypes, strict=True):
         variant.decode(site)
         row[:] = variant.genotypes
-    return Sites(ts.sites_position[first:last] - left, genotypes)
+    return Sites(ts.sites_position[sites] - left, genotypes)
 
 
 def _pool(seen: np.ndarray, simulated: np.ndarray) -> dict[str, Pattern]:
