@@ -28,6 +28,7 @@ def make_sites(problem: Problem, *, miscalls: bool = False, switches: bool = Fal
     # Where the calls agree, the evidence is only that no mutation parts the called haplotypes.
     carried = [(genotypes == allele).any(axis=1) for allele in (0, 1)]
     table["prior"][(carried[0] != carried[1]) & ~soft[kept]] = 1.0
+    table["unanimous"] = (carried[0] != carried[1]) & soft[kept] & (problem.likelihoods is None)
     sites = certain_sites(table, genotypes)
     if not (miscalls or switches) and problem.links is None and problem.likelihoods is None:
         return sites

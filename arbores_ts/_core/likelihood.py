@@ -113,6 +113,16 @@ def _root_weights(
     )
 
 
+@inline
+def _repeats(sites: Sites, site: int) -> bool:
+    """Whether a site has the alleles and the rate of the one before, and so its partials."""
+    own, before = sites.genotypes[site], sites.genotypes[site - 1]
+    for leaf in range(len(own)):
+        if own[leaf] != before[leaf]:
+            return False
+    return sites.table[site].rate == sites.table[site - 1].rate
+
+
 @kernel
 def log_sites(
     block: Block, tree: np.ndarray, sites: Sites, first: int, last: int, model: Model
@@ -125,12 +135,12 @@ def log_sites(
     length = tree[order[0]].age
     for i in range(count):
         length += signed_age(tree[order[i]])
-    total = 0.0
+    total = log_scale = 0.0
     for s in range(first, last):
-        site = sites.table[s]
-        total += prune(
-            tree, order, count, sites.genotypes[s], site.rate, model.recurrence, partials
-        )
+        site, calls = sites.table[s], sites.genotypes[s]
+        if s == first or not _repeats(sites, s):
+            log_scale = prune(tree, order, count, calls, site.rate, model.recurrence, partials)
+        total += log_scale
         a, b, c, d = _root_weights(partials, order[0], site, model, length)
         total += math.log(a + b + c + d)
     return total
@@ -201,7 +211,8 @@ def draw_mutations(block: Block, sites: Sites, model: Model, rng: np.ndarray) ->
         if done > before:
             list_nodes(tree, order)
         root = order[0]
-        prune(tree, order, count, sites.genotypes[s], site.rate, model.recurrence, partials)
+        if done > before or s == 0 or not _repeats(sites, s):
+            prune(tree, order, count, sites.genotypes[s], site.rate, model.recurrence, partials)
         if growing and partials[root, 0] != partials[root, 1]:
             block.root_alleles[s] = 1 if partials[root, 1] > 0 else 0
             continue

@@ -8,8 +8,11 @@ from arbores_ts._core.jit import entry
 from arbores_ts._core.records import record_type
 
 #: `rate` is the mutation rate, and `prior` the weight of each allele at the root. At a `soft` site
-#: the calls may be wrong, and it may be listed though it has no mutation.
-SITE = record_type([("position", "i8"), ("rate", "f8"), ("prior", "f8", (2,)), ("soft", "i8")])
+#: the calls may be wrong, and it may be listed though it has no mutation. Moves spend little on
+#: one whose calls are `unanimous`, as most are in a few individuals from a large panel.
+SITE = record_type(
+    [("position", "i8"), ("rate", "f8"), ("prior", "f8", (2,)), ("soft", "i4"), ("unanimous", "i4")]
+)
 #: What the input says of one haplotype at one site. `link` is its individual's, and is `pending`
 #: if a later link depends on the order reached here.
 CALL = record_type([("allele", "i1"), ("link", "i1"), ("pending", "i1")])

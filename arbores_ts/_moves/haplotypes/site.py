@@ -29,6 +29,8 @@ from arbores_ts._core.tree import apply, copy_tree, is_silent, list_nodes
 from arbores_ts._problem import MISSING, UNLINKED
 
 _KEEP_ALL = 0.2
+#: The factor on the share of the sites that are tried, for those whose calls all agree.
+_IF_UNANIMOUS = 0.05
 #: Stands for log 0, which could not be subtracted again. Its exponential is 0 too.
 _RULED_OUT = -1e6
 
@@ -202,7 +204,8 @@ def move_sites(
         if count + last - first >= len(mutations):
             head.full = 1
             return 0, 0
-        if not is_in_doubt(sites, site) or uniform(rng) >= share:
+        chance = share * _IF_UNANIMOUS if sites.table[site].unanimous else share
+        if not is_in_doubt(sites, site) or uniform(rng) >= chance:
             for mutation in mutations[first:last]:
                 block.spare_mutations[count], count = mutation, count + 1
             continue

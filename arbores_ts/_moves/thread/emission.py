@@ -106,7 +106,8 @@ def split_sites(
         allele, emission.leaf, emission.varies = emission.allele, NULL, 0
         if lineage < head.leaves and (window.adding or sites.genotypes[site, lineage] == MISSING):
             allele = sites.genotypes[site, lineage]
-        if sites.table[site].soft and lineage < head.leaves and allele != MISSING and is_alone:
+        is_open = sites.table[site].soft and not sites.table[site].unanimous and is_alone
+        if is_open and lineage < head.leaves and allele != MISSING:
             emission.leaf = lineage
             _weigh_calls(emission, sites, model, site)
         elif emission.upper or allele != emission.root_allele:
