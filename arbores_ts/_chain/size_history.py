@@ -40,7 +40,7 @@ _LOG_STEP = math.log(10) / len(_STARTS)
 def size_prior(model: Model, haplotypes: int) -> SizePrior:
     """On a grid over the times at which lineages join, and centred on the model's own history."""
     scale = typical_scale(model)
-    youngest, oldest = scale / min(max(4 * haplotypes, 100), 2000), 8 * scale
+    youngest, oldest = scale / min(max(4 * haplotypes, 100), 2000), 32 * scale
     oldest += model.ancient["age"].max(initial=0.0)
     powers = range(math.floor(math.log10(youngest)), math.ceil(math.log10(oldest)) + 1)
     starts = np.array([float(f"{start}e{power - 2}") for power in powers for start in _STARTS])
