@@ -253,6 +253,15 @@ class Settings:
         least=1,
         on_resume="inherit",
     )
+    until_mixed: bool = option(
+        False, "Go on, with more burn-in and thinning, until the verdict on mixing is good."
+    )
+    max_sweeps: int | None = option(
+        None,
+        "The limit of until-mixed, for each chain.",
+        otherwise="50 times a default run's",
+        least=1,
+    )
     chains: int = option(1, "Independent chains.", least=1, most=10_000, on_resume="repeat")
     seed: int | None = option(
         None,

@@ -105,6 +105,18 @@ def too_few(num_draws: int, saved: int) -> str:
     )
 
 
+def lengthening(series: Series, scores: Scores) -> int | None:
+    """How many times as long the draws must span: None if all is good, and 1 for more burn-in."""
+    slowest, (num_chains, num_draws) = _slowest(scores), series.traces.shape[:2]
+    if scores.mixed and slowest >= MIN_ESS:
+        return None
+    if not scores.mixed and enough_draws(num_chains, num_draws // 2):
+        later = series.apply(lambda values: values[:, values.shape[1] // 2 :])
+        if _drifts(series.traces) and score(later).mixed:
+            return 1
+    return max(2, math.ceil(_TARGET_ESS / slowest))
+
+
 def describe(
     series: Series, scores: Scores, saved: int, names: Sequence[str] = (), fits: bool = True
 ) -> str:
@@ -112,9 +124,8 @@ def describe(
 
     `names` are those of the traces, and `fits` says whether the model does.
     """
-    figures = _figures(scores)
-    slowest = _slowest(scores)
-    if scores.mixed and slowest >= MIN_ESS:
+    figures, factor = main_figures(scores), lengthening(series, scores)
+    if factor is None:
         return f"Mixing: good ({figures})."
     usable = trust.in_proportion(_grades(scores, names), fits)
     if scores.mixed:
@@ -123,15 +134,12 @@ def describe(
             f"with --resume --num-samples {3 * saved}."
         )
     num_chains, num_draws = series.traces.shape[:2]
-    if enough_draws(num_chains, num_draws // 2):
-        later = series.apply(lambda values: values[:, values.shape[1] // 2 :])
-        if _drifts(series.traces) and score(later).mixed:
-            discard = saved - num_draws // 2
-            return (
-                f"Mixing: POOR, burn-in was too short ({figures}). Run again with --resume "
-                f"--num-samples {discard + num_draws}, and analyse with --discard {discard}."
-            )
-    factor = max(2, math.ceil(_TARGET_ESS / slowest))
+    if factor == 1:
+        discard = saved - num_draws // 2
+        return (
+            f"Mixing: POOR, burn-in was too short ({figures}). Run again with --resume "
+            f"--num-samples {discard + num_draws}, and analyse with --discard {discard}."
+        )
     longer = f"at least {factor} times as long: --resume --num-samples {factor * saved}"
     steady = num_chains > 1 and _phase_steady(series.phase)
     cause = "" if scores.phase_mixed else _phase_fault(series.phase)
@@ -216,7 +224,7 @@ def _lagging(scores: Mixing, draws: int) -> np.ndarray:
     return slow | (scores.rhat > MAX_RHAT)
 
 
-def _figures(scores: Scores) -> str:
+def main_figures(scores: Scores) -> str:
     traces, local = scores.traces, scores.local
     parts = []
     if not np.isnan(traces.rhat).all():

@@ -5,6 +5,7 @@ import itertools
 import math
 import operator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import tskit
@@ -13,7 +14,7 @@ from arbores_ts._analysis import convergence, samples
 from arbores_ts._analysis.estimates import Mixing
 from arbores_ts._analysis.fit import check_fit
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.parameter_probes import ParameterProbes
+from arbores_ts._analysis.parameter_probes import ParameterProbes, Watched
 from arbores_ts._analysis.phase import PHASE, PhaseProbes, choose_probes
 from arbores_ts._analysis.posterior import Posterior, _Draw
 from arbores_ts._errors import InputError
@@ -69,10 +70,25 @@ def verdict(posterior: Posterior, spread: Spread = map) -> str:
         return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
 
 
-def _diagnose(
-    posterior: Posterior, read: Posterior, positions: int, spread: Spread = map
-) -> Diagnosis:
-    """Judge the traces of `posterior`, and the trees of its part `read`."""
+def advise(posterior: Posterior, spread: Spread) -> tuple[int | None, str]:
+    """The closing verdict's `lengthening` and its figures, for a run with enough draws."""
+    series = _read_series(posterior, _thinned(posterior), POSITIONS, spread).series
+    scores = convergence.score(series)
+    return convergence.lengthening(series, scores), convergence.main_figures(scores)
+
+
+class _Reading(NamedTuple):
+    series: convergence.Series
+    #: What its quantities are: the traces' names, and where the others lie.
+    names: list[str]
+    observed: Observed
+    places: np.ndarray
+    probes: PhaseProbes
+    watched: dict[str, Watched]
+
+
+def _read_series(posterior: Posterior, read: Posterior, positions: int, spread: Spread) -> _Reading:
+    """The traces of `posterior`, and the trees of its part `read`."""
     observed = Observed(posterior)
     places = observed.spread(positions)
     names, traces = _traces(posterior)
@@ -85,9 +101,18 @@ def _diagnose(
         np.array(part).reshape(read.num_chains, read.num_draws, -1)
         for part in zip(*spread(probe, draws), strict=True)
     )
-    left, watched = np.tile(places, len(LOCAL_QUANTITIES)), parameters.choose(sampled)
+    local, watched = len(places) * len(LOCAL_QUANTITIES), parameters.choose(sampled)
     learned = {kind: part.values for kind, part in watched.items()}
-    series = convergence.Series(traces, values[..., : len(left)], values[..., len(left) :], learned)
+    series = convergence.Series(traces, values[..., :local], values[..., local:], learned)
+    return _Reading(series, names, observed, places, probes, watched)
+
+
+def _diagnose(
+    posterior: Posterior, read: Posterior, positions: int, spread: Spread = map
+) -> Diagnosis:
+    series, names, observed, places, probes, watched = _read_series(
+        posterior, read, positions, spread
+    )
     scores = convergence.score(series)
     enough = convergence.enough_draws(posterior.num_chains, posterior.num_draws)
     mixed = enough and scores.mixed
@@ -99,6 +124,7 @@ def _diagnose(
 
     rows, lagging = functools.partial(_rows, observed), scores.lagging
     local, (first, second) = np.repeat(LOCAL_QUANTITIES, len(places)), probes.positions.T
+    left = np.tile(places, len(LOCAL_QUANTITIES))
     parts = [
         rows(names, scores.traces, lagging[0]),
         rows(local.tolist(), scores.local, lagging[1], left=left, right=left + 1),
@@ -186,4 +212,5 @@ def _thinned(posterior: Posterior) -> Posterior:
 
 def _saved(posterior: Posterior) -> int:
     """The --num-samples that the run has reached, counting draws that were sliced off."""
-    return max(draw.number for chain in posterior._chains for draw in chain.draws) + 1
+    last = max(draw.number for chain in posterior._chains for draw in chain.draws)
+    return last + 1 - posterior._run.record.first_sample

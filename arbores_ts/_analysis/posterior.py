@@ -246,7 +246,8 @@ def load(directory: str | os.PathLike[str]) -> Posterior:
     record = reading.read_record(Path(directory))
     chains = []
     for k, place in enumerate(reading.chain_folders(path, record.num_chains)):
-        draws = [_Draw(*item) for item in reading.list_samples(place).items()]
+        files = reading.list_samples(place).items()
+        draws = [_Draw(number, file) for number, file in files if number >= record.first_sample]
         chains.append(_Chain(k, draws, reading.read_trace(place)))
     rates = reading.read_rates(path)
     return Posterior(chains, _Run(path, record, rates))

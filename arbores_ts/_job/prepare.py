@@ -20,6 +20,7 @@ from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._inputs import EDITION, read_problem
 from arbores_ts._job.schedule import Schedule
+from arbores_ts._job.until_mixed import check_until_mixed, sweep_limit
 from arbores_ts._options import Layer
 from arbores_ts._problem import Problem
 from arbores_ts._run import identity
@@ -46,12 +47,15 @@ class Brief:
     init: Path | None
     #: The release that last worked on a run that is being resumed.
     resumed_from: str | None
+    #: The most sweeps, under --until-mixed.
+    limit: int | None = None
 
 
 def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[Brief, Sites]:
     """Nothing in the folder changes until every check has passed."""
     if settings.compress and importlib.util.find_spec("tszip") is None:
         raise InputError("--compress needs the tszip package: `pip install tszip`")
+    check_until_mixed(settings)
     stored = folder and folder.find_run(settings.resume, settings.overwrite)
     if folder and stored:
         settings = _inherit(settings, stored, folder)
@@ -78,6 +82,10 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         Record.of(settings.as_json(), problem, *sampled, plan.learned),
         Rates.of(problem),
     )
+    record = replace(record, schedule=stored.schedule if stored else {})
+    if settings.until_mixed:
+        delivered = folder and stored and folder.sample_numbers(stored.first_sample)
+        record = replace(record, provisional=not delivered or bool(stored and stored.provisional))
     provenance = record.settings | {"ranks": ranks}
     builder = SampleBuilder(problem, provenance, **settings.given_to(Layer.TABLES))
     if folder:
@@ -89,13 +97,14 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         warnings.warn(message, InputWarning, stacklevel=5)
     brief = Brief(
         plan=plan,
-        schedule=Schedule(**settings.given_to(Layer.SCHEDULE)),
+        schedule=Schedule(**settings.given_to(Layer.SCHEDULE) | record.schedule),
         chain_options=settings.given_to(Layer.CHAIN),
         builder=builder,
         record=record,
         rates=None if folder else rates,
         init=init,
         resumed_from=stored.version if stored else None,
+        limit=sweep_limit(settings, plan) if settings.until_mixed else None,
     )
     return brief, plan.sites(problem)
 
@@ -121,7 +130,8 @@ def _inherit(settings: Settings, stored: Record, folder: RunFolder) -> Settings:
     ]
     settings = replace(settings, **{name: stored.settings[name] for name in absent})
     identity.require_same_options(stored, settings.as_json(), folder.path)
-    if settings.num_samples < (saved := max(folder.sample_numbers(), default=-1) + 1):
+    saved = max(folder.sample_numbers(), default=-1) + 1 - stored.first_sample
+    if settings.num_samples < saved:
         raise InputError(
             f"cannot resume {folder.path}: --num-samples is {settings.num_samples}, but it already "
             f"holds {saved}. Ask for at least as many"

@@ -10,6 +10,7 @@ from arbores_ts._chain.chain import Chain
 from arbores_ts._core.sites import Sites
 from arbores_ts._job.log import Log, duration
 from arbores_ts._job.prepare import Brief
+from arbores_ts._job.schedule import Schedule
 from arbores_ts._parallel.groups import Group
 from arbores_ts._parallel.team import Traffic
 from arbores_ts._run.folder import RunFolder
@@ -22,6 +23,11 @@ class Meter:
         self.sweeps = 0
         self._chains, self._sites, self._traffic = chains, sites, traffic
         self._start, self._before = time.perf_counter(), Traffic(**vars(traffic))
+
+    @property
+    def pace(self) -> float | None:
+        """The sweeps that each chain makes in a second, once there are any."""
+        return self.sweeps / len(self._chains) / (time.perf_counter() - self._start) or None
 
     def read(self) -> dict[str, Any]:
         unit = 1 if sys.platform == "darwin" else 1024
@@ -94,12 +100,17 @@ def report_work(log: Log, readings: list[dict[str, Any]]) -> None:
     log.say(f"Peak memory of a process: {peak / 1e6:,.0f} MB")
 
 
-def report_samples(log: Log, folder: RunFolder, chains: int, num_samples: int) -> None:
+def report_samples(log: Log, folder: RunFolder, chains: int, schedule: Schedule) -> None:
     """Counts the files, as some may have been moved away between jobs to make room."""
-    held, made = len(folder.sample_numbers()), chains * num_samples
+    held, made = len(folder.sample_numbers(schedule.first_sample)), chains * schedule.num_samples
     source = f" from {chains} chains" if chains > 1 else ""
     absent = f"; {made - held:,} more were written, and are no longer there" if held < made else ""
     log.say(f"{folder.path} holds {_count(held, 'sample')}{source}{absent}")
+    if first := schedule.first_sample:
+        log.say(
+            f"They start at number {first:,}. The files before those had not mixed: an earlier "
+            "command delivered them, so they are kept, but the analysis leaves them out"
+        )
 
 
 def _add_counts(counts: list[dict[str, tuple[int, int]]]) -> dict[str, tuple[int, int]]:

@@ -18,6 +18,7 @@ from arbores_ts._job.prepare import Brief, prepare
 from arbores_ts._job.runner import Runner, make_chain
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._job.signals import Signals, catch_signals
+from arbores_ts._job.until_mixed import UntilMixed
 from arbores_ts._parallel.cores import most_threads
 from arbores_ts._parallel.groups import Group, form_groups
 from arbores_ts._parallel.launcher import default_threads, join_job
@@ -80,15 +81,48 @@ class _Job:
         chains = [runner.chain for runner in self._runners]
         meter = report.Meter(chains, self._sites, world.traffic)
         interval = float("inf") if settings.out is None else settings.checkpoint_interval
-        finished = self._loop.run(meter, interval, world.is_alarmed)
+        while True:
+            finished = not world.union(not self._loop.run(meter, interval, world.is_alarmed))
+            if not (finished and self._starts_another_round(meter.pace)):
+                break
         readings = world.gather(meter.read())
         report.report_work(self._log, readings)
         if self._folder:
             self._folder.save_job(self.brief.plan.num_blocks, readings)
-        if world.union(not finished):
+        if not finished:
             raise Stopped("stopped by a signal, with a checkpoint saved: continue with --resume")
         if self._folder:
-            report.report_samples(self._log, self._folder, settings.chains, settings.num_samples)
+            report.report_samples(self._log, self._folder, settings.chains, self.brief.schedule)
+
+    def _starts_another_round(self, pace: float | None) -> bool:
+        """Collective. Under --until-mixed, judge the draws, and set the next round if need be."""
+        world, brief, folder = self._world, self.brief, self._folder
+        if brief.limit is None:
+            return False
+        posterior = load(folder.path) if folder else None
+        if isinstance(self.store, MemoryStore):
+            posterior = _collect(world, brief, self.store)
+        judge = UntilMixed(world, brief.limit, self._log)
+        schedule = judge.next_round(brief.schedule, posterior, pace)
+        record = replace(brief.record, provisional=schedule is not None)
+        if schedule is not None:
+            if not brief.record.provisional:
+                schedule = schedule._replace(
+                    first_sample=schedule.first_sample + schedule.num_samples
+                )
+            later = {k: v for k, v in schedule._asdict().items() if k != "num_samples"}
+            record = replace(record, schedule=later)
+            for runner in self._runners:
+                runner.reschedule(schedule)
+        self.brief = replace(brief, record=record, schedule=schedule or brief.schedule)
+        if schedule is not None and isinstance(self.store, MemoryStore):
+            self.store.clear()
+        if folder:
+            folder.save_record(record)
+            if schedule is not None:
+                folder.delete_samples(schedule.first_sample)
+        world.union(0)  # no rank may write a sample before the old ones are gone
+        return schedule is not None
 
 
 def _choose_threads(asked: int | None, world: World) -> int:

@@ -10,6 +10,7 @@ from arbores_ts._core.sites import Sites
 from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._job.prepare import Brief
 from arbores_ts._job.sample_queue import SampleQueue
+from arbores_ts._job.schedule import Schedule
 from arbores_ts._parallel.team import Team
 from arbores_ts._run.checkpoint import Checkpoint
 from arbores_ts._run.stores import FolderStore
@@ -25,10 +26,18 @@ class Runner:
 
     def __init__(self, brief: Brief, chain: Chain, index: int) -> None:
         self.chain, self.index, self._team, self._init = chain, index, chain.team, brief.init
-        self._schedule, self.last_sweep = brief.schedule, brief.schedule.last_sweep
+        self._schedule = brief.schedule
         #: Kept on the team's rank 0.
         self.trace = Trace()
         self._checkpointed: int | None = None
+
+    @property
+    def last_sweep(self) -> int:
+        return self._schedule.last_sweep
+
+    def reschedule(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self.trace.extend_burn_in(schedule.burn_in, schedule.first_sample)
 
     @property
     def stage(self) -> str:
@@ -51,6 +60,7 @@ class Runner:
         pieces: dict[int, Path | None] = {}
         if checkpoint is not None:
             self.trace = checkpoint.trace
+            self.reschedule(self._schedule)
             held = {rank: span for rank, span in enumerate(spans) if span is not None}
             cuts = [checkpoint.path.left, *(right for _, right in held.values())]
             pieces = dict.fromkeys(range(team.size))

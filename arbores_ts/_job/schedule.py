@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 
 class Schedule(NamedTuple):
-    """Sample i is the state after `burn_in + i * thin` sweeps."""
+    """Sample `first_sample + i` is the state after `burn_in + i * thin` sweeps."""
 
     num_samples: int
     burn_in: int
     thin: int
+    first_sample: int = 0
 
     @property
     def last_sweep(self) -> int:
@@ -20,4 +21,4 @@ class Schedule(NamedTuple):
 
     def sample_number(self, sweeps: int) -> int | None:
         number, remainder = divmod(sweeps - self.burn_in, self.thin)
-        return None if number < 0 or remainder else number
+        return None if number < 0 or remainder else self.first_sample + number

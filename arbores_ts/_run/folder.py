@@ -1,6 +1,7 @@
 """The run folder as a whole: claiming it, and the files that describe the run. Rank 0 only."""
 
 import contextlib
+import itertools
 import json
 import os
 import shutil
@@ -41,9 +42,19 @@ class RunFolder:
             )
         return read_record(self.path)
 
-    def sample_numbers(self) -> list[int]:
-        """The number of each sample file, of all chains."""
-        return [number for chain in self._chains() for number in list_samples(chain)]
+    def sample_numbers(self, first: int = 0) -> list[int]:
+        """The number of each sample file from a first one on, of all chains."""
+        return [k for chain in self._chains() for k in list_samples(chain) if k >= first]
+
+    def save_record(self, record: Record) -> None:
+        self._write_json(names.SETTINGS, record.as_json())
+
+    def delete_samples(self, first: int) -> None:
+        """Those from this number on, each before the parameters that go with it."""
+        for chain, kind in itertools.product(self._chains(), (names.SAMPLE, names.PARAMETERS)):
+            for number, file in kind.find(chain).items():
+                if number >= first:
+                    file.unlink(missing_ok=True)
 
     def begin(self, record: Record, rates: Rates, overwrite: bool) -> None:
         """Write or refresh what describes the run, and clear what a killed job left behind."""
@@ -57,7 +68,7 @@ class RunFolder:
 
     def _describe(self, record: Record, rates: Rates) -> None:
         self.is_new_run = not self._entries()
-        self._write_json(names.SETTINGS, record.as_json())
+        self.save_record(record)
         with write_whole(self.path / names.RATES) as stream:
             np.savez_compressed(stream, **rates._asdict())
         for chain in range(record.num_chains):

@@ -51,6 +51,11 @@ class Record:
     version: str = __version__
     #: See `identity.py`. A run that has no folder has none.
     fingerprints: dict[str, str] = dataclasses.field(default_factory=dict)
+    #: Once --until-mixed has lengthened the run: its `burn_in` and `thin`, and the number of its
+    #: `first_sample`. Samples before that one are an earlier command's, and no part of the result.
+    schedule: dict[str, int] = dataclasses.field(default_factory=dict)
+    #: Whether the samples are those of an --until-mixed command that has yet to judge them.
+    provisional: bool = False
 
     @classmethod
     def of(
@@ -85,7 +90,10 @@ class Record:
             if option.recorded and name not in _FIRST_OPTIONS:
                 settings.setdefault(name, as_json(option.default))
         digests = digests if isinstance(digests, dict) else {}
-        return cls(settings, {**content["input"]}, str(content.get("version")), digests)
+        later = content.get("schedule") or {}
+        schedule = {name: int(later[name]) for name in ("burn_in", "thin", "first_sample") if later}
+        rounds = schedule, bool(content.get("provisional"))
+        return cls(settings, {**content["input"]}, str(content.get("version")), digests, *rounds)
 
     def as_json(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, "version": self.version} | vars(self)
@@ -93,6 +101,10 @@ class Record:
     @property
     def span(self) -> tuple[int, int]:
         return int(self.input["left"]), int(self.input["right"])
+
+    @property
+    def first_sample(self) -> int:
+        return self.schedule.get("first_sample", 0)
 
     @property
     def contig(self) -> str | None:

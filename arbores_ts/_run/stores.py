@@ -29,6 +29,10 @@ class MemoryStore:
         self.parameters: dict[tuple[int, int], dict[str, np.ndarray]] = {}
         self.traces: dict[int, dict[str, np.ndarray]] = {}
 
+    def clear(self) -> None:
+        self.samples.clear()
+        self.parameters.clear()
+
     def save_sample(self, chain: int, number: int, ts: tskit.TreeSequence) -> None:
         self.samples[chain, number] = ts
 

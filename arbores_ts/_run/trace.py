@@ -48,6 +48,13 @@ class Trace:
         }
         self._values.extend(row.get(name, math.nan) for name in self.names)
 
+    def extend_burn_in(self, sweeps: int, first_sample: int) -> None:
+        """The samples from this number on that lie before so many sweeps were not kept."""
+        rows, sample = self.rows, self.names.index(SAMPLE)
+        dropped = (rows[:, self.names.index(SWEEP)] < sweeps) & (rows[:, sample] >= first_sample)
+        rows[dropped, sample] = -1
+        self._values = array("d", rows.tobytes())
+
     def columns(self) -> dict[str, np.ndarray]:
         return {
             name: column.astype(np.int64) if name in INDEXES else column
