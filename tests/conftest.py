@@ -13,6 +13,11 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.g
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+def pytest_collection_modifyitems(items):
+    """The checking mode compiles everything again, so it starts while the rest compiles too."""
+    items.sort(key=lambda item: item.path.name != "test_checking_mode.py")
+
+
 @pytest.fixture(scope="session")
 def project_root():
     return ROOT
