@@ -68,8 +68,9 @@ def test_the_demo_and_the_readme_run(empty_folder, monkeypatch, capsys):
 
 def test_the_tutorial_and_the_analysis_page_run(empty_folder):
     names = run_examples("docs/tutorial.md", "docs/analysis.md")
-    assert names["spectra"].shape == (2, 120, 9)
-    for made in ("tutorial/report.html", "tutorial.tsv", "tmrca.png", "two.tsv", "density.pdf"):
+    assert names["spectra"].shape == (2, 100, 9)
+    assert 0 < names["answer"].lower < names["answer"].upper
+    for made in "tutorial/report.html tutorial.tsv phased.vcf history.png density.pdf".split():
         assert Path(made).stat().st_size
 
 
