@@ -24,6 +24,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from queue import SimpleQueue
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,7 +176,8 @@ class Rehearsal(FolderStore):
 
     def __init__(self, costs: Costs, ranks: int, state: Checkpoint) -> None:
         self.clock, self.sweeps, self.team, self.path = 0.0, 0, Alone(), state.path
-        self.haplotypes, self.rates = state.haplotypes, state.rates
+        self.haplotypes = state.haplotypes
+        self.parameters = SimpleNamespace(state=lambda: state.parameters)
         self._costs, self._ranks, self._waiting = costs, ranks, 0
 
     def start(self, progress: Any) -> None:

@@ -7,9 +7,10 @@ is in one place, where it is timed and where a failure elsewhere can end it.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 
 @dataclass
@@ -61,7 +62,7 @@ class Team(ABC):
         received = self.exchange({0: item}, sources)
         return [received[source] for source in sources]
 
-    def add_up(self, sums: np.ndarray) -> np.ndarray:
+    def add_up(self, sums: "np.ndarray") -> "np.ndarray":
         """On rank 0, the total of every rank's whole numbers, passed up a binomial tree."""
         step = 1
         while step < self.size and self.rank % step == 0:

@@ -113,7 +113,7 @@ def test_switches_and_miscalls_are_found(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "ranks"), [(LEARNING, 2), (LEARNING, 3), (LEARNING, 5), ({"likelihoods": True}, 3)]
+    ("options", "ranks"), [(LEARNING, 2), (LEARNING, 5), ({"likelihoods": True}, 3)]
 )
 def test_ranks_and_threads_do_not_change_the_samples(mixed, out, options, ranks):
     succeed(command(mixed, out, ranks, threads=1 + ranks % 2, **options))

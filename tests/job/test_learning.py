@@ -41,7 +41,7 @@ def files(tmp_path_factory):
     (folder / "a.vcf").write_text(simulate().as_vcf().replace("|", "/"))
     rows = [f"tsk_{i}\t{age}\n" for i, age in enumerate(AGES)]
     (folder / "ages.tsv").write_text("".join(["sample\tgenerations\n", *rows]))
-    return folder / "a.vcf", {"learn": "all", "ages": folder / "ages.tsv", "block_size": 30_000}
+    return folder / "a.vcf", {"learn": "all", "ages": folder / "ages.tsv", "block_size": 50_000}
 
 
 @pytest.fixture(scope="module")

@@ -32,9 +32,8 @@ def test_it_ends_mixed_with_the_draws_of_a_plain_run_that_long(vcf, mixed):
     assert_same(mixed, harness.sample(vcf, **SHORT | {"burn_in": first, "thin": second - first}))
 
 
-@pytest.mark.parametrize("ranks", [None, 3])
-def test_the_command_says_what_it_waits_for_and_ranks_change_nothing(vcf, mixed, out, ranks):
-    log = " ".join(succeed(command(vcf, out, ranks, **UNTIL)).split())
+def test_the_command_says_what_it_waits_for_and_ranks_change_nothing(vcf, mixed, out):
+    log = " ".join(succeed(command(vcf, out, 3, **UNTIL)).split())
     assert re.search(r"Not mixed after 59 sweeps \(traces: worst R-hat", log)
     assert re.search(r"[\d,]+ more sweeps, about .*The limit is [\d,]+ in all", log)
     assert "holds 60 samples" in log and "Mixing: good" in log

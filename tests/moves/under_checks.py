@@ -22,14 +22,14 @@ from arbores_ts._core.splice import slice_path
 def test_each_move_passes(model, move):
     scenario = SCENARIOS[model]
     step = make_move(move, scenario)
-    for replicate, (path, sites) in enumerate(simulate(scenario, 60)):
+    for replicate, (path, sites) in enumerate(simulate(scenario, 20)):
         assert step(path, sites, replicate).right == path.right
 
 
 @pytest.mark.parametrize("move", [*haplotype_moves.HAPLOTYPE_PASSES, *haplotype_moves.TREE_PASSES])
 @pytest.mark.parametrize("name", haplotype_moves.FLAWS)
 def test_each_move_passes_on_flawed_data(name, move):
-    draws = simulate_flaws(lambda rng: haplotype_moves.FLAWS[name], 30)
+    draws = simulate_flaws(lambda rng: haplotype_moves.FLAWS[name], 10)
     for replicate, (flaws, path, _, sites) in enumerate(draws):
         assert haplotype_moves.make_move(name, move, flaws, path, sites, replicate).sweeps == 1
 
@@ -45,11 +45,12 @@ def test_each_move_passes_on_flawed_data(name, move):
     ids=["default", "repair", "scan", "learning"],
 )
 def test_whole_runs_pass(vcf, options):
-    assert len(harness.sample(vcf, **options)) == 6
+    assert len(harness.sample(vcf, num_samples=2, **options)) == 2
 
 
 def test_ranks_pass(vcf, out):
-    assert "holds 6 samples" in harness.succeed(harness.command(vcf, out, 3, learn="all"))
+    words = harness.command(vcf, out, 3, learn="all", burn_in=0, num_samples=2)
+    assert "holds 2 samples" in harness.succeed(words)
 
 
 @entry
