@@ -26,7 +26,7 @@ import tskit
 
 import arbores_ts
 
-INDIVIDUALS, SIZE, DRAWS, LIMIT = 4, 10_000, 15, 4.0
+INDIVIDUALS, SIZE, LIMIT = 4, 10_000, 4.0
 
 #: (start, value) pairs.
 Steps = tuple[tuple[int, float], ...]
@@ -216,12 +216,14 @@ def calibrate(feature: Feature, arguments: argparse.Namespace, folder: Path) -> 
         truth, called = simulate(feature, arguments.model, arguments.unrestricted, rng)
         data = write(folder / "data.vcf", vcf_rows(feature, truth, called, arguments.control, rng))
         seed = int(rng.integers(2**31))
-        draws = arbores_ts.sample(data, **options, num_samples=DRAWS, seed=seed, threads=1)
+        draws = arbores_ts.sample(
+            data, **options, num_samples=arguments.draws, seed=seed, threads=1
+        )
         sites = draws[0].sites_position - 1
         add_ranks(
             ranks, statistics(truth, 0, sites), [statistics(ts, 1, sites) for ts in draws], rng
         )
-    return rank_scores(ranks)
+    return rank_scores(ranks, arguments.draws)
 
 
 def add_ranks(
@@ -236,12 +238,12 @@ def add_ranks(
         ranks[name].append(rng.integers((others < value).sum(), (others <= value).sum() + 1))
 
 
-def rank_scores(ranks: dict[str, list[int]]) -> dict[str, float]:
+def rank_scores(ranks: dict[str, list[int]], draws: int) -> dict[str, float]:
     """The z-scores of the mean and of the variance of each statistic's ranks."""
-    scores, uniform = {}, np.arange(DRAWS + 1) - DRAWS / 2
+    scores, uniform = {}, np.arange(draws + 1) - draws / 2
     for name, found in ranks.items():
         for moment, power in ("mean", 1), ("variance", 2):
-            excess = np.mean((np.array(found) - DRAWS / 2) ** power) - np.mean(uniform**power)
+            excess = np.mean((np.array(found) - draws / 2) ** power) - np.mean(uniform**power)
             scores[f"{name}, {moment}"] = excess * np.sqrt(len(found)) / np.std(uniform**power)
     return scores
 
@@ -253,6 +255,7 @@ def main(description: str | None, features: dict[str, Any], calibrate: Callable[
     parser.add_argument("--model", choices=["smc", "smc-prime"], default="smc-prime")
     parser.add_argument("--burn-in", type=int, default=100)
     parser.add_argument("--thin", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=15)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--control", action="store_true")
     parser.add_argument("--unrestricted", action="store_true")

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 import tskit
 from calibrate_features import (
-    DRAWS,
     INDIVIDUALS,
     SIZE,
     Feature,
@@ -141,7 +140,7 @@ def calibrate(given: Flaws, arguments: argparse.Namespace, folder: Path) -> dict
     options = {name: getattr(arguments, name) for name in ("model", "burn_in", "thin")}
     options |= {"mutation_rate": PLAIN.mutation[0][1], "population_size": SIZE, "ancestral": "ref"}
     options |= {"recombination_rate": PLAIN.recombination[0][1], "region": f"1:1-{PLAIN.length}"}
-    options |= {"block_size": PLAIN.length // BLOCKS, "num_samples": DRAWS, "threads": 1}
+    options |= {"block_size": PLAIN.length // BLOCKS, "num_samples": arguments.draws, "threads": 1}
     options |= {} if arguments.control else given.options()
     ranks: dict[str, list[int]] = defaultdict(list)
     for replicate in range(arguments.replicates):
@@ -160,7 +159,7 @@ def calibrate(given: Flaws, arguments: argparse.Namespace, folder: Path) -> dict
             for values, rate in zip(drawn, draws.parameters[name][0], strict=True):
                 values[name] = rate
         add_ranks(ranks, true, drawn, rng)
-    return rank_scores(ranks)
+    return rank_scores(ranks, arguments.draws)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 from calibrate_features import (
-    DRAWS,
     INDIVIDUALS,
     SIZE,
     Feature,
@@ -111,17 +110,18 @@ def calibrate(case: Any, arguments: argparse.Namespace, folder: Path) -> dict[st
     for replicate in range(arguments.replicates):
         rng = np.random.default_rng([arguments.seed, replicate])
         truth, true = make_input(feature, learn, grids.get("size_times"), arguments, file, rng)
-        draws = arbores_ts.sample(file, **options, num_samples=DRAWS, seed=int(rng.integers(2**31)))
+        seed = int(rng.integers(2**31))
+        draws = arbores_ts.sample(file, **options, num_samples=arguments.draws, seed=seed)
         sites = draws[0].sites_position - 1
         drawn = [statistics(ts, 1, sites) for ts in draws]
         add_ranks(ranks, statistics(truth, 0, sites), drawn, rng)
         if not arguments.control:
             sampled = draws.parameters
-            drawn = [{name: sampled[name][0, i] for name in true} for i in range(DRAWS)]
+            drawn = [{name: sampled[name][0, i] for name in true} for i in range(len(draws))]
             add_ranks(
                 ranks, parameter_statistics(true), list(map(parameter_statistics, drawn)), rng
             )
-    return rank_scores(ranks)
+    return rank_scores(ranks, arguments.draws)
 
 
 if __name__ == "__main__":
