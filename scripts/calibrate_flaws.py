@@ -80,6 +80,7 @@ def reported_calls(alleles: np.ndarray, flaws: Flaws, rng: np.random.Generator) 
 
 
 def cell(call: np.ndarray, flaws: Flaws, control: bool, rng: np.random.Generator) -> str:
+    """With reads, `call` becomes the likeliest genotype, as a statistic may use only the data."""
     mark = "|" if flaws.is_phased or control else "/"
     if not flaws.depth:
         return mark.join(map(str, call))
@@ -87,6 +88,7 @@ def cell(call: np.ndarray, flaws: Flaws, control: bool, rng: np.random.Generator
     alts = rng.binomial(depth, chances[call.sum()])
     logs = alts * np.log10(chances) + (depth - alts) * np.log10(1 - chances)
     best = mark.join(("00", "01", "11")[logs.argmax()] if depth else "..")
+    call[:] = (logs.argmax() > 1, logs.argmax() > 0)
     return f"{best}:{','.join(f'{log:.4f}' for log in logs)}"
 
 
