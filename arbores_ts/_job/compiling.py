@@ -20,7 +20,7 @@ def announce_compiling(log: Log) -> AbstractContextManager[None]:
             if find_folder() is None:
                 how_often = "at every start: set NUMBA_CACHE_DIR to a folder only you can write"
             log.say(
-                f"Compiling for this machine. That takes about a minute, and is done {how_often}."
+                f"Compiling for this machine. That takes a minute or two, and is done {how_often}."
             )
 
     return watch_compiling(announce)
