@@ -46,7 +46,7 @@ PASSES = {
     "node time": [_MUTATIONS, (mix.TIMES, 0, 0, 0)] * 2,
     "cut time": [(mix.CUTS, 0, 0, 0)] * 4,
     "silent events": [(mix.SILENT_EVENTS, 0, 0, 0)],
-    "breakpoint": [(mix.BREAKPOINTS, 0, 0, 0.8)] * 4,
+    "breakpoint": [_MUTATIONS] + [(mix.BREAKPOINTS, 0, 0, 6)] * 12,
     "crossing node time": [_MUTATIONS, (mix.CROSSING, 0, 0, 0)],
     "wide thread": [_MUTATIONS, (mix.LEAF, 0, 0, 2)] + [(mix.BRANCH, 0.05, 1.5, 2)] * 2,
 }

@@ -76,7 +76,7 @@ def block_totals(block: Block, sites: Sites, model: Model) -> tuple[float, float
             if not is_silent(event):
                 recombinations += 1
                 ages += event.age - tree[event.dead].age
-                replace_value(times, top, event.time)
+                replace_value(times, inner, top, event.time)
                 apply(tree, event)
     return prior, likelihood, recombinations, area
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from arbores_ts._core.block import Block, load_block
 from arbores_ts._core.jit import entry, inline
-from arbores_ts._core.likelihood import draw_mutations
 from arbores_ts._core.model import Model, age_of
+from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.path import NULL, Path
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform

@@ -1,4 +1,4 @@
-"""The likelihood of a site on a tree, and draws of the mutations that explain it.
+"""The likelihood of a site on a tree.
 
 Mutations on branches of lengths l_1 ... l_k have the weight exp(-m L) (m l_1) (c m l_2) ...
 (c m l_k), for rate m, tree length L and recurrence c. Under infinite sites c = 0, and the paper's
@@ -16,9 +16,8 @@ from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import log_excess
 from arbores_ts._core.model import JUKES_CANTOR, Model
 from arbores_ts._core.path import NULL
-from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import apply, copy_tree, list_nodes, root_of, signed_age
+from arbores_ts._core.tree import list_nodes, signed_age
 
 # partials[node, allele] is 1 if the leaves under the node fit that allele with no mutation, else 0.
 # partials[node, MUTATED + allele] is the weight of the ways that they fit it with one or more.
@@ -45,15 +44,17 @@ def unmutated_weight(site: Record, model: Model, allele: int) -> float:
 
 
 @inline
-def _after_mutation(partials: np.ndarray, node: int, allele: int, recurrence: float) -> float:
+def after_mutation(partials: np.ndarray, node: int, allele: int, recurrence: float) -> float:
     """The weight under a node with this allele, given a mutation on the node's own branch."""
     return partials[node, allele] + recurrence * partials[node, MUTATED + allele]
 
 
 @inline
-def _mutated(partials: np.ndarray, node: int, allele: int, mean: float, recurrence: float) -> float:
+def mutated_weight(
+    partials: np.ndarray, node: int, allele: int, mean: float, recurrence: float
+) -> float:
     """The weight of one or more mutations on or under a branch that has this allele at its top."""
-    return partials[node, MUTATED + allele] + mean * _after_mutation(
+    return partials[node, MUTATED + allele] + mean * after_mutation(
         partials, node, 1 - allele, recurrence
     )
 
@@ -84,8 +85,8 @@ def prune(
         )
         total = 0.0
         for allele in range(2):
-            a = _mutated(partials, left, allele, left_mean, recurrence)
-            b = _mutated(partials, right, allele, right_mean, recurrence)
+            a = mutated_weight(partials, left, allele, left_mean, recurrence)
+            b = mutated_weight(partials, right, allele, right_mean, recurrence)
             clean = partials[left, allele] * partials[right, allele]
             mutated = a * partials[right, allele] + b * (partials[left, allele] + recurrence * a)
             partials[u, allele], partials[u, MUTATED + allele] = clean, mutated
@@ -98,7 +99,7 @@ def prune(
 
 
 @inline
-def _root_weights(
+def root_weights(
     partials: np.ndarray, root: int, site: Record, model: Model, length: float
 ) -> tuple[float, float, float, float]:
     """In the order of the columns of `partials`."""
@@ -141,89 +142,6 @@ def log_sites(
         if s == first or not _repeats(sites, s):
             log_scale = prune(tree, order, count, calls, site.rate, model.recurrence, partials)
         total += log_scale
-        a, b, c, d = _root_weights(partials, order[0], site, model, length)
+        a, b, c, d = root_weights(partials, order[0], site, model, length)
         total += math.log(a + b + c + d)
     return total
-
-
-@kernel
-def _descend(
-    block: Block, site: Record, root_allele: int, recurrence: float, rng: np.ndarray
-) -> None:
-    """Draw a site's mutations from the root down, given that it has at least one."""
-    head, tree, partials, stack = block.head[0], block.tree, block.partials, block.labels
-    stack[0], size = 2 * root_of(tree) + root_allele, 1
-    while size > 0:
-        size -= 1
-        node, allele = tree[stack[size] >> 1], stack[size] & 1
-        left, right = node.left, node.right
-        a = _mutated(partials, left, allele, site.rate * (node.age - tree[left].age), recurrence)
-        b = _mutated(partials, right, allele, site.rate * (node.age - tree[right].age), recurrence)
-        only_left, only_right = a * partials[right, allele], b * partials[left, allele]
-        both = recurrence * a * b
-        pick = uniform(rng) * (only_left + both + only_right)
-        for child, weight, chosen in (
-            (left, a, pick < only_left + both),
-            (right, b, pick >= only_left),
-        ):
-            if not chosen:
-                continue
-            if uniform(rng) * weight < partials[child, MUTATED + allele]:
-                stack[size] = 2 * child + allele
-                size += 1
-                continue
-            if head.mutations == len(block.mutations):
-                head.full = 1
-                return
-            block.mutations[head.mutations].position = site.position
-            block.mutations[head.mutations].node = child
-            head.mutations += 1
-            other = 1 - allele
-            if (
-                uniform(rng) * _after_mutation(partials, child, other, recurrence)
-                >= partials[child, other]
-            ):
-                stack[size] = 2 * child + other
-                size += 1
-
-
-@kernel
-def draw_mutations(block: Block, sites: Sites, model: Model, rng: np.ndarray) -> None:
-    """Draw the block's mutations and root alleles given its trees: a Gibbs step.
-
-    Each site has its own stream of random numbers, so its draw does not depend on the block.
-    A site that the tree cannot explain gets the root allele NULL.
-    """
-    head, tree, order, partials = block.head[0], block.tree, block.order, block.partials
-    ages = copy_tree(block.first, tree, order)
-    count, done, key = list_nodes(tree, order), 0, np.int64(rng[0])
-    # While haplotypes are still being added, a derived allele may be all that has been seen.
-    growing = count < 2 * head.leaves - 1
-    head.mutations = 0
-    for s in range(len(sites.table)):
-        site, before = sites.table[s], done
-        while done < head.events and block.events[done].position <= site.position:
-            event = block.events[done]
-            if event.target != event.node:
-                ages += event.age - tree[event.dead].age
-                apply(tree, event)
-            done += 1
-        if done > before:
-            list_nodes(tree, order)
-        root = order[0]
-        if done > before or s == 0 or not _repeats(sites, s):
-            prune(tree, order, count, sites.genotypes[s], site.rate, model.recurrence, partials)
-        if growing and partials[root, 0] != partials[root, 1]:
-            block.root_alleles[s] = 1 if partials[root, 1] > 0 else 0
-            continue
-        a, b, c, d = _root_weights(partials, root, site, model, ages + tree[root].age)
-        seed(rng, key, site.position)
-        pick = uniform(rng) * (a + b + c + d)
-        if not pick > 0:
-            block.root_alleles[s] = NULL
-        elif pick < a + b:
-            block.root_alleles[s] = 0 if pick < a else 1
-        else:
-            block.root_alleles[s] = 0 if pick < a + b + c else 1
-            _descend(block, site, block.root_alleles[s], model.recurrence, rng)
-    seed(rng, key, -1)

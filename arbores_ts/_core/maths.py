@@ -4,21 +4,31 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import inline, kernel, vector
+from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.simd import (
+    LANES,
+    Vector,
+    filled,
+    greater,
+    lesser,
+    load,
+    load_until,
+    lowest_bit,
+    pack,
+    reinterpret,
+    total,
+    where,
+)
 
 _LOG2 = math.log(2.0)
 _SHIFT = 1.5 * 2.0**52
+_SHIFT_BITS = int(np.float64(_SHIFT).view(np.int64))
 
 
 @inline
 def float_bits(value: float) -> int:
     """The int64 with the bits of a float64."""
     return np.float64(value).view(np.int64)  # type: ignore[return-value]
-
-
-@inline
-def _bits_float(bits: int) -> float:
-    return np.int64(bits).view(np.float64)
 
 
 @inline
@@ -33,13 +43,13 @@ def most(a: float, b: float) -> float:
 
 
 @inline
-def vector_exp(x: float) -> float:
+def vector_exp(x: Vector) -> Vector:
     """exp(x) to a relative 1e-13. It is 0 under x = -400, and stops growing at x = 400.
 
-    The C library's exp stops a loop from being vectorised. Here x = k log 2 + r with |r| < 0.35,
-    exp(r) is a Taylor series, and 2^k is written straight into the exponent's bits.
+    Here x = k log 2 + r with |r| < 0.35, exp(r) is a Taylor series, and 2^k is written straight
+    into the exponent's bits.
     """
-    held = least(x, 400.0)
+    held = lesser(x, 400.0)
     shifted = held * (1 / _LOG2) + _SHIFT
     r = held - (shifted - _SHIFT) * _LOG2
     s = r * r
@@ -47,8 +57,25 @@ def vector_exp(x: float) -> float:
     high = (1 / 720 + r * (1 / 5040)) + s * (
         (1 / 40320 + r * (1 / 362880)) + s * (1 / 3628800 + r * (1 / 39916800))
     )
-    value = (low + high * (s * s * s)) * _bits_float((float_bits(shifted) + 1023) << 52)
-    return value if x > -400.0 else 0.0
+    value = (low + high * (s * s * s)) * reinterpret((reinterpret(shifted) + 1023) << 52)
+    return where(x > -400.0, value, 0.0)
+
+
+@inline
+def vector_log(x: Vector) -> Vector:
+    """log(x) to a relative 1e-15, for normal positive x.
+
+    Here x = 2^k m with m within a factor of sqrt(2) of 1, and log(m) is 2 atanh((m - 1) / (m + 1)).
+    """
+    biased = reinterpret(x * math.sqrt(2.0)) >> 52
+    m = reinterpret(reinterpret(x) - ((biased - 1023) << 52))
+    k = reinterpret(biased + _SHIFT_BITS) - (_SHIFT + 1023)
+    r = (m - 1.0) / (m + 1.0)
+    s = r * r
+    q = s * s
+    low = (2 + s * (2 / 3)) + q * (2 / 5 + s * (2 / 7))
+    high = (2 / 9 + s * (2 / 11)) + q * ((2 / 13 + s * (2 / 15)) + q * (2 / 17 + s * (2 / 19)))
+    return k * _LOG2 + r * (low + high * (q * q))
 
 
 @inline
@@ -63,21 +90,24 @@ def log_excess(y: float) -> float:
     return y + math.log(-math.expm1(-y) / y)
 
 
-@vector
+@inline
 def clamped_sum(times: np.ndarray, count: int, low: float, high: float) -> float:
     """The integral from low to high of one more than the number of these times that lie above."""
-    total = high - low
-    for i in range(count):
-        total += least(most(times[i], low), high) - low
-    return total
+    sums, whole = filled(0.0), count & -LANES
+    for i in range(0, whole, LANES):
+        sums = sums + (lesser(greater(load(times, i), low), high) - low)
+    sums = sums + (lesser(greater(load_until(times, whole, count), low), high) - low)
+    return total(sums) + (high - low)
 
 
-@kernel
-def replace_value(values: np.ndarray, old: float, new: float) -> None:
-    i = 0
-    while values[i] != old:
-        i += 1
-    values[i] = new
+@inline
+def replace_value(values: np.ndarray, count: int, old: float, new: float) -> None:
+    """In the first `count` values, one of which is the old one."""
+    for i in range(0, count, LANES):
+        found = pack(load_until(values, i, count) == old)
+        if found:
+            values[i + lowest_bit(found)] = new
+            break
 
 
 @kernel

@@ -8,6 +8,8 @@ import math
 import numpy as np
 
 from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.maths import vector_log
+from arbores_ts._core.simd import LANES, Vector, load
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
@@ -49,6 +51,18 @@ def uniform(rng: np.ndarray) -> float:
 @inline
 def exponential(rng: np.ndarray) -> float:
     return -math.log(uniform(rng))
+
+
+@inline
+def uniforms(rng: np.ndarray, scratch: np.ndarray) -> Vector:
+    for i in range(LANES):
+        scratch[i] = uniform(rng)
+    return load(scratch, 0)
+
+
+@inline
+def exponentials(rng: np.ndarray, scratch: np.ndarray) -> Vector:
+    return 0.0 - vector_log(uniforms(rng, scratch))
 
 
 @inline

@@ -89,17 +89,35 @@ def apply(tree: np.ndarray, event: Record) -> None:
         attach(tree, event.node, event.target, event.born, event.time, event.age)
 
 
+@inline
+def undo(tree: np.ndarray, event: Record) -> None:
+    """Take back the last event applied."""
+    if event.target != event.node:
+        _replace(tree, event.born, event.target)
+        dead = tree[event.dead]
+        attach(tree, event.node, event.sibling, event.dead, dead.time, dead.age)
+
+
+@inline
+def is_above(tree: np.ndarray, node: int, lower: int) -> bool:
+    """Whether a node is an ancestor of another, or that one itself."""
+    while tree[lower].time < tree[node].time:
+        lower = tree[lower].parent
+    return lower == node
+
+
 @kernel
 def list_nodes(tree: np.ndarray, order: np.ndarray) -> int:
-    """Write the nodes into `order`, parents before children, and return their number."""
+    """Write the nodes into `order`, parents before children, and return their number.
+
+    This and `list_times` write just past their lists' ends, which spares them a branch.
+    """
     order[0] = root_of(tree)
     i, count = 0, 1
     while i < count:
         node = tree[order[i]]
-        if node.left != NULL:
-            order[count], order[count + 1] = node.left, node.right
-            count += 2
-        i += 1
+        order[count], order[count + 1] = node.left, node.right
+        i, count = i + 1, count + 2 * (node.left != NULL)
     return count
 
 
@@ -130,11 +148,8 @@ def list_times(tree: np.ndarray, height: float, order: np.ndarray, times: np.nda
     i, count = 0, 0
     while i <= 2 * count:
         node = tree[order[i]]
-        if node.time > height and node.left != NULL:
-            order[2 * count + 1], order[2 * count + 2] = node.left, node.right
-            times[count] = node.time
-            count += 1
-        i += 1
+        order[2 * count + 1], order[2 * count + 2], times[count] = node.left, node.right, node.time
+        i, count = i + 1, count + ((node.time > height) & (node.left != NULL))
     return count
 
 

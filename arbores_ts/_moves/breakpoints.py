@@ -1,53 +1,252 @@
-"""Move each event along the genome, between its neighbours."""
+"""Move each event along the genome, past those that commute with it.
+
+Mutations keep their carriers. So the move is refused if a site that changes tree has a mutation
+whose clade the event makes or breaks.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import Block, place
-from arbores_ts._core.density import log_gap
-from arbores_ts._core.jit import kernel
-from arbores_ts._core.likelihood import log_sites
-from arbores_ts._core.maths import first_at_or_after
-from arbores_ts._core.model import Model
-from arbores_ts._core.rng import accept, below, uniform
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import apply, copy_tree, is_silent, root_of
+from arbores_ts._core.block import Block, place, set_nodes
+from arbores_ts._core.commute import Regraft, commute, regraft_of
+from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.likelihood import has_excess, site_excess
+from arbores_ts._core.maths import least, log_excess, most
+from arbores_ts._core.model import Model, rates_at
+from arbores_ts._core.path import NULL
+from arbores_ts._core.rng import below, uniform
+from arbores_ts._core.tree import apply, copy_tree, is_above, is_silent, root_of, undo
+
+
+class _Slide(NamedTuple):
+    """Of the events from `first` to `first + passed`, the one at an end goes to the other end.
+
+    The block's spare events get their new branches, in the new order. After them comes, for each
+    gap, the regraft that turns the tree that is there now into the one that will be.
+    """
+
+    first: int
+    passed: int
+    rightwards: bool
+
+
+@inline
+def _hazard_gained(event: Regraft, other: Regraft) -> float:
+    """The lineage time that an event's own lineage must also pass, once another has happened."""
+    born, dead = most(other.time, event.cut), most(other.dead_time, event.cut)
+    return least(born, event.time) - least(dead, event.time)
+
+
+@inline
+def _write(record: Record, event: Regraft, is_undone: bool) -> None:
+    if is_undone:
+        set_nodes(record, event.node, event.born, event.target, event.sibling, event.dead)
+    else:
+        set_nodes(record, event.node, event.dead, event.sibling, event.target, event.born)
+
+
+@inline
+def _reorder(block: Block, slide: _Slide) -> float:
+    """Fill the spare events. Returns the change in the log density of the times, or -inf."""
+    events, new, (first, passed, rightwards) = block.events, block.spare_events, slide
+    slot, stride, gain = 0 if rightwards else passed, 1 if rightwards else -1, 0.0
+    mover = regraft_of(events[first + slot], block.tree)
+    for _ in range(passed):
+        _write(new[passed + 1 + slot], mover, rightwards)
+        other = regraft_of(events[first + slot + stride], block.tree)
+        if rightwards:
+            commutes, mover, other = commute(mover, other)
+        else:
+            commutes, other, mover = commute(other, mover)
+        if not commutes:
+            return -np.inf
+        gain += _hazard_gained(other, mover) - _hazard_gained(mover, other)
+        _write(new[slot], other, False)
+        slot += stride
+    _write(new[passed + 1 + slot], mover, rightwards)
+    _write(new[slot], mover, False)
+    return gain * stride
+
+
+@inline
+def _room(block: Block, after: int, before: int) -> tuple[int, int]:
+    """The first position between two events, and the number of them."""
+    head, events = block.head[0], block.events
+    low = events[after].position if after >= 0 else head.left
+    high = events[before].position - 1 if before < head.events else head.right
+    return low + 1, high - low
+
+
+@inline
+def _propose_position(block: Block, model: Model, slide: _Slide, rng: np.ndarray) -> float:
+    """Place the mover in the spare events. Returns the ratio of its rates and of the proposals."""
+    first, passed, rightwards = slide
+    own, after = (first, first + passed) if rightwards else (first + passed, first - 1)
+    low, old_room = _room(block, own - 1, own + 1)
+    low, room = _room(block, after, after + 1) if passed else (low, old_room)
+    moved = block.spare_events[passed if rightwards else 0]
+    if room == 0:
+        return 0.0
+    place(moved, model, low + below(rng, room))
+    return moved.rate * room / (block.events[own].rate * old_room)
+
+
+@inline
+def _same_clade(tree: np.ndarray, change: Record, node: int) -> tuple[int, int]:
+    """The node with the same leaves after a regraft, or NULL, and its parent then."""
+    dead, parent = change.dead, tree[node].parent
+    if node == change.node:
+        return node, change.born
+    is_over_cut = is_above(tree, node, dead)
+    if node == change.target:
+        return (change.born, parent) if is_over_cut else (node, change.born)
+    if is_over_cut != is_above(tree, node, change.target):
+        return NULL, NULL
+    if node == dead:
+        return change.born if change.target == change.sibling else change.sibling, parent
+    return node, tree[dead].parent if node == change.sibling else parent
+
+
+@inline
+def _carry_mutations(
+    block: Block, model: Model, change: Record, lengths: tuple[float, float], first: int, end: int
+) -> tuple[float, int]:
+    """Write the new nodes of the mutations from one up to a position, on `block.tree`.
+
+    `lengths` are the tree's, now and after the change. Returns the factor on the mutations'
+    weight, and the next mutation.
+    """
+    tree, mutations, factor, index = block.tree, block.mutations, 1.0, first
+    while index < block.head[0].mutations and mutations[index].position < end:
+        old, position = mutations[index].node, mutations[index].position
+        node, parent = _same_clade(tree, change, old)
+        if node == NULL:
+            return 0.0, index
+        factor *= (tree[parent].age - tree[node].age) / (tree[tree[old].parent].age - tree[old].age)
+        if has_excess(model) and (index == first or mutations[index - 1].position != position):
+            rate = rates_at(model.rates, position).mutation
+            excess = site_excess(model, rate * lengths[1])
+            factor *= math.exp(excess - site_excess(model, rate * lengths[0]))
+        block.spare_mutations[index].node = node
+        index += 1
+    return factor, index
+
+
+@inline
+def _apply(tree: np.ndarray, event: Record) -> float:
+    """Returns the change in the sum of the ages."""
+    apply(tree, event)
+    return event.age - tree[event.dead].age
+
+
+@inline
+def _changed(tree: np.ndarray, change: Record, ages: float) -> tuple[int, float]:
+    """The root and the length of a tree after a regraft."""
+    root = change.sibling if root_of(tree) == change.dead else root_of(tree)
+    root = change.born if root == change.target else root
+    return root, ages + tree[change.born].age - tree[change.dead].age + tree[root].age
+
+
+@inline
+def _weigh_trees(
+    block: Block, model: Model, slide: _Slide, ages: float, mutation: int
+) -> tuple[float, float, int]:
+    """Walk the trees between the mover's two positions, and back to the one before.
+
+    Returns a factor on the density, the log of another, and the first mutation beyond.
+    """
+    tree, events, new, (first, passed, _) = block.tree, block.events, block.spare_events, slide
+    old, moved = (
+        (events[first], new[passed]) if slide.rightwards else (events[first + passed], new[0])
+    )
+    rightwards, sign = slide.rightwards, -1 if slide.rightwards else 1
+    reached, end = (old, moved) if rightwards else (moved, old)
+    factor, log_factor = 1.0, sign * log_excess(reached.rate * (ages + tree[root_of(tree)].age))
+    ages, index = (ages + _apply(tree, old), first + 1) if rightwards else (ages, first)
+    for gap in range(passed + 1):
+        change, following = new[passed + 1 + gap], events[index] if gap < passed else end
+        (root, after), now = _changed(tree, change, ages), ages + tree[root_of(tree)].age
+        weight, mutation = _carry_mutations(
+            block, model, change, (now, after), mutation, following.position
+        )
+        factor *= weight
+        log_factor -= (after - now) * (following.exposure - reached.exposure)
+        if gap == passed:
+            log_factor -= sign * log_excess(end.rate * (after if rightwards else now))
+        elif factor == 0 or new[gap + 1 - rightwards].node == root:
+            factor = 0.0
+            break
+        else:
+            log_factor += log_excess(following.rate * after) - log_excess(following.rate * now)
+            ages, index, reached = ages + _apply(tree, following), index + 1, following
+    for i in range(index - 1, first - 1, -1):
+        undo(tree, events[i])
+    return factor, log_factor, mutation
+
+
+@inline
+def _commit(block: Block, slide: _Slide) -> None:
+    events, new, (first, passed, rightwards) = block.events, block.spare_events, slide
+    slot, stride = 0 if rightwards else passed, 1 if rightwards else -1
+    moved, old = new[passed - slot], events[first + slot]
+    moved.cut, moved.time, moved.age = old.cut, old.time, old.age
+    for _ in range(passed):
+        events[first + slot], named = events[first + slot + stride], new[slot]
+        set_nodes(
+            events[first + slot], named.node, named.dead, named.sibling, named.target, named.born
+        )
+        slot += stride
+    events[first + slot] = moved
+
+
+@inline
+def _try_slide(
+    block: Block, model: Model, slide: _Slide, ages: float, mutation: int, rng: np.ndarray
+) -> bool:
+    """`block.tree` is the tree before the first event, and no earlier mutation matters."""
+    gain = _reorder(block, slide)
+    ratio = _propose_position(block, model, slide, rng) if gain > -np.inf else 0.0
+    if ratio == 0:
+        return False
+    moved, early = block.spare_events[0].position, block.events[slide.first].position
+    if slide.passed == 0 and (moved > early) != slide.rightwards:
+        slide = _Slide(slide.first, 0, moved > early)
+        _reorder(block, slide)
+    start, mutations = early if slide.rightwards else moved, block.mutations
+    while mutation < block.head[0].mutations and mutations[mutation].position < start:
+        mutation += 1
+    factor, log_factor, beyond = _weigh_trees(block, model, slide, ages, mutation)
+    if factor == 0 or not uniform(rng) < ratio * factor * math.exp(gain + log_factor):
+        return False
+    _commit(block, slide)
+    for index in range(mutation, beyond):
+        mutations[index].node = block.spare_mutations[index].node
+    return True
 
 
 @kernel
-def move_breakpoints(
-    block: Block, sites: Sites, model: Model, share: float, rng: np.ndarray
-) -> tuple[int, int]:
-    """Try a share of the events, and return the numbers tried and accepted.
+def move_breakpoints(block: Block, model: Model, reach: float, rng: np.ndarray) -> tuple[int, int]:
+    """Try each place in the order once, and return the numbers tried and accepted.
 
-    Mutations are summed over, so draw them again afterwards.
+    An event passes fewer others than `reach`, and usually far fewer. The block's mutations must be
+    current, and stay so.
     """
-    head, tree, events, moved = block.head[0], block.tree, block.events, block.spare_events[0]
-    ages = copy_tree(block.first, tree, block.order)
-    tried = accepted = 0
-    for i in range(head.events):
-        event = events[i]
-        if uniform(rng) >= share:
-            if not is_silent(event):
-                ages += event.age - tree[event.dead].age
-                apply(tree, event)
-            continue
-        tried += 1
-        low = events[i - 1].position if i > 0 else head.left
-        high = events[i + 1].position - 1 if i + 1 < head.events else head.right
-        place(moved, model, low + 1 + below(rng, high - low))
-        length = ages + tree[root_of(tree)].age
-        ratio = log_gap(moved, length) - log_gap(event, length)
-        if not is_silent(event):
-            count = len(sites.table)
-            first = first_at_or_after(sites.table, count, min(moved.position, event.position))
-            last = first_at_or_after(sites.table, count, max(moved.position, event.position))
-            gain = log_sites(block, tree, sites, first, last, model)
-            ages += event.age - tree[event.dead].age
-            apply(tree, event)
-            gain -= log_sites(block, tree, sites, first, last, model)
-            ratio += gain if moved.position > event.position else -gain
-            ratio -= (moved.exposure - event.exposure) * (length - ages - tree[root_of(tree)].age)
-        if accept(rng, ratio):
-            accepted += 1
-            place(event, model, moved.position)
+    head, tree, events = block.head[0], block.tree, block.events
+    ages, tried, accepted, mutation = copy_tree(block.first, tree, block.order), 0, 0, 0
+    for event in events[: head.events]:
+        tree[event.born].time, tree[event.born].age = event.time, event.age
+    for first in range(head.events):
+        draw = 2 * uniform(rng) - 1
+        slide = _Slide(first, int(reach * (0.15 + 0.85 * draw * draw) * abs(draw)), draw > 0)
+        last = first + slide.passed
+        if last < head.events and not is_silent(events[first if slide.rightwards else last]):
+            tried += 1
+            accepted += _try_slide(block, model, slide, ages, mutation, rng)
+        ages += _apply(tree, events[first])
+        while mutation < head.mutations:
+            if block.mutations[mutation].position >= events[first].position:
+                break
+            mutation += 1
     return tried, accepted

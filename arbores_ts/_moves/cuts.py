@@ -45,7 +45,7 @@ def move_cuts(block: Block, model: Model, rng: np.ndarray) -> tuple[int, int]:
             event.cut = cut
             if swap:
                 event.node, event.sibling, event.target = event.sibling, event.node, event.node
-        replace_value(times, top, event.time)
+        replace_value(times, inner, top, event.time)
         apply(tree, event)
     return tried, accepted
 
@@ -137,7 +137,7 @@ def redraw_silent(block: Block, model: Model, rng: np.ndarray) -> None:
             event, spare[count], position = events[i], events[i], stop
             count += 1
             ages += event.age - tree[event.dead].age
-            replace_value(block.times, tree[event.dead].time, event.time)
+            replace_value(block.times, head.leaves - 1, tree[event.dead].time, event.time)
             apply(tree, event)
     for i in range(head.events):
         if is_silent(events[i]):

@@ -7,8 +7,8 @@ import numpy as np
 from arbores_ts._core.block import Block, load_block, store_block
 from arbores_ts._core.checks import check_block, note_ends
 from arbores_ts._core.jit import CHECKING, Record, entry, inline
-from arbores_ts._core.likelihood import draw_mutations
 from arbores_ts._core.model import Model
+from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.path import Path
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform
@@ -42,7 +42,7 @@ PASS = record_type([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8
 
 
 class Mixture(NamedTuple):
-    #: In order. MUTATIONS must come before the moves that use them, and again after BREAKPOINTS.
+    #: In order. MUTATIONS must come before the moves that use them.
     passes: np.ndarray
     #: Two GRAINs: for leaves, and for inner branches.
     grains: np.ndarray
@@ -109,7 +109,7 @@ def _run_passes(
         elif move == CUTS:
             tried, accepted = move_cuts(block, model, rng)
         elif move == BREAKPOINTS:
-            tried, accepted = move_breakpoints(block, sites, model, this.share, rng)
+            tried, accepted = move_breakpoints(block, model, this.share, rng)
         elif move == MUTATIONS:
             draw_mutations(block, sites, model, rng)
         elif move == SILENT_EVENTS:
@@ -122,7 +122,7 @@ def _run_passes(
         if head.full:
             break
         if CHECKING:
-            has_mutations = move == MUTATIONS or (has_mutations and move != BREAKPOINTS)
+            has_mutations = has_mutations or move == MUTATIONS
             check_block(block, sites, model, has_mutations)
         if tried:
             counts[move, 0] += tried

@@ -47,7 +47,7 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
     span one. The others soon lie within a block.
     """
     root = math.sqrt(haplotypes)
-    passes = [(move, *_EVERY) for move in (BREAKPOINTS, SILENT_EVENTS, CUTS, MUTATIONS)]
+    passes = [(MUTATIONS, *_EVERY)]
     heights = 2.0 ** np.arange(min(1 - math.ceil(math.log2(haplotypes)), -4), 2)
     lowest = min(max(0.4 * root, 2.0), _MOST_THREADS) / haplotypes
     passes += [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 8, heights[0], lowest)]
@@ -56,7 +56,8 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
         threads = min(1 / math.sqrt(high), 0.75 * root, _MOST_THREADS)
         passes.append((BRANCH, high / 2, high, min(1.0, threads / lineages)))
     # The cuts and the silent events hem a node's time in, so they are drawn again in between.
-    passes += [(move, *_EVERY) for move in (TIMES, SILENT_EVENTS, CUTS, TIMES)]
+    slides = [(BREAKPOINTS, 0.0, 0.0, 2.5 * root)] * 3
+    passes += [(SILENT_EVENTS, *_EVERY), *[*slides, (TIMES, *_EVERY), (CUTS, *_EVERY)] * 2]
     passes.append((CROSSING, 1.5 / morgans if morgans else 0.0, 0.0, 1.0))
     grains = np.array([_GRAIN] * 2, GRAIN)
     grains["points"] = min(max(10 / root, 1.5), 4.0)  # few lineages offer few places to join

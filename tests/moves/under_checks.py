@@ -12,7 +12,7 @@ from arbores_ts._chain import chain
 from arbores_ts._core.block import load_block
 from arbores_ts._core.checks import CheckFailed, check_block, note_ends
 from arbores_ts._core.jit import entry
-from arbores_ts._core.likelihood import draw_mutations
+from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.sites import view_sites
 from arbores_ts._core.splice import slice_path
 

@@ -7,8 +7,8 @@ import numpy as np
 from arbores_ts._core.block import Block, load_block, store_block
 from arbores_ts._core.checks import check_block, note_ends, note_swap
 from arbores_ts._core.jit import CHECKING, Record, entry, kernel
-from arbores_ts._core.likelihood import draw_mutations
 from arbores_ts._core.model import Model
+from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.path import Path
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform

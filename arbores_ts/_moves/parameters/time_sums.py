@@ -7,9 +7,9 @@ import numpy as np
 
 from arbores_ts._core.block import Block, load_block
 from arbores_ts._core.jit import entry, inline, kernel
-from arbores_ts._core.likelihood import draw_mutations
 from arbores_ts._core.maths import replace_value
 from arbores_ts._core.model import Model, time_of
+from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.path import NULL, Path
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites
@@ -108,7 +108,7 @@ def join_sums(path: Path, model: Model, knots: np.ndarray) -> np.ndarray:
             _add_step(sums, knots, min(event.time, top), -1.0)
             _add_step(sums, knots, event.cut, 1.0)
         if not is_silent(event):
-            replace_value(times, top, event.time)
+            replace_value(times, len(times), top, event.time)
             apply(tree, event)
     return _rounded(sums, knots, 1.0)
 

@@ -5,6 +5,7 @@ import numpy as np
 from arbores_ts._core.jit import inline, kernel
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
+from arbores_ts._core.simd import LANES, load, lowest_bit, pack
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CLAMPED,
@@ -20,6 +21,8 @@ from arbores_ts._moves.thread.workspace import (
 #: A new haplotype's thread may return, as `rebuild` then parts the two nodes' times.
 #: With a partner there is one try, as the test of that move uses the total weight of all draws.
 _TRIES = 64
+#: A few states hold nearly all the weight, so those with this share are looked up first.
+_HEAVY = 0.003
 
 
 @inline
@@ -45,17 +48,20 @@ def _source_of_jump(work: Workspace, index: int, target: int, rng: np.ndarray) -
     if own.time < step.time:
         ceiling, total = np.inf, step.near + step.far - work.rows[step.row + own.slot] * own.leave
     pick, source = uniform(rng) * total, NULL
-    for slot in range(step.width):
-        weight = work.rows[step.row + slot]
-        if weight > 0 and slot != own.slot:
-            state = work.occupant[slot]
-            while states[state].birth > index:
-                state = states[state].previous
-            if states[state].leave > 0 and step.floor < states[state].time < ceiling:
-                source = state
-                pick -= weight
-                if pick < 0:
-                    break
+    for low, high in (_HEAVY, 2.0), (0.0, _HEAVY):
+        for start in range(0, step.width, LANES):
+            weights = load(work.rows, step.row + start)
+            found = pack(weights > low) & ~pack(weights > high)
+            while found:
+                slot, found = start + lowest_bit(found), found & (found - 1)
+                state = work.occupant[slot]
+                while states[state].birth > index:
+                    state = states[state].previous
+                can_leave = states[state].leave > 0 and step.floor < states[state].time < ceiling
+                if can_leave and slot != own.slot:
+                    source, pick = state, pick - work.rows[step.row + slot]
+                    if pick < 0:
+                        return source
     return source
 
 

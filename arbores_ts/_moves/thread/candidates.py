@@ -6,41 +6,57 @@ import numpy as np
 
 from arbores_ts._core.block import place
 from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.maths import first_at_or_after
+from arbores_ts._core.maths import first_at_or_after, vector_exp
 from arbores_ts._core.model import Model, position_after, scale_at
-from arbores_ts._core.rng import below, exponential, uniform
+from arbores_ts._core.rng import below, exponential, exponentials, uniform, uniforms
+from arbores_ts._core.simd import LANES, greater, store
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import root_of
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
+    CUT_GAPS,
+    CUT_HEIGHTS,
+    CUT_WAITS,
     Workspace,
     add_step,
-    spread,
-    spread_integral,
+    over_spread,
     spread_inverse,
 )
 
 
-@kernel
+@inline
 def weigh_cut(step: Record, window: Record, model: Model) -> None:
     """The density of a recombination at a candidate, over that of there being a candidate."""
-    knee, tail = window.cut_knee, window.cut_tail
-    density = spread(step.cut - window.height, knee, tail) / -spread_integral(0.0, knee, tail)
-    chance = -math.expm1(-window.cuts * step.rate)
-    step.floor = step.cut
-    step.weight = step.rate * scale_at(model.epochs, step.cut) / (chance * density)
+    if step.rate != window.gap_rate:
+        window.gap_rate, window.gap_chance = step.rate, -math.expm1(-window.cuts * step.rate)
+    sparseness = over_spread(step.cut - window.height, window.cut_knee, window.cut_tail)
+    step.floor, scale = step.cut, scale_at(model.epochs, step.cut)
+    step.weight = step.rate * scale * sparseness * window.cut_integral / window.gap_chance
 
 
 @kernel
-def _scatter_cut(step: Record, window: Record, model: Model, position: int, rng: np.ndarray) -> int:
+def _draw_cuts(window: Record, draws: np.ndarray, rng: np.ndarray) -> None:
+    gaps, heights, waits = draws[CUT_GAPS], draws[CUT_HEIGHTS], draws[CUT_WAITS]
+    store(gaps, 0, exponentials(rng, gaps) / window.cuts)
+    ratios = vector_exp(uniforms(rng, heights) * -window.cut_integral)
+    store(heights, 0, greater(spread_inverse(ratios, window.cut_knee, window.cut_tail), 1e-300))
+    store(waits, 0, exponentials(rng, waits))
+
+
+@inline
+def _scatter_cut(
+    step: Record, work: Workspace, model: Model, position: int, rng: np.ndarray
+) -> int:
     """Fill in a candidate, and return the position of the next."""
-    knee, tail = window.cut_knee, window.cut_tail
+    window, draws, lane = work.window[0], work.draws, work.window[0].cuts_drawn % LANES
+    if lane == 0:
+        _draw_cuts(window, draws, rng)
+    window.cuts_drawn += 1
     place(step, model, position)
-    above = spread_inverse(uniform(rng) * spread_integral(0.0, knee, tail), knee, tail)
-    step.cut = window.height + max(above, 1e-300)
-    step.time = step.cut + exponential(rng) if model.prime else np.inf
+    step.cut = window.height + draws[CUT_HEIGHTS, lane]
+    step.time = step.cut + draws[CUT_WAITS, lane] if model.prime else np.inf
     weigh_cut(step, window, model)
-    return position_after(model.rates, position, exponential(rng) / window.cuts)
+    return position_after(model.rates, position, draws[CUT_GAPS, lane])
 
 
 @kernel
@@ -76,6 +92,9 @@ def _steer_new_leaf(
 
 @inline
 def first_candidate(window: Record, model: Model, rng: np.ndarray) -> int:
+    """Begin a window's scatter, and return the position of its first candidate."""
+    window.cuts_drawn, window.gap_rate = 0, -1.0
+    window.cut_integral = math.log(window.cut_tail / window.cut_knee)
     candidate = position_after(model.rates, window.left, exponential(rng) / window.cuts)
     if window.every_gap:
         candidate = min(candidate, window.left + 1)
@@ -98,7 +117,7 @@ def scatter_candidates(
         if window.steps > room:
             return False
         step = add_step(window, work.steps, CANDIDATE)
-        following = _scatter_cut(step, window, model, window.candidate, rng)
+        following = _scatter_cut(step, work, model, window.candidate, rng)
         window.steps -= (is_taken and step.position == position) or step.rate == 0
         if window.every_gap:
             following = _steer_into_gaps(step, window, sites.table, following, rng)

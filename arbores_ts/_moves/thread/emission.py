@@ -13,9 +13,23 @@ from arbores_ts._core.likelihood import has_excess, site_excess, unmutated_weigh
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
+from arbores_ts._core.simd import (
+    BYTES,
+    LANES,
+    Vector,
+    filled,
+    greater,
+    load,
+    lowest_bit,
+    occupied,
+    store,
+    unpack,
+    where,
+)
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import LOOSE, root_of
-from arbores_ts._moves.thread.workspace import AGE, MASS, NOWHERE, Join, Workspace, is_above
+from arbores_ts._core.tree import LOOSE, is_above, root_of
+from arbores_ts._moves.thread.slots import set_bytes
+from arbores_ts._moves.thread.workspace import AGE, EMPTY, MASS, NOWHERE, SAME, Join, Workspace
 from arbores_ts._problem import MISSING
 
 
@@ -141,42 +155,73 @@ def _match(emission: Record, is_other: int, length: float) -> float:
 
 
 @inline
-def observe(work: Workspace, emission: Record, stack: np.ndarray) -> None:
+def _unchanged(ages: Vector, byte: int, low: float, scale: float) -> Vector:
+    """The chance that a mutation is not above each state, given the byte of its branch's set."""
+    return where(unpack(byte), greater((ages - low) * scale, 0.0), 1.0)
+
+
+@inline
+def _mutated_branch(work: Workspace, node: int) -> tuple[np.ndarray, float, float]:
+    """A branch's set, its lowest age, and one over its length."""
+    low = work.rest[node].age
+    return work.under[node], low, 1 / (work.rest[work.rest[node].parent].age - low)
+
+
+@inline
+def _observe_clade(work: Workspace, node: int, change: float) -> None:
+    """The usual site: a thread under its one mutation needs a second, and elsewhere none."""
+    ages, masses, bottom = work.live[AGE], work.live[MASS], work.rest[work.rest[LOOSE].left].age
+    slots, low, scale = _mutated_branch(work, node)
+    for start in range(0, set_bytes(work.window[0]), BYTES):
+        found = occupied(load(slots, start))
+        while found:
+            byte, found = start + lowest_bit(found), found & (found - 1)
+            age = load(ages, byte * LANES)
+            same = _unchanged(age, slots[byte], low, scale)
+            weight = same + (1.0 - same) * (change * (age - bottom))
+            store(masses, byte * LANES, load(masses, byte * LANES) * weight)
+
+
+@inline
+def _fold_mutation(work: Workspace, node: int, is_first: bool) -> None:
+    """Take one more mutation into SAME, the chance that a state has the root's allele."""
+    ages, chances = work.live[AGE], work.live[SAME]
+    slots, low, scale = _mutated_branch(work, node)
+    for i in range(0, work.window[0].width, LANES):
+        same = _unchanged(load(ages, i), slots[i // LANES], low, scale)
+        before = filled(1.0) if is_first else load(chances, i)
+        store(chances, i, before * same + (1.0 - before) * (1.0 - same))
+
+
+@inline
+def observe(work: Workspace, emission: Record) -> None:
     """Multiply the live states' masses by a site's weight."""
-    rest, heads, link, marks = work.rest, work.heads, work.link, work.marks
-    ages, masses, height = work.live[AGE], work.live[MASS], work.window[0].height
-    bottom = rest[rest[LOOSE].left].age
-    root = start = root_of(rest)
-    for i in range(emission.first, emission.first + emission.count):
-        node = work.mutations[i]
-        marks[node] = 1
-        if emission.upper == 1 and not emission.varies and rest[rest[node].parent].time > height:
-            start = node  # everywhere else the weight is 1
-    stack[0], size = 2 * start, 1
-    while size > 0:
-        size -= 1
-        node, is_other = stack[size] >> 1, stack[size] & 1
-        slot, low = heads[node], rest[node].age
-        if marks[node]:
-            scale = 1 / (rest[rest[node].parent].age - low)
-            while slot != NULL:
-                length, under = ages[slot] - bottom, (ages[slot] - low) * scale
-                weight = under * _match(emission, is_other, length)
-                masses[slot] *= weight + (1 - under) * _match(emission, 1 - is_other, length)
-                slot = link[slot]
-            is_other = 1 - is_other
-        else:
-            keep, change = _keep_and_change(emission, is_other)
-            beyond = emission.beyond if node == root else 0.0
-            while slot != NULL:
-                masses[slot] *= keep + change * (ages[slot] - bottom) + beyond * (ages[slot] - low)
-                slot = link[slot]
-        if rest[node].time > height and rest[node].left != NULL:
-            stack[size] = 2 * rest[node].left + is_other
-            stack[size + 1] = 2 * rest[node].right + is_other
-            size += 2
-    for i in range(emission.first, emission.first + emission.count):
-        marks[work.mutations[i]] = 0
+    window, rest, last, folded = work.window[0], work.rest, NULL, False
+    for node in work.mutations[emission.first : emission.first + emission.count]:
+        if emission.count == emission.upper or rest[rest[node].parent].time > window.height:
+            if last != NULL:
+                _fold_mutation(work, last, not folded)
+                folded = True
+            last = node
+    if not (folded or emission.varies):
+        _observe_clade(work, last, emission.change_other)
+        return
+    ages, masses, chances = work.live[AGE], work.live[MASS], work.live[SAME]
+    slots, low, scale = (
+        _mutated_branch(work, last) if last != NULL else (work.sets[EMPTY], 0.0, 0.0)
+    )
+    bottom, root_age, beyond = rest[rest[LOOSE].left].age, rest[root_of(rest)].age, emission.beyond
+    keep_root, change_root = _keep_and_change(emission, 0)
+    keep_other, change_other = _keep_and_change(emission, 1)
+    for byte in range(set_bytes(window)):
+        i = byte * LANES
+        age = load(ages, i)
+        same, length = _unchanged(age, slots[byte], low, scale), age - bottom
+        if folded:
+            same = load(chances, i) * same + (1.0 - load(chances, i)) * (1.0 - same)
+        weight = same * (keep_root + change_root * length) + beyond * greater(age - root_age, 0.0)
+        weight = weight + (1.0 - same) * (keep_other + change_other * length)
+        store(masses, i, load(masses, i) * weight)
 
 
 @inline

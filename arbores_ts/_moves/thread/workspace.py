@@ -1,6 +1,5 @@
 """The working memory of the thread bridge."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from arbores_ts._core.block import EDIT_FIELDS, Block
 from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.path import NULL
 from arbores_ts._core.records import record_type
+from arbores_ts._core.simd import BYTES, LANES
 from arbores_ts._core.tree import LOOSE, copy_tree, detach, hang, new_tree, root_of, set_node
 
 # How a window starts or ends. At a FREE end the span does. At a TURNOVER the thread does, by an
@@ -44,13 +44,16 @@ WINDOW = _record(
     " partner goal_target goal_node"
     # What `extract` finds: the stretches of the block's arrays, and our own arrays in use.
     " last_event first_mutation last_mutation first_site sites kept steps retired candidate"
+    " cuts_drawn"
     # The forward pass.
-    " states width vacant upper cells"
+    " states width vacant upper cells points_drawn"
     # What `rebuild` has made so far, and the top of the stack of free nodes.
     " new_events new_sites new_mutations first_branch first_node free",
     # `ages` is the sum over the rest's nodes, and `leaf_age` is that of a leaf being added. An
     # excess is the log of the exact density of a thread's window over the Poisson one.
     "height leaf_age goal_branch goal_time first_time ages excess new_excess exposure budget"
+    # The integral of `spread` for the cuts, and the chance of a candidate in a gap of some rate.
+    " cut_integral gap_rate gap_chance"
     # With a partner, the log of the factors that the forward pass has taken out of the weights.
     " log_scale"
     # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
@@ -94,11 +97,20 @@ EMISSION = _record(
 #: A point on the rest, which begins at step `birth` on `branch`. `node` is its number if it is an
 #: atom. `enter` weighs a jump into it, and `leave` is 0 if the thread cannot jump out.
 #: A dead atom lists in `stranded` the states that lead to it, each with its `share`.
-STATE = _record("birth branch node next slot previous stranded visit", "time age enter leave share")
+STATE = _record(
+    "birth branch node next link slot previous stranded visit", "time age enter leave share"
+)
 
 # The rows of `live`, whose columns are slots for the states in play. A state's forward weight is
 # MASS * exp(-COST). HAZARD is the rest's lineage count, integrated from the height to its time.
-TIME, AGE, HAZARD, COST, MASS, ENTER, LEAVE = range(7)
+# SAME is scratch space for a site.
+TIME, AGE, HAZARD, COST, MASS, ENTER, LEAVE, SAME = range(8)
+# The rows of `sets`, which are bit sets of slots at an event of the rest: none, those older than
+# its cut and than its new node, the atom that it takes, and those that it ends and begins.
+EMPTY, OVER_CUT, OVER_JOIN, HANDED, STRANDED, BORN = range(6)
+# The rows of `draws`, which hold random numbers that are made a vector at a time: the steps
+# between points, and each candidate's distance to the next, cut, and wait to rejoin.
+POINT_STEPS, CUT_GAPS, CUT_HEIGHTS, CUT_WAITS = range(4)
 
 
 class Join(NamedTuple):
@@ -121,22 +133,26 @@ class Workspace(NamedTuple):
     retired: np.ndarray
     states: np.ndarray
     live: np.ndarray
-    #: For each slot: its latest state, and the next slot on its branch or among the vacant.
+    #: For each slot its latest state, and a stack of the vacant ones.
     occupant: np.ndarray
-    link: np.ndarray
-    #: For each node: the first slot on its branch, and a mark. NULL and 0 between moves.
+    vacant: np.ndarray
+    #: For each node, the slots on its branch or under it.
+    under: np.ndarray
+    sets: np.ndarray
+    #: For each node, a list of the states that `trace_back` has on its branch. NULL between moves.
     heads: np.ndarray
-    marks: np.ndarray
     rows: np.ndarray
+    draws: np.ndarray
     lineages: np.ndarray
+    stack: np.ndarray
 
 
 @entry
 def new_workspace(block: Block, room: int) -> Workspace:
     leaves, nodes = block.head[0].leaves, len(block.free)
     steps = len(block.events) + 1024 * room
-    width = (16 * leaves + 256) * room
-    slots = (2 * steps + width) // 512 * 512 + 584  # an odd stride keeps the rows' caches apart
+    set_size = (min(16 * leaves, 4 * leaves + 2000) * room // (LANES * BYTES) + 1 + room) * BYTES
+    width = set_size * LANES
     work = Workspace(
         np.empty(1, WINDOW),
         new_tree(nodes),
@@ -145,16 +161,19 @@ def new_workspace(block: Block, room: int) -> Workspace:
         np.empty(len(block.mutations), np.int64),
         np.empty(steps, np.int64),
         np.empty(8 * steps + width, STATE),
-        np.empty((7, slots), np.float64),
-        np.empty(slots, np.int64),
-        np.empty(slots, np.int64),
-        np.empty(nodes, np.int64),
+        np.empty((8, width + 72), np.float64),  # an odd stride keeps the rows' caches apart
+        np.empty(width, np.int64),
+        np.empty(width, np.int64),
+        np.empty((nodes, set_size), np.uint8),
+        np.zeros((6, set_size), np.uint8),
         np.empty(nodes, np.int64),
         np.empty(800 * width, np.float64),
+        np.empty((4, LANES), np.float64),
         np.empty(leaves, np.int64),
+        np.empty(leaves + 1, np.int64),
     )
     for node in range(nodes):
-        work.heads[node], work.marks[node] = NULL, 0
+        work.heads[node] = NULL
     return work
 
 
@@ -189,20 +208,19 @@ def tree_length(window: Record, rest: np.ndarray, join: Join) -> float:
 
 
 @inline
-def spread(above: float, knee: float, tail: float) -> float:
-    """A shape that is flat up to the knee, falls as 1 / x up to the tail, and then as 1 / x^2."""
-    return (tail - knee) / ((above + knee) * (above + tail))
+def over_spread(above: float, knee: float, tail: float) -> float:
+    """One over `spread`, a shape: flat up to the knee, 1 / x up to the tail, and then 1 / x^2."""
+    return (above + knee) * (above + tail) / (tail - knee)
 
 
 @inline
-def spread_integral(above: float, knee: float, tail: float) -> float:
-    """The integral of `spread` up to a point, less the whole: it rises to 0."""
-    return math.log((above + knee) / (above + tail)) if above < np.inf else 0.0
+def spread_ratio(above: float, knee: float, tail: float) -> float:
+    """The exponential of the integral of `spread` up to a point, less the whole: it rises to 1."""
+    return (above + knee) / (above + tail) if above < np.inf else 1.0
 
 
 @inline
-def spread_inverse(integral: float, knee: float, tail: float) -> float:
-    ratio = math.exp(integral)
+def spread_inverse(ratio: float, knee: float, tail: float) -> float:
     return (tail * ratio - knee) / (1 - ratio)
 
 
@@ -210,11 +228,3 @@ def spread_inverse(integral: float, knee: float, tail: float) -> float:
 def atom_chance(window: Record, time: float) -> float:
     """The probability that an atom is among the states."""
     return window.atoms / (window.atoms + time - window.height)
-
-
-@inline
-def is_above(tree: np.ndarray, node: int, lower: int) -> bool:
-    """Whether a node is an ancestor of another, or that one itself."""
-    while tree[lower].time < tree[node].time:
-        lower = tree[lower].parent
-    return lower == node

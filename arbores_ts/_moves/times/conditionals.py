@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.block import Block
-from arbores_ts._core.jit import Record, entry, inline, kernel, vector
+from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.likelihood import has_excess, site_excess
-from arbores_ts._core.maths import least, most
 from arbores_ts._core.model import Model, age_of, exposure_at, lineage_time
 from arbores_ts._core.path import NULL
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import uniform
+from arbores_ts._core.simd import LANES, filled, greater, lesser, load, load_until, total
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
 
@@ -193,13 +193,17 @@ def bounds(conditionals: Conditionals, node: int) -> tuple[float, float]:
     return low, high
 
 
-@vector
-def _passed(cuts: np.ndarray, joins: np.ndarray, time: float) -> float:
+@inline
+def _passed(conditionals: Conditionals, first: int, last: int, time: float) -> float:
     """Under its time a node adds a lineage, which each event's lineage had to pass by."""
-    total = 0.0
-    for i in range(len(cuts)):
-        total += least(most(time, cuts[i]), joins[i])
-    return total
+    cuts, joins, sums = conditionals.cuts, conditionals.joins, filled(0.0)
+    whole = first + (max(last - first, 0) & -LANES)
+    for i in range(first, whole, LANES):
+        sums = sums + lesser(greater(load(cuts, i), time), load(joins, i))
+    sums = sums + lesser(
+        greater(load_until(cuts, whole, last), time), load_until(joins, whole, last)
+    )
+    return total(sums)
 
 
 @kernel
@@ -212,24 +216,22 @@ def log_density(
     """
     head, life, lives = block.head[0], conditionals.lives[node], conditionals.lives
     age, first, last = age_of(model.epochs, time), life.birth + 1, min(life.death + 1, head.events)
-    total = -life.slope * age - _passed(
-        conditionals.cuts[first:last], conditionals.joins[first:last], time
-    )
+    log = -life.slope * age - _passed(conditionals, first, last, time)
     if life.birth != NULL or head.left == model.left:
-        total -= lineage_time(model, conditionals.alive, head.leaves - 1, 0.0, time)
+        log -= lineage_time(model, conditionals.alive, head.leaves - 1, 0.0, time)
         # The slot holds the node itself, or the top of its old branch, which SMC cannot rejoin.
         if life.birth == NULL or not model.prime:
-            total += min(time, conditionals.alive[life.slot])
+            log += min(time, conditionals.alive[life.slot])
     if not model.prime and life.death < head.events:
-        total += min(time, conditionals.joins[life.death])
+        log += min(time, conditionals.joins[life.death])
     product, tie = 1.0, life.ties
     while tie != NULL:
         if conditionals.ties[tie].mutation:
             product *= abs(age - lives[conditionals.ties[tie].node].age)
             if not 1e-100 < product < 1e100:
-                total, product = total + math.log(product), 1.0
+                log, product = log + math.log(product), 1.0
         tie = conditionals.ties[tie].next
-    return total + math.log(product)
+    return log + math.log(product)
 
 
 @inline

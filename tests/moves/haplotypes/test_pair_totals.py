@@ -20,7 +20,7 @@ from uncertain_simulation import Flaws, simulate_flaws
 
 from arbores_ts._core.block import load_block
 from arbores_ts._core.jit import entry
-from arbores_ts._core.likelihood import draw_mutations
+from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.tree import apply, copy_tree
 from arbores_ts._moves.haplotypes.pair import Pair, _log_total, _open_sites
 from arbores_ts._moves.thread import workspace
