@@ -1,8 +1,8 @@
 """The compile options, in one place.
 
 `entry` functions are called from Python, and may allocate. The others are called from compiled
-code only. They cannot allocate, which frees them from reference counting, and they have no Python
-wrapper, which halves the time they take to compile.
+code only, and become machine code only as part of an entry. Most cannot allocate, which frees them
+from reference counting.
 """
 
 import os
@@ -35,6 +35,11 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def entry(function: Function) -> Function:
     return _compile(function, nogil=True, _nrt=True, forceinline=False)
+
+
+def allocating(function: Function) -> Function:
+    """A kernel that may allocate."""
+    return _compile(function, forceinline=False, **_INNER | {"_nrt": True})
 
 
 def kernel(function: Function) -> Function:

@@ -144,37 +144,61 @@ def _clade_of(
 
 
 @inline
-def _lone_mutation(
-    block: Block, site: Record, calls: np.ndarray, model: Model, length: float
-) -> tuple[int, int, float]:
-    """A branch whose mutation alone gives the calls, the root's allele, and a floor on its chance.
-
-    The floor is 0 if there is no such history, or if it may have no more than half of the weight.
-    """
-    tree, (ones, has_missing) = block.tree, _count_alleles(calls)
-    if has_missing or not 0 < ones < len(calls):
-        return NULL, NULL, 0.0
-    root = int(
-        site.prior[1] > site.prior[0] or (site.prior[1] == site.prior[0] and 2 * ones > len(calls))
-    )
-    node = _clade_of(tree, calls, 1 - root, len(calls) - ones if root else ones, block.order)
-    if node == NULL:
+def _lone_mutation(block: Block, site: Record, calls: np.ndarray, ones: int) -> tuple[int, int]:
+    """A node on whose branch one mutation gives the calls, or NULL; and the root's allele then."""
+    zero, one = site.prior[0], site.prior[1]
+    root = int(one > zero or (one == zero and 2 * ones > len(calls)))
+    for _ in range(2):
+        count = len(calls) - ones if root else ones
+        node = _clade_of(block.tree, calls, 1 - root, count, block.order)
+        if node != NULL:
+            return node, root
         root = 1 - root
-        node = _clade_of(tree, calls, 1 - root, len(calls) - ones if root else ones, block.order)
-    if node == NULL:
-        return NULL, NULL, 0.0
-    parent = tree[tree[node].parent]
-    weight = site.prior[root] * (parent.age - tree[node].age)
-    # Every set of two or more branches, as if it fitted; and the root's other branch, which does.
-    again = model.recurrence * site.rate * length
-    others = max(site.prior[0], site.prior[1]) * length * again / 2 * math.exp(again)
-    if parent.parent == TOP:
-        others += site.prior[1 - root] * (parent.age - tree[sibling_of(tree, node)].age)
-    return (
-        node,
-        root,
-        weight / (weight + others) if weight > 1.001 * others and site.rate > 0 else 0.0,
+    return NULL, NULL
+
+
+@inline
+def _least_chance(
+    tree: np.ndarray, site: Record, model: Model, node: int, root: int, length: float
+) -> float:
+    """A floor on the chance of a lone mutation, or 0 unless that is more than a half.
+
+    Two mutations give the same calls only on the other two branches at one end of this one, in the
+    unrooted tree. For three or more, the bound counts every set of branches.
+    """
+    parent, sibling = tree[tree[node].parent], tree[sibling_of(tree, node)]
+    weight, beside = site.prior[root] * (parent.age - tree[node].age), parent.age - sibling.age
+    again, is_top = model.recurrence * site.rate, parent.parent == TOP
+    pairs = tree[node].age ** 2 + (
+        sibling.age**2 if is_top else 2 * beside * tree[root_of(tree)].age
     )
+    others = again * pairs + length * (again * length) ** 2 / 6 * math.exp(again * length)
+    others *= max(site.prior[0], site.prior[1])
+    others += site.prior[1 - root] * beside if is_top else 0.0
+    return weight / (weight + others) if weight > 1.001 * others and site.rate > 0 else 0.0
+
+
+@inline
+def _draw_site(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    index: int,
+    leaves: int,
+    length: float,
+    rng: np.ndarray,
+) -> int:
+    """Add a site's mutations on `block.tree`, which has so many leaves. Returns the root's allele."""
+    site, calls, pick = sites.table[index], sites.genotypes[index, :leaves], uniform(rng)
+    ones, has_missing = _count_alleles(calls)
+    if not has_missing and 0 < ones < leaves:
+        node, root = _lone_mutation(block, site, calls, ones)
+        if node != NULL and pick < _least_chance(block.tree, site, model, node, root, length):
+            _add_mutation(block, site, node)
+            return root
+    elif not has_missing and leaves < block.head[0].leaves:
+        return int(ones > 0)
+    return _draw_any(block, sites, model, index, length, pick, rng)
 
 
 @kernel
@@ -195,15 +219,7 @@ def draw_mutations(block: Block, sites: Sites, model: Model, rng: np.ndarray) ->
                 ages += event.age - tree[event.dead].age
                 apply(tree, event)
             done += 1
-        length, calls = ages + tree[root_of(tree)].age, sites.genotypes[index, :leaves]
+        length = ages + tree[root_of(tree)].age
         seed(rng, key, site.position)
-        pick, (node, allele, floor) = (
-            uniform(rng),
-            _lone_mutation(block, site, calls, model, length),
-        )
-        if pick < floor:
-            _add_mutation(block, site, node)
-        else:
-            allele = _draw_any(block, sites, model, index, length, pick, rng)
-        block.root_alleles[index] = allele
+        block.root_alleles[index] = _draw_site(block, sites, model, index, leaves, length, rng)
     seed(rng, key, -1)

@@ -5,11 +5,13 @@ program still runs, but compiles for longer, and at every start.
 """
 
 import contextlib
+import functools
 import json
 import pickle
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import llvmlite.binding
 import numba
 
 from arbores_ts._core.cache import entry_name, read_entry, write_entry
@@ -20,7 +22,8 @@ _PRIVATE_OPTIONS = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")
 def make_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """`numba.njit`, cached if the function is this package's."""
     options = {name: value for name, value in options.items() if _is_option(name)}
-    dispatcher = numba.njit(**options)(function)
+    is_inner = options.get("no_cpython_wrapper", False)
+    dispatcher = numba.njit(**options, **(_linking_only() if is_inner else {}))(function)
     with contextlib.suppress(AttributeError):
         if function.__module__.startswith("arbores_ts."):
             dispatcher._cache = _Cache(function, options, dispatcher._cache)
@@ -46,6 +49,47 @@ def watch_compiling(notify: Callable[[str], None]) -> Iterator[None]:
 
             stack.enter_context(event.install_listener("numba:compile", Listener()))
         yield
+
+
+@functools.cache
+def _linking_only() -> dict[str, Any]:
+    """The option that leaves a function as unoptimised code, for its callers to link.
+
+    numba otherwise optimises each function with all that it calls, and makes machine code of it.
+    The inner loops would then be compiled once for each function above them.
+    """
+    try:
+        from numba.core.compiler import Compiler
+    except ImportError:
+        return {}
+
+    class LinkingOnly(Compiler):
+        def define_pipelines(self) -> Any:
+            with contextlib.suppress(Exception):
+                state = self.state
+                library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+                library.enable_object_caching()
+                optimise = library._optimize_final_module
+                library._optimize_final_module = lambda: _set_aside(library) or optimise()
+                state.library = state.library or library
+            return super().define_pipelines()
+
+    return {"pipeline_class": LinkingOnly}
+
+
+def _set_aside(library: Any) -> bool:
+    """Keep a library's code for linking, and leave it only the variables that numba sets."""
+    with contextlib.suppress(Exception):
+        module, _ = library._final_module, library._shared_module
+        variables = [str(v) for v in module.global_variables if "NumbaEnv" in v.name]
+        stub = llvmlite.binding.parse_assembly("\n".join(variables))
+        stub.triple, stub.data_layout, stub.name = module.triple, module.data_layout, module.name
+        for function in module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        library._final_module, library._shared_module = stub, module
+        return True
+    return False
 
 
 def _is_option(name: str) -> bool:

@@ -54,12 +54,11 @@ def hang(tree: np.ndarray, node: int, top: int) -> None:
 
 @inline
 def _replace(tree: np.ndarray, old: int, new: int) -> None:
-    above = tree[old].parent
-    tree[new].parent = above
-    if tree[above].left == old:
-        tree[above].left = new
-    else:
-        tree[above].right = new
+    """Arithmetic picks the child, as a branch on it would be mispredicted half the time."""
+    above = tree[tree[old].parent]
+    tree[new].parent = tree[old].parent
+    change = (new - old) * (above.left == old)
+    above.left, above.right = above.left + change, above.right + (new - old - change)
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 
 from arbores_ts._core.block import Block, load_block, store_block
 from arbores_ts._core.checks import check_block, note_ends
-from arbores_ts._core.jit import CHECKING, Record, entry, inline
+from arbores_ts._core.jit import CHECKING, Record, allocating, entry, inline
 from arbores_ts._core.model import Model
 from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.path import Path
@@ -36,7 +36,7 @@ LEAF, BRANCH, TIMES, CUTS, BREAKPOINTS, CROSSING = range(len(MOVES))
 MUTATIONS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
 
 #: One pass along a block. A thread bridge takes `share` of the lineages at a height that is drawn
-#: log-uniformly from `low` to `high`. The breakpoint move takes `share` of the events. The
+#: log-uniformly from `low` to `high`. The breakpoint move passes fewer events than `share`. The
 #: crossing move takes the nodes of fewer generations than `low` over a uniform draw, or all at 0.
 PASS = record_type([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
 
@@ -44,7 +44,7 @@ PASS = record_type([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8
 class Mixture(NamedTuple):
     #: In order. MUTATIONS must come before the moves that use them.
     passes: np.ndarray
-    #: Two GRAINs: for leaves, and for inner branches.
+    #: A GRAIN for each pass. The last serves for any that are left.
     grains: np.ndarray
 
 
@@ -81,7 +81,7 @@ def _thread_pass(
     return tried, accepted
 
 
-@entry
+@allocating
 def _run_passes(
     block: Block,
     sites: Sites,
@@ -100,7 +100,7 @@ def _run_passes(
         move, tried, accepted = this.move, 0, 0
         seed(common, key, -1 - index)  # the same draws in every block
         if move == LEAF or move == BRANCH:
-            grain = mixture.grains[move]
+            grain = mixture.grains[min(index, len(mixture.grains) - 1)]
             tried, accepted = _thread_pass(
                 block, sites, model, work, grain, this, effort, common, rng
             )

@@ -26,11 +26,15 @@ from arbores_ts._moves.mixture import (
 from arbores_ts._moves.thread.bridge import GRAIN
 
 # nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, every_gap
-_GRAIN = (12.0, 1.5, 0.5, 1.5, 8.0, 0.5, 2.0, 3.0, 0.0)
+_GRAIN = (20.0, 1.5, 0.7, 2.0, 6.0, 0.5, 2.0, 4.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
 _UNTHREADED = 0.3
-_MOST_THREADS = 6.0
+_MOST_THREADS = 4.0
+#: The cuts hem a node's time in, so they are drawn again in between.
+_RETIME = [(TIMES, *_EVERY), (CUTS, *_EVERY)]
+
+_Pass = tuple[int, float, float, float]
 
 
 def default_schedule(haplotypes: int) -> tuple[int, int]:
@@ -39,28 +43,39 @@ def default_schedule(haplotypes: int) -> tuple[int, int]:
     return 30 * thin, thin
 
 
-def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
-    """Half a sweep: threads at each height, from the leaves up to the root.
+def _thread_passes(haplotypes: int) -> list[_Pass]:
+    """Threads at each height, from the leaves up to the root, an octave to a pass."""
+    heights = 2.0 ** np.arange(min(1 - math.ceil(math.log2(haplotypes)), -3), 2)
+    most = min(0.4 * math.sqrt(haplotypes), _MOST_THREADS)
+    lowest = min(max(0.5 * most, 1.5), haplotypes) / haplotypes
+    passes = [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 8, heights[0], lowest)]
+    for high in heights[1:]:
+        threads = min(1.1 / math.sqrt(high), max(most, 1.5))
+        passes.append((BRANCH, high / 2, high, min(1.0, threads / _lineages(haplotypes, high))))
+    return passes
 
-    Young nodes mix slowest, so the threads at a height go as one over its square root. If
-    each block is at least so many morgans long, the crossing move favours nodes young enough to
+
+def _lineages(haplotypes: int, high: float) -> float:
+    """Those expected in the octave under a height."""
+    return 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
+
+
+def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
+    """Half a sweep: the threads, with the cheap moves spread between them.
+
+    If each block is at least so many morgans long, the crossing move favours nodes young enough to
     span one. The others soon lie within a block.
     """
-    root = math.sqrt(haplotypes)
-    passes = [(MUTATIONS, *_EVERY)]
-    heights = 2.0 ** np.arange(min(1 - math.ceil(math.log2(haplotypes)), -4), 2)
-    lowest = min(max(0.4 * root, 2.0), _MOST_THREADS) / haplotypes
-    passes += [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 8, heights[0], lowest)]
-    for high in heights[1:]:
-        lineages = 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
-        threads = min(1 / math.sqrt(high), 0.75 * root, _MOST_THREADS)
-        passes.append((BRANCH, high / 2, high, min(1.0, threads / lineages)))
-    # The cuts and the silent events hem a node's time in, so they are drawn again in between.
-    slides = [(BREAKPOINTS, 0.0, 0.0, 2.5 * root)] * 3
-    passes += [(SILENT_EVENTS, *_EVERY), *[*slides, (TIMES, *_EVERY), (CUTS, *_EVERY)] * 2]
+    slide = [(BREAKPOINTS, 0.0, 0.0, 2.5 * math.sqrt(haplotypes))]
+    groups = [[one] for one in _thread_passes(haplotypes)], [slide] * 5, [_RETIME] * 3
+    turns = [((i + 0.5) / len(some), group) for some in groups for i, group in enumerate(some)]
+    passes = [(MUTATIONS, *_EVERY), (SILENT_EVENTS, *_EVERY)]
+    passes += [one for _, group in sorted(turns) for one in group]
     passes.append((CROSSING, 1.5 / morgans if morgans else 0.0, 0.0, 1.0))
-    grains = np.array([_GRAIN] * 2, GRAIN)
-    grains["points"] = min(max(10 / root, 1.5), 4.0)  # few lineages offer few places to join
+    grains = np.array([_GRAIN] * len(passes), GRAIN)
+    for grain, (_, _, high, _) in zip(grains, passes, strict=True):
+        # Few lineages offer few places to join, and more cost little.
+        grain["points"] = min(max(8 / math.sqrt(_lineages(haplotypes, high)), 1.2), 5.0)
     return Mixture(np.array(passes, PASS), grains)
 
 
@@ -77,7 +92,7 @@ def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture
         (PAIR_SWAP, 0.01 * scale, 0.15 * scale, 0.9 * min(scale, 1.0), 1.0),
     ]
     grain = np.array([_GRAIN], GRAIN)
-    grain[["nodes", "points", "point_knee", "cuts", "cut_knee"]] = (1.0, 1.2, 1.0, 3.0, 1.0)
+    grain[0] = (1.0, 1.2, 1.0, 1.5, 3.0, 1.0, 2.0, 3.0, 0.0)
     grain["points"] *= max(scale, 1.0)
     return HaplotypeMixture(np.array(passes, HAPLOTYPE_PASS), grain)
 
@@ -91,9 +106,10 @@ def first_phasing_effort(haplotypes: int) -> tuple[int, int]:
 
 def wide_mixture(mixture: Mixture) -> Mixture:
     """Half of a mixture's threads, and nothing else: fewer ranks have work on wide blocks."""
-    passes = mixture.passes[np.isin(mixture.passes["move"], (MUTATIONS, LEAF, BRANCH))]
+    kept = np.isin(mixture.passes["move"], (MUTATIONS, LEAF, BRANCH))
+    passes = mixture.passes[kept]
     passes["share"] /= 2
-    return Mixture(passes, mixture.grains)
+    return Mixture(passes, mixture.grains[kept])
 
 
 def thread_effort(length: float) -> float:
@@ -104,7 +120,7 @@ def thread_effort(length: float) -> float:
 def time_step() -> Mixture:
     """What follows a pass of the scan bridge. No scan proposes the silent events of SMC'."""
     passes = [(move, *_EVERY) for move in (SILENT_EVENTS, MUTATIONS, TIMES, CROSSING)]
-    return Mixture(np.array(passes, PASS), np.array([_GRAIN] * 2, GRAIN))
+    return Mixture(np.array(passes, PASS), np.array([_GRAIN], GRAIN))
 
 
 def start_grain(haplotypes: int) -> np.ndarray:
@@ -126,4 +142,4 @@ def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
         grains[knee] /= 10 ** (stalled // 3 % 5)
     for height in ("low", "high"):
         passes[height] /= 4 ** (stalled % 7)
-    return Mixture(passes[passes["move"] != CROSSING], grains)
+    return Mixture(passes[:-1], grains)

@@ -6,7 +6,7 @@ import numpy as np
 
 from arbores_ts._core.block import Block, load_block, store_block
 from arbores_ts._core.checks import check_block, note_ends, note_swap
-from arbores_ts._core.jit import CHECKING, Record, entry, kernel
+from arbores_ts._core.jit import CHECKING, Record, allocating, entry, kernel
 from arbores_ts._core.model import Model
 from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.path import Path
@@ -97,7 +97,7 @@ def _thread_pairs(
     return tried, accepted
 
 
-@entry
+@allocating
 def _run_passes(
     block: Block, sites: Sites, model: Model, mixture: HaplotypeMixture, key: int, room: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -43,8 +43,16 @@ def _retire(work: Workspace, node: int) -> None:
 
 
 @inline
+def _add_old_step(work: Workspace) -> Record:
+    window = work.window[0]
+    work.old_steps[window.old_steps] = window.steps
+    window.old_steps += 1
+    return add_step(window, work.steps, EDGE)
+
+
+@inline
 def _add_edge(work: Workspace, model: Model, position: int, join: Join) -> Record:
-    step = add_step(work.window[0], work.steps, EDGE)
+    step = _add_old_step(work)
     place(step, model, position)
     step.target, step.born, step.time, step.age = join
     return step
@@ -55,7 +63,7 @@ def _left_end(block: Block, sites: Sites, model: Model, work: Workspace) -> Join
     """Make the first step, and return where the old thread joins there."""
     window, tree = work.window[0], block.tree
     window.ages = open_rest(block, window, work.rest)
-    window.steps = window.sites = window.kept = window.retired = 0
+    window.steps = window.old_steps = window.sites = window.kept = window.retired = 0
     window.excess, window.last_event = 0.0, window.first_event
     window.first_site = first_at_or_after(sites.table, len(sites.table), window.left)
     first = first_at_or_after(block.mutations, block.head[0].mutations, window.left)
@@ -177,7 +185,7 @@ def _follow_event(
 ) -> tuple[int, Join]:
     """Make an event's step. Returns the fate of the old thread's node, and its next join."""
     window, lineage = work.window[0], work.rest[LOOSE].left
-    step, is_above = add_step(window, work.steps, EDGE), event.time > window.height
+    step, is_above = _add_old_step(work), event.time > window.height
     step.position, step.rate, step.exposure = event.position, event.rate, event.exposure
     step.cut, step.time, step.age = event.cut, event.time, event.age
     if event.node == lineage and is_above:

@@ -13,6 +13,7 @@ from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import LOOSE, apply, attach, copy_tree, is_silent
 from arbores_ts._moves.thread.emission import place_mutations
 from arbores_ts._moves.thread.workspace import (
+    EDGE,
     FREE,
     REST,
     SILENT,
@@ -181,6 +182,16 @@ def _right_end(block: Block, work: Workspace, join: Join, length: float) -> None
         window.new_events += 1
 
 
+@inline
+def _list_new_steps(work: Workspace) -> int:
+    """All but the cuts that the new thread does not use. Returns their number."""
+    count = 0
+    for index in range(work.window[0].steps):
+        step, work.new_steps[count] = work.steps[index], index
+        count += (step.kind == REST) | (step.kind == EDGE) | (step.outcome != NULL)
+    return count
+
+
 @kernel
 def assemble(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     """Write the window with its new thread into the block's spare arrays. False if out of room."""
@@ -189,7 +200,7 @@ def assemble(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.
     window.new_events = window.new_sites = window.new_mutations = 0
     window.new_excess = 0.0
     join = Join(NULL, NULL, 0.0, 0.0)
-    for index in range(window.steps):
+    for index in work.new_steps[: _list_new_steps(work)]:
         step, length = work.steps[index], tree_length(window, work.rest, join)
         placed = _place_sites(block, sites, model, work, join, length, step.position, rng)
         if not placed or window.free == 0 or window.new_events == len(block.spare_events):
@@ -199,7 +210,7 @@ def assemble(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.
             join = _left_end(block, model, work, rng)
         elif index == window.steps - 1:
             _right_end(block, work, join, length)
-        elif step.kind == REST or step.outcome != NULL:
+        else:
             window.new_excess += log_excess(step.rate * length)
             join = _write_event(block, model, work, index, join, rng)
     return True

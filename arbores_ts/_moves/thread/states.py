@@ -95,7 +95,8 @@ def trace_back(work: Workspace, rng: np.ndarray) -> None:
     window, steps, states = work.window[0], work.steps, work.states
     window.states = 0
     steps[0].births = NULL
-    for index in range(window.steps - 1, 0, -1):
+    for i in range(window.old_steps - 1, 0, -1):
+        index = work.old_steps[i]
         step = steps[index]
         step.births = step.atom = NULL
         if step.kind == REST:

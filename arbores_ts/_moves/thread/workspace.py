@@ -44,7 +44,7 @@ WINDOW = _record(
     " partner goal_target goal_node"
     # What `extract` finds: the stretches of the block's arrays, and our own arrays in use.
     " last_event first_mutation last_mutation first_site sites kept steps retired candidate"
-    " cuts_drawn"
+    " old_steps cuts_drawn"
     # The forward pass.
     " states width vacant upper cells points_drawn"
     # What `rebuild` has made so far, and the top of the stack of free nodes.
@@ -126,6 +126,9 @@ class Workspace(NamedTuple):
     window: np.ndarray
     rest: np.ndarray
     steps: np.ndarray
+    #: The numbers of the steps that the old genealogy has, and of those that the new one will.
+    old_steps: np.ndarray
+    new_steps: np.ndarray
     emissions: np.ndarray
     #: The nodes under the rest's mutations.
     mutations: np.ndarray
@@ -157,6 +160,8 @@ def new_workspace(block: Block, room: int) -> Workspace:
         np.empty(1, WINDOW),
         new_tree(nodes),
         np.empty(steps, STEP),
+        np.empty(steps, np.int64),
+        np.empty(steps, np.int64),
         np.empty(len(block.root_alleles), EMISSION),
         np.empty(len(block.mutations), np.int64),
         np.empty(steps, np.int64),
