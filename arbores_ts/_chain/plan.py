@@ -107,6 +107,12 @@ def _start_model(problem: Problem, exact: Model) -> Model:
     return lenient if exact.recurrence else lenient._replace(recurrence=START_RECURRENCE)
 
 
+def _default_schedule(model: Model, haplotypes: int, has_unknowns: bool) -> tuple[int, int]:
+    genetic, exposure = model.rates[-1][["genetic", "exposure"]].tolist()
+    ratio = genetic / (exposure - genetic) if exposure > genetic else np.inf
+    return recipe.default_schedule(haplotypes, genetic * typical_scale(model), ratio, has_unknowns)
+
+
 def _to_learn(learn: str | None, problem: Problem) -> set[str]:
     """`all` is whatever the input has to learn."""
     if learn != "all":
@@ -176,7 +182,7 @@ def make_plan(
     stride = int(np.ceil(layout.num_blocks / max(default_blocks, 1)))
     morgans = np.diff(np.interp(layout.cuts(0.0), exact.rates["position"], exact.rates["genetic"]))
     mixture = recipe.default_mixture(haplotypes, float(morgans.min()))
-    schedule = recipe.default_schedule(haplotypes)
+    schedule = _default_schedule(exact, haplotypes, bool(uncertainty or learned))
     plan = Plan(exact, haplotypes, layout, mixture, *schedule, lenient, stride, None, uncertainty)
     if moves != "scan":
         cells = Cells.of(problem) if "recombination" in learned else None

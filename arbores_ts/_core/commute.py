@@ -67,7 +67,7 @@ def _joined(event: Regraft) -> int:
 def commute(first: Regraft, second: Regraft) -> tuple[bool, Regraft, Regraft]:
     """Whether two events commute, and each with its branches as they are named in the other order.
 
-    Not both are silent. A silent one may come to lie above the root, which the caller must rule out.
+    Not both are silent. A silent one may end up above the root, which the caller must rule out.
     """
     if first.target == first.node:
         cut, joined = _after(second, first.node, first.cut), _after(second, first.node, first.time)

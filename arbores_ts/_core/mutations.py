@@ -118,7 +118,7 @@ def _count_alleles(calls: np.ndarray) -> tuple[int, bool]:
     ones = lowest = np.int32(0)
     for leaf in range(len(calls)):
         ones, lowest = np.int32(ones + calls[leaf]), np.int32(lowest | calls[leaf])
-    return ones, lowest < 0
+    return int(ones), bool(lowest < 0)
 
 
 @kernel
@@ -188,7 +188,7 @@ def _draw_site(
     length: float,
     rng: np.ndarray,
 ) -> int:
-    """Add a site's mutations on `block.tree`, which has so many leaves. Returns the root's allele."""
+    """Add a site's mutations on `block.tree`, of so many leaves. Returns the root's allele."""
     site, calls, pick = sites.table[index], sites.genotypes[index, :leaves], uniform(rng)
     ones, has_missing = _count_alleles(calls)
     if not has_missing and 0 < ones < leaves:

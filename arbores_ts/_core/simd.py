@@ -273,6 +273,6 @@ def _emit_lowest_bit(call: _Call) -> Any:
 
 
 @_compiled(lambda number: types.int64, _emit_lowest_bit)
-def lowest_bit(number: int) -> int:
+def lowest_bit(number: int | np.integer) -> int:
     """The place of the lowest bit that is set, of which there must be one."""
     return (int(number) & -int(number)).bit_length() - 1

@@ -20,7 +20,7 @@ from arbores_ts._core.rng import below, uniform
 from arbores_ts._core.tree import apply, copy_tree, is_above, is_silent, root_of, undo
 
 
-class _Slide(NamedTuple):
+class Slide(NamedTuple):
     """Of the events from `first` to `first + passed`, the one at an end goes to the other end.
 
     The block's spare events get their new branches, in the new order. After them comes, for each
@@ -48,7 +48,7 @@ def _write(record: Record, event: Regraft, is_undone: bool) -> None:
 
 
 @inline
-def _reorder(block: Block, slide: _Slide) -> float:
+def _reorder(block: Block, slide: Slide) -> float:
     """Fill the spare events. Returns the change in the log density of the times, or -inf."""
     events, new, (first, passed, rightwards) = block.events, block.spare_events, slide
     slot, stride, gain = 0 if rightwards else passed, 1 if rightwards else -1, 0.0
@@ -80,7 +80,7 @@ def _room(block: Block, after: int, before: int) -> tuple[int, int]:
 
 
 @inline
-def _propose_position(block: Block, model: Model, slide: _Slide, rng: np.ndarray) -> float:
+def _propose_position(block: Block, model: Model, slide: Slide, rng: np.ndarray) -> float:
     """Place the mover in the spare events. Returns the ratio of its rates and of the proposals."""
     first, passed, rightwards = slide
     own, after = (first, first + passed) if rightwards else (first + passed, first - 1)
@@ -135,6 +135,14 @@ def _carry_mutations(
 
 
 @inline
+def _first_mutation(block: Block, index: int, position: int) -> int:
+    """The first from an index on that lies at or after a position."""
+    while index < block.head[0].mutations and block.mutations[index].position < position:
+        index += 1
+    return index
+
+
+@inline
 def _apply(tree: np.ndarray, event: Record) -> float:
     """Returns the change in the sum of the ages."""
     apply(tree, event)
@@ -151,7 +159,7 @@ def _changed(tree: np.ndarray, change: Record, ages: float) -> tuple[int, float]
 
 @inline
 def _weigh_trees(
-    block: Block, model: Model, slide: _Slide, ages: float, mutation: int
+    block: Block, model: Model, slide: Slide, ages: float, mutation: int
 ) -> tuple[float, float, int]:
     """Walk the trees between the mover's two positions, and back to the one before.
 
@@ -187,43 +195,43 @@ def _weigh_trees(
 
 
 @inline
-def _commit(block: Block, slide: _Slide) -> None:
+def propose_slide(
+    block: Block, model: Model, slide: Slide, ages: float, mutation: int, rng: np.ndarray
+) -> tuple[float, Slide, tuple[int, int]]:
+    """`block.tree` is the tree before the first event, and no earlier mutation matters.
+
+    Returns the Metropolis-Hastings ratio, the slide, and the range of the mutations that it passes.
+    An event that passes no other may go either way.
+    """
+    gain = _reorder(block, slide)
+    ratio = _propose_position(block, model, slide, rng) if gain > -np.inf else 0.0
+    if ratio == 0:
+        return 0.0, slide, (0, 0)
+    moved, early = block.spare_events[0].position, block.events[slide.first].position
+    if slide.passed == 0 and (moved > early) != slide.rightwards:
+        slide = Slide(slide.first, 0, moved > early)
+        _reorder(block, slide)
+    mutation = _first_mutation(block, mutation, early if slide.rightwards else moved)
+    factor, log_factor, beyond = _weigh_trees(block, model, slide, ages, mutation)
+    ratio = ratio * factor * math.exp(gain + log_factor) if factor > 0 else 0.0
+    return ratio, slide, (mutation, beyond)
+
+
+@inline
+def make_slide(block: Block, slide: Slide, mutations: tuple[int, int]) -> None:
+    """Put what `propose_slide` wrote in place."""
     events, new, (first, passed, rightwards) = block.events, block.spare_events, slide
     slot, stride = 0 if rightwards else passed, 1 if rightwards else -1
     moved, old = new[passed - slot], events[first + slot]
     moved.cut, moved.time, moved.age = old.cut, old.time, old.age
     for _ in range(passed):
-        events[first + slot], named = events[first + slot + stride], new[slot]
-        set_nodes(
-            events[first + slot], named.node, named.dead, named.sibling, named.target, named.born
-        )
+        events[first + slot] = events[first + slot + stride]
+        event, named = events[first + slot], new[slot]
+        event.node, event.sibling, event.target = named.node, named.sibling, named.target
         slot += stride
     events[first + slot] = moved
-
-
-@inline
-def _try_slide(
-    block: Block, model: Model, slide: _Slide, ages: float, mutation: int, rng: np.ndarray
-) -> bool:
-    """`block.tree` is the tree before the first event, and no earlier mutation matters."""
-    gain = _reorder(block, slide)
-    ratio = _propose_position(block, model, slide, rng) if gain > -np.inf else 0.0
-    if ratio == 0:
-        return False
-    moved, early = block.spare_events[0].position, block.events[slide.first].position
-    if slide.passed == 0 and (moved > early) != slide.rightwards:
-        slide = _Slide(slide.first, 0, moved > early)
-        _reorder(block, slide)
-    start, mutations = early if slide.rightwards else moved, block.mutations
-    while mutation < block.head[0].mutations and mutations[mutation].position < start:
-        mutation += 1
-    factor, log_factor, beyond = _weigh_trees(block, model, slide, ages, mutation)
-    if factor == 0 or not uniform(rng) < ratio * factor * math.exp(gain + log_factor):
-        return False
-    _commit(block, slide)
-    for index in range(mutation, beyond):
-        mutations[index].node = block.spare_mutations[index].node
-    return True
+    for index in range(mutations[0], mutations[1]):
+        block.mutations[index].node = block.spare_mutations[index].node
 
 
 @kernel
@@ -239,14 +247,14 @@ def move_breakpoints(block: Block, model: Model, reach: float, rng: np.ndarray) 
         tree[event.born].time, tree[event.born].age = event.time, event.age
     for first in range(head.events):
         draw = 2 * uniform(rng) - 1
-        slide = _Slide(first, int(reach * (0.15 + 0.85 * draw * draw) * abs(draw)), draw > 0)
+        slide = Slide(first, int(reach * (0.15 + 0.85 * draw * draw) * abs(draw)), draw > 0)
         last = first + slide.passed
         if last < head.events and not is_silent(events[first if slide.rightwards else last]):
+            ratio, slide, mutations = propose_slide(block, model, slide, ages, mutation, rng)
             tried += 1
-            accepted += _try_slide(block, model, slide, ages, mutation, rng)
+            if ratio > 0 and uniform(rng) < ratio:
+                make_slide(block, slide, mutations)
+                accepted += 1
         ages += _apply(tree, events[first])
-        while mutation < head.mutations:
-            if block.mutations[mutation].position >= events[first].position:
-                break
-            mutation += 1
+        mutation = _first_mutation(block, mutation, events[first].position)
     return tried, accepted

@@ -25,8 +25,8 @@ from arbores_ts._moves.mixture import (
 )
 from arbores_ts._moves.thread.bridge import GRAIN
 
-# nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, every_gap
-_GRAIN = (20.0, 1.5, 0.7, 2.0, 6.0, 0.5, 2.0, 4.0, 0.0)
+# nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, crowding, every_gap
+_GRAIN = (20.0, 1.5, 0.7, 2.0, 6.0, 0.5, 2.0, 4.0, 1.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
 _UNTHREADED = 0.3
@@ -37,10 +37,18 @@ _RETIME = [(TIMES, *_EVERY), (CUTS, *_EVERY)]
 _Pass = tuple[int, float, float, float]
 
 
-def default_schedule(haplotypes: int) -> tuple[int, int]:
-    """The burn-in and the thinning. A sweep threads a smaller share of a larger sample."""
-    thin = max(round(4 * math.log(haplotypes) - 4), 4)
-    return 30 * thin, thin
+def default_schedule(
+    haplotypes: int, cuts: float = math.inf, ratio: float = 1.0, has_unknowns: bool = False
+) -> tuple[int, int]:
+    """The burn-in and the thinning.
+
+    A sweep threads a smaller share of a larger sample. `cuts` are the region's recombinations on a
+    lineage of one coalescent unit: with few, sweeps are cheap and one slow spot weighs much. Totals
+    mix slowly at a high `ratio` of recombination to mutation, and so do haplotypes and parameters.
+    """
+    thin = min(max(0.9 * math.sqrt(haplotypes), 4), 32) * min(max(ratio, 1), 6) ** 0.5
+    thin = round(max(thin * (1.4 if has_unknowns else 1), 320 / max(cuts, 20)))
+    return 20 * thin, thin
 
 
 def _thread_passes(haplotypes: int) -> list[_Pass]:
@@ -92,7 +100,7 @@ def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture
         (PAIR_SWAP, 0.01 * scale, 0.15 * scale, 0.9 * min(scale, 1.0), 1.0),
     ]
     grain = np.array([_GRAIN], GRAIN)
-    grain[0] = (1.0, 1.2, 1.0, 1.5, 3.0, 1.0, 2.0, 3.0, 0.0)
+    grain[0] = (1.0, 1.2, 1.0, 1.5, 3.0, 1.0, 2.0, 3.0, 0.0, 0.0)
     grain["points"] *= max(scale, 1.0)
     return HaplotypeMixture(np.array(passes, HAPLOTYPE_PASS), grain)
 
@@ -126,7 +134,7 @@ def time_step() -> Mixture:
 def start_grain(haplotypes: int) -> np.ndarray:
     """For adding one more haplotype. With no old thread to keep, it needs many more candidates."""
     points = min(max(200 / haplotypes, 1.5), 8.0)
-    return np.array([(4.0, points, 0.5, 1.5, 100.0, 0.2, 0.5, 1e6, 0.0)], GRAIN)
+    return np.array([(4.0, points, 0.5, 1.5, 100.0, 0.2, 0.5, 1e6, 1.0, 0.0)], GRAIN)
 
 
 def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
@@ -136,7 +144,8 @@ def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
     a population size makes every clade young.
     """
     passes, grains = default_mixture(haplotypes)
-    passes["share"], grains["every_gap"], grains["atoms"] = 1.0, 1.0, 1e6
+    passes["share"][passes["move"] != BREAKPOINTS] = 1.0
+    grains["every_gap"], grains["atoms"] = 1.0, 1e6
     grains["nodes"] = 4 * (1 + stalled)
     for knee in ("point_knee", "cut_knee"):
         grains[knee] /= 10 ** (stalled // 3 % 5)

@@ -1,5 +1,7 @@
 """Mutations are drawn from their distribution given the trees and the calls."""
 
+import itertools
+import random
 from collections import Counter
 
 import numpy as np
@@ -7,12 +9,16 @@ import plain
 import pytest
 from api_runs import simulated
 from scipy import stats
-from simulation import Scenario, Tree
+from simulation import Scenario, Tree, draw_path
 
 import arbores_ts
+from arbores_ts._core.block import load_block
 from arbores_ts._core.encode import make_sites
 from arbores_ts._core.export import draw_dated_mutations
-from arbores_ts._core.path import EVENT, Path
+from arbores_ts._core.jit import entry
+from arbores_ts._core.mutations import _draw_any, _least_chance, _lone_mutation
+from arbores_ts._core.path import EVENT, NULL, Path
+from arbores_ts._core.tree import copy_tree, root_of
 from arbores_ts._problem import MISSING, UNKNOWN
 
 SITES = 4000
@@ -97,3 +103,43 @@ def test_times_in_the_output_are_uniform_on_their_branches():
         shares.extend((ts.mutations_time - bottom) / (top - bottom))
     assert len(shares) > 1000
     assert stats.kstest(shares, "uniform").pvalue > LEVEL
+
+
+@entry
+def shortcut_and_whole(path, sites, model, rng):
+    """For each site: the floor on the lone mutation's chance, and if picks under it draw that."""
+    block = load_block(path, model, len(path.times) + 1, len(sites.table), 8)
+    tree, found = block.tree, np.zeros((len(sites.table), 2))
+    length = copy_tree(block.first, tree, block.order) + tree[root_of(tree)].age
+    for i, site in enumerate(sites.table):
+        node, root = _lone_mutation(block, site, sites.genotypes[i], sites.genotypes[i].sum())
+        floor = _least_chance(tree, site, model, node, root, length) if node != NULL else 0.0
+        found[i, 0], found[i, 1] = floor, True
+        for pick in (1e-9, 0.5 * floor, (1 - 1e-12) * floor):
+            block.head[0].mutations = 0
+            drawn = _draw_any(block, sites, model, i, length, pick, rng)
+            is_same = block.head[0].mutations == 1 and block.mutations[0].node == node
+            found[i, 1] *= floor == 0 or (is_same and drawn == root)
+    return found
+
+
+@pytest.mark.parametrize("error", [0.0, 0.2, None])
+@pytest.mark.parametrize("rate", [1e-5, 0.01, 0.2])
+def test_the_shortcut_only_takes_what_the_whole_draw_would(rate, error):
+    patterns = list(itertools.product((0, 1), repeat=6))[1:-1]
+    scenario = Scenario(
+        haplotypes=6,
+        length=len(patterns),
+        infinite=False,
+        recombination=((0, 0.0),),
+        mutation=((0, rate),),
+        ancestral_error=error,
+    )
+    stated = [UNKNOWN if error is None else 0] * len(patterns)
+    sites, floors = make_sites(scenario.problem(range(len(patterns)), patterns, stated)), []
+    for seed in range(100):
+        path = draw_path(scenario, random.Random(seed))
+        found = shortcut_and_whole(path, sites, scenario.model(), np.ones(1, np.uint64))
+        assert found[:, 1].all()
+        floors.extend(found[:, 0])
+    assert np.count_nonzero(floors) > 200

@@ -33,15 +33,11 @@ from arbores_ts._moves.thread.workspace import CLAMPED, FREE, TURNOVER, Workspac
 #: typical thread. `points` and `cuts` are the scatters' densities: for each factor e of time, the
 #: points on a lineage, and the candidates for each cut of a typical thread. The knees and tails
 #: shape them; knees are in typical thread lengths. So is `atoms`, beyond which few atoms are
-#: on offer.
+#: on offer. Sites closer than `crowding` times their mean spacing get more candidates between them.
 #: The exception is `every_gap`, which forces a candidate between each two sites. It is not
 #: exact, and serves only to find a starting state.
-GRAIN = record_type(
-    [
-        (f, "f8")
-        for f in "nodes points point_knee point_tail cuts cut_knee cut_tail atoms every_gap".split()
-    ]
-)
+_SCATTERS = "points point_knee point_tail cuts cut_knee cut_tail atoms crowding every_gap"
+GRAIN = record_type([(f, "f8") for f in ("nodes", *_SCATTERS.split())])
 
 
 @kernel
@@ -59,7 +55,7 @@ def set_height(window: Record, model: Model, grain: Record, leaves: int, height:
     """Fit the scatters to a height, and return the genetic length of a window."""
     typical = 1 - (1 - 1 / leaves) * math.exp(-height / 2)  # one over the expected lineages
     window.height, window.points, window.atoms = height, grain.points, grain.atoms * typical
-    window.every_gap, window.partner = grain.every_gap, NULL
+    window.every_gap, window.crowding, window.partner = grain.every_gap, grain.crowding, NULL
     window.point_knee, window.cut_knee = grain.point_knee * typical, grain.cut_knee * typical
     window.point_tail = window.point_knee + grain.point_tail
     window.cut_tail = window.cut_knee + grain.cut_tail
@@ -76,6 +72,7 @@ def set_window(
     genetic = genetic_at(model.rates, right) - genetic_at(model.rates, left)
     count = grain.cuts * grain.nodes * math.log(window.cut_tail / window.cut_knee)
     window.cuts = max(count / max(span, genetic), 2 * grain.cuts / max(genetic, 1e-200))
+    window.crowded_cuts = window.cuts * genetic / (right - left)
 
 
 @inline

@@ -1,4 +1,9 @@
-"""The scatter of candidates: the positions and times at which the thread may be cut."""
+"""The scatter of candidates: the positions and times at which the thread may be cut.
+
+They fall at a rate in proportion to that of recombination. Two sites that need a recombination
+between them may be only a few bases apart, so a second scatter tops up each stretch between sites
+that is shorter than `spacing`, to the candidates that a stretch of that length has.
+"""
 
 import math
 
@@ -6,7 +11,7 @@ import numpy as np
 
 from arbores_ts._core.block import place
 from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.maths import first_at_or_after, vector_exp
+from arbores_ts._core.maths import first_at_or_after, most, vector_exp
 from arbores_ts._core.model import Model, position_after, scale_at
 from arbores_ts._core.rng import below, exponential, exponentials, uniform, uniforms
 from arbores_ts._core.simd import LANES, greater, store
@@ -14,6 +19,7 @@ from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import root_of
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
+    CROWDED_GAPS,
     CUT_GAPS,
     CUT_HEIGHTS,
     CUT_WAITS,
@@ -25,38 +31,72 @@ from arbores_ts._moves.thread.workspace import (
 
 
 @inline
-def weigh_cut(step: Record, window: Record, model: Model) -> None:
-    """The density of a recombination at a candidate, over that of there being a candidate."""
-    if step.rate != window.gap_rate:
-        window.gap_rate, window.gap_chance = step.rate, -math.expm1(-window.cuts * step.rate)
+def _crowding(window: Record, table: np.ndarray, site: int) -> float:
+    """The added rate of candidates on each base from the site before up to this one."""
+    gap = table[site].position - table[site - 1].position
+    return window.crowded_cuts * most(window.spacing - gap, 0.0) / gap
+
+
+@inline
+def weigh_cut(step: Record, window: Record, table: np.ndarray, model: Model) -> None:
+    """The density of a recombination at a candidate, over that of there being a candidate.
+
+    A window's cuts must be weighed from left to right.
+    """
+    while window.next_site < len(table) and table[window.next_site].position < step.position:
+        window.next_site += 1
+    mean = window.cuts * step.rate
+    if 0 < window.next_site < len(table):
+        mean += _crowding(window, table, window.next_site)
+    chance = mean * (1 - mean * (1 / 2 - mean * (1 / 6 - mean * (1 / 24 - mean * (1 / 120)))))
+    if mean > 0.005:  # beyond which that series is not exact to rounding
+        chance = -math.expm1(-mean)
     sparseness = over_spread(step.cut - window.height, window.cut_knee, window.cut_tail)
     step.floor, scale = step.cut, scale_at(model.epochs, step.cut)
-    step.weight = step.rate * scale * sparseness * window.cut_integral / window.gap_chance
+    step.weight = step.rate * scale * sparseness * window.cut_integral / chance
+
+
+@inline
+def _next_candidate(
+    window: Record, table: np.ndarray, model: Model, position: int, waits: tuple[float, float]
+) -> int:
+    """The first of either scatter after the last position weighed, given two exponential draws."""
+    candidate, wait = position_after(model.rates, position, waits[0] / window.cuts), waits[1]
+    for site in range(max(window.next_site, 1), len(table)):
+        low = max(position, table[site - 1].position)
+        if low >= min(candidate, window.right):
+            break
+        rate = _crowding(window, table, site)
+        if wait < rate * (table[site].position - low):
+            return min(candidate, low + 1 + int(wait / rate), table[site].position)
+        wait -= rate * (table[site].position - low)
+    return candidate
 
 
 @kernel
 def _draw_cuts(window: Record, draws: np.ndarray, rng: np.ndarray) -> None:
-    gaps, heights, waits = draws[CUT_GAPS], draws[CUT_HEIGHTS], draws[CUT_WAITS]
-    store(gaps, 0, exponentials(rng, gaps) / window.cuts)
-    ratios = vector_exp(uniforms(rng, heights) * -window.cut_integral)
-    store(heights, 0, greater(spread_inverse(ratios, window.cut_knee, window.cut_tail), 1e-300))
-    store(waits, 0, exponentials(rng, waits))
+    for row in CUT_GAPS, CROWDED_GAPS, CUT_WAITS:
+        store(draws[row], 0, exponentials(rng, draws[row]))
+    ratios = vector_exp(uniforms(rng, draws[CUT_HEIGHTS]) * -window.cut_integral)
+    heights = spread_inverse(ratios, window.cut_knee, window.cut_tail)
+    store(draws[CUT_HEIGHTS], 0, greater(heights, 1e-300))
 
 
 @inline
 def _scatter_cut(
-    step: Record, work: Workspace, model: Model, position: int, rng: np.ndarray
+    step: Record, work: Workspace, table: np.ndarray, model: Model, rng: np.ndarray
 ) -> int:
-    """Fill in a candidate, and return the position of the next."""
+    """Fill in the candidate that is due, and return the position of the next."""
     window, draws, lane = work.window[0], work.draws, work.window[0].cuts_drawn % LANES
     if lane == 0:
         _draw_cuts(window, draws, rng)
     window.cuts_drawn += 1
-    place(step, model, position)
+    place(step, model, window.candidate)
     step.cut = window.height + draws[CUT_HEIGHTS, lane]
     step.time = step.cut + draws[CUT_WAITS, lane] if model.prime else np.inf
-    weigh_cut(step, window, model)
-    return position_after(model.rates, position, draws[CUT_GAPS, lane])
+    weigh_cut(step, window, table, model)
+    waits = draws[CUT_GAPS, lane], draws[CROWDED_GAPS, lane]
+    return _next_candidate(window, table, model, step.position, waits)
 
 
 @kernel
@@ -75,27 +115,31 @@ def _steer_into_gaps(
 
 @kernel
 def _steer_new_leaf(
-    step: Record, window: Record, model: Model, root_time: float, candidate: int, rng: np.ndarray
+    step: Record, work: Workspace, table: np.ndarray, model: Model, candidate: int, rng: np.ndarray
 ) -> int:
     """Fit a candidate to a haplotype that is being added, and return the position of the next."""
+    window = work.window[0]
     if step.position == window.last_cut:  # from here any place leads to the goal
         above = 1e-3 * uniform(rng) * (window.goal_time - window.height)
         step.cut, step.time = min(step.cut, window.height + above), np.inf
-        weigh_cut(step, window, model)
+        weigh_cut(step, window, table, model)
         return model.right
     # The rest has no events above its root yet. One there gives the same trees as one on the
     # thread, which without them would be drawn far too young.
-    if step.cut > root_time:
+    if step.cut > work.rest[root_of(work.rest)].time:
         step.weight *= 2
     return min(candidate, window.last_cut)
 
 
 @inline
-def first_candidate(window: Record, model: Model, rng: np.ndarray) -> int:
+def first_candidate(window: Record, table: np.ndarray, model: Model, rng: np.ndarray) -> int:
     """Begin a window's scatter, and return the position of its first candidate."""
-    window.cuts_drawn, window.gap_rate = 0, -1.0
+    window.cuts_drawn, window.next_site = 0, window.first_site
     window.cut_integral = math.log(window.cut_tail / window.cut_knee)
-    candidate = position_after(model.rates, window.left, exponential(rng) / window.cuts)
+    span = table[len(table) - 1].position - table[0].position if len(table) else 0
+    window.spacing = window.crowding * span / max(len(table) - 1, 1)
+    waits = exponential(rng), exponential(rng)
+    candidate = _next_candidate(window, table, model, window.left, waits)
     if window.every_gap:
         candidate = min(candidate, window.left + 1)
     return min(candidate, window.last_cut) if window.adding else candidate
@@ -117,12 +161,11 @@ def scatter_candidates(
         if window.steps > room:
             return False
         step = add_step(window, work.steps, CANDIDATE)
-        following = _scatter_cut(step, work, model, window.candidate, rng)
+        following = _scatter_cut(step, work, sites.table, model, rng)
         window.steps -= (is_taken and step.position == position) or step.rate == 0
         if window.every_gap:
             following = _steer_into_gaps(step, window, sites.table, following, rng)
         if window.adding:
-            root_time = work.rest[root_of(work.rest)].time
-            following = _steer_new_leaf(step, window, model, root_time, following, rng)
+            following = _steer_new_leaf(step, work, sites.table, model, following, rng)
         window.candidate = following
     return True

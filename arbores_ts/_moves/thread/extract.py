@@ -96,14 +96,20 @@ def _right_end(block: Block, model: Model, work: Workspace, join: Join) -> int:
 
 @inline
 def _thread_is_cut(
-    step: Record, event: Record, model: Model, work: Workspace, join: Join, rng: np.ndarray
+    step: Record,
+    event: Record,
+    table: np.ndarray,
+    model: Model,
+    work: Workspace,
+    join: Join,
+    rng: np.ndarray,
 ) -> tuple[int, Join]:
     """The cut is a candidate, unless it lies under the height, where the move cannot change it."""
     window = work.window[0]
     step.kind, step.floor, step.weight = FORCED, window.height, 1.0
     if event.cut > window.height:
         step.kind = CANDIDATE
-        weigh_cut(step, window, model)
+        weigh_cut(step, window, table, model)
     if is_silent(event):
         _retire(work, event.born)
         return _STAYS, join
@@ -181,7 +187,7 @@ def _rest_is_cut(step: Record, event: Record, work: Workspace, join: Join) -> tu
 
 @inline
 def _follow_event(
-    event: Record, model: Model, work: Workspace, join: Join, rng: np.ndarray
+    event: Record, table: np.ndarray, model: Model, work: Workspace, join: Join, rng: np.ndarray
 ) -> tuple[int, Join]:
     """Make an event's step. Returns the fate of the old thread's node, and its next join."""
     window, lineage = work.window[0], work.rest[LOOSE].left
@@ -189,7 +195,7 @@ def _follow_event(
     step.position, step.rate, step.exposure = event.position, event.rate, event.exposure
     step.cut, step.time, step.age = event.cut, event.time, event.age
     if event.node == lineage and is_above:
-        return _thread_is_cut(step, event, model, work, join, rng)
+        return _thread_is_cut(step, event, table, model, work, join, rng)
     if not (is_silent(event) or is_above) and event.node in (lineage, root_of(work.rest)):
         window.end = TURNOVER
         return _DIES, join
@@ -218,7 +224,7 @@ def extract(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
     head, window, events = block.head[0], work.window[0], block.events
     join, anchor = _left_end(block, sites, model, work), 0 if window.start == CLAMPED else NULL
     oldest = max(join.time, work.rest[root_of(work.rest)].time)
-    window.candidate = first_candidate(window, model, rng)
+    window.candidate = first_candidate(window, sites.table, model, rng)
     while True:
         index, length = window.last_event, tree_length(window, work.rest, join)
         has_event = index < head.events and events[index].position <= window.right
@@ -233,7 +239,7 @@ def extract(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
             window.last_event += 1
             window.excess += log_excess(events[index].rate * length)
             oldest = max(oldest, events[index].time)
-            fate, following = _follow_event(events[index], model, work, join, rng)
+            fate, following = _follow_event(events[index], sites.table, model, work, join, rng)
         else:
             fate, following = _right_end(block, model, work, join), join
         step = work.steps[window.steps - 1]

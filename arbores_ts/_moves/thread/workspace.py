@@ -44,7 +44,7 @@ WINDOW = _record(
     " partner goal_target goal_node"
     # What `extract` finds: the stretches of the block's arrays, and our own arrays in use.
     " last_event first_mutation last_mutation first_site sites kept steps retired candidate"
-    " old_steps cuts_drawn"
+    " old_steps cuts_drawn next_site"
     # The forward pass.
     " states width vacant upper cells points_drawn"
     # What `rebuild` has made so far, and the top of the stack of free nodes.
@@ -52,8 +52,9 @@ WINDOW = _record(
     # `ages` is the sum over the rest's nodes, and `leaf_age` is that of a leaf being added. An
     # excess is the log of the exact density of a thread's window over the Poisson one.
     "height leaf_age goal_branch goal_time first_time ages excess new_excess exposure budget"
-    # The integral of `spread` for the cuts, and the chance of a candidate in a gap of some rate.
-    " cut_integral gap_rate gap_chance"
+    # The integral of `spread` for the cuts. Sites closer than `spacing`, which is `crowding` times
+    # the block's mean, get `crowded_cuts` more candidates for each base that they lack.
+    " cut_integral crowding spacing crowded_cuts"
     # With a partner, the log of the factors that the forward pass has taken out of the weights.
     " log_scale"
     # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
@@ -109,8 +110,8 @@ TIME, AGE, HAZARD, COST, MASS, ENTER, LEAVE, SAME = range(8)
 # its cut and than its new node, the atom that it takes, and those that it ends and begins.
 EMPTY, OVER_CUT, OVER_JOIN, HANDED, STRANDED, BORN = range(6)
 # The rows of `draws`, which hold random numbers that are made a vector at a time: the steps
-# between points, and each candidate's distance to the next, cut, and wait to rejoin.
-POINT_STEPS, CUT_GAPS, CUT_HEIGHTS, CUT_WAITS = range(4)
+# between points, and each candidate's distances to the next of each scatter, cut, and wait.
+POINT_STEPS, CUT_GAPS, CROWDED_GAPS, CUT_HEIGHTS, CUT_WAITS = range(5)
 
 
 class Join(NamedTuple):
@@ -173,7 +174,7 @@ def new_workspace(block: Block, room: int) -> Workspace:
         np.zeros((6, set_size), np.uint8),
         np.empty(nodes, np.int64),
         np.empty(800 * width, np.float64),
-        np.empty((4, LANES), np.float64),
+        np.empty((5, LANES), np.float64),
         np.empty(leaves, np.int64),
         np.empty(leaves + 1, np.int64),
     )

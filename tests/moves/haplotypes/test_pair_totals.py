@@ -63,7 +63,7 @@ STAGES = {
     "second of a swap": (workspace.FROM_PARTNER, workspace.TO_PARTNER),
 }
 #: Dense near the leaves, or else few pools would let a thread end on its partner's branch.
-SCATTER = Scatter(1.5, 0.05, 1.0, 8.0, 0.02, 0.5, 1.0)
+SCATTER = Scatter(1.5, 0.05, 1.0, 8.0, 0.02, 0.5, 1.0, 1.0, 0.05)
 WINDOWS, TOLERANCE = 32, 1e-9
 
 
@@ -142,7 +142,13 @@ def _run(stage, flaws, model, path, problem, sites, rng):
     steps = [compiled_thread._step(record, names) for record in work.steps[: task["steps"]]]
     states = work.states[: task["states"]][["time", "birth", "branch"]].tolist()
     points = [Point(time, birth, names[branch]) for time, birth, branch in states]
-    pool = Pool(Window(left, right, start, end, 0.0, leaf), SCATTER, steps, points)
+    pool = Pool(
+        Window(left, right, start, end, 0.0, leaf),
+        SCATTER,
+        steps,
+        points,
+        sites.table["position"].tolist(),
+    )
     opened = set(problem.positions[task["first_site"] + np.flatnonzero(is_open)].tolist())
     observed = compiled_thread._observed(block, sites, names)
     observation = Observation(problem, flaws)

@@ -82,7 +82,8 @@ def run(path, sites, model, window, scatter, seed):
     for i, row in rows.items() if weighed else ():
         latest = {slot: point for point, slot in slots if point.birth < i}
         weights[i] = {point: float(work.rows[row + slot]) for slot, point in latest.items()}
-    return Result(Pool(window, scatter, steps, points), _observed(block, sites, names), weights)
+    pool = Pool(window, scatter, steps, points, sites.table["position"].tolist())
+    return Result(pool, _observed(block, sites, names), weights)
 
 
 def _step(record, names):

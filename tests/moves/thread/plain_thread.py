@@ -7,7 +7,9 @@ branch stops at the height.
 """
 
 import functools
+import itertools
 import math
+import statistics
 from typing import NamedTuple
 
 from plain import rate_at
@@ -34,6 +36,8 @@ class Scatter(NamedTuple):
     cut_knee: float
     cut_tail: float
     atoms: float
+    crowding: float
+    crowded_cuts: float
 
 
 class Step(NamedTuple):
@@ -76,6 +80,8 @@ class Pool(NamedTuple):
     scatter: Scatter
     steps: list[Step]
     points: list[Point]
+    #: Those of the block's sites.
+    positions: list[int]
 
 
 def time_of(node):
@@ -133,7 +139,7 @@ class Bridge:
 
     def __init__(self, scenario, pool, old):
         self.scenario, self.problem, self.sites = scenario, scenario.problem(), {}
-        self.window, self.scatter, self.steps, points = pool
+        self.window, self.scatter, self.steps, points, self.positions = pool
         self.height, self.last = self.window.height, len(self.steps) - 1
         self.age = functools.cache(lambda node: scenario.age(time_of(node)))
 
@@ -200,7 +206,12 @@ class Bridge:
         """The chance that a gap has a candidate, times the density of its cut."""
         knee, tail = self.scatter.cut_knee, self.scatter.cut_tail
         rate = rate_at(self.problem.recombination, step.position - 1)
-        chance = 1 - math.exp(-self.scatter.cuts * rate)
+        mean, stretches = self.scatter.cuts * rate, list(itertools.pairwise(self.positions))
+        for low, high in stretches:
+            if low < step.position <= high:
+                spacing = self.scatter.crowding * statistics.mean(b - a for a, b in stretches)
+                mean += self.scatter.crowded_cuts * max(spacing / (high - low) - 1, 0)
+        chance = 1 - math.exp(-mean)
         return chance * spread(step.cut - self.height, knee, tail) / math.log(tail / knee)
 
     # The factors.

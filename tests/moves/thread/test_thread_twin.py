@@ -81,6 +81,8 @@ def _random_scatter(rng):
         cut_knee=cut_knee,
         cut_tail=cut_knee + rng.uniform(0.3, 2),
         atoms=rng.uniform(0.3, 3),
+        crowding=rng.uniform(0, 1.5),
+        crowded_cuts=rng.uniform(0, 0.15),
     )
 
 
