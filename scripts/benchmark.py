@@ -1,6 +1,6 @@
-"""Run this sampler and SINGER on the same simulated inputs, and score both.
+"""Run this sampler, SINGER and another version on the same simulated inputs, and score each.
 
-    python scripts/benchmark.py FOLDER --singer PATH [--workloads n8 n50] [--offsets 0 1 2]
+    python scripts/benchmark.py FOLDER [--singer PATH] [--other PATH] [--workloads n8 n50]
 
 Each chain is one process on one core. A chain that FOLDER already holds is not run again, so give
 a new folder for a ratio of speeds. Options after `--` go to `arbores-ts sample`.
@@ -21,7 +21,12 @@ from scoring import score
 
 SIZE, DATED_MUTATION, RECOMBINATION = 10_000, 1.25e-8, 1e-8
 #: Haplotypes, length and seed.
-WORKLOADS = {"n8": (8, 1_000_000, 11), "n50": (50, 1_000_000, 12), "n200": (200, 250_000, 13)}
+WORKLOADS = {
+    "n8": (8, 1_000_000, 11),
+    "n50": (50, 1_000_000, 12),
+    "n200": (200, 250_000, 13),
+    "n1000": (1000, 250_000, 14),
+}
 SINGER_DRAWS = 200
 COLUMNS = ("seconds", "megabytes", "rmse", "coverage", "clades", "trees", "ess", "ess_per_s")
 
@@ -41,14 +46,12 @@ def simulate(haplotypes, length, seed):
 
 
 class Arbores:
-    name = "arbores-ts"
-
-    def __init__(self, options):
-        self.options = options
+    def __init__(self, name, program, options):
+        self.name, self.program, self.options = name, program, options
 
     def command(self, vcf, length, folder, seed):
         return [
-            *(sys.executable, "-m", "arbores_ts", "sample", vcf, "--out", folder / "run"),
+            *(*self.program, "sample", vcf, "--out", folder / "run"),
             *("--region", f"1:1-{length - 1}", "--ancestral", "ref", "--population-size", SIZE),
             *("--mutation-rate", DATED_MUTATION, "--recombination-rate", RECOMBINATION),
             *("--threads", 1, "--seed", seed, *self.options),
@@ -128,8 +131,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--singer", help="the SINGER program; without it, this sampler runs alone")
-    parser.add_argument("--peer-only", action="store_true", help="run SINGER alone")
-    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
+    parser.add_argument("--other", help="the arbores-ts command of another installation")
+    parser.add_argument("--peer-only", action="store_true", help="leave this version out")
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS)[:3])
     parser.add_argument(
         "--offsets", nargs="+", type=int, default=[0], help="added to the data's seed"
     )
@@ -137,7 +141,9 @@ def main():
     parser.add_argument("--jobs", type=int, default=1, help="chains to run side by side")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     arguments = parser.parse_args(sys.argv[1:split])
-    samplers = [] if arguments.peer_only else [Arbores(sys.argv[split + 1 :])]
+    options, own = sys.argv[split + 1 :], [sys.executable, "-m", "arbores_ts"]
+    samplers = [] if arguments.peer_only else [Arbores("arbores-ts", own, options)]
+    samplers += [Arbores("other", [arguments.other], options)] if arguments.other else []
     samplers += [Singer(arguments.singer)] if arguments.singer else []
     print(f"{'input':6}{'sampler':11}{'offset':>7}" + "".join(f"{c:>10}" for c in COLUMNS))
     for workload in arguments.workloads:

@@ -33,7 +33,8 @@ def main():
     parser.add_argument("--offset", type=int, default=0, help="added to the data's seed")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     arguments = parser.parse_args(sys.argv[1:split])
-    sampler = Arbores(["--quiet", "--overwrite", *sys.argv[split + 1 :]])
+    options = ["--quiet", "--overwrite", *sys.argv[split + 1 :]]
+    sampler = Arbores("arbores-ts", [sys.executable, "-m", "arbores_ts"], options)
     haplotypes, length, seed = WORKLOADS["n50"]
     print("round  one core s  2 ranks s  2 threads s  ranks' gain  threads' gain  CPU ratio")
     rows = []

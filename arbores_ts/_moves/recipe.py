@@ -114,10 +114,10 @@ def first_phasing_effort(haplotypes: int) -> tuple[int, int]:
 
 def wide_mixture(mixture: Mixture) -> Mixture:
     """Half of a mixture's threads, and nothing else: fewer ranks have work on wide blocks."""
-    kept = np.isin(mixture.passes["move"], (MUTATIONS, LEAF, BRANCH))
+    kept = np.flatnonzero(np.isin(mixture.passes["move"], (MUTATIONS, LEAF, BRANCH)))
     passes = mixture.passes[kept]
     passes["share"] /= 2
-    return Mixture(passes, mixture.grains[kept])
+    return Mixture(passes, mixture.grains.take(kept, mode="clip"))
 
 
 def thread_effort(length: float) -> float:
