@@ -46,7 +46,8 @@ def default_schedule(
     lineage of one coalescent unit: with few, sweeps are cheap and one slow spot weighs much. Totals
     mix slowly at a high `ratio` of recombination to mutation, and so do haplotypes and parameters.
     """
-    thin = min(max(0.9 * math.sqrt(haplotypes), 4), 32) * min(max(ratio, 1), 6) ** 0.5
+    thin = min(max(2 * math.log(haplotypes), 0.9 * math.sqrt(haplotypes), 4), 32)
+    thin *= math.sqrt(min(max(ratio, 1), 6))
     thin = round(max(thin * (1.4 if has_unknowns else 1), 320 / max(cuts, 20)))
     return 20 * thin, thin
 
