@@ -101,6 +101,25 @@ def clamped_sum(times: np.ndarray, count: int, low: float, high: float) -> float
 
 
 @inline
+def capped_sums(times: np.ndarray, count: int, caps: Vector) -> Vector:
+    """For each cap, the sum over these times of the lesser of the two."""
+    even = odd = filled(0.0)  # two sums, as each addition waits for the last
+    for i in range(0, count - 1, 2):
+        even, odd = even + lesser(caps, times[i]), odd + lesser(caps, times[i + 1])
+    return even + odd + lesser(caps, times[count - 1] if count & 1 else 0.0)
+
+
+@inline
+def lane_at(weights: np.ndarray, pick: float) -> int:
+    """Where the first LANES weights add up to more than `pick`; or else the last that is not 0."""
+    lane, reached = 0, 0.0
+    for i in range(LANES):
+        lane = i if (reached <= pick) & (weights[i] > 0) else lane
+        reached += weights[i]
+    return lane
+
+
+@inline
 def replace_value(values: np.ndarray, count: int, old: float, new: float) -> None:
     """In the first `count` values, one of which is the old one."""
     for i in range(0, count, LANES):

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.jit import Record, inline
-from arbores_ts._core.maths import clamped_sum, least, most
+from arbores_ts._core.maths import capped_sums, clamped_sum, least, most
 from arbores_ts._core.records import record_type
+from arbores_ts._core.simd import LANES, Vector, filled, lesser, load, store
 from arbores_ts._problem import Epochs, Problem
 
 #: The rates from `position` up to the next row's, and their sums over the bases before it.
@@ -132,6 +133,26 @@ def scale_at(epochs: np.ndarray, time: float) -> float:
 
 
 @inline
+def ages_of(epochs: np.ndarray, times: Vector, scratch: np.ndarray) -> Vector:
+    if len(epochs) == 1 and epochs[0].growth == 0:
+        return times * epochs[0].scale
+    store(scratch, 0, times)
+    for i in range(LANES):
+        scratch[i] = age_of(epochs, scratch[i])
+    return load(scratch, 0)
+
+
+@inline
+def scales_at(epochs: np.ndarray, times: Vector, scratch: np.ndarray) -> Vector:
+    if len(epochs) == 1 and epochs[0].growth == 0:
+        return filled(epochs[0].scale)
+    store(scratch, 0, times)
+    for i in range(LANES):
+        scratch[i] = scale_at(epochs, scratch[i])
+    return load(scratch, 0)
+
+
+@inline
 def leaf_date(model: Model, leaf: int) -> tuple[float, float]:
     """A leaf's time and age."""
     for row in model.ancient:
@@ -147,6 +168,15 @@ def lineage_time(model: Model, times: np.ndarray, count: int, low: float, high: 
     The lineage above the root counts too. Nodes at or under `low` may be left out.
     """
     return clamped_sum(times, count, low, high) - unsampled_time(model, low, high)
+
+
+@inline
+def lineage_times(model: Model, times: np.ndarray, count: int, low: float, highs: Vector) -> Vector:
+    """`lineage_time` up to each of several times. Nodes under `low` must be left out."""
+    sums = capped_sums(times, count, highs) + highs - (count + 1) * low
+    for row in model.ancient:
+        sums = sums - (lesser(highs, most(row.time, low)) - low)
+    return sums
 
 
 @inline

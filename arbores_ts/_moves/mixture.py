@@ -105,7 +105,7 @@ def _run_passes(
                 block, sites, model, work, grain, this, effort, common, rng
             )
         elif move == TIMES:
-            tried, accepted = move_times(block, sites, model, conditionals, rng)
+            tried, accepted = move_times(block, sites, model, conditionals, this.share, rng)
         elif move == CUTS:
             tried, accepted = move_cuts(block, model, rng)
         elif move == BREAKPOINTS:

@@ -26,13 +26,13 @@ from arbores_ts._moves.mixture import (
 from arbores_ts._moves.thread.bridge import GRAIN
 
 # nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, crowding, every_gap
-_GRAIN = (20.0, 1.5, 0.7, 2.0, 6.0, 0.5, 2.0, 4.0, 1.0, 0.0)
+_GRAIN = (20.0, 1.5, 0.7, 2.0, 1.0, 0.5, 2.0, 4.0, 1.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
 _UNTHREADED = 0.3
 _MOST_THREADS = 4.0
 #: The cuts hem a node's time in, so they are drawn again in between.
-_RETIME = [(TIMES, *_EVERY), (CUTS, *_EVERY)]
+_RETIME = [(TIMES, 0.0, 0.0, 0.3), (CUTS, *_EVERY)]
 
 _Pass = tuple[int, float, float, float]
 

@@ -2,16 +2,35 @@
 
 import numpy as np
 
-from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.maths import lane_at
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.simd import LANES, load, lowest_bit, pack
+from arbores_ts._core.simd import (
+    LANES,
+    Vector,
+    greater,
+    load,
+    lowest_bit,
+    pack,
+    store,
+    total,
+    unpack,
+    where,
+)
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CLAMPED,
+    CUT,
+    FAR,
     FROM_PARTNER,
+    JUMP,
     MASS,
+    NEAR,
+    REJOIN,
     REST,
+    SAME,
+    SILENCE,
     SILENT,
     Workspace,
 )
@@ -42,12 +61,19 @@ def _last_state(work: Workspace, rng: np.ndarray) -> int:
 
 
 @inline
-def _source_of_jump(work: Workspace, index: int, target: int, rng: np.ndarray) -> int:
-    step, states, own = work.steps[index], work.states, work.states[target]
-    ceiling, total = step.time, step.near
-    if own.time < step.time:
-        ceiling, total = np.inf, step.near + step.far - work.rows[step.row + own.slot] * own.leave
-    pick, source = uniform(rng) * total, NULL
+def _draw_rung(work: Workspace, step: Record, weights: Vector, rng: np.ndarray) -> None:
+    scratch = work.live[SAME]
+    store(scratch, 0, weights)
+    step.rung = lane_at(scratch, uniform(rng) * total(weights))
+
+
+@inline
+def _find_source(work: Workspace, index: int, own: Record, pick: float) -> tuple[int, float]:
+    """The state at which the shares that can jump to one add up to `pick`, and their sum so far."""
+    step, states, source, reached = work.steps[index], work.states, NULL, 0.0
+    ladder = work.rows[step.ladder :]
+    cut, rejoin = ladder[CUT + step.rung], ladder[REJOIN + step.rung]
+    ceiling = np.inf if own.time < rejoin else rejoin
     for low, high in (_HEAVY, 2.0), (0.0, _HEAVY):
         for start in range(0, step.width, LANES):
             weights = load(work.rows, step.row + start)
@@ -57,12 +83,41 @@ def _source_of_jump(work: Workspace, index: int, target: int, rng: np.ndarray) -
                 state = work.occupant[slot]
                 while states[state].birth > index:
                     state = states[state].previous
-                can_leave = states[state].leave > 0 and step.floor < states[state].time < ceiling
+                can_leave = states[state].leave > 0 and cut < states[state].time < ceiling
                 if can_leave and slot != own.slot:
-                    source, pick = state, pick - work.rows[step.row + slot]
-                    if pick < 0:
-                        return source
-    return source
+                    source, reached = state, reached + work.rows[step.row + slot]
+                    if reached > pick:
+                        return source, reached
+    return source, reached
+
+
+@inline
+def _source_of_jump(work: Workspace, index: int, own: Record, rng: np.ndarray) -> int:
+    """Also draws the rung."""
+    step = work.steps[index]
+    ladder, free = work.rows[step.ladder :], work.rows[step.row + own.slot] * own.leave
+    shares = load(ladder, NEAR) + where(
+        load(ladder, REJOIN) > own.time, load(ladder, FAR) - free, 0.0
+    )
+    weights = where(load(ladder, CUT) < own.time, greater(shares, 0.0), 0.0) * load(ladder, JUMP)
+    _draw_rung(work, step, weights, rng)
+    share = total(where(unpack(1 << step.rung), shares, 0.0))
+    if share < 1e-6 * free:  # the difference is mostly rounding
+        share = _find_source(work, index, own, np.inf)[1]
+    return _find_source(work, index, own, uniform(rng) * share)[0]
+
+
+@inline
+def _jumps_in(work: Workspace, step: Record, state: Record, rng: np.ndarray) -> bool:
+    """Whether the thread enters a state at a cut. If not, it may have a silent event there."""
+    ladder, before = work.rows[step.ladder :], work.rows[step.row + state.slot]
+    silences = where(load(ladder, REJOIN) > state.time, 0.0, load(ladder, SILENCE))
+    inflow, silent = work.rows[step.row + step.width + state.slot], before * total(silences)
+    pick = uniform(rng) * (inflow + silent + (before if step.kind == CANDIDATE else 0.0))
+    if inflow <= pick < inflow + silent:
+        step.outcome = SILENT
+        _draw_rung(work, step, silences, rng)
+    return bool(pick < inflow)
 
 
 @inline
@@ -81,7 +136,7 @@ def _stranded_state(states: np.ndarray, atom: int, rng: np.ndarray) -> int:
 @kernel
 def backward(work: Workspace, rng: np.ndarray) -> bool:
     """Write the new thread into the steps' outcomes. False if none was found."""
-    window, steps, states, rows = work.window[0], work.steps, work.states, work.rows
+    window, steps, states = work.window[0], work.steps, work.states
     for attempt in range(1, _TRIES + 1 if window.partner == NULL else 2):
         current, index = _last_state(work, rng), window.steps - 2
         while current != NULL and (window.adding or states[current].visit != attempt):
@@ -90,22 +145,14 @@ def backward(work: Workspace, rng: np.ndarray) -> bool:
             while index > state.birth:
                 step = steps[index]
                 step.outcome = NULL
-                if step.kind != REST and state.time > step.floor:
-                    before = rows[step.row + state.slot]
-                    inflow = rows[step.row + step.width + state.slot]
-                    silent = before * step.silent if state.time >= step.time else 0.0
-                    stay = before if step.kind == CANDIDATE else 0.0
-                    pick = uniform(rng) * (inflow + silent + stay)
-                    if pick < inflow:
-                        break
-                    if pick < inflow + silent:
-                        step.outcome = SILENT
+                if step.kind != REST and _jumps_in(work, step, state, rng):
+                    break
                 index -= 1
             steps[index].outcome = current
             if index == 0:
                 return True
             if index > state.birth:
-                current = _source_of_jump(work, index, current, rng)
+                current = _source_of_jump(work, index, state, rng)
             elif state.stranded != NULL:
                 current = _stranded_state(states, current, rng)
             else:

@@ -12,11 +12,10 @@ import numpy as np
 from arbores_ts._core.block import place
 from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import first_at_or_after, most, vector_exp
-from arbores_ts._core.model import Model, position_after, scale_at
+from arbores_ts._core.model import Model, position_after
 from arbores_ts._core.rng import below, exponential, exponentials, uniform, uniforms
 from arbores_ts._core.simd import LANES, greater, store
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import root_of
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CROWDED_GAPS,
@@ -25,7 +24,6 @@ from arbores_ts._moves.thread.workspace import (
     CUT_WAITS,
     Workspace,
     add_step,
-    over_spread,
     spread_inverse,
 )
 
@@ -38,8 +36,8 @@ def _crowding(window: Record, table: np.ndarray, site: int) -> float:
 
 
 @inline
-def weigh_cut(step: Record, window: Record, table: np.ndarray, model: Model) -> None:
-    """The density of a recombination at a candidate, over that of there being a candidate.
+def weigh_cut(step: Record, window: Record, table: np.ndarray) -> None:
+    """The part of a candidate's weight that its position gives, and all its rungs share.
 
     A window's cuts must be weighed from left to right.
     """
@@ -51,9 +49,7 @@ def weigh_cut(step: Record, window: Record, table: np.ndarray, model: Model) -> 
     chance = mean * (1 - mean * (1 / 2 - mean * (1 / 6 - mean * (1 / 24 - mean * (1 / 120)))))
     if mean > 0.005:  # beyond which that series is not exact to rounding
         chance = -math.expm1(-mean)
-    sparseness = over_spread(step.cut - window.height, window.cut_knee, window.cut_tail)
-    step.floor, scale = step.cut, scale_at(model.epochs, step.cut)
-    step.weight = step.rate * scale * sparseness * window.cut_integral / chance
+    step.weight = step.rate * window.cut_integral / chance
 
 
 @inline
@@ -94,7 +90,7 @@ def _scatter_cut(
     place(step, model, window.candidate)
     step.cut = window.height + draws[CUT_HEIGHTS, lane]
     step.time = step.cut + draws[CUT_WAITS, lane] if model.prime else np.inf
-    weigh_cut(step, window, table, model)
+    weigh_cut(step, window, table)
     waits = draws[CUT_GAPS, lane], draws[CROWDED_GAPS, lane]
     return _next_candidate(window, table, model, step.position, waits)
 
@@ -115,19 +111,13 @@ def _steer_into_gaps(
 
 @kernel
 def _steer_new_leaf(
-    step: Record, work: Workspace, table: np.ndarray, model: Model, candidate: int, rng: np.ndarray
+    step: Record, window: Record, model: Model, candidate: int, rng: np.ndarray
 ) -> int:
     """Fit a candidate to a haplotype that is being added, and return the position of the next."""
-    window = work.window[0]
     if step.position == window.last_cut:  # from here any place leads to the goal
         above = 1e-3 * uniform(rng) * (window.goal_time - window.height)
         step.cut, step.time = min(step.cut, window.height + above), np.inf
-        weigh_cut(step, window, table, model)
         return model.right
-    # The rest has no events above its root yet. One there gives the same trees as one on the
-    # thread, which without them would be drawn far too young.
-    if step.cut > work.rest[root_of(work.rest)].time:
-        step.weight *= 2
     return min(candidate, window.last_cut)
 
 
@@ -166,6 +156,6 @@ def scatter_candidates(
         if window.every_gap:
             following = _steer_into_gaps(step, window, sites.table, following, rng)
         if window.adding:
-            following = _steer_new_leaf(step, work, sites.table, model, following, rng)
+            following = _steer_new_leaf(step, window, model, following, rng)
         window.candidate = following
     return True

@@ -106,10 +106,10 @@ def _thread_is_cut(
 ) -> tuple[int, Join]:
     """The cut is a candidate, unless it lies under the height, where the move cannot change it."""
     window = work.window[0]
-    step.kind, step.floor, step.weight = FORCED, window.height, 1.0
+    step.kind = FORCED
     if event.cut > window.height:
         step.kind = CANDIDATE
-        weigh_cut(step, window, table, model)
+        weigh_cut(step, window, table)
     if is_silent(event):
         _retire(work, event.born)
         return _STAYS, join

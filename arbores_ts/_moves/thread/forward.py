@@ -7,13 +7,14 @@ import numpy as np
 from arbores_ts._core.block import Block
 from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import replace_value
-from arbores_ts._core.model import Model, exposure_at, lineage_time
+from arbores_ts._core.model import Model, exposure_at
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
 from arbores_ts._core.simd import BYTES, LANES, load, lowest_bit, occupied, store, where
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import is_silent, list_times, root_of
 from arbores_ts._moves.thread.emission import depends_on_thread, observe
+from arbores_ts._moves.thread.ladder import open_ladders, write_ladder
 from arbores_ts._moves.thread.slots import (
     admit,
     gather_sets,
@@ -37,6 +38,7 @@ from arbores_ts._moves.thread.workspace import (
     ENTER,
     HANDED,
     HAZARD,
+    LADDER,
     MASS,
     REST,
     STRANDED,
@@ -71,6 +73,7 @@ def _begin(block: Block, model: Model, work: Workspace, rng: np.ndarray) -> bool
     window.width = window.vacant = window.cells = 0
     window.exposure, live, clamp = steps[0].exposure, work.live, NULL
     open_scatter(work, rng)
+    open_ladders(work)
     for branch in block.order[: 2 * window.upper + 1]:
         state, work.heads[branch] = work.heads[branch], NULL
         while state != NULL:
@@ -237,20 +240,15 @@ def _follow_rest(
 
 
 @inline
-def _offer_cut(
-    upper: np.ndarray, model: Model, work: Workspace, step: Record, scale: float
-) -> None:
-    """Keep the row that `weigh` has written, and let the thread jump."""
-    window, width = work.window[0], work.window[0].width
-    hazard = lineage_time(model, upper, window.upper, window.height, step.floor)
-    step.silent = 0.0
-    if model.prime:
-        passed = lineage_time(model, upper, window.upper, step.floor, step.time)
-        step.silent = step.weight * math.exp(-passed)
-    step.row, step.width = window.cells, width
-    window.cells += 2 * width
-    stay = 1.0 if step.kind == CANDIDATE else 0.0
-    jump(work.live, width, work.rows[step.row :], scale, step, hazard, stay)
+def _offer_cut(upper: np.ndarray, model: Model, work: Workspace, step: Record) -> None:
+    """Keep the row that `settle` has written, and let the thread jump."""
+    window = work.window[0]
+    step.row, step.width = window.cells, window.width
+    step.ladder = step.row + 2 * step.width
+    window.cells = step.ladder + LADDER
+    ladder, stay = work.rows[step.ladder :], 1.0 if step.kind == CANDIDATE else 0.0
+    safe = write_ladder(upper, model, work, step, ladder)
+    jump(work.live, step.width, work.rows[step.row :], ladder, step.rungs, safe, stay)
 
 
 @kernel
@@ -277,25 +275,25 @@ def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
             continue
 
         width, exposure = window.width, step.exposure
-        if window.cells + 2 * width > len(work.rows):
+        if window.cells + 2 * width + LADDER > len(work.rows):
             break
         if scaling:
             exposure = exposure_at(model.rates, sites.table[window.first_site + seen - 1].position)
         row = work.rows[window.cells :]
         root_age = rest[root_of(rest)].age
-        total, cost = weigh(live, width, exposure - window.exposure, root_age, row, step)
+        total, cost = weigh(live, width, exposure - window.exposure, root_age, row)
         if total == 0:
             return False
         if window.partner != NULL:
             window.log_scale += math.log(total) - cost
         window.exposure, unscaled = exposure, 0
-        if scaling or step.kind == EDGE:
-            settle(live, width, row, 1 / total)
-            if not scaling:
-                return True
-        else:
-            _offer_cut(upper, model, work, step, 1 / total)
-            index += 1
+        settle(live, width, row, 1 / total)
+        if scaling:
+            continue
+        if step.kind == EDGE:
+            return True
+        _offer_cut(upper, model, work, step)
+        index += 1
     block.head[0].full = 1
     return False
 

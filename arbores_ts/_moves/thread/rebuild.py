@@ -13,8 +13,10 @@ from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import LOOSE, apply, attach, copy_tree, is_silent
 from arbores_ts._moves.thread.emission import place_mutations
 from arbores_ts._moves.thread.workspace import (
+    CUT,
     EDGE,
     FREE,
+    REJOIN,
     REST,
     SILENT,
     TURNOVER,
@@ -137,10 +139,13 @@ def _write_event(
     window.new_events += 1
     event.position, event.rate, event.exposure = step.position, step.rate, step.exposure
     event.cut, event.time, event.age = step.cut, step.time, step.age
+    if step.kind != REST:
+        ladder = work.rows[step.ladder :]
+        event.cut, event.time = ladder[CUT + step.rung], ladder[REJOIN + step.rung]
     if step.outcome == SILENT:
         phantom = _new_node(block, window)
         set_nodes(event, lineage, phantom, lineage, lineage, phantom)
-        event.age = age_of(model.epochs, step.time)
+        event.age = age_of(model.epochs, event.time)
         return old
     if step.outcome == NULL:
         new = _pass_thread_by(event, step, old)

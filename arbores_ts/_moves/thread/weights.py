@@ -4,18 +4,24 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.jit import inline, kernel
 from arbores_ts._core.maths import least, most, vector_exp
 from arbores_ts._core.simd import LANES, filled, greater, lesser, load, pack, store, total, where
 from arbores_ts._moves.thread.workspace import (
     AGE,
     COST,
+    CUT,
     ENTER,
+    FAR,
     HAZARD,
+    JUMP,
     LEAVE,
     MASS,
+    NEAR,
     OVER_CUT,
     OVER_JOIN,
+    REJOIN,
+    SILENCE,
     TIME,
 )
 
@@ -54,25 +60,15 @@ def accrue(
 
 @inline
 def _weigh(
-    live: np.ndarray, width: int, exposure: float, root_age: float, row: np.ndarray, step: Record
+    live: np.ndarray, width: int, exposure: float, root_age: float, row: np.ndarray
 ) -> float:
-    """Write the weights to a row, and return their sum.
-
-    The step gets the weight that can be cut there, under and over its time.
-    """
-    times, ages, costs, masses, leaves = live[TIME], live[AGE], live[COST], live[MASS], live[LEAVE]
-    sums = near = far = filled(0.0)
-    floor, rejoin, gain = step.floor, step.time, -exposure
+    ages, costs, masses, sums = live[AGE], live[COST], live[MASS], filled(0.0)
     for i in range(0, width, LANES):
-        time, age = load(times, i), load(ages, i)
-        weight = load(masses, i) * vector_exp(
-            gain * (age + greater(age, root_age)) - load(costs, i)
-        )
+        age = load(ages, i)
+        cost = load(costs, i) + exposure * (age + greater(age, root_age))
+        weight = load(masses, i) * vector_exp(0.0 - cost)
         store(row, i, weight)
-        free = where(time > floor, weight * load(leaves, i), 0.0)
         sums = sums + weight
-        near, far = near + where(time < rejoin, free, 0.0), far + where(time < rejoin, 0.0, free)
-    step.near, step.far = total(near), total(far)
     return total(sums)
 
 
@@ -91,22 +87,19 @@ def _level_costs(live: np.ndarray, width: int, exposure: float, root_age: float)
 
 @inline
 def weigh(
-    live: np.ndarray, width: int, exposure: float, root_age: float, row: np.ndarray, step: Record
+    live: np.ndarray, width: int, exposure: float, root_age: float, row: np.ndarray
 ) -> tuple[float, float]:
-    """Write the states' weights to a row. `settle` or `jump` must follow, to scale them.
+    """Write the states' weights to a row. `settle` must follow, to scale them.
 
     Returns their sum, which is 0 if no state has any weight, and a cost that it leaves out.
     """
     lowest = 0.0
     for attempt in range(2):
-        weight = _weigh(live, width, exposure, root_age, row, step)
+        weight = _weigh(live, width, exposure, root_age, row)
         if 1e-100 < weight < 1e100 or attempt == 1:
             break
         lowest, exposure = _level_costs(live, width, exposure, root_age), 0.0
-    if not 1e-300 < weight < 1e300:
-        return 0.0, 0.0
-    step.near, step.far = step.near / weight, step.far / weight
-    return weight, lowest
+    return (weight, lowest) if 1e-300 < weight < 1e300 else (0.0, 0.0)
 
 
 @inline
@@ -120,20 +113,34 @@ def settle(live: np.ndarray, width: int, row: np.ndarray, scale: float) -> None:
         store(live[COST], i, filled(0.0))
 
 
+@inline
+def _share_out(live: np.ndarray, width: int, ladder: np.ndarray, rungs: int) -> None:
+    """Write each rung's NEAR and FAR."""
+    times, shares, leaves = live[TIME], live[MASS], live[LEAVE]
+    for rung in range(rungs):
+        cut, rejoin = ladder[CUT + rung], ladder[REJOIN + rung]
+        near = far = filled(0.0)
+        for i in range(0, width, LANES):
+            time, free = load(times, i), load(shares, i) * load(leaves, i)
+            near = near + where(time < rejoin, where(time > cut, free, 0.0), 0.0)
+            far = far + where(time < rejoin, 0.0, free)
+        ladder[NEAR + rung], ladder[FAR + rung] = total(near), total(far)
+
+
 @kernel
 def _mend_heaviest(
-    live: np.ndarray, width: int, step: Record, hazard: float, row: np.ndarray
+    live: np.ndarray, width: int, row: np.ndarray, ladder: np.ndarray, safe: float
 ) -> None:
-    """If one state has nearly all the weight, the total less its own is lost to rounding."""
-    times, leaves = live[TIME], live[LEAVE]
+    """At a forced step. If one state has nearly all the weight, the others' is lost to rounding."""
+    leaves = live[LEAVE]
     for i in range(width):
-        if row[i] * leaves[i] > 0.999 * (step.near + step.far):
-            if step.floor < times[i] < step.time:
+        if row[i] * leaves[i] > 0.999 * (ladder[NEAR] + ladder[FAR]):
+            if live[TIME, i] < ladder[REJOIN]:
                 others = 0.0
                 for j in range(width):
-                    others += row[j] * leaves[j] if j != i and times[j] > step.floor else 0.0
-                survival = math.exp(least(hazard - live[HAZARD, i], 0.0))
-                row[width + i] = live[MASS, i] = step.weight * live[ENTER, i] * others * survival
+                    others += row[j] * leaves[j] if j != i else 0.0
+                survival = math.exp(least(safe - live[HAZARD, i], 0.0))
+                row[width + i] = live[MASS, i] = ladder[JUMP] * live[ENTER, i] * others * survival
 
 
 @inline
@@ -141,30 +148,30 @@ def jump(
     live: np.ndarray,
     width: int,
     row: np.ndarray,
-    scale: float,
-    step: Record,
-    hazard: float,
+    ladder: np.ndarray,
+    rungs: int,
+    safe: float,
     stay: float,
 ) -> None:
-    """Settle a row, and let the thread be cut at a step, where the hazard is as given.
+    """Let the thread be cut on a ladder, after `settle`, and write the inflows after the row.
 
-    It may rejoin anywhere above, and what flows into each state is written after the row. A
-    lineage whose old branch reaches past the step's time rejoins it there, unless it has joined
-    the rest by then. A state cannot jump to itself, as a new node needs a new time.
+    It may rejoin anywhere above a cut. A lineage whose old branch reaches past the rung's time
+    rejoins it there, unless it has joined the rest by then. A state cannot jump to itself, as a
+    new node needs a new time.
     """
     times, hazards, masses = live[TIME], live[HAZARD], live[MASS]
-    enters, leaves, costs = live[ENTER], live[LEAVE], live[COST]
-    floor, rejoin, weight, silent = step.floor, step.time, step.weight, step.silent
-    near, both = step.near, step.near + step.far
+    _share_out(live, width, ladder, rungs)
     for i in range(0, width, LANES):
-        time, share = load(times, i), load(row, i) * scale
-        share = where(share > _NEGLIGIBLE, share, 0.0)
-        source = where(time < rejoin, greater(both - share * load(leaves, i), 0.0), near)
-        survival = vector_exp(lesser(hazard - load(hazards, i), 0.0))
-        inflow = where(time > floor, weight * load(enters, i) * source * survival, 0.0)
-        store(row, i, share)
+        time, share = load(times, i), load(masses, i)
+        free, sources, stays = share * load(live[LEAVE], i), filled(0.0), filled(stay)
+        for rung in range(rungs):
+            is_under = time < ladder[REJOIN + rung]
+            source = ladder[NEAR + rung] + where(is_under, ladder[FAR + rung] - free, 0.0)
+            sources = sources + where(time > ladder[CUT + rung], source, 0.0) * ladder[JUMP + rung]
+            stays = stays + where(is_under, 0.0, ladder[SILENCE + rung])
+        survival = vector_exp(lesser(safe - load(hazards, i), 0.0))
+        inflow = load(live[ENTER], i) * greater(sources, 0.0) * survival
         store(row, width + i, inflow)
-        store(masses, i, share * where(time < rejoin, stay, stay + silent) + inflow)
-        store(costs, i, filled(0.0))
+        store(masses, i, share * stays + inflow)
     if stay == 0:
-        _mend_heaviest(live, width, step, hazard, row)
+        _mend_heaviest(live, width, row, ladder, safe)

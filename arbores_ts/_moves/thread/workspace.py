@@ -74,11 +74,11 @@ STEP = _record(
     " until pinned"
     # The state of the atom that is born here, and a list of the states that begin here.
     " atom births"
-    # Where a cut's forward weights are kept.
-    " row width",
-    # For a cut, `time` is when the lineage would rejoin its own branch, and `floor` is the cut
-    # time or the height, whichever is greater.
-    "dead_time dead_age old_time old_age floor weight silent near far",
+    # Where a cut keeps the shares before it, followed by what flows into each state. Where it
+    # keeps its ladder, the number of rungs, and the one that the new thread uses.
+    " row width ladder rungs rung",
+    # For a cut, `time` is when the lineage would rejoin its own branch.
+    "dead_time dead_age old_time old_age weight",
     EDIT_FIELDS,
 )
 
@@ -110,8 +110,12 @@ TIME, AGE, HAZARD, COST, MASS, ENTER, LEAVE, SAME = range(8)
 # its cut and than its new node, the atom that it takes, and those that it ends and begins.
 EMPTY, OVER_CUT, OVER_JOIN, HANDED, STRANDED, BORN = range(6)
 # The rows of `draws`, which hold random numbers that are made a vector at a time: the steps
-# between points, and each candidate's distances to the next of each scatter, cut, and wait.
-POINT_STEPS, CUT_GAPS, CROWDED_GAPS, CUT_HEIGHTS, CUT_WAITS = range(5)
+# between points, and each candidate's distances to the next of each scatter, cut, and wait. The
+# last row is the same for all of a window's ladders.
+POINT_STEPS, CUT_GAPS, CROWDED_GAPS, CUT_HEIGHTS, CUT_WAITS, CUT_TURNS = range(6)
+# Where the rows of a ladder start, and its size. Each rung has a cut and a time to rejoin; the
+# weights of a jump and of a silent event; and the shares that can be cut, under and over that time.
+CUT, REJOIN, JUMP, SILENCE, NEAR, FAR, LADDER = range(0, 7 * LANES, LANES)
 
 
 class Join(NamedTuple):
@@ -174,7 +178,7 @@ def new_workspace(block: Block, room: int) -> Workspace:
         np.zeros((6, set_size), np.uint8),
         np.empty(nodes, np.int64),
         np.empty(800 * width, np.float64),
-        np.empty((5, LANES), np.float64),
+        np.empty((6, LANES), np.float64),
         np.empty(leaves, np.int64),
         np.empty(leaves + 1, np.int64),
     )

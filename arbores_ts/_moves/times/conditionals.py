@@ -8,23 +8,27 @@ import numpy as np
 from arbores_ts._core.block import Block
 from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.likelihood import has_excess, site_excess
-from arbores_ts._core.model import Model, age_of, exposure_at, lineage_time
+from arbores_ts._core.maths import vector_log
+from arbores_ts._core.model import Model, ages_of, exposure_at, lineage_times
 from arbores_ts._core.path import NULL
 from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.simd import LANES, filled, greater, lesser, load, load_until, total
+from arbores_ts._core.simd import LANES, Vector, filled, greater, lesser
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
 
 #: A node is in the trees from event `birth` (NULL: the first tree) to event `death` (the number of
 #: events: the last tree). Cuts hold its time between `low` and `high`. Its age costs `slope` a
-#: generation. `ties` lists its neighbours, and `slot` is its place in `alive`.
+#: generation. `ties` lists its neighbours, and `mutated` lists one for each of the `mutations` on a
+#: branch between them. `slot` is its place in `alive`.
 LIFE = record_type(
-    [(f, "i8") for f in ("birth", "death", "ties", "slot")]
+    [(f, "i8") for f in ("birth", "death", "ties", "mutated", "mutations", "slot")]
     + [(f, "f8") for f in ("time", "age", "low", "high", "slope")]
 )
-#: A parent or a child. With `mutation` set, the entry stands for a mutation on the branch between.
-TIE = record_type([(f, "i8") for f in ("node", "mutation", "next")])
+#: A parent or a child.
+TIE = record_type([(f, "i8") for f in ("node", "next")])
+#: The product of this many branch lengths cannot overflow.
+_FACTORS = 12
 
 
 class Conditionals(NamedTuple):
@@ -37,6 +41,8 @@ class Conditionals(NamedTuple):
     joins: np.ndarray
     #: The times of one tree's inner nodes, which `advance` moves along.
     alive: np.ndarray
+    #: Room for one vector.
+    scratch: np.ndarray
 
 
 @entry
@@ -49,20 +55,24 @@ def new_conditionals(block: Block) -> Conditionals:
         np.empty(events, np.float64),
         np.empty(events, np.float64),
         np.empty(block.head[0].leaves, np.float64),
+        np.empty(LANES, np.float64),
     )
 
 
 @inline
 def _tie(
-    conditionals: Conditionals, count: int, tree: np.ndarray, child: int, mutation: int
+    conditionals: Conditionals, count: int, tree: np.ndarray, child: int, is_mutation: bool
 ) -> int:
     parent = tree[child].parent
     if parent == TOP:
         return count
     for i, node, other in ((count, child, parent), (count + 1, parent, child)):
-        tie = conditionals.ties[i]
-        tie.node, tie.mutation, tie.next = other, mutation, conditionals.lives[node].ties
-        conditionals.lives[node].ties = i
+        tie, life = conditionals.ties[i], conditionals.lives[node]
+        if is_mutation:
+            tie.node, tie.next, life.mutated = other, life.mutated, i
+            life.mutations += 1
+        else:
+            tie.node, tie.next, life.ties = other, life.ties, i
     return count + 2
 
 
@@ -72,6 +82,7 @@ def _open(
 ) -> None:
     life = conditionals.lives[node]
     life.birth, life.death, life.ties = birth, len(conditionals.cuts), NULL
+    life.mutated, life.mutations = NULL, 0
     life.time, life.age = tree[node].time, tree[node].age
     life.low, life.high, life.slope = 0.0, np.inf, -exposure
 
@@ -98,7 +109,7 @@ def _open_first_tree(block: Block, conditionals: Conditionals) -> tuple[int, int
     for i in range(list_nodes(tree, block.order)):
         node = block.order[i]
         _open(conditionals, tree, node, NULL, 0.0)
-        ties = _tie(conditionals, ties, tree, node, 0)
+        ties = _tie(conditionals, ties, tree, node, False)
         if node >= block.head[0].leaves:
             conditionals.lives[node].slot = nodes
             conditionals.alive[nodes], conditionals.nodes[nodes] = tree[node].time, node
@@ -131,7 +142,7 @@ def _replace_node(
     _open(conditionals, tree, event.born, index, exposure)
     born.low, born.slot = event.cut, dead.slot
     for child in (event.node, event.target, event.born, event.sibling):
-        ties = _tie(conditionals, ties, tree, child, 0)
+        ties = _tie(conditionals, ties, tree, child, False)
     return ties
 
 
@@ -151,7 +162,7 @@ def gather_conditionals(
         root = root_of(tree)
         length, stretch, reached = ages + tree[root].age, end - reached, end
         while mutation < head.mutations and mutations[mutation].position < position:
-            ties = _tie(conditionals, ties, tree, mutations[mutation].node, 1)
+            ties = _tie(conditionals, ties, tree, mutations[mutation].node, True)
             while has_excess(model) and site < len(sites.table):
                 if sites.table[site].position > mutations[mutation].position:
                     break
@@ -178,7 +189,7 @@ def gather_conditionals(
             life.slope += exposure
 
 
-@kernel
+@inline
 def bounds(conditionals: Conditionals, node: int) -> tuple[float, float]:
     """The open interval of times that leave every tree and event in order."""
     life = conditionals.lives[node]
@@ -194,44 +205,46 @@ def bounds(conditionals: Conditionals, node: int) -> tuple[float, float]:
 
 
 @inline
-def _passed(conditionals: Conditionals, first: int, last: int, time: float) -> float:
+def _passed(conditionals: Conditionals, first: int, last: int, times: Vector) -> Vector:
     """Under its time a node adds a lineage, which each event's lineage had to pass by."""
     cuts, joins, sums = conditionals.cuts, conditionals.joins, filled(0.0)
-    whole = first + (max(last - first, 0) & -LANES)
-    for i in range(first, whole, LANES):
-        sums = sums + lesser(greater(load(cuts, i), time), load(joins, i))
-    sums = sums + lesser(
-        greater(load_until(cuts, whole, last), time), load_until(joins, whole, last)
-    )
-    return total(sums)
+    for i in range(first, last):
+        sums = sums + lesser(greater(times, cuts[i]), joins[i])
+    return sums
 
 
-@kernel
-def log_density(
-    block: Block, model: Model, conditionals: Conditionals, node: int, time: float
-) -> float:
-    """The block's part of the log density of a node's time, up to a constant.
+@inline
+def _log_mutations(conditionals: Conditionals, life: Record, ages: Vector) -> Vector:
+    logs, product, count, tie = filled(0.0), filled(1.0), 0, life.mutated
+    while tie != NULL:
+        lengths = ages - conditionals.lives[conditionals.ties[tie].node].age
+        product, count = product * greater(lengths, 0.0 - lengths), count + 1
+        tie = conditionals.ties[tie].next
+        if count % _FACTORS == 0 or tie == NULL:
+            logs, product = logs + vector_log(product), filled(1.0)
+    return logs
+
+
+@inline
+def log_densities(
+    block: Block, model: Model, conditionals: Conditionals, node: int, times: Vector
+) -> Vector:
+    """The block's part of the log density of a node at each of these times, up to a constant.
 
     `conditionals.alive` must hold the tree before the node's birth.
     """
-    head, life, lives = block.head[0], conditionals.lives[node], conditionals.lives
-    age, first, last = age_of(model.epochs, time), life.birth + 1, min(life.death + 1, head.events)
-    log = -life.slope * age - _passed(conditionals, first, last, time)
+    head, life = block.head[0], conditionals.lives[node]
+    ages = ages_of(model.epochs, times, conditionals.scratch)
+    logs = _log_mutations(conditionals, life, ages) - life.slope * ages
+    logs = logs - _passed(conditionals, life.birth + 1, min(life.death + 1, head.events), times)
     if life.birth != NULL or head.left == model.left:
-        log -= lineage_time(model, conditionals.alive, head.leaves - 1, 0.0, time)
+        logs = logs - lineage_times(model, conditionals.alive, head.leaves - 1, 0.0, times)
         # The slot holds the node itself, or the top of its old branch, which SMC cannot rejoin.
         if life.birth == NULL or not model.prime:
-            log += min(time, conditionals.alive[life.slot])
+            logs = logs + lesser(times, conditionals.alive[life.slot])
     if not model.prime and life.death < head.events:
-        log += min(time, conditionals.joins[life.death])
-    product, tie = 1.0, life.ties
-    while tie != NULL:
-        if conditionals.ties[tie].mutation:
-            product *= abs(age - lives[conditionals.ties[tie].node].age)
-            if not 1e-100 < product < 1e100:
-                log, product = log + math.log(product), 1.0
-        tie = conditionals.ties[tie].next
-    return log + math.log(product)
+        logs = logs + lesser(times, conditionals.joins[life.death])
+    return logs
 
 
 @inline

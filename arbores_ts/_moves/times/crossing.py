@@ -19,6 +19,7 @@ from arbores_ts._core.maths import float_bits
 from arbores_ts._core.model import Model, time_of
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import exponential, seed
+from arbores_ts._core.simd import LANES, load, store
 from arbores_ts._core.sites import Sites
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
@@ -26,7 +27,7 @@ from arbores_ts._moves.times.conditionals import (
     bounds,
     crosses,
     gather_conditionals,
-    log_density,
+    log_densities,
 )
 from arbores_ts._moves.times.reduction import RULED_OUT, RUNGS, UNIT, lot, offer_ladder
 
@@ -101,10 +102,13 @@ def _weigh_rungs(
         low, high = (low, min(high, wall)) if life.time < wall else (max(low, wall), high)
         for rung in range(RUNGS):
             logs[rung] += max(min(times[rung], other.time), cut)
-    best = -np.inf
+    best, lanes = -np.inf, conditionals.scratch
+    for lane in range(LANES):
+        lanes[lane] = times[lane] if lane < RUNGS and low < times[lane] < high else life.time
+    store(lanes, 0, log_densities(block, model, conditionals, node, load(lanes, 0)))
     for rung in range(RUNGS):
         if low < times[rung] < high:
-            logs[rung] += log_density(block, model, conditionals, node, times[rung])
+            logs[rung] += lanes[rung]
             best = max(best, logs[rung])
         else:
             logs[rung] = -np.inf

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from arbores_ts._core.block import Block
-from arbores_ts._core.jit import kernel
+from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.maths import lane_at, vector_exp
 from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL
-from arbores_ts._core.rng import exponential, uniform
+from arbores_ts._core.rng import uniform
+from arbores_ts._core.simd import LANES, load, store, total, unpack, where
 from arbores_ts._core.sites import Sites
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
@@ -16,42 +18,59 @@ from arbores_ts._moves.times.conditionals import (
     bounds,
     crosses,
     gather_conditionals,
-    log_density,
+    log_densities,
 )
 
-_SHRINKS = 60
+_RUNGS = np.arange(LANES, dtype=np.float64)
 
 
-@kernel
-def _slice_sample(
-    block: Block, model: Model, conditionals: Conditionals, node: int, rng: np.ndarray
+@inline
+def _opposite(quantile: float, noise: float, rng: np.ndarray) -> float:
+    """A quantile near the mirror image of one. The step is its own reverse."""
+    return 1 - abs(1 - abs(1 - quantile + noise * (2 * uniform(rng) - 1)))
+
+
+@inline
+def _draw_time(
+    block: Block, model: Model, conditionals: Conditionals, node: int, noise: float, rng: np.ndarray
 ) -> float:
-    """Neal's slice sampler with shrinkage, on y = t / (t + pivot), which is bounded."""
-    low, high = bounds(conditionals, node)
-    old = conditionals.lives[node].time
-    pivot = low + 1 / block.head[0].leaves
-    level = log_density(block, model, conditionals, node, old) + 2 * math.log(old + pivot)
-    level -= exponential(rng)
+    """Step along a ladder that is even in y = t / (t + pivot), which is bounded."""
+    life, scratch, (low, high) = (
+        conditionals.lives[node],
+        conditionals.scratch,
+        bounds(conditionals, node),
+    )
+    pivot = (low + 1 / block.head[0].leaves) * (0.5 + uniform(rng))
     left, right = low / (low + pivot), 1 - pivot / (high + pivot)
-    for _ in range(_SHRINKS):
-        y = left + uniform(rng) * (right - left)
-        time = pivot * y / (1 - y)
-        if low < time < high:
-            if (
-                log_density(block, model, conditionals, node, time) + 2 * math.log(time + pivot)
-                > level
-            ):
-                return time
-        if time < old:
-            left = y
-        else:
-            right = y
-    return old
+    y, reach = life.time / (life.time + pivot), 1.5 / math.sqrt(1 + life.mutations)
+    if reach < right - left:  # many mutations leave a node little room
+        start = y - reach * uniform(rng)
+        left, right = max(left, start), min(right, start + reach)
+    spacing = (right - left) / LANES
+    if not spacing > 0:
+        return life.time
+    own = min(max(int((y - left) / spacing), 0), LANES - 1)
+    ys, is_own = y + (load(_RUNGS, 0) - own) * spacing, unpack(1 << own)
+    times = pivot * ys / (1.0 - ys)
+    fits = (times > low) & (times < high)
+    times = where(is_own, life.time, where(fits, times, life.time))
+    logs = log_densities(block, model, conditionals, node, times)
+    weights = vector_exp(logs - total(where(is_own, logs, 0.0))) * (times + pivot) * (times + pivot)
+    weights = where(fits | is_own, weights, 0.0)
+    store(scratch, 0, weights)
+    whole, under = total(weights), total(where(load(_RUNGS, 0) < own, weights, 0.0))
+    quantile = _opposite((under + uniform(rng) * scratch[own]) / whole, noise, rng)
+    return total(where(unpack(1 << lane_at(scratch, quantile * whole)), times, 0.0))
 
 
 @kernel
 def move_times(
-    block: Block, sites: Sites, model: Model, conditionals: Conditionals, rng: np.ndarray
+    block: Block,
+    sites: Sites,
+    model: Model,
+    conditionals: Conditionals,
+    noise: float,
+    rng: np.ndarray,
 ) -> tuple[int, int]:
     """Returns the numbers of nodes tried and moved. The block's mutations must be current."""
     gather_conditionals(block, sites, model, conditionals, rng)
@@ -62,7 +81,7 @@ def move_times(
         life = conditionals.lives[node]
         before, after = crosses(block, model, conditionals, node)
         if not (before or after):
-            time = _slice_sample(block, model, conditionals, node, rng)
+            time = _draw_time(block, model, conditionals, node, noise, rng)
             tried += 1
             moved += time != life.time
             life.time, life.age = time, age_of(model.epochs, time)

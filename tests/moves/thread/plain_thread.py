@@ -15,6 +15,11 @@ from typing import NamedTuple
 from plain import rate_at
 
 
+RUNGS = 8
+#: No node is older, and the hazard beyond which a candidate offers only its own cut.
+OLDEST, MOST_HAZARD = 100.0, 150.0
+
+
 class Window(NamedTuple):
     left: int
     right: int
@@ -53,6 +58,13 @@ class Step(NamedTuple):
     time: float | None = None
     node: int | float | None = None
     target: int | float | None = None
+
+
+class Way(NamedTuple):
+    """What happens at a step. A jump or a silent event has the `rung` that it uses."""
+
+    kind: str
+    rung: Step | None = None
 
 
 class Point(NamedTuple):
@@ -141,6 +153,7 @@ class Bridge:
         self.scenario, self.problem, self.sites = scenario, scenario.problem(), {}
         self.window, self.scatter, self.steps, points, self.positions = pool
         self.height, self.last = self.window.height, len(self.steps) - 1
+        self.ladder = functools.cache(self.ladder)
         self.age = functools.cache(lambda node: scenario.age(time_of(node)))
 
         # The rest, and the times of the nodes that it loses and gains. A clamped start counts as
@@ -202,8 +215,8 @@ class Bridge:
             return 1.0 if clamp else scatter.atoms / (scatter.atoms + above)
         return scatter.points * spread(above, scatter.point_knee, scatter.point_tail)
 
-    def candidate_intensity(self, step):
-        """The chance that a gap has a candidate, times the density of its cut."""
+    def cut_intensity(self, i, step):
+        """The chance that a gap has a candidate, times the density of a rung at this cut."""
         knee, tail = self.scatter.cut_knee, self.scatter.cut_tail
         rate = rate_at(self.problem.recombination, step.position - 1)
         mean, stretches = self.scatter.cuts * rate, list(itertools.pairwise(self.positions))
@@ -211,8 +224,25 @@ class Bridge:
             if low < step.position <= high:
                 spacing = self.scatter.crowding * statistics.mean(b - a for a, b in stretches)
                 mean += self.scatter.crowded_cuts * max(spacing / (high - low) - 1, 0)
-        chance = 1 - math.exp(-mean)
+        chance = (1 - math.exp(-mean)) * len(self.ladder(i))
         return chance * spread(step.cut - self.height, knee, tail) / math.log(tail / knee)
+
+    def ladder(self, i):
+        """The cuts that a step offers, each as a step of its own."""
+        step, knee, tail = self.steps[i], self.scatter.cut_knee, self.scatter.cut_tail
+        if step.kind == "forced":
+            return [step]
+        above, whole, rungs = step.cut - self.height, math.log(tail / knee), [step]
+        quantile = 1 + math.log((above + knee) / (above + tail)) / whole
+        for k in range(1, RUNGS):
+            ratio = math.exp(((quantile + k / RUNGS) % 1 - 1) * whole)
+            cut = self.height + (tail * ratio - knee) / (1 - ratio)
+            wait = -math.log((math.exp(step.cut - step.time) + 3 * k / RUNGS) % 1)
+            rungs.append(
+                step._replace(cut=cut, time=cut + wait if self.scenario.prime else math.inf)
+            )
+        highest = min(max(rung.cut for rung in rungs), OLDEST)
+        return [step] if self.survival(i, self.height, highest) < math.exp(-MOST_HAZARD) else rungs
 
     # The factors.
 
@@ -282,12 +312,12 @@ class Bridge:
         }
 
     def transition(self, i, source, target):
-        """{what happens at step i: its weight}, for each way from one state to another."""
+        """{Way: its weight}, for each way at step i from one state to another."""
         if self.steps[i].kind == "rest":
             return self._at_event(i, source, target)
         if self.steps[i].kind == "edge":
             allowed = self.window.end != "clamped" or self.handed.get(source) == i
-            return {"end": 1.0} if allowed and source == target else {}
+            return {Way("end"): 1.0} if allowed and source == target else {}
         return self._at_cut(i, source, target)
 
     def _at_event(self, i, source, target):
@@ -299,7 +329,7 @@ class Bridge:
                 return {}
             spared = self.survival(i - 1, target.time, step.time, None if prime else step.node)
             weight = self.passing(step.cut, target.time, source) / spared
-            return {"hand over": weight / self.point_intensity(target)}
+            return {Way("hand over"): weight / self.point_intensity(target)}
         if i in self.pinned:
             return {}
         if self.is_stranded(i, source):
@@ -308,30 +338,31 @@ class Bridge:
                 return {}
             weight = self.passing(step.cut, step.time, source)
             weight *= 1.0 if prime else self.passing_old_branch(i, source)
-            return {"inherit": weight / self.point_intensity(target)}
+            return {Way("inherit"): weight / self.point_intensity(target)}
         if target != source or (step.target == step.node and not prime):
             return {}
         if step.node == self.roots[i - 1] and source.time < step.cut:
             return {}  # above both the thread and the rest's root, there is no branch to cut
-        return {"pass": self.passing(step.cut, step.time, source)}
+        return {Way("pass"): self.passing(step.cut, step.time, source)}
 
     def _at_cut(self, i, source, target):
-        step, forced = self.steps[i], self.steps[i].kind == "forced"
-        floor = max(step.cut, self.height)
-        ways = {"unused": 1.0} if source == target and not forced else {}
-        lower = min(source.time, target.time)
-        if source == target and step.time < lower:
-            way, weight = "silent", self.survival(i, floor, step.time)
-        elif source == target or source in self.handed or target in self.inherited:
-            return ways  # each of these would give two nodes the same time
-        elif floor < lower < step.time:
-            way = "jump"
-            weight = self.survival(i, floor, target.time) / self.point_intensity(target)
-        else:
-            return ways
-        if not forced:
-            weight *= self.recombination(step) / self.candidate_intensity(step)
-        return ways | {way: weight}
+        forced, lower = self.steps[i].kind == "forced", min(source.time, target.time)
+        ways = {Way("unused"): 1.0} if source == target and not forced else {}
+        for rung in self.ladder(i):
+            floor = max(rung.cut, self.height)
+            if source == target and rung.time < lower:
+                kind, weight = "silent", self.survival(i, floor, rung.time)
+            elif source == target or source in self.handed or target in self.inherited:
+                continue  # each of these would give two nodes the same time
+            elif floor < lower < rung.time:
+                kind = "jump"
+                weight = self.survival(i, floor, target.time) / self.point_intensity(target)
+            else:
+                continue
+            if not forced:
+                weight *= self.recombination(rung) / self.cut_intensity(i, rung)
+            ways[Way(kind, rung)] = weight
+        return ways
 
     def forward(self):
         """{i: {point: the weight of all threads that are there just before step i}}."""

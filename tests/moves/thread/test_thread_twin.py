@@ -154,7 +154,7 @@ def features(bridge, thread):
     """The kinds of thing that a thread meets."""
     window = bridge.window
     found = {f"{window.start} start", f"{window.end} end", "inner" if window.height else "leaf"}
-    for i, (point, way) in enumerate(thread[1:-1], 1):
+    for i, (point, (way, _)) in enumerate(thread[1:-1], 1):
         step = bridge.steps[i]
         found.add(f"{step.kind}: {way}")
         if step.kind == "rest":
@@ -237,6 +237,23 @@ def test_the_pool_holds_the_old_thread_and_the_windows_cover_every_kind_of_step(
 
 
 @pytest.mark.parametrize("prior", ["smc", "smc-prime"])
+def test_every_rung_gives_the_same_ladder(prior):
+    compared = 0
+    for case in all_cases(prior, 3):
+        bridge = twin(case)
+        for i, step in enumerate(bridge.steps):
+            for rung in bridge.ladder(i)[1:] if step.kind == "candidate" else ():
+                other = twin(case)
+                other.steps = [*bridge.steps[:i], rung, *bridge.steps[i + 1 :]]
+                ours, theirs = (
+                    [x for r in sorted(b.ladder(i)) for x in r[2:4]] for b in (bridge, other)
+                )
+                assert ours == pytest.approx(theirs)
+                compared += 1
+    assert compared > 100
+
+
+@pytest.mark.parametrize("prior", ["smc", "smc-prime"])
 def test_a_threads_weight_is_the_posterior_over_the_intensities(prior):
     rng, counts = random.Random(1), collections.Counter()
     for case in all_cases(prior, 20):
@@ -275,7 +292,7 @@ def _plant_error(monkeypatch, factor):
     monkeypatch.setattr(Bridge, factor, lambda *args: right(*args) ** 1.01)
 
 
-@pytest.mark.parametrize("factor", [*_FACTORS, "point_intensity", "candidate_intensity"])
+@pytest.mark.parametrize("factor", [*_FACTORS, "point_intensity", "cut_intensity"])
 def test_the_compiled_code_catches_an_error_in_any_factor_of_the_twin(factor, monkeypatch):
     _plant_error(monkeypatch, factor)
     assert any(forward_error(case) > 100 * TOLERANCE for case in all_cases("smc"))

@@ -1,6 +1,6 @@
 """Whole threads through the twin's states, the genealogies that they make, and their densities.
 
-A thread is a list with an item for each step: (the point just after it, what happened there).
+A thread is a list with an item for each step: (the point just after it, its Way).
 A genealogy is {position: Event}, in the twin's names, with the first tree at position 0.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import plain
-from plain_thread import child_of, split_site
+from plain_thread import Way, child_of, split_site
 from simulation import trees
 
 from arbores_ts._core.path import EVENT, Path
@@ -73,10 +73,11 @@ def old_thread(bridge, old):
     for i, step in enumerate(bridge.steps[:-1]):
         time = tree_at(old, step.position)[bridge.lineages[i]]
         (point,) = [p for p in bridge.states[i] if p.time == time]
-        ways = bridge.transition(i, thread[-1][0], point) if i else ["start"]
-        (way,) = [w for w in ways if i == 0 or (w != "unused") == (step.position in old)]
+        ways = bridge.transition(i, thread[-1][0], point) if i else [Way("start")]
+        ways = [way for way in ways if way.rung in (None, step)]
+        (way,) = [w for w in ways if i == 0 or (w.kind != "unused") == (step.position in old)]
         thread.append((point, way))
-    return [*thread, (thread[-1][0], "end")]
+    return [*thread, (thread[-1][0], Way("end"))]
 
 
 def random_thread(bridge, before, rng):
@@ -94,7 +95,7 @@ def random_thread(bridge, before, rng):
             return None
         source, target, way = rng.choice(choices)
         thread, targets = [(target, way), *thread], [source]
-    return [(source, "start"), *thread]
+    return [(source, Way("start")), *thread]
 
 
 def log_weight(bridge, thread):
@@ -117,12 +118,12 @@ def with_thread(bridge, old, thread):
     elif start == "turnover":
         new[left] = Event(bridge.tree(0, first), lineage, old[left].cut, first.time)
     for i, ((source, _), (target, way)) in enumerate(itertools.pairwise(thread[:-1]), 1):
-        step = bridge.steps[i]
+        step = way.rung or bridge.steps[i]
         node = step.node if step.kind == "rest" else bridge.lineages[i]
         if node == bridge.states[i - 1][source] and source.time < step.cut:
             node = source.time
-        time = target.time if way in ("jump", "hand over") else step.time
-        if way != "unused":
+        time = target.time if way.kind in ("jump", "hand over") else step.time
+        if way.kind != "unused":
             new[step.position] = Event(bridge.tree(i, target), node, step.cut, time)
     return new
 
@@ -174,11 +175,10 @@ def log_intensity(bridge, thread):
     that time is instead an exponential draw above the lower of the jump's two points.
     """
     total = sum(math.log(bridge.point_intensity(point)) for point in dict(thread))
-    for i, ((source, _), (target, way)) in enumerate(itertools.pairwise(thread), 1):
-        step = bridge.steps[i]
-        if way in ("jump", "silent") and step.kind == "candidate":
-            total += math.log(bridge.candidate_intensity(step))
+    for i, ((source, _), (target, (kind, step))) in enumerate(itertools.pairwise(thread), 1):
+        if step and step.kind == "candidate":
+            total += math.log(bridge.cut_intensity(i, step))
             total -= step.time - step.cut if bridge.scenario.prime else 0.0
-        if way == "jump" and bridge.scenario.prime:
+        if kind == "jump" and bridge.scenario.prime:
             total += step.time - min(source.time, target.time)
     return total

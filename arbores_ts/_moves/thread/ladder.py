@@ -1,0 +1,111 @@
+"""The cuts that a step offers the thread, as a table with a column for each rung of a ladder.
+
+A jump needs a cut just under the lower of its two points, so one cut serves few jumps. A candidate
+therefore offers LANES of them. Its own cut and wait are two uniform quantiles, and each further
+rung turns both by a fixed share of the circle. Any rung gives the same ladder, so nothing marks
+the one that the old thread used.
+"""
+
+import math
+
+import numpy as np
+
+from arbores_ts._core.jit import Record, inline
+from arbores_ts._core.maths import vector_exp, vector_log
+from arbores_ts._core.model import Model, lineage_times, scales_at
+from arbores_ts._core.simd import (
+    LANES,
+    Vector,
+    filled,
+    greater,
+    lesser,
+    load,
+    pack,
+    store,
+    unpack,
+    where,
+)
+from arbores_ts._core.tree import root_of
+from arbores_ts._moves.thread.workspace import (
+    CANDIDATE,
+    CUT,
+    CUT_TURNS,
+    FAR,
+    JUMP,
+    NEAR,
+    OLDEST,
+    REJOIN,
+    SILENCE,
+    Workspace,
+    over_spread,
+    spread_inverse,
+    spread_ratio,
+)
+
+_CUT_TURNS, _WAIT_TURNS = np.arange(LANES) / LANES, 3 * np.arange(LANES) % LANES / LANES
+#: The rungs share a factor exp(hazard). Where that would be too large, a step has only its own.
+_MOST_HAZARD = 150.0
+
+
+@inline
+def open_ladders(work: Workspace) -> None:
+    """Find the factors by which the rungs turn a `spread_ratio`."""
+    store(work.draws[CUT_TURNS], 0, vector_exp(load(_CUT_TURNS, 0) * work.window[0].cut_integral))
+
+
+@inline
+def _cuts(work: Workspace, own: float) -> Vector:
+    window = work.window[0]
+    knee, tail, height = window.cut_knee, window.cut_tail, window.height
+    ratios = load(work.draws[CUT_TURNS], 0) * spread_ratio(own - height, knee, tail)
+    ratios = where(ratios < 1.0, ratios, ratios * (knee / tail))
+    cuts = height + greater(spread_inverse(ratios, knee, tail), 1e-300)
+    return lesser(where(unpack(1), own, cuts), OLDEST)
+
+
+@inline
+def _rejoins(step: Record, cuts: Vector) -> Vector:
+    quantiles = load(_WAIT_TURNS, 0) + math.exp(step.cut - step.time)
+    quantiles = greater(where(quantiles < 1.0, quantiles, quantiles - 1.0), 1e-300)
+    return where(unpack(1), step.time, cuts - vector_log(quantiles))
+
+
+@inline
+def _cut_weights(model: Model, work: Workspace, cuts: Vector, scratch: np.ndarray) -> Vector:
+    """The density of each cut, over the shape of their scatter."""
+    window = work.window[0]
+    weights = over_spread(cuts - window.height, window.cut_knee, window.cut_tail)
+    weights = weights * scales_at(model.epochs, cuts, scratch)
+    if window.adding:
+        # The rest has no events above its root yet. One there gives the same trees as one on the
+        # thread, which without them would be drawn far too young.
+        return where(cuts > work.rest[root_of(work.rest)].time, 2.0 * weights, weights)
+    return weights
+
+
+@inline
+def write_ladder(
+    upper: np.ndarray, model: Model, work: Workspace, step: Record, ladder: np.ndarray
+) -> float:
+    """Fill all but NEAR and FAR. Returns the hazard up to which JUMP counts a lineage as safe."""
+    window, is_candidate = work.window[0], step.kind == CANDIDATE
+    cuts = _cuts(work, step.cut) if is_candidate else filled(step.cut)
+    floors, weights, rejoins = greater(cuts, window.height), filled(1.0), filled(step.time)
+    hazards = lineage_times(model, upper, window.upper, window.height, floors)
+    step.rungs = LANES if is_candidate and not pack(hazards > _MOST_HAZARD) else 1
+    if is_candidate:
+        weights = _cut_weights(model, work, cuts, ladder) * (step.weight / step.rungs)
+        rejoins = _rejoins(step, cuts) if model.prime else rejoins
+    weights, silences = where(unpack((1 << step.rungs) - 1), weights, 0.0), filled(0.0)
+    if model.prime:
+        reached = lineage_times(model, upper, window.upper, window.height, lesser(rejoins, 1e9))
+        silences = weights * vector_exp(hazards - reached)
+    store(ladder, JUMP, hazards)
+    safe = ladder[JUMP] if step.rungs == 1 else 0.0
+    store(ladder, JUMP, weights * vector_exp(hazards - safe))
+    store(ladder, CUT, cuts)
+    store(ladder, REJOIN, rejoins)
+    store(ladder, SILENCE, silences)
+    store(ladder, NEAR, filled(0.0))
+    store(ladder, FAR, filled(0.0))
+    return safe
