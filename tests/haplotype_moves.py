@@ -97,7 +97,7 @@ def _plan(name, move, block_size):
     mixture = plan.uncertainty.mixture._replace(passes=passes)
     threads = plan.mixture._replace(passes=np.array(PASSES.get(move, []), mix.PASS))
     uncertainty = dataclasses.replace(plan.uncertainty, mixture=mixture)
-    return dataclasses.replace(plan, mixture=threads, stride=1, uncertainty=uncertainty)
+    return dataclasses.replace(plan, mixture=threads, wide_mixture=None, uncertainty=uncertainty)
 
 
 def make_move(name, move, flaws, path, sites, replicate, means=MEANS):

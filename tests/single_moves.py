@@ -43,7 +43,7 @@ _MUTATIONS = (mix.MUTATIONS, 0, 0, 0)
 PASSES = {
     "leaf thread": [_MUTATIONS] + [(mix.LEAF, 0, 0, 1)] * 2,
     "branch thread": [_MUTATIONS] + [(mix.BRANCH, 0.05, 1.5, 1)] * 4,
-    "node time": [_MUTATIONS, (mix.TIMES, 0, 0, 0)] * 2,
+    "node time": [_MUTATIONS, (mix.TIMES, 0, 0, 0.3)] * 2,
     "cut time": [(mix.CUTS, 0, 0, 0)] * 4,
     "silent events": [(mix.SILENT_EVENTS, 0, 0, 0)],
     "breakpoint": [_MUTATIONS] + [(mix.BREAKPOINTS, 0, 0, 6)] * 12,
@@ -70,12 +70,12 @@ def make_move(name, scenario):
     model, plan = scenario.model(), make_plan(scenario.problem(), block_size=8)
     cuts = np.array([0.0, scenario.length]), np.array([0.0, 6.0]), np.arange(7.0)
     short = dataclasses.replace(plan, layout=Layout(*cuts))
-    grains = default_mixture(scenario.haplotypes).grains
-    grains["nodes"], grains["atoms"] = 0.25, 0.7  # short windows, and not every atom on offer
-    mixtures = [
-        mix.Mixture(np.array(PASSES[name], mix.PASS), chosen)
-        for chosen in (grains, default_mixture(scenario.haplotypes).grains, grains)
-    ]
+    passes = np.array(PASSES[name], mix.PASS)
+    usual = np.repeat(default_mixture(scenario.haplotypes).grains[:1], len(passes))
+    narrow, focused = usual.copy(), usual.copy()
+    narrow["nodes"], narrow["atoms"] = 0.25, 0.7  # short windows, and not every atom on offer
+    focused["nodes"], focused["focus"] = 2.0, 0.2
+    mixtures = [mix.Mixture(passes, grains) for grains in (narrow, usual, focused)]
 
     def within_blocks(path, sites, replicate):
         cuts = (
@@ -87,13 +87,15 @@ def make_move(name, scenario):
             pieces.append(mix.update_block(piece, own, model, mixture, 1.0, replicate)[0])
         return join_paths(pieces)
 
-    across_blocks = sweeps(dataclasses.replace(plan, model=model, mixture=mixtures[0], stride=1), 1)
+    across_blocks = sweeps(
+        dataclasses.replace(plan, model=model, mixture=mixtures[0], wide_mixture=None), 1
+    )
 
     def wide_blocks(path, sites, replicate):
-        own = dataclasses.replace(short, model=model, mixture=mixtures[1], stride=2 + replicate % 3)
+        own = dataclasses.replace(short, model=model, stride=2 + replicate % 3)
         chain = Chain(own, sites, Alone(), seed=replicate)
         chain.restore(path, 0)
-        chain._wide_phase(replicate)
+        chain._wide_phase(mixtures[1], replicate)
         return chain.path
 
     return {"crossing node time": across_blocks, "wide thread": wide_blocks}.get(

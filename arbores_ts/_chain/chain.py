@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from arbores_ts._chain.checks import check_pieces
+from arbores_ts._chain.conflicts import update_conflicts
 from arbores_ts._chain.crossing import pooled, sums_of_others
 from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.haplotypes import HaplotypeSampler
@@ -27,7 +28,7 @@ from arbores_ts._core.sites import Sites, copy_state, own_state, put_state, view
 from arbores_ts._core.splice import join_paths, slice_path, split_path
 from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
-from arbores_ts._moves.recipe import repair_mixture, thread_effort, time_step, wide_mixture
+from arbores_ts._moves.recipe import repair_mixture, thread_effort, time_step
 from arbores_ts._moves.times.reduction import PARTIAL_SUM, open_sums, retime
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
@@ -65,7 +66,6 @@ class Chain:
             plan.uncertainty, self._sites, team, self._workers
         )
         self._time_step = plan.segments and time_step()
-        self._wide_mixture = wide_mixture(plan.mixture)
 
     @property
     def counts(self) -> dict[str, tuple[int, int]]:
@@ -135,8 +135,8 @@ class Chain:
             if self.parameters.are_learned:
                 self.path = self.parameters.update(self._pieces(), self.path, self._sites, key)
                 self._check(None, self.model)
-        if self.plan.stride > 1 and not self._scanner:
-            self._wide_phase(derive_key(self._key, self.sweeps, "wide"))
+        if self.plan.wide_mixture and not self._scanner:
+            self._wide_phase(self.plan.wide_mixture, derive_key(self._key, self.sweeps, "wide"))
         self.sweeps += 1
 
     def totals(self) -> dict[str, float]:
@@ -213,7 +213,13 @@ class Chain:
             # The shift stretches one end block and shrinks the other, but not their work.
             length = 1 + shift * ((block == 0) - (block == last))
             model = lenient or self.parameters.model_on(piece)
-            return update_block(piece, sites, model, mixture, thread_effort(length), key)
+            extra = np.zeros_like(self._counts)
+            if self.plan.conflicts and not lenient:
+                own_key = derive_key(key, "conflicts")
+                piece, extra = update_conflicts(self.plan.conflicts, piece, sites, model, own_key)
+            effort = thread_effort(length)
+            piece, sums, counts = update_block(piece, sites, model, mixture, effort, key)
+            return piece, sums, counts + extra
 
         results = self._workers.map(update, range(len(pieces)))
         self._check([path for path, _, _ in results], lenient or self.model)
@@ -230,7 +236,7 @@ class Chain:
         self._check(pieces, self.model)
         self.path = join_paths(pieces) if pieces else None
 
-    def _wide_phase(self, key: int) -> None:
+    def _wide_phase(self, mixture: Mixture, key: int) -> None:
         """Thread runs of short blocks as one, as no bridge can remove a node that spans its own."""
         starts = self.plan.wide_blocks(derive_key(key, "offset"))
         cuts, firsts = self._cuts[starts], starts.searchsorted(self._shares)
@@ -241,7 +247,7 @@ class Chain:
 
             def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
                 sites, model = self._sites_of(pieces[i]), self.parameters.model_on(pieces[i])
-                return update_block(pieces[i], sites, model, self._wide_mixture, 1.0, key)
+                return update_block(pieces[i], sites, model, mixture, 1.0, key)
 
             results = self._workers.map(update, range(len(pieces)))
             path = join_paths([piece for piece, _, _ in results])

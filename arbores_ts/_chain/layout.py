@@ -4,6 +4,7 @@ The cuts depend on the data and the rates, never on the number of ranks. Blocks 
 genetic length, and a stretch without recombination is never cut. Each phase shifts the inner cuts.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,11 @@ import numpy as np
 from arbores_ts._core.model import Model
 
 #: A default block's genetic length, as the recombinations on a lineage of one coalescent unit.
-#: Young nodes are long and there are more of them in a large sample, so it grows with the sample.
-_SHORTEST = 64
+_USUAL = 64
+#: A whole chromosome is run on many ranks, so a region of this many blocks has them a little shorter.
+_MANY_BLOCKS, _SHORTENING = 512, 0.75
+#: With this many haplotypes, even a region of half the usual length is worth a second core.
+_MANY_HAPLOTYPES = 150
 #: Blocks shorter than this many bases would leave no room between their end trees.
 _FEWEST_BASES = 8
 
@@ -59,10 +63,31 @@ def typical_scale(model: Model) -> float:
     return float(epoch["age"] + elapsed)
 
 
-def default_density(model: Model, haplotypes: int) -> np.ndarray:
-    """Default blocks per base, for each row of the rates. Even a hot spot gets room for events."""
+def _density(model: Model, haplotypes: int, cuts: float) -> np.ndarray:
+    """Blocks of so many cuts per base, for each row of the rates. A hot spot gets room for events."""
     genetic = model.rates["recombination"][:-1] * typical_scale(model)
-    return np.minimum(genetic / max(_SHORTEST, haplotypes), 1 / (50 * haplotypes))
+    return np.minimum(genetic / cuts, 1 / (50 * haplotypes))
+
+
+def _count(model: Model, haplotypes: int, cuts: float) -> float:
+    return float(np.diff(model.rates["position"]) @ _density(model, haplotypes, cuts))
+
+
+def _default_blocks(model: Model, haplotypes: int) -> int:
+    count = _count(model, haplotypes, _USUAL)
+    if count >= _MANY_BLOCKS:
+        count = _count(model, haplotypes, _SHORTENING * _USUAL)
+    elif count < 2 and haplotypes >= _MANY_HAPLOTYPES:
+        count = min(_count(model, haplotypes, _USUAL / 4), 2)
+    blocks = max(int(count), 1)
+    step = 1 << max(blocks.bit_length() - 3, blocks > 1)
+    return blocks // step * step  # a round number divides evenly among ranks
+
+
+def wide_stride(model: Model, haplotypes: int, blocks: int) -> int:
+    """The blocks in a wide one, which is longer than most nodes: those of a large sample are long."""
+    count = _count(model, haplotypes, _SHORTENING * max(_USUAL, haplotypes))
+    return math.ceil(blocks / max(count, 1))
 
 
 def _levelled(
@@ -82,10 +107,8 @@ def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: in
     positions, rates = model.rates["position"].astype(np.float64), model.rates["recombination"][:-1]
     lengths = np.diff(positions)
     if block_size is None:
-        lengths *= default_density(model, haplotypes)
-        blocks = max(int(lengths.sum()), 1)
-        step = 1 << max(blocks.bit_length() - 3, blocks > 1)
-        blocks = blocks // step * step  # a round number divides evenly among ranks
+        lengths *= _density(model, haplotypes, _USUAL)
+        blocks = _default_blocks(model, haplotypes)
     else:
         lengths *= rates > 0
         blocks = int(np.ceil(lengths.sum() / block_size))

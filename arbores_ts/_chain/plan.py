@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arbores_ts._chain.layout import Layout, default_density, make_layout, typical_scale
+from arbores_ts._chain.conflicts import Conflicts, find_conflicts
+from arbores_ts._chain.layout import Layout, make_layout, typical_scale, wide_stride
 from arbores_ts._chain.recombination_map import Cells
 from arbores_ts._chain.scan.segments import (
     Segments,
@@ -43,14 +44,17 @@ class Plan:
     thin: int
     #: The starting state is built under this more lenient model.
     start_model: Model
-    #: The blocks that make up one of the default length. Such a run is a *wide* block.
+    #: The blocks that make up a *wide* one, and what a sweep does to those if that is several.
     stride: int
+    wide_mixture: Mixture | None
     #: With segments, a sweep is the paper's: a pass of the scan bridge, and then the time step.
     segments: Segments | None = None
     #: What is sampled besides the genealogy.
     uncertainty: Uncertainty | None = None
     size_prior: SizePrior | None = None
     cells: Cells | None = None
+    #: Stretches that get more work than the rest.
+    conflicts: Conflicts | None = None
     #: The scale of an epoch over its size.
     ploidy: int = 2
 
@@ -178,15 +182,24 @@ def make_plan(
     layout = make_layout(exact, haplotypes, problem.positions, block_size)
 
     lenient = _start_model(problem, exact)
-    default_blocks = np.diff(exact.rates["position"]) @ default_density(exact, haplotypes)
-    stride = int(np.ceil(layout.num_blocks / max(default_blocks, 1)))
+    stride = wide_stride(exact, haplotypes, layout.num_blocks)
     morgans = np.diff(np.interp(layout.cuts(0.0), exact.rates["position"], exact.rates["genetic"]))
     mixture = recipe.default_mixture(haplotypes, float(morgans.min()))
+    wide = None
+    if stride > 1:
+        cuts = float(morgans.mean()) * typical_scale(exact)
+        mixture, wide = recipe.split_mixture(mixture, haplotypes, cuts)
     schedule = _default_schedule(exact, haplotypes, bool(uncertainty or learned))
-    plan = Plan(exact, haplotypes, layout, mixture, *schedule, lenient, stride, None, uncertainty)
+    plan = Plan(
+        exact, haplotypes, layout, mixture, *schedule, lenient, stride, wide, None, uncertainty
+    )
     if moves != "scan":
         cells = Cells.of(problem) if "recombination" in learned else None
-        return dataclasses.replace(plan, size_prior=prior, cells=cells, ploidy=int(ploidy))
+        plan = dataclasses.replace(plan, size_prior=prior, cells=cells, ploidy=int(ploidy))
+        if uncertainty:
+            return plan
+        conflicts = find_conflicts(exact, problem.positions, problem.genotypes)
+        return dataclasses.replace(plan, conflicts=conflicts)
     sites = make_sites(problem)
     check_scannable(sites, exact)
     positions = sites.table["position"]

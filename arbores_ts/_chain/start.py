@@ -2,9 +2,10 @@
 
 Each haplotype is threaded freely through every other block, and then through the blocks between,
 where it must meet its places in the boundary trees. So the state has no seams. The blocks between
-stay one haplotype behind, so that all have work at once.
+stay one batch behind, so that all have work at once.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -23,6 +24,14 @@ from arbores_ts._parallel.threads import Workers
 
 #: If a root allele were ruled out, a haplotype might have to join above a root too old to reach.
 _LEAST_PRIOR = 1e-6
+
+
+def _batches(haplotypes: int, ancient: np.ndarray) -> list[range]:
+    """The leaves that are added between two draws of the mutations. An ancient one comes first."""
+    starts = [1]
+    while starts[-1] < haplotypes:
+        starts.append(min(starts[-1] + 1 + starts[-1] // 32, haplotypes))
+    return [range(*ends) for ends in itertools.pairwise(sorted({*starts, *ancient.tolist()} - {0}))]
 
 
 def thread_haplotypes(
@@ -54,6 +63,8 @@ def thread_haplotypes(
     ]
     goals: dict[int, np.ndarray] = {}
 
+    batches = _batches(plan.num_haplotypes, model.ancient["leaf"])
+
     def grow(i: int) -> None:
         present = len(paths[i].times) + 1
         grain, leaf_key = start_grain(present), derive_key(key, present)
@@ -66,17 +77,17 @@ def thread_haplotypes(
             )
 
     free, between = [i for i in mine if i % 2 == 0], [i for i in mine if i % 2]
-    for leaf in range(1, plan.num_haplotypes):
-        goals.update({i: np.zeros(4) for i in free})
-        workers.map(grow, free + between if leaf > 1 else free)
+    for batch in batches:
+        goals.update({i: np.zeros((len(batch), 4)) for i in free})
+        workers.map(grow, free + between if batch.start > 1 else free)
         outgoing = {rank: goals[own] for rank, _, own in borders if own % 2 == 0}
         received = team.exchange(outgoing, [rank for rank, _, own in borders if own % 2])
         goals.update({other: received[rank] for rank, other, own in borders if own % 2})
         for i in between:
-            ahead = goals[i + 1][:2] if i + 1 < count else np.zeros(2)
-            goals[i] = np.concatenate([goals[i - 1][2:], ahead])
+            ahead = goals[i + 1][:, :2] if i + 1 < count else np.zeros((len(batch), 2))
+            goals[i] = np.hstack([goals[i - 1][:, 2:], ahead])
         if progress is not None:
-            progress(((leaf + 1) / plan.num_haplotypes) ** 2)
+            progress((batch.stop / plan.num_haplotypes) ** 2)
     workers.map(grow, between)
     path = rename_leaves(join_paths(list(paths.values())), order) if mine else None
     return redistribute(team, path, all_cuts[starts[firsts]], all_cuts[shares], sites)

@@ -49,15 +49,21 @@ def _before(event: Regraft, branch: int, time: float) -> int:
 
 
 @inline
-def _after(event: Regraft, branch: int, time: float) -> int:
-    """The branch that holds a place after a visible event, or NULL."""
+def branch_after(event: Regraft | Record, branch: int, time: float) -> int:
+    """The branch that holds a place after a visible event, which must not take it away."""
     branch = event.sibling if branch == event.dead else branch
-    branch = event.born if (branch == event.target) & (time > event.time) else branch
+    return event.born if (branch == event.target) & (time > event.time) else branch
+
+
+@inline
+def _after(event: Regraft, branch: int, time: float) -> int:
+    """The same, or NULL if the event takes the place away."""
+    branch = branch_after(event, branch, time)
     return NULL if (branch == event.node) & (time > event.cut) else branch
 
 
 @inline
-def _joined(event: Regraft) -> int:
+def joined_branch(event: Regraft | Record) -> int:
     """The branch that the lineage joins, in the tree before the event."""
     passes_dead = (event.target == event.sibling) & (event.time > event.dead_time)
     return event.dead if passes_dead else event.target
@@ -76,11 +82,15 @@ def commute(first: Regraft, second: Regraft) -> tuple[bool, Regraft, Regraft]:
     if second.target == second.node:
         joined = _before(first, second.node, second.time)
         return (cut == joined) & (cut != NULL), first, _renamed(second, cut, cut, cut)
-    joined = _before(first, _joined(second), second.time)
+    joined = _before(first, joined_branch(second), second.time)
     commutes = (second.dead != first.born) & (cut != first.sibling) & (joined != NULL)
     early = _renamed(second, cut, _before(first, second.sibling, second.dead_time), joined)
     cut, sibling = (
         _after(early, first.node, first.cut),
         _after(early, first.sibling, first.dead_time),
     )
-    return commutes, _renamed(first, cut, sibling, _after(early, _joined(first), first.time)), early
+    return (
+        commutes,
+        _renamed(first, cut, sibling, _after(early, joined_branch(first), first.time)),
+        early,
+    )

@@ -11,7 +11,7 @@ from arbores_ts._core.maths import first_at_or_after, log_excess, replace_value
 from arbores_ts._core.model import Model, exposure_at, genetic_at, lineage_time, scale_at
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import apply, copy_tree, is_silent, list_times, root_of
+from arbores_ts._core.tree import apply, apply_ages, copy_tree, is_silent, list_times, root_of
 
 
 @inline
@@ -75,9 +75,8 @@ def block_totals(block: Block, sites: Sites, model: Model) -> tuple[float, float
             prior += log_regraft(times, inner, model, event.cut, event.time, top)
             if not is_silent(event):
                 recombinations += 1
-                ages += event.age - tree[event.dead].age
+                ages += apply_ages(tree, event)
                 replace_value(times, inner, top, event.time)
-                apply(tree, event)
     return prior, likelihood, recombinations, area
 
 

@@ -103,10 +103,14 @@ def clamped_sum(times: np.ndarray, count: int, low: float, high: float) -> float
 @inline
 def capped_sums(times: np.ndarray, count: int, caps: Vector) -> Vector:
     """For each cap, the sum over these times of the lesser of the two."""
-    even = odd = filled(0.0)  # two sums, as each addition waits for the last
-    for i in range(0, count - 1, 2):
-        even, odd = even + lesser(caps, times[i]), odd + lesser(caps, times[i + 1])
-    return even + odd + lesser(caps, times[count - 1] if count & 1 else 0.0)
+    a = b = c = d = filled(0.0)  # several sums, as each addition waits for the last
+    whole = count & -4
+    for i in range(0, whole, 4):
+        a, b = a + lesser(caps, times[i]), b + lesser(caps, times[i + 1])
+        c, d = c + lesser(caps, times[i + 2]), d + lesser(caps, times[i + 3])
+    for i in range(whole, count):
+        a = a + lesser(caps, times[i])
+    return (a + b) + (c + d)
 
 
 @inline

@@ -23,7 +23,7 @@ from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import TOP, apply, copy_tree, list_nodes, root_of, sibling_of
+from arbores_ts._core.tree import TOP, apply_ages, copy_tree, list_nodes, root_of, sibling_of
 
 
 @inline
@@ -214,11 +214,7 @@ def draw_mutations(block: Block, sites: Sites, model: Model, rng: np.ndarray) ->
     for index in range(len(sites.table)):
         site = sites.table[index]
         while done < head.events and block.events[done].position <= site.position:
-            event = block.events[done]
-            if event.target != event.node:
-                ages += event.age - tree[event.dead].age
-                apply(tree, event)
-            done += 1
+            ages, done = ages + apply_ages(tree, block.events[done]), done + 1
         length = ages + tree[root_of(tree)].age
         seed(rng, key, site.position)
         block.root_alleles[index] = _draw_site(block, sites, model, index, leaves, length, rng)

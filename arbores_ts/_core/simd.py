@@ -68,14 +68,18 @@ class _Call:
         order = ir.Constant(ir.VectorType(_INDEX, len(indices)), list(map(_INDEX, indices)))
         return self.builder.shuffle_vector(vector, vector, order)
 
-    def address(self, checked: bool = True) -> Any:
+    def address(self, stop: Any = None) -> Any:
         """Of the vector in the array that is argument 0, from the index that is argument 1."""
         builder, kind = self.builder, _VectorType(self.kinds[0].dtype)
         array = self.context.make_array(self.kinds[0])(self.context, builder, self.values[0])
         index = self.scalar(1, types.int64)
-        if CHECKING and checked:
-            for end in (index, builder.add(index, index.type(kind.count - 1))):
-                cgutils.do_boundscheck(self.context, builder, end, array.nitems, 0)
+        if CHECKING:  # that neither end of what is used lies beyond the array's own
+            size = builder.add(array.nitems, index.type(1))
+            for end in (
+                index,
+                builder.add(index, index.type(kind.count)) if stop is None else stop,
+            ):
+                cgutils.do_boundscheck(self.context, builder, end, size, 0)
         place = builder.gep(array.data, [index], inbounds=True)
         return builder.bitcast(place, self.context.get_value_type(kind).as_pointer())
 
@@ -152,7 +156,8 @@ def _emit_load_until(call: _Call) -> Any:
     builder, zeros = call.builder, ir.Constant(call.context.get_value_type(_FLOATS), None)
     stop = call.vector(2, _INTEGERS)
     lanes = builder.add(call.vector(1, _INTEGERS), ir.Constant(stop.type, list(range(LANES))))
-    arguments = call.address(False), _INDEX(8), builder.icmp_signed("<", lanes, stop), zeros
+    address = call.address(call.scalar(2, types.int64))
+    arguments = address, _INDEX(8), builder.icmp_signed("<", lanes, stop), zeros
     return call.intrinsic(f"llvm.masked.load.v{LANES}f64.p0", zeros.type, *arguments)
 
 

@@ -89,6 +89,13 @@ def apply(tree: np.ndarray, event: Record) -> None:
 
 
 @inline
+def apply_ages(tree: np.ndarray, event: Record) -> float:
+    """`apply`, and return the change in the sum of the ages."""
+    apply(tree, event)
+    return event.age - tree[event.dead].age if event.target != event.node else 0.0
+
+
+@inline
 def undo(tree: np.ndarray, event: Record) -> None:
     """Take back the last event applied."""
     if event.target != event.node:

@@ -17,7 +17,7 @@ from arbores_ts._core.maths import least, log_excess, most
 from arbores_ts._core.model import Model, rates_at
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import below, uniform
-from arbores_ts._core.tree import apply, copy_tree, is_above, is_silent, root_of, undo
+from arbores_ts._core.tree import apply_ages, copy_tree, is_above, is_silent, root_of, undo
 
 
 class Slide(NamedTuple):
@@ -143,13 +143,6 @@ def _first_mutation(block: Block, index: int, position: int) -> int:
 
 
 @inline
-def _apply(tree: np.ndarray, event: Record) -> float:
-    """Returns the change in the sum of the ages."""
-    apply(tree, event)
-    return event.age - tree[event.dead].age
-
-
-@inline
 def _changed(tree: np.ndarray, change: Record, ages: float) -> tuple[int, float]:
     """The root and the length of a tree after a regraft."""
     root = change.sibling if root_of(tree) == change.dead else root_of(tree)
@@ -172,7 +165,7 @@ def _weigh_trees(
     rightwards, sign = slide.rightwards, -1 if slide.rightwards else 1
     reached, end = (old, moved) if rightwards else (moved, old)
     factor, log_factor = 1.0, sign * log_excess(reached.rate * (ages + tree[root_of(tree)].age))
-    ages, index = (ages + _apply(tree, old), first + 1) if rightwards else (ages, first)
+    ages, index = (ages + apply_ages(tree, old), first + 1) if rightwards else (ages, first)
     for gap in range(passed + 1):
         change, following = new[passed + 1 + gap], events[index] if gap < passed else end
         (root, after), now = _changed(tree, change, ages), ages + tree[root_of(tree)].age
@@ -188,7 +181,7 @@ def _weigh_trees(
             break
         else:
             log_factor += log_excess(following.rate * after) - log_excess(following.rate * now)
-            ages, index, reached = ages + _apply(tree, following), index + 1, following
+            ages, index, reached = ages + apply_ages(tree, following), index + 1, following
     for i in range(index - 1, first - 1, -1):
         undo(tree, events[i])
     return factor, log_factor, mutation
@@ -255,6 +248,6 @@ def move_breakpoints(block: Block, model: Model, reach: float, rng: np.ndarray) 
             if ratio > 0 and uniform(rng) < ratio:
                 make_slide(block, slide, mutations)
                 accepted += 1
-        ages += _apply(tree, events[first])
+        ages += apply_ages(tree, events[first])
         mutation = _first_mutation(block, mutation, events[first].position)
     return tried, accepted

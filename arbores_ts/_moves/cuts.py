@@ -10,7 +10,15 @@ from arbores_ts._core.jit import inline, kernel
 from arbores_ts._core.maths import first_at_or_after, replace_value
 from arbores_ts._core.model import Model, age_of, lineage_time, position_after, time_of
 from arbores_ts._core.rng import accept, exponential, uniform
-from arbores_ts._core.tree import apply, copy_tree, is_silent, list_nodes, list_times, root_of
+from arbores_ts._core.tree import (
+    apply,
+    apply_ages,
+    copy_tree,
+    is_silent,
+    list_nodes,
+    list_times,
+    root_of,
+)
 
 #: A gap where nearly every draw is a visible event is left as it is after this many. The chance of
 #: that does not depend on what the gap holds.
@@ -136,9 +144,8 @@ def redraw_silent(block: Block, model: Model, rng: np.ndarray) -> None:
         if i < head.events:
             event, spare[count], position = events[i], events[i], stop
             count += 1
-            ages += event.age - tree[event.dead].age
             replace_value(block.times, head.leaves - 1, tree[event.dead].time, event.time)
-            apply(tree, event)
+            ages += apply_ages(tree, event)
     for i in range(head.events):
         if is_silent(events[i]):
             block.free[head.free] = events[i].born

@@ -36,7 +36,8 @@ LEAF, BRANCH, TIMES, CUTS, BREAKPOINTS, CROSSING = range(len(MOVES))
 MUTATIONS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
 
 #: One pass along a block. A thread bridge takes `share` of the lineages at a height that is drawn
-#: log-uniformly from `low` to `high`. The breakpoint move passes fewer events than `share`. The
+#: log-uniformly from `low` to `high`. The breakpoint move passes fewer events than `share`. A
+#: node's time goes to its mirror image, give or take `share` of its distribution. The
 #: crossing move takes the nodes of fewer generations than `low` over a uniform draw, or all at 0.
 PASS = record_type([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
 
@@ -44,7 +45,7 @@ PASS = record_type([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8
 class Mixture(NamedTuple):
     #: In order. MUTATIONS must come before the moves that use them.
     passes: np.ndarray
-    #: A GRAIN for each pass. The last serves for any that are left.
+    #: A GRAIN for each pass.
     grains: np.ndarray
 
 
@@ -100,7 +101,7 @@ def _run_passes(
         move, tried, accepted = this.move, 0, 0
         seed(common, key, -1 - index)  # the same draws in every block
         if move == LEAF or move == BRANCH:
-            grain = mixture.grains[min(index, len(mixture.grains) - 1)]
+            grain = mixture.grains[index]
             tried, accepted = _thread_pass(
                 block, sites, model, work, grain, this, effort, common, rng
             )
@@ -154,16 +155,23 @@ def update_block(
 def grow_block(
     path: Path, sites: Sites, model: Model, grain: np.ndarray, goals: np.ndarray, key: int
 ) -> tuple[Path, bool]:
-    """Add the next haplotype to a path, between `goals` as in `add_leaf`; and whether it worked."""
-    rng, room = np.empty(1, np.uint64), 1
+    """Add a haplotype to a path for each row of `add_leaf`'s goals; and whether it worked."""
+    rng, present, room = np.empty(1, np.uint64), len(path.times) + 1, 1
     while True:
-        block = load_block(path, model, len(path.times) + 2, len(sites.table), room)
+        block = load_block(path, model, present + len(goals), len(sites.table), room)
+        head, work, reached, added = block.head[0], new_workspace(block, room), goals.copy(), 0
         seed(rng, key, path.left + 1)
         draw_mutations(block, sites, model, rng)
-        if not block.head[0].full:
-            work = new_workspace(block, room)
-            if add_leaf(block, sites, model, work, grain[0], goals, rng):
-                return store_block(block), True
-        if not block.head[0].full:
-            return path, False
+        while added < len(goals) and not head.full:
+            head.leaves = present + added + 1
+            if not (
+                add_leaf(block, sites, model, work, grain[0], reached[added], rng) or head.full
+            ):
+                return path, False
+            added += 1
+        if not head.full:
+            for row in range(len(goals)):
+                for column in range(4):
+                    goals[row, column] = reached[row, column]
+            return store_block(block), True
         room *= 2

@@ -25,12 +25,16 @@ from arbores_ts._moves.mixture import (
 )
 from arbores_ts._moves.thread.bridge import GRAIN
 
-# nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, crowding, every_gap
-_GRAIN = (20.0, 1.5, 0.7, 2.0, 1.0, 0.5, 2.0, 4.0, 1.0, 0.0)
+# nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, crowding, focus, every_gap
+_GRAIN = (24.0, 1.5, 0.8, 2.2, 1.0, 0.5, 2.0, 6.5, 1.0, 1.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
 #: The share of a sweep's time that goes to moves other than the thread bridge.
 _UNTHREADED = 0.3
 _MOST_THREADS = 4.0
+#: Among more lineages than this, a thread's points are focused on its kin.
+_CROWD = 200
+#: A block serves threads among this many times its cuts in lineages; and the least that it must.
+_SLACK, _FEW = 1.4, 24
 #: The cuts hem a node's time in, so they are drawn again in between.
 _RETIME = [(TIMES, 0.0, 0.0, 0.3), (CUTS, *_EVERY)]
 
@@ -84,7 +88,9 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
     grains = np.array([_GRAIN] * len(passes), GRAIN)
     for grain, (_, _, high, _) in zip(grains, passes, strict=True):
         # Few lineages offer few places to join, and more cost little.
-        grain["points"] = min(max(8 / math.sqrt(_lineages(haplotypes, high)), 1.2), 5.0)
+        grain["points"] = min(max(8 / math.sqrt(_lineages(haplotypes, high)), 1.2), 3.8)
+        if _lineages(haplotypes, high) > _CROWD:
+            grain["points"], grain["focus"] = 1.5, 0.1
     return Mixture(np.array(passes, PASS), grains)
 
 
@@ -100,9 +106,8 @@ def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture
         (PAIR_THREAD, 0.03 * scale, 0.3 * scale, 0.3 * min(scale, 1.0), 1.0),
         (PAIR_SWAP, 0.01 * scale, 0.15 * scale, 0.9 * min(scale, 1.0), 1.0),
     ]
-    grain = np.array([_GRAIN], GRAIN)
-    grain[0] = (1.0, 1.2, 1.0, 1.5, 3.0, 1.0, 2.0, 3.0, 0.0, 0.0)
-    grain["points"] *= max(scale, 1.0)
+    points = 1.2 * max(scale, 1.0)
+    grain = np.array([(1.0, points, 1.0, 1.5, 0.75, 1.0, 2.0, 3.0, 0.0, 1.0, 0.0)], GRAIN)
     return HaplotypeMixture(np.array(passes, HAPLOTYPE_PASS), grain)
 
 
@@ -113,12 +118,34 @@ def first_phasing_effort(haplotypes: int) -> tuple[int, int]:
     return passes, min(max(total // passes, 1), 20)
 
 
-def wide_mixture(mixture: Mixture) -> Mixture:
-    """Half of a mixture's threads, and nothing else: fewer ranks have work on wide blocks."""
-    kept = np.flatnonzero(np.isin(mixture.passes["move"], (MUTATIONS, LEAF, BRANCH)))
-    passes = mixture.passes[kept]
-    passes["share"] /= 2
-    return Mixture(passes, mixture.grains.take(kept, mode="clip"))
+def split_mixture(mixture: Mixture, haplotypes: int, cuts: float) -> tuple[Mixture, Mixture]:
+    """The mixtures for short blocks and for wide ones, where a block's length is so many cuts.
+
+    Among k lineages a node spans about k cuts, and no bridge can remove one that spans its block.
+    So low threads go to the wide blocks, where fewer ranks have work. Others join them at half
+    their share if the blocks are too short even for those.
+    """
+    passes, grains = mixture
+    is_thread = np.isin(passes["move"], (LEAF, BRANCH))
+    lineages = np.array([_lineages(haplotypes, high) for high in passes["high"]])
+    is_low = is_thread & (lineages > max(_SLACK * cuts, _FEW))
+    is_wide = is_low | (is_thread & (_SLACK * cuts < _FEW)) | (passes["move"] == MUTATIONS)
+    wide = passes.copy()
+    wide["share"][~is_low] /= 2
+    return Mixture(passes[~is_low], grains[~is_low]), Mixture(wide[is_wide], grains[is_wide])
+
+
+def conflict_mixture(haplotypes: int, rounds: int) -> Mixture:
+    """For a short stretch with many events, whose trees are tall and held tight by the data."""
+    passes, grains = _within_blocks(default_mixture(haplotypes))
+    for field in ("points", "cuts", "point_tail", "cut_tail"):
+        grains[field] *= 1.7
+    return Mixture(np.tile(passes, rounds), np.tile(grains, rounds))
+
+
+def _within_blocks(mixture: Mixture) -> Mixture:
+    kept = mixture.passes["move"] != CROSSING
+    return Mixture(mixture.passes[kept], mixture.grains[kept])
 
 
 def thread_effort(length: float) -> float:
@@ -129,13 +156,14 @@ def thread_effort(length: float) -> float:
 def time_step() -> Mixture:
     """What follows a pass of the scan bridge. No scan proposes the silent events of SMC'."""
     passes = [(move, *_EVERY) for move in (SILENT_EVENTS, MUTATIONS, TIMES, CROSSING)]
-    return Mixture(np.array(passes, PASS), np.array([_GRAIN], GRAIN))
+    return Mixture(np.array(passes, PASS), np.array([_GRAIN] * len(passes), GRAIN))
 
 
 def start_grain(haplotypes: int) -> np.ndarray:
     """For adding one more haplotype. With no old thread to keep, it needs many more candidates."""
-    points = min(max(200 / haplotypes, 1.5), 8.0)
-    return np.array([(4.0, points, 0.5, 1.5, 100.0, 0.2, 0.5, 1e6, 1.0, 0.0)], GRAIN)
+    points, focus = min(max(200 / haplotypes, 5.0), 8.0), 0.03 if haplotypes > _CROWD else 1.0
+    cuts = min(max(haplotypes, 25.0), 100.0)
+    return np.array([(12.0, points, 0.2, 1.5, cuts, 0.2, 0.5, 10.0, 1.0, focus, 0.0)], GRAIN)
 
 
 def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
@@ -144,12 +172,12 @@ def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
     While it stalls, it looks at ever younger times: a young clade may be in the way, and too large
     a population size makes every clade young.
     """
-    passes, grains = default_mixture(haplotypes)
+    passes, grains = _within_blocks(default_mixture(haplotypes))
     passes["share"][passes["move"] != BREAKPOINTS] = 1.0
-    grains["every_gap"], grains["atoms"] = 1.0, 1e6
+    grains["every_gap"], grains["atoms"], grains["focus"] = 1.0, 1e6, 1.0
     grains["nodes"] = 4 * (1 + stalled)
     for knee in ("point_knee", "cut_knee"):
         grains[knee] /= 10 ** (stalled // 3 % 5)
     for height in ("low", "high"):
         passes[height] /= 4 ** (stalled % 7)
-    return Mixture(passes[:-1], grains)
+    return Mixture(passes, grains)

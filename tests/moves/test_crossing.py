@@ -20,8 +20,8 @@ def test_nodes_that_move_together_keep_the_posterior(prime, oldest):
     plan = make_plan(scenario.problem(), block_size=8)
     passes = plan.mixture.passes[-2:].copy()
     passes[:] = [(mix.MUTATIONS, 0, 0, 0), (mix.CROSSING, oldest, 0, 0)]
-    mixture = plan.mixture._replace(passes=passes)
-    plan = dataclasses.replace(plan, model=scenario.model(), mixture=mixture, stride=1)
+    mixture = mix.Mixture(passes, plan.mixture.grains[-2:])
+    plan = dataclasses.replace(plan, model=scenario.model(), mixture=mixture, wide_mixture=None)
 
     scores, moved = shifts(scenario, sweeps(plan, 8), 4000)
     assert moved > 0.9 and worst(scores) < LIMIT, scores

@@ -9,7 +9,7 @@ from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
 from arbores_ts._core.sites import FLIPPED, FOLLOWS, SWITCHED, Sites
-from arbores_ts._core.tree import apply, copy_tree, is_silent, root_of
+from arbores_ts._core.tree import apply_ages, copy_tree, root_of
 from arbores_ts._problem import CONTINUES, MISSING
 
 #: The rows of the counts. The first three are errors and trials: of alleles, of links and of
@@ -71,10 +71,7 @@ def count_errors(
     for site in range(len(sites.table)):
         row, first = sites.table[site], last
         while done < head.events and block.events[done].position <= row.position:
-            event, done = block.events[done], done + 1
-            if not is_silent(event):
-                ages += event.age - tree[event.dead].age
-                apply(tree, event)
+            ages, done = ages + apply_ages(tree, block.events[done]), done + 1
         while last < head.mutations and block.mutations[last].position == row.position:
             last += 1
         if last > first:

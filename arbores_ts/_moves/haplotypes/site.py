@@ -25,7 +25,7 @@ from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import below, uniform
 from arbores_ts._core.sites import FLIPPED, FOLLOWS, Sites
-from arbores_ts._core.tree import apply, copy_tree, is_silent, list_nodes
+from arbores_ts._core.tree import apply_ages, copy_tree, is_silent, list_nodes
 from arbores_ts._problem import MISSING, UNLINKED
 
 _KEEP_ALL = 0.2
@@ -197,8 +197,7 @@ def move_sites(
         while done < head.events and block.events[done].position <= position:
             event, done = block.events[done], done + 1
             if not is_silent(event):
-                ages, is_listed = ages + event.age - tree[event.dead].age, False
-                apply(tree, event)
+                ages, is_listed = ages + apply_ages(tree, event), False
         while last < head.mutations and mutations[last].position == position:
             last += 1
         if count + last - first >= len(mutations):

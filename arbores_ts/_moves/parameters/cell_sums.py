@@ -13,7 +13,7 @@ from arbores_ts._core.maths import first_at_or_after
 from arbores_ts._core.model import RATE, Model, genetic_at
 from arbores_ts._core.path import Path
 from arbores_ts._core.rng import seed, uniform
-from arbores_ts._core.tree import apply, copy_tree, is_silent, root_of
+from arbores_ts._core.tree import apply_ages, copy_tree, root_of
 
 #: The columns of the sums. The expected number is in units of 1 / UNIT.
 EVENTS, EXPECTED = 0, 1
@@ -80,8 +80,6 @@ def cell_sums(path: Path, model: Model, width: int, key: int) -> np.ndarray:
                 event, done = block.events[done], done + 1
                 sums[cell, EVENTS] += 1
                 expected -= _spared(event.rate * length, rng)
-                if not is_silent(event):
-                    ages += event.age - tree[event.dead].age
-                    apply(tree, event)
+                ages += apply_ages(tree, event)
         sums[cell, EXPECTED] = math.ceil(max(expected, 0.0) * UNIT)
     return sums

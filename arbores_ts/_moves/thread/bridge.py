@@ -34,9 +34,10 @@ from arbores_ts._moves.thread.workspace import CLAMPED, FREE, TURNOVER, Workspac
 #: points on a lineage, and the candidates for each cut of a typical thread. The knees and tails
 #: shape them; knees are in typical thread lengths. So is `atoms`, beyond which few atoms are
 #: on offer. Sites closer than `crowding` times their mean spacing get more candidates between them.
+#: A branch that leads to none of the thread's kin gets only `focus` times the points.
 #: The exception is `every_gap`, which forces a candidate between each two sites. It is not
 #: exact, and serves only to find a starting state.
-_SCATTERS = "points point_knee point_tail cuts cut_knee cut_tail atoms crowding every_gap"
+_SCATTERS = "points point_knee point_tail cuts cut_knee cut_tail atoms crowding focus every_gap"
 GRAIN = record_type([(f, "f8") for f in ("nodes", *_SCATTERS.split())])
 
 
@@ -56,6 +57,7 @@ def set_height(window: Record, model: Model, grain: Record, leaves: int, height:
     typical = 1 - (1 - 1 / leaves) * math.exp(-height / 2)  # one over the expected lineages
     window.height, window.points, window.atoms = height, grain.points, grain.atoms * typical
     window.every_gap, window.crowding, window.partner = grain.every_gap, grain.crowding, NULL
+    window.focus = grain.focus
     window.point_knee, window.cut_knee = grain.point_knee * typical, grain.cut_knee * typical
     window.point_tail = window.point_knee + grain.point_tail
     window.cut_tail = window.cut_knee + grain.cut_tail

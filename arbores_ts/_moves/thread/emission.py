@@ -17,7 +17,6 @@ from arbores_ts._core.simd import (
     BYTES,
     LANES,
     Vector,
-    filled,
     greater,
     load,
     lowest_bit,
@@ -161,6 +160,12 @@ def _unchanged(ages: Vector, byte: int, low: float, scale: float) -> Vector:
 
 
 @inline
+def _both(one: Vector, other: Vector) -> Vector:
+    """The chance of the root's allele after two sets of mutations, given that after each alone."""
+    return one * other + (1.0 - one) * (1.0 - other)
+
+
+@inline
 def _mutated_branch(work: Workspace, node: int) -> tuple[np.ndarray, float, float]:
     """A branch's set, its lowest age, and one over its length."""
     low = work.rest[node].age
@@ -189,8 +194,7 @@ def _fold_mutation(work: Workspace, node: int, is_first: bool) -> None:
     slots, low, scale = _mutated_branch(work, node)
     for i in range(0, work.window[0].width, LANES):
         same = _unchanged(load(ages, i), slots[i // LANES], low, scale)
-        before = filled(1.0) if is_first else load(chances, i)
-        store(chances, i, before * same + (1.0 - before) * (1.0 - same))
+        store(chances, i, same if is_first else _both(load(chances, i), same))
 
 
 @inline
@@ -218,7 +222,7 @@ def observe(work: Workspace, emission: Record) -> None:
         age = load(ages, i)
         same, length = _unchanged(age, slots[byte], low, scale), age - bottom
         if folded:
-            same = load(chances, i) * same + (1.0 - load(chances, i)) * (1.0 - same)
+            same = _both(load(chances, i), same)
         weight = same * (keep_root + change_root * length) + beyond * greater(age - root_age, 0.0)
         weight = weight + (1.0 - same) * (keep_other + change_other * length)
         store(masses, i, load(masses, i) * weight)

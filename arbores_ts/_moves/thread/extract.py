@@ -27,6 +27,7 @@ from arbores_ts._moves.thread.workspace import (
     Join,
     Workspace,
     add_step,
+    list_first_tree,
     open_rest,
     tree_length,
 )
@@ -62,7 +63,8 @@ def _add_edge(work: Workspace, model: Model, position: int, join: Join) -> Recor
 def _left_end(block: Block, sites: Sites, model: Model, work: Workspace) -> Join:
     """Make the first step, and return where the old thread joins there."""
     window, tree = work.window[0], block.tree
-    window.ages = open_rest(block, window, work.rest)
+    list_first_tree(block, work)
+    open_rest(tree, work.nodes, window, work.rest)
     window.steps = window.old_steps = window.sites = window.kept = window.retired = 0
     window.excess, window.last_event = 0.0, window.first_event
     window.first_site = first_at_or_after(sites.table, len(sites.table), window.left)

@@ -14,6 +14,7 @@ from arbores_ts._core.simd import BYTES, LANES, load, lowest_bit, occupied, stor
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import is_silent, list_times, root_of
 from arbores_ts._moves.thread.emission import depends_on_thread, observe
+from arbores_ts._moves.thread.kin import mark_kin
 from arbores_ts._moves.thread.ladder import open_ladders, write_ladder
 from arbores_ts._moves.thread.slots import (
     admit,
@@ -318,7 +319,9 @@ def forward(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
     window = work.window[0]
     window.log_scale = 0.0
     trace_back(work, rng)
-    open_rest(block, window, work.rest)
+    open_rest(block.tree, work.nodes, window, work.rest)
+    if window.focus < 1:
+        mark_kin(block, sites, work)
     if not _begin(block, model, work, rng):
         block.head[0].full = 1
         return False

@@ -3,6 +3,7 @@
 import numpy as np
 
 from arbores_ts._core.block import Block, set_nodes, splice
+from arbores_ts._core.commute import branch_after
 from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.likelihood import has_excess, site_excess
 from arbores_ts._core.maths import log_excess
@@ -34,8 +35,7 @@ def _branch_after(work: Workspace, state: int, index: int) -> int:
     for i in range(work.states[state].birth + 1, index + 1):
         step = work.steps[i]
         if step.kind == REST and not is_silent(step):
-            branch = step.sibling if branch == step.dead else branch
-            branch = step.born if branch == step.target and time > step.time else branch
+            branch = branch_after(step, branch, time)
     return branch
 
 
@@ -201,7 +201,8 @@ def _list_new_steps(work: Workspace) -> int:
 def assemble(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     """Write the window with its new thread into the block's spare arrays. False if out of room."""
     head, window = block.head[0], work.window[0]
-    window.ages, window.free = open_rest(block, window, work.rest), head.free
+    open_rest(block.tree, work.nodes, window, work.rest)
+    window.free = head.free
     window.new_events = window.new_sites = window.new_mutations = 0
     window.new_excess = 0.0
     join = Join(NULL, NULL, 0.0, 0.0)
@@ -247,7 +248,7 @@ def commit(block: Block, sites: Sites, model: Model, work: Workspace) -> bool:
     head.free = window.free + window.retired
     if window.start == FREE:
         rest, time, age = work.rest, window.first_time, age_of(model.epochs, window.first_time)
-        open_rest(block, window, rest)
+        open_rest(block.tree, work.nodes, window, rest)
         attach(rest, window.lineage, window.first_branch, window.first_node, time, age)
         copy_tree(rest, block.first, block.order)
         copy_tree(rest, block.tree, block.order)

@@ -11,6 +11,7 @@ from arbores_ts._core.model import Model, lineage_time
 from arbores_ts._core.path import NULL
 from arbores_ts._core.simd import BYTES, LANES, Vector, filled, load, store, without
 from arbores_ts._core.tree import apply, is_silent, root_of
+from arbores_ts._moves.thread.kin import pass_on_marks, point_share
 from arbores_ts._moves.thread.workspace import (
     AGE,
     BORN,
@@ -109,7 +110,9 @@ def admit(model: Model, work: Workspace, upper: np.ndarray, index: int) -> int:
     state.slot, state.previous, work.occupant[slot] = slot, work.occupant[slot], index
     live[TIME, slot], live[AGE, slot], live[COST, slot] = state.time, state.age, 0.0
     live[HAZARD, slot] = lineage_time(model, upper, window.upper, window.height, state.time)
-    live[ENTER, slot], live[LEAVE, slot] = state.enter, state.leave
+    share = point_share(work, state.branch) if state.node == NULL else 1.0
+    live[ENTER, slot] = state.enter if share == 1 else state.enter / share
+    live[LEAVE, slot] = state.leave
     return slot
 
 
@@ -136,6 +139,7 @@ def regraft_under_height(work: Workspace, step: Record) -> None:
             store(work.under[step.sibling], start, load(work.under[step.dead], start))
             store(work.under[step.born], start, load(work.under[step.target], start))
         apply(work.rest, step)
+        pass_on_marks(work, step)
 
 
 @inline
@@ -163,6 +167,7 @@ def regraft(work: Workspace, step: Record) -> None:
         store(under[step.born], start, joined)
         store(under[step.target], start, without(joined, over_join | load(sets[HANDED], start)))
     apply(work.rest, step)
+    pass_on_marks(work, step)
 
 
 @inline

@@ -7,6 +7,7 @@ are born and after they die.
 
 import numpy as np
 
+from arbores_ts._core.commute import joined_branch
 from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import vector_exp
 from arbores_ts._core.model import age_of
@@ -14,6 +15,7 @@ from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import exponentials, uniform
 from arbores_ts._core.simd import LANES, store
 from arbores_ts._core.tree import is_silent
+from arbores_ts._moves.thread.kin import point_share
 from arbores_ts._moves.thread.workspace import (
     EDGE,
     OLDEST,
@@ -78,14 +80,6 @@ def _trace_event(work: Workspace, index: int) -> None:
         state = following
 
 
-@inline
-def _atom_branch(step: Record) -> int:
-    """Where the node that is born at a step lies in the tree before it."""
-    if step.kind == REST and step.target == step.sibling and step.time > step.dead_time:
-        return step.dead
-    return step.target
-
-
 @kernel
 def trace_back(work: Workspace, rng: np.ndarray) -> None:
     """Follow the unborn atoms and the old thread's nodes leftwards to where they begin.
@@ -109,7 +103,8 @@ def trace_back(work: Workspace, rng: np.ndarray) -> None:
             state = step.atom = add_state(window, states, step.time, step.age, step.born)
             states[state].enter = 1.0 if step.kind == EDGE else 1 / atom_chance(window, step.time)
             states[state].leave = 0.0
-            _push(work.heads, states, state, _atom_branch(step))
+            branch = joined_branch(step) if step.kind == REST else step.target
+            _push(work.heads, states, state, branch)
 
 
 @inline
@@ -142,10 +137,10 @@ def scatter(
     window, states = work.window[0], work.states
     knee, tail, height = window.point_knee, window.point_tail, window.height
     reached = spread_ratio(low - height, knee, tail) * window.budget
-    end = spread_ratio(high - height, knee, tail)
+    end, share = spread_ratio(high - height, knee, tail), point_share(work, branch)
     while reached < end and window.states < len(states):
         time = height + spread_inverse(reached, knee, tail)
-        if low < time < min(high, OLDEST):
+        if (share == 1 or uniform(rng) < share) and low < time < min(high, OLDEST):
             state = add_state(window, states, time, age_of(epochs, time), NULL)
             list_birth(states, state, work.steps, index, branch)
         reached *= _point_step(work, rng)

@@ -9,7 +9,17 @@ from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.path import NULL
 from arbores_ts._core.records import record_type
 from arbores_ts._core.simd import BYTES, LANES
-from arbores_ts._core.tree import LOOSE, copy_tree, detach, hang, new_tree, root_of, set_node
+from arbores_ts._core.tree import (
+    LOOSE,
+    TOP,
+    detach,
+    hang,
+    list_nodes,
+    new_tree,
+    root_of,
+    set_node,
+    signed_age,
+)
 
 # How a window starts or ends. At a FREE end the span does. At a TURNOVER the thread does, by an
 # event that changes the number of lineages at the height. A move of both haplotypes of an
@@ -44,22 +54,23 @@ WINDOW = _record(
     " partner goal_target goal_node"
     # What `extract` finds: the stretches of the block's arrays, and our own arrays in use.
     " last_event first_mutation last_mutation first_site sites kept steps retired candidate"
-    " old_steps cuts_drawn next_site"
+    " old_steps cuts_drawn next_site nodes"
     # The forward pass.
     " states width vacant upper cells points_drawn"
     # What `rebuild` has made so far, and the top of the stack of free nodes.
     " new_events new_sites new_mutations first_branch first_node free",
-    # `ages` is the sum over the rest's nodes, and `leaf_age` is that of a leaf being added. An
+    # `ages` sums the rest's, from `first_ages` on. `leaf_age` is that of a leaf being added. An
     # excess is the log of the exact density of a thread's window over the Poisson one.
     "height leaf_age goal_branch goal_time first_time ages excess new_excess exposure budget"
+    " first_ages"
     # The integral of `spread` for the cuts. Sites closer than `spacing`, which is `crowding` times
     # the block's mean, get `crowded_cuts` more candidates for each base that they lack.
     " cut_integral crowding spacing crowded_cuts"
     # With a partner, the log of the factors that the forward pass has taken out of the weights.
     " log_scale"
     # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
-    # at `atoms` above the height are on offer. For `every_gap`, see GRAIN.
-    " points point_knee point_tail cuts cut_knee cut_tail atoms every_gap",
+    # at `atoms` above the height are on offer. For the last two, see GRAIN.
+    " points point_knee point_tail cuts cut_knee cut_tail atoms focus every_gap",
 )
 
 #: An event of the rest, a place where the thread may be cut, or an end of the window.
@@ -130,6 +141,8 @@ class Join(NamedTuple):
 class Workspace(NamedTuple):
     window: np.ndarray
     rest: np.ndarray
+    #: Those of the whole tree at the window's start, parents first.
+    nodes: np.ndarray
     steps: np.ndarray
     #: The numbers of the steps that the old genealogy has, and of those that the new one will.
     old_steps: np.ndarray
@@ -153,6 +166,9 @@ class Workspace(NamedTuple):
     draws: np.ndarray
     lineages: np.ndarray
     stack: np.ndarray
+    #: For each leaf, the sites that it has matched, before and after one; and whether they count.
+    matches: np.ndarray
+    is_kin: np.ndarray
 
 
 @entry
@@ -164,6 +180,7 @@ def new_workspace(block: Block, room: int) -> Workspace:
     work = Workspace(
         np.empty(1, WINDOW),
         new_tree(nodes),
+        np.empty(2 * leaves + 1, np.int64),
         np.empty(steps, STEP),
         np.empty(steps, np.int64),
         np.empty(steps, np.int64),
@@ -181,6 +198,8 @@ def new_workspace(block: Block, room: int) -> Workspace:
         np.empty((6, LANES), np.float64),
         np.empty(leaves, np.int64),
         np.empty(leaves + 1, np.int64),
+        np.empty((3, leaves), np.int16),
+        np.empty(nodes + 2, np.bool_),
     )
     for node in range(nodes):
         work.heads[node] = NULL
@@ -188,17 +207,29 @@ def new_workspace(block: Block, room: int) -> Workspace:
 
 
 @kernel
-def open_rest(block: Block, window: Record, rest: np.ndarray) -> float:
-    """Make the rest at the window's start from `block.tree`, and return the sum of its ages."""
-    ages, lineage = copy_tree(block.tree, rest, block.order), window.lineage
+def list_first_tree(block: Block, work: Workspace) -> None:
+    """Note the nodes of `block.tree`, and the sum of the ages that the rest will start with."""
+    window, tree, ages = work.window[0], block.tree, 0.0
+    window.nodes = list_nodes(tree, work.nodes)
+    for node in work.nodes[: window.nodes]:
+        ages += signed_age(tree[node])
+    is_new = window.adding and window.start == FREE
+    window.first_ages = ages - (
+        window.leaf_age if is_new else tree[tree[window.lineage].parent].age
+    )
+
+
+@kernel
+def open_rest(tree: np.ndarray, nodes: np.ndarray, window: Record, rest: np.ndarray) -> None:
+    """Make the rest at the window's start from the whole tree, whose nodes are listed."""
+    for node in nodes[: window.nodes]:
+        rest[node] = tree[node]
+    rest[TOP].left, window.ages = root_of(tree), window.first_ages
     if window.adding and window.start == FREE:
-        set_node(rest, lineage, window.height, window.leaf_age, NULL, NULL)
-        ages -= window.leaf_age
+        set_node(rest, window.lineage, window.height, window.leaf_age, NULL, NULL)
     else:
-        ages -= rest[rest[lineage].parent].age
-        detach(rest, lineage)
-    hang(rest, lineage, LOOSE)
-    return ages
+        detach(rest, window.lineage)
+    hang(rest, window.lineage, LOOSE)
 
 
 @inline

@@ -207,10 +207,13 @@ def bounds(conditionals: Conditionals, node: int) -> tuple[float, float]:
 @inline
 def _passed(conditionals: Conditionals, first: int, last: int, times: Vector) -> Vector:
     """Under its time a node adds a lineage, which each event's lineage had to pass by."""
-    cuts, joins, sums = conditionals.cuts, conditionals.joins, filled(0.0)
-    for i in range(first, last):
-        sums = sums + lesser(greater(times, cuts[i]), joins[i])
-    return sums
+    cuts, joins, even, odd = conditionals.cuts, conditionals.joins, filled(0.0), filled(0.0)
+    for i in range(first, last - 1, 2):
+        even = even + lesser(greater(times, cuts[i]), joins[i])
+        odd = odd + lesser(greater(times, cuts[i + 1]), joins[i + 1])
+    if (last - first) & 1:
+        even = even + lesser(greater(times, cuts[last - 1]), joins[last - 1])
+    return even + odd
 
 
 @inline

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from plain import rate_at
 
-
 RUNGS = 8
 #: No node is older, and the hazard beyond which a candidate offers only its own cut.
 OLDEST, MOST_HAZARD = 100.0, 150.0
