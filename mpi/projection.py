@@ -39,6 +39,7 @@ from arbores_ts._job.prepare import Brief, prepare
 from arbores_ts._job.report import Meter
 from arbores_ts._job.runner import Runner, make_chain
 from arbores_ts._job.sample_queue import SampleQueue
+from arbores_ts._parallel.spread import Task, owner
 from arbores_ts._parallel.team import Alone, Team, Traffic
 from arbores_ts._run import names, trace
 from arbores_ts._run.checkpoint import Checkpoint
@@ -267,28 +268,41 @@ class Projection:
         """A whole run at default settings, through the job's own main loop."""
         stand_in: Any = Rehearsal(costs, size, self._store.load_checkpoint(0))
         team, runners = stand_in.team, [Runner(self.brief, stand_in, 0)]
-        loop = Loop(team, runners, stand_in, stand_in, Log(False), 1, lambda: stand_in.clock)
+        whole: Any = SimpleNamespace(rank=0, size=size, union=team.union, gather=team.gather)
+        loop = Loop(whole, runners, stand_in, stand_in, Log(False), 1, lambda: stand_in.clock)
         loop.begin(is_resumed=False)
         meter = Meter([], self._sites, team.traffic)
         loop.run(meter, self._settings.checkpoint_interval, team.is_alarmed)
-        judging = sum(math.ceil(draws / size) * seconds for draws, seconds in self.judging)
-        return float(self.loading + self.reading + stand_in.clock + judging)
+        return float(self.loading + self.reading + stand_in.clock + self.judging.seconds(size))
 
 
-def time_verdict(brief: Brief, file: Path) -> list[tuple[int, float]]:
-    """For each stage of the verdict, the draws that it reads and the seconds for one."""
-    stages, count = [], brief.schedule.num_samples
+class Verdict(NamedTuple):
+    #: The seconds that rank 0 works alone, and those of each task that is shared out.
+    alone: float
+    tasks: list[float]
 
-    def first_only(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        seconds, result = timed(lambda: function(items[0]))
-        stages.append((len(items), seconds))
-        return [result] * len(items)
+    def seconds(self, size: int) -> float:
+        ranks = [owner(i, size) for i in range(len(self.tasks))]
+        return self.alone + float(np.bincount(ranks, self.tasks).max())
+
+
+def time_verdict(brief: Brief, file: Path) -> Verdict:
+    """Every draw is the same file, so only the first task of each kind is done."""
+    done: dict[Any, tuple[float, Any]] = {}
+    seconds, count = [], brief.schedule.num_samples
+
+    def spread(tasks: Sequence[Task]) -> list[Any]:
+        kinds = [getattr(task, "func", task) for task in tasks]
+        for kind, task in zip(kinds, tasks, strict=True):
+            done[kind] = done.get(kind) or timed(task)
+        seconds.extend(done[kind][0] for kind in kinds)
+        return [done[kind][1] for kind in kinds]
 
     columns = {trace.SAMPLE: np.arange(count), "any": np.random.default_rng(1).random(count)}
     posterior = Posterior._from_memory([[file] * count], brief.record, brief.rates, [columns])
-    text = verdict(posterior, first_only)
+    whole, text = timed(lambda: verdict(posterior, spread))
     assert "Model fit" in text, text
-    return stages
+    return Verdict(whole - sum(spent for spent, _ in done.values()), seconds)
 
 
 def report(projection: Projection, sizes: Iterable[int]) -> None:
@@ -302,10 +316,11 @@ def report(projection: Projection, sizes: Iterable[int]) -> None:
             f"{alone.sweep / costs.sweep / size:23.0%}{serial / seconds / size:10.0%}",
             flush=True,
         )
+    judging = projection.judging
     print(
         f"Seconds on one rank: loading {projection.loading:.1f}, reading {projection.reading:.1f}",
         f"a sample {projection.writing:.1f}, a checkpoint {projection.saving:.1f}",
-        *(f"each of {n} draws for the verdict {each:.1f}" for n, each in projection.judging),
+        f"the verdict {judging.seconds(1):.1f} ({judging.seconds(len(judging.tasks)):.1f} on many)",
         sep=", ",
     )
 

@@ -4,21 +4,22 @@ import functools
 import itertools
 import math
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import tskit
 
 from arbores_ts._analysis import convergence, samples
-from arbores_ts._analysis.estimates import Mixing
-from arbores_ts._analysis.fit import check_fit
+from arbores_ts._analysis.estimates import Mixing, load_arviz
+from arbores_ts._analysis.fit import check_fit, fit_tasks
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.parameter_probes import ParameterProbes, Watched
 from arbores_ts._analysis.phase import PHASE, PhaseProbes, choose_probes
 from arbores_ts._analysis.posterior import Posterior, _Draw
 from arbores_ts._errors import InputError
-from arbores_ts._parallel.spread import Spread
+from arbores_ts._parallel.spread import Spread, Task, in_turn
 
 LOCAL_QUANTITIES = ("tmrca", "branch_length", "pair_tmrca")
 POSITIONS = 40
@@ -54,25 +55,25 @@ def diagnose(posterior: Posterior, *, positions: int = POSITIONS) -> Diagnosis:
         raise InputError(f"cannot check {positions} positions: give 1 or more")
     posterior._require_draws()
     posterior = _comparable(posterior)
-    return _diagnose(posterior, posterior, positions)
+    return _diagnose(posterior, positions, False, in_turn)
 
 
-def verdict(posterior: Posterior, spread: Spread = map) -> str:
+def verdict(posterior: Posterior, spread: Spread = in_turn) -> str:
     """The two lines that end a run. They read a bounded number of draws, and never raise."""
     try:
         posterior._require_draws()
         posterior = _comparable(posterior)
         if not convergence.enough_draws(posterior.num_chains, posterior.num_draws):
             mixing = convergence.too_few(posterior.num_draws, _saved(posterior))
-            return f"{mixing}\n{check_fit(posterior, False, spread).line}"
-        return _diagnose(posterior, _thinned(posterior), POSITIONS, spread).verdict
+            return f"{mixing}\n{check_fit(posterior, False, spread(fit_tasks(posterior))).line}"
+        return _diagnose(posterior, POSITIONS, True, spread).verdict
     except Exception as error:  # the samples are safe, and must not look like a failed run
         return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
 
 
 def advise(posterior: Posterior, spread: Spread) -> tuple[int | None, str]:
     """The closing verdict's `lengthening` and its figures, for a run with enough draws."""
-    series = _read_series(posterior, _thinned(posterior), POSITIONS, spread).series
+    series = _read_series(posterior, POSITIONS, True, spread).series
     scores = convergence.score(series)
     return convergence.lengthening(series, scores), convergence.main_figures(scores)
 
@@ -85,38 +86,46 @@ class _Reading(NamedTuple):
     places: np.ndarray
     probes: PhaseProbes
     watched: dict[str, Watched]
+    #: Those of the tasks that were done meanwhile.
+    results: list[Any]
 
 
-def _read_series(posterior: Posterior, read: Posterior, positions: int, spread: Spread) -> _Reading:
-    """The traces of `posterior`, and the trees of its part `read`."""
+def _read_series(
+    posterior: Posterior,
+    positions: int,
+    is_bounded: bool,
+    spread: Spread,
+    tasks: Sequence[Task] = (),
+) -> _Reading:
+    """The traces, and the trees of all draws or of a bounded number."""
     observed = Observed(posterior)
     places = observed.spread(positions)
     names, traces = _traces(posterior)
-    last, phase_sampled = read[read.num_draws - 1], posterior._run.record.phase_sampled
+    last, phase_sampled = posterior[posterior.num_draws - 1], posterior._run.record.phase_sampled
+    read = _thinned(posterior, last.nbytes) if is_bounded else posterior
     probes = choose_probes(last, places if phase_sampled else places[:0])
     pairs, parameters = _pairs(last, len(places), phase_sampled), ParameterProbes(read, observed)
     probe = functools.partial(_probe, places, pairs, probes, parameters)
     draws = [draw for chain in read._started for draw in chain.draws[: read.num_draws]]
+    _, *results = spread([load_arviz, *tasks, *(functools.partial(probe, draw) for draw in draws)])
     values, sampled = (
         np.array(part).reshape(read.num_chains, read.num_draws, -1)
-        for part in zip(*spread(probe, draws), strict=True)
+        for part in zip(*results[len(tasks) :], strict=True)
     )
     local, watched = len(places) * len(LOCAL_QUANTITIES), parameters.choose(sampled)
     learned = {kind: part.values for kind, part in watched.items()}
     series = convergence.Series(traces, values[..., :local], values[..., local:], learned)
-    return _Reading(series, names, observed, places, probes, watched)
+    return _Reading(series, names, observed, places, probes, watched, results[: len(tasks)])
 
 
-def _diagnose(
-    posterior: Posterior, read: Posterior, positions: int, spread: Spread = map
-) -> Diagnosis:
-    series, names, observed, places, probes, watched = _read_series(
-        posterior, read, positions, spread
+def _diagnose(posterior: Posterior, positions: int, is_bounded: bool, spread: Spread) -> Diagnosis:
+    series, names, observed, places, probes, watched, results = _read_series(
+        posterior, positions, is_bounded, spread, fit_tasks(posterior)
     )
     scores = convergence.score(series)
     enough = convergence.enough_draws(posterior.num_chains, posterior.num_draws)
     mixed = enough and scores.mixed
-    fit = check_fit(posterior, mixed, spread)
+    fit = check_fit(posterior, mixed, results)
     if enough:
         mixing = convergence.describe(series, scores, _saved(posterior), names, fit.good)
     else:
@@ -201,9 +210,9 @@ def _comparable(posterior: Posterior) -> Posterior:
     return Posterior(chains, posterior._run)
 
 
-def _thinned(posterior: Posterior) -> Posterior:
+def _thinned(posterior: Posterior, bytes_each: int) -> Posterior:
     """Evenly spaced draws, whose effective sample size is no more than that of them all."""
-    total = np.clip(_BYTES_READ // posterior[0].nbytes, _FEWEST_READ, _MOST_READ)
+    total = np.clip(_BYTES_READ // bytes_each, _FEWEST_READ, _MOST_READ)
     each = min(max(total // posterior.num_chains, _FEWEST_READ // 2), posterior.num_draws)
     kept = np.linspace(0, posterior.num_draws - 1, each).round().astype(int)
     chains = [chain._replace(draws=[chain.draws[i] for i in kept]) for chain in posterior._chains]

@@ -1,5 +1,6 @@
 """Means, credible intervals and ArviZ's convergence statistics, for arrays by chain and draw."""
 
+import importlib
 import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -85,6 +86,11 @@ def mixing(values: np.ndarray) -> Mixing:
     if num_draws >= MIN_DRAWS and usable.any():
         result[:, usable] = _by_arviz(series[usable])
     return Mixing(*result.reshape(3, *values.shape[2:]))
+
+
+def load_arviz() -> None:
+    """Ahead of need, on a rank that would otherwise wait."""
+    importlib.import_module("arviz_stats.base")
 
 
 def _by_arviz(series: np.ndarray) -> Mixing:

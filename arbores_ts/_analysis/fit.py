@@ -9,7 +9,7 @@ Trees can absorb one too, so `predictive` also compares the data with simulation
 import functools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import tskit
@@ -20,7 +20,7 @@ from arbores_ts._analysis.predictive.causes import explain
 from arbores_ts._analysis.predictive.comparison import compare
 from arbores_ts._analysis.predictive.patterns import LINKAGE, SPECTRUM
 from arbores_ts._analysis.samples import diploids
-from arbores_ts._parallel.spread import Spread
+from arbores_ts._parallel.spread import Task
 
 #: A misfit must be both beyond chance, in standard deviations, and large enough to matter.
 _DEVIATIONS = 4
@@ -58,9 +58,16 @@ class Judgement(NamedTuple):
     figures: dict[str, float]
 
 
-def check_fit(posterior: Posterior, mixed: bool, spread: Spread = map) -> Judgement:
-    fit, learned = measure_fit(posterior, spread), _learned(posterior)
-    bases, comparison = Observed(posterior).bases, compare(posterior)
+def fit_tasks(posterior: Posterior) -> list[Task]:
+    """The slow parts of `check_fit`, the slowest first."""
+    measures = (functools.partial(_measure, posterior, i) for i in _later_draws(posterior))
+    return [functools.partial(compare, posterior), *measures]
+
+
+def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any] = ()) -> Judgement:
+    """`results` are those of `fit_tasks`, if they have been done."""
+    comparison, *measures = results or [task() for task in fit_tasks(posterior)]
+    fit, learned, bases = _mean(measures), _learned(posterior), Observed(posterior).bases
     misfits = explain(comparison, _options_learned(posterior)).sentences
     good, line = judge_fit(fit, bases, mixed, learned, misfits)
     if not judge_fit(fit, bases, mixed, learned)[0]:
@@ -75,10 +82,17 @@ def check_fit(posterior: Posterior, mixed: bool, spread: Spread = map) -> Judgem
     return Judgement(good, line, figures)
 
 
-def measure_fit(posterior: Posterior, spread: Spread = map) -> Fit:
+def measure_fit(posterior: Posterior) -> Fit:
+    return _mean([_measure(posterior, index) for index in _later_draws(posterior)])
+
+
+def _later_draws(posterior: Posterior) -> list[int]:
     later = np.linspace(len(posterior) - 1, len(posterior) // 2, _DRAWS).astype(int)
-    figures = list(spread(functools.partial(_measure, posterior), np.unique(later).tolist()))
-    return Fit(*np.mean(figures, axis=0).tolist())
+    return sorted(set(later.tolist()))
+
+
+def _mean(fits: Sequence[Fit]) -> Fit:
+    return Fit(*np.mean(fits, axis=0).tolist())
 
 
 def judge_fit(

@@ -13,7 +13,7 @@ from arbores_ts._core.model import Model
 
 #: A default block's genetic length, as the recombinations on a lineage of one coalescent unit.
 _USUAL = 64
-#: A whole chromosome is run on many ranks, so a region of this many blocks has them a little shorter.
+#: A whole chromosome runs on many ranks, so a region of this many blocks has them shorter.
 _MANY_BLOCKS, _SHORTENING = 512, 0.75
 #: With this many haplotypes, even a region of half the usual length is worth a second core.
 _MANY_HAPLOTYPES = 150
@@ -64,7 +64,7 @@ def typical_scale(model: Model) -> float:
 
 
 def _density(model: Model, haplotypes: int, cuts: float) -> np.ndarray:
-    """Blocks of so many cuts per base, for each row of the rates. A hot spot gets room for events."""
+    """Blocks of so many cuts per base, for each row of the rates. A hot spot gets room too."""
     genetic = model.rates["recombination"][:-1] * typical_scale(model)
     return np.minimum(genetic / cuts, 1 / (50 * haplotypes))
 
@@ -85,7 +85,7 @@ def _default_blocks(model: Model, haplotypes: int) -> int:
 
 
 def wide_stride(model: Model, haplotypes: int, blocks: int) -> int:
-    """The blocks in a wide one, which is longer than most nodes: those of a large sample are long."""
+    """The blocks in a wide one, which outlasts most nodes. A large sample has long ones."""
     count = _count(model, haplotypes, _SHORTENING * max(_USUAL, haplotypes))
     return math.ceil(blocks / max(count, 1))
 

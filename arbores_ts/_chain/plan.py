@@ -111,10 +111,10 @@ def _start_model(problem: Problem, exact: Model) -> Model:
     return lenient if exact.recurrence else lenient._replace(recurrence=START_RECURRENCE)
 
 
-def _default_schedule(model: Model, haplotypes: int, has_unknowns: bool) -> tuple[int, int]:
+def _default_schedule(model: Model, haplotypes: int, is_hard: bool) -> tuple[int, int]:
     genetic, exposure = model.rates[-1][["genetic", "exposure"]].tolist()
     ratio = genetic / (exposure - genetic) if exposure > genetic else np.inf
-    return recipe.default_schedule(haplotypes, genetic * typical_scale(model), ratio, has_unknowns)
+    return recipe.default_schedule(haplotypes, genetic * typical_scale(model), ratio, is_hard)
 
 
 def _to_learn(learn: str | None, problem: Problem) -> set[str]:
@@ -189,17 +189,18 @@ def make_plan(
     if stride > 1:
         cuts = float(morgans.mean()) * typical_scale(exact)
         mixture, wide = recipe.split_mixture(mixture, haplotypes, cuts)
-    schedule = _default_schedule(exact, haplotypes, bool(uncertainty or learned))
+    conflicts = None
+    if moves != "scan" and not uncertainty:
+        conflicts = find_conflicts(exact, problem.positions, problem.genotypes)
+    schedule = _default_schedule(exact, haplotypes, bool(uncertainty or learned or conflicts))
     plan = Plan(
         exact, haplotypes, layout, mixture, *schedule, lenient, stride, wide, None, uncertainty
     )
     if moves != "scan":
         cells = Cells.of(problem) if "recombination" in learned else None
-        plan = dataclasses.replace(plan, size_prior=prior, cells=cells, ploidy=int(ploidy))
-        if uncertainty:
-            return plan
-        conflicts = find_conflicts(exact, problem.positions, problem.genotypes)
-        return dataclasses.replace(plan, conflicts=conflicts)
+        return dataclasses.replace(
+            plan, size_prior=prior, cells=cells, conflicts=conflicts, ploidy=int(ploidy)
+        )
     sites = make_sites(problem)
     check_scannable(sites, exact)
     positions = sites.table["position"]

@@ -48,7 +48,8 @@ class Loop:
         """Up to `abreast` chains are swept at once, which only a team of one rank can do."""
         self._team, self._runners, self._queue = team, runners, queue
         self._store, self._log, self._clock = store, log, clock
-        self._flush, self._traces = _Chore(5.0, clock), _Chore(1.0, clock)
+        # Until there is a sample for each rank, most would wait while a few wrote.
+        self._flush, self._traces = _Chore(5.0 * team.size, clock), _Chore(1.0, clock)
         self._abreast, self._workers, self._is_brief = abreast, Workers(abreast), True
 
     def begin(self, is_resumed: bool) -> None:

@@ -42,17 +42,18 @@ _Pass = tuple[int, float, float, float]
 
 
 def default_schedule(
-    haplotypes: int, cuts: float = math.inf, ratio: float = 1.0, has_unknowns: bool = False
+    haplotypes: int, cuts: float = math.inf, ratio: float = 1.0, is_hard: bool = False
 ) -> tuple[int, int]:
     """The burn-in and the thinning.
 
     A sweep threads a smaller share of a larger sample. `cuts` are the region's recombinations on a
     lineage of one coalescent unit: with few, sweeps are cheap and one slow spot weighs much. Totals
-    mix slowly at a high `ratio` of recombination to mutation, and so do haplotypes and parameters.
+    mix slowly at a high `ratio` of recombination to mutation. A run `is_hard` if it samples
+    haplotypes or parameters, or has conflicts.
     """
-    thin = min(max(2 * math.log(haplotypes), 0.9 * math.sqrt(haplotypes), 4), 32)
+    thin = min(max(1.1 * math.sqrt(haplotypes), 3), 32)
     thin *= math.sqrt(min(max(ratio, 1), 6))
-    thin = round(max(thin * (1.4 if has_unknowns else 1), 320 / max(cuts, 20)))
+    thin = round(max(thin * (1.4 if is_hard else 1), 320 / max(cuts, 20)))
     return 20 * thin, thin
 
 
@@ -102,12 +103,12 @@ def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture
     """
     scale = math.sqrt(40 / haplotypes)
     passes = [
-        (SITE_ALLELES, 0.0, 0.0, 1.0 if has_soft_sites else 0.5, 0.0),
-        (PAIR_THREAD, 0.03 * scale, 0.3 * scale, 0.3 * min(scale, 1.0), 1.0),
-        (PAIR_SWAP, 0.01 * scale, 0.15 * scale, 0.9 * min(scale, 1.0), 1.0),
+        (SITE_ALLELES, 0.0, 0.0, 1.0 if has_soft_sites else 0.7, 0.0),
+        (PAIR_THREAD, 0.03 * scale, 0.3 * scale, 0.25 * min(scale, 1.0), 1.0),
+        (PAIR_SWAP, 0.006 * scale, 0.12 * scale, 0.9 * min(scale, 1.0), 1.0),
     ]
     points = 1.2 * max(scale, 1.0)
-    grain = np.array([(1.0, points, 1.0, 1.5, 0.75, 1.0, 2.0, 3.0, 0.0, 1.0, 0.0)], GRAIN)
+    grain = np.array([(1.0, points, 1.0, 1.5, 0.9, 1.7, 2.7, 3.0, 0.0, 1.0, 0.0)], GRAIN)
     return HaplotypeMixture(np.array(passes, HAPLOTYPE_PASS), grain)
 
 

@@ -1,35 +1,47 @@
 """Lets rank 0 share out calls that do not depend on each other, while the other ranks serve."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from arbores_ts._parallel.team import Team
 
 Result = TypeVar("Result")
-#: `map`, or a stand-in that shares the calls among ranks: what it is given must survive pickling.
-Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+#: It must survive pickling.
+Task = Callable[[], Any]
+#: Does tasks, and gives their results in order. The first is rank 0's, and slow ones come early.
+Spread = Callable[[Sequence[Task]], list[Any]]
+
+
+def in_turn(tasks: Sequence[Task]) -> list[Any]:
+    return [task() for task in tasks]
+
+
+def owner(task: int, size: int) -> int:
+    """Tasks are dealt back and forth, so the ranks with the first get the fewest others."""
+    turn = task % (2 * size)
+    return min(turn, 2 * size - 1 - turn)
 
 
 def lead(
     team: Team, work: Callable[[Spread], Result], check: Callable[[], None] = lambda: None
 ) -> Result | None:
-    """Collective. Rank 0 calls `work` with a `map` that uses the whole team; the rest get None.
+    """Collective. Rank 0 calls `work` with a Spread over the whole team; the rest get None.
 
-    Each rank calls `check` before each item, and what that raises comes out of the `map`.
+    Each rank calls `check` before each task, and what that raises comes out of the Spread.
     """
     if team.rank:
-        while (task := team.broadcast(None)) is not None:
-            team.gather(_own_share(team, check, *task))
+        while (tasks := team.broadcast(None)) is not None:
+            team.gather(_own_share(team, check, tasks))
         return None
 
-    def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        team.broadcast((function, items))
-        results: list[Any] = [None] * len(items)
-        for rank, share in enumerate(team.gather(_own_share(team, check, function, items))):
+    def spread(tasks: Sequence[Task]) -> list[Any]:
+        team.broadcast(tasks)
+        results = {}
+        for share in team.gather(_own_share(team, check, tasks)):
             if isinstance(share, Exception):
                 raise share
-            results[rank :: team.size] = share
-        return results
+            results.update(share)
+        return [results[i] for i in range(len(tasks))]
 
     result = work(spread)
     team.broadcast(None)
@@ -37,13 +49,14 @@ def lead(
 
 
 def _own_share(
-    team: Team, check: Callable[[], None], function: Callable[[Any], Any], items: Sequence[Any]
-) -> list[Any] | Exception:
-    results = []
+    team: Team, check: Callable[[], None], tasks: Sequence[Task]
+) -> dict[int, Any] | Exception:
+    results = {}
     try:
-        for item in items[team.rank :: team.size]:
-            check()
-            results.append(function(item))
+        for i, task in enumerate(tasks):
+            if owner(i, team.size) == team.rank:
+                check()
+                results[i] = task()
         return results
     except Exception as error:  # whether it ends the job is for `work` to decide
         return error

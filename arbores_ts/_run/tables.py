@@ -82,17 +82,18 @@ class SampleBuilder:
                 "node": graph.recombination_node.tolist(),
             }
         sites, mutations = self._variation(graph, ages, records)
+        edges = _edges(graph, ages, self._constant["sequence_length"])
         tables = tskit.TableCollection.fromdict(
             self._constant
             | {
                 "nodes": self._nodes(ages),
-                "edges": _edges(graph, ages, self._constant["sequence_length"]),
+                "edges": edges,
+                "indexes": _indexes(edges),
                 "sites": sites,
                 "mutations": mutations,
                 "metadata": json.dumps(metadata).encode(),
             }
         )
-        tables.build_index()
         if (mutations["site"][1:] == mutations["site"][:-1]).any():
             tables.compute_mutation_parents()
         return tables.tree_sequence()
@@ -102,7 +103,8 @@ class SampleBuilder:
         seen = records["position"][np.isinf(records["age"])]
         if len(seen) == len(self._positions):
             return records
-        absent = ~np.isin(self._positions, seen)
+        absent = np.ones(len(self._positions), bool)
+        absent[self._positions.searchsorted(seen)] = False
         roots = np.zeros(absent.sum(), DATED_MUTATION)
         roots["position"], roots["allele"] = self._positions[absent], self._fixed[absent]
         roots["below"], roots["age"] = -1, np.inf  # `_variation` climbs from leaf 0 to the root
@@ -188,13 +190,34 @@ def separate_ties(ages: np.ndarray, parent: np.ndarray, child: np.ndarray) -> np
 
 def _edges(graph: Genealogy, ages: np.ndarray, sequence_length: float) -> Columns:
     parent, child = graph.edge_parent, graph.edge_child
-    order = np.lexsort((graph.edge_left, child, parent, ages[parent]))
+    ranks = np.empty(len(ages), np.int64)
+    ranks[np.argsort(ages, kind="stable")] = np.arange(len(ages))
+    order = _stable_order(child)  # a child's edges come from left to right
+    order = order[_stable_order(ranks[parent[order]])]
     return {
         "left": graph.edge_left[order].astype(np.float64),
         "right": np.minimum(graph.edge_right[order], float(sequence_length)),
         "parent": parent[order].astype(np.int32),
         "child": child[order].astype(np.int32),
     }
+
+
+def _indexes(edges: Columns) -> Columns:
+    """What `build_index` gives, but far sooner, as the edges are sorted by their parents."""
+    lefts, rights = (np.ceil(edges[end]).astype(np.int64) for end in ("left", "right"))
+    backwards = len(rights) - 1 - _stable_order(rights[::-1])
+    return {
+        "edge_insertion_order": _stable_order(lefts).astype(np.int32),
+        "edge_removal_order": backwards.astype(np.int32),
+    }
+
+
+def _stable_order(keys: np.ndarray) -> np.ndarray:
+    """A stable `argsort` of natural numbers. It is quicker to sort them with their indexes."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    return np.sort(keys << bits | np.arange(len(keys))) & (2**bits - 1)
 
 
 def _pack(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:

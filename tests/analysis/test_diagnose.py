@@ -124,12 +124,12 @@ def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
 def test_the_verdict_is_the_same_when_other_processes_read_the_draws(tmp_path):
     posterior, sent = load(write_run(tmp_path, [draws(20), draws(20, 20)])), []
 
-    def spread(function, items):
-        sent.append(len(items))
-        return map(*pickle.loads(pickle.dumps((function, items))))
+    def spread(tasks):
+        sent.append(len(tasks))
+        return [task() for task in pickle.loads(pickle.dumps(tasks))]
 
     assert verdict(posterior, spread) == diagnose(posterior).verdict
-    assert sent == [40, 4]
+    assert sent == [1 + 1 + 4 + 40]  # ArviZ, the simulations, the fit and the draws
 
 
 def test_arviz_is_imported_only_once_there_is_something_to_judge(tmp_path):

@@ -10,10 +10,12 @@ import harness
 import msprime
 import numpy as np
 import pytest
+from simulation import Scenario
 
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
 from arbores_ts._inputs import read_problem
+from arbores_ts._moves.mixture import BRANCH, LEAF
 
 LENGTH = 4_000_000
 
@@ -82,3 +84,35 @@ def test_default_blocks_are_shorter_where_sites_are_dense_but_not_by_much():
     dense = msprime.RateMap(position=[0, LENGTH // 2, LENGTH], rate=[1e-7, 2e-9])
     lengths = np.diff(planned(dense, 1e-8)[0].layout.cuts(0.0))
     assert len(lengths) >= 8 and 1.3 < lengths[-1] / lengths[0] < 1.6
+
+
+def human_plan(haplotypes, length, **options):
+    rates = {"recombination": ((0, 1e-8),), "mutation": ((0, 1.25e-8),), "epochs": ((0, 2e4, 0),)}
+    return make_plan(Scenario(haplotypes, length, **rates).problem(), **options)
+
+
+@pytest.mark.parametrize(
+    ("haplotypes", "length", "blocks", "stride"),
+    [
+        (50, 250_000, 1, 1),
+        (50, 1_000_000, 2, 1),
+        (50, 250_000_000, 1024, 1),
+        (1000, 100_000, 1, 1),
+        (1000, 250_000, 2, 2),
+        (1000, 250_000_000, 1024, 16),
+    ],
+)
+def test_default_blocks(haplotypes, length, blocks, stride):
+    plan = human_plan(haplotypes, length)
+    assert (plan.num_blocks, plan.stride, bool(plan.wide_mixture)) == (blocks, stride, stride > 1)
+
+
+@pytest.mark.parametrize("block_size", [None, 50_000])
+def test_low_threads_go_to_wide_blocks_and_no_height_is_lost(block_size):
+    def heights(mixture):
+        return set(mixture.passes["high"][np.isin(mixture.passes["move"], (LEAF, BRANCH))])
+
+    whole, plan = human_plan(1000, 100_000), human_plan(1000, 250_000, block_size=block_size)
+    short, wide = heights(plan.mixture), heights(plan.wide_mixture)
+    assert short | wide == heights(whole.mixture) and 0.0 in wide - short
+    assert short < wide if block_size else max(wide) < min(short)

@@ -2,6 +2,7 @@
 
 import pytest
 from invariance import LIMIT, shifts, worst
+from simulation import Scenario
 from single_moves import PASSES, SCENARIOS, make_move
 
 REPLICATES = 1500
@@ -36,3 +37,10 @@ def test_a_planted_error_is_caught(move):
     right = SCENARIOS["smc-prime"]
     scores, _ = shifts(right, make_move(move, right.but(**PLANTED[move])), REPLICATES)
     assert worst(scores) > LIMIT, scores
+
+
+def test_nodes_with_many_mutations_keep_the_posterior():
+    """Their ladders cover only a part of the times that they could have."""
+    scenario = Scenario(haplotypes=3, length=150, recombination=((0, 0.001),))
+    scores, moved = shifts(scenario, make_move("node time", scenario), REPLICATES)
+    assert moved > 0.8 and worst(scores) < LIMIT, scores

@@ -1,5 +1,6 @@
 """Runs under mpirun, for test_team.py. Each stage is a job of its own."""
 
+import functools
 import pickle
 import time
 
@@ -75,10 +76,12 @@ def whose(item):
 
 
 def share_out(spread):
-    assert spread(whose, range(1, 8)) == [(1 / (i + 1), i % size) for i in range(7)]
+    ranks = [*range(size), *reversed(range(size))] * 4
+    tasks = [functools.partial(whose, i) for i in range(8)]
+    assert spread(tasks[1:]) == [(1 / (i + 1), ranks[i]) for i in range(7)]
     with pytest.raises(ZeroDivisionError):
-        spread(whose, [1, 1, 0])
-    return spread(abs, [-3])
+        spread(tasks[2::-1])
+    return spread([functools.partial(abs, -3)])
 
 
 with join_job() as team:

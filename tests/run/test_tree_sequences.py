@@ -169,3 +169,18 @@ def test_a_file_names_its_contig_if_the_input_does(tmp_path, out):
     harness.sample(named, out=out, num_samples=1)
     assert tskit.load(out / "chain-0/sample-000000.trees").metadata["contig"] == "chrX"
     assert "contig" not in harness.sample(ts, num_samples=1)[0].metadata
+
+
+def test_edges_and_their_indexes_are_in_tskits_own_order(vcf):
+    for ts in harness.sample(vcf):
+        ours, theirs = ts.dump_tables(), ts.dump_tables()
+        theirs.sort()
+        theirs.build_index()
+        assert ts.num_trees > 10 and ours.edges == theirs.edges
+        for name, order in theirs.indexes.asdict().items():
+            np.testing.assert_array_equal(ours.indexes.asdict()[name], order)
+
+
+@pytest.mark.parametrize("largest", [5, 2**62])
+def test_ties_keep_their_order_however_large_the_keys(largest):
+    assert tables._stable_order(np.array([largest, 0, largest, 0])).tolist() == [1, 3, 0, 2]

@@ -42,6 +42,7 @@ class Scatter(NamedTuple):
     atoms: float
     crowding: float
     crowded_cuts: float
+    focus: float = 1.0
 
 
 class Step(NamedTuple):
@@ -84,6 +85,8 @@ class Site(NamedTuple):
     mutated: frozenset
     #: The weight of each allele at the foot of the thread. A missing call has (1, 1).
     alleles: tuple[float, float]
+    #: Those of all leaves, which show the thread's kin.
+    calls: list[int] = []
 
 
 class Pool(NamedTuple):
@@ -104,7 +107,7 @@ def child_of(tree, parent, besides=None):
 
 
 def ancestors(tree, node):
-    return {node} | (ancestors(tree, tree[node]) if tree[node] < math.inf else set())
+    return {node} | (ancestors(tree, tree[node]) if tree[node] in tree else set())
 
 
 def detach(tree, node):
@@ -212,7 +215,35 @@ class Bridge:
         if point in self.inherited or point in self.handed:
             clamp = point.birth == 0 if point in self.inherited else self.handed[point] == self.last
             return 1.0 if clamp else scatter.atoms / (scatter.atoms + above)
-        return scatter.points * spread(above, scatter.point_knee, scatter.point_tail)
+        share = (
+            1.0 if scatter.focus == 1 or point.branch in self.kin[point.birth] else scatter.focus
+        )
+        return share * scatter.points * spread(above, scatter.point_knee, scatter.point_tail)
+
+    def kin_leaves(self):
+        leaves = {u for u in self.rests[0] if not isinstance(u, float)}
+        matches = {u: 0 for u in leaves if self.roots[0] in ancestors(self.rests[0], u)}
+        kin = set()
+        for x, site in [*sorted(self.sites.items()), (None, None)]:
+            longest, longer = max(matches.values()), {}
+            if site:
+                rest = self.rests[sum(step.position <= x for step in self.steps) - 1]
+                if min(site.alleles) or all(rest[u] <= self.height for u in site.mutated):
+                    continue
+                other = site.alleles.index(0)
+                longer = {u: (run + 1) * (site.calls[u] != other) for u, run in matches.items()}
+            if max(longer.values(), default=0) <= longest:
+                kin |= {u for u in leaves if 3 * matches.get(u, 0) >= longest}
+            matches = longer
+        return kin
+
+    @functools.cached_property
+    def kin(self):
+        """The branches that lead to the thread's kin, or did so at an earlier step."""
+        marked = [self.kin_leaves()]
+        for rest in self.rests:
+            marked.append({v for u in marked[-1] & rest.keys() for v in ancestors(rest, u)})
+        return marked[1:]
 
     def cut_intensity(self, i, step):
         """The chance that a gap has a candidate, times the density of a rung at this cut."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import compiled_thread
 import pytest
 import whole_threads as whole
-from plain_thread import Bridge, Scatter, Site, Window, split_site, time_of
+from plain_thread import RUNGS, Bridge, Scatter, Site, Window, split_site, time_of
 from simulation import Scenario, simulate
 
 from arbores_ts._problem import MISSING
@@ -83,6 +83,7 @@ def _random_scatter(rng):
         atoms=rng.uniform(0.3, 3),
         crowding=rng.uniform(0, 1.5),
         crowded_cuts=rng.uniform(0, 0.15),
+        focus=min(rng.uniform(0.1, 1.9), 1.0),
     )
 
 
@@ -111,7 +112,7 @@ def twin(case):
             root_allele, mutated, allele = split_site(whole.tree_at(case.old, x), lineage, *history)
             call = allele if isinstance(lineage, float) else calls[lineage]
             alleles = (1, 1) if call == MISSING else (1 - call, call)
-            bridge.sites[x] = Site(prior, root_allele, mutated, alleles)
+            bridge.sites[x] = Site(prior, root_allele, mutated, alleles, calls)
     return bridge
 
 
@@ -220,6 +221,31 @@ def all_cases(prior, count=WINDOWS):
 def test_the_compiled_forward_weights_are_the_twins(name):
     for case in cases(SCENARIOS[name]):
         assert forward_error(case) < TOLERANCE, case.result.pool
+
+
+def test_the_windows_have_branches_that_lead_to_no_kin():
+    bridges = [twin(case) for case in all_cases("smc") if case.result.pool.scatter.focus < 1]
+    others = [[p for p in b.states[-1] if p.branch not in b.kin[p.birth]] for b in bridges]
+    assert sum(map(bool, others)) >= 20
+
+
+def test_a_candidate_has_one_rung_where_trees_are_far_too_tall():
+    scenario, rng, rungs = Scenario(haplotypes=9, length=8), random.Random(1), collections.Counter()
+    told = scenario.but(epochs=((0.0, 1 / 20, 0.0),))
+    for path, sites in simulate(scenario, 12):
+        path = path._replace(times=20 * path.times, events=path.events.copy())
+        for field in ("cut", "time"):
+            path.events[field] *= 20
+        window = Window(0, scenario.length, "free", "free", 0.0, 0)
+        scatter = _random_scatter(rng)._replace(cut_knee=2.0, cut_tail=20.0)
+        if result := compiled_thread.run(path, sites, told.model(), window, scatter, 1):
+            case = Case(told, whole.genealogy_of(path), result)
+            assert forward_error(case) < TOLERANCE
+            bridge = twin(case)
+            rungs.update(
+                len(bridge.ladder(i)) for i, s in enumerate(bridge.steps) if s.kind == "candidate"
+            )
+    assert min(rungs[1], rungs[RUNGS]) >= 3, rungs
 
 
 @pytest.mark.parametrize("prior", ["smc", "smc-prime"])
