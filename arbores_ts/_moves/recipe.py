@@ -53,7 +53,7 @@ def default_schedule(
     """
     thin = min(max(1.1 * math.sqrt(haplotypes), 3), 32)
     thin *= math.sqrt(min(max(ratio, 1), 6))
-    thin = round(max(thin * (1.4 if is_hard else 1), 320 / max(cuts, 20)))
+    thin = round(max(thin * (1.4 if is_hard else 1), 480 / max(cuts, 20)))
     return 20 * thin, thin
 
 
@@ -123,8 +123,8 @@ def split_mixture(mixture: Mixture, haplotypes: int, cuts: float) -> tuple[Mixtu
     """The mixtures for short blocks and for wide ones, where a block's length is so many cuts.
 
     Among k lineages a node spans about k cuts, and no bridge can remove one that spans its block.
-    So low threads go to the wide blocks, where fewer ranks have work. Others join them at half
-    their share if the blocks are too short even for those.
+    So low threads go to the wide blocks, where fewer ranks have work, and a large sample loses
+    nothing by fewer. Others join them at half their share if the blocks are too short even for those.
     """
     passes, grains = mixture
     is_thread = np.isin(passes["move"], (LEAF, BRANCH))
@@ -132,7 +132,7 @@ def split_mixture(mixture: Mixture, haplotypes: int, cuts: float) -> tuple[Mixtu
     is_low = is_thread & (lineages > max(_SLACK * cuts, _FEW))
     is_wide = is_low | (is_thread & (_SLACK * cuts < _FEW)) | (passes["move"] == MUTATIONS)
     wide = passes.copy()
-    wide["share"][~is_low] /= 2
+    wide["share"] *= np.where(is_low, min(max(250 / haplotypes, 0.35), 1.0), 0.5)
     return Mixture(passes[~is_low], grains[~is_low]), Mixture(wide[is_wide], grains[is_wide])
 
 
@@ -161,10 +161,16 @@ def time_step() -> Mixture:
 
 
 def start_grain(haplotypes: int) -> np.ndarray:
-    """For adding one more haplotype. With no old thread to keep, it needs many more candidates."""
-    points, focus = min(max(200 / haplotypes, 5.0), 8.0), 0.03 if haplotypes > _CROWD else 1.0
-    cuts = min(max(haplotypes, 25.0), 100.0)
-    return np.array([(12.0, points, 0.2, 1.5, cuts, 0.2, 0.5, 10.0, 1.0, focus, 0.0)], GRAIN)
+    """For adding one more haplotype. With no old thread to keep, it needs many more candidates.
+
+    The first few make the top of the trees. Without short windows and high cuts, they come out
+    too young wherever there are no data.
+    """
+    nodes, points = min(max(haplotypes / 10, 2), 12), min(max(200 / haplotypes, 5), 8)
+    cuts = 60 if haplotypes < 6 else min(max(haplotypes / 2, 12), 100)
+    cut_tail = min(max(20 / haplotypes, 0.5), 4)
+    focus = 0.03 if haplotypes > _CROWD else 1.0
+    return np.array([(nodes, points, 0.2, 1.5, cuts, 0.2, cut_tail, 10, 1, focus, 0)], GRAIN)
 
 
 def repair_mixture(haplotypes: int, stalled: int) -> Mixture:

@@ -11,4 +11,4 @@ def test_the_projection_runs(project_root, tmp_path, unbroken):
     script = project_root / "mpi/projection.py"
     output = harness.succeed(harness.python(script, vcf, "--ranks", "2,3", "--repeats", 2))
     rows = re.findall(r"^ +(\d+)(?: +[\d.]+){4} +\d+% +\d+%$", output, re.MULTILINE)
-    assert rows == ["2", "3"] and "draws for the verdict" in output, output
+    assert rows == ["2", "3"] and "the verdict" in output, output

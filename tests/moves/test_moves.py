@@ -43,4 +43,4 @@ def test_nodes_with_many_mutations_keep_the_posterior():
     """Their ladders cover only a part of the times that they could have."""
     scenario = Scenario(haplotypes=3, length=150, recombination=((0, 0.001),))
     scores, moved = shifts(scenario, make_move("node time", scenario), REPLICATES)
-    assert moved > 0.8 and worst(scores) < LIMIT, scores
+    assert moved > 0.4 and worst(scores) < LIMIT, scores

@@ -107,7 +107,7 @@ def child_of(tree, parent, besides=None):
 
 
 def ancestors(tree, node):
-    return {node} | (ancestors(tree, tree[node]) if tree[node] in tree else set())
+    return {node} | (ancestors(tree, tree[node]) if 0 < tree[node] in tree else set())
 
 
 def detach(tree, node):
