@@ -88,9 +88,11 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
     passes.append((CROSSING, 1.5 / morgans if morgans else 0.0, 0.0, 1.0))
     grains = np.array([_GRAIN] * len(passes), GRAIN)
     for grain, (_, _, high, _) in zip(grains, passes, strict=True):
-        # Few lineages offer few places to join, and more cost little.
-        grain["points"] = min(max(8 / math.sqrt(_lineages(haplotypes, high)), 1.2), 3.8)
-        if _lineages(haplotypes, high) > _CROWD:
+        lineages = _lineages(haplotypes, high)
+        # Few lineages offer few places to join, and short threads few places to cut.
+        grain["points"] = min(max(8 / math.sqrt(lineages), 1.2), 3.8)
+        grain["cuts"] = min(max(math.sqrt(lineages / 25), 1), 6)
+        if lineages > _CROWD:
             grain["points"], grain["focus"] = 1.5, 0.1
     return Mixture(np.array(passes, PASS), grains)
 
@@ -123,8 +125,8 @@ def split_mixture(mixture: Mixture, haplotypes: int, cuts: float) -> tuple[Mixtu
     """The mixtures for short blocks and for wide ones, where a block's length is so many cuts.
 
     Among k lineages a node spans about k cuts, and no bridge can remove one that spans its block.
-    So low threads go to the wide blocks, where fewer ranks have work, and a large sample loses
-    nothing by fewer. Others join them at half their share if the blocks are too short even for those.
+    So low threads go to the wide blocks. Fewer ranks have work there, so a large sample gets fewer
+    of them. The others join them at half their share if the blocks are too short even for those.
     """
     passes, grains = mixture
     is_thread = np.isin(passes["move"], (LEAF, BRANCH))
@@ -166,11 +168,11 @@ def start_grain(haplotypes: int) -> np.ndarray:
     The first few make the top of the trees. Without short windows and high cuts, they come out
     too young wherever there are no data.
     """
-    nodes, points = min(max(haplotypes / 10, 2), 12), min(max(200 / haplotypes, 5), 8)
+    nodes, points = min(max(haplotypes / 10, 2), 12), min(max(200 / haplotypes, 6), 8)
     cuts = 60 if haplotypes < 6 else min(max(haplotypes / 2, 12), 100)
     cut_tail = min(max(20 / haplotypes, 0.5), 4)
-    focus = 0.03 if haplotypes > _CROWD else 1.0
-    return np.array([(nodes, points, 0.2, 1.5, cuts, 0.2, cut_tail, 10, 1, focus, 0)], GRAIN)
+    atoms, focus = (100, 0.1) if haplotypes > _CROWD else (10, 1)
+    return np.array([(nodes, points, 0.2, 1.5, cuts, 0.2, cut_tail, atoms, 1, focus, 0)], GRAIN)
 
 
 def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
