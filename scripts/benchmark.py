@@ -19,7 +19,7 @@ import numpy as np
 import tskit
 from scoring import score
 
-SIZE, DATED_MUTATION, RECOMBINATION = 10_000, 1.25e-8, 1e-8
+SIZE, MUTATION, RECOMBINATION = 10_000, 1.25e-8, 1e-8
 #: Haplotypes, length and seed.
 WORKLOADS = {
     "n8": (8, 1_000_000, 11),
@@ -31,16 +31,17 @@ SINGER_DRAWS = 200
 COLUMNS = ("seconds", "megabytes", "rmse", "coverage", "clades", "trees", "ess", "ess_per_s")
 
 
-def simulate(haplotypes, length, seed):
-    """Hudson's coalescent, without the sites that a VCF of two alleles cannot hold."""
+def simulate(haplotypes, length, seed, ancestry="hudson"):
+    """Without the sites that a VCF of two alleles cannot hold."""
     ts = msprime.sim_ancestry(
         haplotypes // 2,
         sequence_length=length,
         recombination_rate=RECOMBINATION,
         population_size=SIZE,
+        model=ancestry,
         random_seed=seed,
     )
-    ts = msprime.sim_mutations(ts, DATED_MUTATION, random_seed=seed)
+    ts = msprime.sim_mutations(ts, MUTATION, random_seed=seed)
     repeated = np.bincount(ts.mutations_site) > 1
     return ts.delete_sites(np.flatnonzero(repeated | (ts.sites_position == 0)))
 
@@ -53,7 +54,7 @@ class Arbores:
         return [
             *(*self.program, "sample", vcf, "--out", folder / "run"),
             *("--region", f"1:1-{length - 1}", "--ancestral", "ref", "--population-size", SIZE),
-            *("--mutation-rate", DATED_MUTATION, "--recombination-rate", RECOMBINATION),
+            *("--mutation-rate", MUTATION, "--recombination-rate", RECOMBINATION),
             *("--threads", 1, "--seed", seed, *self.options),
         ]
 
@@ -70,7 +71,7 @@ class Singer:
     def command(self, vcf, length, folder, seed):
         return [
             *(self.program, "-input", vcf.with_suffix(""), "-output", folder / "draw"),
-            *("-Ne", SIZE, "-m", DATED_MUTATION, "-r", RECOMBINATION, "-start", 0, "-end", length),
+            *("-Ne", SIZE, "-m", MUTATION, "-r", RECOMBINATION, "-start", 0, "-end", length),
             *("-polar", 0.99, "-n", SINGER_DRAWS, "-thin", 20, "-seed", seed),
         ]
 
@@ -105,7 +106,7 @@ def run_chain(sampler, vcf, length, folder, seed):
 def measure(sampler, workload, offset, arguments):
     haplotypes, length, seed = WORKLOADS[workload]
     truth, home = (
-        simulate(haplotypes, length, seed + offset),
+        simulate(haplotypes, length, seed + offset, arguments.ancestry),
         arguments.folder / f"{workload}-{offset}",
     )
     home.mkdir(parents=True, exist_ok=True)
@@ -137,6 +138,7 @@ def main():
     parser.add_argument(
         "--offsets", nargs="+", type=int, default=[0], help="added to the data's seed"
     )
+    parser.add_argument("--ancestry", choices=["hudson", "smc_prime"], default="hudson")
     parser.add_argument("--chains", type=int, default=2)
     parser.add_argument("--jobs", type=int, default=1, help="chains to run side by side")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
