@@ -28,8 +28,9 @@ from arbores_ts._moves.thread.bridge import GRAIN
 # nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, crowding, focus, every_gap
 _GRAIN = (24.0, 1.5, 0.8, 2.2, 1.0, 0.5, 2.0, 6.5, 1.0, 1.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
-#: The share of a sweep's time that goes to moves other than the thread bridge.
-_UNTHREADED = 0.3
+#: The share of a sweep's time that goes to moves other than the thread bridge, and the same
+#: once the low threads have gone to wide blocks.
+_UNTHREADED, _UNTHREADED_IF_SPLIT = 0.3, 0.45
 _MOST_THREADS = 4.0
 #: Among more lineages than this, a thread's points are focused on its kin.
 _CROWD = 200
@@ -151,9 +152,10 @@ def _within_blocks(mixture: Mixture) -> Mixture:
     return Mixture(mixture.passes[kept], mixture.grains[kept])
 
 
-def thread_effort(length: float) -> float:
+def thread_effort(length: float, is_split: bool) -> float:
     """The factor on the threads' shares that gives a block of this length a whole one's work."""
-    return (1 / length - _UNTHREADED) / (1 - _UNTHREADED)
+    unthreaded = _UNTHREADED_IF_SPLIT if is_split else _UNTHREADED
+    return (1 / length - unthreaded) / (1 - unthreaded)
 
 
 def time_step() -> Mixture:
