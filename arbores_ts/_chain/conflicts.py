@@ -19,8 +19,9 @@ from arbores_ts._moves.mixture import MOVES, Mixture, update_block
 from arbores_ts._moves.recipe import conflict_mixture
 
 #: Conflicts less than a cut apart form a stretch. It counts if the logs of their chances add up to
-#: less than this, which data from the model seldom do.
-_UNLIKELY = -3.0
+#: less than the first figure. Data from the model have one such in about 3,000 cuts, so unless
+#: there is one in _BY_CHANCE, it takes the second.
+_UNLIKELY, _IMPLAUSIBLE, _BY_CHANCE = -3.0, -12.0, 1000
 #: The extra passes are at most so many rounds, and so many times the work of a phase.
 _MOST_ROUNDS, _BUDGET = 5, 1.5
 _CELLS_AT_ONCE = 2**22
@@ -66,7 +67,8 @@ def find_conflicts(model: Model, positions: np.ndarray, genotypes: np.ndarray) -
     costs = np.diff(spans)[:, 0] * length + 6 * counts + haplotypes + 30
     costs += np.diff(positions.searchsorted(ends))[:, 0] / 2
     budget = _BUDGET * (marks[-1] * length + 6 * len(pairs) + len(positions) / 2)
-    order = np.argsort(logs, kind="stable")[: np.sum(logs < _UNLIKELY)]
+    limit = _UNLIKELY if np.sum(logs < _UNLIKELY) > marks[-1] / _BY_CHANCE else _IMPLAUSIBLE
+    order = np.argsort(logs, kind="stable")[: np.sum(logs < limit)]
     chosen = np.sort(order[np.cumsum(costs[order]) <= budget])
     if not len(chosen):
         return None

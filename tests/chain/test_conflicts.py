@@ -22,9 +22,9 @@ LONG = Scenario(
 ONE, OTHER, SINGLETON = [0, 0, 1, 1], [0, 1, 0, 1], [0, 0, 0, 1]
 
 
-def stretches(sites):
+def stretches(sites, scenario=LONG):
     genotypes = np.array(list(sites.values()), np.int8).reshape(-1, 4)
-    found = conflicts.find_conflicts(LONG.model(), np.array(list(sites)), genotypes)
+    found = conflicts.find_conflicts(scenario.model(), np.array(list(sites)), genotypes)
     return found.ends.reshape(-1, 2) if found else np.empty((0, 2))
 
 
@@ -42,6 +42,13 @@ def test_a_stretch_reaches_half_a_cut_past_its_conflicts(cells, monkeypatch):
 )
 def test_other_sites_make_no_stretch(sites):
     assert not len(stretches(sites))
+
+
+def test_a_long_region_may_have_a_mild_stretch_by_chance():
+    mild, severe = {5000: ONE, 5005: OTHER}, {9000 + 5 * i: (OTHER, ONE)[i % 2] for i in range(5)}
+    assert len(stretches(mild | severe)) == 2
+    found = stretches(mild | severe, LONG.but(length=4_000_000))
+    np.testing.assert_allclose(found, [[8500, 9520]], atol=1)
 
 
 def test_the_extra_work_is_bounded():
