@@ -50,12 +50,12 @@ def default_schedule(
     A sweep threads a smaller share of a larger sample. `cuts` are the region's recombinations on a
     lineage of one coalescent unit: with few, sweeps are cheap and one slow spot weighs much. Totals
     mix slowly at a high `ratio` of recombination to mutation. A run `is_hard` if it samples
-    haplotypes or parameters, or has conflicts.
+    haplotypes or parameters, or has conflicts. A large sample is slow to lose its start's errors.
     """
     thin = min(max(1.1 * math.sqrt(haplotypes), 3), 32)
     thin *= math.sqrt(min(max(ratio, 1), 6))
     thin = round(max(thin * (1.4 if is_hard else 1), 480 / max(cuts, 20)))
-    return 20 * thin, thin
+    return round(20 * thin * min(max(haplotypes / 500, 1), 2)), thin
 
 
 def _thread_passes(haplotypes: int) -> list[_Pass]:

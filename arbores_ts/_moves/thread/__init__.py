@@ -4,8 +4,8 @@ The lineage is the *thread*, and what remains of the trees is the *rest*. docs/m
 weights. The stages, a module each, are
 
     extract    the rest, with the `emission` of each site and the `candidates` for a cut
-    states     a scatter of points on the rest where the thread may join it
-    forward    the forward pass of the hidden Markov model on those points
+    states     a scatter of points on the rest where the thread may join, densest near its `kin`
+    forward    the forward pass on those points, with a `ladder` of cuts at each candidate
     backward   a draw of the new thread
     rebuild    the new events and mutations, and the Metropolis-Hastings test
 

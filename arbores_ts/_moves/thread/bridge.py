@@ -35,8 +35,8 @@ from arbores_ts._moves.thread.workspace import CLAMPED, FREE, TURNOVER, Workspac
 #: shape them; knees are in typical thread lengths. So is `atoms`, beyond which few atoms are
 #: on offer. Sites closer than `crowding` times their mean spacing get more candidates between them.
 #: A branch that leads to none of the thread's kin gets only `focus` times the points.
-#: The exception is `every_gap`, which forces a candidate between each two sites. It is not
-#: exact, and serves only to find a starting state.
+#: Only `every_gap`, which forces a candidate between each two sites, is not exact. It
+#: serves to find a starting state.
 _SCATTERS = "points point_knee point_tail cuts cut_knee cut_tail atoms crowding focus every_gap"
 GRAIN = record_type([(f, "f8") for f in ("nodes", *_SCATTERS.split())])
 

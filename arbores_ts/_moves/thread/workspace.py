@@ -115,7 +115,7 @@ STATE = _record(
 
 # The rows of `live`, whose columns are slots for the states in play. A state's forward weight is
 # MASS * exp(-COST). HAZARD is the rest's lineage count, integrated from the height to its time.
-# SAME is scratch space for a site.
+# SAME is scratch space, for a site or a draw.
 TIME, AGE, HAZARD, COST, MASS, ENTER, LEAVE, SAME = range(8)
 # The rows of `sets`, which are bit sets of slots at an event of the rest: none, those older than
 # its cut and than its new node, the atom that it takes, and those that it ends and begins.

@@ -35,11 +35,8 @@ def _draw_time(
     block: Block, model: Model, conditionals: Conditionals, node: int, noise: float, rng: np.ndarray
 ) -> float:
     """Step along a ladder that is even in y = t / (t + pivot), which is bounded."""
-    life, scratch, (low, high) = (
-        conditionals.lives[node],
-        conditionals.scratch,
-        bounds(conditionals, node),
-    )
+    life, scratch = conditionals.lives[node], conditionals.scratch
+    low, high = bounds(conditionals, node)
     pivot = (low + 1 / block.head[0].leaves) * (0.5 + uniform(rng))
     left, right = low / (low + pivot), 1 - pivot / (high + pivot)
     y, reach = life.time / (life.time + pivot), 1.5 / math.sqrt(1 + life.mutations)
