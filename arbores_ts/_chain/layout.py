@@ -12,11 +12,13 @@ import numpy as np
 from arbores_ts._core.model import Model
 
 #: A default block's genetic length, as the recombinations on a lineage of one coalescent unit.
+#: Young nodes are long and there are more of them in a large sample, so it grows with the sample.
 _USUAL = 64
 #: A whole chromosome runs on many ranks, so a region of this many blocks has them shorter.
 _MANY_BLOCKS, _SHORTENING = 512, 0.75
-#: With this many haplotypes, even a region of half the usual length is worth a second core.
-_MANY_HAPLOTYPES = 150
+#: With this many haplotypes, few ranks would have work. So only wide blocks grow with the sample,
+#: and a region of half the usual length is cut in two. Fewer haplotypes would mix worse for it.
+_MANY_HAPLOTYPES = 500
 #: Blocks shorter than this many bases would leave no room between their end trees.
 _FEWEST_BASES = 8
 
@@ -73,10 +75,14 @@ def _count(model: Model, haplotypes: int, cuts: float) -> float:
     return float(np.diff(model.rates["position"]) @ _density(model, haplotypes, cuts))
 
 
+def _usual_cuts(haplotypes: int) -> int:
+    return _USUAL if haplotypes >= _MANY_HAPLOTYPES else max(_USUAL, haplotypes)
+
+
 def _default_blocks(model: Model, haplotypes: int) -> int:
-    count = _count(model, haplotypes, _USUAL)
+    count = _count(model, haplotypes, _usual_cuts(haplotypes))
     if count >= _MANY_BLOCKS:
-        count = _count(model, haplotypes, _SHORTENING * _USUAL)
+        count = _count(model, haplotypes, _SHORTENING * _usual_cuts(haplotypes))
     elif count < 2 and haplotypes >= _MANY_HAPLOTYPES:
         count = min(_count(model, haplotypes, _USUAL / 4), 2)
     blocks = max(int(count), 1)
@@ -107,7 +113,7 @@ def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: in
     positions, rates = model.rates["position"].astype(np.float64), model.rates["recombination"][:-1]
     lengths = np.diff(positions)
     if block_size is None:
-        lengths *= _density(model, haplotypes, _USUAL)
+        lengths *= _density(model, haplotypes, _usual_cuts(haplotypes))
         blocks = _default_blocks(model, haplotypes)
     else:
         lengths *= rates > 0
