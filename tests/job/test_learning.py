@@ -108,10 +108,11 @@ def test_a_change_of_size_is_found_from_a_wrong_guess():
 def test_a_hotspot_is_found_and_a_rate_of_zero_stays():
     true = msprime.RateMap(position=[0, 5e4, 5.2e4, 9e4, 1e5], rate=[5e-9, 4e-7, 5e-9, 0])
     given = msprime.RateMap(position=[0, 90_001, 1e5], rate=[1e-8, 0])
-    options = {"recombination_rate": given, "burn_in": 150, "num_samples": 30, "block_size": None}
+    options = {"recombination_rate": given, "burn_in": 300, "num_samples": 30, "block_size": None}
+    options |= {"thin": 6, "chains": 4}  # a hotspot's rate takes hundreds of sweeps to move
     ts = simulate([0] * 10, 100_000, rate=true)
     found = harness.sample(ts, learn="recombination", **options).parameters
-    mean = found["recombination_rate"][0].mean(axis=0)
+    mean = found["recombination_rate"].mean(axis=(0, 1))
     learned = msprime.RateMap(position=found["recombination_positions"], rate=mean)
     assert 0.4 < learned.slice(46_000, 56_000).total_mass / true.slice(5e4, 5.2e4).total_mass < 2.5
     assert learned.slice(0, 40_000).mean_rate < 2e-8 and learned.slice(90_001).total_mass == 0
