@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from arbores_ts._analysis.estimates import Mixing, load_arviz
 from arbores_ts._analysis.fit import check_fit, fit_tasks
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.parameter_probes import ParameterProbes, Watched
-from arbores_ts._analysis.phase import PHASE, PhaseProbes, choose_probes
+from arbores_ts._analysis.phase import NO_PROBES, PHASE, PhaseProbes, choose_probes
 from arbores_ts._analysis.posterior import Posterior, _Draw
 from arbores_ts._errors import InputError
 from arbores_ts._parallel.spread import Spread, Task, in_turn
@@ -101,11 +101,14 @@ def _read_series(
     observed = Observed(posterior)
     places = observed.spread(positions)
     names, traces = _traces(posterior)
-    last, phase_sampled = posterior[posterior.num_draws - 1], posterior._run.record.phase_sampled
-    read = _thinned(posterior, last.nbytes) if is_bounded else posterior
-    probes = choose_probes(last, places if phase_sampled else places[:0])
-    pairs, parameters = _pairs(last, len(places), phase_sampled), ParameterProbes(read, observed)
-    probe = functools.partial(_probe, places, pairs, probes, parameters)
+    # All other ranks wait meanwhile, so a draw is read here only where one is needed.
+    last = functools.cache(lambda: posterior[posterior.num_draws - 1])
+    phase_sampled = posterior._run.record.phase_sampled
+    read = _thinned(posterior, lambda: last().nbytes) if is_bounded else posterior
+    probes = choose_probes(last(), places) if phase_sampled else NO_PROBES
+    last.cache_clear()
+    parameters = ParameterProbes(read, observed)
+    probe = functools.partial(_probe, places, phase_sampled, probes, parameters)
     draws = [draw for chain in read._started for draw in chain.draws[: read.num_draws]]
     _, *results = spread([load_arviz, *tasks, *(functools.partial(probe, draw) for draw in draws)])
     values, sampled = (
@@ -176,7 +179,7 @@ def _pairs(ts: tskit.TreeSequence, num_places: int, phase_sampled: bool) -> list
 
 def _probe(
     places: np.ndarray,
-    pairs: list[_Pairs],
+    phase_sampled: bool,
     phase: PhaseProbes,
     parameters: ParameterProbes,
     draw: _Draw,
@@ -184,7 +187,7 @@ def _probe(
     """The local quantities, each at every place, and then the phase; and the parameters."""
     values = np.empty((len(LOCAL_QUANTITIES), len(places)))
     ts = draw.read()
-    tree = tskit.Tree(ts)
+    tree, pairs = tskit.Tree(ts), _pairs(ts, len(places), phase_sampled)
     for k, place in enumerate(places.tolist()):
         tree.seek(place)
         # An exact sum, which the order of the labels cannot change.
@@ -210,9 +213,11 @@ def _comparable(posterior: Posterior) -> Posterior:
     return Posterior(chains, posterior._run)
 
 
-def _thinned(posterior: Posterior, bytes_each: int) -> Posterior:
+def _thinned(posterior: Posterior, bytes_each: Callable[[], int]) -> Posterior:
     """Evenly spaced draws, whose effective sample size is no more than that of them all."""
-    total = np.clip(_BYTES_READ // bytes_each, _FEWEST_READ, _MOST_READ)
+    total = _FEWEST_READ
+    if posterior.num_chains * posterior.num_draws > total:
+        total = np.clip(_BYTES_READ // bytes_each(), _FEWEST_READ, _MOST_READ)
     each = min(max(total // posterior.num_chains, _FEWEST_READ // 2), posterior.num_draws)
     kept = np.linspace(0, posterior.num_draws - 1, each).round().astype(int)
     chains = [chain._replace(draws=[chain.draws[i] for i in kept]) for chain in posterior._chains]

@@ -17,7 +17,7 @@ import tskit
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.predictive.causes import explain
-from arbores_ts._analysis.predictive.comparison import compare
+from arbores_ts._analysis.predictive.comparison import combine, stretch_tasks
 from arbores_ts._analysis.predictive.patterns import LINKAGE, SPECTRUM
 from arbores_ts._analysis.samples import diploids
 from arbores_ts._parallel.spread import Task
@@ -59,15 +59,17 @@ class Judgement(NamedTuple):
 
 
 def fit_tasks(posterior: Posterior) -> list[Task]:
-    """The slow parts of `check_fit`, the slowest first."""
-    measures = (functools.partial(_measure, posterior, i) for i in _later_draws(posterior))
-    return [functools.partial(compare, posterior), *measures]
+    """The slow parts of `check_fit`: the simulations, and then the measures of a few draws."""
+    draws = _later_draws(posterior)
+    measures = (functools.partial(part, posterior, i) for part in _MEASURES for i in draws)
+    return [*stretch_tasks(posterior), *measures]
 
 
-def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any] = ()) -> Judgement:
-    """`results` are those of `fit_tasks`, if they have been done."""
-    comparison, *measures = results or [task() for task in fit_tasks(posterior)]
-    fit, learned, bases = _mean(measures), _learned(posterior), Observed(posterior).bases
+def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any]) -> Judgement:
+    """`results` are those of `fit_tasks`."""
+    count = len(_MEASURES) * len(_later_draws(posterior))
+    comparison, fit = combine(results[:-count]), _mean(results[-count:])
+    learned, bases = _learned(posterior), Observed(posterior).bases
     misfits = explain(comparison, _options_learned(posterior)).sentences
     good, line = judge_fit(fit, bases, mixed, learned, misfits)
     if not judge_fit(fit, bases, mixed, learned)[0]:
@@ -82,17 +84,14 @@ def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any] = ()) ->
     return Judgement(good, line, figures)
 
 
-def measure_fit(posterior: Posterior) -> Fit:
-    return _mean([_measure(posterior, index) for index in _later_draws(posterior)])
-
-
 def _later_draws(posterior: Posterior) -> list[int]:
     later = np.linspace(len(posterior) - 1, len(posterior) // 2, _DRAWS).astype(int)
     return sorted(set(later.tolist()))
 
 
-def _mean(fits: Sequence[Fit]) -> Fit:
-    return Fit(*np.mean(fits, axis=0).tolist())
+def _mean(measures: Sequence[Mapping[str, float]]) -> Fit:
+    by_field = [[each[name] for each in measures if name in each] for name in Fit._fields]
+    return Fit(*np.mean(by_field, axis=1).tolist())
 
 
 def judge_fit(
@@ -201,33 +200,47 @@ def _unused_options(posterior: Posterior) -> str:
     return advice
 
 
-def _measure(posterior: Posterior, index: int) -> Fit:
-    ts, maps, bases = posterior[index], posterior._run.rates, Observed(posterior).bases
-    position, rate = maps.mutation_position, maps.mutation_rate
-    mass = np.concatenate([[0], np.cumsum(rate * np.diff(position))])
-    # In pieces short enough that a tree's length and the rate hardly change within one.
-    even = np.linspace(position[0], position[-1], min(ts.num_trees, 10_000) + 1).round()
-    length = ts.sequence_length
-    windows = np.unique(np.concatenate([[0], position, even, [length]]).clip(max=length))
-    rates = np.diff(np.interp(windows, position, mass)) / np.diff(windows)
-    options = {"windows": windows, "mode": "branch"}
-    diversity = rates @ ts.diversity(span_normalise=False, **options)
-    per_base = rates * ts.segregating_sites(**options)
+def _seen(posterior: Posterior, index: int) -> dict[str, float]:
+    ts = posterior[index]
+    hits = np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL])
+    return {
+        "diversity": ts.diversity(span_normalise=False) / Observed(posterior).bases,
+        "variable_sites": float(np.sum(hits > 0)),
+        "recurrent_sites": float(np.sum(hits > 1)),
+    }
+
+
+def _expected_diversity(posterior: Posterior, index: int) -> dict[str, float]:
+    windows, rates = _windows(posterior, ts := posterior[index])
+    lengths = ts.diversity(windows=windows, mode="branch", span_normalise=False)
+    return {"expected_diversity": rates @ lengths / Observed(posterior).bases}
+
+
+def _expected_sites(posterior: Posterior, index: int) -> dict[str, float]:
+    windows, rates = _windows(posterior, ts := posterior[index])
+    per_base = rates * ts.segregating_sites(windows=windows, mode="branch")
     hit = -np.expm1(-per_base)
     once = per_base * np.exp(-per_base)
     added = -once * np.expm1(-(_recurrence(posterior, index) - _JUKES_CANTOR) * per_base / 2)
-    variable = np.diff(windows) @ hit
+    return {
+        "expected_variable_sites": np.diff(windows) @ hit,
+        "expected_recurrent_sites": np.diff(windows) @ (hit - once + added),
+        "added_recurrent_sites": np.diff(windows) @ added,
+    }
 
-    hits = np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL])
-    return Fit(
-        diversity=ts.diversity(span_normalise=False) / bases,
-        expected_diversity=diversity / bases,
-        variable_sites=float(np.sum(hits > 0)),
-        expected_variable_sites=variable,
-        recurrent_sites=float(np.sum(hits > 1)),
-        expected_recurrent_sites=np.diff(windows) @ (hit - once + added),
-        added_recurrent_sites=np.diff(windows) @ added,
-    )
+
+#: Each gives some fields of a draw's Fit, in one pass over its trees.
+_MEASURES = (_expected_diversity, _expected_sites, _seen)
+
+
+def _windows(posterior: Posterior, ts: tskit.TreeSequence) -> tuple[np.ndarray, np.ndarray]:
+    """Pieces so short that a tree's length and the rate hardly change within one, and the rates."""
+    position, rate = posterior._run.rates.mutation_position, posterior._run.rates.mutation_rate
+    mass = np.concatenate([[0], np.cumsum(rate * np.diff(position))])
+    even = np.linspace(position[0], position[-1], min(ts.num_trees, 10_000) + 1).round()
+    length = ts.sequence_length
+    windows = np.unique(np.concatenate([[0], position, even, [length]]).clip(max=length))
+    return windows, np.diff(np.interp(windows, position, mass)) / np.diff(windows)
 
 
 def _recurrence(posterior: Posterior, index: int) -> float:

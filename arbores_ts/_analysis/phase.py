@@ -36,6 +36,9 @@ class PhaseProbes(NamedTuple):
         return np.prod(first - second, axis=1)
 
 
+NO_PROBES = PhaseProbes(*np.empty((3, 0, 2), np.int64), alleles={})
+
+
 def choose_probes(ts: tskit.TreeSequence, places: np.ndarray) -> PhaseProbes:
     """The heterozygotes of `ts` that flank each place, in individuals that take turns."""
     pairs, states, found = diploids(ts), ts.sites_ancestral_state, set()

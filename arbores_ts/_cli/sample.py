@@ -10,7 +10,9 @@ from arbores_ts._cli.options import click_option
 from arbores_ts._errors import Stopped
 from arbores_ts._job.signals import ending
 from arbores_ts._options import REQUIRED
-from arbores_ts._parallel.launcher import join_job
+from arbores_ts._parallel.cores import usable_cores
+from arbores_ts._parallel.forks import over_forks
+from arbores_ts._parallel.launcher import default_threads, join_job
 from arbores_ts._parallel.spread import lead
 from arbores_ts._settings import OPTIONS
 
@@ -49,5 +51,10 @@ def sample(data: str, quiet: bool, **options: Any) -> None:
     from arbores_ts._analysis.diagnostics import verdict
 
     with join_job() as world:
-        if text := lead(world, lambda spread: verdict(posterior, spread), ending.require_time):
+        if world.size > 1:
+            text = lead(world, lambda spread: verdict(posterior, spread), ending.require_time)
+        else:
+            cores = min(options["threads"] or default_threads(), usable_cores())
+            text = verdict(posterior, over_forks(cores, ending.require_time))
+        if text:
             click.echo(text)

@@ -1,6 +1,6 @@
 """Lets rank 0 share out calls that do not depend on each other, while the other ranks serve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from arbores_ts._parallel.team import Team
@@ -10,6 +10,8 @@ Result = TypeVar("Result")
 Task = Callable[[], Any]
 #: Does tasks, and gives their results in order. The first is rank 0's, and slow ones come early.
 Spread = Callable[[Sequence[Task]], list[Any]]
+#: The results of one rank's tasks, by their numbers, or what stopped it.
+Share = dict[int, Any] | Exception
 
 
 def in_turn(tasks: Sequence[Task]) -> list[Any]:
@@ -31,32 +33,35 @@ def lead(
     """
     if team.rank:
         while (tasks := team.broadcast(None)) is not None:
-            team.gather(_own_share(team, check, tasks))
+            team.gather(do_share(tasks, team.rank, team.size, check))
         return None
 
     def spread(tasks: Sequence[Task]) -> list[Any]:
         team.broadcast(tasks)
-        results = {}
-        for share in team.gather(_own_share(team, check, tasks)):
-            if isinstance(share, Exception):
-                raise share
-            results.update(share)
-        return [results[i] for i in range(len(tasks))]
+        return in_order(team.gather(do_share(tasks, 0, team.size, check)))
 
     result = work(spread)
     team.broadcast(None)
     return result
 
 
-def _own_share(
-    team: Team, check: Callable[[], None], tasks: Sequence[Task]
-) -> dict[int, Any] | Exception:
+def do_share(tasks: Sequence[Task], rank: int, size: int, check: Callable[[], None]) -> Share:
     results = {}
     try:
         for i, task in enumerate(tasks):
-            if owner(i, team.size) == team.rank:
+            if owner(i, size) == rank:
                 check()
                 results[i] = task()
         return results
     except Exception as error:  # whether it ends the job is for `work` to decide
         return error
+
+
+def in_order(shares: Iterable[Share]) -> list[Any]:
+    """The results of all tasks. The first failure is raised."""
+    results = {}
+    for share in shares:
+        if isinstance(share, Exception):
+            raise share
+        results.update(share)
+    return [results[i] for i in range(len(results))]

@@ -10,7 +10,7 @@ from fake_runs import MUTATION_RATE, SITES, draw, draws, write_run
 
 from arbores_ts._analysis import convergence, diagnostics
 from arbores_ts._analysis.diagnostics import diagnose, verdict
-from arbores_ts._analysis.fit import Fit, judge_fit, measure_fit
+from arbores_ts._analysis.fit import Fit, judge_fit
 from arbores_ts._analysis.posterior import Posterior, load
 from arbores_ts._cli import analysis as commands
 from arbores_ts._run import reading
@@ -118,7 +118,7 @@ def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "read_sample", lambda file: files.append(file) or read(file))
     monkeypatch.setattr(diagnostics, "_BYTES_READ", 1)
     assert "unknown" not in verdict(posterior)
-    assert 100 <= len(files) <= 110
+    assert 100 <= len(files) <= 115
 
 
 def test_the_verdict_is_the_same_when_other_processes_read_the_draws(tmp_path):
@@ -129,7 +129,7 @@ def test_the_verdict_is_the_same_when_other_processes_read_the_draws(tmp_path):
         return [task() for task in pickle.loads(pickle.dumps(tasks))]
 
     assert verdict(posterior, spread) == diagnose(posterior).verdict
-    assert sent == [1 + 1 + 4 + 40]  # ArviZ, the simulations, the fit and the draws
+    assert sent == [1 + 8 + 3 * 4 + 40]  # ArviZ, the simulations, the fit and the draws
 
 
 def test_arviz_is_imported_only_once_there_is_something_to_judge(tmp_path):
@@ -183,7 +183,8 @@ def test_fit_of_a_true_genealogy(errors):
         Rates(rates.position, rates.rate, [0, 10**6], [1e-8], np.array([[200_000, 300_000]])),
         [{}],
     )
-    fit = measure_fit(posterior)
+    figures = diagnose(posterior).fit
+    fit = Fit(*(figures.get(name, 0) for name in Fit._fields))
     assert fit.diversity == pytest.approx(fit.expected_diversity, rel=0.08)
     assert fit.variable_sites == pytest.approx(fit.expected_variable_sites, rel=0.08)
     fits, line = judge_fit(fit, 900_000, mixed=True)

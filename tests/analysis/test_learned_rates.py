@@ -5,9 +5,10 @@ import pytest
 from fake_runs import LEFT, MUTATION_RATE, RIGHT, draws, write_run
 
 from arbores_ts import InputError, diagnose, load, summarise
-from arbores_ts._analysis.fit import Fit, check_fit, judge_fit, measure_fit
+from arbores_ts._analysis.fit import Fit, check_fit, fit_tasks, judge_fit
 from arbores_ts._analysis.report import make_report
 from arbores_ts._analysis.table import rows
+from arbores_ts._parallel.spread import in_turn
 
 LEARNED = {
     "genotype_error": [[0.001, 0.002, 0.006], [0.003, 0.004]],
@@ -57,6 +58,11 @@ def test_a_rate_that_drifts_fails_the_run(tmp_path):
         assert diagnosis.mixed == mixed != row["lagging"].item()
 
 
+def checked(run):
+    posterior = load(run)
+    return check_fit(posterior, True, in_turn(fit_tasks(posterior)))
+
+
 def test_each_draw_predicts_with_its_own_recurrence(tmp_path):
     extra = [0, 0, 20, 50]
     run = write_run(tmp_path, [draws(4)], learned={"recurrence": [np.add(extra, 1 / 3)]})
@@ -65,17 +71,17 @@ def test_each_draw_predicts_with_its_own_recurrence(tmp_path):
         spans, lengths = np.array([(tree.span, tree.total_branch_length) for tree in ts.trees()]).T
         y = MUTATION_RATE * lengths
         expected.append(spans @ (1 - np.exp(-y) - y * np.exp(-y - h * y / 2)))
-    assert measure_fit(load(run)).expected_recurrent_sites == pytest.approx(
+    assert checked(run).figures["expected_recurrent_sites"] == pytest.approx(
         np.mean(expected), rel=0.03
     )
 
 
 def test_draws_that_are_ahead_of_the_trace_are_still_judged(tmp_path):
     write_run(tmp_path, [draws(4)], learned={"recurrence": [[9] * 4]})
-    whole = check_fit(load(tmp_path), mixed=True)
+    whole = checked(tmp_path)
     trace = tmp_path / "chain-0/trace.tsv"
     trace.write_text("".join(trace.read_text().splitlines(keepends=True)[:-2]))
-    assert check_fit(load(tmp_path), mixed=True) == whole
+    assert checked(tmp_path) == whole
     assert summarise(load(tmp_path), "recurrence")["probability"].tolist() == [0.5]
 
 
@@ -107,6 +113,6 @@ def test_learning_does_not_hide_a_misfit(learned, several, fits, words):
 )
 def test_a_poor_fit_names_the_options_that_were_off(tmp_path, options, kind, named):
     run = write_run(tmp_path, [draws(2)], rate=8 * MUTATION_RATE, options=options, format=kind)
-    good, line, _ = check_fit(load(run), mixed=True)
+    good, line, _ = checked(run)
     assert not good
     assert [name for name in ("--learn phase,errors", "--likelihoods") if name in line] == named

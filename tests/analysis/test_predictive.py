@@ -103,7 +103,7 @@ def test_the_work_is_bounded_and_goes_where_the_data_are():
     sample = patterns.Sample.of(msprime.sim_ancestry(500, random_seed=1))
     mutation = RateMap(np.array([0, 1e8, 2e8]), np.array([0, 1e-8]))
     model = Parameters(np.array([[0, 1e4, 0]]), RateMap(np.array([0, 2e8]), np.array([1e-8])))
-    stretches = np.array(Simulator([model], mutation, sample, 2).stretches(0, 2 * 10**8))
+    stretches = np.array(Simulator([model], mutation, sample, 2).stretches(0, 2 * 10**8, 8))
     assert len(sample.nodes) == 100 and len(stretches) == 8
     assert stretches[:, 0].min() >= 1e8 and np.diff(stretches[:, :2]).max() < 2e6
 

@@ -1,6 +1,8 @@
 """How far each pattern of the data lies from those of the simulations."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import tskit
@@ -9,6 +11,10 @@ from arbores_ts._analysis import learned
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.predictive import patterns
 from arbores_ts._analysis.predictive.patterns import Sample, Sites
+from arbores_ts._parallel.spread import Task, in_turn
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.predictive.simulation import Simulator
 
 #: With fewer variable sites, the patterns are too erratic to judge.
 _FEWEST_SITES = 100
@@ -16,7 +22,7 @@ _FEWEST_SITES = 100
 _DISTANCES = (2, 10, 50)
 #: The work of all simulations, in whole stretches, and their number where they are small.
 _BUDGET, _MOST_SIMULATIONS = 32, 64
-_PARAMETER_DRAWS, _COMBINATIONS = 4, 2000
+_MOST_STRETCHES, _PARAMETER_DRAWS, _COMBINATIONS = 8, 4, 2000
 
 
 class Pattern(NamedTuple):
@@ -33,40 +39,83 @@ class Comparison(NamedTuple):
     distances: tuple[float, ...] = ()
 
 
+class _Sums(NamedTuple):
+    """The patterns of one stretch, in the data and in each simulation."""
+
+    seen: np.ndarray
+    simulated: list[np.ndarray]
+    distances: tuple[float, ...]
+
+
 def compare(posterior: Posterior) -> Comparison:
     """The data are the last draw's genotypes, in which calls that were missing are filled in.
 
     The seeds are fixed, so that a run always gets the same verdict.
     """
-    draws, run = posterior._draws, posterior._run
-    if not len(learned.given(posterior).epochs):
-        return Comparison()
-    if len(_variable(ts := draws[-1].read())) < _FEWEST_SITES:
-        return Comparison()
-    from arbores_ts._analysis.predictive.simulation import Simulator  # slow, as msprime is
+    return combine(in_turn(stretch_tasks(posterior)))
 
-    varies = learned.learns_size(posterior) or learned.learns_map(posterior)
-    later = [draw for chain in posterior._started for draw in chain.draws[len(chain.draws) // 2 :]]
-    chosen = patterns.evenly(len(later), _PARAMETER_DRAWS if varies else 1)
-    sample = Sample.of(ts)
-    simulator = Simulator(
-        [learned.of_draw(posterior, later[k]) for k in chosen],
-        learned.RateMap(run.rates.mutation_position, run.rates.mutation_rate),
-        sample,
-        run.record.settings.get("ploidy", 2),
-    )
-    stretches = simulator.stretches(*run.record.span)
-    rate = simulator.scaled_rate(stretches)
-    distances = np.array([float(f"{d / rate:.1g}") if rate else np.inf for d in _DISTANCES])
-    cost = sum(stretch.cost for stretch in stretches) / len(stretches)
-    total = _BUDGET / max(cost, _BUDGET / _MOST_SIMULATIONS)
-    seen, simulated = [], []
-    for k, stretch in enumerate(stretches):
-        terms = sample, simulator.mutation(stretch), distances
-        seen.append(patterns.measure(_sites(ts, sample, stretch.left, stretch.right), *terms))
+
+def stretch_tasks(posterior: Posterior) -> list[Task]:
+    """The work of `compare`, in a task for each stretch that there may be."""
+    stretches = _Stretches(posterior)
+    return [functools.partial(_Stretches.measure, stretches, k) for k in range(_MOST_STRETCHES)]
+
+
+def combine(results: Sequence[_Sums | None]) -> Comparison:
+    """From the results of `stretch_tasks`."""
+    if not (parts := [part for part in results if part]):
+        return Comparison()
+    count = min(len(part.simulated) for part in parts)  # unlike processors may round it apart
+    seen = np.sum([part.seen for part in parts], axis=0)
+    simulated = np.array([part.simulated[:count] for part in parts])
+    return Comparison(_pool(seen, simulated), parts[0].distances)
+
+
+class _Stretches:
+    """What the tasks have in common is made when first needed, once in each process."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+
+    def measure(self, k: int) -> _Sums | None:
+        """None if there are not that many stretches, or if nothing can be compared."""
+        if self._fitted is None:
+            return None
+        ts, sample, simulator = self._fitted
+        stretches = simulator.stretches(*self._posterior._run.record.span, _MOST_STRETCHES)
+        if k >= len(stretches):
+            return None
+        rate = simulator.scaled_rate(stretches)
+        distances = tuple(float(f"{d / rate:.1g}") if rate else np.inf for d in _DISTANCES)
+        cost = sum(stretch.cost for stretch in stretches) / len(stretches)
+        total = _BUDGET / max(cost, _BUDGET / _MOST_SIMULATIONS)
+        stretch = stretches[k]
+        terms = sample, simulator.mutation(stretch), np.array(distances)
+        seen = patterns.measure(_sites(ts, sample, stretch.left, stretch.right), *terms)
         replicates = simulator.replicates(stretch, int(total / len(stretches)), seed=k)
-        simulated.append([patterns.measure(sites, *terms) for sites in replicates])
-    return Comparison(_pool(np.sum(seen, axis=0), np.array(simulated)), tuple(distances.tolist()))
+        return _Sums(seen, [patterns.measure(sites, *terms) for sites in replicates], distances)
+
+    @functools.cached_property
+    def _fitted(self) -> "tuple[tskit.TreeSequence, Sample, Simulator] | None":
+        posterior, run = self._posterior, self._posterior._run
+        if not len(learned.given(posterior).epochs):
+            return None
+        if len(_variable(ts := posterior._draws[-1].read())) < _FEWEST_SITES:
+            return None
+        from arbores_ts._analysis.predictive.simulation import Simulator  # slow, as msprime is
+
+        varies = learned.learns_size(posterior) or learned.learns_map(posterior)
+        chains = [chain.draws for chain in posterior._started]
+        later = [draw for draws in chains for draw in draws[len(draws) // 2 :]]
+        chosen = patterns.evenly(len(later), _PARAMETER_DRAWS if varies else 1)
+        sample = Sample.of(ts)
+        simulator = Simulator(
+            [learned.of_draw(posterior, later[k]) for k in chosen],
+            learned.RateMap(run.rates.mutation_position, run.rates.mutation_rate),
+            sample,
+            run.record.settings.get("ploidy", 2),
+        )
+        return ts, sample, simulator
 
 
 def _variable(ts: tskit.TreeSequence) -> np.ndarray:

@@ -77,11 +77,15 @@ def _linkage(
     kept = kept[evenly(len(kept), _MOST_SITES)]
     units, positions = dosages[kept] - dosages[kept].mean(axis=1, keepdims=True), positions[kept]
     units /= np.linalg.norm(units, axis=1, keepdims=True)
-    sums = np.zeros((len(kept), len(kept) + 1))
-    np.cumsum(np.square(units @ units.T), axis=1, out=sums[:, 1:])
-    ends = np.searchsorted(positions, positions + np.r_[0, distances, np.inf][:, None], "right")
-    totals = sums[np.arange(len(kept)), ends].sum(axis=1)
-    return list(zip(np.diff(totals), np.diff(ends.sum(axis=1)), strict=True))
+    count = len(kept)
+    squares = np.zeros(count**2 + 1)  # row after row, and a place for the last one to end
+    np.matmul(units, units.T.copy(), out=squares[:-1].reshape(count, count))
+    np.square(squares, out=squares)
+    ends = np.searchsorted(positions, positions[:, None] + np.r_[0, distances, np.inf], "right")
+    sums = np.add.reduceat(squares, (ends + count * np.arange(count)[:, None]).ravel())
+    pairs = np.diff(ends)
+    totals = sums.reshape(ends.shape)[:, :-1].sum(axis=0, where=pairs > 0)
+    return list(zip(totals, pairs.sum(axis=0), strict=True))
 
 
 def _heterozygotes(dosages: np.ndarray, minor: np.ndarray, sample: Sample) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from arbores_ts._analysis.predictive.patterns import Sample, Sites
 #: A whole stretch has this many recombinations and mutations, or this value of rate times TMRCA,
 #: whose square is the cost of msprime's coalescent. Or it has a mixture of the two.
 _EVENTS, _DEPTH = 10_000, 1200
-_MOST_STRETCHES, _MOST_STEPS = 8, 2000
+_MOST_STEPS = 2000
 _PILOT_TREES = 32
 
 
@@ -54,15 +54,15 @@ class Simulator:
         #: Hardly a lineage gets this far, but a vast size out there would have no end of events.
         self._end = 5 * np.max(pilots, axis=0)[1]
 
-    def stretches(self, left: int, right: int) -> list[Stretch]:
-        """The span in parts of equal work, or some of those from where there are data."""
+    def stretches(self, left: int, right: int, most: int) -> list[Stretch]:
+        """The span in parts of equal work, or at most `most` of those from where there are data."""
         maps = (self._mutation, self._parameters[0].recombination)
         points = np.unique(np.concatenate([m.position for m in maps]).clip(left, right))
         genetic, exposure = self._genetic(points), self._mutation.mass(points)
         cost = (genetic + exposure) * self._length / _EVENTS + genetic * self._height / _DEPTH
         levels = np.linspace(cost[0], cost[-1], int(min(cost[-1] - cost[0], right - left)) + 2)
         ends = np.unique(np.r_[left, np.interp(levels[1:-1], cost, points).round(), right])
-        shares = (np.arange(_MOST_STRETCHES) + 0.5) / _MOST_STRETCHES
+        shares = (np.arange(most) + 0.5) / most
         mass, costs = np.interp(ends, points, exposure), np.diff(np.interp(ends, points, cost))
         chosen = np.unique(np.searchsorted(mass, mass[0] + shares * (mass[-1] - mass[0])) - 1)
         return [Stretch(int(ends[k]), int(ends[k + 1]), min(costs[k], 1)) for k in chosen]
