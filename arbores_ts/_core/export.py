@@ -26,7 +26,9 @@ class Genealogy(NamedTuple):
     edge_right: np.ndarray
     edge_parent: np.ndarray
     edge_child: np.ndarray
+    #: The ends of each record's branch. Above the root there is NULL.
     mutation_node: np.ndarray
+    mutation_parent: np.ndarray
     recombination_position: np.ndarray
     recombination_age: np.ndarray
     recombination_node: np.ndarray
@@ -44,6 +46,17 @@ def find_branch(tree: np.ndarray, order: np.ndarray, name: float) -> int:
     for i in range(list_nodes(tree, order)):
         if tree[order[i]].time == name:
             return order[i]
+    return NULL
+
+
+@inline
+def _find_among(nodes: np.ndarray, times: np.ndarray, name: float) -> int:
+    """`find_branch` without a walk, given the tree's inner nodes in any order, and their times."""
+    if name < 0:
+        return int(-1 - name)
+    for i in range(len(times)):
+        if times[i] == name:
+            return nodes[i]
     return NULL
 
 
@@ -120,14 +133,19 @@ def genealogy(path: Path, mutations: np.ndarray, model: Model) -> Genealogy:
     edges = np.empty((4, fixed + 4 * events), np.int64)
     cuts = np.empty((2, events), np.int64)
     cut_ages = np.empty(events, np.float64)
-    mutation_node = np.empty(len(mutations), np.int64)
+    branches = np.empty((2, len(mutations)), np.int32)
+    inner, times = np.arange(leaves, fixed), path.times.copy()
     for node in range(fixed):
         label[node], ages[node], since[node] = node, tree[node].age, path.left
     visible = count = done = 0
     for i in range(events + 1):
         position = block.events[i].position if i < events else path.right
         while done < len(mutations) and mutations[done].position < position:
-            mutation_node[done] = label[find_branch(tree, order, mutations[done].below)]
+            node, above = root_of(tree), NULL
+            if mutations[done].age < np.inf:
+                node = _find_among(inner, times, mutations[done].below)
+                above = label[tree[node].parent]
+            branches[0, done], branches[1, done] = label[node], above
             done += 1
         if i == events:
             count = _end_edges(block, list_nodes(tree, order), position, since, edges, count)
@@ -141,6 +159,10 @@ def genealogy(path: Path, mutations: np.ndarray, model: Model) -> Genealogy:
             cuts[0, visible], cuts[1, visible] = position, label[event.node]
             cut_ages[visible] = age_of(model.epochs, event.cut)
             visible += 1
+            slot = 0
+            while inner[slot] != event.dead:
+                slot += 1
+            inner[slot], times[slot] = event.born, event.time
             apply(tree, event)
     return Genealogy(
         ages[: fixed + visible],
@@ -148,7 +170,8 @@ def genealogy(path: Path, mutations: np.ndarray, model: Model) -> Genealogy:
         edges[1, :count],
         edges[2, :count],
         edges[3, :count],
-        mutation_node,
+        branches[0],
+        branches[1],
         cuts[0, :visible],
         cut_ages[:visible],
         cuts[1, :visible],

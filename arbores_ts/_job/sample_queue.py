@@ -51,8 +51,9 @@ class SampleQueue:
             paths, records, factors = zip(*filter(None, map(received.pop, sources)), strict=True)
             if arrays := learned_arrays(plan, model, np.concatenate(factors)):
                 self._store.save_parameters(label.chain, label.sample, arrays)
-            ts = self._builder.build(join_paths(list(paths)), np.concatenate(records), model, label)
-            self._store.save_sample(label.chain, label.sample, ts)
+            path = join_paths(list(paths))
+            tables = self._builder.build(path, np.concatenate(records), model, label)
+            self._store.save_sample(label.chain, label.sample, tables)
         team.union(0)
 
 

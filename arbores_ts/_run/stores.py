@@ -33,8 +33,8 @@ class MemoryStore:
         self.samples.clear()
         self.parameters.clear()
 
-    def save_sample(self, chain: int, number: int, ts: tskit.TreeSequence) -> None:
-        self.samples[chain, number] = ts
+    def save_sample(self, chain: int, number: int, tables: tskit.TableCollection) -> None:
+        self.samples[chain, number] = tables.tree_sequence()
 
     def save_parameters(self, chain: int, number: int, arrays: dict[str, np.ndarray]) -> None:
         self.parameters[chain, number] = arrays
@@ -49,15 +49,15 @@ class FolderStore:
     def __init__(self, folder: Path, identity: str, compress: bool) -> None:
         self._folder, self._identity, self._compress = folder, identity, compress
 
-    def save_sample(self, chain: int, number: int, ts: tskit.TreeSequence) -> None:
+    def save_sample(self, chain: int, number: int, tables: tskit.TableCollection) -> None:
         name = names.SAMPLE.name(number) + names.COMPRESSED * self._compress
         with write_whole(self._place(chain) / name) as stream:
             if self._compress:
                 import tszip
 
-                tszip.compress(ts, stream)
+                tszip.compress(tables.tree_sequence(), stream)
             else:
-                _dump(ts, stream)
+                _dump(tables, stream)
 
     def save_parameters(self, chain: int, number: int, arrays: dict[str, Any]) -> None:
         """Before the sample, so that a sample that exists has them."""
@@ -107,9 +107,9 @@ class FolderStore:
         return dict(reversed(names.CHECKPOINT.find(self._place(chain)).items()))
 
 
-def _dump(ts: tskit.TreeSequence, stream: BinaryIO) -> None:
+def _dump(tables: tskit.TableCollection, stream: BinaryIO) -> None:
     """tskit does not report a failure to write its last buffer, so the length is checked here."""
-    ts.dump(stream)
+    tables.dump(stream)
     header = os.pread(stream.fileno(), 24, 0)
     # Bytes 16 to 23 of a kastore file hold its length.
     if (

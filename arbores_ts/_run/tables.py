@@ -69,8 +69,8 @@ class SampleBuilder:
 
     def build(
         self, path: Path, records: np.ndarray, model: Model, label: Label
-    ) -> tskit.TreeSequence:
-        """The tree sequence of a whole path and its DATED_MUTATIONs."""
+    ) -> tskit.TableCollection:
+        """The sorted and indexed tables of a whole path and its DATED_MUTATIONs."""
         records = self._with_fixed_sites(records)
         graph = genealogy(path, records, model)
         ages = separate_ties(graph.node_age, graph.edge_parent, graph.edge_child)
@@ -96,7 +96,7 @@ class SampleBuilder:
         )
         if (mutations["site"][1:] == mutations["site"][:-1]).any():
             tables.compute_mutation_parents()
-        return tables.tree_sequence()
+        return tables
 
     def _with_fixed_sites(self, records: np.ndarray) -> np.ndarray:
         """Adds a root record for each site that the sampler treats as an invariant base."""
@@ -107,7 +107,7 @@ class SampleBuilder:
         absent[self._positions.searchsorted(seen)] = False
         roots = np.zeros(absent.sum(), DATED_MUTATION)
         roots["position"], roots["allele"] = self._positions[absent], self._fixed[absent]
-        roots["below"], roots["age"] = -1, np.inf  # `_variation` climbs from leaf 0 to the root
+        roots["age"] = np.inf
         return np.insert(records, records["position"].searchsorted(roots["position"]), roots)
 
     def _nodes(self, ages: np.ndarray) -> Columns:
@@ -128,25 +128,21 @@ class SampleBuilder:
         ancestral = np.where(is_fixed & (self._stated != UNKNOWN), self._stated, allele[at_root])
         kept = ~at_root | (allele != ancestral[site])
         site, allele, at_root = site[kept], allele[kept], at_root[kept]
-        node, position = graph.mutation_node[kept], records["position"][kept]
-
-        parents = _Parents(graph)
-        parent = parents.at(node, position)
-        while len(rising := np.flatnonzero(at_root & (parent != tskit.NULL))):
-            node[rising] = parent[rising]
-            parent[rising] = parents.at(node[rising], position[rising])
+        node, parent = graph.mutation_node[kept], graph.mutation_parent[kept]
         # Rounding may have put a mutation on its branch's upper end, which tskit refuses.
         ceiling = np.where(at_root, ages[node], np.nextafter(ages[parent], 0))
         time = np.clip(records["age"][kept], ages[node], ceiling)
-        order = np.lexsort((-time, site))
+        if ((site[1:] == site[:-1]) & (time[1:] > time[:-1])).any():  # the clip changed the order
+            order = np.lexsort((-time, site))
+            site, node, time, allele = site[order], node[order], time[order], allele[order]
 
         states = self._states("ancestral_state", np.arange(len(ancestral)), ancestral)
         sites = {"position": self._positions.astype(np.float64), **states}
         mutations = {
-            "site": site[order].astype(np.int32),
-            "node": node[order].astype(np.int32),
-            "time": time[order],
-            **self._states("derived_state", site[order], allele[order]),
+            "site": site.astype(np.int32),
+            "node": node,
+            "time": time,
+            **self._states("derived_state", site, allele),
         }
         return sites, mutations
 
@@ -159,22 +155,6 @@ class SampleBuilder:
         np.cumsum(lengths, out=offsets[1:])
         letters = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
         return {column: self._alleles[letters], f"{column}_offset": offsets.astype(np.uint64)}
-
-
-class _Parents:
-    """Looks up the parents of nodes at positions, many at a time."""
-
-    def __init__(self, graph: Genealogy) -> None:
-        self._graph, self._width = graph, int(graph.edge_right.max()) + 1
-        keys = graph.edge_child * self._width + graph.edge_left
-        self._order = np.argsort(keys)
-        self._keys = keys[self._order]
-
-    def at(self, node: np.ndarray, position: np.ndarray) -> np.ndarray:
-        graph = self._graph
-        edge = self._order[self._keys.searchsorted(node * self._width + position, "right") - 1]
-        found = (graph.edge_child[edge] == node) & (position < graph.edge_right[edge])
-        return np.where(found, graph.edge_parent[edge], tskit.NULL)
 
 
 def separate_ties(ages: np.ndarray, parent: np.ndarray, child: np.ndarray) -> np.ndarray:

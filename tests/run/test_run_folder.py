@@ -249,7 +249,7 @@ def test_a_sample_that_lacks_only_its_last_byte_does_not_appear(half):
     ts, store = arbores_ts.load(half)[0], FolderStore(half, "", compress=False)
     size = (half / "chain-0/sample-000000.trees").stat().st_size
     with largest_file(size - 1), pytest.raises(ArboresError, match="cannot write"):
-        store.save_sample(0, 3, ts)
+        store.save_sample(0, 3, ts.dump_tables())
     assert len(arbores_ts.load(half)) == 3
 
 
