@@ -31,7 +31,7 @@ def _pair_table(entries: dict[str, int]) -> np.ndarray:
 # A short call's index is the sum over the two halves of "0|1:", or is given by "1:" alone.
 _OPENING = _pair_table({call[:2]: i for i, call in enumerate(_SHORT_CALLS) if call[2:] == "0"})
 _CLOSING = _pair_table({digit + end: i for i, digit in enumerate(_DIGITS) for end in ":\t"})
-_FIRST_HAPLOID = _SHORT_CALLS.index("0")
+_HAPLOID = _pair_table({one + end: _SHORT_CALLS.index(one) for one in _DIGITS for end in ":\t"})
 
 
 class Calls(NamedTuple):
@@ -72,6 +72,27 @@ class _Codes(dict[str, int]):
         return self[text]
 
 
+def _first_bytes(columns: list[str], kept: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Four bytes from the start of each kept cell, as little-endian numbers by cell and record;
+    and the number of cells in each record. A cell that a record lacks gets other bytes."""
+    text = "\t".join([*columns, "\0\0\0\0"]).encode("ascii", "replace")  # a byte for each letter
+    is_tab = np.frombuffer(text, np.uint8) == ord("\t")
+    widths = np.fromiter(map(len, columns), np.intp, len(columns)) + 1
+    cells = int(widths[0]) // 4
+    if (
+        cells > max(kept)
+        and (widths == 4 * cells).all()
+        and np.count_nonzero(is_tab) == cells * len(columns)
+        and is_tab[3:-4:4].all()
+    ):  # every cell is as wide as 0|1, so none need be searched for
+        words = np.frombuffer(text, "<u4")[:-1].reshape(-1, cells)
+        return np.ascontiguousarray(words.T[kept]), np.full(len(columns), cells)
+    starts = np.append(0, np.flatnonzero(is_tab) + 1)
+    firsts = starts.searchsorted(np.append(0, np.cumsum(widths)))
+    chosen = starts.take(np.add.outer(kept, firsts[:-1]), mode="clip")
+    return np.ndarray(len(text) - 3, "<u4", text, strides=(1,))[chosen], np.diff(firsts)
+
+
 class CallDecoder:
     def __init__(self, names: list[str], kept: list[int]) -> None:
         self._names = names
@@ -84,37 +105,33 @@ class CallDecoder:
         self, formats: list[str], columns: list[str], error: Callable[[int, str], InputError]
     ) -> Calls:
         """Each record's FORMAT, and the rest of its line; `error` makes the error for a row."""
-        codes = np.full((len(columns), len(self._kept)), -1, np.int32)
-        tabs = len(self._names) - 1
-        leading = {keys: keys.partition(":")[0] == "GT" for keys in set(formats)}
-        rows = [
-            i for i, text in enumerate(columns) if leading[formats[i]] and text.count("\t") == tabs
-        ]
-        if rows:
-            codes[rows] = self._decode_short([columns[row] for row in rows])
-        for row in np.flatnonzero((codes < 0).any(axis=1)).tolist():
+        # Records lie side by side in memory, as numpy is slow to reduce a short row of individuals.
+        codes = self._decode_short(columns)
+        if others := {keys for keys in set(formats) if keys.partition(":")[0] != "GT"}:
+            codes[:, [keys in others for keys in formats]] = -1
+        for row in np.flatnonzero(codes.min(axis=0) < 0).tolist():
             try:
-                codes[row] = self._decode_one(formats[row], columns[row])
+                codes[:, row] = self._decode_one(formats[row], columns[row])
             except ValueError as problem:
                 raise error(row, str(problem)) from None
 
-        ploidy = np.array([len(alleles) for alleles in self._codes.alleles], np.int16)[codes]
+        ploidy = np.array([len(alleles) for alleles in self._codes.alleles], np.int16).take(codes)
         slots = int(ploidy.max())
         padded = [(alleles + [ABSENT] * slots)[:slots] for alleles in self._codes.alleles]
-        by_slot = np.array(padded, np.int16).T
-        alleles = np.stack([slot[codes] for slot in by_slot], axis=1)
-        return Calls(alleles, ploidy, np.array(self._codes.unphased)[codes])
+        alleles = np.array(padded, np.int16).T.take(codes, axis=1)
+        unphased = np.array(self._codes.unphased).take(codes)
+        return Calls(alleles.transpose(2, 0, 1), ploidy.T, unphased.T)
 
     def _decode_short(self, columns: list[str]) -> np.ndarray:
-        """Nearly all calls fit in a cell's first four bytes. The others get a negative code."""
-        text = "\t".join(["", *columns, "\0\0\0\0"]).encode(errors="replace")
-        starts = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\t"))[:-1] + 1
-        starts = starts.reshape(len(columns), -1)[:, self._kept]
-        pairs = np.ndarray(len(text) - 1, "<u2", text, strides=(1,))
-        first = pairs[starts]
-        haploid = _CLOSING[first]
-        diploid = _OPENING[first] + _CLOSING[pairs[starts + 2]]
-        return np.where(haploid >= 0, _FIRST_HAPLOID + haploid, diploid)
+        """Individuals by records. Nearly all calls fit in a cell's first four bytes. The others get
+        a negative code, as do all of a record that has too many cells or too few."""
+        words, counts = _first_bytes(columns, self._kept)
+        first, second = words.astype(np.uint16), (words >> 16).astype(np.uint16)
+        codes = _OPENING.take(first) + _CLOSING.take(second)
+        if codes.min() < 0:
+            codes = np.maximum(codes, _HAPLOID.take(first))
+        codes[:, counts != len(self._names)] = -1
+        return codes.astype(np.intp)
 
     def _decode_one(self, keys: str, text: str) -> list[int]:
         cells = text.split("\t")

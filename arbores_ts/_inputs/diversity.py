@@ -28,7 +28,8 @@ def allele_counts(genotypes: np.ndarray) -> np.ndarray:
     size = batch_size(genotypes.shape[1])
     for start in range(0, len(genotypes), size):
         part = genotypes[start : start + size]
-        counts[:, start : start + size] = (part == 0).sum(axis=1), (part == 1).sum(axis=1)
+        for allele in (0, 1):  # `sum` is slower on short rows
+            counts[allele, start : start + size] = np.einsum("ij->i", part == allele, dtype="i4")
     return counts
 
 

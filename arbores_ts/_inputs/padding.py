@@ -56,6 +56,9 @@ def without_padding(records: Iterator[Record]) -> Iterator[Record]:
     waiting: list[tuple[int, int, Record]] = []
     arrival = itertools.count()
     for record in records:
+        if not waiting and len(record[2][3]) < 2:  # as nearly all are
+            yield record
+            continue
         while waiting and waiting[0][0] <= record[1]:
             yield heapq.heappop(waiting)[2]
         moved = _trimmed(record) if len(record[2][3]) > 1 else record

@@ -21,7 +21,7 @@ class PhaseSets:
 
     def read(self, fields: SampleFields, alleles: np.ndarray, unphased: np.ndarray) -> np.ndarray:
         """The set of each call. The alleles of a heterozygote are put in the order of its set."""
-        sets = np.where(unphased, UNPHASED, 0).astype(np.int32)
+        sets = unphased * np.int32(UNPHASED)
         if alleles.shape[1] < 2 or not fields.has(*KEYS):
             return sets
         first, second = alleles[:, 0], alleles[:, 1]

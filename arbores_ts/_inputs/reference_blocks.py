@@ -51,15 +51,15 @@ class ReferenceBlocks:
         self,
         positions: np.ndarray,
         records: list[list[str]],
+        infos: list[str],
         fields: SampleFields,
         calls: Calls,
         failed: np.ndarray,
     ) -> tuple[Calls, np.ndarray]:
         """The calls, completed from earlier blocks, and `Batch.ends`."""
         ends = positions + 1
-        for row, record in enumerate(records):
-            if "END=" in record[7]:
-                ends[row] = max(ends[row], _record_end(record))
+        for row in [row for row, info in enumerate(infos) if "END=" in info]:
+            ends[row] = max(ends[row], _record_end(records[row]))
         self.end = max(self.end, int(ends.max()))
         lengths = set(fields.rows_with("LEN") if self._exact else ())
         if lengths or self._called_until.max() > positions[0]:

@@ -158,8 +158,9 @@ class Screen:
         # Without missing calls, a record with one allele says no more than no record at all.
         needed = self._rules.keeps_invariant or (calls == MISSING).any(axis=1)
         keep = (verdict == SITE) | ((verdict == INVARIANT) & needed)
-        genotypes = (~is_low[keep]).astype(np.int8)
-        genotypes[missing[keep]] = MISSING
+        genotypes = (~is_low).astype(np.int8)
+        np.copyto(genotypes, MISSING, where=missing)
+        genotypes = genotypes.T.compress(keep, axis=1).T
         self._keep(batch, np.flatnonzero(keep), genotypes, low[keep], judged[keep])
         varies = keep & (low != high)
         self.variants_kept += int(varies.sum())

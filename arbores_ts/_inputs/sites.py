@@ -49,7 +49,7 @@ def join(parts: list[Sites], spellings: list[str], layout: Layout, unobserved: n
         rows = slice(stop - int(keep.sum()), stop)
         stop = rows.start
         present = columns < part.genotypes.shape[1]
-        genotypes[rows, present] = part.genotypes[keep][:, columns[present]]
+        genotypes[rows, present] = part.genotypes.T[columns[present]].compress(keep, axis=1).T
         positions[rows], alleles[rows] = part.positions[keep], part.alleles[keep]
         ancestral[rows] = np.minimum(part.ancestral[keep], 0)
         if sets is not None and part.phase_sets is not None:

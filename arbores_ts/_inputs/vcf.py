@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import operator
 import re
 from collections.abc import Iterator
 
@@ -47,7 +48,7 @@ def _merge_twins(calls: Calls, alleles: list[tuple[str, ...]]) -> None:
 
 
 def _stated_ancestor(info: str) -> str | None:
-    match = _AA.search(info) if "AA=" in info else None
+    match = _AA.search(info)
     # Merging records can list an allele for each of them. They count only if they agree.
     stated = set(match[1].upper().split(",")) if match else set()
     return stated.pop() if len(stated) == 1 else None
@@ -79,28 +80,41 @@ class Vcf:
 
     def batches(self) -> Iterator[Batch]:
         size = batch_size(2 * len(self._file.names))
-        records: list[Record] = []
-        for record in itertools.chain([self._first], self._records):
-            if len(records) >= size and record[1] != records[-1][1]:
-                yield self._batch(records)
-                records = []
-            records.append(record)
-        yield self._batch(records)
+        records = [self._first]
+        while records:
+            records += itertools.islice(self._records, size - 1)
+            following = []
+            for record in self._records:
+                if record[1] != records[-1][1]:
+                    following.append(record)
+                    break
+                records.append(record)
+            yield self._batch(records)
+            records = following
 
     def _batch(self, records: list[Record]) -> Batch:
         positions = np.array([record[1] for record in records], np.int64)
         rows = [record[2] for record in records]
-        alleles = [_alleles(row[3], row[4]) for row in rows]
-        failing = {text for text in {r[6] for r in rows} if text.strip(' "').upper() not in _PASSED}
-        failed = np.array([row[6] in failing for row in rows])
-        fields = SampleFields([row[8] for row in rows], [row[9] for row in rows], self._kept)
+        # One pass over the rows, which are too many to stay in the processor's cache.
+        cells = functools.reduce(operator.iadd, rows, [])
+        references, alternatives, _, filters, infos, formats, columns = (
+            cells[k::10] for k in range(3, 10)
+        )
+        alleles = list(map(_alleles, references, alternatives))
+        failed = np.zeros(len(rows), bool)
+        if failing := {text for text in set(filters) if text.strip(' "').upper() not in _PASSED}:
+            failed[:] = [text in failing for text in filters]
+        fields = SampleFields(formats, columns, self._kept)
 
         calls = self._decode(records, fields, alleles)
         calls, weights = self._weigh(calls, fields, alleles)
-        calls, ends = self._blocks.read(positions, rows, fields, calls, failed)
+        calls, ends = self._blocks.read(positions, rows, infos, fields, calls, failed)
         calls = self._as_haploid(calls)
         sets = self._read_phase(fields, calls, weights)
         dropped = self._drop_unphased(calls)
+        # The checks must see what a mask does to the batch's calls, so the two share their memory.
+        flat = calls.alleles.reshape(len(rows), -1)
+        calls = calls._replace(alleles=flat.reshape(calls.alleles.shape))
 
         def check(used: np.ndarray) -> None:
             self._checks.add(records, calls, dropped, weights, used)
@@ -109,9 +123,9 @@ class Vcf:
 
         return Batch(
             positions,
-            calls.alleles.reshape(len(rows), -1),
+            flat,
             alleles,
-            [_stated_ancestor(row[7]) for row in rows],
+            [_stated_ancestor(info) if "AA=" in info else None for info in infos],
             ends,
             failed,
             check,
@@ -125,7 +139,7 @@ class Vcf:
         calls = self._decoder.decode(
             fields.formats, fields.columns, lambda i, why: self._file.error(records[i], why)
         )
-        beyond = calls.alleles.max(axis=(1, 2)) >= np.array([len(each) for each in alleles])
+        beyond = calls.alleles.max(axis=(1, 2)) >= np.fromiter(map(len, alleles), np.intp)
         if beyond.any():
             message = "a genotype names an allele that REF and ALT do not list; mend the record"
             raise self._file.error(records[beyond.argmax()], message)
@@ -158,7 +172,7 @@ class Vcf:
         if sampled:
             sets = self._phase_sets.read(fields, calls.alleles, calls.unphased)
         else:
-            sets = np.zeros(calls.ploidy.shape, np.int32)
+            sets = np.zeros_like(calls.ploidy, np.int32)
         if weights is not None:
             sets[weights.given] = phase_sets.UNPHASED
         return sets if sets.any() else None

@@ -5,6 +5,7 @@ faults that do not matter: a byte-order mark, a blank line, a bad value in a fie
 """
 
 import contextlib
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -119,17 +120,16 @@ class VcfRecords:
         # An index only saves time. Whatever went wrong with it, reading from the top either gets
         # past that or says on which line the fault lies.
         self._extents = {}
-        for count, record in enumerate(self._in_region(self._lines)):
-            if count >= done:
-                done += 1
-                yield record
-        if not done:
+        records = self._in_region(self._lines)
+        if (first := next(records, None)) is None and not done:
             raise nothing_in_region(self.path, self._region, self._extents)
+        yield from itertools.islice(itertools.chain([first] if first else [], records), done, None)
 
     def _in_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
         records = self._near_region(source)
         records = without_padding(records) if self._edition > 1 else records
-        return (record for record in records if self._left <= record[1] < self._right)
+        left, right = self._left, self._right
+        return (record for record in records if left <= record[1] < right)
 
     def _near_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
         # The whole file is read: stopping after the region would hide records out of order.

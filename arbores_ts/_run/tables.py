@@ -201,8 +201,10 @@ def _stable_order(keys: np.ndarray) -> np.ndarray:
 
 
 def _pack(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    encoded = [text.encode() for text in texts]
-    return np.frombuffer(b"".join(encoded), np.int8), np.cumsum([0, *map(len, encoded)])
+    whole = "".join(texts)
+    lengths = map(len, texts if whole.isascii() else map(str.encode, texts))
+    offsets = np.append(0, np.cumsum(np.fromiter(lengths, np.int64, len(texts))))
+    return np.frombuffer(whole.encode(), np.int8), offsets
 
 
 @functools.cache
