@@ -14,12 +14,13 @@ to be half efficient on the others.
 
 import argparse
 import gc
+import itertools
 import math
 import pickle
 import tempfile
 import threading
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -43,6 +44,8 @@ from arbores_ts._parallel.spread import Task, owner
 from arbores_ts._parallel.team import Alone, Team, Traffic
 from arbores_ts._run import names, trace
 from arbores_ts._run.checkpoint import Checkpoint
+from arbores_ts._run.folder import claim
+from arbores_ts._run.reading import read_rates
 from arbores_ts._run.stores import FolderStore
 from arbores_ts._sampler import sample
 from arbores_ts._settings import Settings
@@ -225,13 +228,15 @@ class Projection:
     def __init__(self, options: argparse.Namespace, folder: Path) -> None:
         self._network, self._repeats = Network(options.latency, options.bandwidth), options.repeats
         self._settings = Settings(options.vcf, **RATES, seed=1)
-        self._place = folder / names.CHAIN.name(0)
-        self._place.mkdir()
-        self._store = FolderStore(folder, "", False)
-        tiny = {"region": "1:1-20000", "block_size": 5000, "burn_in": 1, "num_samples": 1}
-        sample(options.vcf, **RATES, **tiny, threads=1)
+        # A start of the input loads the compiled code. For a --region, all of it would be read.
+        with open(options.vcf) as lines:
+            (head := folder / "head.vcf").write_text("".join(itertools.islice(lines, 50)))
+        sample(head, **RATES, block_size=5000, burn_in=1, num_samples=1, threads=1)
         self.loading = time.process_time()
-        self.reading, (self.brief, self._sites) = timed(lambda: prepare(self._settings, None, 1))
+        self._out = folder / "run"
+        with claim(self._out) as run:
+            self.reading, (self.brief, self._sites) = timed(lambda: prepare(self._settings, run, 1))
+        self._store = FolderStore(self._out, "", False)
         self._start: Step | None = None
 
     def measure(self, size: int) -> tuple[Costs, Costs, int]:
@@ -262,7 +267,7 @@ class Projection:
             lambda runner: queues[runner.chain.team].flush(),
             lambda runner: queues[runner.chain.team].add(runner.chain, 0, 0),
         ).seconds
-        self.judging = time_verdict(self.brief, self._place / names.SAMPLE.name(0))
+        self.judging = time_verdict(self.brief, self._out)
 
     def run_time(self, costs: Costs, size: int) -> float:
         """A whole run at default settings, through the job's own main loop."""
@@ -286,20 +291,24 @@ class Verdict(NamedTuple):
         return self.alone + float(np.bincount(ranks, self.tasks).max())
 
 
-def time_verdict(brief: Brief, file: Path) -> Verdict:
-    """Every draw is the same file, so only the first task of each kind is done."""
+def time_verdict(brief: Brief, folder: Path) -> Verdict:
+    """Each task is timed on a copy, as on a rank that has done no other. Every draw is the first
+    sample in the folder, so of the tasks that there is one of for each draw, only one is done."""
     done: dict[Any, tuple[float, Any]] = {}
     seconds, count = [], brief.schedule.num_samples
 
     def spread(tasks: Sequence[Task]) -> list[Any]:
         kinds = [getattr(task, "func", task) for task in tasks]
-        for kind, task in zip(kinds, tasks, strict=True):
-            done[kind] = done.get(kind) or timed(task)
-        seconds.extend(done[kind][0] for kind in kinds)
-        return [done[kind][1] for kind in kinds]
+        many = Counter(kinds)
+        keys = [kind if many[kind] >= count else i for i, kind in enumerate(kinds)]
+        for key, task in zip(keys, tasks, strict=True):
+            done[key] = done.get(key) or timed(pickle.loads(pickle.dumps(task)))
+        seconds.extend(done[key][0] for key in keys)
+        return [done[key][1] for key in keys]
 
+    file, rates = folder / names.CHAIN.name(0) / names.SAMPLE.name(0), read_rates(folder)
     columns = {trace.SAMPLE: np.arange(count), "any": np.random.default_rng(1).random(count)}
-    posterior = Posterior._from_memory([[file] * count], brief.record, brief.rates, [columns])
+    posterior = Posterior._from_memory([[file] * count], brief.record, rates, [columns])
     whole, text = timed(lambda: verdict(posterior, spread))
     assert "Model fit" in text, text
     return Verdict(whole - sum(spent for spent, _ in done.values()), seconds)
