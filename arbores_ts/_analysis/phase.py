@@ -36,7 +36,8 @@ class PhaseProbes(NamedTuple):
         return np.prod(first - second, axis=1)
 
 
-NO_PROBES = PhaseProbes(*np.empty((3, 0, 2), np.int64), alleles={})
+_NO_ROWS = np.empty((0, 2), np.int64)
+NO_PROBES = PhaseProbes(_NO_ROWS, _NO_ROWS, _NO_ROWS, {})
 
 
 def choose_probes(ts: tskit.TreeSequence, places: np.ndarray) -> PhaseProbes:

@@ -96,7 +96,7 @@ class Vcf:
         positions = np.array([record[1] for record in records], np.int64)
         rows = [record[2] for record in records]
         # One pass over the rows, which are too many to stay in the processor's cache.
-        cells = functools.reduce(operator.iadd, rows, [])
+        cells: list[str] = functools.reduce(operator.iadd, rows, [])
         references, alternatives, _, filters, infos, formats, columns = (
             cells[k::10] for k in range(3, 10)
         )
