@@ -295,7 +295,7 @@ def time_verdict(brief: Brief, folder: Path) -> Verdict:
     """Each task is timed on a copy, as on a rank that has done no other. Every draw is the first
     sample in the folder, so of the tasks that there is one of for each draw, only one is done."""
     done: dict[Any, tuple[float, Any]] = {}
-    seconds, count = [], brief.schedule.num_samples
+    seconds, count, rng = [], brief.schedule.num_samples, np.random.default_rng(1)
 
     def spread(tasks: Sequence[Task]) -> list[Any]:
         kinds = [getattr(task, "func", task) for task in tasks]
@@ -304,10 +304,13 @@ def time_verdict(brief: Brief, folder: Path) -> Verdict:
         for key, task in zip(keys, tasks, strict=True):
             done[key] = done.get(key) or timed(pickle.loads(pickle.dumps(task)))
         seconds.extend(done[key][0] for key in keys)
-        return [done[key][1] for key in keys]
+        results = [done[key][1] for key in keys]
+        # ArviZ would be spared values that never vary.
+        results[-count:] = [(values * rng.random(), rest) for values, rest in results[-count:]]
+        return results
 
     file, rates = folder / names.CHAIN.name(0) / names.SAMPLE.name(0), read_rates(folder)
-    columns = {trace.SAMPLE: np.arange(count), "any": np.random.default_rng(1).random(count)}
+    columns = {trace.SAMPLE: np.arange(count), "any": rng.random(count)}
     posterior = Posterior._from_memory([[file] * count], brief.record, rates, [columns])
     whole, text = timed(lambda: verdict(posterior, spread))
     assert "Model fit" in text, text

@@ -68,12 +68,12 @@ def fit_tasks(posterior: Posterior) -> list[Task]:
 def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any]) -> Judgement:
     """`results` are those of `fit_tasks`."""
     count = len(_MEASURES) * len(_later_draws(posterior))
-    comparison, fit = combine(results[:-count]), _mean(results[-count:])
-    learned, bases = _learned(posterior), Observed(posterior).bases
+    comparison, measures = combine(results[:-count]), results[-count:]
+    fit, learned, bases = _mean(measures), _learned(posterior), Observed(posterior).bases
     misfits = explain(comparison, _options_learned(posterior)).sentences
     good, line = judge_fit(fit, bases, mixed, learned, misfits)
     if not judge_fit(fit, bases, mixed, learned)[0]:
-        line += _unused_options(posterior)
+        line += _unused_options(posterior, any(each.get("diploids") for each in measures))
     elif good:
         line += _as_predicted(comparison.patterns)
     figures = fit._asdict() | learned
@@ -186,12 +186,12 @@ def _options_learned(posterior: Posterior) -> set[str]:
     return {"errors", "phase", "recombination", "size"} if "all" in words else words - {""}
 
 
-def _unused_options(posterior: Posterior) -> str:
+def _unused_options(posterior: Posterior, has_diploids: bool) -> str:
     """Sentences on the options that allow for errors, where the run could have had them."""
     settings, advice = posterior.settings, ""
     if settings.get("moves") == "scan" or settings.get("mutation_model") == "infinite-sites":
         return advice
-    wanted = ["phase", "errors"] if diploids(posterior[0]) else ["errors"]
+    wanted = ["phase", "errors"] if has_diploids else ["errors"]
     if not set(wanted) <= (learned := _options_learned(posterior)):
         words = ",".join(wanted + sorted(learned - {*wanted}))
         advice += f" If the input has errors, sample anew with --learn {words}."
@@ -207,6 +207,7 @@ def _seen(posterior: Posterior, index: int) -> dict[str, float]:
         "diversity": ts.diversity(span_normalise=False) / Observed(posterior).bases,
         "variable_sites": float(np.sum(hits > 0)),
         "recurrent_sites": float(np.sum(hits > 1)),
+        "diploids": len(diploids(ts)),  # for the advice
     }
 
 
