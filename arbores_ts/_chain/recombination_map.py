@@ -27,6 +27,9 @@ from arbores_ts._problem import Problem, Steps
 
 #: In bases, as a typical hotspot is. A short span has narrower cells.
 _WIDTH, _FEWEST_CELLS = 2000, 8
+#: A chain first sees a hotspot as a wide, low rise. A background that could already vary would
+#: take that up, and need hundreds of sweeps to give it back.
+_FIRST_SPREAD = 1e-3
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class MapSampler:
         self._owners = {r: part for r in ranks if (part := _overlap(self.owned[r], self._read))}
         self._readers = {r: part for r in ranks if (part := _overlap(read[r], self._own))}
 
-        self.background = Background(0.0, cells.prior.mean_spread, cells.prior.mean_share)
+        self.background = Background(0.0, _FIRST_SPREAD, cells.prior.mean_share)
         self.regions = np.zeros(len(self._own), REGION)
         self.regions["cells"] = np.minimum(cells.count - CELLS * np.array(self._own), CELLS)
         self.regions["heats"] = np.nan
