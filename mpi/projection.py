@@ -6,10 +6,10 @@
 The real sampler runs once for each rank, one rank at a time, and each rank has a clock of its own.
 The clock advances by the CPU time that the rank uses, and jumps to the arrival of each message that
 it waits for. So block times and message sizes are measured. The network is assumed, and so are
-cores that do not slow each other down: the same sweep is made several times, and each block counts
-with its least time. Efficiency is relative to one rank that does the same work on blocks, and has
-no other cost in a sweep. The starting state is built on the first number of ranks only, and taken
-to be half efficient on the others.
+cores that do not slow each other down: the same sweeps are made several times, and each block
+counts with its least time. Efficiency is relative to one rank that does the same work on blocks,
+and has no other cost in a sweep. The starting state is built on the first number of ranks only, and
+taken to be half efficient on the others.
 """
 
 import argparse
@@ -35,7 +35,7 @@ from arbores_ts._analysis.diagnostics import verdict
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._core.sites import Sites, slice_sites
 from arbores_ts._job.log import Log
-from arbores_ts._job.loop import Loop
+from arbores_ts._job.loop import MOST_APART, Loop
 from arbores_ts._job.prepare import Brief, prepare
 from arbores_ts._job.report import Meter
 from arbores_ts._job.runner import Runner, make_chain
@@ -217,8 +217,9 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.thread_time() - start, result
 
 
-def sweep(runner: Runner) -> None:
-    runner.chain.sweep()
+def sweep_and_meet(runner: Runner) -> None:
+    for _ in range(MOST_APART):
+        runner.chain.sweep()
     runner.chain.team.union(0)
 
 
@@ -248,8 +249,9 @@ class Projection:
         else:  # building it again would take longer than all the rest
             work = self._start.work
             start = Step(2 * work / min(size, self.brief.plan.num_blocks), work)
-        one_sweep = cluster.time(sweep, lambda runner: runner.restore(store), self._repeats)
-        sent = max(team.traffic.bytes for team in cluster.ranks)
+        swept = cluster.time(sweep_and_meet, lambda runner: runner.restore(store), self._repeats)
+        one_sweep = Step(*(seconds / MOST_APART for seconds in swept))
+        sent = max(team.traffic.bytes for team in cluster.ranks) // MOST_APART
         totals = cluster.time(lambda runner: runner.chain.totals())
         mutations = cluster.time(lambda runner: runner.chain.mutations())
         together, alone = (
@@ -343,7 +345,7 @@ def main() -> None:
     )
     parser.add_argument("vcf", help="written by simulate.py")
     parser.add_argument("--ranks", default="64,1024")
-    parser.add_argument("--repeats", type=int, default=3, help="of the sweep that is timed")
+    parser.add_argument("--repeats", type=int, default=3, help="of the sweeps that are timed")
     parser.add_argument("--latency", type=float, default=50e-6, help="seconds a message")
     parser.add_argument("--bandwidth", type=float, default=1e9, help="bytes a second")
     options = parser.parse_args()

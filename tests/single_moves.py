@@ -88,7 +88,7 @@ def make_move(name, scenario):
         return join_paths(pieces)
 
     across_blocks = sweeps(
-        dataclasses.replace(plan, model=model, mixture=mixtures[0], wide_mixture=None), 1
+        dataclasses.replace(plan, model=model, mixture=mixtures[0], wide_mixture=None), 2
     )
 
     def wide_blocks(path, sites, replicate):

@@ -8,7 +8,7 @@ import numpy as np
 
 from arbores_ts._chain.checks import check_pieces
 from arbores_ts._chain.conflicts import update_conflicts
-from arbores_ts._chain.crossing import pooled, sums_of_others
+from arbores_ts._chain.crossing import longest_node, pooled, sums_of_others
 from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.haplotypes import HaplotypeSampler
 from arbores_ts._chain.keys import derive_key
@@ -28,7 +28,7 @@ from arbores_ts._core.sites import Sites, copy_state, own_state, put_state, view
 from arbores_ts._core.splice import join_paths, slice_path, split_path
 from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
-from arbores_ts._moves.recipe import repair_mixture, thread_effort, time_step
+from arbores_ts._moves.recipe import WIDE_PERIOD, repair_mixture, thread_effort, time_step
 from arbores_ts._moves.times.reduction import PARTIAL_SUM, open_sums, retime
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
@@ -42,8 +42,8 @@ class Chain:
     """The methods that start it, sweep it or give its totals are collectives of the team.
 
     The whole path, the number of sweeps, and any sampled haplotypes and parameters are all of the
-    state: each piece of work takes its random numbers from the seed, the chain's index, the sweep,
-    the phase and its own position.
+    state: each piece of work takes its random numbers from the seed, the chain's index, the sweep
+    and its own position.
     """
 
     def __init__(
@@ -57,6 +57,7 @@ class Chain:
         self.parameters = Parameters(plan, team, self._workers)
         self._shares = plan.layout.shares(team.size)
         self._blocks = range(self._shares[team.rank], self._shares[team.rank + 1])
+        self._fewest_blocks = max(int(np.diff(self._shares).min()), 1)
         self._cuts = plan.layout.cuts(0.0)
         self._counts = np.zeros((len(MOVES), 2), np.int64)
         self._scanner = plan.segments and Scanner(
@@ -123,20 +124,18 @@ class Chain:
             )
 
     def sweep(self) -> None:
-        for phase in range(2):
-            key = derive_key(self._key, self.sweeps, phase)
-            if self._scanner and phase == 0:
-                self.path = self._scanner.run(self.path, self._cuts[self._shares], key)
-            else:
-                shift = self._shift(self.sweeps, phase)
-                self._phase(shift, key, self._time_step or self.plan.mixture)
-            if self._haplotypes:
-                self._move_haplotypes(self._haplotypes, derive_key(key, "haplotypes"))
-            if self.parameters.are_learned:
-                self.path = self.parameters.update(self._pieces(), self.path, self._sites, key)
-                self._check(None, self.model)
-        if self.plan.wide_mixture and not self._scanner:
-            self._wide_phase(self.plan.wide_mixture, derive_key(self._key, self.sweeps, "wide"))
+        key = derive_key(self._key, self.sweeps, "sweep")
+        if self._scanner:
+            bounds = self._cuts[self._shares]
+            self.path = self._scanner.run(self.path, bounds, derive_key(key, "scan"))
+        self._phase(self._shift(self.sweeps), key, self._time_step or self.plan.mixture)
+        if self._haplotypes:
+            self._move_haplotypes(self._haplotypes, derive_key(key, "haplotypes"))
+        if self.parameters.are_learned:
+            self.path = self.parameters.update(self._pieces(), self.path, self._sites, key)
+            self._check(None, self.model)
+        if self.plan.wide_mixture and not self._scanner and self.sweeps % WIDE_PERIOD == 0:
+            self._wide_phase(self.plan.wide_mixture, derive_key(key, "wide"))
         self.sweeps += 1
 
     def totals(self) -> dict[str, float]:
@@ -170,14 +169,14 @@ class Chain:
             drawn[0] if len(drawn) == 1 else np.concatenate([np.empty(0, DATED_MUTATION), *drawn])
         )
 
-    def _shift(self, sweep: int, phase: int) -> float:
-        """In blocks. The two phases of a sweep are half a block apart."""
+    def _shift(self, sweep: int) -> float:
+        """In blocks. Sweeps come in pairs, whose cuts are half a block apart."""
         if self.plan.layout.num_blocks == 1:
             return 0.0
-        return (derive_key(self._key, sweep, "shift") % 2**32 / 2**32 + phase - 1) / 2
+        return (derive_key(self._key, sweep // 2, "shift") % 2**32 / 2**32 + sweep % 2 - 1) / 2
 
     def _cuts_after(self, sweeps: int) -> np.ndarray:
-        return self.plan.layout.cuts(self._shift(sweeps - 1, 1) if sweeps else 0.0)
+        return self.plan.layout.cuts(self._shift(sweeps - 1) if sweeps else 0.0)
 
     def _sites_of(self, path: Path) -> Sites:
         return view_sites(self._sites, path.left, path.right)
@@ -217,7 +216,7 @@ class Chain:
             if self.plan.conflicts and not lenient:
                 own_key = derive_key(key, "conflicts")
                 piece, extra = update_conflicts(self.plan.conflicts, piece, sites, model, own_key)
-            effort = thread_effort(length, self.plan.wide_mixture is not None)
+            effort = thread_effort(length)
             piece, sums, counts = update_block(piece, sites, model, mixture, effort, key)
             return piece, sums, counts + extra
 
@@ -256,12 +255,13 @@ class Chain:
         self.path = redistribute(self.team, path, bounds[1], bounds[0], self._sites)
 
     def _move_crossing_nodes(self, sums: np.ndarray, key: int) -> None:
-        path, own = self.path, len(sums)
+        path, own, longest = self.path, len(sums), longest_node(self.plan, self.sweeps)
         if self.team.size > 1:
             ends = (path.left - self.plan.left, path.right - self.plan.left) if path else (0, 0)
-            sums = pooled([sums, sums_of_others(self.team, open_sums(sums, *ends))])
+            reach = math.ceil((longest - 1) / self._fewest_blocks)
+            sums = pooled([sums, sums_of_others(self.team, open_sums(sums, *ends), reach)])
         if path is not None and own:
-            self.path, moved = retime(path, self.plan.model, sums, own, key)
+            self.path, moved = retime(path, self.plan.model, sums, own, longest, key)
             self._counts[CROSSING, 1] += moved
 
     def _misfits(self) -> list[int]:
@@ -300,7 +300,7 @@ class Chain:
             if stalled % 3 == 2:
                 self._part_long_nodes(misfits)
             mixture = repair_mixture(self.plan.num_haplotypes, stalled)
-            self._phase(self._shift(-1 - attempt // 2, attempt % 2), key, mixture, lenient)
+            self._phase(self._shift(-1 - attempt), key, mixture, lenient)
             attempt += 1
         self._recut(0.0)
         self._counts[:] = 0

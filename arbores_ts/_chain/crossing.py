@@ -4,8 +4,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from arbores_ts._chain.plan import Plan
 from arbores_ts._moves.times.reduction import PARTIAL_SUM, on_same_nodes
 from arbores_ts._parallel.team import Team
+
+#: In most sweeps a node moves only if it lies in at most so many wide blocks. Ranks then wait for
+#: their neighbours alone, and a slow one can catch up. One sweep in _PERIOD has no such limit.
+_LONGEST, _PERIOD = 4, 8
+
+
+def longest_node(plan: Plan, sweep: int) -> int:
+    """The most blocks that a node may lie in, to move in this sweep."""
+    return _LONGEST * plan.stride if (sweep + 1) % _PERIOD else plan.layout.num_blocks
 
 
 def pooled(sums: Iterable[np.ndarray | bytes]) -> np.ndarray:
@@ -14,14 +24,14 @@ def pooled(sums: Iterable[np.ndarray | bytes]) -> np.ndarray:
     return np.frombuffer(bytearray().join(parts), PARTIAL_SUM)
 
 
-def sums_of_others(team: Team, own: np.ndarray) -> np.ndarray:
+def sums_of_others(team: Team, own: np.ndarray, reach: int) -> np.ndarray:
     """Collective. Given the sums that are open at this rank's ends, the other ranks' on them.
 
-    Each round doubles how far a sum has travelled. It goes no further than its node does, so the
-    messages do not grow with the team.
+    Each round doubles how far a sum has travelled, until that is at least `reach` ranks. It goes no
+    further than its node does, so the messages do not grow with the team.
     """
     mine, heard, step = own.tobytes(), {-1: b"", 1: b""}, 1
-    while step < team.size:
+    while step < min(reach + 1, team.size):
         peers = {side: team.rank + side * step for side in heard}
         peers = {side: peer for side, peer in peers.items() if 0 <= peer < team.size}
         outgoing = {peer: mine + heard[-side] for side, peer in peers.items()}

@@ -20,6 +20,8 @@ from arbores_ts._core.jit import CHECKING, Function
 
 Vector: TypeAlias = Any
 LANES, BYTES = 8, 32
+#: Each lane's number.
+RAMP = np.arange(LANES, dtype=np.float64)
 
 _INDEX = ir.IntType(32)
 

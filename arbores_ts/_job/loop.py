@@ -11,8 +11,11 @@ from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
 from arbores_ts._run.stores import FolderStore, MemoryStore
 
-#: What any one rank can ask of its whole team after a sweep.
-_FLUSH, _CHECKPOINT, _STOP = 1, 2, 4
+#: What any one rank can ask of its whole team when they meet.
+_FLUSH, _CHECKPOINT, _STOP, _MEET_SOON = 1, 2, 4, 8
+#: All wait for the slowest rank at a meeting. So if sweeps take less than these seconds, a team
+#: meets only for a row of the trace, or after so many sweeps.
+_LONG_SWEEP, MOST_APART = 0.4, 8
 #: A sweep of fewer seconds is not worth handing to another thread.
 _BRIEF_SWEEP = 2e-3
 
@@ -75,16 +78,21 @@ class Loop:
         runners, next_checkpoint = self._runners, self._clock() + interval
         done = sum(min(runner.chain.sweeps, runner.last_sweep) for runner in runners)
         total = sum(runner.last_sweep for runner in runners)
+        next_meeting = 0
         with self._log.progress("sweeps", done, total) as progress:
             while done < total:
-                swept = self._sweep()
+                start, swept = self._clock(), self._sweep()
                 done += len(swept)
                 meter.sweeps += len(swept)
+                if done < min(next_meeting, total) and not swept[0].is_traced:
+                    continue
                 asked = self._team.union(
                     _FLUSH * self._flush.is_due
                     | _CHECKPOINT * (self._clock() >= next_checkpoint)
                     | _STOP * must_stop()
+                    | _MEET_SOON * (self._clock() > start + _LONG_SWEEP or self._team.size == 1)
                 )
+                next_meeting = done if asked & _MEET_SOON else done + MOST_APART
                 if asked & _STOP:
                     break
                 if asked & _CHECKPOINT:

@@ -40,6 +40,10 @@ class Runner:
         self.trace.extend_burn_in(schedule.burn_in, schedule.first_sample)
 
     @property
+    def is_traced(self) -> bool:
+        return self._schedule.is_traced(self.chain.sweeps)
+
+    @property
     def stage(self) -> str:
         return "burn-in" if self.chain.sweeps < self._schedule.burn_in else "sampling"
 
@@ -83,7 +87,7 @@ class Runner:
     def record(self, queue: SampleQueue) -> None:
         """Add the present state to the trace and to the samples, if it is due."""
         sweeps = self.chain.sweeps
-        if not self._schedule.is_traced(sweeps):
+        if not self.is_traced:
             return
         totals, number = self.chain.totals(), self._schedule.sample_number(sweeps)
         if self._team.rank == 0:

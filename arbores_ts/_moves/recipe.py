@@ -28,9 +28,12 @@ from arbores_ts._moves.thread.bridge import GRAIN
 # nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, crowding, focus, every_gap
 _GRAIN = (24.0, 1.5, 0.8, 2.2, 1.0, 0.5, 2.0, 6.5, 1.0, 1.0, 0.0)
 _EVERY = (0.0, 0.0, 1.0)
-#: The share of a sweep's time that goes to moves other than the thread bridge, and the same
-#: once the low threads have gone to wide blocks.
-_UNTHREADED, _UNTHREADED_IF_SPLIT = 0.3, 0.45
+#: The share of a sweep's time that goes to moves other than the thread bridge.
+_UNTHREADED = 0.3
+#: The rounds of a sweep. Cuts need not move more often, and ranks wait for each other when they do.
+ROUNDS = 2
+#: One sweep in so many has a wide phase.
+WIDE_PERIOD = 2
 _MOST_THREADS = 4.0
 #: Among more lineages than this, a thread's points are focused on its kin.
 _CROWD = 200
@@ -75,8 +78,8 @@ def _lineages(haplotypes: int, high: float) -> float:
     return 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
 
 
-def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
-    """Half a sweep: the threads, with the cheap moves spread between them.
+def default_mixture(haplotypes: int, morgans: float = 0.0, rounds: int = ROUNDS) -> Mixture:
+    """Each round has the threads, with the cheap moves spread between them.
 
     If each block is at least so many morgans long, the crossing move favours nodes young enough to
     span one. The others soon lie within a block.
@@ -85,7 +88,7 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
     groups = [[one] for one in _thread_passes(haplotypes)], [slide] * 5, [_RETIME] * 3
     turns = [((i + 0.5) / len(some), group) for some in groups for i, group in enumerate(some)]
     passes = [(MUTATIONS, *_EVERY), (SILENT_EVENTS, *_EVERY)]
-    passes += [one for _, group in sorted(turns) for one in group]
+    passes += [one for _, group in sorted(turns) for one in group] * rounds
     passes.append((CROSSING, 1.5 / morgans if morgans else 0.0, 0.0, 1.0))
     grains = np.array([_GRAIN] * len(passes), GRAIN)
     for grain, (_, _, high, _) in zip(grains, passes, strict=True):
@@ -99,7 +102,7 @@ def default_mixture(haplotypes: int, morgans: float = 0.0) -> Mixture:
 
 
 def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture:
-    """What follows each phase where the haplotypes are in doubt.
+    """What a sweep adds where the haplotypes are in doubt.
 
     Short windows are accepted most. The phase is least sure on long branches, which do not shrink
     as fast as the typical one does in a larger sample.
@@ -112,7 +115,7 @@ def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture
     ]
     points = 1.2 * max(scale, 1.0)
     grain = np.array([(1.0, points, 1.0, 1.5, 0.9, 1.7, 2.7, 3.0, 0.0, 1.0, 0.0)], GRAIN)
-    return HaplotypeMixture(np.array(passes, HAPLOTYPE_PASS), grain)
+    return HaplotypeMixture(np.array(passes * ROUNDS, HAPLOTYPE_PASS), grain)
 
 
 def first_phasing_effort(haplotypes: int) -> tuple[int, int]:
@@ -122,40 +125,51 @@ def first_phasing_effort(haplotypes: int) -> tuple[int, int]:
     return passes, min(max(total // passes, 1), 20)
 
 
-def split_mixture(mixture: Mixture, haplotypes: int, cuts: float) -> tuple[Mixture, Mixture]:
+def split_mixture(haplotypes: int, morgans: float, cuts: float) -> tuple[Mixture, Mixture]:
     """The mixtures for short blocks and for wide ones, where a block's length is so many cuts.
 
     Among k lineages a node spans about k cuts, and no bridge can remove one that spans its block.
     So low threads go to the wide blocks. Fewer ranks have work there, so a large sample gets fewer
     of them. The others join them at half their share if the blocks are too short even for those.
     """
-    passes, grains = mixture
-    is_thread = np.isin(passes["move"], (LEAF, BRANCH))
-    lineages = np.array([_lineages(haplotypes, high) for high in passes["high"]])
-    is_low = is_thread & (lineages > max(_SLACK * cuts, _FEW))
-    is_wide = is_low | (is_thread & (_SLACK * cuts < _FEW)) | (passes["move"] == MUTATIONS)
-    wide = passes.copy()
-    wide["share"] *= np.where(is_low, min(max(250 / haplotypes, 0.35), 1.0), 0.5)
-    return Mixture(passes[~is_low], grains[~is_low]), Mixture(wide[is_wide], grains[is_wide])
+    short, wide = default_mixture(haplotypes, morgans), _one_round(haplotypes)
+    most = max(_SLACK * cuts, _FEW)
+    shares = wide.passes["share"]
+    is_low, is_thread = _threads_among(wide, haplotypes, most), _threads_among(wide, haplotypes, 0)
+    shares[is_thread] *= WIDE_PERIOD * 0.5
+    shares[is_low] *= 2 * min(max(250 / haplotypes, 0.35), 1.0)
+    is_wide = is_low | (is_thread & (_SLACK * cuts < _FEW)) | (wide.passes["move"] == MUTATIONS)
+    is_wide[np.flatnonzero(wide.passes["move"] == TIMES)[1]] = True
+    return _select(short, ~_threads_among(short, haplotypes, most)), _select(wide, is_wide)
+
+
+def _threads_among(mixture: Mixture, haplotypes: int, fewest: float) -> np.ndarray:
+    """Whether each pass is a thread among more lineages than this."""
+    lineages = np.array([_lineages(haplotypes, high) for high in mixture.passes["high"]])
+    return np.isin(mixture.passes["move"], (LEAF, BRANCH)) & (lineages > fewest)
+
+
+def _select(mixture: Mixture, kept: np.ndarray) -> Mixture:
+    return Mixture(mixture.passes[kept], mixture.grains[kept])
 
 
 def conflict_mixture(haplotypes: int, rounds: int) -> Mixture:
     """For a short stretch with many events, whose trees are tall and held tight by the data."""
-    passes, grains = _within_blocks(default_mixture(haplotypes))
+    passes, grains = _one_round(haplotypes)
     for field in ("points", "cuts", "point_tail", "cut_tail"):
         grains[field] *= 1.7
-    return Mixture(np.tile(passes, rounds), np.tile(grains, rounds))
+    return Mixture(np.tile(passes, rounds * ROUNDS), np.tile(grains, rounds * ROUNDS))
 
 
-def _within_blocks(mixture: Mixture) -> Mixture:
-    kept = mixture.passes["move"] != CROSSING
-    return Mixture(mixture.passes[kept], mixture.grains[kept])
+def _one_round(haplotypes: int) -> Mixture:
+    """Without the crossing nodes."""
+    mixture = default_mixture(haplotypes, rounds=1)
+    return _select(mixture, mixture.passes["move"] != CROSSING)
 
 
-def thread_effort(length: float, is_split: bool) -> float:
+def thread_effort(length: float) -> float:
     """The factor on the threads' shares that gives a block of this length a whole one's work."""
-    unthreaded = _UNTHREADED_IF_SPLIT if is_split else _UNTHREADED
-    return (1 / length - unthreaded) / (1 - unthreaded)
+    return (1 / length - _UNTHREADED) / (1 - _UNTHREADED)
 
 
 def time_step() -> Mixture:
@@ -183,7 +197,7 @@ def repair_mixture(haplotypes: int, stalled: int) -> Mixture:
     While it stalls, it looks at ever younger times: a young clade may be in the way, and too large
     a population size makes every clade young.
     """
-    passes, grains = _within_blocks(default_mixture(haplotypes))
+    passes, grains = _one_round(haplotypes)
     passes["share"][passes["move"] != BREAKPOINTS] = 1.0
     grains["every_gap"], grains["atoms"], grains["focus"] = 1.0, 1e6, 1.0
     grains["nodes"] = 4 * (1 + stalled)

@@ -1,14 +1,19 @@
 """The crossing move where many nodes move at once."""
 
 import dataclasses
+import queue
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from invariance import LIMIT, shifts, worst
-from simulation import Scenario
+from simulation import Scenario, simulate
 from single_moves import sweeps
 
+from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
+from arbores_ts._core.splice import join_paths
 from arbores_ts._moves import mixture as mix
+from arbores_ts._parallel.team import Team, Traffic
 
 
 @pytest.mark.parametrize(("prime", "oldest"), [(True, 0.3), (False, 0.0)])
@@ -23,5 +28,56 @@ def test_nodes_that_move_together_keep_the_posterior(prime, oldest):
     mixture = mix.Mixture(passes, plan.mixture.grains[-2:])
     plan = dataclasses.replace(plan, model=scenario.model(), mixture=mixture, wide_mixture=None)
 
-    scores, moved = shifts(scenario, sweeps(plan, 8), 4000)
+    scores, moved = shifts(scenario, sweeps(plan, 16), 4000)
     assert moved > 0.9 and worst(scores) < LIMIT, scores
+
+
+class _Rank(Team):
+    """One of a team of threads."""
+
+    def __init__(self, rank, queues):
+        self.rank, self.size, self.traffic, self._queues = rank, len(queues), Traffic(), queues
+
+    def exchange(self, outgoing, sources):
+        for rank, item in outgoing.items():
+            self._queues[self.rank][rank].put(item)
+        return {rank: self._queues[rank][self.rank].get(timeout=60) for rank in sources}
+
+
+def _long_nodes():
+    """In 16 blocks, with nodes that lie in any number of them."""
+    scenario = Scenario(8, 160, recombination=((0, 0.01),), mutation=((0, 0.002),))
+    plan = make_plan(scenario.problem(), block_size=10)
+    assert plan.num_blocks == 16
+    passes = plan.mixture.passes[-2:].copy()
+    passes[:] = [(mix.MUTATIONS, 0, 0, 0), (mix.CROSSING, 0, 0, 0)]
+    mixture = mix.Mixture(passes, plan.mixture.grains[-2:])
+    changes = {"model": scenario.model(), "mixture": mixture, "wide_mixture": None, "stride": 1}
+    return scenario, dataclasses.replace(plan, **changes)
+
+
+@pytest.mark.parametrize("ranks", [5, 8, 16])
+def test_ranks_that_hear_only_their_neighbours_agree_with_one_process(ranks):
+    scenario, plan = _long_nodes()
+    ((path, sites),) = simulate(scenario, 1)
+    queues = [[queue.SimpleQueue() for _ in range(ranks)] for _ in range(ranks)]
+
+    def run(rank):
+        chain = Chain(plan, sites, _Rank(rank, queues), seed=1)
+        chain.start_from(path)
+        for _ in range(24):
+            chain.sweep()
+        return chain.path
+
+    expected = sweeps(plan, 24)(path, sites, 1)
+    with ThreadPoolExecutor(ranks) as pool:
+        found = join_paths(list(pool.map(run, range(ranks))))
+    assert found.times.tolist() == expected.times.tolist() != path.times.tolist()
+    assert found.events.tolist() == expected.events.tolist()
+
+
+def test_a_node_in_every_block_moves_too():
+    scenario, plan = _long_nodes()
+    ((path, sites),) = simulate(scenario.but(recombination=((0, 0.0),)), 1)
+    assert sweeps(plan, 7)(path, sites, 1).times.tolist() == path.times.tolist()
+    assert not set(sweeps(plan, 400)(path, sites, 1).times) & set(path.times)

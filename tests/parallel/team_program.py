@@ -65,7 +65,7 @@ with join_job() as team:
     held = [node for node in holders if rank in holders[node]]
     own = np.zeros(len(held), PARTIAL_SUM)
     own["time"], own["ends"] = held, rank
-    heard = sums_of_others(team, own)
+    heard = sums_of_others(team, own, size)
     assert sorted(heard[["time", "ends"]].tolist()) == [
         (node, other) for node in own["time"] for other in holders[node] if other != rank
     ]

@@ -33,6 +33,7 @@ from arbores_ts._moves.thread.workspace import (
     SILENCE,
     SILENT,
     Workspace,
+    ladder_start,
 )
 
 #: A node has one span, so a draw that returns to a point is no thread, and is made again. The
@@ -71,7 +72,7 @@ def _draw_rung(work: Workspace, step: Record, weights: Vector, rng: np.ndarray) 
 def _find_source(work: Workspace, index: int, own: Record, pick: float) -> tuple[int, float]:
     """The state at which the shares that can jump to one add up to `pick`, and their sum so far."""
     step, states, source, reached = work.steps[index], work.states, NULL, 0.0
-    ladder = work.rows[step.ladder :]
+    ladder = work.rows[ladder_start(step) :]
     cut, rejoin = ladder[CUT + step.rung], ladder[REJOIN + step.rung]
     ceiling = np.inf if own.time < rejoin else rejoin
     for low, high in (_HEAVY, 2.0), (0.0, _HEAVY):
@@ -95,7 +96,7 @@ def _find_source(work: Workspace, index: int, own: Record, pick: float) -> tuple
 def _source_of_jump(work: Workspace, index: int, own: Record, rng: np.ndarray) -> int:
     """Also draws the rung."""
     step = work.steps[index]
-    ladder, free = work.rows[step.ladder :], work.rows[step.row + own.slot] * own.leave
+    ladder, free = work.rows[ladder_start(step) :], work.rows[step.row + own.slot] * own.leave
     shares = load(ladder, NEAR) + where(
         load(ladder, REJOIN) > own.time, load(ladder, FAR) - free, 0.0
     )
@@ -110,7 +111,7 @@ def _source_of_jump(work: Workspace, index: int, own: Record, rng: np.ndarray) -
 @inline
 def _jumps_in(work: Workspace, step: Record, state: Record, rng: np.ndarray) -> bool:
     """Whether the thread enters a state at a cut. If not, it may have a silent event there."""
-    ladder, before = work.rows[step.ladder :], work.rows[step.row + state.slot]
+    ladder, before = work.rows[ladder_start(step) :], work.rows[step.row + state.slot]
     silences = where(load(ladder, REJOIN) > state.time, 0.0, load(ladder, SILENCE))
     inflow, silent = work.rows[step.row + step.width + state.slot], before * total(silences)
     pick = uniform(rng) * (inflow + silent + (before if step.kind == CANDIDATE else 0.0))

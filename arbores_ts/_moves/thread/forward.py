@@ -47,6 +47,7 @@ from arbores_ts._moves.thread.workspace import (
     TO_PARTNER,
     Workspace,
     atom_chance,
+    ladder_start,
     open_rest,
 )
 
@@ -245,9 +246,8 @@ def _offer_cut(upper: np.ndarray, model: Model, work: Workspace, step: Record) -
     """Keep the row that `settle` has written, and let the thread jump."""
     window = work.window[0]
     step.row, step.width = window.cells, window.width
-    step.ladder = step.row + 2 * step.width
-    window.cells = step.ladder + LADDER
-    ladder, stay = work.rows[step.ladder :], 1.0 if step.kind == CANDIDATE else 0.0
+    window.cells = ladder_start(step) + LADDER
+    ladder, stay = work.rows[ladder_start(step) :], 1.0 if step.kind == CANDIDATE else 0.0
     safe = write_ladder(upper, model, work, step, ladder)
     jump(work.live, step.width, work.rows[step.row :], ladder, step.rungs, safe, stay)
 

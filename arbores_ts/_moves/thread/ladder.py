@@ -15,6 +15,7 @@ from arbores_ts._core.maths import vector_exp, vector_log
 from arbores_ts._core.model import Model, lineage_times, scales_at
 from arbores_ts._core.simd import (
     LANES,
+    RAMP,
     Vector,
     filled,
     greater,
@@ -42,7 +43,7 @@ from arbores_ts._moves.thread.workspace import (
     spread_ratio,
 )
 
-_CUT_TURNS, _WAIT_TURNS = np.arange(LANES) / LANES, 3 * np.arange(LANES) % LANES / LANES
+_CUT_TURNS, _WAIT_TURNS = RAMP / LANES, 3 * RAMP % LANES / LANES
 #: The rungs share a factor exp(hazard). Where that would be too large, a step has only its own.
 _MOST_HAZARD = 150.0
 

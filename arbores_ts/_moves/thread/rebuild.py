@@ -23,6 +23,7 @@ from arbores_ts._moves.thread.workspace import (
     TURNOVER,
     Join,
     Workspace,
+    ladder_start,
     open_rest,
     tree_length,
 )
@@ -140,7 +141,7 @@ def _write_event(
     event.position, event.rate, event.exposure = step.position, step.rate, step.exposure
     event.cut, event.time, event.age = step.cut, step.time, step.age
     if step.kind != REST:
-        ladder = work.rows[step.ladder :]
+        ladder = work.rows[ladder_start(step) :]
         event.cut, event.time = ladder[CUT + step.rung], ladder[REJOIN + step.rung]
     if step.outcome == SILENT:
         phantom = _new_node(block, window)

@@ -85,9 +85,9 @@ STEP = _record(
     " until pinned"
     # The state of the atom that is born here, and a list of the states that begin here.
     " atom births"
-    # Where a cut keeps the shares before it, followed by what flows into each state. Where it
-    # keeps its ladder, the number of rungs, and the one that the new thread uses.
-    " row width ladder rungs rung",
+    # Where a cut keeps the shares before it, followed by what flows into each state and by its
+    # ladder. The number of rungs, and the one that the new thread uses.
+    " row width rungs rung",
     # For a cut, `time` is when the lineage would rejoin its own branch.
     "dead_time dead_age old_time old_age weight",
     EDIT_FIELDS,
@@ -240,6 +240,12 @@ def add_step(window: Record, steps: np.ndarray, kind: int) -> Record:
     step.old_branch = step.until = NULL
     step.holds_born = step.holds_dead = step.pinned = 0
     return step
+
+
+@inline
+def ladder_start(step: Record) -> int:
+    """In the workspace's `rows`."""
+    return step.row + 2 * step.width
 
 
 @inline

@@ -15,11 +15,11 @@ import numpy as np
 
 from arbores_ts._core.block import Block
 from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.maths import float_bits
+from arbores_ts._core.maths import float_bits, least, most
 from arbores_ts._core.model import Model, time_of
 from arbores_ts._core.path import NULL
-from arbores_ts._core.rng import exponential, seed
-from arbores_ts._core.simd import LANES, load, store
+from arbores_ts._core.rng import seed, uniform
+from arbores_ts._core.simd import LANES, filled, greater, lesser, load, store, where
 from arbores_ts._core.sites import Sites
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
@@ -86,34 +86,32 @@ def _weigh_rungs(
     part: Record,
     dice: np.ndarray,
 ) -> None:
-    life, times, logs = conditionals.lives[node], block.partials[:, 1], block.partials[:, 2]
+    life, lanes = conditionals.lives[node], conditionals.scratch
     _, own, spacing = lot(dice, key, life.time)
-    for rung in range(RUNGS):
-        times[rung], logs[rung] = life.time * math.exp(spacing * (rung - own)), 0.0
+    for rung in range(LANES):
+        lanes[rung] = life.time * math.exp(spacing * (rung - own))
+    times, logs = load(lanes, 0), filled(0.0)
     low, high = bounds(conditionals, node)
-    high = min(high, ceiling)
+    high = min(high, ceiling, lanes[RUNGS])  # no rung on offer is that high
     for i in range(winners):
         other = conditionals.lives[block.order[i]]
         cut = _shared_cut(block, model, conditionals, life, other)
         if cut < 0 or block.order[i] == node:
             continue
+        logs = logs + greater(lesser(times, other.time), cut)
         seed(dice, key, float_bits(life.time) ^ float_bits(other.time))
-        wall = max(min(life.time, other.time), cut) + exponential(dice)
-        low, high = (low, min(high, wall)) if life.time < wall else (max(low, wall), high)
-        for rung in range(RUNGS):
-            logs[rung] += max(min(times[rung], other.time), cut)
-    best, lanes = -np.inf, conditionals.scratch
-    for lane in range(LANES):
-        lanes[lane] = times[lane] if lane < RUNGS and low < times[lane] < high else life.time
-    store(lanes, 0, log_densities(block, model, conditionals, node, load(lanes, 0)))
+        foot, chance = most(least(life.time, other.time), cut), uniform(dice)
+        if foot + (1 - chance) < high:  # or else the wall is higher still, and out of reach
+            wall = foot - math.log(chance)
+            low, high = (low, min(high, wall)) if life.time < wall else (max(low, wall), high)
+    fits = (times > low) & (times < high)
+    logs = logs + log_densities(block, model, conditionals, node, where(fits, times, life.time))
+    store(lanes, 0, where(fits, logs, -np.inf))
+    best = -np.inf
     for rung in range(RUNGS):
-        if low < times[rung] < high:
-            logs[rung] += lanes[rung]
-            best = max(best, logs[rung])
-        else:
-            logs[rung] = -np.inf
+        best = max(best, lanes[rung])
     for rung in range(RUNGS):
-        scaled = (logs[rung] - best) * UNIT
+        scaled = (lanes[rung] - best) * UNIT
         part.logs[rung] = round(scaled) if scaled > RULED_OUT else RULED_OUT
         part.times[rung] = 0.0
 
@@ -139,7 +137,7 @@ def weigh_crossing_nodes(
         if node == block.order[count]:
             before, after = crosses(block, model, conditionals, node)
             part = sums[count]
-            part.time, part.ends = conditionals.lives[node].time, 2 - before - after
+            part.time, part.blocks, part.ends = conditionals.lives[node].time, 1, 2 - before - after
             part.links = (head.right - model.left) * after - (head.left - model.left) * before
             _weigh_rungs(block, model, conditionals, node, winners, key, ceiling, part, rng)
             if not before:

@@ -10,7 +10,7 @@ from arbores_ts._core.maths import lane_at, vector_exp
 from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.simd import LANES, load, store, total, unpack, where
+from arbores_ts._core.simd import LANES, RAMP, load, store, total, unpack, where
 from arbores_ts._core.sites import Sites
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
@@ -20,8 +20,6 @@ from arbores_ts._moves.times.conditionals import (
     gather_conditionals,
     log_densities,
 )
-
-_RUNGS = np.arange(LANES, dtype=np.float64)
 
 
 @inline
@@ -47,7 +45,7 @@ def _draw_time(
     if not spacing > 0:
         return life.time
     own = min(max(int((y - left) / spacing), 0), LANES - 1)
-    ys, is_own = y + (load(_RUNGS, 0) - own) * spacing, unpack(1 << own)
+    ys, is_own = y + (load(RAMP, 0) - own) * spacing, unpack(1 << own)
     times = pivot * ys / (1.0 - ys)
     fits = (times > low) & (times < high)
     times = where(is_own, life.time, where(fits, times, life.time))
@@ -55,7 +53,7 @@ def _draw_time(
     weights = vector_exp(logs - total(where(is_own, logs, 0.0))) * (times + pivot) * (times + pivot)
     weights = where(fits | is_own, weights, 0.0)
     store(scratch, 0, weights)
-    whole, under = total(weights), total(where(load(_RUNGS, 0) < own, weights, 0.0))
+    whole, under = total(weights), total(where(load(RAMP, 0) < own, weights, 0.0))
     quantile = _opposite((under + uniform(rng) * scratch[own]) / whole, noise, rng)
     return total(where(unpack(1 << lane_at(scratch, quantile * whole)), times, 0.0))
 

@@ -13,13 +13,14 @@ from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import below, exponential, seed, uniform
 
 RUNGS = 6
-#: A sum over some of a node's blocks. `logs` are the rungs' log densities, at most 0 and in
+#: A sum over so many of a node's `blocks`. `logs` are the rungs' log densities, at most 0 and in
 #: fixed point, so that a sum is the same in any order. `ends` counts the node's ends that the
 #: blocks hold, and `links` is their boundaries at which it continues, the left ones negative: all
 #: blocks are in the sum at 2 and 0. `times` are the rungs', from one block, and else 0.
 PARTIAL_SUM = record_type(
     [
         ("time", "f8"),
+        ("blocks", "i8"),
         ("ends", "i8"),
         ("links", "i8"),
         ("logs", "i8", (RUNGS,)),
@@ -43,16 +44,13 @@ def _add_up(sums: np.ndarray) -> np.ndarray:
     """A hash table of each node's total. A free slot has time 0."""
     table: np.ndarray = np.empty(2 * len(sums) + 1, PARTIAL_SUM)
     for total in table:
-        total.time, total.ends, total.links = 0.0, 0, 0
+        total.time, total.blocks, total.ends, total.links = 0.0, 0, 0, 0
         for rung in range(RUNGS):
             total.logs[rung], total.times[rung] = 0, 0.0
     for part in sums:
         total = table[_slot(table, part.time)]
-        total.time, total.ends, total.links = (
-            part.time,
-            total.ends + part.ends,
-            total.links + part.links,
-        )
+        total.time, total.blocks = part.time, total.blocks + part.blocks
+        total.ends, total.links = total.ends + part.ends, total.links + part.links
         for rung in range(RUNGS):
             total.logs[rung] = max(total.logs[rung] + part.logs[rung], RULED_OUT)
             total.times[rung] += part.times[rung]
@@ -108,10 +106,12 @@ def offer_ladder(part: Record, key: int, dice: np.ndarray) -> None:
 
 
 @inline
-def _new_time(table: np.ndarray, time: float, key: int, dice: np.ndarray) -> float:
-    """The heaviest rung of a node whose sum is whole. Any other keeps its time."""
+def _new_time(table: np.ndarray, time: float, longest: int, key: int, dice: np.ndarray) -> float:
+    """The heaviest rung of a node that may move. Any other keeps its time."""
     total, chosen = table[_slot(table, time)], 0
-    if total.ends != 2 or total.links != 0 or total.logs[lot(dice, key, time)[1]] == RULED_OUT:
+    if total.ends != 2 or total.links != 0 or total.blocks > longest:
+        return time
+    if total.logs[lot(dice, key, time)[1]] == RULED_OUT:
         return time
     for rung in range(RUNGS):
         chosen = rung if total.logs[rung] > total.logs[chosen] else chosen
@@ -119,14 +119,19 @@ def _new_time(table: np.ndarray, time: float, key: int, dice: np.ndarray) -> flo
 
 
 @entry
-def retime(path: Path, model: Model, sums: np.ndarray, own: int, key: int) -> tuple[Path, int]:
-    """Move each node whose sum is whole. Also counts those of the first `own` that moved."""
+def retime(
+    path: Path, model: Model, sums: np.ndarray, own: int, longest: int, key: int
+) -> tuple[Path, int]:
+    """Move each node whose sum is whole, and has no more blocks than `longest`.
+
+    Also counts those of the first `own` sums that moved.
+    """
     leaves, table, dice = len(path.times) + 1, _add_up(sums), np.empty(1, np.uint64)
     block, moved = load_block(path, model, leaves, 0, 1), 0
     for node in range(leaves, 2 * leaves - 1):
-        block.first[node].time = _new_time(table, block.first[node].time, key, dice)
+        block.first[node].time = _new_time(table, block.first[node].time, longest, key, dice)
     for i in range(len(path.events)):
-        block.events[i].time = _new_time(table, block.events[i].time, key, dice)
+        block.events[i].time = _new_time(table, block.events[i].time, longest, key, dice)
     for i in range(own):
-        moved += _new_time(table, sums[i].time, key, dice) != sums[i].time
+        moved += _new_time(table, sums[i].time, longest, key, dice) != sums[i].time
     return store_block(block), moved
