@@ -127,7 +127,8 @@ def make_move(move, parameters, path, sites, replicate):
     pieces, sizes = split_path(path, cuts), parameters.sizes
     for key in range(4 * replicate, 4 * replicate + 4):
         if move == "map":
-            parameters.map.run(pieces, parameters.model, key * 7919)
+            sweep = 1000 * (key % 5)  # the first sweeps hold the spread
+            parameters.map.run(pieces, parameters.model, key * 7919, sweep)
         elif move == "size given times":
             model = parameters.model
             parameters.model = sizes.given_times(pieces, sites, model, parameters.model_on, key)

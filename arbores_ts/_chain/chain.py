@@ -124,15 +124,16 @@ class Chain:
             )
 
     def sweep(self) -> None:
-        key = derive_key(self._key, self.sweeps, "sweep")
         if self._scanner:
-            bounds = self._cuts[self._shares]
-            self.path = self._scanner.run(self.path, bounds, derive_key(key, "scan"))
+            key = derive_key(self._key, self.sweeps, 0)
+            self.path = self._scanner.run(self.path, self._cuts[self._shares], key)
+        key = derive_key(self._key, self.sweeps, 1)
         self._phase(self._shift(self.sweeps), key, self._time_step or self.plan.mixture)
         if self._haplotypes:
             self._move_haplotypes(self._haplotypes, derive_key(key, "haplotypes"))
         if self.parameters.are_learned:
-            self.path = self.parameters.update(self._pieces(), self.path, self._sites, key)
+            pieces = self._pieces()
+            self.path = self.parameters.update(pieces, self.path, self._sites, self.sweeps, key)
             self._check(None, self.model)
         if self.plan.wide_mixture and not self._scanner and self.sweeps % WIDE_PERIOD == 0:
             self._wide_phase(self.plan.wide_mixture, derive_key(key, "wide"))

@@ -57,10 +57,12 @@ class Parameters:
         """Those of the cells of the map that this rank owns."""
         return self.map.own_factors.ravel() if self.map else np.empty(0)
 
-    def update(self, pieces: list[Path], path: Path | None, sites: Sites, key: int) -> Path | None:
+    def update(
+        self, pieces: list[Path], path: Path | None, sites: Sites, sweep: int, key: int
+    ) -> Path | None:
         """Draw the map and the sizes, given this rank's blocks, which make up its path."""
         if self.map:
-            self.map.run(pieces, self.model, derive_key(key, "map"))
+            self.map.run(pieces, self.model, derive_key(key, "map"), sweep)
         if self.sizes:
             self.model = self.sizes.given_times(
                 pieces, sites, self.model, self.model_on, derive_key(key, "times")

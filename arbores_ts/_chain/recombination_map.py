@@ -27,9 +27,9 @@ from arbores_ts._problem import Problem, Steps
 
 #: In bases, as a typical hotspot is. A short span has narrower cells.
 _WIDTH, _FEWEST_CELLS = 2000, 8
-#: A chain first sees a hotspot as a wide, low rise. A background that could already vary would
-#: take that up, and need hundreds of sweeps to give it back.
-_FIRST_SPREAD = 1e-3
+#: A chain first sees a hotspot as a wide, low rise. The background would take that up, and need
+#: hundreds of sweeps to give it back. So its spread is held at this for the first few.
+_FIRST_SPREAD, _HELD_SWEEPS = 0.1, 60
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class MapSampler:
         rates = local_rates(model.rates, self._factors.ravel(), first, width, path.left, path.right)
         return model._replace(rates=rates)
 
-    def run(self, pieces: list[Path], model: Model, key: int) -> None:
+    def run(self, pieces: list[Path], model: Model, key: int, sweep: int) -> None:
         """Collective."""
         sums, prior = self._own_sums(pieces, model, key), self._cells.prior
         events, exposures = sums[..., EVENTS] * 1.0, sums[..., EXPECTED] / (UNIT * self.own_factors)
@@ -125,7 +125,7 @@ class MapSampler:
         draw_cells(self.regions, self._own.start, *given, key ^ 1)
         total, drawn = self._team.add_up(background_sums(self.regions, *given, key)), None
         if self._team.rank == 0:
-            drawn = draw_background(total, self.background, prior, key)
+            drawn = draw_background(total, self.background, prior, sweep < _HELD_SWEEPS, key)
         self.background, shift, factor = self._team.broadcast(drawn)
         self.regions["deviates"][:, 0] -= shift
         self.regions["deviates"] *= factor

@@ -118,6 +118,15 @@ def test_a_hotspot_is_found_and_a_rate_of_zero_stays():
     assert learned.slice(0, 40_000).mean_rate < 2e-8 and learned.slice(90_001).total_mass == 0
 
 
+def test_the_background_does_not_take_up_the_hotspots_at_the_start():
+    rates = np.where(np.arange(400) % 25 == 12, 2e-7, 2e-9)
+    true = msprime.RateMap(position=2000 * np.arange(401), rate=rates)
+    options = {"burn_in": 64, "thin": 4, "num_samples": 9, "chains": 2, "block_size": None}
+    run = harness.sample(simulate([0] * 10, 800_000, rate=true), learn="recombination", **options)
+    spread = run.trace["background_spread"]
+    assert spread.std() > 0 and spread.mean() < 0.3  # the prior's mean; the truth is 0
+
+
 @pytest.mark.parametrize("mutation_model", ["finite-sites", "infinite-sites"])
 @pytest.mark.parametrize("ages", [[40_000, 100, 7000], [0, 20_000], [300]], ids=str)
 def test_a_tree_sequence_brings_its_times_even_with_nobody_from_the_present(ages, mutation_model):

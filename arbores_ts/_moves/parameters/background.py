@@ -12,7 +12,7 @@ from arbores_ts._core.jit import entry, inline, kernel
 from arbores_ts._core.rng import accept, below, normal, seed, uniform
 from arbores_ts._moves.parameters.cells import DEVIATES, Background, MapPrior, deviation, is_hot
 
-#: The spread moves on a ladder that is even in its log.
+#: The spread moves on an even ladder. In its log it would stray far down, where nothing holds it.
 _RUNGS = 8
 # The rows of the sums that vary by rung: of the cold cells, their expected events and the events'
 # log factors; of the hot ones, the heats over their prior means, and the squares of those.
@@ -29,7 +29,7 @@ _STEPS = 60
 def _ladder(key: int, rng: np.ndarray) -> tuple[int, float]:
     """The rung of the present spread, and the spacing."""
     seed(rng, key, -1)
-    return below(rng, _RUNGS), 0.4 * 0.02 ** uniform(rng)
+    return below(rng, _RUNGS), 0.15 * 0.005 ** uniform(rng)
 
 
 @entry
@@ -45,7 +45,7 @@ def background_sums(
     own, spacing = _ladder(key, np.empty(1, np.uint64))
     for i, region in enumerate(regions):
         for rung in range(_RUNGS):
-            spread = background.spread * math.exp(spacing * (rung - own))
+            spread = background.spread + spacing * (rung - own)
             for cell in range(region.cells):
                 base = background.level + spread * deviation(region, cell)
                 if is_hot(region, cell):
@@ -70,8 +70,8 @@ def background_sums(
 
 @inline
 def _log_prior(level: float, spread: float, prior: MapPrior) -> float:
-    """The density of the level and of the log spread."""
-    return math.log(spread) - spread / prior.mean_spread - (level / prior.level_sd) ** 2 / 2
+    density = -spread / prior.mean_spread - (level / prior.level_sd) ** 2 / 2
+    return density if spread > 0 else -np.inf
 
 
 @inline
@@ -84,20 +84,20 @@ def _log_cells(sums: np.ndarray, rung: int, shift: float, prior: MapPrior) -> fl
 
 @kernel
 def _given_deviates(
-    sums: np.ndarray, old: Background, prior: MapPrior, key: int, rng: np.ndarray
+    sums: np.ndarray, old: Background, prior: MapPrior, is_held: bool, key: int, rng: np.ndarray
 ) -> tuple[float, float]:
     own, spacing = _ladder(key, rng)
     rung, shift, density = own, 0.0, _log_cells(sums, own, 0.0, prior)
     density += _log_prior(old.level, old.spread, prior)
     sd = 2 / math.sqrt(prior.level_sd**-2 + sums[-1, _COLD_EVENTS] + sums[-1, _HOT])
     for _ in range(_STEPS):
-        new_rung = below(rng, _RUNGS) if uniform(rng) < 0.5 else rung
-        new_shift, spread = shift + sd * normal(rng), math.exp(spacing * (new_rung - own))
+        new_rung = below(rng, _RUNGS) if uniform(rng) < 0.5 and not is_held else rung
+        new_shift, spread = shift + sd * normal(rng), old.spread + spacing * (new_rung - own)
         proposed = _log_cells(sums, new_rung, new_shift, prior)
-        proposed += _log_prior(old.level + new_shift, old.spread * spread, prior)
+        proposed += _log_prior(old.level + new_shift, spread, prior)
         if accept(rng, proposed - density):
             rung, shift, density = new_rung, new_shift, proposed
-    return old.level + shift, old.spread * math.exp(spacing * (rung - own))
+    return old.level + shift, old.spread + spacing * (rung - own)
 
 
 @kernel
@@ -108,7 +108,7 @@ def _spread_given_rates(
     for _ in range(_STEPS):
         change = 1.5 * normal(rng) / math.sqrt(count)
         new = spread * math.exp(change)
-        gain = _log_prior(0.0, new, prior) - _log_prior(0.0, spread, prior) - count * change
+        gain = _log_prior(0.0, new, prior) - _log_prior(0.0, spread, prior) - (count - 1) * change
         if accept(rng, gain - squares / 2 * (new**-2 - spread**-2)):
             spread = new
     return spread
@@ -128,19 +128,23 @@ def _draw_share(share: float, hot: float, cold: float, prior: MapPrior, rng: np.
 
 @entry
 def draw_background(
-    total: np.ndarray, old: Background, prior: MapPrior, key: int
+    total: np.ndarray, old: Background, prior: MapPrior, is_held: bool, key: int
 ) -> tuple[Background, float, float]:
-    """Also what to take from each region's own deviate, and the factor on all deviates after."""
+    """Also what to take from each region's own deviate, and the factor on all deviates after.
+
+    If it `is_held`, the spread stays as it is.
+    """
     sums, rng = np.empty(total.shape), np.empty(1, np.uint64)
     for row in range(len(sums)):
         for column in range(_RUNGS):
             sums[row, column] = total[row, column] / _UNIT
-    level, spread = _given_deviates(sums, old, prior, key, rng)
+    level, spread = _given_deviates(sums, old, prior, is_held, key, rng)
     regions, tops, hot = sums[-1, _REGIONS], sums[-1, _TOPS], sums[-1, _HOT]
     precision = regions + (spread / prior.level_sd) ** 2
     shift = (tops - level * spread / prior.level_sd**2) / precision
     shift += normal(rng) / math.sqrt(precision)
     squares = (sums[-1, _DEVIATE_SQUARES] - 2 * shift * tops + regions * shift**2) * spread**2
-    new_spread = _spread_given_rates(spread, squares, regions * DEVIATES, prior, rng)
+    count = regions * DEVIATES
+    new_spread = spread if is_held else _spread_given_rates(spread, squares, count, prior, rng)
     share = _draw_share(old.share, hot, sums[-1, _CELLS] - hot, prior, rng)
     return Background(level + shift * spread, new_spread, share), shift, spread / new_spread
