@@ -47,7 +47,8 @@ def score(truth, chains):
     times = np.array(times)
     pooled = times.reshape(-1, *true_times.shape)
     low, high = np.quantile(pooled, (0.05, 0.95), axis=0, method="weibull")
-    between, within = times.mean(axis=1).var(axis=0, ddof=1).mean(), times.var(axis=1).mean()
+    between = times.mean(axis=1).var(axis=0, ddof=1).mean() if len(times) > 1 else np.nan
+    within = times.var(axis=1).mean()
     return {
         "rmse": np.sqrt(np.mean((pooled.mean(axis=0) - true_times) ** 2)),
         "coverage": np.mean((low <= true_times) & (true_times <= high)),

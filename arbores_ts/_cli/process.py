@@ -48,7 +48,7 @@ def main() -> None:
     # No linear algebra is done, and a BLAS thread pool on every rank only slows the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and compiling make many lasting objects, and sampling makes no cyclic garbage.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     arguments = sys.argv[1:]
     is_job = arguments[:1] == ["sample"]
     if is_job:
