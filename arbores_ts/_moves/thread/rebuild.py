@@ -11,7 +11,7 @@ from arbores_ts._core.model import Model, age_of
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import accept, uniform
 from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import LOOSE, apply, attach, copy_tree, is_silent
+from arbores_ts._core.tree import LOOSE, apply, attach, is_silent
 from arbores_ts._moves.thread.emission import place_mutations
 from arbores_ts._moves.thread.workspace import (
     CUT,
@@ -25,6 +25,7 @@ from arbores_ts._moves.thread.workspace import (
     Workspace,
     ladder_start,
     open_rest,
+    take_out_thread,
     tree_length,
 )
 
@@ -248,11 +249,10 @@ def commit(block: Block, sites: Sites, model: Model, work: Workspace) -> bool:
         block.free[window.free + i] = work.retired[i]
     head.free = window.free + window.retired
     if window.start == FREE:
-        rest, time, age = work.rest, window.first_time, age_of(model.epochs, window.first_time)
-        open_rest(block.tree, work.nodes, window, rest)
-        attach(rest, window.lineage, window.first_branch, window.first_node, time, age)
-        copy_tree(rest, block.first, block.order)
-        copy_tree(rest, block.tree, block.order)
+        time, age = window.first_time, age_of(model.epochs, window.first_time)
+        for tree in block.first, block.tree:
+            take_out_thread(tree, window)
+            attach(tree, window.lineage, window.first_branch, window.first_node, time, age)
     return True
 
 

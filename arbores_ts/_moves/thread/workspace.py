@@ -219,16 +219,22 @@ def list_first_tree(block: Block, work: Workspace) -> None:
     )
 
 
+@inline
+def take_out_thread(tree: np.ndarray, window: Record) -> None:
+    """From the tree at the window's start. A new leaf may not be in it yet."""
+    if window.adding and window.start == FREE:
+        set_node(tree, window.lineage, window.height, window.leaf_age, NULL, NULL)
+    else:
+        detach(tree, window.lineage)
+
+
 @kernel
 def open_rest(tree: np.ndarray, nodes: np.ndarray, window: Record, rest: np.ndarray) -> None:
     """Make the rest at the window's start from the whole tree, whose nodes are listed."""
     for node in nodes[: window.nodes]:
         rest[node] = tree[node]
     rest[TOP].left, window.ages = root_of(tree), window.first_ages
-    if window.adding and window.start == FREE:
-        set_node(rest, window.lineage, window.height, window.leaf_age, NULL, NULL)
-    else:
-        detach(rest, window.lineage)
+    take_out_thread(rest, window)
     hang(rest, window.lineage, LOOSE)
 
 
