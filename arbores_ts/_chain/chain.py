@@ -217,7 +217,7 @@ class Chain:
             if self.plan.conflicts and not lenient:
                 own_key = derive_key(key, "conflicts")
                 piece, extra = update_conflicts(self.plan.conflicts, piece, sites, model, own_key)
-            effort = thread_effort(length)
+            effort = thread_effort(self.plan.num_haplotypes, length)
             piece, sums, counts = update_block(piece, sites, model, mixture, effort, key)
             return piece, sums, counts + extra
 

@@ -55,7 +55,7 @@ def default_schedule(
     mix slowly at a high `ratio` of recombination to mutation. A run `is_hard` if it samples
     haplotypes or parameters, or has conflicts. A large sample is slow to lose its start's errors.
     """
-    thin = min(max(1.1 * math.sqrt(haplotypes), 3), 32)
+    thin = min(max(1.1 * math.sqrt(haplotypes), 3), 20)
     thin *= math.sqrt(min(max(ratio, 1), 6))
     thin = round(max(thin * (1.4 if is_hard else 1), 480 / max(cuts, 20)))
     return round(20 * thin * min(max(haplotypes / 500, 1), 2)), thin
@@ -85,7 +85,8 @@ def default_mixture(haplotypes: int, morgans: float = 0.0, rounds: int = ROUNDS)
     span one. The others soon lie within a block.
     """
     slide = [(BREAKPOINTS, 0.0, 0.0, 2.5 * math.sqrt(haplotypes))]
-    groups = [[one] for one in _thread_passes(haplotypes)], [slide] * 5, [_RETIME] * 3
+    slides, retimes = (3, 2) if haplotypes > _CROWD else (5, 3)
+    groups = [[one] for one in _thread_passes(haplotypes)], [slide] * slides, [_RETIME] * retimes
     turns = [((i + 0.5) / len(some), group) for some in groups for i, group in enumerate(some)]
     passes = [(MUTATIONS, *_EVERY), (SILENT_EVENTS, *_EVERY)]
     passes += [one for _, group in sorted(turns) for one in group] * rounds
@@ -97,7 +98,7 @@ def default_mixture(haplotypes: int, morgans: float = 0.0, rounds: int = ROUNDS)
         grain["points"] = min(max(8 / math.sqrt(lineages), 1.2), 3.8)
         grain["cuts"] = min(max(math.sqrt(lineages / 25), 1), 6)
         if lineages > _CROWD:
-            grain["points"], grain["focus"] = 1.5, 0.1
+            grain["points"], grain["cuts"], grain["focus"] = 1.5, 2 * grain["cuts"], 0.1
     return Mixture(np.array(passes, PASS), grains)
 
 
@@ -129,8 +130,9 @@ def split_mixture(haplotypes: int, morgans: float, cuts: float) -> tuple[Mixture
     """The mixtures for short blocks and for wide ones, where a block's length is so many cuts.
 
     Among k lineages a node spans about k cuts, and no bridge can remove one that spans its block.
-    So low threads go to the wide blocks. Fewer ranks have work there, so a large sample gets fewer
-    of them. The others join them at half their share if the blocks are too short even for those.
+    So wide blocks get low threads too. Fewer ranks have work there, so a large sample gets fewer.
+    In short blocks those still mend what the data rule out, which is most of a burn-in. If blocks
+    are too short even for the high threads, they lose the low ones, and wide blocks get all.
     """
     short, wide = default_mixture(haplotypes, morgans), _one_round(haplotypes)
     most = max(_SLACK * cuts, _FEW)
@@ -138,9 +140,12 @@ def split_mixture(haplotypes: int, morgans: float, cuts: float) -> tuple[Mixture
     is_low, is_thread = _threads_among(wide, haplotypes, most), _threads_among(wide, haplotypes, 0)
     shares[is_thread] *= WIDE_PERIOD * 0.5
     shares[is_low] *= 2 * min(max(250 / haplotypes, 0.35), 1.0)
-    is_wide = is_low | (is_thread & (_SLACK * cuts < _FEW)) | (wide.passes["move"] == MUTATIONS)
+    is_wide = is_low | (wide.passes["move"] == MUTATIONS)
     is_wide[np.flatnonzero(wide.passes["move"] == TIMES)[1]] = True
-    return _select(short, ~_threads_among(short, haplotypes, most)), _select(wide, is_wide)
+    if _SLACK * cuts >= _FEW:
+        return short, _select(wide, is_wide)
+    short = _select(short, ~_threads_among(short, haplotypes, most))
+    return short, _select(wide, is_wide | is_thread)
 
 
 def _threads_among(mixture: Mixture, haplotypes: int, fewest: float) -> np.ndarray:
@@ -167,8 +172,10 @@ def _one_round(haplotypes: int) -> Mixture:
     return _select(mixture, mixture.passes["move"] != CROSSING)
 
 
-def thread_effort(length: float) -> float:
+def thread_effort(haplotypes: int, length: float) -> float:
     """The factor on the threads' shares that gives a block of this length a whole one's work."""
+    if haplotypes > _CROWD:  # much of a thread's work is on its first tree, whatever its length
+        return float(length**-0.8)
     return (1 / length - _UNTHREADED) / (1 - _UNTHREADED)
 
 

@@ -116,5 +116,5 @@ def test_low_threads_go_to_wide_blocks_and_no_height_is_lost(block_size):
 
     whole, plan = human_plan(1000, 100_000), human_plan(1000, 250_000, block_size=block_size)
     short, wide = heights(plan.mixture), heights(plan.wide_mixture)
-    assert short | wide == heights(whole.mixture) and 0.0 in wide - short
-    assert short < wide if block_size else max(wide) < min(short)
+    assert short | wide == heights(whole.mixture) and 0.0 in wide
+    assert short < wide if block_size else wide < short
