@@ -1,8 +1,8 @@
 """Time the whole command on one core, on two ranks and on two threads, in turn.
 
-    python scripts/two_cores.py [--rounds 3] [--offset 0]
+    python scripts/two_cores.py [--rounds 3] [--workload n50] [--offset 0]
 
-The input is the benchmark's n50. Options after `--` go to `arbores-ts sample`. Times are by the
+The input is one of the benchmark's. Options after `--` go to `arbores-ts sample`. Times are by the
 clock, from the launch to the verdict. The CPU time of two threads over that of one shows how far
 the machine's own speed changed between those runs.
 """
@@ -30,12 +30,13 @@ def timed(command):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--workload", choices=WORKLOADS, default="n50")
     parser.add_argument("--offset", type=int, default=0, help="added to the data's seed")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     arguments = parser.parse_args(sys.argv[1:split])
     options = ["--quiet", "--overwrite", *sys.argv[split + 1 :]]
     sampler = Arbores("arbores-ts", [sys.executable, "-m", "arbores_ts"], options)
-    haplotypes, length, seed = WORKLOADS["n50"]
+    haplotypes, length, seed = WORKLOADS[arguments.workload]
     print("round  one core s  2 ranks s  2 threads s  ranks' gain  threads' gain  CPU ratio")
     rows = []
     with tempfile.TemporaryDirectory() as folder:
