@@ -101,14 +101,15 @@ def _plan(name, move, block_size):
 
 
 def make_move(name, move, flaws, path, sites, replicate, means=MEANS):
-    """One sweep of the move alone. Every other replicate is cut into three blocks."""
+    """A pair of sweeps of the move alone. Every other replicate is cut into three blocks."""
     plan = _plan(name, move, 8 if replicate % 2 else 1000)
     priors = ErrorPriors(means if move == "error rates" else {}, path.right - len(sites.table))
     uncertainty = dataclasses.replace(plan.uncertainty, priors=priors)
     plan = dataclasses.replace(plan, model=flaws.model(), uncertainty=uncertainty)
     chain = Chain(plan, sites, Alone(), seed=replicate)
     chain.restore(path, 0)
-    chain.sweep()
+    for _ in range(2):
+        chain.sweep()
     return chain
 
 
