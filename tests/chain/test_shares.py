@@ -118,3 +118,4 @@ def test_low_threads_go_to_wide_blocks_and_no_height_is_lost(block_size):
     short, wide = heights(plan.mixture), heights(plan.wide_mixture)
     assert short | wide == heights(whole.mixture) and 0.0 in wide
     assert short < wide if block_size else wide < short
+    assert (0.0 in short) == (block_size is None)
