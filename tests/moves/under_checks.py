@@ -31,7 +31,7 @@ def test_each_move_passes(model, move):
 def test_each_move_passes_on_flawed_data(name, move):
     draws = simulate_flaws(lambda rng: haplotype_moves.FLAWS[name], 10)
     for replicate, (flaws, path, _, sites) in enumerate(draws):
-        assert haplotype_moves.make_move(name, move, flaws, path, sites, replicate).sweeps == 1
+        assert haplotype_moves.make_move(name, move, flaws, path, sites, replicate).sweeps == 2
 
 
 @pytest.mark.parametrize(
