@@ -10,7 +10,10 @@ from simulation import Scenario, trees
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
 from arbores_ts._core.encode import make_sites
+from arbores_ts._core.path import EVENT, Path
 from arbores_ts._inputs import read_problem
+from arbores_ts._moves.mixture import grow_block
+from arbores_ts._moves.recipe import start_grain
 from arbores_ts._parallel.team import Alone
 
 
@@ -57,3 +60,22 @@ def test_a_haplotype_can_join_when_the_others_have_the_oldest_root_there_is():
     problem = scenario.problem(range(1200), genotypes, [0] * 1200)
     for seed in range(10):
         assert start(problem, seed)["recombinations"] == 0
+
+
+@pytest.mark.parametrize("model", ["smc-prime", "smc"])
+@pytest.mark.parametrize(
+    ("events", "goals"),
+    [
+        pytest.param([(1, 0.1, 1.0, 0, 2, 1, 1, 3)], [-1, 0.5, 0, 0], id="cut off at once"),
+        pytest.param([], [-1, 1e-12, -2, 0.5], id="too young to be cut"),
+    ],
+)
+def test_a_haplotype_finds_a_way_from_any_place_in_the_first_tree(events, goals, model):
+    problem = Scenario(haplotypes=3, length=100).problem()
+    given = make_sites(problem), make_plan(problem, model=model).start_model, start_grain(2)
+    pair = Path(0, 90, np.array([[0, 1]], np.int32), np.array([50.0]), np.array(events, EVENT))
+    for key in range(20):
+        reached = np.array([goals], float)
+        path, is_grown = grow_block(pair, *given, reached, key)
+        assert is_grown and path.times[0] == goals[1]
+        assert not goals[3] or reached[0, 2:].tolist() == goals[2:]

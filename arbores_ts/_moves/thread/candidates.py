@@ -111,11 +111,12 @@ def _steer_into_gaps(
 
 @kernel
 def _steer_new_leaf(
-    step: Record, window: Record, model: Model, candidate: int, rng: np.ndarray
+    step: Record, work: Workspace, model: Model, candidate: int, rng: np.ndarray
 ) -> int:
     """Fit a candidate to a haplotype that is being added, and return the position of the next."""
-    if step.position == window.last_cut:  # from here any place leads to the goal
-        above = 1e-3 * uniform(rng) * (window.goal_time - window.height)
+    window = work.window[0]
+    if step.position == window.last_cut:  # it leads to the goal, even from where the thread began
+        above = 1e-3 * uniform(rng) * (min(window.goal_time, work.steps[0].time) - window.height)
         step.cut, step.time = min(step.cut, window.height + above), np.inf
         return model.right
     return min(candidate, window.last_cut)
@@ -156,6 +157,6 @@ def scatter_candidates(
         if window.every_gap:
             following = _steer_into_gaps(step, window, sites.table, following, rng)
         if window.adding:
-            following = _steer_new_leaf(step, window, model, following, rng)
+            following = _steer_new_leaf(step, work, model, following, rng)
         window.candidate = following
     return True

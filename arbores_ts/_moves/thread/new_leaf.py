@@ -13,7 +13,7 @@ from arbores_ts._core.tree import apply, attach, copy_tree, set_node, sibling_of
 from arbores_ts._moves.thread.bridge import bridge, set_height, set_window, window_end
 from arbores_ts._moves.thread.workspace import CLAMPED, FREE, Workspace
 
-_ATTEMPTS = 10
+_ATTEMPTS, _ALL_ATOMS = 10, 1e9
 
 
 @inline
@@ -29,8 +29,12 @@ def _join_first_tree(block: Block, model: Model, leaf: int, branch: float, time:
 def _widen_scatters(
     window: Record, model: Model, grain: Record, attempt: int, rng: np.ndarray
 ) -> None:
-    """Each attempt cuts nearer to the goal, and so after the events of earlier haplotypes."""
+    """Each attempt cuts nearer to the goal, and so after the events of earlier haplotypes.
+
+    A retry has all atoms on offer: an event just after the start may leave no other way on.
+    """
     window.points = grain.points * (1 + attempt)
+    window.atoms = _ALL_ATOMS if attempt else window.atoms
     window.cuts *= 1 + attempt
     window.last_cut = model.right
     if window.end == CLAMPED:
