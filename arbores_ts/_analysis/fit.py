@@ -8,7 +8,7 @@ Trees can absorb one too, so `predictive` also compares the data with simulation
 
 import functools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,9 @@ _MOST_ADDED = 0.05
 _JUKES_CANTOR = 1 / 3
 _HAVE_PL = ("VCF", "BCF", "VCF Zarr")
 
+#: Gives some fields of a draw's Fit, in one pass over its trees. It is told the draw's index.
+_Measure = Callable[[Posterior, int, tskit.TreeSequence], dict[str, float]]
+
 
 class Fit(NamedTuple):
     """Means over a few draws. Diversities are per observed base."""
@@ -60,8 +63,8 @@ class Judgement(NamedTuple):
 
 def fit_tasks(posterior: Posterior) -> list[Task]:
     """The slow parts of `check_fit`: the simulations, and then the measures of a few draws."""
-    draws = _later_draws(posterior)
-    measures = (functools.partial(part, posterior, i) for part in _MEASURES for i in draws)
+    reader, draws = _Reader(posterior), _later_draws(posterior)
+    measures = (functools.partial(reader.apply, part, i) for i in draws for part in _MEASURES)
     return [*stretch_tasks(posterior), *measures]
 
 
@@ -200,8 +203,21 @@ def _unused_options(posterior: Posterior, has_diploids: bool) -> str:
     return advice
 
 
-def _seen(posterior: Posterior, index: int) -> dict[str, float]:
-    ts = posterior[index]
+class _Reader:
+    """Keeps the draw that it read last, so that a process reads each once for all its measures."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+        self._held: dict[int, tskit.TreeSequence] = {}
+
+    def apply(self, measure: _Measure, index: int) -> dict[str, float]:
+        if index not in self._held:
+            self._held.clear()
+            self._held[index] = self._posterior[index]
+        return measure(self._posterior, index, self._held[index])
+
+
+def _seen(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str, float]:
     hits = np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL])
     return {
         "diversity": ts.diversity(span_normalise=False) / Observed(posterior).bases,
@@ -211,14 +227,16 @@ def _seen(posterior: Posterior, index: int) -> dict[str, float]:
     }
 
 
-def _expected_diversity(posterior: Posterior, index: int) -> dict[str, float]:
-    windows, rates = _windows(posterior, ts := posterior[index])
+def _expected_diversity(
+    posterior: Posterior, index: int, ts: tskit.TreeSequence
+) -> dict[str, float]:
+    windows, rates = _windows(posterior, ts)
     lengths = ts.diversity(windows=windows, mode="branch", span_normalise=False)
     return {"expected_diversity": rates @ lengths / Observed(posterior).bases}
 
 
-def _expected_sites(posterior: Posterior, index: int) -> dict[str, float]:
-    windows, rates = _windows(posterior, ts := posterior[index])
+def _expected_sites(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str, float]:
+    windows, rates = _windows(posterior, ts)
     per_base = rates * ts.segregating_sites(windows=windows, mode="branch")
     hit = -np.expm1(-per_base)
     once = per_base * np.exp(-per_base)
@@ -230,7 +248,6 @@ def _expected_sites(posterior: Posterior, index: int) -> dict[str, float]:
     }
 
 
-#: Each gives some fields of a draw's Fit, in one pass over its trees.
 _MEASURES = (_expected_diversity, _expected_sites, _seen)
 
 

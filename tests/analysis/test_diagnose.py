@@ -118,7 +118,7 @@ def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "read_sample", lambda file: files.append(file) or read(file))
     monkeypatch.setattr(diagnostics, "_BYTES_READ", 1)
     assert "unknown" not in verdict(posterior)
-    assert 100 <= len(files) <= 115
+    assert 100 <= len(files) <= 110
 
 
 def test_the_verdict_is_the_same_when_other_processes_read_the_draws(tmp_path):
