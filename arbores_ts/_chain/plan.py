@@ -188,7 +188,7 @@ def make_plan(
     wide = None
     if stride > 1:
         cuts = float(morgans.mean()) * typical_scale(exact)
-        mixture, wide = recipe.split_mixture(haplotypes, float(morgans.min()), cuts)
+        mixture, wide = recipe.split_mixture(mixture, haplotypes, cuts)
     conflicts = None
     if moves != "scan" and not uncertainty:
         conflicts = find_conflicts(exact, problem.positions, problem.genotypes)

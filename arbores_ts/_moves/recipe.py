@@ -126,20 +126,17 @@ def first_phasing_effort(haplotypes: int) -> tuple[int, int]:
     return passes, min(max(total // passes, 1), 20)
 
 
-def split_mixture(haplotypes: int, morgans: float, cuts: float) -> tuple[Mixture, Mixture]:
-    """The mixtures for short blocks and for wide ones, where a block's length is so many cuts.
+def split_mixture(short: Mixture, haplotypes: int, cuts: float) -> tuple[Mixture, Mixture]:
+    """From the default, the mixtures for blocks of so many cuts and for wide ones.
 
     Among k lineages a node spans about k cuts, and no bridge can remove one that spans its block.
     So wide blocks get low threads too. Fewer ranks have work there, so a large sample gets fewer.
     In short blocks those still mend what the data rule out, which is most of a burn-in. If blocks
     are too short even for the high threads, they lose the low ones, and wide blocks get all.
     """
-    short, wide = default_mixture(haplotypes, morgans), _one_round(haplotypes)
-    most = max(_SLACK * cuts, _FEW)
-    shares = wide.passes["share"]
+    wide, most = _one_round(haplotypes), max(_SLACK * cuts, _FEW)
     is_low, is_thread = _threads_among(wide, haplotypes, most), _threads_among(wide, haplotypes, 0)
-    shares[is_thread] *= WIDE_PERIOD * 0.5
-    shares[is_low] *= 2 * min(max(250 / haplotypes, 0.35), 1.0)
+    wide.passes["share"][is_low] *= min(max(500 / haplotypes, 0.7), 2.0)
     is_wide = is_low | (wide.passes["move"] == MUTATIONS)
     is_wide[np.flatnonzero(wide.passes["move"] == TIMES)[1]] = True
     if _SLACK * cuts >= _FEW:
