@@ -50,12 +50,12 @@ class Arbores:
     def __init__(self, name, program, options):
         self.name, self.program, self.options = name, program, options
 
-    def command(self, vcf, length, folder, seed):
+    def command(self, vcf, length, folder, seed, threads=1):
         return [
             *(*self.program, "sample", vcf, "--out", folder / "run"),
             *("--region", f"1:1-{length - 1}", "--ancestral", "ref", "--population-size", SIZE),
             *("--mutation-rate", MUTATION, "--recombination-rate", RECOMBINATION),
-            *("--threads", 1, "--seed", seed, *self.options),
+            *("--threads", threads, "--seed", seed, *self.options),
         ]
 
     def draws(self, folder, length):

@@ -6,6 +6,7 @@ With --flawed, the data are unphased, miscalled or given as likelihoods. With --
 are those of the size history and the map.
 """
 
+import argparse
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -38,11 +39,15 @@ def of_parameters(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
         yield model, name, *parameter_shifts(name, model, replicates, seed)
 
 
-def main(words: list[str]) -> bool:
-    kinds = {"--flawed": on_flawed_data, "--learned": of_parameters}
-    results = next((kinds[word] for word in words if word in kinds), on_clean_data)
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    kinds = parser.add_mutually_exclusive_group()
+    for flag, results in ("--flawed", on_flawed_data), ("--learned", of_parameters):
+        kinds.add_argument(flag, dest="results", action="store_const", const=results)
+    parser.add_argument("numbers", nargs="*", type=int, help="the replicates, and the seed")
+    options = parser.parse_args()
     highest, count = 0.0, 0
-    for model, name, scores, moved in results(*(int(w) for w in words if w not in kinds)):
+    for model, name, scores, moved in (options.results or on_clean_data)(*options.numbers):
         statistic = max(scores, key=lambda key: abs(scores[key]))
         highest, count = max(highest, worst(scores)), count + sum(map(bool, scores.values()))
         line = f"{model:26} {name:19} moved {moved:4.0%}  z {scores[statistic]:+5.1f} {statistic}"
@@ -52,4 +57,4 @@ def main(words: list[str]) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -42,10 +42,10 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         vcf = Path(folder, "data.vcf")
         vcf.write_text(simulate(haplotypes, length, seed + arguments.offset).as_vcf())
-        command = sampler.command(vcf, length, Path(folder), 1)
+        single, double = (sampler.command(vcf, length, Path(folder), 1, k) for k in (1, 2))
         for number in range(1, arguments.rounds + 1):
-            ranks, one = timed(["mpirun", "-n", 2, *command]), timed(command)
-            rows.append([one, ranks, timed([*command, "--threads", 2])])
+            ranks, one = timed(["mpirun", "-n", 2, *single]), timed(single)
+            rows.append([one, ranks, timed(double)])
             show(number, np.array(rows[-1]))
     show("mean", np.mean(rows, axis=0))
 
