@@ -132,8 +132,8 @@ def test_the_reference_has_each_public_name():
 
 
 def test_the_reference_has_the_default_burn_in_and_thinning():
-    cases = re.findall(r"(\d+) for (\d+)", re.search(r"^\| `--thin` .*", REFERENCE, re.M)[0])
-    multiple = int(re.search(r"`--burn-in` \| (\d+) ×", REFERENCE)[1])
-    assert cases
-    for thin, haplotypes in cases:
-        assert default_schedule(int(haplotypes)) == (multiple * int(thin), int(thin))
+    for column, option in enumerate(["--burn-in", "--thin"]):
+        cases = re.findall(r"(\d+) for (\d+)", re.search(rf"^\| `{option}` .*", REFERENCE, re.M)[0])
+        assert len(cases) == 3
+        for sweeps, haplotypes in cases:
+            assert default_schedule(int(haplotypes))[column] == int(sweeps)

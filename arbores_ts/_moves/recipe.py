@@ -39,6 +39,8 @@ _MOST_THREADS = 4.0
 _CROWD = 200
 #: A block serves threads among this many times its cuts in lineages; and the least that it must.
 _SLACK, _FEW = 1.4, 24
+#: The cuts of a megabase at human rates.
+_MEGABASE = 200.0
 #: The cuts hem a node's time in, so they are drawn again in between.
 _RETIME = [(TIMES, 0.0, 0.0, 0.3), (CUTS, *_EVERY)]
 
@@ -46,7 +48,7 @@ _Pass = tuple[int, float, float, float]
 
 
 def default_schedule(
-    haplotypes: int, cuts: float = math.inf, ratio: float = 1.0, is_hard: bool = False
+    haplotypes: int, cuts: float = _MEGABASE, ratio: float = 1.0, is_hard: bool = False
 ) -> tuple[int, int]:
     """The burn-in and the thinning.
 
@@ -54,11 +56,14 @@ def default_schedule(
     lineage of one coalescent unit: with few, sweeps are cheap and one slow spot weighs much. Totals
     mix slowly at a high `ratio` of recombination to mutation. A run `is_hard` if it samples
     haplotypes or parameters, or has conflicts. A large sample is slow to lose its start's errors.
+    Those add up in a long region's totals, whose spread grows only as the root of its length.
     """
     thin = min(max(1.1 * math.sqrt(haplotypes), 3), 20)
     thin *= math.sqrt(min(max(ratio, 1), 6))
     thin = round(max(thin * (1.4 if is_hard else 1), 480 / max(cuts, 20)))
-    return round(20 * thin * min(max(haplotypes / 500, 1), 2)), thin
+    draws = 20 if is_hard else min(max(haplotypes, 10), 20)
+    draws = draws * min(max(haplotypes / 500, 1), 2) + 10 * math.log(max(cuts / _MEGABASE, 1))
+    return round(draws) * thin, thin
 
 
 def _thread_passes(haplotypes: int) -> list[_Pass]:

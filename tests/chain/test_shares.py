@@ -119,3 +119,9 @@ def test_low_threads_go_to_wide_blocks_and_no_height_is_lost(block_size):
     assert short | wide == heights(whole.mixture) and 0.0 in wide
     assert short < wide if block_size else wide < short
     assert (0.0 in short) == (block_size is None)
+
+
+@pytest.mark.parametrize(("megabases", "burn_in"), [(1, 160), (25, 416), (250, 600)])
+def test_a_long_region_burns_in_for_longer(megabases, burn_in):
+    plan = human_plan(50, megabases * 10**6)
+    assert (plan.burn_in, plan.thin) == (burn_in, 8)
