@@ -280,7 +280,19 @@ class Projection:
         loop.begin(is_resumed=False)
         meter = Meter([], self._sites, team.traffic)
         loop.run(meter, self._settings.checkpoint_interval, team.is_alarmed)
-        return float(self.loading + self.reading + stand_in.clock + self.judging.seconds(size))
+        before = self.loading + self.reading + self.sending(size)
+        return float(before + stand_in.clock + self.judging.seconds(size))
+
+    def sending(self, size: int) -> float:
+        """The brief goes down a binomial tree, and then rank 0 sends each other rank its sites."""
+
+        def send(item: Any) -> float:
+            seconds, data = timed(lambda: pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
+            return seconds + len(data) / self._network.bandwidth
+
+        reaches = self.brief.plan.reaches(size)[1:]
+        slicing, pieces = timed(lambda: [slice_sites(self._sites, *reach) for reach in reaches])
+        return math.ceil(math.log2(size)) * send(self.brief) + slicing + sum(map(send, pieces))
 
 
 class Verdict(NamedTuple):
@@ -319,7 +331,7 @@ def time_verdict(brief: Brief, folder: Path) -> Verdict:
     return Verdict(whole - sum(spent for spent, _ in done.values()), seconds)
 
 
-def report(projection: Projection, sizes: Iterable[int]) -> None:
+def report(projection: Projection, sizes: Sequence[int]) -> None:
     print(f"PROJECTION for {projection.brief.plan.num_blocks:,} blocks")
     print("ranks  start s  sweep s  kB sent  run min  efficiency of a sweep  of a run", flush=True)
     for size in sizes:
@@ -333,6 +345,7 @@ def report(projection: Projection, sizes: Iterable[int]) -> None:
     judging = projection.judging
     print(
         f"Seconds on one rank: loading {projection.loading:.1f}, reading {projection.reading:.1f}",
+        f"sending to {max(sizes):,} ranks {projection.sending(max(sizes)):.1f}",
         f"a sample {projection.writing:.1f}, a checkpoint {projection.saving:.1f}",
         f"the verdict {judging.seconds(1):.1f} ({judging.seconds(len(judging.tasks)):.1f} on many)",
         sep=", ",
@@ -351,7 +364,7 @@ def main() -> None:
     options = parser.parse_args()
     gc.disable()  # or one virtual rank would pay for searching the objects of all
     with tempfile.TemporaryDirectory() as folder:
-        report(Projection(options, Path(folder)), map(int, options.ranks.split(",")))
+        report(Projection(options, Path(folder)), [*map(int, options.ranks.split(","))])
 
 
 if __name__ == "__main__":
