@@ -274,6 +274,7 @@ class Projection:
     def run_time(self, costs: Costs, size: int) -> float:
         """A whole run at default settings, through the job's own main loop."""
         stand_in: Any = Rehearsal(costs, size, self._store.load_checkpoint(0))
+        stand_in.plan = self.brief.plan
         team, runners = stand_in.team, [Runner(self.brief, stand_in, 0)]
         whole: Any = SimpleNamespace(rank=0, size=size, union=team.union, gather=team.gather)
         loop = Loop(whole, runners, stand_in, stand_in, Log(False), 1, lambda: stand_in.clock)

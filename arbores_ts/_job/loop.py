@@ -1,5 +1,6 @@
 """The main loop of one team: sweep its chains, and save when it is time."""
 
+import contextlib
 import time
 from collections.abc import Callable
 
@@ -45,15 +46,19 @@ class Loop:
         queue: SampleQueue,
         store: FolderStore | MemoryStore,
         log: Log,
-        abreast: int,
+        threads: int,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        """Up to `abreast` chains are swept at once, which only a team of one rank can do."""
+        """A team of one rank can use `threads` to sweep chains abreast, and to write meanwhile."""
         self._team, self._runners, self._queue = team, runners, queue
         self._store, self._log, self._clock = store, log, clock
         # Until there is a sample for each rank, most would wait while a few wrote.
         self._flush, self._traces = _Chore(5.0 * team.size, clock), _Chore(1.0, clock)
-        self._abreast, self._workers, self._is_brief = abreast, Workers(abreast), True
+        threads = threads if team.size == 1 else 1
+        # Threads for which a chain has no blocks go to other chains.
+        self._abreast = max(threads // runners[0].chain.plan.num_blocks, 1)
+        self._workers, self._is_brief = Workers(self._abreast), True
+        self._writer = Workers(threads) if threads > 1 else None
 
     def begin(self, is_resumed: bool) -> None:
         """Give every chain a state: that of its checkpoint, or a new one, which is then saved."""
@@ -64,7 +69,7 @@ class Loop:
                 continue
             self._start(runner)
             runner.record(self._queue)
-            self._flush.do(self._queue.flush)
+            self._write()
             if isinstance(store, FolderStore):
                 runner.save_checkpoint(store)
 
@@ -101,7 +106,7 @@ class Loop:
                     if interval >= 60:  # a job that is killed never gets to its closing report
                         report_work(self._log, self._team.gather(meter.read()))
                 elif asked & _FLUSH:
-                    self._flush.do(self._queue.flush)
+                    self._write()
                 if self._traces.is_due:
                     self._traces.do(self._save_traces)
                 progress.update(done, swept[0].stage)
@@ -113,13 +118,19 @@ class Loop:
         waiting = [runner for runner in self._runners if runner.chain.sweeps < runner.last_sweep]
         waiting.sort(key=lambda runner: runner.chain.sweeps)
         swept, start = waiting[: 1 if self._is_brief else self._abreast], time.perf_counter()
-        self._workers.map(lambda i: swept[i].chain.sweep(), range(len(swept)))
-        self._is_brief = time.perf_counter() - start < _BRIEF_SWEEP * len(swept)
+        writing = self._writer and self._queue.is_full and self._writer.meanwhile(self._write)
+        with writing or contextlib.nullcontext():
+            self._workers.map(lambda i: swept[i].chain.sweep(), range(len(swept)))
+            self._is_brief = time.perf_counter() - start < _BRIEF_SWEEP * len(swept)
         for runner in swept:
             runner.record(self._queue)
-            if self._queue.is_full:
-                self._flush.do(self._queue.flush)
+            can_wait = self._writer and runner is swept[-1] and not self._is_brief
+            if self._queue.is_full and not can_wait:
+                self._write()
         return swept
+
+    def _write(self) -> None:
+        self._flush.do(self._queue.flush)
 
     def _save_traces(self) -> None:
         if self._team.rank == 0:
@@ -127,7 +138,7 @@ class Loop:
                 self._store.save_trace(runner.index, runner.trace)
 
     def _save_all(self) -> None:
-        self._flush.do(self._queue.flush)
+        self._write()
         self._traces.do(self._save_traces)
         if isinstance(self._store, FolderStore):
             for runner in self._runners:

@@ -69,9 +69,7 @@ class _Job:
             for index in group.chains
         ]
         queue = SampleQueue(team, self.brief.builder, self.store)
-        # Threads for which a chain has no blocks go to other chains.
-        abreast = max(threads // self.brief.plan.num_blocks, 1) if team.size == 1 else 1
-        self._loop = Loop(team, self._runners, queue, self.store, log, abreast)
+        self._loop = Loop(team, self._runners, queue, self.store, log, threads)
 
     def run(self, signals: Signals) -> None:
         world, settings = self._world, self._settings

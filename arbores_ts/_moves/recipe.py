@@ -61,9 +61,8 @@ def default_schedule(
     thin = min(max(1.1 * math.sqrt(haplotypes), 3), 20)
     thin *= math.sqrt(min(max(ratio, 1), 6))
     thin = round(max(thin * (1.4 if is_hard else 1), 480 / max(cuts, 20)))
-    draws = 20 if is_hard else min(max(haplotypes, 10), 20)
-    draws = draws * min(max(haplotypes / 500, 1), 2) + 10 * math.log(max(cuts / _MEGABASE, 1))
-    return round(draws) * thin, thin
+    draws = (20 if is_hard else min(max(haplotypes, 10), 20)) * min(max(haplotypes / 500, 1), 2)
+    return round(draws + 10 * math.log(max(cuts / _MEGABASE, 1))) * thin, thin
 
 
 def _thread_passes(haplotypes: int) -> list[_Pass]:

@@ -1,11 +1,12 @@
 """The threads of one process."""
 
+import contextlib
 import functools
 import os
 import threading
 import weakref
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from queue import SimpleQueue
 from typing import TypeVar
 
@@ -19,17 +20,18 @@ class _Pool:
     def __init__(self, most: int) -> None:
         self._most, self._started, self._starting = most, 0, threading.Lock()
         self._tasks: SimpleQueue[Task | None] = SimpleQueue()
+        self.is_refused = False
         weakref.finalize(self, self._tasks.put, None)
 
     def grow(self, wanted: int) -> int:
         """As many threads as are wanted, or as the system will start."""
         with self._starting:
-            while self._started < min(wanted, self._most):
+            while not self.is_refused and self._started < min(wanted, self._most):
                 try:
                     threading.Thread(target=_serve, args=[self._tasks], daemon=True).start()
                     self._started += 1
                 except (RuntimeError, MemoryError):
-                    self._most = self._started
+                    self.is_refused = True
             return min(wanted, self._started)
 
     def submit(self, task: Task) -> None:
@@ -53,6 +55,7 @@ class Workers:
 
     def __init__(self, threads: int) -> None:
         self._pool = _pools.setdefault(threads, _Pool(threads - 1)) if threads > 1 else None
+        self._spare = _Pool(1)
 
     def map(self, work: Callable[[int], Result], items: Sequence[int]) -> list[Result]:
         if self._pool is None or len(items) < 2:
@@ -78,6 +81,30 @@ class Workers:
         if failures:
             raise failures[0]
         return [results[item] for item in items]
+
+    @contextlib.contextmanager
+    def meanwhile(self, task: Task) -> Iterator[None]:
+        """Do a task on one more thread, or first if there is none. The block's end waits for it."""
+        if self._pool is None or self._pool.is_refused or not self._spare.grow(1):
+            task()
+            yield
+            return
+        outcome: SimpleQueue[BaseException | None] = SimpleQueue()
+
+        def attempt() -> None:
+            try:
+                task()
+                outcome.put(None)
+            except BaseException as error:
+                outcome.put(error)
+
+        self._spare.submit(attempt)
+        try:
+            yield
+        finally:
+            failure = outcome.get()
+        if failure:
+            raise failure
 
 
 def _take(waiting: deque[int]) -> int | None:

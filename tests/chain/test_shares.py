@@ -16,6 +16,7 @@ from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
 from arbores_ts._inputs import read_problem
 from arbores_ts._moves.mixture import BRANCH, LEAF
+from arbores_ts._run.stores import FolderStore
 
 LENGTH = 4_000_000
 
@@ -78,6 +79,25 @@ def test_spare_threads_sweep_chains_side_by_side(vcf, out, monkeypatch):
     monkeypatch.setattr(Chain, "sweep", watched)
     harness.assert_same(harness.sample(vcf, threads=2, out=out, **options), expected)
     assert len(threads) == 2
+
+
+def test_with_spare_threads_samples_are_written_beside_the_sweeps(vcf, out, monkeypatch):
+    options = {"burn_in": 2, "thin": 2, "num_samples": 3}
+    expected, sweep, save = harness.sample(vcf, **options), Chain.sweep, FolderStore.save_sample
+    writers = set()
+
+    def slow(chain):
+        time.sleep(0.005)
+        sweep(chain)
+
+    def watched(store, chain, number, tables):
+        writers.add(threading.current_thread())
+        save(store, chain, number, tables)
+
+    monkeypatch.setattr(Chain, "sweep", slow)
+    monkeypatch.setattr(FolderStore, "save_sample", watched)
+    harness.assert_same(harness.sample(vcf, threads=2, out=out, **options), expected)
+    assert writers - {threading.main_thread()}
 
 
 def test_default_blocks_are_shorter_where_sites_are_dense_but_not_by_much():

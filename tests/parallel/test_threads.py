@@ -90,3 +90,15 @@ def test_a_failure_on_another_thread_reaches_the_caller_and_the_threads_end():
         if not (others := [thread for thread in others if thread.is_alive()]):
             break
     assert not others
+
+
+def test_a_task_meanwhile_takes_no_thread_from_the_work_and_its_failure_comes_out():
+    workers, meeting = Workers(2), threading.Barrier(3)
+
+    def meet(*_):
+        return meeting.wait(harness.TIMEOUT)
+
+    with workers.meanwhile(meet):
+        assert len({*workers.map(meet, range(2))}) == 2
+    with pytest.raises(KeyError), workers.meanwhile({}.popitem):
+        pass
