@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from arbores_ts._analysis.table import summarise
     from arbores_ts._sampler import sample
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "ArboresError",
     "InputError",

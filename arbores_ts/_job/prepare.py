@@ -96,7 +96,8 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     for message in problem.warnings:
         warnings.warn(message, InputWarning, stacklevel=5)
     brief = Brief(
-        plan=plan,
+        # The chain adapts during the burn-in that the run began with, whatever came after it.
+        plan=replace(plan, burn_in=settings.burn_in or 0),
         schedule=Schedule(**settings.given_to(Layer.SCHEDULE) | record.schedule),
         chain_options=settings.given_to(Layer.CHAIN),
         builder=builder,

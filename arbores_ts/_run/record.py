@@ -10,7 +10,7 @@ from arbores_ts import __version__
 from arbores_ts._problem import Problem
 from arbores_ts._settings import OPTIONS, as_json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: The options that every settings.json has. Where a later one is absent, it is at its default.
 _FIRST_OPTIONS = frozenset(
     """data mutation_rate recombination_rate population_size ploidy model mutation_model ancestral
