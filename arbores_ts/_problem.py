@@ -88,6 +88,12 @@ class Problem:
     #: float64 for each haplotype: generations before the present. An individual's haplotypes
     #: share one. None if all are 0.
     ages: np.ndarray | None = None
+    #: For each site, of str: the ID of its record, or "". None if no site has one.
+    ids: np.ndarray | None = None
+    #: For each site, of str: its record's REF, or "" if it has no record. It is one of the site's
+    #: `alleles`, unless all the calls are of two ALT alleles. In a .haps file it is the first
+    #: allele, which need not be the reference genome's. None for a format without one.
+    references: np.ndarray | None = None
 
     @property
     def num_haplotypes(self) -> int:

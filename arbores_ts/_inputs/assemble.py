@@ -152,6 +152,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
     epochs, origin = sizes or (_size_from(variation, mutation, ploidy), "diversity")
     population_names, members = assign_populations(options.populations, layout, edition, warnings)
     observed = right - left - intervals.length(unobserved)
+    ids, references = (None, None) if sites.labels is None else sites.labels.T
     problem = Problem(
         left=left,
         right=right,
@@ -173,6 +174,8 @@ def _assemble(source: Source, options: _Options) -> Problem:
         links=links,
         likelihoods=sites.likelihoods,
         ages=ages,
+        ids=ids if ids is not None and any(ids) else None,
+        references=references,
         summary={
             "format": source.format,
             "edition": edition,

@@ -74,6 +74,7 @@ def with_gap_sites(
         insert(sites.ancestral, UNKNOWN),
         None if sites.phase_sets is None else insert(sites.phase_sets, 0),
         None if sites.likelihoods is None else insert(sites.likelihoods, NO_LIKELIHOOD),
+        None if sites.labels is None else insert(sites.labels, ""),
     )
 
 

@@ -13,6 +13,8 @@ from arbores_ts._inputs.vcf_records import VcfText, header_line
 _ALLELE = re.compile(r"[01]\*?|[?.-]|NA")
 #: bcftools writes this in place of the contig.
 _VARIANT = re.compile(r"(.+):\d+_[^_]+_.+")
+#: From QUAL to FORMAT.
+_UNSAID = ".\t.\t.\tGT"
 _COMPRESSED = ("", ".gz", ".bz2", ".xz")
 
 
@@ -117,7 +119,7 @@ def _as_vcf(path: Path) -> Iterator[tuple[int, str]]:
         contig = match[1] if (match := _VARIANT.fullmatch(cells[0])) else cells[0]
         # For an allele that is never seen, PLINK writes 0.
         other = "." if cells[4] == "0" and cells[3].isalpha() else cells[4]
-        yield number, "\t".join([contig, cells[2], ".", cells[3], other, ".\t.\t.\tGT", calls])
+        yield number, "\t".join([contig, cells[2], cells[1], cells[3], other, _UNSAID, calls])
 
 
 def haps_text(path: Path) -> VcfText:

@@ -56,6 +56,17 @@ def _record_fault(alleles: tuple[str, ...], judged: Sequence[str]) -> int:
     return min(filter(None, faults), default=SITE)
 
 
+def _labels(batch: Batch, rows: np.ndarray) -> np.ndarray | None:
+    """`Sites.labels` of these records."""
+    if batch.ids is None:
+        return None
+    labels, chosen = np.empty((len(rows), 2), object), rows.tolist()
+    labels[:, 0] = [batch.ids[row].strip(' "') for row in chosen]
+    labels[:, 1] = [batch.alleles[row][0] for row in chosen]
+    labels[labels[:, 0] == ".", 0] = ""
+    return labels
+
+
 class Screen:
     """Takes batches of records, and keeps the sites, the unobserved positions and the counts."""
 
@@ -180,8 +191,8 @@ class Screen:
         check_size(self._label, self._kept, genotypes.shape[1], likelihoods=bool(batch.likelihoods))
         sets = None if batch.phase_sets is None else batch.phase_sets[rows]
         weights = None if batch.likelihoods is None else batch.likelihoods(rows, low, judged[:, 5])
-        part = Sites(batch.positions[rows], genotypes, judged[:, 1:3], judged[:, 3], sets, weights)
-        self._parts.append(part)
+        called = batch.positions[rows], genotypes, judged[:, 1:3], judged[:, 3]
+        self._parts.append(Sites(*called, sets, weights, _labels(batch, rows)))
 
     def sites(self, layout: Layout, unobserved: np.ndarray) -> Sites:
         """The sites outside `unobserved`. Call it once."""

@@ -26,6 +26,8 @@ class Sites(NamedTuple):
     #: As in a Batch.
     phase_sets: np.ndarray | None = None
     likelihoods: np.ndarray | None = None
+    #: Sites by 2, of str: the ID and the REF.
+    labels: np.ndarray | None = None
 
 
 def join(parts: list[Sites], spellings: list[str], layout: Layout, unobserved: np.ndarray) -> Sites:
@@ -43,6 +45,7 @@ def join(parts: list[Sites], spellings: list[str], layout: Layout, unobserved: n
         sets = np.zeros(shape, np.int32)
     if any(part.likelihoods is not None for part in parts):
         likelihoods = np.full((*shape, 3), NO_LIKELIHOOD, np.float32)
+    labels = None if not parts or parts[0].labels is None else np.empty((total, 2), object)
     stop = total
     while parts:
         part, keep = parts.pop(), keeps.pop()
@@ -52,6 +55,8 @@ def join(parts: list[Sites], spellings: list[str], layout: Layout, unobserved: n
         genotypes[rows, present] = part.genotypes.T[columns[present]].compress(keep, axis=1).T
         positions[rows], alleles[rows] = part.positions[keep], part.alleles[keep]
         ancestral[rows] = np.minimum(part.ancestral[keep], 0)
+        if labels is not None and part.labels is not None:
+            labels[rows] = part.labels[keep]
         if sets is not None and part.phase_sets is not None:
             sets[rows] = part.phase_sets[keep]
         if likelihoods is not None and part.likelihoods is not None:
@@ -63,7 +68,7 @@ def join(parts: list[Sites], spellings: list[str], layout: Layout, unobserved: n
         for i, ploidy in enumerate(np.bincount(layout.haplotype_individual)):
             likelihoods[flip, i, : ploidy + 1] = likelihoods[flip, i, ploidy::-1]
     spelt = np.array(spellings, dtype=object)[alleles]
-    return Sites(positions, genotypes, spelt, ancestral, sets, likelihoods)
+    return Sites(positions, genotypes, spelt, ancestral, sets, likelihoods, labels)
 
 
 def _drop_uninformative(

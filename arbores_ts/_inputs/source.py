@@ -41,6 +41,8 @@ class Batch(NamedTuple):
     phase_sets: np.ndarray | None = None
     #: Gives rows of `Problem.likelihoods`, for these records and the indexes of their two alleles.
     likelihoods: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
+    #: As they are written, for the formats that have an ID and a REF.
+    ids: Sequence[str] | None = None
 
 
 @dataclass

@@ -97,8 +97,8 @@ class Vcf:
         rows = [record[2] for record in records]
         # One pass over the rows, which are too many to stay in the processor's cache.
         cells: list[str] = functools.reduce(operator.iadd, rows, [])
-        references, alternatives, _, filters, infos, formats, columns = (
-            cells[k::10] for k in range(3, 10)
+        ids, references, alternatives, _, filters, infos, formats, columns = (
+            cells[k::10] for k in range(2, 10)
         )
         alleles = list(map(_alleles, references, alternatives))
         failed = np.zeros(len(rows), bool)
@@ -131,6 +131,7 @@ class Vcf:
             check,
             sets,
             weights.weights if weights and weights.given.any() else None,
+            ids,
         )
 
     def _decode(

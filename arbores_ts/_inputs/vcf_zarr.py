@@ -154,7 +154,7 @@ class _Store:
                 rows = self._rows(chunk).start + inside
                 records = zip(positions[inside], self._fixed(rows), self._calls(rows), strict=True)
                 for position, fixed, calls in records:
-                    yield 0, f"{self._contigs[contig]}\t{position}\t.\t{fixed}\t{calls}"
+                    yield 0, f"{self._contigs[contig]}\t{position}\t{fixed}\t{calls}"
         if not found:
             extents: dict[str, list[int]] = {}
             for _, number, first, last, _ in index.tolist():
@@ -171,7 +171,7 @@ class _Store:
         return values.astype(str) if values.dtype.kind == "S" else _floats_as_text(values)
 
     def _fixed(self, rows: np.ndarray) -> Iterator[str]:
-        """From REF to INFO."""
+        """From ID to INFO."""
         filters = self._read("variant_filter", rows)
         failed = np.zeros(len(rows), bool)
         if filters is not None:
@@ -181,10 +181,12 @@ class _Store:
             for key in ("AA", "END")
             if (values := self._read(f"variant_{key}", rows)) is not None
         }
+        ids = self._read("variant_id", rows)
         for i, alleles in enumerate(self._read("variant_allele", rows).tolist()):
             known = ";".join(f"{key}={_text(values[i])}" for key, values in info.items())
             verdict = "FAIL" if failed[i] else "."
-            yield f"{alleles[0]}\t{_text(alleles[1:])}\t.\t{verdict}\t{known or '.'}"
+            name = "." if ids is None else _text(ids[i])
+            yield f"{name}\t{alleles[0]}\t{_text(alleles[1:])}\t.\t{verdict}\t{known or '.'}"
 
     def _calls(self, rows: np.ndarray) -> Iterator[str]:
         """FORMAT and the sample columns. A field is spelt out only where it will be looked at."""

@@ -73,7 +73,7 @@ def ancestors(problem):
 
 def assert_same(problem, expected, but=()):
     for field in dataclasses.fields(problem):
-        if field.name not in ("summary", "warnings", *but):
+        if field.name not in ("summary", "warnings", "ids", "references", *but):
             got, wanted = getattr(problem, field.name), getattr(expected, field.name)
             np.testing.assert_equal(got, wanted, err_msg=field.name)
 
