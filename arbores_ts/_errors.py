@@ -1,5 +1,9 @@
 """The errors and the warning that users are meant to see."""
 
+import errno
+
+#: The codes of a write that fails for a full disk, a quota or a limit on a file's size.
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 #: EX_TEMPFAIL of sysexits.h: the run is sound but unfinished, and worth submitting again.
 STOPPED = 75
 

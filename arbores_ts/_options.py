@@ -62,6 +62,8 @@ class Option:
     on_resume: Literal["free", "default", "repeat", "inherit"] = "free"
     #: The fingerprints of the input that it bears on. It is named when one of them changes.
     affects: tuple[str, ...] = ()
+    #: If its text can name an input file: the signs that may stand before the name, often none.
+    file_marks: str | None = None
     #: The ranks of a job may differ in it.
     per_rank: bool = False
     #: It goes into the run's settings and each draw's provenance.

@@ -67,6 +67,7 @@ def _rate(fingerprint: str) -> Any:
         to=Layer.INPUTS,
         parse="number or file",
         affects=(fingerprint,),
+        file_marks="",
     )
 
 
@@ -79,6 +80,7 @@ class Settings:
         "A file of haplotypes, or a tree sequence whose genotypes (never its trees) are used.",
         to=Layer.INPUTS,
         affects=("span", "haplotypes"),
+        file_marks="",
     )
     _: KW_ONLY
     mutation_rate: float | File | msprime.RateMap = _rate("mutation")
@@ -90,6 +92,7 @@ class Settings:
         to=Layer.INPUTS,
         parse="number or file",
         affects=("epochs",),
+        file_marks="",
     )
     generation_time: float | None = option(
         None,
@@ -121,6 +124,7 @@ class Settings:
         "auto (the input's own), ref, unknown, or a FASTA file.",
         to=Layer.INPUTS,
         affects=("ancestral",),
+        file_marks="",
     )
     ancestral_error: float = option(
         0.0,
@@ -148,6 +152,7 @@ class Settings:
         to=Layer.INPUTS,
         metavar="FILE",
         affects=("haplotypes", "labels"),
+        file_marks="^",
     )
     haploid: File | Sequence[str] | None = option(
         None,
@@ -155,6 +160,7 @@ class Settings:
         to=Layer.INPUTS,
         metavar="LIST",
         affects=("haplotypes", "labels"),
+        file_marks="@^",
     )
     mask: File | Sequence[File] | None = option(
         None,
@@ -164,6 +170,7 @@ class Settings:
         to=Layer.INPUTS,
         metavar="BED",
         affects=("haplotypes", "unobserved"),
+        file_marks="",
     )
     accessible: File | None = option(
         None,
@@ -171,6 +178,7 @@ class Settings:
         to=Layer.INPUTS,
         metavar="BED",
         affects=("haplotypes", "unobserved"),
+        file_marks="",
     )
     populations: File | Mapping[str, str] | None = option(
         None,
@@ -179,6 +187,7 @@ class Settings:
         to=Layer.INPUTS,
         metavar="FILE",
         affects=("labels",),
+        file_marks="",
     )
     ages: File | Mapping[str, float] | None = option(
         None,
@@ -188,6 +197,7 @@ class Settings:
         to=Layer.INPUTS,
         metavar="FILE",
         affects=("ages",),
+        file_marks="",
     )
     unphased: str | None = option(
         None,
@@ -274,7 +284,7 @@ class Settings:
         on_resume="inherit",
     )
     init: File | tskit.TreeSequence | None = option(
-        None, "A tree sequence to start from.", metavar="FILE", affects=("init",)
+        None, "A tree sequence to start from.", metavar="FILE", affects=("init",), file_marks=""
     )
     moves: str = option(
         "auto",

@@ -1,15 +1,13 @@
 """The commands for the paper's files and outputs. Heavy imports wait inside them."""
 
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
 from arbores_ts._cli.analysis import _directory, _discard, _open
-from arbores_ts._errors import ArboresError, InputError
-from arbores_ts._run.names import SAMPLE, draft_name
+from arbores_ts._errors import InputError
+from arbores_ts._run.names import SAMPLE
+from arbores_ts._run.outputs import filling
 
 _PATH = click.Path(path_type=Path)
 
@@ -30,13 +28,15 @@ def convert(chain: Path, data: Path, out: Path, population_size: float) -> None:
     INPUT is the data file that the chain was run on. It gives the region and the sites.
     """
     from arbores_ts._inputs.c_chain import convert_chain
+    from arbores_ts._run.atomic import dump_trees
 
     count = 0
-    with _filling(out) as draft:
+    with filling(out, inputs=[chain, data]) as draft:
         if any(entry != draft for entry in out.iterdir()):
             raise InputError(f"{out} is not empty: give --out a new folder")
         for ts in convert_chain(chain, data, population_size):
-            ts.dump(draft / SAMPLE.name(count))
+            with open(draft / SAMPLE.name(count), "w+b") as stream:
+                dump_trees(ts, stream)
             count += 1
     click.echo(
         f"Wrote {count:,} tree sequence(s) to {out}, with times in generations for a population "
@@ -57,28 +57,6 @@ def paper(directory: Path, out: Path | None, discard: int) -> None:
     from arbores_ts._analysis.paper.outputs import write_outputs
 
     posterior, out = _open(directory, discard), out or directory / "paper"
-    with _filling(out) as draft:
+    with filling(out, directory) as draft:
         notes = write_outputs(posterior, draft)
     click.echo("\n".join([*notes, f"Wrote {out}"]), err=True)
-
-
-@contextmanager
-def _filling(out: Path) -> Iterator[Path]:
-    """A folder for drafts, which move to `out` only when all of them are written."""
-    draft = out / draft_name()
-    try:
-        is_new = not out.exists()
-        draft.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(f"cannot write to {out} ({error.strerror}): give another --out") from error
-    try:
-        yield draft
-        for file in sorted(draft.iterdir()):
-            file.replace(out / file.name)
-    except OSError as error:
-        cause = error.strerror or error
-        raise ArboresError(f"cannot write to {out} ({cause}): give another --out") from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-        if is_new and not any(out.iterdir()):
-            out.rmdir()

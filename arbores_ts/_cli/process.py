@@ -1,16 +1,19 @@
 """The command as a process: its set-up, and failures turned into one line and a status."""
 
+import errno
 import gc
 import os
+import signal
 import sys
 import time
 import traceback
+from typing import Any
 
 import click
 
 from arbores_ts._cli.commands import command
 from arbores_ts._cli.sample import Unfinished
-from arbores_ts._errors import STOPPED, ArboresError, exit_status
+from arbores_ts._errors import NO_ROOM, STOPPED, ArboresError, exit_status
 from arbores_ts._job.signals import ending
 from arbores_ts._parallel.launcher import is_first_process, join_job
 
@@ -18,7 +21,9 @@ from arbores_ts._parallel.launcher import is_first_process, join_job
 def _run(arguments: list[str]) -> tuple[int, str]:
     """The exit status, and what is left to say."""
     try:
-        return command.main(arguments, prog_name="arbores-ts", standalone_mode=False) or 0, ""
+        status = command.main(arguments, prog_name="arbores-ts", standalone_mode=False)
+        sys.stdout.flush()
+        return status or 0, ""
     except click.exceptions.NoArgsIsHelpError as error:
         return error.exit_code, error.format_message()
     except click.ClickException as error:
@@ -31,8 +36,20 @@ def _run(arguments: list[str]) -> tuple[int, str]:
         return 1, "error: out of memory: ask for more, or use more ranks or a shorter --region"
     except click.Abort:
         return 130, "interrupted"
-    except Exception:
-        return 1, traceback.format_exc().rstrip()
+    except Exception as error:
+        if not isinstance(error, OSError) or error.errno not in (*NO_ROOM, errno.EPIPE):
+            return 1, traceback.format_exc().rstrip()
+        # Python would try again at its exit, and fail aloud.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:
+            return 1, ""
+        place = error.filename or "the output"
+        return 1, f"error: cannot write {place} ({error.strerror}): make room, and try again"
+
+
+def _exit_in_order(number: int, frame: Any) -> None:
+    """So that a command which is told to end removes its drafts."""
+    sys.exit(128 + number)
 
 
 def _leave_together() -> None:
@@ -53,6 +70,10 @@ def main() -> None:
     is_job = arguments[:1] == ["sample"]
     if is_job:
         ending.protect()
+    else:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores one
+                signal.signal(number, _exit_in_order)
     status, message = _run(arguments)
     if message and is_first_process():
         click.echo(message, err=True)

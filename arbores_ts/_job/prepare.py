@@ -23,7 +23,7 @@ from arbores_ts._job.schedule import Schedule
 from arbores_ts._job.until_mixed import check_until_mixed, sweep_limit
 from arbores_ts._options import Layer
 from arbores_ts._problem import Problem
-from arbores_ts._run import identity
+from arbores_ts._run import identity, input_files
 from arbores_ts._run.folder import RunFolder
 from arbores_ts._run.reading import read_sample
 from arbores_ts._run.record import Rates, Record
@@ -82,7 +82,10 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         Record.of(settings.as_json(), problem, *sampled, plan.learned),
         Rates.of(problem),
     )
-    record = replace(record, schedule=stored.schedule if stored else {})
+    if folder:
+        files = input_files.describe(*input_files.named_in(record.settings))
+        record = replace(record, run_id=secrets.token_hex(8), files=files)
+    record = record.continuing(stored) if stored else record
     if settings.until_mixed:
         delivered = folder and stored and folder.sample_numbers(stored.first_sample)
         record = replace(record, provisional=not delivered or bool(stored and stored.provisional))

@@ -1,10 +1,13 @@
 """Files that appear whole or not at all."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+import tskit
 
 from arbores_ts._errors import ArboresError
 from arbores_ts._run.names import draft_name
@@ -43,3 +46,18 @@ def sync_names(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def dump_trees(tables: tskit.TableCollection | tskit.TreeSequence, stream: BinaryIO) -> None:
+    """tskit does not report a failure to write its last buffer, so the length is checked here.
+
+    The stream must be open for reading too.
+    """
+    tables.dump(stream)
+    header = os.pread(stream.fileno(), 24, 0)
+    # Bytes 16 to 23 of a kastore file hold its length.
+    if (
+        len(header) < 24
+        or int.from_bytes(header[16:], "little") != os.fstat(stream.fileno()).st_size
+    ):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

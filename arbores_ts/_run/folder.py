@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import json
 import os
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,8 @@ from arbores_ts._run.atomic import write_text, write_whole
 from arbores_ts._run.reading import list_samples, read_record
 from arbores_ts._run.record import Rates, Record
 
+_DESCRIPTION = (names.JOB, names.RATES, names.SETTINGS)
+
 
 class RunFolder:
     """A folder whose lock this process holds. Files that are not a run's own are left alone."""
@@ -27,12 +28,13 @@ class RunFolder:
 
     def find_run(self, resume: bool, overwrite: bool) -> Record | None:
         """The record of the run to resume, if there is one."""
-        entries = self._entries()
+        entries = self._files()
         if not entries or overwrite:
             return None
         if not (self.path / names.SETTINGS).exists():
+            held = entries[0].relative_to(self.path)
             raise InputError(
-                f"{self.path} holds {entries[0].name} but no {names.SETTINGS}: restore that file, "
+                f"{self.path} holds {held} but no {names.SETTINGS}: restore that file, "
                 "choose another --out, or delete what is left of the run with --overwrite"
             )
         if not resume:
@@ -59,6 +61,7 @@ class RunFolder:
     def begin(self, record: Record, rates: Rates, overwrite: bool) -> None:
         """Write or refresh what describes the run, and clear what a killed job left behind."""
         with _before_sampling(self.path):
+            self._require_no_input(record, self._files() if overwrite else [])
             if overwrite:
                 self.delete_run()
             for place in (self.path, *self._chains()):
@@ -67,7 +70,7 @@ class RunFolder:
             self._describe(record, rates)
 
     def _describe(self, record: Record, rates: Rates) -> None:
-        self.is_new_run = not self._entries()
+        self.is_new_run = not self._files()
         self.save_record(record)
         with write_whole(self.path / names.RATES) as stream:
             np.savez_compressed(stream, **rates._asdict())
@@ -80,11 +83,20 @@ class RunFolder:
 
     def delete_run(self) -> None:
         # settings.json goes last, so that a kill in between leaves something known to be a run.
-        for entry in self._entries():
-            if entry.is_dir() and not entry.is_symlink():
-                shutil.rmtree(entry)
-            else:
-                entry.unlink()
+        for entry in self._files():
+            entry.unlink()
+        for chain in self._chains():
+            with contextlib.suppress(OSError):  # it holds files of the user's
+                chain.rmdir()
+
+    def _require_no_input(self, record: Record, doomed: list[Path]) -> None:
+        read = {os.path.realpath(file.path) for file in record.files}
+        for file in (*doomed, *(self.path / name for name in _DESCRIPTION)):
+            if os.path.realpath(file) in read:
+                raise InputError(
+                    f"{file} is an input, and a run in {self.path} would replace it: "
+                    "use a copy from outside that folder, or choose another --out"
+                )
 
     def _write_json(self, name: str, content: dict[str, Any]) -> None:
         write_text(self.path / name, json.dumps(content, indent=1) + "\n")
@@ -92,9 +104,16 @@ class RunFolder:
     def _chains(self) -> list[Path]:
         return list(names.CHAIN.find(self.path).values())
 
-    def _entries(self) -> list[Path]:
-        files = (self.path / name for name in (names.JOB, names.RATES, names.SETTINGS))
-        return [*self._chains(), *filter(os.path.lexists, files)]
+    def _files(self) -> list[Path]:
+        """All that is the run's own, but for its locks. A chain that is a link is one file."""
+        files = []
+        for chain in self._chains():
+            if chain.is_symlink() or not chain.is_dir():
+                files.append(chain)
+            else:
+                files += (file for file in chain.iterdir() if names.is_of_chain(file.name))
+                files += chain.glob(names.DRAFTS)
+        return [*files, *filter(os.path.lexists, (self.path / name for name in _DESCRIPTION))]
 
 
 @contextlib.contextmanager

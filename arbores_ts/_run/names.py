@@ -15,8 +15,8 @@ POSIX_LOCK = ".lockf"
 TRACE = "trace.tsv"
 #: The further suffix of a sample that tszip compressed.
 COMPRESSED = ".tsz"
-#: Matches the files that a killed writer can leave behind.
-DRAFTS = ".*.partial"
+#: Matches the files that a killed job can leave behind.
+DRAFTS = f".{'[0-9a-f]' * 16}.partial"
 
 
 class Numbered(NamedTuple):
@@ -30,10 +30,17 @@ class Numbered(NamedTuple):
     def name(self, number: int) -> str:
         return f"{self.prefix}{number:0{self.digits}d}{self.suffix}"
 
+    @property
+    def _pattern(self) -> re.Pattern[str]:
+        prefix, suffix, optional = map(re.escape, (self.prefix, self.suffix, self.optional_suffix))
+        return re.compile(rf"{prefix}(\d+){suffix}({optional})?")
+
+    def matches(self, name: str) -> bool:
+        return bool(self._pattern.fullmatch(name))
+
     def find(self, folder: Path) -> dict[int, Path]:
         """Those in `folder` by number, in order. Of two with one number, the shorter name wins."""
-        prefix, suffix, optional = map(re.escape, (self.prefix, self.suffix, self.optional_suffix))
-        pattern = re.compile(rf"{prefix}(\d+){suffix}({optional})?")
+        pattern = self._pattern
         names = sorted(os.listdir(folder), reverse=True) if folder.is_dir() else []
         found = {int(m[1]): folder / name for name in names if (m := pattern.fullmatch(name))}
         return dict(sorted(found.items()))
@@ -48,10 +55,32 @@ CHECKPOINT = Numbered("checkpoint-", 9, ".npz")
 
 
 def draft_name() -> str:
-    return DRAFTS.replace("*", os.urandom(8).hex())
+    return f".{os.urandom(8).hex()}.partial"
+
+
+def is_of_run(name: str) -> bool:
+    """Whether a run folder keeps this name for itself."""
+    return name in (SETTINGS, RATES, JOB, LOCK, POSIX_LOCK) or CHAIN.matches(name)
+
+
+def is_of_chain(name: str) -> bool:
+    """Whether a chain's folder keeps this name for itself."""
+    return name == TRACE or any(kind.matches(name) for kind in (SAMPLE, PARAMETERS, CHECKPOINT))
+
+
+def run_of(file: Path) -> Path | None:
+    """The run that has this file, or that would take it for its own if it were written."""
+    for place in (Path(os.path.abspath(file)), Path(os.path.realpath(file))):
+        name, folder = place.name.lower(), place.parent  # some file systems ignore the case
+        if is_of_chain(name) and CHAIN.matches(folder.name):
+            folder = folder.parent
+        elif not is_of_run(name):
+            continue
+        if any(os.path.exists(folder / sign) for sign in (RATES, CHAIN.name(0))):
+            return folder
+    return None
 
 
 def may_be_of_run(file: Path, run: Path) -> bool:
-    """Whether writing `file` could replace part of a run. Tables and pages put there are not."""
-    inside = run.resolve() in file.resolve().parents
-    return inside and file.exists() and (file.suffix not in (".tsv", ".html") or file.name == TRACE)
+    """Whether writing `file` could replace part of a run."""
+    return run_of(file) is not None

@@ -8,6 +8,7 @@ import numpy as np
 
 from arbores_ts import __version__
 from arbores_ts._problem import Problem
+from arbores_ts._run.input_files import InputFile
 from arbores_ts._settings import OPTIONS, as_json
 
 FORMAT_VERSION = 3
@@ -56,6 +57,13 @@ class Record:
     schedule: dict[str, int] = dataclasses.field(default_factory=dict)
     #: Whether the samples are those of an --until-mixed command that has yet to judge them.
     provisional: bool = False
+    #: The release that began the run, and the format that it wrote.
+    first_version: str = __version__
+    first_format: int = FORMAT_VERSION
+    #: Drawn at random when the run begins, so no other run has it. Empty before format 3.
+    run_id: str = ""
+    #: The files that its jobs have read. Empty before format 3.
+    files: list[InputFile] = dataclasses.field(default_factory=list)
 
     @classmethod
     def of(
@@ -92,8 +100,29 @@ class Record:
         digests = digests if isinstance(digests, dict) else {}
         later = content.get("schedule") or {}
         schedule = {name: int(later[name]) for name in ("burn_in", "thin", "first_sample") if later}
-        rounds = schedule, bool(content.get("provisional"))
-        return cls(settings, {**content["input"]}, str(content.get("version")), digests, *rounds)
+        return cls(
+            settings,
+            {**content["input"]},
+            version=str(content.get("version")),
+            fingerprints=digests,
+            schedule=schedule,
+            provisional=bool(content.get("provisional")),
+            first_version=str(content.get("first_version", content.get("version"))),
+            first_format=int(content.get("first_format", version)),
+            run_id=str(content.get("run_id", "")),
+            files=[InputFile(*map(str, file)) for file in content.get("files", ())],
+        )
+
+    def continuing(self, stored: "Record") -> "Record":
+        """This job's record, with what a run keeps from one job to the next."""
+        return dataclasses.replace(
+            self,
+            schedule=stored.schedule,
+            first_version=stored.first_version,
+            first_format=stored.first_format,
+            run_id=stored.run_id,
+            files=list(dict.fromkeys([*stored.files, *self.files])),
+        )
 
     def as_json(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, "version": self.version} | vars(self)

@@ -1,17 +1,15 @@
 """Where chains put their samples, traces and checkpoints: in a run folder, or in memory."""
 
-import errno
-import os
 import warnings
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import tskit
 
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._run import names
-from arbores_ts._run.atomic import sync_names, write_text, write_whole
+from arbores_ts._run.atomic import dump_trees, sync_names, write_text, write_whole
 from arbores_ts._run.checkpoint import (
     Checkpoint,
     UnusableCheckpoint,
@@ -57,7 +55,7 @@ class FolderStore:
 
                 tszip.compress(tables.tree_sequence(), stream)
             else:
-                _dump(tables, stream)
+                dump_trees(tables, stream)
 
     def save_parameters(self, chain: int, number: int, arrays: dict[str, Any]) -> None:
         """Before the sample, so that a sample that exists has them."""
@@ -105,15 +103,3 @@ class FolderStore:
     def _checkpoints(self, chain: int) -> dict[int, Path]:
         """By sweep, newest first."""
         return dict(reversed(names.CHECKPOINT.find(self._place(chain)).items()))
-
-
-def _dump(tables: tskit.TableCollection, stream: BinaryIO) -> None:
-    """tskit does not report a failure to write its last buffer, so the length is checked here."""
-    tables.dump(stream)
-    header = os.pread(stream.fileno(), 24, 0)
-    # Bytes 16 to 23 of a kastore file hold its length.
-    if (
-        len(header) < 24
-        or int.from_bytes(header[16:], "little") != os.fstat(stream.fileno()).st_size
-    ):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
