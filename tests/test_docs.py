@@ -12,7 +12,7 @@ import pytest
 
 import arbores_ts
 from arbores_ts._analysis.figures import KINDS
-from arbores_ts._analysis.statistics import STATISTICS
+from arbores_ts._analysis.statistics.catalogue import STATISTICS
 from arbores_ts._cli import command
 from arbores_ts._moves.recipe import default_schedule
 

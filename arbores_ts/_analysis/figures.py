@@ -16,7 +16,7 @@ from arbores_ts._analysis.listings import RATE_TITLES
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.phase import PHASE
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._analysis.statistics import EVERYONE
+from arbores_ts._analysis.statistics.catalogue import EVERYONE
 from arbores_ts._analysis.table import Table, rows, summarise
 from arbores_ts._errors import InputError
 from arbores_ts._run import trace

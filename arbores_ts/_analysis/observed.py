@@ -9,20 +9,40 @@ from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._errors import InputError
 
 
+def clip(posterior: Posterior, region: tuple[int, int]) -> tuple[int, int]:
+    """The part of a user's `(left, right)` that lies in the span."""
+    try:
+        left, right = () if isinstance(region, str) else map(math.ceil, region)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"cannot use the region {region!r}: give two positions, as (left, right)"
+        ) from None
+    start, stop = posterior.span
+    if max(left, start) >= min(right, stop):
+        raise InputError(
+            f"the region from {left:,} to {right - 1:,} misses the run, which covers positions "
+            f"{start:,} to {stop - 1:,}: choose a region there"
+        )
+    return max(left, start), min(right, stop)
+
+
 class Observed:
     """Converts between genome positions and counts of observed bases."""
 
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: Posterior, region: tuple[int, int] | None = None) -> None:
+        """With a `region`, only its part of the span."""
         run = posterior._run
         self.contig = run.record.contig
-        self.left, self.right = run.record.span
-        gaps = np.clip(np.ravel(run.rates.unobserved), self.left, self.right)
+        self.left, self.right = posterior.span if region is None else clip(posterior, region)
+        gaps = np.clip(np.reshape(run.rates.unobserved, (-1, 2)), self.left, self.right)
         #: The unobserved stretches, as rows of `[left, right)`.
-        self.gaps = gaps.reshape(-1, 2).astype(np.int64)
+        self.gaps = gaps[gaps[:, 0] < gaps[:, 1]].astype(np.int64)
         bounds = np.concatenate([[self.left], self.gaps.ravel(), [self.right]]).reshape(-1, 2)
         self._starts, self._lengths = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
         self._before = np.cumsum(self._lengths) - self._lengths
         self.bases = int(self._lengths.sum())
+        #: The observed stretches, likewise.
+        self.intervals = bounds[self._lengths > 0]
 
     @property
     def place(self) -> str:

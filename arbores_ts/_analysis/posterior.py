@@ -112,6 +112,18 @@ class Posterior:
         return min((len(chain.draws) for chain in self._started), default=0)
 
     @property
+    def span(self) -> tuple[int, int]:
+        """The analysed `(left, right)`, in tskit's coordinates. Outside it there are no edges."""
+        return self._run.record.span
+
+    @property
+    def observed(self) -> np.ndarray:
+        """Rows of `(left, right)`: the span without its masks and its unused records."""
+        from arbores_ts._analysis.observed import Observed
+
+        return Observed(self).intervals
+
+    @property
     def trace(self) -> dict[str, np.ndarray]:
         """The log posterior and the other whole-region traces, each by chain and draw."""
         names = dict.fromkeys(name for chain in self._started for name in chain.trace)
@@ -174,6 +186,12 @@ class Posterior:
                 "give a function, or the result of Posterior.map"
             )
         return estimate(values, level)
+
+    def representative(self) -> tskit.TreeSequence:
+        """One typical draw: its recombinations and branch area are the nearest to the medians."""
+        from arbores_ts._analysis.statistics.representative import representative
+
+        return representative(self)
 
     def __len__(self) -> int:
         return sum(len(chain.draws) for chain in self._chains)

@@ -11,7 +11,7 @@ from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import GRIDS, Posterior
 from arbores_ts._analysis.samples import Pairs
-from arbores_ts._analysis.statistics import STATISTICS, Design, Draw, Statistic
+from arbores_ts._analysis.statistics.catalogue import STATISTICS, Design, Draw, Statistic
 from arbores_ts._errors import ArboresError, InputError
 from arbores_ts._run.trace import MAP_SCALARS, SIZE_SCALARS
 

@@ -44,6 +44,9 @@ _discard = click.option(
 _window_size = click.option(
     "--window-size", type=_Bases(), help="Bases in a window.  [default: 40 to 100 windows]"
 )
+_region = click.option(
+    "--region", help="One locus, as chrom:start-end, 1-based and inclusive.  [default: all]"
+)
 _level = click.option(
     "--level", default=0.9, show_default=True, help="Probability of the credible intervals."
 )
@@ -167,6 +170,18 @@ def _open(directory: Path, discard: int) -> Posterior:
         held = f"{len(posterior)} of {planned} draws"
         click.echo(f"The run is unfinished: it has {held} in {directory}.", err=True)
     return posterior[:, discard:]
+
+
+def _locus(posterior: Posterior, text: str | None) -> tuple[int, int] | None:
+    """The part of the run's span that --region names, as `(left, right)`."""
+    from arbores_ts._inputs.region import parse_region
+
+    if text is None:
+        return None
+    region, contig = parse_region(text), posterior._run.record.contig
+    if region.contig and contig and region.contig.removeprefix("chr") != contig.removeprefix("chr"):
+        raise InputError(f"--region {text} is not on the run's contig, {contig}: choose one there")
+    return region.clip(*posterior.span, "the run")
 
 
 @contextmanager

@@ -10,9 +10,9 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis import learned, samples
-from arbores_ts._analysis.coalescence import pair_rates
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import SCALARS, Posterior, _Draw
+from arbores_ts._analysis.statistics.coalescence import pair_rates
 from arbores_ts._errors import InputError, InputWarning
 
 EVERYONE = "all"

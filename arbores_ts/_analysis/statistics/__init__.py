@@ -1,0 +1,1 @@
+"""Statistics of the draws, over the observed bases."""
