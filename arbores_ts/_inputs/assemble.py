@@ -8,33 +8,34 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs import gaps, intervals
-from arbores_ts._inputs.ages import haplotype_ages, read_ages
-from arbores_ts._inputs.ancestral import ancestral_alleles, parse_ancestral
-from arbores_ts._inputs.ascertainment import ascertainment_warnings
-from arbores_ts._inputs.demography import constant_size, mean_pair_time, read_sizes
-from arbores_ts._inputs.diversity import Variation, measure_variation
-from arbores_ts._inputs.formats import open_source
-from arbores_ts._inputs.masks import read_masks
-from arbores_ts._inputs.options import checked_number
-from arbores_ts._inputs.phase_sets import link
-from arbores_ts._inputs.pipes import rereadable
-from arbores_ts._inputs.plausibility import check_plausible
-from arbores_ts._inputs.populations import assign_populations
-from arbores_ts._inputs.rates import (
+from arbores_ts._inputs import intervals
+from arbores_ts._inputs.checks.ascertainment import ascertainment_warnings
+from arbores_ts._inputs.checks.diversity import Variation, measure_variation
+from arbores_ts._inputs.checks.plausibility import check_plausible
+from arbores_ts._inputs.demography.epochs import constant_size, mean_pair_time, read_sizes
+from arbores_ts._inputs.demography.size_files import Units
+from arbores_ts._inputs.genome.masks import read_masks
+from arbores_ts._inputs.genome.rates import (
     Rates,
     mutation_steps,
     read_rates,
     recombination_steps,
     total_mass,
 )
+from arbores_ts._inputs.genotypes import gaps
+from arbores_ts._inputs.genotypes.ancestral import ancestral_alleles, parse_ancestral
+from arbores_ts._inputs.genotypes.formats import open_source
+from arbores_ts._inputs.genotypes.screen import Screen
+from arbores_ts._inputs.genotypes.sites import Sites
+from arbores_ts._inputs.individuals.ages import haplotype_ages, read_ages
+from arbores_ts._inputs.individuals.populations import assign_populations
+from arbores_ts._inputs.individuals.samples import parse_haploid, parse_selection, too_few
+from arbores_ts._inputs.options import checked_number
+from arbores_ts._inputs.pipes import rereadable
 from arbores_ts._inputs.region import parse_region
-from arbores_ts._inputs.samples import parse_haploid, parse_selection, too_few
-from arbores_ts._inputs.screen import Screen
-from arbores_ts._inputs.sites import Sites
-from arbores_ts._inputs.size_files import Units
 from arbores_ts._inputs.source import EDITION, Layout, Reading, Source
 from arbores_ts._inputs.text import local_file
+from arbores_ts._inputs.vcf.phase_sets import link
 from arbores_ts._problem import Epochs, Problem, Steps
 
 #: A warning comes when this share of the variants is left out. Indels alone are about an eighth.

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
-from arbores_ts._inputs.formats import open_source
+from arbores_ts._inputs.genotypes.formats import open_source
+from arbores_ts._inputs.genotypes.screen import ANY_OTHER
+from arbores_ts._inputs.individuals.samples import Selection
 from arbores_ts._inputs.pipes import rereadable
 from arbores_ts._inputs.region import Region
-from arbores_ts._inputs.samples import Selection
-from arbores_ts._inputs.screen import ANY_OTHER
 from arbores_ts._inputs.source import EDITION, Reading
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from arbores_ts._inputs.individuals.samples import Selection
 from arbores_ts._inputs.intervals import NOTHING
 from arbores_ts._inputs.region import Region
-from arbores_ts._inputs.samples import Selection
 from arbores_ts._inputs.tables import Row
 
 #: A slot beyond an individual's ploidy.

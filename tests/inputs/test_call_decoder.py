@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs.calls import CallDecoder
+from arbores_ts._inputs.vcf.calls import CallDecoder
 
 #: Most are as long as two plain calls, without being that.
 COLUMNS = ["0|1\t1/0", "0\t1|0|1", "0|1\t0\t1", "0|1|1|0", "1:2\t0|1", "0|é\t1|0", "0|1", "1\t."]

@@ -26,7 +26,8 @@ from input_files import (
 )
 
 from arbores_ts import ArboresError
-from arbores_ts._inputs import limits, source, vcf_records
+from arbores_ts._inputs import limits, source
+from arbores_ts._inputs.vcf import records as vcf_records
 
 MANY = [record(100 * i, f"{i % 2}|1 0|{i % 3 % 2}") for i in range(1, 1500)]
 

@@ -1,0 +1,1 @@
+"""What looks wrong in data that were read rightly."""

@@ -1,0 +1,87 @@
+"""Holds the data against the rates and the population size, before hours are spent on them."""
+
+import math
+
+import numpy as np
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs import intervals
+from arbores_ts._inputs.checks.diversity import Variation
+from arbores_ts._inputs.demography.epochs import mean_pair_time
+from arbores_ts._inputs.genome.rates import mass_before, total_mass
+from arbores_ts._inputs.limits import check_size
+from arbores_ts._problem import Problem
+
+#: A stretch without variants is suspect from this many observed bases, if it also has this many
+#: times the mutation rate that typically lies between two variants.
+_GAP_BASES, _GAP_FACTOR = 10_000, 100
+#: With fewer variants than this, seen or expected, chance alone gives a threefold disagreement.
+_FEW = 5
+
+
+def _check_rate_at_variants(problem: Problem, variation: Variation, label: str) -> None:
+    steps = problem.mutation
+    frozen = steps.rate[steps.position.searchsorted(variation.positions, side="right") - 1] == 0
+    if frozen.any():
+        raise InputError(
+            f"{label} has a variant at position {variation.positions[frozen][0]:,}, where "
+            "--mutation-rate is 0, so the data are impossible; give a rate above 0, or --mask it"
+        )
+
+
+def _size_warnings(problem: Problem, variation: Variation, pair_time: float) -> list[str]:
+    expected = (2 * pair_time + variation.age_gap) * total_mass(problem.mutation)
+    seen = variation.differences
+    if max(expected, len(variation.positions)) < _FEW or expected / 3 <= seen <= 3 * expected:
+        return []
+    bases = problem.right - problem.left - intervals.length(problem.unobserved)
+    ages = "" if problem.ages is None else "the ages, "
+    return [
+        f"the data's diversity is {seen / bases:.3g} per base, but the population size and "
+        f"mutation rate imply {expected / bases:.3g}; check both, --ploidy, {ages}the mask and "
+        "that no variants were left out, or leave out --population-size to estimate it"
+    ]
+
+
+def _gap_warnings(problem: Problem, variation: Variation, tree_length: float) -> list[str]:
+    lefts = np.concatenate([[problem.left], variation.positions + 1])
+    rights = np.append(variation.positions, problem.right)
+    if (rights - lefts).max() < _GAP_BASES:
+        return []
+    mass = mass_before(problem.mutation, rights) - mass_before(problem.mutation, lefts)
+    observed = problem.mutation._replace(rate=(problem.mutation.rate > 0).astype(float))
+    bases = mass_before(observed, rights) - mass_before(observed, lefts)
+    typical = np.median(mass) if len(mass) > 10 else 1 / tree_length
+    gaps = np.flatnonzero((bases >= _GAP_BASES) & (mass > _GAP_FACTOR * typical))
+    if not len(gaps):
+        return []
+    prefix = "" if problem.contig is None else f"{problem.contig}:"
+    longest = sorted(gaps[np.argsort(-bases[gaps], kind="stable")[:3]])
+    named = ", ".join(
+        f"{prefix}{lefts[i]}-{rights[i] - 1} ({bases[i]:,.0f} unmasked bases)" for i in longest
+    )
+    more = f" and {len(gaps) - 3:,} shorter stretches" if len(gaps) > 3 else ""
+    return [
+        f"there are no variants in {named}{more}; such sequence counts as invariant and makes "
+        "the trees there young, so if it was not called, give it in --mask"
+    ]
+
+
+def check_plausible(problem: Problem, variation: Variation, label: str) -> list[str]:
+    """Refuses what is impossible or too large, and gives warnings for what is unlikely."""
+    _check_rate_at_variants(problem, variation, label)
+    pair_time = mean_pair_time(problem.epochs)
+    # Watterson's expected tree length, with the harmonic number approximated.
+    tree_length = 2 * pair_time * (math.log(problem.num_haplotypes - 0.5) + np.euler_gamma)
+    recombinations = tree_length * total_mass(problem.recombination)
+    bases = problem.right - problem.left
+    check_size(label, len(problem.positions), problem.num_haplotypes, min(recombinations, bases))
+    warnings = _size_warnings(problem, variation, pair_time)
+    warnings += _gap_warnings(problem, variation, tree_length)
+    if recombinations > bases / 2:
+        warnings.append(
+            f"the population size and recombination rate imply {recombinations / bases:.3g} "
+            "recombinations a base, but the model allows one at most, and sampling will be slow; "
+            "check that the rate is per base and generation"
+        )
+    return warnings

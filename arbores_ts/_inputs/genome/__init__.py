@@ -1,0 +1,1 @@
+"""What holds along the genome: contigs, masks and maps of rates."""

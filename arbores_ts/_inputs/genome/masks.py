@@ -1,0 +1,183 @@
+"""BED files of sequence without data, and of sequence with data, for everyone or for some."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs import intervals
+from arbores_ts._inputs.genome.contigs import CONTIG, END, START, on_contig
+from arbores_ts._inputs.genotypes.gaps import Gaps, joined
+from arbores_ts._inputs.individuals.name_tables import INDIVIDUAL
+from arbores_ts._inputs.source import Source
+from arbores_ts._inputs.tables import Row, Table
+from arbores_ts._inputs.text import name_key, shown, some
+
+#: Callers such as GATK and mosdepth list every stretch, with its state in the fourth column.
+_CALLED = {"CALLABLE"}
+_UNCALLED = {"NO_COVERAGE", "LOW_COVERAGE", "EXCESSIVE_COVERAGE", "POOR_MAPPING_QUALITY", "REF_N"}
+_FROM_ONE = "but BED counts from 0; subtract 1 from each start"
+#: In a column of individuals, these stand for everyone.
+_EVERYONE = {"", ".", "*", "all", "ALL"}
+
+
+class Coverage(NamedTuple):
+    """The positions that a file lists for everyone, and those that it lists for some."""
+
+    everyone: np.ndarray
+    own: Gaps
+
+
+class _Bed:
+    """A row with one of the `opposite` states means the reverse of what the file is given for."""
+
+    def __init__(self, path: Path, opposite: set[str]) -> None:
+        self._path, self._opposite = path, opposite
+        self._table = table = Table(path)
+        if table.first is None and table.has_text:
+            raise InputError(f"{path} is not a BED file; give rows of contig, start and end")
+        if "@SQ" in table.keywords:
+            raise InputError(f"{path} is an interval list, which counts from 1, {_FROM_ONE}")
+        named = [i for name in (CONTIG, START, END) if (i := table.column(name)) is not None]
+        self._contig, self._start, self._end = named if len(named) == 3 else range(3)
+        self._width = table.column("width")
+        # BED's own `name` column holds anything, so only its cells can tell.
+        stated = table.column(f"(?!name$|id$)({INDIVIDUAL})")
+        self._names_individuals = stated is not None
+        self._label = stated if stated is not None else table.column("name|id")
+        if self._label is None:
+            self._label = max(self._contig, self._start, self._end) + 1
+        self._labels: set[str] = set()
+        self.contigs: list[str] = []
+
+    def _label_of(self, row: Row) -> str:
+        cells = row.slots if len(row.slots) > 3 and all(row.slots) else row.cells
+        return "".join(cells[self._label :][:1])
+
+    def _complete_rows(self) -> Iterator[Row]:
+        # A row that is not understood must not pass for one of another contig.
+        for row in self._table:
+            row.position(self._end, "end")
+            row.position(self._start, "start")
+            self._labels.add(self._label_of(row))
+            yield row
+
+    def _bounds(self, row: Row) -> tuple[int, int]:
+        start, end = row.position(self._start, "start"), row.position(self._end, "end")
+        if end < start:
+            raise row.error(f"the interval ends at {end}, before its start at {start}; mend it")
+        if state := self._opposite.intersection(row.cells[3:4]):
+            raise row.error(f"the interval is marked {state.pop()}; remove the rows so marked")
+        if self._width is not None and row.cells[self._width :][:1] == [str(end - start + 1)]:
+            raise row.error(f"the width shows that the interval counts from 1, {_FROM_ONE}")
+        return start, end
+
+    def read(self, source: Source, edition: int, warnings: list[str]) -> Coverage:
+        by_label: dict[str, list[int]] = defaultdict(list)
+        empty = []
+        aliases = warnings if edition > 1 else None
+        rows = self._complete_rows()
+        for row in on_contig(rows, self._contig, source.contig, self.contigs, aliases):
+            start, end = self._bounds(row)
+            if start == end:
+                empty.append(row.line)
+            # BED counts from 0 and positions from 1. Position 0, if any, goes with the first base.
+            by_label[self._label_of(row)] += [start + 1 if start or not end else 0, end + 1]
+        if empty:
+            warnings.append(
+                f"{self._path} has intervals that end where they start, and so cover nothing "
+                f"({len(empty):,}, from line {empty[0]}); they may count from 1, {_FROM_ONE}"
+            )
+        named = self._individuals(source) if edition > 1 else {}
+        kept = {name_key(name): i for i, name in enumerate(source.names)}
+        everyone: list[int] = []
+        own: dict[int, list[int]] = defaultdict(list)
+        for label, bounds in by_label.items():
+            if label not in named:
+                everyone += bounds
+            for name in kept.keys() & named.get(label, ()):
+                own[kept[name]] += bounds
+        return Coverage(_as_set(everyone), {i: _as_set(bounds) for i, bounds in own.items()})
+
+    def _individuals(self, source: Source) -> dict[str, list[str]]:
+        """The names in each label; nothing if the labels are not of individuals."""
+        known = set(map(name_key, source.all_names))
+        named = {
+            label: [key] if key in known else [name.strip() for name in key.split(",")]
+            for label in self._labels
+            if (key := name_key(label)) in known or label not in _EVERYONE
+        }
+        names = {name for listed in named.values() for name in listed}
+        if self._names_individuals:
+            if names and not names & known:
+                raise InputError(
+                    f"{self._path} is for the individuals {some(sorted(names))}, but "
+                    f"{source.label} has {some(source.all_names)}; use the same names in both"
+                )
+            return named
+        numbers = all(name.isdigit() for name in names & known)
+        if not names & known or (numbers and (names - known or self._table.header)):
+            return {}
+        if numbers or names - known:
+            raise InputError(
+                f"{self._path}: column {(self._label or 0) + 1} may or may not be of individuals "
+                f"({some(sorted(names - known or names))}); if it is, name it sample in a header, "
+                "and otherwise remove it"
+            )
+        return named
+
+
+def _as_set(bounds: list[int]) -> np.ndarray:
+    return intervals.union(np.array(bounds, np.int64).reshape(-1, 2))
+
+
+def _inaccessible(path: Path, source: Source, edition: int, warnings: list[str]) -> Coverage:
+    bed = _Bed(path, _UNCALLED)
+    everyone, own = bed.read(source, edition, warnings)
+    lacking = [name for i, name in enumerate(source.names) if i not in own]
+    if not len(everyone) and lacking:
+        where = "" if source.contig is None else f" on contig {shown(source.contig)}"
+        if own:
+            raise InputError(
+                f"--accessible {path} has no interval{where} for {some(lacking)}; "
+                "add theirs, or leave them out with --samples"
+            )
+        others = f" (its contigs are {some(bed.contigs)})" if bed.contigs else ""
+        raise InputError(
+            f"--accessible {path} has no interval{where}{others}; "
+            "give the file for this contig, or rename the contig in it"
+        )
+    individuals = range(len(source.names) if own else 0)
+    gaps = {
+        i: intervals.complement(intervals.union(everyone, own.get(i, everyone)))
+        for i in individuals
+    }
+    return Coverage(intervals.complement(intervals.union(everyone, *own.values())), gaps)
+
+
+def read_masks(
+    masks: list[Path], accessible: Path | None, source: Source, edition: int, warnings: list[str]
+) -> Coverage:
+    """The positions that are in any mask, or not accessible."""
+    if edition == 1 and len(masks) > 1:
+        warnings.append(
+            f"the run was begun with the last --mask alone, {masks[-1]}, and keeps that"
+        )
+        masks = masks[-1:]
+    parts = []
+    for path in masks:
+        bed = _Bed(path, _CALLED)
+        parts.append(covered := bed.read(source, edition, warnings))
+        if not len(covered.everyone) and not covered.own:
+            where = "" if source.contig is None else f" on contig {shown(source.contig)}"
+            others = f"; its contigs are {some(bed.contigs)}" if bed.contigs else ""
+            warnings.append(f"--mask {path} masks nothing{where}{others}")
+    if accessible is not None:
+        parts.append(_inaccessible(accessible, source, edition, warnings))
+    gaps: Gaps = {}
+    for part in parts:
+        gaps = joined(gaps, part.own)
+    return Coverage(intervals.union(*(part.everyone for part in parts)), gaps)

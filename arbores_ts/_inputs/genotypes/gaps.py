@@ -1,0 +1,88 @@
+"""Sequence that is unobserved in some individuals only.
+
+It needs nothing new of the model: each base there is a site at which those individuals are missing.
+Gaps are given as intervals for each individual, by its index among the kept names.
+"""
+
+import numpy as np
+
+from arbores_ts._inputs import intervals
+from arbores_ts._inputs.genotypes.sites import UNSEEN, UNSEEN_TOO, Sites
+from arbores_ts._inputs.limits import check_size
+from arbores_ts._inputs.source import Batch
+from arbores_ts._problem import MISSING, NO_LIKELIHOOD, UNKNOWN
+
+Gaps = dict[int, np.ndarray]
+#: Sampling is slowed noticeably by this many added sites, if they outnumber the others.
+_MANY = 10_000
+
+
+def joined(first: Gaps, second: Gaps) -> Gaps:
+    return first | {i: intervals.union(first.get(i, rows), rows) for i, rows in second.items()}
+
+
+def hide(batch: Batch, gaps: Gaps, individuals: int) -> None:
+    """Makes missing the batch's calls that lie in a gap."""
+    if not gaps:
+        return
+    called = batch.calls.max(axis=1) >= 0
+    for i, rows in gaps.items():
+        calls = batch.calls[:, i::individuals]
+        calls[intervals.contains(rows, batch.positions)[:, None] & (calls >= 0)] = MISSING
+    if batch.ends is not None:
+        # A block of reference sequence is not lost with the calls at its first base.
+        emptied = called & (batch.calls.max(axis=1) < 0)
+        batch.ends[emptied] = batch.positions[emptied] + 1
+
+
+def without_a_pair(gaps: Gaps, owners: np.ndarray) -> np.ndarray:
+    """Where under two haplotypes are left, which show nothing. `owners` has their individuals."""
+    if not gaps:
+        return intervals.NOTHING
+    copies = np.bincount(owners)
+    ends = np.concatenate([rows.ravel() for rows in gaps.values()])
+    steps = np.concatenate([np.tile([-copies[i], copies[i]], len(r)) for i, r in gaps.items()])
+    order = np.argsort(ends)
+    left = len(owners) + np.cumsum(steps[order])[:-1]
+    return intervals.union(np.column_stack([ends[order][:-1], ends[order][1:]])[left < 2])
+
+
+def with_gap_sites(
+    sites: Sites, gaps: Gaps, owners: np.ndarray, observed: np.ndarray, label: str
+) -> Sites:
+    """Adds a site for each `observed` base that lies in a gap and has none yet."""
+    outside = intervals.complement(intervals.union(*gaps.values()))
+    rows = intervals.complement(intervals.union(outside, intervals.complement(observed)))
+    if not len(rows):
+        return sites
+    weighed = sites.likelihoods is not None
+    count = len(sites.positions) + intervals.length(rows)
+    check_size(f"{label} with its gaps in single individuals", count, len(owners), 0, weighed)
+    added = np.setdiff1d(intervals.positions(rows), sites.positions, assume_unique=True)
+    genotypes = np.zeros((len(added), len(owners)), np.int8)
+    for i, own in gaps.items():
+        genotypes[np.ix_(intervals.contains(own, added), owners == i)] = MISSING
+    before = sites.positions.searchsorted(added)
+
+    def insert(values: np.ndarray, new: object) -> np.ndarray:
+        return np.insert(values, before, np.asarray(new, values.dtype), axis=0)
+
+    return Sites(
+        insert(sites.positions, added),
+        insert(sites.genotypes, genotypes),
+        insert(sites.alleles, [UNSEEN, UNSEEN_TOO]),
+        insert(sites.ancestral, UNKNOWN),
+        None if sites.phase_sets is None else insert(sites.phase_sets, 0),
+        None if sites.likelihoods is None else insert(sites.likelihoods, NO_LIKELIHOOD),
+        None if sites.labels is None else insert(sites.labels, ""),
+    )
+
+
+def cost_warnings(added: int, others: int) -> list[str]:
+    if added < max(_MANY, others):
+        return []
+    return [
+        f"{added:,} bases are unobserved in some individuals only, and each becomes a site beside "
+        f"the {others:,} of the input, which slows sampling and enlarges the output; to avoid "
+        "that, mask them for everyone, or leave those individuals out"
+    ]

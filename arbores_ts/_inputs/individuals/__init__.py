@@ -1,0 +1,1 @@
+"""Who is analysed: names, ploidy, ages and populations."""

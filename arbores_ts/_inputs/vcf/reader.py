@@ -1,0 +1,223 @@
+"""VCF, and whatever can be spelt as VCF, as a source of haplotypes."""
+
+import functools
+import itertools
+import operator
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from arbores_ts._inputs.genome.contigs import contig_key
+from arbores_ts._inputs.individuals.haploids import Haploids
+from arbores_ts._inputs.source import ABSENT, Batch, Layout, Reading, Rules, batch_size
+from arbores_ts._inputs.text import checked_name
+from arbores_ts._inputs.vcf import likelihoods, phase_sets
+from arbores_ts._inputs.vcf.call_checks import CallChecks
+from arbores_ts._inputs.vcf.calls import CallDecoder, Calls
+from arbores_ts._inputs.vcf.depth import DepthSurvey
+from arbores_ts._inputs.vcf.padding import Record
+from arbores_ts._inputs.vcf.records import VcfRecords, VcfText
+from arbores_ts._inputs.vcf.reference_blocks import ReferenceBlocks
+from arbores_ts._inputs.vcf.sample_fields import SampleFields
+from arbores_ts._problem import MISSING
+
+_AA = re.compile(r'(?:^|[; "])AA=([^;|" ]*)')
+_PASSED = {"PASS", ".", ""}
+
+
+@functools.lru_cache(maxsize=4096)
+def _alleles(reference: str, alternatives: str) -> tuple[str, ...]:
+    spelt = [allele.strip(' "').upper() for allele in [reference, *alternatives.split(",")]]
+    return tuple(spelt[:1] if spelt[1:] in (["."], [""]) else spelt)
+
+
+@functools.lru_cache(maxsize=4096)
+def _first_listed(alleles: tuple[str, ...]) -> tuple[int, ...]:
+    """For each allele, the index of the first that is spelt the same."""
+    return tuple(map(alleles.index, alleles))
+
+
+def _merge_twins(calls: Calls, alleles: list[tuple[str, ...]]) -> None:
+    """An allele that is listed twice is one allele."""
+    if twins := {each for each in set(alleles) if len(set(each)) < len(each)}:
+        for row in (i for i, each in enumerate(alleles) if each in twins):
+            renumbered = np.array([*_first_listed(alleles[row]), ABSENT, MISSING])
+            slots = calls.alleles[row] = renumbered[calls.alleles[row]]
+            calls.unphased[row] &= ((slots != slots[0]) & (slots != ABSENT)).any(axis=0)
+
+
+def _stated_ancestor(info: str) -> str | None:
+    match = _AA.search(info)
+    # Merging records can list an allele for each of them. They count only if they agree.
+    stated = set(match[1].upper().split(",")) if match else set()
+    return stated.pop() if len(stated) == 1 else None
+
+
+class Vcf:
+    rules = Rules(keeps_invariant=False, needs_a_site=True)
+
+    def __init__(self, text: VcfText, reading: Reading) -> None:
+        self.label, self.format = str(text.path), text.format
+        self._reading = reading
+        self._file = VcfRecords(text, reading)
+        if text.all_names is None:
+            self.all_names = self._file.names
+            self._kept = reading.selection.indexes(self.all_names, self.label)
+        else:
+            self.all_names, self._kept = text.all_names, list(range(len(self._file.names)))
+        self.names = [self._file.names[i] for i in self._kept]
+        self._decoder = CallDecoder(self._file.names, self._kept)
+        self._haploids = Haploids(reading.haploid, self.all_names, self.names, self.label)
+        self._blocks = ReferenceBlocks(len(self.names), reading.edition)
+        self._checks = CallChecks(self._file, self.names, reading)
+        self._depth = DepthSurvey(len(self.names))
+        self._phase_sets = phase_sets.PhaseSets()
+        self._ignores_phase_sets = False
+        self._records = iter(self._file)
+        self._first = number, _, fields = next(self._records)
+        self.contig: str | None = checked_name(fields[0].strip(' "'), text.path, number)
+
+    def batches(self) -> Iterator[Batch]:
+        size = batch_size(2 * len(self._file.names))
+        records = [self._first]
+        while records:
+            records += itertools.islice(self._records, size - 1)
+            following = []
+            for record in self._records:
+                if record[1] != records[-1][1]:
+                    following.append(record)
+                    break
+                records.append(record)
+            yield self._batch(records)
+            records = following
+
+    def _batch(self, records: list[Record]) -> Batch:
+        positions = np.array([record[1] for record in records], np.int64)
+        rows = [record[2] for record in records]
+        # One pass over the rows, which are too many to stay in the processor's cache.
+        cells: list[str] = functools.reduce(operator.iadd, rows, [])
+        ids, references, alternatives, _, filters, infos, formats, columns = (
+            cells[k::10] for k in range(2, 10)
+        )
+        alleles = list(map(_alleles, references, alternatives))
+        failed = np.zeros(len(rows), bool)
+        if failing := {text for text in set(filters) if text.strip(' "').upper() not in _PASSED}:
+            failed[:] = [text in failing for text in filters]
+        fields = SampleFields(formats, columns, self._kept)
+
+        calls = self._decode(records, fields, alleles)
+        calls, weights = self._weigh(calls, fields, alleles)
+        calls, ends = self._blocks.read(positions, rows, infos, fields, calls, failed)
+        calls = self._as_haploid(calls)
+        sets = self._read_phase(fields, calls, weights)
+        dropped = self._drop_unphased(calls)
+        # The checks must see what a mask does to the batch's calls, so the two share their memory.
+        flat = calls.alleles.reshape(len(rows), -1)
+        calls = calls._replace(alleles=flat.reshape(calls.alleles.shape))
+
+        def check(used: np.ndarray) -> None:
+            self._checks.add(records, calls, dropped, weights, used)
+            in_use = calls.called & used[:, None]
+            self._depth.add(fields, in_use if weights is None else in_use & ~weights.given)
+
+        return Batch(
+            positions,
+            flat,
+            alleles,
+            [_stated_ancestor(info) if "AA=" in info else None for info in infos],
+            ends,
+            failed,
+            check,
+            sets,
+            weights.weights if weights and weights.given.any() else None,
+            ids,
+        )
+
+    def _decode(
+        self, records: list[Record], fields: SampleFields, alleles: list[tuple[str, ...]]
+    ) -> Calls:
+        calls = self._decoder.decode(
+            fields.formats, fields.columns, lambda i, why: self._file.error(records[i], why)
+        )
+        beyond = calls.alleles.max(axis=(1, 2)) >= np.fromiter(map(len, alleles), np.intp)
+        if beyond.any():
+            message = "a genotype names an allele that REF and ALT do not list; mend the record"
+            raise self._file.error(records[beyond.argmax()], message)
+        if self._reading.edition > 1:
+            _merge_twins(calls, alleles)
+        return calls
+
+    def _weigh(
+        self, calls: Calls, fields: SampleFields, alleles: list[tuple[str, ...]]
+    ) -> tuple[Calls, likelihoods.Likelihoods | None]:
+        if not (self._reading.likelihoods and fields.has(*likelihoods.KEYS)):
+            return calls, None
+        ploidy = np.where(self._haploids.chosen, 1, calls.ploidy * calls.called)
+        weights = likelihoods.Likelihoods(fields, [*map(_first_listed, alleles)], ploidy)
+        return weights.call(calls), weights
+
+    def _as_haploid(self, calls: Calls) -> Calls:
+        self._haploids.collapse(calls.alleles)
+        calls.ploidy[:, self._haploids.chosen] = 1
+        calls.unphased[:, self._haploids.chosen] = False
+        return calls
+
+    def _read_phase(
+        self, fields: SampleFields, calls: Calls, weights: likelihoods.Likelihoods | None
+    ) -> np.ndarray | None:
+        """`Batch.phase_sets`. None stands for one set that holds every call."""
+        sampled = self._reading.unphased == "sample"
+        if fields.has("PS", "PSL"):
+            self._ignores_phase_sets |= not sampled or bool((calls.ploidy > 2).any())
+        if sampled:
+            sets = self._phase_sets.read(fields, calls.alleles, calls.unphased)
+        else:
+            sets = np.zeros_like(calls.ploidy, np.int32)
+        if weights is not None:
+            sets[weights.given] = phase_sets.UNPHASED
+        return sets if sets.any() else None
+
+    def _drop_unphased(self, calls: Calls) -> np.ndarray:
+        """Makes missing the calls whose lack of phase leaves them of no use, and says which."""
+        dropped = calls.unphased
+        if self._reading.unphased != "missing":
+            # Half a call without phase, ./1, cannot be given to either haplotype.
+            dropped = dropped & (calls.alleles == MISSING).any(axis=1)
+        calls.alleles[dropped[:, None, :] & (calls.alleles != ABSENT)] = MISSING
+        return dropped
+
+    def _warnings(self) -> list[str]:
+        warnings = self._checks.warnings() + self._blocks.warnings(self.label)
+        warnings += self._haploids.warnings()
+        warnings += self._depth.warnings(self.label, self.names, self._reading.likelihoods)
+        if self._ignores_phase_sets:
+            warnings.append(
+                f"{self.label} has phase sets (PS or PSL), but phase is taken to hold across the "
+                "region; if the sets are shorter than that, phase the data across them first"
+            )
+        return warnings
+
+    def layout(self) -> Layout:
+        warnings, ploidy, region = self._warnings(), self._checks.ploidy(), self._reading.region
+        ploidy[self._haploids.chosen] = 1
+        individual = np.repeat(np.arange(len(ploidy), dtype=np.int32), ploidy)
+        slot = np.arange(len(individual)) - (np.cumsum(ploidy) - ploidy)[individual]
+        left = self._first[1] if region.left is None else region.left
+        right = region.right or self._blocks.end
+        length = self._file.lengths.get(contig_key(self.contig or ""), right)
+        if self._blocks.end <= length + 1 < right:
+            right = length + 1
+            warnings.append(f"--region is cut at {length:,}, where the header ends the contig")
+        return Layout(
+            left,
+            right,
+            float(right),
+            slot * len(ploidy) + individual,
+            [self.names[i] for i in individual],
+            tuple(self.names),
+            individual,
+            warnings=warnings,
+            gaps=self._blocks.gaps(),
+            lacks_heterozygotes=self._checks.lacks_heterozygotes,
+        )

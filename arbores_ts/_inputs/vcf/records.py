@@ -1,0 +1,193 @@
+"""The header of a VCF, and its records in the region, checked for order.
+
+Text is split here and not by htslib, which cannot say on which line a fault lies and stops at
+faults that do not matter: a byte-order mark, a blank line, a bad value in a field that is unused.
+"""
+
+import contextlib
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs.genome.contigs import contig_key
+from arbores_ts._inputs.limits import MAX_POSITION
+from arbores_ts._inputs.region import Region
+from arbores_ts._inputs.source import Reading
+from arbores_ts._inputs.tables import Row
+from arbores_ts._inputs.text import checked_name, line_error, lines, shown
+from arbores_ts._inputs.vcf import htslib
+from arbores_ts._inputs.vcf.padding import Record, without_padding
+from arbores_ts._inputs.vcf.reference_blocks import block_end
+
+_LENGTH = re.compile(r"[<,]length=(\d{1,13})[,>]")
+_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+
+
+class VcfText(NamedTuple):
+    """An input as lines of VCF, each with its number in the file, or 0."""
+
+    path: Path
+    format: str
+    lines: Iterator[tuple[int, str]]
+    #: The records around the region, where an index gives them.
+    indexed: Iterable[tuple[int, str]] = ()
+    #: The input's individuals, if the lines have only those that are kept.
+    all_names: list[str] | None = None
+
+
+def vcf_text(path: Path, region: Region, binary: bool) -> VcfText:
+    whole = htslib.bcf_lines(path) if binary else lines(path)
+    return VcfText(path, "BCF" if binary else "VCF", whole, htslib.indexed_lines(path, region))
+
+
+def header_line(names: list[str]) -> str:
+    return "\t".join(_COLUMNS + names)
+
+
+def nothing_in_region(path: Path, region: Region, extents: dict[str, list[int]]) -> InputError:
+    """`extents` has the first and last position of each contig."""
+    if not extents:
+        return InputError(f"{path} has no records; give a VCF with variants")
+    key = contig_key(region.contig or "")
+    names = [name for name in extents if contig_key(name) == key] or list(extents)
+    places = ["{}:{}-{}".format(shown(name)[1:-1], *extents[name]) for name in names[:5]]
+    places += [f"and {len(names) - 5:,} more contigs"] * (len(names) > 5)
+    return InputError(
+        f"--region {region.text} holds none of the records of {path}, which lie in "
+        f"{', '.join(places)}; choose a region there"
+    )
+
+
+class VcfRecords:
+    def __init__(self, text: VcfText, reading: Reading) -> None:
+        self.path = text.path
+        self._region, self._edition = reading.region, reading.edition
+        self._left, self._right = self._region.left or 0, self._region.right or MAX_POSITION + 1
+        self._lines, self._indexed = text.lines, text.indexed
+        self._tabs = True
+        #: The lengths that the header states, by `contig_key`.
+        self.lengths: dict[str, int] = {}
+        self.names = self._read_header()
+        #: The first and last position of each contig that has been passed.
+        self._extents: dict[str, list[int]] = {}
+
+    def error(self, record: Record, message: str) -> InputError:
+        number, position, fields = record
+        where = f"line {number}" if number else f"record {shown(fields[0])[1:-1]}:{position}"
+        return InputError(f"{self.path}, {where}: {message}")
+
+    def _read_header(self) -> list[str]:
+        for number, line in self._lines:
+            line = line.lstrip('"')
+            if line.upper().startswith("#CHROM"):
+                self._tabs = "\t" in line
+                self._header = [
+                    cell.strip(' "') for cell in line.split("\t" if self._tabs else None)
+                ]
+                if [cell.upper() for cell in self._header[:8]] != _COLUMNS[:8]:
+                    expected = " ".join(_COLUMNS)
+                    message = f"the columns must begin {expected}, with tabs between; mend the line"
+                    raise line_error(self.path, number, message)
+                if len(self._header) <= len(_COLUMNS):
+                    raise InputError(f"{self.path} has no samples; give a VCF with genotypes")
+                return [checked_name(name, self.path, number) for name in self._header[9:]]
+            if line.startswith("##FORMAT=<ID=LEN,") and self._edition > 1:
+                # An index may not know how far these blocks reach.
+                self._indexed = ()
+            if line.startswith("##contig="):
+                name, length = re.search(r"[<,]ID=([^,>]+)", line), _LENGTH.search(line)
+                if name and length:
+                    self.lengths[contig_key(name[1])] = int(length[1])
+            if not line.startswith("#") and re.match(r"\S+\t\d+\t", line):
+                message = "a record comes before the #CHROM line; put the header back"
+                raise line_error(self.path, number, message)
+        raise InputError(
+            f"{self.path} has no #CHROM line; put the header back, or copy the file again"
+        )
+
+    def __iter__(self) -> Iterator[Record]:
+        """At least one record, all of one contig."""
+        done = 0
+        with contextlib.suppress(InputError):
+            for record in self._in_region(self._indexed):
+                done += 1
+                yield record
+            if done:
+                return
+        # An index only saves time. Whatever went wrong with it, reading from the top either gets
+        # past that or says on which line the fault lies.
+        self._extents = {}
+        records = self._in_region(self._lines)
+        if (first := next(records, None)) is None and not done:
+            raise nothing_in_region(self.path, self._region, self._extents)
+        yield from itertools.islice(itertools.chain([first] if first else [], records), done, None)
+
+    def _in_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
+        records = self._near_region(source)
+        records = without_padding(records) if self._edition > 1 else records
+        left, right = self._left, self._right
+        return (record for record in records if left <= record[1] < right)
+
+    def _near_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
+        # The whole file is read: stopping after the region would hide records out of order.
+        region, left, right = self._region, self._left, self._right
+        key = None if region.contig is None else contig_key(region.contig)
+        contig, wanted, extent, previous = None, False, [0, 0], 0
+        for number, line in source:
+            if line[0] == "#":
+                self._check_comment(number, line)
+                continue
+            fields = (line if self._tabs else "\t".join(line.split())).split("\t", 9)
+            try:
+                position = int(fields[1])
+            except (IndexError, ValueError):
+                position = -1
+            record = (number, position, fields)
+            if len(fields) < 10 or not 0 <= position <= MAX_POSITION:
+                record = self._mend(number, line)
+                _, position, fields = record
+            if fields[0] != contig:
+                contig = fields[0]
+                name = contig.strip(' "')
+                key = contig_key(name) if key is None else key
+                wanted = contig_key(name) == key
+                if not wanted and region.contig is None:
+                    first = shown(next(iter(self._extents)))
+                    message = f"contig {shown(name)} follows {first}; choose one with --region"
+                    raise self.error(record, message)
+                extent = self._extents.setdefault(name, [position, position])
+            extent[1] = position
+            if wanted:
+                if position < previous:
+                    message = f"position {position} follows {previous}; sort it with bcftools sort"
+                    raise self.error(record, message)
+                previous = position
+                if left <= position < right:
+                    yield record
+                elif position < left < block_end(fields, self._edition):
+                    yield number, left, fields
+                elif position < left < position + len(fields[3]):
+                    yield record
+
+    def _check_comment(self, number: int, line: str) -> None:
+        """Files joined by cat repeat their header, and must agree on the samples' order."""
+        if line.startswith("#CHROM") and line.split()[9:] != " ".join(self.names).split():
+            message = "a second header names other samples; join the files with bcftools"
+            raise line_error(self.path, number, message)
+
+    def _mend(self, number: int, line: str) -> Record:
+        """A record with quotes, spaces for tabs, or a position as R writes it (1e+05)."""
+        cells = line.split("\t") if line.count("\t") >= 9 else line.split()
+        if len(cells) < 10:
+            raise line_error(
+                self.path,
+                number,
+                f"there are {len(cells)} columns, but the header has {len(self._header)}; "
+                "if the file was cut short, copy it again",
+            )
+        cells = [cell.strip(' "') for cell in cells]
+        position = Row(self.path, number, cells).position(1, "position")
+        return number, position, [cells[0], str(position), *cells[2:9], "\t".join(cells[9:])]

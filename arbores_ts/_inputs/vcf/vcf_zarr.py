@@ -1,0 +1,238 @@
+"""A VCF Zarr store, spelt as lines of VCF. Only the chunks that are asked for are read."""
+
+import contextlib
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs.genome.contigs import contig_key
+from arbores_ts._inputs.limits import MAX_POSITION
+from arbores_ts._inputs.source import Reading
+from arbores_ts._inputs.text import some
+from arbores_ts._inputs.vcf import depth, likelihoods, phase_sets
+from arbores_ts._inputs.vcf.records import VcfText, header_line, nothing_in_region
+
+#: An integer that is missing, and one that only pads an array.
+_MISSING, _FILL = -1, -2
+
+
+def is_zarr(path: Path) -> bool:
+    """A folder, or a zip archive of one, that holds the positions of variants."""
+    if path.is_dir():
+        return (path / "variant_position").is_dir()
+    with contextlib.suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return any(name.startswith("variant_position/") for name in archive.namelist())
+    return False
+
+
+def _text(value: Any) -> str:
+    """One field of one record or call, which may be a padded list."""
+    if isinstance(value, list):
+        return ",".join(_text(item) for item in value if item not in (_FILL, "")) or "."
+    return "." if value in (_MISSING, _FILL, "") or value != value else str(value)
+
+
+def _floats_as_text(values: np.ndarray) -> np.ndarray:
+    """Floats as text, since only the bits of a NaN say whether it is missing or padding."""
+    if values.dtype.kind != "f":
+        return values
+    bits = values.view(f"u{values.itemsize}")
+    texts = values.astype(str).astype(object)
+    texts[np.isnan(values)] = "."
+    texts[np.isnan(values) & (bits & 3 == 2)] = ""
+    return texts
+
+
+def _has_value(values: np.ndarray) -> np.ndarray:
+    """For each record."""
+    given = values >= 0 if values.dtype.kind == "i" else (values != ".") & (values != "")
+    return given.reshape(len(values), -1).max(axis=1)
+
+
+def _genotype_texts(alleles: np.ndarray, phased: np.ndarray) -> np.ndarray:
+    """Records by individuals, of str. Each distinct call is spelt once."""
+    columns = [phased, *np.moveaxis(alleles, 2, 0)]
+    code = np.zeros(phased.shape, np.int64)
+    for column in columns:
+        code = code * (int(column.max()) + 3) + column + 2
+        if code.max() > 1 << 40:
+            code = np.unique(code, return_inverse=True)[1].reshape(phased.shape)
+    _, first, index = np.unique(code, return_index=True, return_inverse=True)
+    texts = [
+        "/|"[is_phased].join(_text(allele) for allele in call if allele != _FILL) or "."
+        for is_phased, *call in zip(*(c.ravel()[first].tolist() for c in columns), strict=True)
+    ]
+    return np.array(texts, object)[index.reshape(phased.shape)]
+
+
+class _Store:
+    def __init__(self, path: Path, reading: Reading) -> None:
+        import zarr
+
+        self._path, self._reading = path, reading
+        stores = zarr.storage
+        kind = stores.LocalStore if path.is_dir() else stores.ZipStore
+        self._store = kind(path.absolute(), read_only=True)
+        self._group = zarr.open_group(self._store, mode="r")
+        self._arrays: dict[str, Any] = {}
+        if self._array("call_genotype") is None:
+            raise InputError(f"{path} has no call_genotype; give a VCF Zarr store with genotypes")
+        self.all_names = self._labels("sample_id", "samples")
+        self._kept = np.array(reading.selection.indexes(self.all_names, str(path)))
+        self._contigs = self._labels("contig_id", "contigs")
+        self._failing = np.array(self._labels("filter_id", "filters"), object) != "PASS"
+
+    def _array(self, name: str) -> Any:
+        if name not in self._arrays:
+            self._arrays[name] = self._group.get(name)
+        return self._arrays[name]
+
+    def _labels(self, name: str, attribute: str) -> list[str]:
+        """Early versions of the format keep some of them in an attribute."""
+        array = self._array(name)
+        labels: Any = self._group.attrs.get(attribute, []) if array is None else array[:].tolist()
+        return [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
+
+    def _index(self) -> np.ndarray:
+        """For each contig of each chunk: chunk, contig, first and last position, greatest end."""
+        if (stored := self._array("region_index")) is not None:
+            return stored[:, :5].astype(np.int64)
+        rows = []
+        for chunk in range(self._array("variant_position").cdata_shape[0]):
+            contigs, positions, ends = self._places(chunk)
+            for contig in np.unique(contigs):
+                own, reach = positions[contigs == contig], ends[contigs == contig].max()
+                rows.append([chunk, contig, own.min(), own.max(), reach])
+        return np.array(rows, np.int64).reshape(-1, 5)
+
+    def _rows(self, chunk: int) -> slice:
+        size = self._array("variant_position").chunks[0]
+        return slice(chunk * size, (chunk + 1) * size)
+
+    def _places(self, chunk: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The contig, the position and the last position of each record of a chunk."""
+        rows, lengths = self._rows(chunk), self._array("variant_length")
+        positions = self._array("variant_position")[rows].astype(np.int64)
+        ends = positions if lengths is None else positions + lengths[rows] - 1
+        if self._array("call_LEN") is not None:
+            blocks = self._array("call_LEN").oindex[rows, self._kept].max(axis=1)
+            ends = np.maximum(ends, positions + blocks - 1)
+        return self._array("variant_contig")[rows], positions, np.maximum(ends, positions)
+
+    def _choose_contig(self, index: np.ndarray) -> int:
+        """-1 if the region's contig has no records."""
+        present, wanted = np.unique(index[:, 1]).tolist(), self._reading.region.contig
+        if wanted is not None:
+            present = [i for i in present if contig_key(self._contigs[i]) == contig_key(wanted)]
+        elif len(present) > 1:
+            names = some([self._contigs[i] for i in present])
+            raise InputError(f"{self._path} has the contigs {names}; choose one with --region")
+        return next(iter(present), -1)
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        region, index = self._reading.region, self._index()
+        left, right = region.left or 0, region.right or MAX_POSITION + 1
+        contig = self._choose_contig(index)
+        lengths = self._array("contig_length")
+        if contig >= 0 and lengths is not None and lengths[contig] > 0:
+            yield 0, f"##contig=<ID={self._contigs[contig]},length={lengths[contig]}>"
+        yield 0, header_line([self.all_names[i] for i in self._kept])
+        # The stored greatest end can overflow the type of the positions, and may ignore LEN.
+        unsure = (index[:, 4] < index[:, 3]) | (self._array("call_LEN") is not None)
+        reach = np.where(unsure, right, index[:, 4])
+        near = (index[:, 1] == contig) & (index[:, 2] < right) & (reach >= left)
+        found = False
+        for chunk in np.unique(index[near, 0]).tolist():
+            contigs, positions, ends = self._places(chunk)
+            inside = np.flatnonzero((contigs == contig) & (positions < right) & (ends >= left))
+            if len(inside):
+                found = True
+                rows = self._rows(chunk).start + inside
+                records = zip(positions[inside], self._fixed(rows), self._calls(rows), strict=True)
+                for position, fixed, calls in records:
+                    yield 0, f"{self._contigs[contig]}\t{position}\t{fixed}\t{calls}"
+        if not found:
+            extents: dict[str, list[int]] = {}
+            for _, number, first, last, _ in index.tolist():
+                extents.setdefault(self._contigs[number], [first, last])[1] = last
+            raise nothing_in_region(self._path, region, extents)
+
+    def _read(self, name: str, rows: np.ndarray) -> Any:
+        """These records of an array, for the kept samples; None if the store lacks it."""
+        if (array := self._array(name)) is None:
+            return None
+        span = slice(int(rows[0]), int(rows[-1]) + 1)
+        values = array.oindex[span, self._kept] if name.startswith("call_") else array[span]
+        values = values[rows - rows[0]]
+        return values.astype(str) if values.dtype.kind == "S" else _floats_as_text(values)
+
+    def _fixed(self, rows: np.ndarray) -> Iterator[str]:
+        """From ID to INFO."""
+        filters = self._read("variant_filter", rows)
+        failed = np.zeros(len(rows), bool)
+        if filters is not None:
+            failed = filters[:, self._failing].any(axis=1)
+        info = {
+            key: values.tolist()
+            for key in ("AA", "END")
+            if (values := self._read(f"variant_{key}", rows)) is not None
+        }
+        ids = self._read("variant_id", rows)
+        for i, alleles in enumerate(self._read("variant_allele", rows).tolist()):
+            known = ";".join(f"{key}={_text(values[i])}" for key, values in info.items())
+            verdict = "FAIL" if failed[i] else "."
+            name = "." if ids is None else _text(ids[i])
+            yield f"{name}\t{alleles[0]}\t{_text(alleles[1:])}\t.\t{verdict}\t{known or '.'}"
+
+    def _calls(self, rows: np.ndarray) -> Iterator[str]:
+        """FORMAT and the sample columns. A field is spelt out only where it will be looked at."""
+        alleles, phased = (self._read(f"call_genotype{end}", rows) for end in ("", "_phased"))
+        phased = np.zeros(alleles.shape[:2], bool) if phased is None else phased
+        genotypes = _genotype_texts(alleles, phased)
+        needed = {"LEN", *phase_sets.KEYS, "PGT", *likelihoods.KEYS * self._reading.likelihoods}
+        surveyed = np.arange(len(rows)) % depth.stride(*genotypes.shape) == 0
+        fields = {
+            key: (values, _has_value(values) & (surveyed | (key in needed)))
+            for key in sorted({*needed, *depth.KEYS})
+            if (values := self._read(f"call_{key}", rows)) is not None
+        }
+        if "GL" in fields:
+            # bio2zarr pads a haploid's floats with missing values, where a diploid's are longer.
+            logs, haploid = fields["GL"][0], (alleles[:, :, 1:] == _FILL).all(axis=2)
+            blank = np.logical_and.accumulate(np.isin(logs, [".", ""])[:, :, ::-1], axis=2)
+            logs[blank[:, :, ::-1] & haploid[:, :, None]] = ""
+        for i, calls in enumerate(genotypes.tolist()):
+            keys = [key for key, (_, wanted) in fields.items() if wanted[i]]
+            others = (map(_text, fields[key][0][i].tolist()) for key in keys)
+            cells = map(":".join, zip(calls, *others, strict=True)) if keys else calls
+            yield "\t".join([":".join(["GT", *keys]), *cells])
+
+
+@contextlib.contextmanager
+def _faults_named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except ImportError:
+        remedy = "run `pip install 'arbores-ts[zarr]'`"
+        raise InputError(f"{path} is a VCF Zarr store; to read it, {remedy}") from None
+    except Exception as error:  # zarr, its codecs and its stores each have their own.
+        reason = " ".join(str(error).split())[:80]
+        message = f"{path} is not a whole VCF Zarr store ({reason}); copy or convert it again"
+        raise InputError(message) from error
+
+
+def zarr_text(path: Path, reading: Reading) -> VcfText:
+    with _faults_named(path):
+        store = _Store(path, reading)
+
+    def lines() -> Iterator[tuple[int, str]]:
+        with _faults_named(path):
+            yield from store.lines()
+
+    return VcfText(path, "VCF Zarr", lines(), all_names=store.all_names)
