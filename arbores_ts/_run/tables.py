@@ -12,14 +12,16 @@ from arbores_ts import __version__
 from arbores_ts._core.export import DATED_MUTATION, Genealogy, genealogy
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
-from arbores_ts._problem import UNKNOWN, Problem
+from arbores_ts._problem import NO_ALLELE, UNKNOWN, Problem
+from arbores_ts._run.stated_phase import StatedPhase
 
 Columns = dict[str, Any]
 
 _NAMED = tskit.MetadataSchema(
     {"codec": "json", "type": "object", "properties": {"name": {"type": "string"}}}
 )
-_JSON = repr(tskit.MetadataSchema.permissive_json())
+_JSON = tskit.MetadataSchema.permissive_json()
+_encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class Label(NamedTuple):
@@ -31,21 +33,23 @@ class Label(NamedTuple):
 
 
 class SampleBuilder:
-    """What all samples of a run have in common. It holds no genotypes, and goes to every rank."""
+    """What all samples of a run have in common. It goes to every rank, and so is kept small."""
 
     def __init__(
         self,
         problem: Problem,
         parameters: dict[str, Any],
         *,
+        phase_sampled: bool = False,
         save_recombinations: bool = False,
     ) -> None:
         """`parameters` are only copied, into the provenance."""
-        self._contig = {} if problem.contig is None else {"contig": problem.contig}
+        self._place = _place(problem)
+        self._stated_phase = StatedPhase(problem) if phase_sampled else None
         self._save_recombinations = save_recombinations
         self._individual = problem.haplotype_individual
         self._population = problem.haplotype_population
-        self._positions = problem.positions
+        self._positions, self._identities = problem.positions, _identities(problem)
         self._alleles, self._allele_offsets = _pack(np.ravel(problem.alleles).tolist())
 
         # Where the calls agree or nothing mutates, the stated ancestral allele has no weight.
@@ -64,7 +68,7 @@ class SampleBuilder:
             table.metadata_schema = _NAMED
         now = datetime.datetime.now(datetime.UTC).isoformat()
         tables.provenances.add_row(_provenance(parameters), timestamp=now)
-        self._constant = tables.asdict() | {"metadata_schema": _JSON}
+        self._constant = tables.asdict()
         del self._constant["indexes"]
 
     def build(
@@ -74,13 +78,27 @@ class SampleBuilder:
         records = self._with_fixed_sites(records)
         graph = genealogy(path, records, model)
         ages = separate_ties(graph.node_age, graph.edge_parent, graph.edge_child)
-        metadata: dict[str, Any] = label._asdict() | self._contig
+        tables = self._tables(graph, ages, records)
+        metadata: dict[str, Any] = label._asdict()
+        if self._stated_phase:
+            labels, metadata["switches"] = self._stated_phase.align(tables.tree_sequence())
+            if (labels != np.arange(len(labels))).any():
+                graph = _relabelled(graph, labels)
+                tables = self._tables(graph, ages, records)
         if self._save_recombinations:
             metadata["recombinations"] = {
                 "position": graph.recombination_position.tolist(),
                 "time": graph.recombination_age.tolist(),
                 "node": graph.recombination_node.tolist(),
             }
+        # A mask can have very many intervals, so their text is made once.
+        tables.metadata = f"{_encode(metadata)[:-1]},{self._place[1:]}".encode()
+        tables.metadata_schema = _JSON
+        return tables
+
+    def _tables(
+        self, graph: Genealogy, ages: np.ndarray, records: np.ndarray
+    ) -> tskit.TableCollection:
         sites, mutations = self._variation(graph, ages, records)
         edges = _edges(graph, ages, self._constant["sequence_length"])
         tables = tskit.TableCollection.fromdict(
@@ -91,7 +109,6 @@ class SampleBuilder:
                 "indexes": _indexes(edges),
                 "sites": sites,
                 "mutations": mutations,
-                "metadata": json.dumps(metadata).encode(),
             }
         )
         if (mutations["site"][1:] == mutations["site"][:-1]).any():
@@ -137,7 +154,7 @@ class SampleBuilder:
             site, node, time, allele = site[order], node[order], time[order], allele[order]
 
         states = self._states("ancestral_state", np.arange(len(ancestral)), ancestral)
-        sites = {"position": self._positions.astype(np.float64), **states}
+        sites = {"position": self._positions.astype(np.float64), **states, **self._identities}
         mutations = {
             "site": site.astype(np.int32),
             "node": node,
@@ -155,6 +172,44 @@ class SampleBuilder:
         np.cumsum(lengths, out=offsets[1:])
         letters = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
         return {column: self._alleles[letters], f"{column}_offset": offsets.astype(np.uint64)}
+
+
+def _place(problem: Problem) -> str:
+    """The JSON object that says which bases were analysed and observed."""
+    left, right = span = int(problem.left), int(problem.right)
+    rows = np.r_[left, problem.unobserved.ravel().clip(left, right), right].reshape(-1, 2)
+    observed = rows[rows[:, 0] < rows[:, 1]].astype(np.int64).tolist()
+    contig = {} if problem.contig is None else {"contig": problem.contig}
+    return _encode(contig | {"span": span, "observed": observed})
+
+
+def _identities(problem: Problem) -> Columns:
+    """The sites' metadata: the ID, REF and ALT of each one's record, as far as it has them."""
+    if problem.ids is None and problem.references is None:
+        return {}
+    blank = [""] * len(problem.positions)
+    ids, references = (blank if x is None else x for x in (problem.ids, problem.references))
+    texts = []
+    for name, reference, pair in zip(ids, references, problem.alleles.tolist(), strict=True):
+        others = [a for a in pair if reference and a != reference and a not in NO_ALLELE]
+        fields = {"ID": name, "REF": reference, "ALT": ",".join(others)}
+        texts.append(_encode({key: value for key, value in fields.items() if value}))
+    text, offsets = _pack(texts)
+    return {
+        "metadata": text,
+        "metadata_offset": offsets.astype(np.uint64),
+        "metadata_schema": repr(_JSON),
+    }
+
+
+def _relabelled(graph: Genealogy, labels: np.ndarray) -> Genealogy:
+    """With leaf i as leaf `labels[i]`, which has the same age."""
+    nodes = np.r_[labels, len(labels) : len(graph.node_age)].astype(np.int32)
+    return graph._replace(
+        edge_child=nodes[graph.edge_child],
+        mutation_node=nodes[graph.mutation_node],
+        recombination_node=nodes[graph.recombination_node],
+    )
 
 
 def separate_ties(ages: np.ndarray, parent: np.ndarray, child: np.ndarray) -> np.ndarray:

@@ -19,8 +19,8 @@ HEADER = """##fileformat=VCFv4.2
 ##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">
 #CHROM POS ID REF ALT QUAL FILTER INFO FORMAT Åse b"2
 """
-RECORDS = """chrX 100 . A G . . AA=A GT 0|1 0|0
-chrX 200 . C T . . AA=T GT 0|0 1|1
+RECORDS = """chrX 100 rs1 A G . . AA=A GT 0|1 0|0
+chrX 200 é"b;x C T . . AA=T GT 0|0 1|1
 chrX 300 . G A . . AA=G GT 1|1 1|1
 chrX 400 . T C . . AA=T GT 0|0 0|0
 chrX 500 . A C . . . GT 1|1 1|1
@@ -55,6 +55,24 @@ def test_alleles_and_fixed_sites_come_back(draws):
         (fixed,) = ts.site(position=300).mutations
         assert fixed.node == ts.at(300).root and fixed.time == ts.nodes_time[fixed.node]
         assert not ts.site(position=400).mutations and not ts.site(position=500).mutations
+
+
+def test_sites_keep_their_records_id_ref_and_alt_whichever_is_ancestral(draws):
+    for ts in draws:
+        assert [site.metadata for site in ts.sites()][:3] == [
+            {"ID": "rs1", "REF": "A", "ALT": "G"},
+            {"ID": 'é"b;x', "REF": "C", "ALT": "T"},
+            {"REF": "G", "ALT": "A"},
+        ]
+    assert not harness.sample(harness.simulate(), num_samples=1)[0].tables.sites.metadata.size
+
+
+def test_a_draw_says_what_was_analysed_and_observed(vcf, tmp_path):
+    (tmp_path / "mask.bed").write_text("1\t0\t21000\n1\t30000\t35000\n")
+    options = {"region": "1:20001-60000", "mask": tmp_path / "mask.bed", "num_samples": 1}
+    found = harness.sample(vcf, **options)[0].metadata
+    assert found["span"] == [20_001, 60_001]
+    assert found["observed"] == [[21_001, 30_001], [35_001, 60_001]]
 
 
 def test_individuals_keep_their_names_and_populations(draws):
@@ -99,7 +117,8 @@ def test_provenance_has_every_setting(unbroken):
     keywords = inspect.signature(arbores_ts.sample).parameters.keys() - {"progress"}
     assert record["parameters"].keys() >= keywords
     assert record["parameters"].items() >= harness.OPTIONS.items()
-    assert unbroken[2].metadata == {"chain": 0, "sample": 2, "sweep": 8, "contig": "1"}
+    label = {"chain": 0, "sample": 2, "sweep": 8, "contig": "1"}
+    assert unbroken[2].metadata.items() >= label.items()
 
 
 def test_saved_recombinations_explain_the_trees_and_change_no_table(vcf, unbroken):

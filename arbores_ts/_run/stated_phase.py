@@ -1,0 +1,92 @@
+"""How a draw's haplotypes lie against those of the input, where the phase is sampled.
+
+The posterior is the same if an individual's two haplotypes trade labels, and a chain wanders
+between the two labellings. Choosing one for a draw therefore changes no density.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import tskit
+
+from arbores_ts._problem import UNLINKED, Problem
+
+
+class Alignment(NamedTuple):
+    #: For each sample node, the label under which it agrees with more of the stated phase.
+    labels: np.ndarray
+    #: For each individual, the positions from which its two nodes trade the input's haplotypes, or
+    #: None if it is a diploid without a stated phase. Node i starts as haplotype i.
+    switches: list[list[int] | None]
+
+
+class StatedPhase:
+    """The heterozygotes that the input phases, in two bits for each site and diploid."""
+
+    def __init__(self, problem: Problem) -> None:
+        owners, genotypes = problem.haplotype_individual, problem.genotypes
+        self._people = len(problem.individual_names)
+        nodes = (np.flatnonzero(owners == k) for k in range(self._people))
+        self._pairs = {k: pair for k, pair in enumerate(nodes) if len(pair) == 2}
+
+        def stated() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            for k, pair in self._pairs.items():
+                one, other = genotypes[:, pair].T
+                mixed = one + other == 1
+                yield mixed if problem.links is None else problem.links[:, k] != UNLINKED, one == 1
+
+        used = np.zeros(len(genotypes), bool)
+        for mixed, _ in stated():
+            used |= mixed
+        self._bits = [np.packbits([mixed[used], first[used]], axis=1) for mixed, first in stated()]
+        self._positions = problem.positions[used]
+        self._second_alleles = problem.alleles[used, 1].astype(str)
+        copies = ((genotypes == allele).sum(axis=1)[used] for allele in (0, 1))
+        self._is_singleton = np.minimum(*copies) == 1
+
+    def align(self, ts: tskit.TreeSequence, relabel: bool = True) -> Alignment:
+        """The switches are those of the relabelled draw; without `relabel`, of `ts` as it is."""
+        is_used = np.isin(self._positions, ts.sites_position)
+        carried = self._carried(ts, np.flatnonzero(is_used))
+        result = Alignment(np.arange(ts.num_samples), [[] for _ in range(self._people)])
+        for (k, pair), bits in zip(self._pairs.items(), self._bits, strict=True):
+            mixed, first = np.unpackbits(bits, axis=1, count=len(is_used)).view(bool)
+            if not (mixed & is_used).any():
+                result.switches[k] = None
+                continue
+            one, other = carried[pair]
+            sites = np.flatnonzero(mixed & (one != other))
+            swapped = one[sites] != first[sites]
+            # The first heterozygote settles a tie, so that both labellings give the same draw.
+            if relabel and 2 * swapped.sum() + swapped[:1].sum() > len(sites):
+                result.labels[pair], swapped = pair[::-1], ~swapped
+            positions = self._positions[sites]
+            result.switches[k] = _switches(positions, swapped, self._is_singleton[sites])
+        return result
+
+    def _carried(self, ts: tskit.TreeSequence, rows: np.ndarray) -> np.ndarray:
+        """By haplotype and site, whether the draw has the second allele. False off the `rows`."""
+        carried = np.zeros((len(self._positions), ts.num_samples), bool)
+        sites = ts.sites_position.searchsorted(self._positions[rows])
+        variant = tskit.Variant(ts, isolated_as_missing=False)
+        for row, site in zip(rows.tolist(), sites.tolist(), strict=True):
+            variant.decode(site)
+            carried[row] = variant.genotypes
+        ancestral = ts.sites_ancestral_state[sites]
+        carried[rows] ^= (ancestral == self._second_alleles[rows])[:, None]
+        return carried.T
+
+
+def _switches(positions: np.ndarray, swapped: np.ndarray, is_singleton: np.ndarray) -> list[int]:
+    """Where `swapped` changes, if each base follows the nearest heterozygote.
+
+    A singleton's stated phase is close to a coin toss, so it speaks for its own base alone.
+    """
+    shared = ~is_singleton | is_singleton.all()
+    places, turned = positions[shared], swapped[shared]
+    middles = np.append(0, (places[:-1] + places[1:]) // 2 + 1)[: len(places)]
+    changes = middles[np.diff(turned, prepend=False)]
+    strays = positions[swapped != changes.searchsorted(positions, "right") % 2]
+    points, counts = np.unique(np.concatenate([changes, strays, strays + 1]), return_counts=True)
+    return points[counts % 2 == 1].tolist()
