@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from arbores_ts._errors import ArboresError, InputError
-from arbores_ts._run.names import draft_name, may_be_of_run
+from arbores_ts._errors import InputError
+from arbores_ts._run.outputs import writing as _writing
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.posterior import Posterior
@@ -182,30 +180,3 @@ def _locus(posterior: Posterior, text: str | None) -> tuple[int, int] | None:
     if region.contig and contig and region.contig.removeprefix("chr") != contig.removeprefix("chr"):
         raise InputError(f"--region {text} is not on the run's contig, {contig}: choose one there")
     return region.clip(*posterior.span, "the run")
-
-
-@contextmanager
-def _writing(out: Path, *runs: Path) -> Iterator[IO[str]]:
-    """Open `out` before the work starts, and replace an older file only once it is done."""
-    if str(out) == "-":
-        yield sys.stdout
-        return
-    # Devices, pipes and links such as /dev/stdout are written through, not replaced.
-    direct = out.is_symlink() or (out.exists() and not out.is_file())
-    if any(may_be_of_run(out, run) for run in runs):
-        raise InputError(f"{out} may be part of the run: give --out another name")
-    partial = out if direct else out.with_name(draft_name())
-    try:
-        stream = partial.open("w", encoding="utf-8", errors="replace", newline="")
-    except OSError as error:
-        raise InputError(f"cannot write {out} ({error.strerror}): give another --out") from error
-    try:
-        with stream:
-            yield stream
-        if not direct:
-            partial.replace(out)
-    except OSError as error:
-        raise ArboresError(f"cannot write {out} ({error.strerror}): give another --out") from error
-    finally:
-        if not direct:
-            partial.unlink(missing_ok=True)
