@@ -11,7 +11,8 @@ sample: >-
   --mutation-rate 1.25e-8 --recombination-rate maps/{contig}.txt --mask uncalled.bed --seed 1
 summarise: --window-size 100000
 
-# For each contig. With several ranks, the launcher is followed by -n and their number.
+# A contig takes ranks times threads of --cores, or all of them if there are fewer.
+# With several ranks, the launcher is followed by -n and their number.
 threads: 4
 ranks: 1
 launcher: mpirun

@@ -21,7 +21,8 @@
 # If srun cannot start your MPI, add --mpi=pmix or --mpi=pmi2 (see `srun --mpi=list`).
 # --wait ends the job if a rank dies. --kill-on-bad-exit would too, but it also kills the ranks that
 # are slowest to exit with status 75, and srun then reports the kill instead.
-srun --kill-on-bad-exit=0 --wait=60 arbores-ts sample "$@" --resume
+# srun does not inherit --cpus-per-task from sbatch.
+srun -c "${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit=0 --wait=60 arbores-ts sample "$@" --resume
 status=$?
 if [ "$status" -eq 75 ]; then
     scontrol requeue "$SLURM_JOB_ID"
