@@ -193,6 +193,17 @@ class Posterior:
 
         return representative(self)
 
+    def input_haplotypes(self, positions: ArrayLike, *, data: object = None) -> np.ndarray:
+        """The sample node that is each of the input's haplotypes at each position.
+
+        The shape is `(num_chains, num_draws, positions, haplotypes)`. Where the phase is sampled,
+        an individual's two nodes trade haplotypes at each switch error. Draws of an earlier
+        format need the run's input: give it as `data` if it has moved.
+        """
+        from arbores_ts._analysis.input_haplotypes import input_haplotypes
+
+        return input_haplotypes(self, positions, data)
+
     def __len__(self) -> int:
         return sum(len(chain.draws) for chain in self._chains)
 

@@ -11,6 +11,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._problem import UNLINKED, Problem
+from arbores_ts._run.genotypes import is_derived
 
 
 class Alignment(NamedTuple):
@@ -69,12 +70,8 @@ class StatedPhase:
         """By haplotype and site, whether the draw has the second allele. False off the `rows`."""
         carried = np.zeros((len(self._positions), ts.num_samples), bool)
         sites = ts.sites_position.searchsorted(self._positions[rows])
-        variant = tskit.Variant(ts, isolated_as_missing=False)
-        for row, site in zip(rows.tolist(), sites.tolist(), strict=True):
-            variant.decode(site)
-            carried[row] = variant.genotypes
-        ancestral = ts.sites_ancestral_state[sites]
-        carried[rows] ^= (ancestral == self._second_alleles[rows])[:, None]
+        is_turned = ts.sites_ancestral_state[sites] == self._second_alleles[rows]
+        carried[rows] = is_derived(ts, sites) ^ is_turned[:, None]
         return carried.T
 
 
