@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import os
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import click
 
-from arbores_ts._cli.analysis import _FILE, _Bases, _directory, _discard, _open, _writing
-from arbores_ts._errors import InputError, InputWarning
+from arbores_ts._cli.analysis import _FILE, _Bases, _directory, _discard, _locus, _open, _region
+from arbores_ts._errors import InputError
+from arbores_ts._run.outputs import writing
 
 if TYPE_CHECKING:
-    from arbores_ts._analysis.export.vcf import Records
     from arbores_ts._analysis.posterior import Posterior
 
-#: The formats of input whose records have a reference allele that need not be the ancestral one.
-_WITH_REFERENCE = ("VCF", "BCF", "VCF Zarr", "haps")
+#: The formats that take each option.
+_TAKEN_BY = {
+    "--position": ["clues"],
+    "--coal": ["clues"],
+    "--input": ["vcf"],
+    "--region": ["vcf", "trees", "map"],
+}
 
 
 @click.command()
@@ -25,10 +28,11 @@ _WITH_REFERENCE = ("VCF", "BCF", "VCF Zarr", "haps")
 @click.option(
     "--format",
     "kind",
-    type=click.Choice(["vcf", "clues", "demes", "map"]),
+    type=click.Choice(["vcf", "trees", "clues", "demes", "map"]),
     required=True,
-    help="vcf: phased and imputed haplotypes. clues: coalescence times at --position, for CLUES2. "
-    "demes: the learned size history. map: the learned recombination map.",
+    help="vcf: phased and imputed haplotypes. trees: one typical draw, for tskit. clues: "
+    "coalescence times at --position, for CLUES2. demes: the learned size history. map: the "
+    "learned recombination map.",
 )
 @click.option(
     "--out",
@@ -36,82 +40,100 @@ _WITH_REFERENCE = ("VCF", "BCF", "VCF Zarr", "haps")
     required=True,
     help="The file, or - for standard output. A name that ends in .gz or .bcf is written so.",
 )
+@_region
 @click.option("--position", type=_Bases(), help="For clues: the position of the variant.")
+@click.option(
+    "--coal",
+    type=_FILE,
+    help="For clues: the file for the draws' size history.  [default: OUT.coal, if the size "
+    "changes]",
+)
 @click.option(
     "--input",
     "data",
     metavar="FILE",
-    help="For vcf: the run's input, which says what is REF.  [default: where the run read it]",
+    help="For vcf: a VCF of the run's data, which says what is REF.  [default: the run's input]",
 )
 @_discard
 def export(
-    directory: Path, kind: str, out: Path, position: int | None, data: str | None, discard: int
+    directory: Path,
+    kind: str,
+    out: Path,
+    region: str | None,
+    position: int | None,
+    coal: Path | None,
+    data: str | None,
+    discard: int,
 ) -> None:
     """Write a run in the form that another program reads."""
-    from arbores_ts._analysis.export import clues, learned, vcf
+    from arbores_ts._analysis.export import learned, records, trees, vcf
     from arbores_ts._analysis.export.packing import packed
+    from arbores_ts._analysis.variants import find_input
     from arbores_ts._job.log import plain_warnings
 
-    if kind == "clues" and position is None:
-        raise InputError("--format clues is for one variant: give its --position")
-    if kind != "clues" and position is not None:
-        raise InputError("--position is for --format clues: leave it out")
-    if kind != "vcf" and (data is not None or out.suffix == ".bcf"):
-        raise InputError("--input and an --out in .bcf are for --format vcf: leave them out")
+    given = {"--position": position, "--coal": coal, "--input": data, "--region": region}
+    _check_options(kind, out, [flag for flag, value in given.items() if value is not None])
     posterior, note = _open(directory, discard), ""
-    data = data or _find_input(posterior)
-    if data and os.path.exists(data) and out.exists() and out.samefile(data):
-        raise InputError(f"{out} is the run's input: give --out another name")
+    locus, own = _locus(posterior, region), find_input(posterior)
     with (
         plain_warnings(),
-        _writing(out, directory) as file,
+        writing(out, directory, inputs=[data, own]) as file,
         packed(file, out.suffix, kind == "vcf") as stream,
     ):
         if position is not None:
-            note = ": " + clues.write_clues(posterior, position, stream)
+            note = _write_clues(posterior, directory, position, out, coal, stream)
         elif kind == "vcf":
-            vcf.write_vcf(posterior, _records(posterior, data), stream)
+            vcf.write_vcf(posterior, records.find_reference(posterior, data, own), locus, stream)
+        elif kind == "trees":
+            note = trees.write_trees(posterior, locus, file.buffer)  # type: ignore[attr-defined]
         elif kind == "demes":
             learned.write_demes(posterior, stream)
         else:
-            learned.write_map(posterior, stream)
+            learned.write_map(posterior, locus, stream)
     if str(out) != "-":
-        click.echo(f"Wrote {out}{note}", err=True)
+        click.echo(f"Wrote {out}{': ' if note else ''}{note}", err=True)
+    elif position is not None:
+        click.echo(f"Wrote {note}", err=True)
 
 
-def _find_input(posterior: Posterior) -> str | None:
-    """A relative path is also tried from where the run was started, as its --out shows that."""
-    settings, folder = posterior.settings, posterior._run.directory
-    data, out = os.path.expanduser(settings.get("data") or "-"), Path(settings.get("out") or "")
-    places = [Path()]
-    if folder and out.parts and not out.is_absolute():
-        parts = folder.resolve().parts
-        if parts[-len(out.parts) :] == out.parts:
-            places.insert(0, Path(*parts[: -len(out.parts)]))
-    # What was a pipe then is another's pipe or terminal now.
-    if data == "-" or data.startswith(("/dev/stdin", "/dev/fd/", "/proc/")):
-        return None
-    found = (place / data for place in places)
-    return next((str(path) for path in found if os.path.isfile(path) or os.path.isdir(path)), None)
-
-
-def _records(posterior: Posterior, data: str | None) -> Records | None:
-    from arbores_ts._analysis.samples import individuals
-    from arbores_ts._inputs.reference_alleles import read_alleles
-
-    record, first = posterior._run.record, posterior[0]
-    if record.input.get("format") not in _WITH_REFERENCE:
-        return None
-    if data is None:
-        warnings.warn(
-            f"the run's input, {record.settings['data']}, is not to be found, so REF is the "
-            "ancestral allele, and need not be the reference genome's; give the input with --input",
-            InputWarning,
-            stacklevel=1,
+def _check_options(kind: str, out: Path, flags: list[str]) -> None:
+    if kind == "clues" and "--position" not in flags:
+        raise InputError("--format clues is for one variant: give its --position")
+    for flag in flags:
+        if kind not in _TAKEN_BY[flag]:
+            raise InputError(f"{flag} is for --format {' or '.join(_TAKEN_BY[flag])}: leave it out")
+    if kind != "vcf" and out.suffix == ".bcf":
+        raise InputError("an --out in .bcf is for --format vcf: give another name")
+    if kind == "trees" and out.suffix in (".gz", ".bgz", ".tsz"):
+        raise InputError(
+            f"--format trees writes a plain tskit file, not {out.suffix}: give an --out in .trees, "
+            "which tszip can then compress"
         )
-        return None
-    wanted = set(first.sites_position.astype(int).tolist())
-    try:
-        return read_alleles(data, record.contig, record.span, individuals(first)[0].name, wanted)
-    except InputError as error:
-        raise InputError(f"give the input of this run with --input, as {error}") from error
+
+
+def _write_clues(
+    posterior: Posterior,
+    directory: Path,
+    position: int,
+    out: Path,
+    coal: Path | None,
+    stream: IO[str],
+) -> str:
+    """The times, and the history that goes with them. Returns what was written, in words."""
+    from arbores_ts._analysis.export.clues import write_clues
+    from arbores_ts._analysis.export.coal import prior_history, write_coal
+    from arbores_ts._analysis.export.packing import packed
+
+    if coal is not None and coal.resolve() == out.resolve():
+        raise InputError(f"--coal and --out are both {out}: give each a file of its own")
+    note = write_clues(posterior, position, stream)
+    if (history := prior_history(posterior)) is None:
+        return f"{note}. The run does not record its size history, which CLUES2 needs too"
+    if coal is None and history.haploid_size:
+        return f"{note}. Give CLUES2 --N {history.haploid_size:.6g}"
+    if coal is None and (str(out) == "-" or out.is_relative_to("/dev") or out.is_fifo()):
+        return f"{note}. CLUES2 also needs the size history: name a file for it with --coal"
+    coal = coal or out.with_name(f"{out.name}.coal")
+    with writing(coal, directory) as file, packed(file, coal.suffix, False) as text:
+        write_coal(history, text)
+    return f"{note}. Give CLUES2 the draws' size history, with --coal {coal}"

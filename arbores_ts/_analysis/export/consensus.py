@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._run.genotypes import is_derived
 
 
 class Drawn(NamedTuple):
-    #: Sites by 2, of str: the one that is more often ancestral, then the other, or "" if no draw
-    #: has another.
+    #: Sites by 2, of str: the one that is more often ancestral, then the other, or None if no
+    #: draw has another.
     alleles: np.ndarray
     #: Haplotypes by draws by sites, packed into bits: 1 for the second allele.
     bits: np.ndarray
@@ -25,19 +26,21 @@ class Calls(NamedTuple):
     phase: np.ndarray
 
 
-def read_draws(posterior: Posterior) -> Drawn:
+def read_draws(posterior: Posterior, sites: np.ndarray) -> Drawn:
     first = posterior[0]
-    alleles = np.full((first.num_sites, 2), "", object)
-    alleles[:, 0] = first.sites_ancestral_state.tolist()
-    bits = np.empty((first.num_samples, len(posterior), (first.num_sites + 7) // 8), np.uint8)
-    turns = np.zeros(first.num_sites, np.int64)
+    alleles = np.full((len(sites), 2), None, object)
+    alleles[:, 0] = first.sites_ancestral_state[sites].tolist()
+    bits = np.empty((first.num_samples, len(posterior), (len(sites) + 7) // 8), np.uint8)
+    turns = np.zeros(len(sites), np.int64)
     for k, ts in enumerate(posterior):
-        ancestral = np.array(ts.sites_ancestral_state.tolist(), object)
-        derived = np.array(ts.mutations_derived_state.tolist(), object)
-        turned, other = ancestral != alleles[:, 0], derived != alleles[ts.mutations_site, 0]
+        own = np.isin(ts.mutations_site, sites)
+        rows = sites.searchsorted(ts.mutations_site[own])
+        ancestral = np.array(ts.sites_ancestral_state[sites].tolist(), object)
+        derived = np.array(ts.mutations_derived_state[own].tolist(), object)
+        turned, other = ancestral != alleles[:, 0], derived != alleles[rows, 0]
         alleles[turned, 1] = ancestral[turned]
-        alleles[ts.mutations_site[other], 1] = derived[other]
-        bits[:, k] = np.packbits((ts.genotype_matrix().T > 0) ^ turned, axis=1)
+        alleles[rows[other], 1] = derived[other]
+        bits[:, k] = np.packbits(is_derived(ts, sites).T ^ turned, axis=1)
         turns += turned
     turned = 2 * turns > len(posterior)
     alleles[turned] = alleles[turned, ::-1]

@@ -35,13 +35,14 @@ def write_demes(posterior: Posterior, stream: IO[str]) -> None:
     demes.dump(builder.resolve(), stream)
 
 
-def write_map(posterior: Posterior, stream: IO[str]) -> None:
+def write_map(posterior: Posterior, region: tuple[int, int] | None, stream: IO[str]) -> None:
     """The mean rate of each interval, so that any genetic distance is its posterior mean."""
     found = _parameters(posterior, "recombination", "the recombination map")
     rate = found["recombination_rate"].mean(axis=(0, 1), dtype=float)
-    known = np.flatnonzero(~np.isnan(rate))
-    position = found["recombination_positions"][known[0] : known[-1] + 2].astype(np.int64)
-    rate = rate[known[0] : known[-1] + 1]
+    position = found["recombination_positions"].astype(np.int64)
+    position = position if region is None else position.clip(*region)
+    known = np.flatnonzero(~np.isnan(rate) & (np.diff(position) > 0))
+    position, rate = position[known[0] : known[-1] + 2], rate[known[0] : known[-1] + 1]
     centimorgans = np.append(0, np.cumsum(100 * rate * np.diff(position)))
     contig = contig_name(posterior)
     stream.write("Chromosome\tPosition(bp)\tRate(cM/Mb)\tMap(cM)\n")

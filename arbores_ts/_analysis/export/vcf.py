@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
@@ -10,45 +10,27 @@ import numpy as np
 from arbores_ts import __version__
 from arbores_ts._analysis.export.consensus import Calls, call, read_draws
 from arbores_ts._analysis.export.names import checked, contig_name
+from arbores_ts._analysis.export.records import INFO, Reference, list_rows
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import individuals
-from arbores_ts._errors import InputError
-from arbores_ts._problem import NO_ALLELE
 
-#: The input's alleles at each position, with the reference allele first.
-Records = Mapping[int, tuple[str, ...]]
-
+#: VCFtools refuses later versions, and those reserve PP for the Phred-scaled GP. It also
+#: takes a comma in a description for the end of it.
 _HEADER = """\
-##fileformat=VCFv4.3
+##fileformat=VCFv4.2
 ##source=arbores-ts {version}
 ##arbores-ts_draws={draws}
 ##arbores-ts_REF={reference}
 ##contig=<ID={contig}>
-##FORMAT=<ID=GT,Number=1,Type=String,Description="Most probable genotype, phased">
-##FORMAT=<ID=GP,Number=G,Type=Float,Description="Posterior probability of each genotype">
-##FORMAT=<ID=PP,Number=1,Type=Float,Description="Posterior probability of this phase, relative \
+{info}##FORMAT=<ID=GT,Number=1,Type=String,Description="Most probable phased genotype">
+##FORMAT=<ID=GP,Number=G,Type=Float,Description="Posterior probability of each genotype \
+(0 to 1)">
+##FORMAT=<ID=PP,Number=1,Type=Float,Description="Posterior probability of this phase relative \
 to the individual's previous heterozygote">
 #CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}
 """
 #: Calls are turned into text this many at a time.
 _CHUNK = 100_000
-
-
-def _listed(position: int, drawn: list[str], records: Records | None) -> list[str]:
-    """REF and ALT. Nothing for a base that is a site only because some of its calls are missing."""
-    if any(allele in NO_ALLELE for allele in drawn):
-        return []
-    if records is None:
-        return drawn
-    record = records.get(position, ())
-    if not {*drawn} <= {*record}:
-        raise InputError(
-            f"the input has no record with {' and '.join(drawn)} at position {position}, so it is "
-            "not the one that was sampled: give that one with --input"
-        )
-    bases = [allele for allele in dict.fromkeys(record) if len(allele) == 1 and allele != record[0]]
-    alternatives = [allele for allele in bases if allele in drawn] or bases[:1]
-    return [record[0], *alternatives] if alternatives else []
 
 
 def _place(genotype: list[int]) -> int:
@@ -76,27 +58,25 @@ def _cells(calls: Calls, rows: slice, codes: list[tuple[int, int, int]]) -> Iter
         yield f"{_cell(code, tuple(haplotypes), tuple(shares))}:{support}"
 
 
-def write_vcf(posterior: Posterior, records: Records | None, stream: IO[str]) -> None:
-    """Without `records`, REF is the allele that most draws have as ancestral."""
+def write_vcf(
+    posterior: Posterior, reference: Reference, region: tuple[int, int] | None, stream: IO[str]
+) -> None:
     first, contig = posterior[0], contig_name(posterior)
     people = individuals(first)
     names = [checked(name, r"[\t\r\n\0]", "sample name") for _, name in people]
-    drawn = read_draws(posterior)
-    rows, fixed, codes = [], [], []
-    for row, (x, pair) in enumerate(zip(first.sites_position, drawn.alleles.tolist(), strict=True)):
-        seen = [allele for allele in pair if allele] or [""]
-        if listed := _listed(int(x), seen, records):
-            reference, *others = (checked(a, r"[\s,<>\[\]]|^\.$", "allele") for a in listed)
-            rows.append(row)
-            fixed.append(f"{contig}\t{x:.0f}\t.\t{reference}\t{','.join(others) or '.'}\t.\t.\t.")
-            codes.append((listed.index(seen[0]), listed.index(seen[-1]), len(listed)))
+    sites = np.arange(*first.sites_position.searchsorted(region or posterior.span))
+    drawn = read_draws(posterior, sites)
+    rows = list_rows(posterior, sites, drawn.alleles, reference)
     # Sites that are not written must take no part in the phase.
-    calls = [call(drawn, nodes, np.array(rows, np.int64)) for nodes, _ in people]
+    written = np.array([row.site for row in rows], np.int64)
+    calls = [call(drawn, nodes, written) for nodes, _ in people]
+    keys = {key for row in rows for key in row.info}
     stream.write(
         _HEADER.format(
             version=__version__,
             draws=len(posterior),
-            reference="ancestral" if records is None else "input",
+            reference=reference.kind,
+            info="".join(f"##INFO=<ID={key},{INFO[key]}>\n" for key in sorted(keys)),
             contig=contig,
             names="\t".join(names),
         )
@@ -104,6 +84,7 @@ def write_vcf(posterior: Posterior, records: Records | None, stream: IO[str]) ->
     size = max(_CHUNK // len(people), 1)
     for start in range(0, len(rows), size):
         part = slice(start, start + size)
-        columns = [_cells(each, part, codes[part]) for each in calls]
-        for record, *cells in zip(fixed[part], *columns, strict=True):
-            stream.write("\t".join([record, "GT:GP:PP", *cells]) + "\n")
+        codes = [row.codes for row in rows[part]]
+        columns = [_cells(each, part, codes) for each in calls]
+        for row, *cells in zip(rows[part], *columns, strict=True):
+            stream.write("\t".join([contig, row.text(), "GT:GP:PP", *cells]) + "\n")
