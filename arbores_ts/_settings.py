@@ -264,7 +264,8 @@ class Settings:
         on_resume="inherit",
     )
     until_mixed: bool = option(
-        False, "Go on, with more burn-in and thinning, until the verdict on mixing is good."
+        False,
+        "Go on, keeping the sound draws and thinning more, until the verdict on mixing is good.",
     )
     max_sweeps: int | None = option(
         None,
@@ -365,6 +366,8 @@ class Settings:
 
 
 OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Settings)}
+#: The options that a resumed job may not change.
+FIXED = tuple(name for name, each in OPTIONS.items() if each.on_resume in ("repeat", "inherit"))
 
 
 def as_json(value: Any) -> Any:

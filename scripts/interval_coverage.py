@@ -42,9 +42,9 @@ def sample(ts: tskit.TreeSequence, seed: int, **options: Any) -> arbores_ts.Post
     return arbores_ts.sample(ts, population_size=SIZE, seed=seed, threads=1, **options)
 
 
-def judgements(diagnosis: object) -> list[str]:
+def judgements(diagnosis: Any) -> list[str]:
     """The verdict's two lines, without their figures and advice."""
-    return [re.split(r" \(|\.", line)[0] for line in str(diagnosis).splitlines()]
+    return [re.split(r" \(|\.", line)[0] for line in diagnosis.verdict.splitlines()]
 
 
 def true_values(ts: tskit.TreeSequence) -> dict[tuple[str, int, str], float]:

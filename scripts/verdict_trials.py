@@ -2,34 +2,29 @@
 
     python scripts/verdict_trials.py [--replicates 10] [--haplotypes 20] [--length 50000]
 
-Exits with status 1 if a short or a disagreeing run passes or has its local times called reliable,
+Exits with status 1 if a short or a disagreeing run passes or has its local times called usable,
 or if a long one fails.
 """
 
 import argparse
-import re
 import sys
-import tempfile
 import warnings
 from collections import Counter
-from pathlib import Path
 
 import tskit
 from interval_coverage import MUTATION_RATE, judgements, sample, simulate
 
 import arbores_ts
 
-_VOUCHED = re.compile("Local times and ages[^;.]* are (reliable|well sampled)")
 
-
-def trials(ts: tskit.TreeSequence, seed: int, folder: Path) -> dict[str, arbores_ts.Posterior]:
+def trials(ts: tskit.TreeSequence, seed: int) -> dict[str, arbores_ts.Posterior]:
     short = sample(ts, seed, burn_in=0, thin=1, num_samples=40)
-    long = sample(ts, seed, chains=2, num_samples=200, out=folder / "long")
+    long = sample(ts, seed, chains=2, num_samples=200)
     # A chain with another target stands in for one that is caught in another mode.
     with warnings.catch_warnings(action="ignore", category=arbores_ts.InputWarning):
-        sample(ts, seed + 1, mutation_rate=2 * MUTATION_RATE, out=folder / "mixed")
-    (folder / "mixed/chain-1").symlink_to(folder / "long/chain-0")
-    return {"short": short, "disagreeing": arbores_ts.load(folder / "mixed"), "long": long}
+        other = sample(ts, seed + 1, mutation_rate=2 * MUTATION_RATE)
+    both = arbores_ts.Posterior([*other._chains, long._chains[0]], other._run)
+    return {"short": short, "disagreeing": both, "long": long}
 
 
 def main() -> int:
@@ -43,12 +38,11 @@ def main() -> int:
     mistakes = 0
     for seed in range(1, options.replicates + 1):
         ts = simulate(options.haplotypes, options.length, seed)
-        with tempfile.TemporaryDirectory() as folder:
-            for kind, posterior in trials(ts, seed, Path(folder)).items():
-                diagnosis = arbores_ts.diagnose(posterior)
-                vouched = bool(_VOUCHED.search(diagnosis.verdict))
-                counts[kind, judgements(diagnosis)[0] + ", local times reliable" * vouched] += 1
-                mistakes += diagnosis.mixed != (kind == "long") or (vouched and kind != "long")
+        for kind, posterior in trials(ts, seed).items():
+            diagnosis = arbores_ts.diagnose(posterior)
+            vouched = diagnosis.results["grade"][0] == "good"
+            counts[kind, judgements(diagnosis)[0] + ", local times usable" * vouched] += 1
+            mistakes += diagnosis.mixed != (kind == "long") or (vouched and kind != "long")
     print("run\tverdict\treplicates")
     for (kind, judgement), count in sorted(counts.items()):
         print(kind, judgement, count, sep="\t")

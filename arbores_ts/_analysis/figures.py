@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import convergence, drawing, learned, learned_figures, local_trees
+from arbores_ts._analysis import drawing, learned, learned_figures, local_trees
 from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis, diagnose
 from arbores_ts._analysis.estimates import check_level
 from arbores_ts._analysis.listings import RATE_TITLES
+from arbores_ts._analysis.mixing import convergence
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.phase import PHASE
 from arbores_ts._analysis.posterior import Posterior

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis
-from arbores_ts._analysis.parameter_probes import KINDS
+from arbores_ts._analysis.mixing.convergence import KINDS
 from arbores_ts._analysis.phase import PHASE
 from arbores_ts._analysis.predictive import patterns
 from arbores_ts._analysis.table import Table, rows
@@ -38,13 +38,13 @@ def mixing_rows(diagnosis: Diagnosis) -> Cells:
         rhat, bulk, tail, lagging = (
             part[key] for key in ("rhat", "ess_bulk", "ess_tail", "lagging")
         )
-        if name not in (*LOCAL_QUANTITIES, PHASE, *KINDS):
+        if name not in (*LOCAL_QUANTITIES, *KINDS):
             flag = "-" if np.isnan(rhat[0]) else "yes" if lagging[0] else "no"
             cells.append([name, *_scores(rhat[0], bulk[0], tail[0]), flag])
             continue
         count = f"{lagging.sum()} of {len(lagging)}"
         medians = _scores(*np.median([rhat, bulk, tail], axis=1))
-        title = name if name in KINDS else f"local {name}"
+        title = name if name in KINDS and name != PHASE else f"local {name}"
         cells.append([f"{title}, median", *medians, count])
         cells.append([f"{title}, worst", *_scores(rhat.max(), bulk.min(), tail.min()), ""])
     return cells

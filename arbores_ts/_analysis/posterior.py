@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from arbores_ts._analysis.estimates import Summary, check_level, estimate
 from arbores_ts._errors import InputError
-from arbores_ts._run import reading
+from arbores_ts._run import reading, saved
 from arbores_ts._run.record import Rates, Record
 from arbores_ts._run.trace import ERROR_RATES, INDEXES, MAP_SCALARS, SAMPLE, SIZE_SCALARS
 
@@ -31,14 +31,20 @@ class _Draw(NamedTuple):
     source: Path | tskit.TreeSequence
     #: The learned size history and map of a draw that is held in memory.
     parameters: Mapping[str, np.ndarray] = {}
+    #: The run of a saved draw, against which it is checked whenever it is read.
+    origin: saved.Origin | None = None
 
     def read_parameters(self) -> Mapping[str, np.ndarray]:
-        if isinstance(self.source, Path):
-            return reading.read_parameters(self.source.parent, self.number)
+        if self.origin and isinstance(self.source, Path):
+            return self.origin.read_parameters(self.source, self.number)
         return self.parameters
 
     def read(self) -> tskit.TreeSequence:
-        return reading.read_sample(self.source) if isinstance(self.source, Path) else self.source
+        if not isinstance(self.source, Path):
+            return self.source
+        if self.origin:
+            return self.origin.read_sample(self.source, self.number)
+        return reading.read_sample(self.source)
 
 
 class _Chain(NamedTuple):
@@ -272,12 +278,12 @@ class Posterior:
 def load(directory: str | os.PathLike[str]) -> Posterior:
     """Open the run in `directory`. If it is still going, this gives the draws saved so far."""
     path = Path(directory).absolute()
-    record = reading.read_record(Path(directory))
-    chains = []
-    for k, place in enumerate(reading.chain_folders(path, record.num_chains)):
-        files = reading.list_samples(place).items()
-        draws = [_Draw(number, file) for number, file in files if number >= record.first_sample]
-        chains.append(_Chain(k, draws, reading.read_trace(place)))
+    record, found = saved.open_run(Path(directory))
+    origin = saved.Origin.of(path, record)
+    chains = [
+        _Chain(k, [_Draw(number, file, {}, origin) for number, file in files.items()], trace)
+        for k, (files, trace) in enumerate(found)
+    ]
     rates = reading.read_rates(path)
     return Posterior(chains, _Run(path, record, rates))
 

@@ -19,14 +19,16 @@ from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._inputs import EDITION, read_problem
-from arbores_ts._job.schedule import Schedule
-from arbores_ts._job.until_mixed import check_until_mixed, sweep_limit
+from arbores_ts._job.until_mixed import Limits, check_until_mixed
 from arbores_ts._options import Layer
 from arbores_ts._problem import Problem
 from arbores_ts._run import identity, input_files
 from arbores_ts._run.folder import RunFolder
+from arbores_ts._run.marker import Marker
 from arbores_ts._run.reading import read_sample
 from arbores_ts._run.record import Rates, Record
+from arbores_ts._run.saved import RUN_ID
+from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.tables import SampleBuilder
 from arbores_ts._settings import OPTIONS, Settings
 
@@ -47,8 +49,10 @@ class Brief:
     init: Path | None
     #: The release that last worked on a run that is being resumed.
     resumed_from: str | None
-    #: The most sweeps, under --until-mixed.
-    limit: int | None = None
+    #: Only under --until-mixed.
+    limits: Limits | None = None
+    #: Only for a run that has a folder.
+    marker: Marker | None = None
 
 
 def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[Brief, Sites]:
@@ -56,7 +60,7 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     if settings.compress and importlib.util.find_spec("tszip") is None:
         raise InputError("--compress needs the tszip package: `pip install tszip`")
     check_until_mixed(settings)
-    stored = folder and folder.find_run(settings.resume, settings.overwrite)
+    stored = folder.find_run(settings.resume, settings.overwrite) if folder else None
     if folder and stored:
         settings = _inherit(settings, stored, folder)
     settings = replace(settings, unphased=settings.unphased or "sample")
@@ -87,15 +91,19 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         record = replace(record, run_id=secrets.token_hex(8), files=files)
     record = record.continuing(stored) if stored else record
     if settings.until_mixed:
-        delivered = folder and stored and folder.sample_numbers(stored.first_sample)
+        delivered = folder and stored and any(folder.sample_numbers(stored))
         record = replace(record, provisional=not delivered or bool(stored and stored.provisional))
-    provenance = record.settings | {"ranks": ranks}
-    builder = SampleBuilder(problem, provenance, **settings.given_to(Layer.TABLES))
+    provenance = (
+        record.settings | {"ranks": ranks} | ({RUN_ID: record.run_id} if record.run_id else {})
+    )
+    builder = SampleBuilder(
+        problem, provenance, phase_sampled=record.phase_sampled, **settings.given_to(Layer.TABLES)
+    )
     if folder:
         record = replace(record, fingerprints=identity.fingerprints(problem, init))
         if stored:
             identity.require_same_input(stored, record, folder.path)
-        folder.begin(record, rates, settings.overwrite)
+        folder.begin(record, rates, stored, settings.overwrite)
     for message in problem.warnings:
         warnings.warn(message, InputWarning, stacklevel=5)
     brief = Brief(
@@ -108,7 +116,8 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         rates=None if folder else rates,
         init=init,
         resumed_from=stored.version if stored else None,
-        limit=sweep_limit(settings, plan) if settings.until_mixed else None,
+        limits=Limits.of(settings, plan) if settings.until_mixed else None,
+        marker=folder.marker if folder else None,
     )
     return brief, plan.sites(problem)
 
@@ -134,7 +143,8 @@ def _inherit(settings: Settings, stored: Record, folder: RunFolder) -> Settings:
     ]
     settings = replace(settings, **{name: stored.settings[name] for name in absent})
     identity.require_same_options(stored, settings.as_json(), folder.path)
-    saved = max(folder.sample_numbers(), default=-1) + 1 - stored.first_sample
+    numbers, first = folder.sample_numbers(stored), stored.first_sample
+    saved = max((held[-1] + 1 - first for held in numbers if held), default=0)
     if settings.num_samples < saved:
         raise InputError(
             f"cannot resume {folder.path}: --num-samples is {settings.num_samples}, but it already "

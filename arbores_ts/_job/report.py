@@ -3,17 +3,20 @@
 import resource
 import sys
 import time
+import warnings
 from typing import Any
 
 from arbores_ts import __version__
 from arbores_ts._chain.chain import Chain
 from arbores_ts._core.sites import Sites
+from arbores_ts._errors import InputWarning
 from arbores_ts._job.log import Log, duration
 from arbores_ts._job.prepare import Brief
-from arbores_ts._job.schedule import Schedule
 from arbores_ts._parallel.groups import Group
 from arbores_ts._parallel.team import Traffic
 from arbores_ts._run.folder import RunFolder
+from arbores_ts._run.record import Record
+from arbores_ts._run.schedule import Schedule
 
 
 class Meter:
@@ -100,16 +103,24 @@ def report_work(log: Log, readings: list[dict[str, Any]]) -> None:
     log.say(f"Peak memory of a process: {peak / 1e6:,.0f} MB")
 
 
-def report_samples(log: Log, folder: RunFolder, chains: int, schedule: Schedule) -> None:
+def report_samples(log: Log, folder: RunFolder, record: Record, schedule: Schedule) -> None:
     """Counts the files, as some may have been moved away between jobs to make room."""
-    held, made = len(folder.sample_numbers(schedule.first_sample)), chains * schedule.num_samples
+    chains = record.num_chains
+    held, made = sum(map(len, folder.sample_numbers(record))), chains * schedule.num_samples
     source = f" from {chains} chains" if chains > 1 else ""
-    absent = f"; {made - held:,} more were written, and are no longer there" if held < made else ""
-    log.say(f"{folder.path} holds {_count(held, 'sample')}{source}{absent}")
+    log.say(f"{folder.path} holds {_count(held, 'sample')}{source}")
+    if held < made:
+        warnings.warn(
+            f"{folder.path} lacks {made - held:,} of its {made:,} samples, which are taken to have "
+            "been moved away: put them back, or to draw them again, delete their chain's "
+            "checkpoints and --resume",
+            InputWarning,
+            stacklevel=2,
+        )
     if first := schedule.first_sample:
         log.say(
-            f"They start at number {first:,}. The files before those had not mixed: an earlier "
-            "command delivered them, so they are kept, but the analysis leaves them out"
+            f"They start at number {first:,}. An earlier command delivered the files before "
+            "those, so they are kept, but the analysis leaves them out"
         )
 
 

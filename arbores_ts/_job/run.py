@@ -5,11 +5,12 @@ import hashlib
 import json
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from arbores_ts._analysis.posterior import Posterior, load
 from arbores_ts._core.sites import Sites, slice_sites
-from arbores_ts._errors import InputError, InputWarning, Stopped
+from arbores_ts._errors import ArboresError, InputError, InputWarning, Stopped
 from arbores_ts._job import report
 from arbores_ts._job.compiling import announce_compiling
 from arbores_ts._job.log import Log
@@ -22,9 +23,11 @@ from arbores_ts._job.until_mixed import UntilMixed
 from arbores_ts._parallel.cores import most_threads
 from arbores_ts._parallel.groups import Group, form_groups
 from arbores_ts._parallel.launcher import default_threads, join_job
+from arbores_ts._parallel.spread import Spread, lead
 from arbores_ts._parallel.team import World
 from arbores_ts._run.folder import RunFolder, claim
 from arbores_ts._run.identity import identify
+from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.stores import FolderStore, MemoryStore
 from arbores_ts._settings import OPTIONS, Settings
 
@@ -58,8 +61,10 @@ class _Job:
         self.brief, self._groups, self._sites = _share_input(world, settings, folder)
         self.store: FolderStore | MemoryStore = MemoryStore()
         if settings.out is not None:
-            identity = identify(self.brief.record)
-            self.store = FolderStore(Path(settings.out), identity, settings.compress)
+            record, marker = self.brief.record, self.brief.marker
+            self.store = FolderStore(
+                Path(settings.out), identify(record), settings.compress, record.run_id, marker
+            )
         threads = settings.threads or 1
         report.report_settings(log, self.brief, self._groups, threads)
         group = next(group for group in self._groups if world.rank in group.ranks)
@@ -90,37 +95,57 @@ class _Job:
         if not finished:
             raise Stopped("stopped by a signal, with a checkpoint saved: continue with --resume")
         if self._folder:
-            report.report_samples(self._log, self._folder, settings.chains, self.brief.schedule)
+            report.report_samples(self._log, self._folder, self.brief.record, self.brief.schedule)
 
     def _starts_another_round(self, pace: float | None) -> bool:
         """Collective. Under --until-mixed, judge the draws, and set the next round if need be."""
-        world, brief, folder = self._world, self.brief, self._folder
-        if brief.limit is None:
+        world, brief, folder, store = self._world, self.brief, self._folder, self.store
+        if brief.limits is None:
             return False
-        posterior = load(folder.path) if folder else None
-        if isinstance(self.store, MemoryStore):
-            posterior = _collect(world, brief, self.store)
-        judge = UntilMixed(world, brief.limit, self._log)
-        schedule = judge.next_round(brief.schedule, posterior, pace)
+        in_memory = isinstance(store, MemoryStore) and _collect(world, brief, store)
+        judge, last = UntilMixed(brief.limits, self._log), brief.schedule
+
+        def plan_round(spread: Spread) -> Schedule | None:
+            posterior = _load_whole(folder, last) if folder else in_memory
+            assert isinstance(posterior, Posterior)
+            schedule = judge.next_round(last, posterior, pace, spread)
+            if schedule and not brief.record.provisional:  # an earlier command's files must stay
+                schedule = schedule._replace(first_sample=last.first_sample + last.num_samples)
+            if schedule and isinstance(store, FolderStore):
+                chains, carried = (
+                    range(brief.record.num_chains),
+                    schedule.carried_from(last).items(),
+                )
+                spread([partial(store.stage, k, old, new) for k in chains for new, old in carried])
+            return schedule
+
+        schedule: Schedule | None = world.broadcast(lead(world, plan_round))
         record = replace(brief.record, provisional=schedule is not None)
         if schedule is not None:
-            if not brief.record.provisional:
-                schedule = schedule._replace(
-                    first_sample=schedule.first_sample + schedule.num_samples
-                )
             later = {k: v for k, v in schedule._asdict().items() if k != "num_samples"}
-            record = replace(record, schedule=later)
+            record, carried = replace(record, schedule=later), schedule.carried_from(last)
             for runner in self._runners:
                 runner.reschedule(schedule)
-        self.brief = replace(brief, record=record, schedule=schedule or brief.schedule)
-        if schedule is not None and isinstance(self.store, MemoryStore):
-            self.store.clear()
-        if folder:
+            if folder:
+                folder.change_round(record, len(carried))
+            elif isinstance(store, MemoryStore):
+                store.renumber(carried)
+        elif folder:
             folder.save_record(record)
-            if schedule is not None:
-                folder.delete_samples(schedule.first_sample)
+        self.brief = replace(brief, record=record, schedule=schedule or last)
         world.union(0)  # no rank may write a sample before the old ones are gone
         return schedule is not None
+
+
+def _load_whole(folder: RunFolder, schedule: Schedule) -> Posterior:
+    with folder.marker.guarding():
+        posterior = load(folder.path)
+    if any(len(chain.draws) < schedule.num_samples for chain in posterior._chains):
+        raise ArboresError(
+            f"--until-mixed judges all the samples, and {folder.path} lacks some: put them back, "
+            "or to draw them again, delete their chain's checkpoints; then --resume"
+        )
+    return posterior
 
 
 def _choose_threads(asked: int | None, world: World) -> int:

@@ -10,9 +10,9 @@ from arbores_ts._core.sites import Sites
 from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._job.prepare import Brief
 from arbores_ts._job.sample_queue import SampleQueue
-from arbores_ts._job.schedule import Schedule
 from arbores_ts._parallel.team import Team
 from arbores_ts._run.checkpoint import Checkpoint
+from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.stores import FolderStore
 from arbores_ts._run.trace import Trace
 
@@ -37,7 +37,7 @@ class Runner:
 
     def reschedule(self, schedule: Schedule) -> None:
         self._schedule = schedule
-        self.trace.extend_burn_in(schedule.burn_in, schedule.first_sample)
+        self.trace.renumber(schedule.burn_in, schedule.thin, schedule.first_sample)
 
     @property
     def is_traced(self) -> bool:
@@ -56,7 +56,7 @@ class Runner:
     def restore(self, store: FolderStore) -> bool:
         """Go back to the newest checkpoint, if there is one. Each rank gets only its own piece."""
         team = self._team
-        checkpoint = store.load_checkpoint(self.index) if team.rank == 0 else None
+        checkpoint = store.load_checkpoint(self.index, self._schedule) if team.rank == 0 else None
         sweeps = team.broadcast(None if checkpoint is None else checkpoint.sweeps)
         if sweeps is None:
             return False

@@ -50,7 +50,7 @@ class SampleQueue:
             label, plan, model = sample
             paths, records, factors = zip(*filter(None, map(received.pop, sources)), strict=True)
             if arrays := learned_arrays(plan, model, np.concatenate(factors)):
-                self._store.save_parameters(label.chain, label.sample, arrays)
+                self._store.save_parameters(label.chain, label.sample, arrays, label.sweep)
             path = join_paths(list(paths))
             tables = self._builder.build(path, np.concatenate(records), model, label)
             self._store.save_sample(label.chain, label.sample, tables)

@@ -18,19 +18,27 @@ def write_whole(file: Path) -> Iterator[BinaryIO]:
     """A stream whose contents take the name `file` once they are safely on the disk."""
     draft = file.with_name(draft_name())
     try:
-        with open(draft, "w+b") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(file)
+        with saving(file):
+            with open(draft, "w+b") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(file)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+@contextlib.contextmanager
+def saving(file: Path) -> Iterator[None]:
+    """Turns a failure to change a run's file into an error that says what to do."""
+    try:
+        yield
     except OSError as error:
         raise ArboresError(
             f"cannot write {file} ({error.strerror or error}): what was saved before is intact, "
             "so make room or mend the folder, and continue with --resume"
         ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def write_text(file: Path, text: str) -> None:
@@ -54,10 +62,12 @@ def dump_trees(tables: tskit.TableCollection | tskit.TreeSequence, stream: Binar
     The stream must be open for reading too.
     """
     tables.dump(stream)
+    if not is_whole_trees(stream):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def is_whole_trees(stream: BinaryIO) -> bool:
     header = os.pread(stream.fileno(), 24, 0)
     # Bytes 16 to 23 of a kastore file hold its length.
-    if (
-        len(header) < 24
-        or int.from_bytes(header[16:], "little") != os.fstat(stream.fileno()).st_size
-    ):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    length = int.from_bytes(header[16:], "little")
+    return len(header) == 24 and length == os.fstat(stream.fileno()).st_size

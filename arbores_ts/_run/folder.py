@@ -1,19 +1,21 @@
 """The run folder as a whole: claiming it, and the files that describe the run. Rank 0 only."""
 
 import contextlib
-import itertools
 import json
 import os
+import shutil
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from arbores_ts._errors import ArboresError, InputError
-from arbores_ts._run import lock, names
-from arbores_ts._run.atomic import write_text, write_whole
-from arbores_ts._run.reading import list_samples, read_record
+from arbores_ts._run import lock, names, saved
+from arbores_ts._run.atomic import saving, sync_names, write_text, write_whole
+from arbores_ts._run.marker import Marker
+from arbores_ts._run.reading import chain_folders, read_record
 from arbores_ts._run.record import Rates, Record
 
 _DESCRIPTION = (names.JOB, names.RATES, names.SETTINGS)
@@ -24,6 +26,7 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.marker = Marker.new(path)
         self.is_new_run = False
 
     def find_run(self, resume: bool, overwrite: bool) -> Record | None:
@@ -44,30 +47,59 @@ class RunFolder:
             )
         return read_record(self.path)
 
-    def sample_numbers(self, first: int = 0) -> list[int]:
-        """The number of each sample file from a first one on, of all chains."""
-        return [k for chain in self._chains() for k in list_samples(chain) if k >= first]
+    def sample_numbers(self, record: Record) -> list[list[int]]:
+        """For each chain, those of the draws that the folder holds."""
+        places = chain_folders(self.path, record.num_chains)
+        return [list(saved.sample_files(place, record)) for place in places]
 
     def save_record(self, record: Record) -> None:
         self._write_json(names.SETTINGS, record.as_json())
 
-    def delete_samples(self, first: int) -> None:
-        """Those from this number on, each before the parameters that go with it."""
-        for chain, kind in itertools.product(self._chains(), (names.SAMPLE, names.PARAMETERS)):
-            for number, file in kind.find(chain).items():
-                if number >= first:
-                    file.unlink(missing_ok=True)
+    def change_round(self, record: Record, carried: int) -> None:
+        """Make the draws on the stage the run's only ones. Writing the record is what does it."""
+        for chain in self._chains():
+            sync_names(chain / names.STAGE)
+            sync_names(chain)
+        self.save_record(replace(record, carried=carried))
+        sync_names(self.path)
+        self._settle(replace(record, carried=carried))
+        self.save_record(record)
+        sync_names(self.path)
 
-    def begin(self, record: Record, rates: Rates, overwrite: bool) -> None:
+    def begin(self, record: Record, rates: Rates, stored: Record | None, overwrite: bool) -> None:
         """Write or refresh what describes the run, and clear what a killed job left behind."""
-        with _before_sampling(self.path):
+        with self.marker.guarding(), _before_sampling(self.path):
             self._require_no_input(record, self._files() if overwrite else [])
+            self.marker.remove_others()
             if overwrite:
                 self.delete_run()
+            if stored:
+                self._settle(stored)
             for place in (self.path, *self._chains()):
                 for draft in place.glob(names.DRAFTS):
                     draft.unlink(missing_ok=True)
             self._describe(record, rates)
+
+    def _settle(self, record: Record) -> None:
+        """Leave in each chain's folder the draws that a reader takes, and clear the stage.
+
+        A reader takes the same ones after each step, so a kill does no harm.
+        """
+        for chain in self._chains():
+            with self.marker.guarding(), saving(chain):
+                files = saved.sample_files(chain, record)
+                for number, file in names.SAMPLE.find(chain).items():
+                    if number >= record.first_sample and files.get(number) != file:
+                        file.unlink()
+                for number, file in files.items():
+                    if file.parent != chain:
+                        for part in filter(Path.exists, (saved.parameters_of(file, number), file)):
+                            part.replace(chain / part.name)
+                for number, file in names.PARAMETERS.find(chain).items():
+                    if record.carried and number >= record.first_sample + record.carried:
+                        file.unlink()
+                shutil.rmtree(chain / names.STAGE, ignore_errors=True)
+                sync_names(chain)
 
     def _describe(self, record: Record, rates: Rates) -> None:
         self.is_new_run = not self._files()
@@ -86,6 +118,7 @@ class RunFolder:
         for entry in self._files():
             entry.unlink()
         for chain in self._chains():
+            shutil.rmtree(chain / names.STAGE, ignore_errors=True)
             with contextlib.suppress(OSError):  # it holds files of the user's
                 chain.rmdir()
 
@@ -99,7 +132,8 @@ class RunFolder:
                 )
 
     def _write_json(self, name: str, content: dict[str, Any]) -> None:
-        write_text(self.path / name, json.dumps(content, indent=1) + "\n")
+        with self.marker.guarding():
+            write_text(self.path / name, json.dumps(content, indent=1) + "\n")
 
     def _chains(self) -> list[Path]:
         return list(names.CHAIN.find(self.path).values())
@@ -127,15 +161,18 @@ def claim(path: Path) -> Iterator[RunFolder]:
     try:
         with lock.hold(path):
             try:
+                with _before_sampling(path):
+                    folder.marker.file.touch()
                 yield folder
             except InputError:
                 # Such as data that no genealogy fits. An empty run would block the mended command.
-                if folder.is_new_run:
+                if folder.is_new_run and folder.marker.is_there:
                     with contextlib.suppress(OSError):
                         folder.delete_run()
                 raise
             finally:
                 with contextlib.suppress(OSError):
+                    folder.marker.file.unlink()  # fails if the folder is now another job's
                     if not (path / names.SETTINGS).exists():
                         (path / names.LOCK).unlink()
     finally:

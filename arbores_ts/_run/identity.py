@@ -6,6 +6,7 @@ Inputs are compared by what was read from them, so a file may be moved or compre
 import hashlib
 import json
 import pathlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from arbores_ts._options import flag
 from arbores_ts._problem import Problem, Steps
 from arbores_ts._run.names import SETTINGS
 from arbores_ts._run.record import Record
-from arbores_ts._settings import OPTIONS, as_json
+from arbores_ts._settings import FIXED, OPTIONS, as_json
 
 #: The options that the first release put into a run's identity, in its order.
 _FIRST_FIXED = (
@@ -76,11 +77,6 @@ def _merged(steps: Steps) -> tuple[np.ndarray, np.ndarray]:
     return steps.position[:-1][changes], rate[changes]
 
 
-def _fixed() -> list[str]:
-    """The options that a resumed job may not change."""
-    return [name for name, option in OPTIONS.items() if option.on_resume in ("repeat", "inherit")]
-
-
 def identify(record: Record) -> str:
     """A digest of all that fixes a run's samples.
 
@@ -89,7 +85,7 @@ def identify(record: Record) -> str:
     settings = record.settings
     later = [
         {name: settings[name]}
-        for name in sorted(_fixed())
+        for name in sorted(FIXED)
         if name not in _FIRST_FIXED and settings[name] != as_json(OPTIONS[name].default)
     ]
     return _digest([settings[name] for name in _FIRST_FIXED] + later, record.fingerprints)
@@ -97,7 +93,7 @@ def identify(record: Record) -> str:
 
 def require_complete(stored: Record, folder: pathlib.Path) -> None:
     """A record must have all that the comparisons below look up."""
-    compared = {*_fixed(), *(name for name, option in OPTIONS.items() if option.affects)}
+    compared = {*FIXED, *(name for name, option in OPTIONS.items() if option.affects)}
     if _PARTS.keys() - stored.fingerprints.keys() or compared - stored.settings.keys():
         raise InputError(
             f"{folder / SETTINGS} lacks some of a run's settings: "
@@ -107,7 +103,7 @@ def require_complete(stored: Record, folder: pathlib.Path) -> None:
 
 def require_same_options(stored: Record, settings: dict[str, Any], folder: pathlib.Path) -> None:
     """The check that needs no input to be read."""
-    if changes := _changes(stored.settings, settings, _fixed()):
+    if changes := _changes(stored.settings, settings, FIXED):
         raise _refusal(folder, changes)
 
 
@@ -120,7 +116,7 @@ def require_same_input(stored: Record, record: Record, folder: pathlib.Path) -> 
         raise _refusal(folder, [*changes, f"there is a change in {parts}"])
 
 
-def _changes(before: dict[str, Any], now: dict[str, Any], names: list[str]) -> list[str]:
+def _changes(before: dict[str, Any], now: dict[str, Any], names: Sequence[str]) -> list[str]:
     return [
         f"{flag(name)} was {_show(before[name])} and is now {_show(now[name])}"
         for name in names

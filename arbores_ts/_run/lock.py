@@ -41,7 +41,9 @@ def hold(folder: Path) -> Iterator[None]:
             except _Taken:
                 pass
             else:
-                files.callback(_remove, folder / names.POSIX_LOCK)
+                with contextlib.suppress(OSError):
+                    own = folder / names.POSIX_LOCK
+                    files.callback(_remove, own, own.stat())
                 if all(refusals):
                     _warn(folder, refusals[0])
                 yield
@@ -75,9 +77,11 @@ def _acquire(files: contextlib.ExitStack, file: Path, lock: Callable[[int, int],
     return ""
 
 
-def _remove(file: Path) -> None:
+def _remove(file: Path, locked: os.stat_result) -> None:
+    """Unless the folder has been made anew, and this is another job's."""
     with contextlib.suppress(OSError):
-        file.unlink()
+        if os.path.samestat(file.stat(), locked):
+            file.unlink()
 
 
 def _warn(folder: Path, cause: str) -> None:

@@ -13,6 +13,8 @@ LOCK = "lock"
 #: Held with lockf, and removed when the job ends.
 POSIX_LOCK = ".lockf"
 TRACE = "trace.tsv"
+#: Within a chain's folder: the draws that --until-mixed keeps, under their next numbers.
+STAGE = ".next"
 #: The further suffix of a sample that tszip compressed.
 COMPRESSED = ".tsz"
 #: Matches the files that a killed job can leave behind.
@@ -79,8 +81,3 @@ def run_of(file: Path) -> Path | None:
         if any(os.path.exists(folder / sign) for sign in (RATES, CHAIN.name(0))):
             return folder
     return None
-
-
-def may_be_of_run(file: Path, run: Path) -> bool:
-    """Whether writing `file` could replace part of a run."""
-    return run_of(file) is not None

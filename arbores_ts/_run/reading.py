@@ -47,11 +47,6 @@ def chain_folders(directory: Path, planned: int) -> list[Path]:
     return [directory / names.CHAIN.name(k) for k in range(count)]
 
 
-def list_samples(chain: Path) -> dict[int, Path]:
-    """A chain's sample files by number, in order."""
-    return names.SAMPLE.find(chain)
-
-
 def read_sample(file: Path) -> tskit.TreeSequence:
     try:
         if file.suffix != names.COMPRESSED:
@@ -67,26 +62,25 @@ def read_sample(file: Path) -> tskit.TreeSequence:
         raise _damaged(file, error) from error
 
 
-def read_parameters(chain: Path, number: int) -> dict[str, np.ndarray]:
-    """The learned size history and map of a sample, by the names of `Posterior.parameters`."""
-    file = chain / names.PARAMETERS.name(number)
+def read_arrays(file: Path) -> dict[str, np.ndarray]:
     try:
-        with np.load(file, allow_pickle=False) as arrays:
+        with open(file, "rb") as stream, np.load(stream, allow_pickle=False) as arrays:
             return dict(arrays)
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise _damaged(file, error) from error
 
 
-def read_trace(chain: Path) -> dict[str, np.ndarray]:
-    """The columns of a chain's trace, as far as it is written."""
+def read_trace(chain: Path) -> Trace | None:
+    """As far as it is written."""
     file = chain / names.TRACE
     try:
-        trace = Trace.from_text(file.read_text(encoding="utf-8-sig")) if file.exists() else None
+        return Trace.from_text(file.read_text(encoding="utf-8-sig")) if file.exists() else None
     except (OSError, ValueError) as error:
-        raise _damaged(file, error) from error
-    return trace.columns() if trace else {}
+        raise _damaged(file, error, "delete it, as the checkpoints hold a copy") from error
 
 
-def _damaged(file: Path, error: Exception) -> InputError:
+def _damaged(
+    file: Path, error: Exception, remedy: str = "restore it from a copy of the run"
+) -> InputError:
     cause = " ".join(str(getattr(error, "strerror", None) or error).split())
-    return InputError(f"cannot read {file} ({cause}): restore it from a copy of the run")
+    return InputError(f"cannot read {file} ({cause}): {remedy}")

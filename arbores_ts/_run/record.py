@@ -57,6 +57,8 @@ class Record:
     schedule: dict[str, int] = dataclasses.field(default_factory=dict)
     #: Whether the samples are those of an --until-mixed command that has yet to judge them.
     provisional: bool = False
+    #: While a round's first draws are on the stage, or on their way from it: how many there are.
+    carried: int | None = None
     #: The release that began the run, and the format that it wrote.
     first_version: str = __version__
     first_format: int = FORMAT_VERSION
@@ -107,6 +109,7 @@ class Record:
             fingerprints=digests,
             schedule=schedule,
             provisional=bool(content.get("provisional")),
+            carried=None if content.get("carried") is None else int(content["carried"]),
             first_version=str(content.get("first_version", content.get("version"))),
             first_format=int(content.get("first_format", version)),
             run_id=str(content.get("run_id", "")),
@@ -134,6 +137,14 @@ class Record:
     @property
     def first_sample(self) -> int:
         return self.schedule.get("first_sample", 0)
+
+    @property
+    def spacing(self) -> tuple[int, int, int] | None:
+        """The burn-in, the thinning and the first sample of the result, if they are recorded."""
+        given = self.settings | self.schedule
+        if given.get("burn_in") is None or given.get("thin") is None:
+            return None
+        return int(given["burn_in"]), int(given["thin"]), self.first_sample
 
     @property
     def contig(self) -> str | None:

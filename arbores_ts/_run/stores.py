@@ -1,6 +1,9 @@
 """Where chains put their samples, traces and checkpoints: in a run folder, or in memory."""
 
+import contextlib
+import io
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +11,23 @@ import numpy as np
 import tskit
 
 from arbores_ts._errors import InputError, InputWarning
-from arbores_ts._run import names
-from arbores_ts._run.atomic import dump_trees, sync_names, write_text, write_whole
+from arbores_ts._run import names, saved
+from arbores_ts._run.atomic import dump_trees, saving, sync_names, write_text, write_whole
 from arbores_ts._run.checkpoint import (
     Checkpoint,
     UnusableCheckpoint,
     read_checkpoint,
     write_checkpoint,
 )
+from arbores_ts._run.marker import Marker
+from arbores_ts._run.reading import read_arrays, read_sample
+from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.trace import Trace
+
+#: In bytes. tszip's own records take about this much, whatever the tables hold.
+_SMALLEST_PACKED = 40_000
+#: In entries of a column. It is tszip's default.
+_LARGEST_CHUNK = 2**23
 
 
 class MemoryStore:
@@ -27,14 +38,20 @@ class MemoryStore:
         self.parameters: dict[tuple[int, int], dict[str, np.ndarray]] = {}
         self.traces: dict[int, dict[str, np.ndarray]] = {}
 
-    def clear(self) -> None:
-        self.samples.clear()
-        self.parameters.clear()
+    def renumber(self, carried: Mapping[int, int]) -> None:
+        """Keep only these samples, which are given as `{new number: old number}`."""
+        samples, parameters, self.samples, self.parameters = self.samples, self.parameters, {}, {}
+        numbers = {old: new for new, old in carried.items()}
+        for (chain, old), ts in samples.items():
+            if old in numbers:
+                self.save_sample(chain, numbers[old], _renumbered(ts, numbers[old]))
+                if (chain, old) in parameters:
+                    self.parameters[chain, numbers[old]] = parameters[chain, old]
 
     def save_sample(self, chain: int, number: int, tables: tskit.TableCollection) -> None:
         self.samples[chain, number] = tables.tree_sequence()
 
-    def save_parameters(self, chain: int, number: int, arrays: dict[str, np.ndarray]) -> None:
+    def save_parameters(self, chain: int, number: int, arrays: dict[str, Any], sweep: int) -> None:
         self.parameters[chain, number] = arrays
 
     def save_trace(self, chain: int, trace: Trace) -> None:
@@ -44,58 +61,85 @@ class MemoryStore:
 class FolderStore:
     """The chain folders of a run. Any rank may write to them while rank 0 holds the lock."""
 
-    def __init__(self, folder: Path, identity: str, compress: bool) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        identity: str,
+        compress: bool,
+        run_id: str = "",
+        marker: Marker | None = None,
+    ) -> None:
         self._folder, self._identity, self._compress = folder, identity, compress
+        self._run_id = run_id
+        self._guarding = marker.guarding if marker else contextlib.nullcontext
 
     def save_sample(self, chain: int, number: int, tables: tskit.TableCollection) -> None:
-        name = names.SAMPLE.name(number) + names.COMPRESSED * self._compress
-        with write_whole(self._place(chain) / name) as stream:
-            if self._compress:
-                import tszip
+        with self._guarding():
+            _write_sample(self._place(chain), number, tables, self._compress)
 
-                tszip.compress(tables.tree_sequence(), stream)
-            else:
-                dump_trees(tables, stream)
-
-    def save_parameters(self, chain: int, number: int, arrays: dict[str, Any]) -> None:
+    def save_parameters(self, chain: int, number: int, arrays: dict[str, Any], sweep: int) -> None:
         """Before the sample, so that a sample that exists has them."""
-        with write_whole(self._place(chain) / names.PARAMETERS.name(number)) as stream:
-            np.savez_compressed(stream, **arrays)
+        with self._guarding():
+            self._write_parameters(self._place(chain), number, arrays | {saved.SWEEP: sweep})
+
+    def stage(self, chain: int, old: int, new: int) -> None:
+        """Put a copy of sample `old` on the stage, as sample `new`."""
+        place = self._place(chain)
+        stage, file = place / names.STAGE, place / names.SAMPLE.name(old)
+        with self._guarding():
+            with saving(stage):
+                stage.mkdir(exist_ok=True)
+            if (parameters := saved.parameters_of(file, old)).exists():
+                self._write_parameters(stage, new, read_arrays(parameters))
+            ts = read_sample(file if file.exists() else Path(f"{file}{names.COMPRESSED}"))
+            _write_sample(stage, new, _renumbered(ts, new), self._compress)
 
     def save_trace(self, chain: int, trace: Trace) -> None:
-        write_text(self._place(chain) / names.TRACE, trace.as_text())
+        with self._guarding():
+            write_text(self._place(chain) / names.TRACE, trace.as_text())
 
     def save_checkpoint(self, chain: int, checkpoint: Checkpoint) -> None:
         """Keeps the one before it too. Every sample up to this sweep must have been saved."""
         place = self._place(chain)
         sync_names(place)
         file = place / names.CHECKPOINT.name(checkpoint.sweeps)
-        write_checkpoint(file, checkpoint, f"{self._identity}/{chain}")
+        with self._guarding():
+            write_checkpoint(file, checkpoint, f"{self._identity}/{chain}")
         sync_names(place)
         files = self._checkpoints(chain)
         kept = [sweeps for sweeps in files if sweeps <= checkpoint.sweeps][:2]
-        for sweeps in files.keys() - kept:
-            files[sweeps].unlink(missing_ok=True)
+        with self._guarding(), saving(place):
+            for sweeps in files.keys() - kept:
+                files[sweeps].unlink(missing_ok=True)
 
-    def load_checkpoint(self, chain: int) -> Checkpoint | None:
-        """The newest sound checkpoint, or None for a chain that has never saved one."""
+    def load_checkpoint(self, chain: int, schedule: Schedule | None = None) -> Checkpoint | None:
+        """The newest that is sound and that no lost sample precedes, or None if there are none."""
         faults: list[str] = []
-        for file in self._checkpoints(chain).values():
+        gap = saved.first_gap(self._place(chain), schedule) if schedule else None
+        for sweeps, file in self._checkpoints(chain).items():
+            if gap and sweeps >= gap.sweep:
+                faults.append(f"{gap.file} is lost or damaged")
+                continue
             try:
                 checkpoint = read_checkpoint(file, f"{self._identity}/{chain}")
             except UnusableCheckpoint as fault:
                 faults.append(str(fault))
                 continue
             if faults:
-                message = f"{' and '.join(faults)}: going back to sweep {checkpoint.sweeps}"
+                message = f"{_listed(faults)}: going back to sweep {checkpoint.sweeps}"
                 warnings.warn(message, InputWarning, stacklevel=1)
             return checkpoint
         if faults:
             raise InputError(
-                f"{' and '.join(faults)}: restore a copy, or delete the chain's checkpoints to "
-                "repeat it from its start (its samples are kept)"
+                f"{_listed(faults)}: restore a copy, or delete the chain's checkpoints to repeat "
+                "it from its start (each sample is kept until it is drawn again)"
             )
         return None
+
+    def _write_parameters(self, place: Path, number: int, arrays: dict[str, Any]) -> None:
+        with write_whole(place / names.PARAMETERS.name(number)) as stream:
+            labelled: dict[str, Any] = arrays | {saved.RUN_ID: self._run_id}
+            np.savez_compressed(stream, **labelled)
 
     def _place(self, chain: int) -> Path:
         return self._folder / names.CHAIN.name(chain)
@@ -103,3 +147,42 @@ class FolderStore:
     def _checkpoints(self, chain: int) -> dict[int, Path]:
         """By sweep, newest first."""
         return dict(reversed(names.CHECKPOINT.find(self._place(chain)).items()))
+
+
+def _listed(faults: list[str]) -> str:
+    return " and ".join(dict.fromkeys(faults))
+
+
+def _renumbered(ts: tskit.TreeSequence, number: int) -> tskit.TableCollection:
+    tables = ts.dump_tables()
+    tables.metadata = ts.metadata | {"sample": number}
+    return tables
+
+
+def _write_sample(place: Path, number: int, tables: tskit.TableCollection, compress: bool) -> None:
+    plain = place / names.SAMPLE.name(number)
+    file, other = plain, Path(f"{plain}{names.COMPRESSED}")
+    with saving(other):
+        packed = _packed(tables) if compress else None
+    if packed:
+        file, other = other, file
+    with write_whole(file) as stream:
+        if packed:
+            stream.write(packed)
+        else:
+            dump_trees(tables, stream)
+    if compress:
+        with saving(other):
+            other.unlink(missing_ok=True)
+
+
+def _packed(tables: tskit.TableCollection) -> bytes | None:
+    """As tszip writes them, unless that would save nothing."""
+    if tables.nbytes < _SMALLEST_PACKED:
+        return None
+    import tszip
+
+    # tszip pads each column to a whole chunk, which by default has millions of entries.
+    chunk = min(tables.edges.num_rows + tables.mutations.num_rows, _LARGEST_CHUNK)
+    tszip.compress(tables.tree_sequence(), stream := io.BytesIO(), chunk_size=chunk)
+    return stream.getvalue() if stream.tell() < tables.nbytes else None

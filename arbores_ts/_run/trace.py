@@ -48,12 +48,15 @@ class Trace:
         }
         self._values.extend(row.get(name, math.nan) for name in self.names)
 
-    def extend_burn_in(self, sweeps: int, first_sample: int) -> None:
-        """The samples from this number on that lie before so many sweeps were not kept."""
-        rows, sample = self.rows, self.names.index(SAMPLE)
-        dropped = (rows[:, self.names.index(SWEEP)] < sweeps) & (rows[:, sample] >= first_sample)
-        rows[dropped, sample] = -1
-        self._values = array("d", rows.tobytes())
+    def renumber(self, burn_in: int, thin: int, first_sample: int) -> None:
+        """Make the rows those of this schedule. Samples that come before its first keep theirs."""
+        rows, column = self.rows, self.names.index(SAMPLE)
+        number, remainder = np.divmod(rows[:, self.names.index(SWEEP)] - burn_in, thin)
+        is_sample = (number >= 0) & (remainder == 0)
+        is_earlier = (rows[:, column] >= 0) & (rows[:, column] < first_sample)
+        others = np.where(is_earlier, rows[:, column], -1)
+        rows[:, column] = np.where(is_sample, first_sample + number, others)
+        self._values = array("d", rows[is_sample | is_earlier | (number < 0)].tobytes())
 
     def columns(self) -> dict[str, np.ndarray]:
         return {

@@ -8,13 +8,17 @@ import pytest
 from click.testing import CliRunner
 from fake_runs import MUTATION_RATE, SITES, draw, draws, write_run
 
-from arbores_ts._analysis import convergence, diagnostics
 from arbores_ts._analysis.diagnostics import diagnose, verdict
 from arbores_ts._analysis.fit import Fit, judge_fit
+from arbores_ts._analysis.mixing import convergence, probes, wording
+from arbores_ts._analysis.mixing.convergence import Grade
+from arbores_ts._analysis.mixing.judgement import Fault, Topic, judge
 from arbores_ts._analysis.posterior import Posterior, load
 from arbores_ts._cli import analysis as commands
 from arbores_ts._run import reading
 from arbores_ts._run.record import Rates, Record
+
+TRACES = ("recombinations", "log_likelihood", "branch_area")
 
 
 def autoregressive(seed, correlation, chains=1, length=100):
@@ -22,49 +26,46 @@ def autoregressive(seed, correlation, chains=1, length=100):
     values = np.random.default_rng(seed).normal(size=(chains, length, 63))
     for i in range(1, length):
         values[:, i] = correlation * values[:, i - 1] + np.sqrt(1 - correlation**2) * values[:, i]
-    return convergence.Series(values[..., :3], values[..., 3:])
+    traces = {name: values[..., k : k + 1] for k, name in enumerate(TRACES)}
+    return traces | {"local": values[..., 3:]}
 
 
 def describe(series):
-    return convergence.describe(series, convergence.score(series), series.traces.shape[1])
+    return wording.headline(judge(series), series["local"].shape[1])
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_default_run_passes_only_if_nearly_independent(seed):
-    assert convergence.score(autoregressive(seed, 0.25)).mixed
-    assert not convergence.score(autoregressive(seed, 0.7)).mixed
+    assert judge(autoregressive(seed, 0.25)).mixed
+    assert not judge(autoregressive(seed, 0.7)).mixed
 
 
 def test_a_low_ess_that_may_be_chance_is_neither_good_nor_poor():
-    series = autoregressive(1, 0)
-    scores = convergence.score(series)
-    scores.traces.ess_bulk[0], scores.traces.rhat[0] = 12, 1.12
-    assert convergence.describe(series, scores, 100).startswith("Mixing: fair")
-    longer = scores._replace(trace_draws=200)
-    assert convergence.describe(series, longer, 200).startswith("Mixing: POOR")
+    score = convergence.score(autoregressive(1, 0))["recombinations"]
+    score.mixing.ess_bulk[0], score.mixing.rhat[0] = 12, 1.12
+    assert (score.grade, score._replace(draws=200).grade) == (Grade.FAIR, Grade.POOR)
 
 
 def test_the_advised_length_is_enough():
     advised = int(re.search(r"--num-samples (\d+)", describe(autoregressive(1, 0.8)))[1])
     assert 400 <= advised <= 3000
-    assert convergence.score(autoregressive(1, 0.8, length=advised)).mixed
+    assert judge(autoregressive(1, 0.8, length=advised)).mixed
 
 
 def test_one_stuck_place_fails_a_run():
     series = autoregressive(1, 0)
-    series.local[..., 7] = 1234.5
-    assert "POOR" in describe(series) and "1 stuck" in describe(series)
+    series["local"][..., 7] = 1234.5
+    assert judge(series).fault is Fault.LOCAL_TREES and "POOR" in describe(series)
 
 
 def test_constant_traces_do_not_fail_a_run():
-    series = autoregressive(1, 0)
-    series.traces[:] = 0
+    series = autoregressive(1, 0) | dict.fromkeys(TRACES, np.zeros((1, 100, 1)))
     assert describe(series).startswith("Mixing: good")
 
 
 def test_a_short_burn_in_is_told_apart():
     series = autoregressive(1, 0, length=200)
-    series.traces[0, :, 0] -= 30 * np.exp(-np.arange(200) / 20)
+    series["recombinations"][0, :, 0] -= 30 * np.exp(-np.arange(200) / 20)
     assert "burn-in" in describe(series) and "--discard 100" in describe(series)
 
 
@@ -74,8 +75,9 @@ def test_a_long_run_passes(tmp_path):
     done = CliRunner().invoke(commands.diagnose, [str(run), "--strict", "--out", str(out)])
     assert done.exit_code == 0
     assert done.stdout.endswith(verdict(load(run)) + "\n")
-    assert re.search("^Mixing: good.*\nModel fit: good", done.stdout, re.MULTILINE)
-    assert len(out.read_text().splitlines()) == 1 + 5 + 3 * 40
+    assert re.search("^Mixing: good.*\n(  .*\n){4}Model fit: good", done.stdout, re.MULTILINE)
+    assert re.search(r"^  allele ages +yes +\d+  nothing$", done.stdout, re.MULTILINE)
+    assert len(out.read_text().splitlines()) == 1 + 5 + 3 * 40 + len(SITES)
 
 
 def test_a_run_that_is_far_too_short_fails(tmp_path):
@@ -99,6 +101,7 @@ def test_few_draws_get_no_approval(tmp_path, count):
     posterior = load(write_run(tmp_path, [draws(count)]))
     diagnosis = diagnose(posterior, positions=3)
     assert not diagnosis.mixed and diagnosis.verdict == verdict(posterior)
+    assert diagnosis.grade == "unknown" and set(diagnosis.results["usable"]) == {"unknown"}
     assert f"unknown, as {count} draw" in diagnosis.verdict
 
 
@@ -116,7 +119,7 @@ def test_the_verdict_reads_a_bounded_number_of_draws(tmp_path, monkeypatch):
     posterior = load(write_run(tmp_path, [draws(2) * 150]))
     files, read = [], reading.read_sample
     monkeypatch.setattr(reading, "read_sample", lambda file: files.append(file) or read(file))
-    monkeypatch.setattr(diagnostics, "_BYTES_READ", 1)
+    monkeypatch.setattr(probes, "_BYTES_READ", 1)
     assert "unknown" not in verdict(posterior)
     assert 100 <= len(files) <= 110
 
@@ -128,7 +131,7 @@ def test_the_verdict_is_the_same_when_other_processes_read_the_draws(tmp_path):
         sent.append(len(tasks))
         return [task() for task in pickle.loads(pickle.dumps(tasks))]
 
-    assert verdict(posterior, spread) == diagnose(posterior).verdict
+    assert verdict(posterior, spread) == str(diagnose(posterior))
     assert sent == [1 + 8 + 3 * 4 + 40]  # ArviZ, the simulations, the fit and the draws
 
 
@@ -144,7 +147,8 @@ def test_arviz_is_imported_only_once_there_is_something_to_judge(tmp_path):
 
 def test_a_wrong_rate_is_a_misfit_and_no_fault_of_mixing(tmp_path):
     diagnosis = diagnose(load(write_run(tmp_path, [draws(100)], rate=8 * MUTATION_RATE)))
-    assert diagnosis.mixed and not diagnosis.fits
+    assert diagnosis.mixed and not diagnosis.fits and diagnosis.grade == "good"
+    assert set(diagnosis.results["usable"]) == {"see the fit"}
     assert diagnosis.fit["variable_sites"] == len(SITES)
     assert re.search(r"^Model fit: POOR\. .*--mutation-rate", diagnosis.verdict, re.MULTILINE)
 
@@ -192,22 +196,36 @@ def test_fit_of_a_true_genealogy(errors):
 
 
 @pytest.mark.parametrize(
-    "slow, fits, words",
+    "slow, unusable, words",
     [
-        (
-            0,
-            True,
-            "Local times and ages are reliable; the total number of recombinations is not.",
-        ),
-        (0, False, "are well sampled; the total number of recombinations is not."),
-        (1, True, "No result is reliable yet, as the likelihood"),
-        (slice(3, None), True, "No result is reliable yet, as the local trees"),
+        ("recombinations", {Topic.TOTALS}, "Not yet usable: totals."),
+        ("allele_age", {Topic.ALLELE_AGES}, "Not yet usable: allele ages."),
+        ("size_roughness", {Topic.SIZES}, "Not yet usable: sizes."),
+        ("hotspot_rate", {Topic.RATE_MAP}, "Not yet usable: map."),
+        ("switch_error", {Topic.ERROR_RATES}, "Not yet usable: error rates."),
+        ("log_likelihood", None, "the likelihood is still on the move"),
+        ("local", None, "the local trees have not mixed"),
     ],
 )
-def test_a_poor_verdict_says_what_can_be_trusted(slow, fits, words):
-    values = np.concatenate(autoregressive(1, 0)[:2], axis=2)
-    values[..., slow] = np.sort(values[..., slow], axis=1)
-    series = convergence.Series(values[..., :3], values[..., 3:])
-    names = ["recombinations", "log_likelihood", "branch_area"]
-    line = convergence.describe(series, convergence.score(series), 100, names, fits)
-    assert line.startswith("Mixing: POOR") and words in line
+def test_a_poor_verdict_says_what_can_be_used(slow, unusable, words):
+    series = autoregressive(1, 0)
+    series[slow] = np.sort(series.get(slow, series["branch_area"]), axis=1)
+    judgement = judge(series)
+    poor = {result.topic for result in judgement.results if result.grade == Grade.POOR}
+    assert poor == (unusable or {Topic.LOCAL_TIMES, Topic.TOTALS})
+    assert describe(series).startswith("Mixing: POOR") and words in describe(series)
+
+
+def test_a_stretch_that_never_moves_is_named_as_a_region(tmp_path):
+    def with_a_frozen_stretch(ts):
+        tables = ts.delete_intervals([[1000, 1500]], simplify=False).dump_tables()
+        frozen = draw(0).keep_intervals([[1000, 1500]], simplify=False).dump_tables()
+        shared = np.where(frozen.nodes.flags, np.arange(len(frozen.nodes)), -1).astype(np.int32)
+        tables.union(frozen, shared, check_shared_equality=False, add_populations=False)
+        return tables.tree_sequence()
+
+    posterior = load(write_run(tmp_path, [list(map(with_a_frozen_stretch, draws(100)))]))
+    diagnosis = diagnose(posterior)
+    assert diagnosis.grade == "poor" and len(diagnosis.verdict.splitlines()) == 2
+    assert re.search(r"30 stuck\), at chr1:1025-1475\b", diagnosis.results["slow"][0])
+    assert "Slow in the local times: " in str(diagnosis)

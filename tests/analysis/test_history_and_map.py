@@ -1,5 +1,7 @@
 """A learned size history and map in the posterior, the table, the verdict and the plots."""
 
+import re
+
 import matplotlib
 import msprime
 import numpy as np
@@ -7,8 +9,9 @@ import pytest
 from fake_runs import LEFT, LENGTH, RIGHT, draw, draws, write_run
 
 from arbores_ts import InputError, diagnose, load, plot, summarise
-from arbores_ts._analysis import listings, parameter_probes
+from arbores_ts._analysis import listings
 from arbores_ts._analysis.figures import KINDS
+from arbores_ts._analysis.mixing import parameter_probes
 from arbores_ts._analysis.report import make_report
 from arbores_ts._analysis.table import rows
 from arbores_ts._run import reading
@@ -84,9 +87,9 @@ def freeze(values, where):
     "name, spoil, where, faulty",
     [
         ("size", drift, slice(0), None),
-        ("size", drift, slice(1), "the size history is not"),
-        ("size", freeze, slice(1), "the size history is not"),
-        ("recombination_rate", drift, HOT, "the hotspots' rates are not"),
+        ("size", drift, slice(1), "sizes.*epochs.*, 0 to [0-9,]+ generations ago"),
+        ("size", freeze, slice(1), "sizes.*epochs.*, 0 to [0-9,]+ generations ago"),
+        ("recombination_rate", drift, HOT, "map.*hottest windows.*, at chr1:800-"),
     ],
 )
 def test_the_verdict_watches_them(tmp_path, monkeypatch, name, spoil, where, faulty):
@@ -96,7 +99,8 @@ def test_the_verdict_watches_them(tmp_path, monkeypatch, name, spoil, where, fau
     diagnosis = diagnose(load(write_run(tmp_path, [draws(100)], arrays=known)), positions=10)
     assert diagnosis.mixed == (not faulty) == diagnosis.verdict.startswith("Mixing: good")
     if faulty:
-        assert "Local times and ages" in diagnosis.verdict and faulty in diagnosis.verdict
+        assert diagnosis.results["usable"][0] == "yes"
+        assert re.search(f"Slow in the {faulty}", " ".join(str(diagnosis).split()))
     table = diagnosis.table
     assert table["time_start"][table["quantity"] == "size"].tolist() == TIMES.tolist()
     hot, cold = (

@@ -11,8 +11,10 @@ from click.testing import CliRunner
 from fake_runs import LEFT, RIGHT, SITES, draw, draws, swapped, write_run
 
 from arbores_ts import InputError, InputWarning, diagnose, load, plot, summarise
-from arbores_ts._analysis import convergence, listings
+from arbores_ts._analysis import listings
 from arbores_ts._analysis.diagnostics import verdict
+from arbores_ts._analysis.mixing.convergence import Grade
+from arbores_ts._analysis.mixing.judgement import Fault, Topic, judge
 from arbores_ts._analysis.phase import choose_probes
 from arbores_ts._analysis.table import rows
 from arbores_ts._cli import analysis as commands
@@ -167,8 +169,8 @@ def test_swapping_labels_does_not_pass_for_mixing(tmp_path):
     diagnosis = diagnose(load(write_run(tmp_path, [chain], phase_sampled=True)), positions=10)
     table = diagnosis.table
     assert np.isinf(table["rhat"][table["quantity"] == "pair_tmrca"]).all()
-    count = np.sum(table["quantity"] == "phase")
-    assert f"30 stuck; phase: 0 of {count} pairs of heterozygotes vary" in diagnosis.verdict
+    assert "30 stuck" in diagnosis.results["slow"][0]
+    assert np.isnan(table["rhat"][table["quantity"] == "phase"]).all()
     assert listings.mixing_rows(diagnosis)[-2][:2] == ["local phase, median", "-"]
 
 
@@ -180,15 +182,17 @@ def test_the_table_says_where_chains_differ_in_phase(tmp_path):
     table = diagnosis.table
     lagging = rows(table, (table["quantity"] == "phase") & table["lagging"])
     assert [*lagging["left"], *(lagging["right"] - 1)] == probes.positions[0].tolist()
-    assert "sure of different phases in 1 pair." in diagnosis.verdict
-    assert verdict(posterior) == diagnose(posterior).verdict
+    (left, right), name = probes.positions[0], ("ann", "bob", "cat")[probes.nodes[0, 0] // 2]
+    assert lagging["individuals"].tolist() == [name]
+    slow = dict(zip(diagnosis.results["result"], diagnosis.results["slow"], strict=True))
+    assert slow["phase"].endswith(f"different phases in 1), at chr1:{left}-{right}, in {name}")
+    assert verdict(posterior) == str(diagnose(posterior))
 
 
-def describe(phase):
-    """The verdict on a run whose traces and trees are independent draws."""
+def judged(phase):
+    """The judgement of a run whose traces and trees are independent draws."""
     values = np.random.default_rng(1).normal(size=(*phase.shape[:2], 23))
-    series = convergence.Series(values[..., :3], values[..., 3:], phase)
-    return convergence.describe(series, convergence.score(series), phase.shape[1])
+    return judge({"branch_area": values[..., :1], "local": values[..., 3:], "phase": phase})
 
 
 @pytest.fixture
@@ -199,17 +203,16 @@ def phase():
 
 
 def test_a_phase_that_is_settled_or_mixes_is_no_fault(phase):
-    assert describe(phase).startswith("Mixing: good") and "20 of 100 pairs" in describe(phase)
-    assert describe(phase[..., 20:]).startswith("Mixing: good")
+    assert judged(phase).grade == judged(phase[..., 20:]).grade == Grade.GOOD
 
 
 def test_chains_that_are_sure_of_different_phases_fail(phase):
     phase[0, :, -1] = -1
-    assert describe(phase).startswith("Mixing: POOR, the chains disagree")
-    assert "1 stuck). Chains are sure of different phases in 1 pair. Trust none" in describe(phase)
+    judgement = judged(phase)
+    assert (judgement.mixed, judgement.fault, judgement.opposed) == (False, Fault.DISAGREEMENT, 1)
 
 
 def test_a_drifting_phase_fails_however_much_is_settled(phase):
     phase[:, 75:, -5:] = np.where(np.arange(25) % 5 < 3, -1, 1)[:, None]
-    assert describe(phase).startswith("Mixing: POOR")
-    assert "5 lagging). The phase is still drifting." in describe(phase)
+    poor = [result.topic for result in judged(phase).results if result.grade == Grade.POOR]
+    assert poor == [Topic.PHASES] and not judged(phase).mixed

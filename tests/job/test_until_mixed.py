@@ -1,15 +1,20 @@
 """Runs that go on until their verdict is good."""
 
 import json
+import os
 import re
+import shutil
 import signal
+from pathlib import Path
 
 import harness
+import numpy as np
 import pytest
 from harness import assert_same, command, succeed
 
 import arbores_ts
 from arbores_ts import InputError, InputWarning
+from arbores_ts._chain.chain import Chain
 
 SHORT = {"burn_in": 0, "thin": 1, "num_samples": 60, "block_size": 20_000}
 UNTIL = SHORT | {"until_mixed": True}
@@ -28,14 +33,14 @@ def test_it_ends_mixed_with_the_draws_of_a_plain_run_that_long(vcf, mixed):
     assert not arbores_ts.diagnose(harness.sample(vcf, **SHORT)).mixed
     assert arbores_ts.diagnose(mixed).verdict.startswith("Mixing: good")
     first, second = sweeps(mixed[:2])
-    assert first >= 60 and second - first > 1
+    assert second - first > 1 and arbores_ts.diagnose(mixed).grade == "good"
     assert_same(mixed, harness.sample(vcf, **SHORT | {"burn_in": first, "thin": second - first}))
 
 
 def test_the_command_says_what_it_waits_for_and_ranks_change_nothing(vcf, mixed, out):
     log = " ".join(succeed(command(vcf, out, 3, **UNTIL)).split())
-    assert re.search(r"Not mixed after 59 sweeps \(traces: worst R-hat", log)
-    assert re.search(r"[\d,]+ more sweeps, about .*The limit is [\d,]+ in all", log)
+    assert re.search(r"Not mixed after 59 sweeps: .*slowest in the [a-z ]+, at ESS \d+", log)
+    assert re.search(r"Keeping \d\d draws.*Expect to need .*[\d,]+ more sweeps, about", log)
     assert "holds 60 samples" in log and "Mixing: good" in log
     assert len(list(out.glob("chain-0/*.trees"))) == 60
     assert_same(arbores_ts.load(out), mixed)
@@ -85,6 +90,58 @@ def test_at_its_limit_it_warns_and_delivers_what_it_has(vcf, out):
     assert sweeps(posterior) == list(range(60))
     assert "--num-samples" in arbores_ts.diagnose(posterior).verdict
     assert harness.sample(vcf, out=out, resume=True, **UNTIL)[0].metadata["sample"] == 60
+
+
+def test_a_kill_at_any_step_of_a_change_of_rounds_leaves_sound_draws(vcf, tmp_path, monkeypatch):
+    """After each change to the folder a reader looks, and sees what a kill there would leave."""
+    options, out, copies = UNTIL | {"learn": "size", "num_samples": 40}, tmp_path / "run", []
+    options |= {"max_sweeps": 140}
+    plain = harness.sample(vcf, **SHORT | {"learn": "size", "num_samples": 140})
+
+    def look():
+        record = json.loads((out / "settings.json").read_text())
+        if record["carried"]:
+            posterior, kept = arbores_ts.load(out), record["carried"]
+            burn_in, thin = record["schedule"]["burn_in"], record["schedule"]["thin"]
+            expected = plain[:, burn_in : burn_in + kept * thin : thin]
+            assert 10 <= kept and sweeps(posterior) == sweeps(expected)
+            np.testing.assert_equal(posterior.parameters, expected.parameters)
+            copies.append(len(copies) % 40 == 0 and shutil.copytree(out, f"{out}-{len(copies)}"))
+
+    def watched(change):
+        def call(file, *arguments, **keywords):
+            result = change(file, *arguments, **keywords)
+            if (out / "rates.npz").exists() and not copies[100:]:
+                look()
+            return result
+
+        return call
+
+    with monkeypatch.context() as patch, pytest.warns(InputWarning, match="stops unmixed"):
+        for name in ("replace", "unlink"):
+            patch.setattr(Path, name, watched(getattr(Path, name)))
+        whole = harness.sample(vcf, out=out, **options)
+    assert len(copies) > 60
+    for copy in filter(None, copies):
+        with pytest.warns(InputWarning, match="stops unmixed"):
+            assert_same(harness.sample(vcf, out=copy, resume=True, **options), whole)
+        assert sorted(os.listdir(f"{copy}/chain-0")) == sorted(os.listdir(out / "chain-0"))
+
+
+def test_chains_in_different_modes_stop_it_early_with_the_cause(vcf, monkeypatch):
+    totals, apart = Chain.totals, {}
+
+    def in_a_mode_of_its_own(chain):
+        place = apart.setdefault(id(chain), len(apart))
+        return totals(chain) | {"switch_error": place + np.sin(chain.sweeps**2) / 10}
+
+    monkeypatch.setattr(Chain, "totals", in_a_mode_of_its_own)
+    options = {"chains": 2, "num_samples": 20, "burn_in": None, "thin": None, "region": "1:1-9000"}
+    with pytest.warns(InputWarning, match="switch_error.*will not mix within") as caught:
+        posterior = harness.sample(vcf, until_mixed=True, **options)
+    default = posterior.settings["burn_in"] + 20 * posterior.settings["thin"]
+    assert 4 * default <= max(sweeps(posterior)) < 12 * default and len(posterior) == 40
+    assert re.search(r"--max-sweeps \d+$", str(caught[-1].message))
 
 
 @pytest.mark.parametrize(

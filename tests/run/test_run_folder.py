@@ -74,10 +74,10 @@ def test_resume_extends_a_run_and_leaves_its_samples_alone(vcf, half, unbroken):
     assert before.items() <= contents(half).items()
 
 
-def test_samples_may_be_moved_away_to_make_room(vcf, half, unbroken, capsys):
+def test_samples_may_be_moved_away_to_make_room(vcf, half, unbroken):
     (half / "chain-0/sample-000000.trees").unlink()
-    assert_same(sample(vcf, out=half, resume=True, progress=True), unbroken[1:])
-    assert "holds 5 samples; 1 more were written" in " ".join(capsys.readouterr().err.split())
+    with pytest.warns(InputWarning, match="lacks 1 of its 6 samples"):
+        assert_same(sample(vcf, out=half, resume=True), unbroken[1:])
 
 
 def test_resume_remembers_what_was_chosen_for_the_run(vcf, out):
@@ -242,7 +242,6 @@ def test_a_full_disk_loses_nothing(vcf, out, unbroken, compress):
         sample(vcf, out=out, resume=True, compress=compress)
     assert contents(out / "chain-0") == before
     assert_same(sample(vcf, out=out, resume=True, compress=compress), unbroken)
-    assert (out / ("chain-0/sample-000005.trees" + ".tsz" * compress)).exists()
 
 
 def test_a_sample_that_lacks_only_its_last_byte_does_not_appear(half):

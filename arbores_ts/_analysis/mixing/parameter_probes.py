@@ -9,7 +9,6 @@ from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior, _Draw
 
 HOTSPOT = "hotspot_rate"
-KINDS = (learned.SIZE, learned.MAP, HOTSPOT)
 
 _WINDOW = 10_000
 #: The hottest windows are watched apart, as they mix worst and the rest would outvote them.

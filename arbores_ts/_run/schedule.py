@@ -22,3 +22,12 @@ class Schedule(NamedTuple):
     def sample_number(self, sweeps: int) -> int | None:
         number, remainder = divmod(sweeps - self.burn_in, self.thin)
         return None if number < 0 or remainder else self.first_sample + number
+
+    def sweep_of(self, number: int) -> int:
+        return self.burn_in + (number - self.first_sample) * self.thin
+
+    def carried_from(self, earlier: "Schedule") -> dict[int, int]:
+        """For each of its samples that an earlier schedule also has, the number there."""
+        sweeps = range(self.burn_in, earlier.last_sweep + 1, self.thin)[: self.num_samples]
+        numbers = (earlier.sample_number(sweep) for sweep in sweeps)
+        return {new: old for new, old in enumerate(numbers, self.first_sample) if old is not None}

@@ -1,0 +1,1 @@
+"""Whether chains have mixed: what is watched, its scores, the judgement, and that in words."""

@@ -1,0 +1,56 @@
+"""Gather the slow quantities of a kind into regions, spans of time and individuals."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from arbores_ts._analysis.mixing.convergence import MIN_ESS, Score
+
+
+class SlowSpots(NamedTuple):
+    #: How many quantities are slow, and how many vary.
+    slow: int
+    varying: int
+    #: Each as `[left, right)`, with the slowest first.
+    regions: list[tuple[float, float]]
+    #: The same, in generations.
+    times: list[tuple[float, float]]
+    #: With those in the most slow quantities first.
+    individuals: list[str]
+
+
+def find_slow_spots(score: Score, labels: Mapping[str, np.ndarray]) -> SlowSpots:
+    """`labels` are those of a `Reading`. A trace has none."""
+    is_slow = score.lagging | (score.mixing.ess_bulk < MIN_ESS)
+    # A stuck quantity fails a run by itself, so it comes before those that only lag.
+    rank = np.where(score.stuck, 0, score.mixing.ess_bulk)
+    regions, times = (
+        _runs(labels[start], labels[end], is_slow, rank) if start in labels else []
+        for start, end in (("left", "right"), ("time_start", "time_end"))
+    )
+    groups = labels["individuals"][is_slow] if "individuals" in labels else []
+    # One slow pair does not tell which of its two is the cause.
+    blame: Counter[str] = Counter()
+    for group in groups:
+        blame.update(dict.fromkeys(group, 2 if len(group) == 1 else 1))
+    individuals = [name for name, count in blame.most_common() if count > 1]
+    varying = int(np.sum(~np.isnan(score.mixing.rhat)))
+    return SlowSpots(int(is_slow.sum()), varying, regions, times, individuals)
+
+
+def _runs(
+    starts: np.ndarray, ends: np.ndarray, is_slow: np.ndarray, rank: np.ndarray
+) -> list[tuple[float, float]]:
+    """Join slow quantities that overlap, or that have no place between them where none is slow."""
+    places = np.unique(starts, return_inverse=True)[1]
+    runs: list[list[float]] = []
+    previous = -2
+    for k in sorted(np.flatnonzero(is_slow), key=places.__getitem__):
+        if runs and (places[k] <= previous + 1 or starts[k] <= runs[-1][2]):
+            runs[-1] = [min(runs[-1][0], rank[k]), runs[-1][1], max(runs[-1][2], ends[k])]
+        else:
+            runs.append([rank[k], starts[k], ends[k]])
+        previous = places[k]
+    return [(float(start), float(end)) for _, start, end in sorted(runs)]
