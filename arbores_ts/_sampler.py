@@ -61,7 +61,8 @@ def sample(settings: Settings) -> Posterior:
     Raises:
         InputError: An option or an input is wrong. Nothing was sampled.
         ArboresError: A file could not be written.
-        KeyboardInterrupt: A run with `out` got SIGINT, SIGTERM or SIGUSR1, and can be resumed.
+        KeyboardInterrupt: Ctrl-C. A run with `out` also raises it for SIGTERM and SIGUSR1, and can
+            be resumed.
     """
     from arbores_ts._job.run import run
 

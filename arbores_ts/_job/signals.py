@@ -10,9 +10,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from arbores_ts._errors import ArboresError, Stopped
+from arbores_ts._job.safe_points import when_safe
 
 _FROM_SCHEDULERS = (signal.SIGTERM, signal.SIGUSR1)
 _SIGNALS = (signal.SIGINT, *_FROM_SCHEDULERS)
+#: Those that a program is likely to turn into an exception of its own.
+_OTHERS = (signal.SIGALRM, signal.SIGHUP, signal.SIGUSR2)
 #: Schedulers follow SIGTERM with SIGKILL: Slurm after 30 seconds, and PBS after 10.
 _SECONDS_AFTER_TERM = 5.0
 
@@ -64,18 +67,35 @@ class Signals:
         if not self.received:
             self.received, self._first_time = True, time.monotonic()
             if self._alarm is None:
-                raise Stopped("stopped before the first sweep: continue with --resume")
-            self._alarm()
+                _stop("stopped before the first sweep: continue with --resume", frame)
+            else:
+                self._alarm()
         # One signal can arrive twice, from the terminal or scheduler and again from mpirun.
         elif number == signal.SIGINT and time.monotonic() > self._first_time + 1:
-            raise Stopped("stopped at once: --resume continues from the last checkpoint")
+            _stop("stopped at once: --resume continues from the last checkpoint", frame)
+
+
+def _stop(message: str, frame: Any) -> None:
+    def stop() -> None:
+        raise Stopped(message)
+
+    when_safe(stop, frame)
+
+
+def _made_safe(handler: Callable[[int, Any], Any]) -> Callable[[int, Any], None]:
+    return lambda number, frame: when_safe(lambda: handler(number, frame), frame)
 
 
 @contextlib.contextmanager
 def catch_signals(wanted: bool) -> Iterator[Signals]:
+    """A signal that is not `wanted` keeps its handler, which may raise, as Python's does."""
     signals, previous = Signals(), {}
-    if wanted and threading.current_thread() is threading.main_thread():
-        previous = {number: signal.signal(number, signals.handle) for number in _SIGNALS}
+    if threading.current_thread() is threading.main_thread():
+        for number in (*_SIGNALS, *_OTHERS):
+            if wanted and number in _SIGNALS:
+                previous[number] = signal.signal(number, signals.handle)
+            elif callable(own := signal.getsignal(number)):
+                previous[number] = signal.signal(number, _made_safe(own))
     try:
         yield signals
     finally:

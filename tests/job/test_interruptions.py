@@ -1,6 +1,7 @@
 """Jobs that are signalled, killed or requeued. scripts/kill_and_resume.py does it at length."""
 
 import os
+import shutil
 import signal
 
 import harness
@@ -91,6 +92,49 @@ def test_the_function_gives_the_signals_back(vcf, out):
     before = list(map(signal.getsignal, numbers))
     harness.sample(vcf, out=out)
     assert list(map(signal.getsignal, numbers)) == before
+
+
+#: Interrupts the function again and again, at moments that nearly all fall in compiled code.
+INTERRUPTED = """
+import os, signal, sys, threading
+import arbores_ts
+
+def time_out(*_):
+    raise TimeoutError
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGALRM, time_out)
+options = {"mutation_rate": 2e-8, "recombination_rate": 2e-8, "threads": 1, "num_samples": 1}
+arbores_ts.sample(sys.argv[1], burn_in=1, **options)
+for k in range(12):
+    number, expected = [(signal.SIGINT, KeyboardInterrupt), (signal.SIGALRM, TimeoutError)][k % 2]
+    threading.Timer(0.1 + k / 100, os.kill, [os.getpid(), number]).start()
+    try:
+        arbores_ts.sample(sys.argv[1], burn_in=10**9, **options | {"threads": 1 + k % 3 // 2})
+    except expected:
+        print("caught")
+print(len(arbores_ts.sample(sys.argv[1], burn_in=1, **options)), sys.getprofile())
+"""
+
+
+def test_ctrl_c_in_a_run_without_a_folder_is_an_exception_and_no_crash(vcf):
+    output = harness.succeed(harness.python("-c", INTERRUPTED, vcf))
+    assert output.split() == ["caught"] * 12 + ["1", "None"]
+
+
+def test_a_job_whose_folder_is_replaced_stops_and_leaves_the_new_run_alone(vcf, out, unbroken):
+    with started(command(vcf, out, num_samples=ENDLESS, seed=2)) as job:
+        wait_for(job, lambda: saved(out) > 0)
+        job.send_signal(signal.SIGSTOP)  # as good as a long sweep
+        os.waitpid(job.pid, os.WUNTRACED)
+        shutil.rmtree(out)
+        harness.sample(vcf, out=out)
+        before = harness.contents(out)
+        job.send_signal(signal.SIGCONT)
+        status, output = finish(job)
+    assert status == 1 and "was deleted, moved or taken" in harness.errors(output)[0]
+    assert harness.contents(out) == before
+    assert_same(arbores_ts.load(out), unbroken)
 
 
 def test_kills_cost_no_sample_and_leave_no_lock(vcf, out):
