@@ -59,7 +59,9 @@ class Option:
 
     #: A resumed job may change it ("free"), must repeat it, or may also leave it out ("inherit").
     #: With "default", the run's value is the default, and only the fingerprints judge another.
-    on_resume: Literal["free", "default", "repeat", "inherit"] = "free"
+    #: "compare" is "repeat" for an option that earlier releases let change, so that it cannot be
+    #: part of a run's identity.
+    on_resume: Literal["free", "default", "repeat", "inherit", "compare"] = "free"
     #: The fingerprints of the input that it bears on. It is named when one of them changes.
     affects: tuple[str, ...] = ()
     #: If its text can name an input file: the signs that may stand before the name, often none.

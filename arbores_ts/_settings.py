@@ -107,7 +107,7 @@ class Settings:
         "Sets that time scale only.",
         to=Layer.INPUTS | Layer.PLAN,
         parse="whole",
-        affects=("epochs",),
+        on_resume="compare",
     )
     model: str = option(
         "smc-prime", "The prior.", to=Layer.PLAN, choices=("smc", "smc-prime"), on_resume="repeat"
@@ -332,7 +332,9 @@ class Settings:
     checkpoint_interval: float = option(
         300.0, "Seconds between checkpoints.", check=_seconds, metavar="SECONDS"
     )
-    compress: bool = option(False, "Write samples as tszip files.", on_resume="repeat")
+    compress: bool = option(
+        False, "Write samples as tszip files, where that makes them smaller.", on_resume="repeat"
+    )
     save_recombinations: bool = option(
         False,
         "Save each recombination's position, time and lineage.",
@@ -366,8 +368,12 @@ class Settings:
 
 
 OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Settings)}
-#: The options that a resumed job may not change.
-FIXED = tuple(name for name, each in OPTIONS.items() if each.on_resume in ("repeat", "inherit"))
+
+
+def fixed_options(*more: str) -> list[str]:
+    """Those that are the same in every job of a run, and those with `more` kinds of `on_resume`."""
+    kinds = ("repeat", "inherit", *more)
+    return [name for name, each in OPTIONS.items() if each.on_resume in kinds]
 
 
 def as_json(value: Any) -> Any:

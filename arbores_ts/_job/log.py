@@ -89,7 +89,8 @@ def plain_warnings() -> Iterator[None]:
     """Shows warnings as the command should: one line each, with no file or source line."""
 
     def show(message: Warning | str, *details: Any, **more: Any) -> None:
-        print(f"warning: {message}", file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):  # as in the log
+            print(f"warning: {message}", file=sys.stderr, flush=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)

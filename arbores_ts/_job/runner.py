@@ -27,6 +27,7 @@ class Runner:
     def __init__(self, brief: Brief, chain: Chain, index: int) -> None:
         self.chain, self.index, self._team, self._init = chain, index, chain.team, brief.init
         self._schedule = brief.schedule
+        self._can_repeat = brief.record.first_version == brief.record.version
         #: Kept on the team's rank 0.
         self.trace = Trace()
         self._checkpointed: int | None = None
@@ -56,7 +57,9 @@ class Runner:
     def restore(self, store: FolderStore) -> bool:
         """Go back to the newest checkpoint, if there is one. Each rank gets only its own piece."""
         team = self._team
-        checkpoint = store.load_checkpoint(self.index, self._schedule) if team.rank == 0 else None
+        checkpoint = None
+        if team.rank == 0:
+            checkpoint = store.load_checkpoint(self.index, self._schedule, self._can_repeat)
         sweeps = team.broadcast(None if checkpoint is None else checkpoint.sweeps)
         if sweeps is None:
             return False

@@ -17,7 +17,7 @@ from arbores_ts._options import flag
 from arbores_ts._problem import Problem, Steps
 from arbores_ts._run.names import SETTINGS
 from arbores_ts._run.record import Record
-from arbores_ts._settings import FIXED, OPTIONS, as_json
+from arbores_ts._settings import OPTIONS, as_json, fixed_options
 
 #: The options that the first release put into a run's identity, in its order.
 _FIRST_FIXED = (
@@ -85,7 +85,7 @@ def identify(record: Record) -> str:
     settings = record.settings
     later = [
         {name: settings[name]}
-        for name in sorted(FIXED)
+        for name in sorted(fixed_options())
         if name not in _FIRST_FIXED and settings[name] != as_json(OPTIONS[name].default)
     ]
     return _digest([settings[name] for name in _FIRST_FIXED] + later, record.fingerprints)
@@ -93,7 +93,10 @@ def identify(record: Record) -> str:
 
 def require_complete(stored: Record, folder: pathlib.Path) -> None:
     """A record must have all that the comparisons below look up."""
-    compared = {*FIXED, *(name for name, option in OPTIONS.items() if option.affects)}
+    compared = {
+        *fixed_options("compare"),
+        *(name for name, option in OPTIONS.items() if option.affects),
+    }
     if _PARTS.keys() - stored.fingerprints.keys() or compared - stored.settings.keys():
         raise InputError(
             f"{folder / SETTINGS} lacks some of a run's settings: "
@@ -103,7 +106,7 @@ def require_complete(stored: Record, folder: pathlib.Path) -> None:
 
 def require_same_options(stored: Record, settings: dict[str, Any], folder: pathlib.Path) -> None:
     """The check that needs no input to be read."""
-    if changes := _changes(stored.settings, settings, FIXED):
+    if changes := _changes(stored.settings, settings, fixed_options("compare")):
         raise _refusal(folder, changes)
 
 

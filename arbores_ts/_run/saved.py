@@ -17,7 +17,7 @@ from arbores_ts._run.atomic import is_whole_trees
 from arbores_ts._run.record import Record
 from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.trace import BASIC_COLUMNS, SAMPLE, Trace
-from arbores_ts._settings import FIXED
+from arbores_ts._settings import fixed_options
 
 #: The entries of a file of parameters that say which draw it goes with.
 RUN_ID, SWEEP = "run_id", "sweep"
@@ -35,7 +35,7 @@ class Origin(NamedTuple):
 
     @classmethod
     def of(cls, directory: Path, record: Record) -> "Origin":
-        fixed = {name: record.settings[name] for name in FIXED if name in record.settings}
+        fixed = {name: record.settings[name] for name in record.settings.keys() & fixed_options()}
         return cls(directory, record.run_id, fixed, record.spacing)
 
     def read_sample(self, file: Path, number: int) -> tskit.TreeSequence:
@@ -134,17 +134,17 @@ class Gap(NamedTuple):
     sweep: int
 
 
-def first_gap(chain: Path, schedule: Schedule) -> Gap | None:
+def first_gap(chain: Path, schedule: Schedule, from_start: bool) -> Gap | None:
     """The first sample that is absent or cut short, or whose parameters are.
 
-    It may be the next to be drawn. Absent ones at the start are passed over, as those are moved
-    away to make room.
+    It may be the next to be drawn. Unless `from_start`, the absent ones before the first file are
+    passed over, as those are moved away to make room.
     """
     files = {k: file for k, file in names.SAMPLE.find(chain).items() if k >= schedule.first_sample}
-    if not files:
+    if not (files or from_start):
         return None
     has_parameters = bool(names.PARAMETERS.find(chain))
-    number = min(files)
+    number = schedule.first_sample if from_start else min(files)
     while True:
         sample = files.get(number, chain / names.SAMPLE.name(number))
         for file in [sample, *[parameters_of(sample, number)] * has_parameters]:

@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import os
+import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,7 +27,7 @@ from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.trace import Trace
 
 #: In bytes. tszip's own records take about this much, whatever the tables hold.
-_SMALLEST_PACKED = 40_000
+_SMALLEST_PACKED = 45_000
 #: In entries of a column. It is tszip's default.
 _LARGEST_CHUNK = 2**23
 
@@ -112,14 +114,25 @@ class FolderStore:
             for sweeps in files.keys() - kept:
                 files[sweeps].unlink(missing_ok=True)
 
-    def load_checkpoint(self, chain: int, schedule: Schedule | None = None) -> Checkpoint | None:
-        """The newest that is sound and that no lost sample precedes, or None if there are none."""
+    def load_checkpoint(
+        self, chain: int, schedule: Schedule | None = None, can_repeat: bool = True
+    ) -> Checkpoint | None:
+        """The newest that is sound and that no lost sample precedes, or None if there are none.
+
+        Only if the chain `can_repeat` its draws does it go back for a lost one, as it would
+        otherwise put different draws in the place of those that follow.
+        """
         faults: list[str] = []
-        gap = saved.first_gap(self._place(chain), schedule) if schedule else None
-        for sweeps, file in self._checkpoints(chain).items():
+        files, gap = self._checkpoints(chain), None
+        if schedule and files:
+            reaches_start = can_repeat and min(files) < schedule.burn_in
+            gap = saved.first_gap(self._place(chain), schedule, reaches_start)
+        for sweeps, file in files.items():
             if gap and sweeps >= gap.sweep:
                 faults.append(f"{gap.file} is lost or damaged")
-                continue
+                if can_repeat:
+                    continue
+                break
             try:
                 checkpoint = read_checkpoint(file, f"{self._identity}/{chain}")
             except UnusableCheckpoint as fault:
@@ -163,7 +176,7 @@ def _write_sample(place: Path, number: int, tables: tskit.TableCollection, compr
     plain = place / names.SAMPLE.name(number)
     file, other = plain, Path(f"{plain}{names.COMPRESSED}")
     with saving(other):
-        packed = _packed(tables) if compress else None
+        packed = _packed(tables, place) if compress else None
     if packed:
         file, other = other, file
     with write_whole(file) as stream:
@@ -171,18 +184,21 @@ def _write_sample(place: Path, number: int, tables: tskit.TableCollection, compr
             stream.write(packed)
         else:
             dump_trees(tables, stream)
-    if compress:
+    if compress:  # a sample that is drawn again may change its form
         with saving(other):
             other.unlink(missing_ok=True)
 
 
-def _packed(tables: tskit.TableCollection) -> bytes | None:
-    """As tszip writes them, unless that would save nothing."""
-    if tables.nbytes < _SMALLEST_PACKED:
+def _packed(tables: tskit.TableCollection, place: Path) -> bytes | None:
+    """As tszip writes them, unless that is no smaller than tskit's own file."""
+    with tempfile.TemporaryFile(dir=place) as plain:
+        dump_trees(tables, plain)
+        size = os.fstat(plain.fileno()).st_size
+    if size < _SMALLEST_PACKED:
         return None
     import tszip
 
     # tszip pads each column to a whole chunk, which by default has millions of entries.
-    chunk = min(tables.edges.num_rows + tables.mutations.num_rows, _LARGEST_CHUNK)
+    chunk = min(4 * (tables.edges.num_rows + tables.mutations.num_rows), _LARGEST_CHUNK)
     tszip.compress(tables.tree_sequence(), stream := io.BytesIO(), chunk_size=chunk)
-    return stream.getvalue() if stream.tell() < tables.nbytes else None
+    return stream.getvalue() if stream.tell() < size else None

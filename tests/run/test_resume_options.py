@@ -1,0 +1,74 @@
+"""Every option is either free to change on --resume, or refused by name."""
+
+import shutil
+
+import harness
+import pytest
+from harness import contents
+
+from arbores_ts import InputError
+from arbores_ts._options import flag
+from arbores_ts._settings import OPTIONS
+
+#: They bear on neither the posterior nor the draws that are already saved.
+FREE = {
+    *("num_samples", "until_mixed", "max_sweeps", "threads", "out", "resume", "overwrite"),
+    *("checkpoint_interval", "progress"),
+}
+#: With no size given, no ploidy changes the time scale. It still changes the sizes that are saved.
+RUN = {"population_size": None, "learn": "size", "ancestral": "ref", "num_samples": 1}
+RUN |= {"ages": {"tsk_0": 2000}, "generation_time": 25, "resume": True}
+FILES = {"a.bed": "1\t1000\t60000\n", "names.txt": "tsk_0\ntsk_1\n"}
+#: Where `another` cannot make one up.
+CHANGES = {
+    "data": "other.vcf",
+    "population_size": 5000,
+    "ancestral": "unknown",
+    "ancestral_error": 0.01,
+    "region": "1:1-50000",
+    "samples": "tsk_0,tsk_1",
+    "samples_file": "names.txt",
+    "haploid": "tsk_1",
+    "mask": "a.bed",
+    "accessible": "a.bed",
+    "populations": {"tsk_0": "north", "tsk_1": "north", "tsk_2": "south"},
+    "ages": {"tsk_0": 4000},
+    "unphased": "missing",
+    "learn": "size,recombination",
+    "scan_limit": 10,
+    "bridge_length": 7,
+}
+
+
+def another(name, value):
+    if name in CHANGES:
+        return CHANGES[name]
+    if choices := OPTIONS[name].choices:
+        return next(choice for choice in choices if choice != value)
+    assert isinstance(value, int | float), f"add {name} to CHANGES, or to FREE"
+    return not value if isinstance(value, bool) else 2 * value or 0.01
+
+
+@pytest.fixture(scope="module")
+def made(vcf, tmp_path_factory):
+    folder, text = tmp_path_factory.mktemp("made"), vcf.read_text()
+    texts = {"in.vcf": text.replace("0|1", "0/1", 3), "other.vcf": text.replace("0|1", "1/1", 3)}
+    for name, text in (FILES | texts).items():
+        (folder / name).write_text(text)
+    return folder, harness.sample(folder / "in.vcf", out=folder / "run", **RUN).settings
+
+
+@pytest.mark.filterwarnings("ignore::arbores_ts.InputWarning")
+@pytest.mark.parametrize("name", sorted(OPTIONS.keys() - FREE - {"init"}))
+def test_a_change_is_refused_by_name(made, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(shutil.copytree(made[0], tmp_path / "copy"))
+    before, options = contents("run"), RUN | {"data": "in.vcf", "out": "run"}
+    with pytest.raises(InputError, match=f"cannot resume run: .*{flag(name)} was"):
+        harness.sample(**options | {name: another(name, made[1][name])})
+    assert contents("run") == before
+
+
+def test_a_change_of_the_starting_state_is_refused_by_name(vcf, out, unbroken):
+    harness.sample(vcf, out=out, num_samples=1)
+    with pytest.raises(InputError, match="cannot resume.*--init was"):
+        harness.sample(vcf, out=out, resume=True, init=unbroken[0])
