@@ -8,7 +8,7 @@ Trees can absorb one too, so `predictive` also compares the data with simulation
 
 import functools
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,9 @@ import tskit
 
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._analysis.predictive.causes import explain
+from arbores_ts._analysis.predictive.causes import describe_tests, explain, fst
 from arbores_ts._analysis.predictive.comparison import combine, stretch_tasks
-from arbores_ts._analysis.predictive.patterns import LINKAGE, SPECTRUM
+from arbores_ts._analysis.predictive.patterns import FST
 from arbores_ts._analysis.samples import diploids
 from arbores_ts._parallel.spread import Task
 
@@ -78,12 +78,14 @@ def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any]) -> Judg
     if not judge_fit(fit, bases, mixed, learned)[0]:
         line += _unused_options(posterior, any(each.get("diploids") for each in measures))
     elif good:
-        line += _as_predicted(comparison.patterns)
+        line += f" {describe_tests(comparison)}"
     figures = fit._asdict() | learned
     if "recurrence" not in learned:
         del figures["added_recurrent_sites"]
     for name, pattern in comparison.patterns.items():
         figures |= {name: pattern.seen, f"expected_{name}": pattern.expected}
+    if comparison.structure:
+        figures[FST], figures[f"expected_{FST}"] = fst(comparison)
     return Judgement(good, line, figures)
 
 
@@ -175,12 +177,6 @@ def _learned(posterior: Posterior) -> dict[str, float]:
         if len(later := np.concatenate([column[len(column) // 2 :] for column in written])):
             means[name] = float(later.mean())
     return means
-
-
-def _as_predicted(patterns: Collection[str]) -> str:
-    kinds = {"the frequency spectrum": SPECTRUM, "linkage": LINKAGE}
-    checked = " or ".join(words for words, names in kinds.items() if {*names} & {*patterns})
-    return f" Simulations show no misfit in {checked}." if checked else ""
 
 
 def _options_learned(posterior: Posterior) -> set[str]:

@@ -16,9 +16,10 @@ from arbores_ts._analysis import listings
 from arbores_ts._analysis.learned import Parameters, RateMap
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.predictive import comparison, patterns
-from arbores_ts._analysis.predictive.causes import explain
+from arbores_ts._analysis.predictive.causes import describe_tests, explain
 from arbores_ts._analysis.predictive.comparison import Comparison, Pattern, compare
 from arbores_ts._analysis.predictive.simulation import Simulator
+from arbores_ts._analysis.predictive.structure import shuffle_populations
 
 trials = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "scripts/fit_trials.py")))
 LENGTH = 10**6
@@ -43,7 +44,7 @@ def measure(ts, flip=False):
 
 def test_the_patterns_are_what_they_say_whatever_the_phase_and_the_ancestral_allele():
     ts, _ = simulate(10, rates=msprime.RateMap.uniform(50_000, 1e-8))
-    found = dict(zip(patterns.NAMES, np.divide(*measure(ts)), strict=True))
+    found = {name: a / b for name, a, b in zip(patterns.NAMES, *measure(ts), strict=True) if b}
     spectrum = ts.allele_frequency_spectrum(span_normalise=False)
     assert found["singletons"] == pytest.approx(spectrum[1] / spectrum[1:4].sum())
     assert found["common_sites"] == pytest.approx(spectrum[4:].sum() / spectrum.sum())
@@ -89,6 +90,57 @@ def test_learning_what_was_wrong_ends_the_misfit(word):
     learned = Posterior._from_memory([[ts]], record, told._run.rates, [{}], {(0, 0): own})
     diagnosis = diagnose(learned)
     assert diagnosis.fits and "no misfit in the frequency spectrum or linkage" in diagnosis.verdict
+
+
+def test_fst_is_hudsons_between_individuals():
+    ts = trials.split(0.19, 4, 100_000, True, seed=1)[0]
+    ts = ts.delete_sites([v.site.id for v in ts.variants() if v.num_alleles > 2])
+    between = ts.divergence_matrix(np.arange(16).reshape(8, 2).tolist())
+    within = np.mean(
+        [between[a, b] for a, b in itertools.combinations(range(8), 2) if a < 4 > b or a > 3]
+    )
+    exact = 1 - within / between[:4, 4:].mean()
+    assert shuffle_populations(ts, np.arange(ts.num_sites)).fst == pytest.approx(exact)
+    assert np.divide(*measure(ts)[:, patterns.NAMES.index("fst")]) == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("each, length", [(10, 200_000), (3, 600_000)])
+def test_populations_that_differ_are_a_misfit_and_one_of_them_is_not(each, length):
+    posterior = trials.split(0.19, each, length, True, seed=1)
+    diagnosis = diagnose(posterior)
+    assert not diagnosis.fits and diagnosis.fit["fst"] > 0.1 > 10 * diagnosis.fit["expected_fst"]
+    assert "Fst between A and B is 0." in diagnosis.verdict
+    assert "The likely cause is population structure" in diagnosis.verdict
+    ts, flat = posterior[0], msprime.RateMap.uniform(length, 1e-8)
+    one = trials.as_run(ts.simplify(ts.samples(0)), trials.mutation_map(length, False), flat, None)
+    assert not explain(compare(one), ()).causes
+
+
+def test_labels_without_structure_are_no_misfit_and_a_good_fit_says_what_was_tested():
+    flat = msprime.RateMap.uniform(191_500, 1e-8)
+    ts, mutation = simulate(9, rates=flat)
+    for labels, words in (
+        (np.arange(9) % 3, "Fst between the 3 populations is"),
+        (np.arange(9) * 0, "Structure was not tested"),
+    ):
+        diagnosis = diagnose(trials.as_run(trials.labelled(ts, labels), mutation, flat, None))
+        assert diagnosis.fits and words in diagnosis.verdict
+        assert "linkage up to 191 kb, nor in heterozygotes or gaps" in diagnosis.verdict
+    assert "not tested with under 100 variants" in describe_tests(Comparison())
+
+
+def test_populations_that_differ_only_in_age_are_one():
+    flat = msprime.RateMap.uniform(300_000, 1e-8)
+    ts, mutation = simulate([msprime.SampleSet(8, time=age) for age in (0, 10_000)], rates=flat)
+    ts = trials.labelled(ts, np.arange(16) // 8)
+    found = compare(trials.as_run(ts, mutation, flat, trials.CONSTANT))
+    assert found.structure.fst > 0.1 and found.structure.at_least == 1
+    assert not explain(found, ()).causes
+
+
+def test_no_distance_is_cited_beyond_the_region():
+    found = Comparison({"far_r2": Pattern(0.2, 0.1, 9)}, (3e4, 1e5, 7e5), reach=191_900)
+    assert "Sites 100 kb to 191 kb apart" in explain(found, ()).sentences[0]
 
 
 def test_ages_and_masks_are_simulated():

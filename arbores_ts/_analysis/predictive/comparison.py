@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import tskit
@@ -11,13 +11,14 @@ from arbores_ts._analysis import learned
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.predictive import patterns
 from arbores_ts._analysis.predictive.patterns import Sample, Sites
+from arbores_ts._analysis.predictive.structure import Structure, shuffle_populations
 from arbores_ts._parallel.spread import Task, in_turn
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.predictive.simulation import Simulator
 
 #: With fewer variable sites, the patterns are too erratic to judge.
-_FEWEST_SITES = 100
+FEWEST_SITES = 100
 #: The classes of linkage part at about these values of 4Nr.
 _DISTANCES = (2, 10, 50)
 #: The work of all simulations, in whole stretches, and their number where they are small.
@@ -37,6 +38,10 @@ class Comparison(NamedTuple):
     patterns: dict[str, Pattern] = {}
     #: Where the classes of linkage part, in bases.
     distances: tuple[float, ...] = ()
+    #: No two sites that were compared are further apart than this.
+    reach: float = np.inf
+    #: None unless the individuals are of several populations.
+    structure: Structure | None = None
 
 
 class _Sums(NamedTuple):
@@ -45,6 +50,7 @@ class _Sums(NamedTuple):
     seen: np.ndarray
     simulated: list[np.ndarray]
     distances: tuple[float, ...]
+    length: int
 
 
 def compare(posterior: Posterior) -> Comparison:
@@ -56,19 +62,22 @@ def compare(posterior: Posterior) -> Comparison:
 
 
 def stretch_tasks(posterior: Posterior) -> list[Task]:
-    """The work of `compare`, in a task for each stretch that there may be."""
+    """The work of `compare`: a task for each stretch that there may be, and one for Fst."""
     stretches = _Stretches(posterior)
-    return [functools.partial(_Stretches.measure, stretches, k) for k in range(_MOST_STRETCHES)]
+    tasks = [functools.partial(_Stretches.measure, stretches, k) for k in range(_MOST_STRETCHES)]
+    return [*tasks, functools.partial(_Stretches.structure, stretches)]
 
 
-def combine(results: Sequence[_Sums | None]) -> Comparison:
+def combine(results: Sequence[Any]) -> Comparison:
     """From the results of `stretch_tasks`."""
-    if not (parts := [part for part in results if part]):
-        return Comparison()
+    *sums, structure = results
+    if not (parts := [part for part in sums if part]):
+        return Comparison(structure=structure)
     count = min(len(part.simulated) for part in parts)  # unlike processors may round it apart
     seen = np.sum([part.seen for part in parts], axis=0)
     simulated = np.array([part.simulated[:count] for part in parts])
-    return Comparison(_pool(seen, simulated), parts[0].distances)
+    reach = max(part.length for part in parts)
+    return Comparison(_pool(seen, simulated), parts[0].distances, reach, structure)
 
 
 class _Stretches:
@@ -93,14 +102,22 @@ class _Stretches:
         terms = sample, simulator.mutation(stretch), np.array(distances)
         seen = patterns.measure(_sites(ts, sample, stretch.left, stretch.right), *terms)
         replicates = simulator.replicates(stretch, int(total / len(stretches)), seed=k)
-        return _Sums(seen, [patterns.measure(sites, *terms) for sites in replicates], distances)
+        simulated = [patterns.measure(sites, *terms) for sites in replicates]
+        return _Sums(seen, simulated, distances, stretch.right - stretch.left)
+
+    def structure(self) -> Structure | None:
+        return shuffle_populations(self._last, _variable(self._last))
+
+    @functools.cached_property
+    def _last(self) -> tskit.TreeSequence:
+        return self._posterior._draws[-1].read()
 
     @functools.cached_property
     def _fitted(self) -> "tuple[tskit.TreeSequence, Sample, Simulator] | None":
         posterior, run = self._posterior, self._posterior._run
         if not len(learned.given(posterior).epochs):
             return None
-        if len(_variable(ts := posterior._draws[-1].read())) < _FEWEST_SITES:
+        if len(_variable(ts := self._last)) < FEWEST_SITES:
             return None
         from arbores_ts._analysis.predictive.simulation import Simulator  # slow, as msprime is
 

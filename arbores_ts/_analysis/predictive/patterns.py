@@ -1,4 +1,4 @@
-"""Patterns in the genotypes of a stretch: the frequency spectrum, linkage, and gaps between sites.
+"""Patterns in the genotypes of a stretch: the spectrum, linkage, Fst, and gaps between sites.
 
 None depends on the phase or on which allele is ancestral. Each is a ratio of two sums, so that
 stretches can be pooled.
@@ -14,8 +14,8 @@ from arbores_ts._analysis.learned import RateMap
 
 SPECTRUM = SINGLETONS, COMMON = "singletons", "common_sites"
 LINKAGE = NEAR, MIDDLE, FAR, DISTANT = "near_r2", "middle_r2", "far_r2", "distant_r2"
-HETEROZYGOTES, GAPS = "heterozygotes", "gaps"
-NAMES = (*SPECTRUM, *LINKAGE, HETEROZYGOTES, GAPS)
+HETEROZYGOTES, GAPS, FST = "heterozygotes", "gaps", "fst"
+NAMES = (*SPECTRUM, *LINKAGE, HETEROZYGOTES, GAPS, FST)
 
 #: A gap is at least this many times the mean spacing of the sites.
 GAP = 10
@@ -31,13 +31,18 @@ class Sample(NamedTuple):
     ages: np.ndarray
     #: For each individual, where its haplotypes start among those.
     starts: np.ndarray
+    #: By individual and population: 1 for its own, if it has one.
+    members: np.ndarray
 
     @classmethod
     def of(cls, ts: tskit.TreeSequence) -> "Sample":
         people = samples.individuals(ts)
         chosen = [people[k].nodes for k in evenly(len(people), _MOST_INDIVIDUALS)]
         nodes = np.concatenate(chosen)
-        return cls(nodes, ts.nodes_time[nodes], np.cumsum([0, *map(len, chosen[:-1])]))
+        starts = np.cumsum([0, *map(len, chosen[:-1])])
+        own = ts.nodes_population[nodes[starts]]
+        members = own[:, None] == np.unique(own[own != tskit.NULL])
+        return cls(nodes, ts.nodes_time[nodes], starts, members.astype(float))
 
 
 class Sites(NamedTuple):
@@ -60,6 +65,7 @@ def measure(sites: Sites, sample: Sample, mutation: RateMap, distances: np.ndarr
         *_linkage(dosages[linked], positions[linked], distances),
         _heterozygotes(dosages, minor, sample),
         _gaps(positions, mutation),
+        _fst(dosages, sample),
     ]
     return np.array(ratios, float).T
 
@@ -67,6 +73,38 @@ def measure(sites: Sites, sample: Sample, mutation: RateMap, distances: np.ndarr
 def evenly(count: int, most: int) -> np.ndarray:
     """At most `most` indexes, spread over `count`."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def differences(frequencies: np.ndarray) -> np.ndarray:
+    """Between a haplotype each of two individuals, given each one's allele frequency by site."""
+    one_way = frequencies.T @ (1 - frequencies)
+    np.fill_diagonal(one_way, 0)
+    return one_way + one_way.T
+
+
+def fst_terms(between: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Hudson's numerator and denominator for each two populations, times their two sizes.
+
+    `between` is from `differences`, so that inbreeding does not count. A population of one takes
+    the diversity of the others. `members` is as in `Sample`, or a stack of such.
+    """
+    sizes = members.sum(axis=-2)
+    sums = members.mT @ between @ members
+    own, pairs = np.diagonal(sums, axis1=-2, axis2=-1), sizes * (sizes - 1)
+    pooled = own.sum(axis=-1, keepdims=True) / pairs.sum(axis=-1, keepdims=True)
+    within = np.where(pairs > 0, own / np.maximum(pairs, 1), pooled)
+    weights = sizes[..., None] * sizes[..., None, :]
+    excess = sums - weights * (within[..., None] + within[..., None, :]) / 2
+    apart = 1 - np.eye(sizes.shape[-1])
+    return excess * apart, sums * apart
+
+
+def _fst(dosages: np.ndarray, sample: Sample) -> tuple[float, float]:
+    if not 1 < sample.members.shape[1] < sample.members.sum():
+        return 0, 0
+    ploidy = np.diff(sample.starts, append=len(sample.nodes))
+    excess, total = fst_terms(differences(dosages / ploidy), sample.members)
+    return excess.sum(), total.sum()
 
 
 def _linkage(
