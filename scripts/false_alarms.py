@@ -1,6 +1,8 @@
 """Count the readers' warnings on clean simulations, and on the same data with a known flaw.
 
-python scripts/false_alarms.py [INPUTS [FIRST_SEED]]
+python scripts/false_alarms.py [INPUTS [FIRST_SEED [FLAWED]]]
+
+Only the first FLAWED of the inputs are also read with each flaw.
 """
 
 import sys
@@ -8,10 +10,12 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import msprime
 import numpy as np
 
+from arbores_ts._errors import InputError
 from arbores_ts._inputs import read_problem
 
 MUTATION = 1.25e-8
@@ -23,12 +27,39 @@ WARNINGS = {
     "left out": "are left out",
     "no reads": "DP=0",
     "low depth": "low depth",
+    "relatives": "relatives or duplicates",
+    "short loci": "short loci",
+    "merged": "after merging",
+    "mask": "--mask lists the sequence without data",
+    "strand": "other strand",
+    "all sites": "lacks rows",
+    "variants only": "invariant bases seem",
 }
 
 
-def demography(kind: int, rng: np.random.Generator) -> msprime.Demography:
+class Data(NamedTuple):
+    positions: np.ndarray
+    #: By site, individual and haplotype: 0 for REF, 1 for ALT, or -1.
+    calls: np.ndarray
+    recombination: float
+    #: The calls are written without phase, and with the DP and PL of about 30 reads.
+    raw: bool = False
+    #: The start of each ID.
+    ids: str = ""
+    #: The sites whose AA is of the other strand, and the rows of a mask.
+    flipped: slice = slice(0)
+    mask: np.ndarray | None = None
+
+    def only(self, sites: np.ndarray) -> "Data":
+        return self._replace(positions=self.positions[sites], calls=self.calls[sites])
+
+    def joined_by(self, *people: np.ndarray) -> "Data":
+        calls = np.concatenate([self.calls, np.stack(people, axis=1)], axis=1)
+        return self._replace(calls=calls, raw=True)
+
+
+def demography(kind: int, size: float, rng: np.random.Generator) -> msprime.Demography:
     """Constant, growing, through a bottleneck, three islands, or two populations that parted."""
-    size = 10 ** rng.uniform(3.3, 4.5)
     if kind == 3:
         return msprime.Demography.island_model([size / 3] * 3, rng.uniform(0.3, 3) / size)
     if kind == 4:
@@ -45,79 +76,144 @@ def demography(kind: int, rng: np.random.Generator) -> msprime.Demography:
     return model
 
 
-def simulate(seed: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """Positions, calls by site, individual and haplotype, and the recombination rate."""
+def simulate(seed: int) -> Data:
+    """A quarter are ten times as diverse and a tenth as long, and a sixth are not diploid."""
     rng, kind = np.random.default_rng(seed), seed % 5
-    people, recombination = rng.choice([4, 10, 24, 50]), rng.choice([2e-9, 1e-8, 1e-8, 2e-8])
-    demes = {3: 3, 4: 2}.get(kind, 1)
+    people, recombination = rng.choice([2, 4, 10, 24, 50]), rng.choice([2e-9, 1e-8, 1e-8, 2e-8])
+    demes, diverse = {3: 3, 4: 2}.get(kind, 1), rng.choice([1, 1, 1, 10])
+    ploidy = int(rng.choice([1, 2, 4], p=[0.125, 0.835, 0.04]))
     ts = msprime.sim_ancestry(
-        dict(enumerate(np.bincount(np.arange(people) % demes).tolist())),
-        demography=demography(kind, rng),
-        sequence_length=rng.choice([1e5, 3e5, 1e6, 2e6]),
+        [
+            msprime.SampleSet(count, deme, ploidy=ploidy)
+            for deme, count in enumerate(np.bincount(np.arange(people) % demes).tolist())
+        ],
+        demography=demography(kind, diverse * 10 ** rng.uniform(3.3, 4.5), rng),
+        sequence_length=rng.choice([1e5, 3e5, 1e6, 2e6]) / diverse,
         recombination_rate=recombination,
         random_seed=seed,
     )
     ts = msprime.sim_mutations(ts, MUTATION, model="binary", random_seed=seed)
-    return ts.sites_position.astype(int), ts.genotype_matrix().reshape(-1, people, 2), recombination
+    calls = ts.genotype_matrix().reshape(-1, people, ploidy).astype(np.int8)
+    return Data(ts.sites_position.astype(int) + 1, calls, recombination)
 
 
-def flawed(
-    positions: np.ndarray, calls: np.ndarray
-) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """The name of each flaw, the sites that it leaves, and the calls."""
-    copies, every = calls.sum(axis=(1, 2)), np.arange(len(positions))
+def child(data: Data, father: int, mother: int, rng: np.random.Generator) -> np.ndarray:
+    gametes = []
+    for parent in (father, mother):
+        chances = data.recombination * np.diff(data.positions, prepend=data.positions[0])
+        copy = (rng.integers(2) + np.cumsum(rng.random(len(chances)) < chances)) % 2
+        gametes.append(data.calls[np.arange(len(copy)), parent, copy])
+    return np.column_stack(gametes)
+
+
+def flawed(data: Data, rng: np.random.Generator) -> Iterator[tuple[str, Data]]:
+    positions, calls = data.positions, data.calls
+    people, copies, every = calls.shape[1], calls.sum(axis=(1, 2)), np.arange(len(positions))
     minor = np.minimum(copies, calls[0].size - copies)
     common = every[minor > max(1, 0.05 * calls[0].size)]
-    yield "none", every, calls
-    yield "none, unphased", every, np.sort(calls)
-    yield "no singletons", every[minor > 1], calls
+    yield "no singletons", data.only(minor > 1)
     spaced = [0]
     for site in every:
         spaced += [site] * int(positions[site] >= positions[spaced[-1]] + 5000)
-    yield "5 kb apart or more", np.array(spaced), calls
-    rng = np.random.default_rng(1)
-    yield "a random tenth", every[rng.random(len(every)) < 0.1], calls
-    yield "a tenth of the common", common[rng.random(len(common)) < 0.1], calls
+    yield "5 kb apart or more", data.only(np.array(spaced))
+    yield "a random tenth", data.only(rng.random(len(every)) < 0.1)
+    array = data.only(common[rng.random(len(common)) < 0.1])
+    yield "a tenth of the common", array
+    yield "those, with rs numbers", array._replace(ids="rs")
+    yield "those, with the IDs of probes", array._replace(ids="AX-")
+    yield "loci of 150 bases in each 2 kb", data.only(positions % 2000 < 150)
+    yield "loci of 500 bases in each 10 kb", data.only(positions % 10_000 < 500)
+    lacking = np.where(calls.any(axis=2, keepdims=True), calls, -1)
+    yield "merged from single samples", data._replace(calls=lacking)
+    starts = np.arange(0, positions[-1], 5000)
+    called = np.column_stack([starts, starts + 3500])
+    yield (
+        "a mask the wrong way round",
+        data.only((positions - 1) % 5000 < 3500)._replace(mask=called),
+    )
+    yield "AA of the other strand in a fifth", data._replace(flipped=slice(len(every) // 5))
+    if calls.shape[2] != 2:
+        return
     for name, step in (("all inbred", 1), ("half inbred", 2), ("one inbred", 1000)):
         inbred = calls.copy()
         inbred[:, ::step, 1] = inbred[:, ::step, 0]
-        yield name, every, inbred
+        yield name, data._replace(calls=inbred)
+    yield "one duplicate", data.joined_by(calls[:, 0] ^ (rng.random((len(every), 2)) < 1e-3))
+    yield "one trio", data.joined_by(child(data, 0, 1, rng))
+    trios = data.joined_by(*(child(data, i, i + 1, rng) for i in range(0, people, 2)))
+    yield "all in trios", trios
+    yield (
+        "all in pairs of parent and child",
+        trios._replace(calls=np.delete(trios.calls, slice(1, people, 2), axis=1)),
+    )
 
 
-def write_vcf(path: Path, positions: np.ndarray, calls: np.ndarray, mark: str, deep: bool) -> None:
-    """With `deep`, each call has the DP and PL of about 30 reads."""
-    codes = 2 * calls[:, :, 0] + calls[:, :, 1]
-    likelihoods = ["0,90,900", "400,0,400", "400,0,400", "900,90,0"]
-    texts = [f"{i // 2}{mark}{i % 2}" + f":30:{pl}" * deep for i, pl in enumerate(likelihoods)]
+def clean(data: Data, rng: np.random.Generator) -> Iterator[tuple[str, Data]]:
+    yield "none", data
+    # Calls missing at random, IDs from a catalogue, and a mask that hides a third of the variants.
+    calls = np.where(rng.random((*data.calls.shape[:2], 1)) < 0.05, -1, data.calls)
+    starts = np.arange(0, data.positions[-1], 3000)
+    mask = np.column_stack([starts, starts + 1000])
+    raw = data.calls.shape[2] == 2
+    yield "none, as called", data._replace(calls=calls, raw=raw, ids="rs", mask=mask)
+
+
+def write_vcf(path: Path, data: Data, rng: np.random.Generator) -> None:
+    """A twentieth of the ancestral alleles are a third base, as from a distant outgroup."""
+    calls = np.sort(data.calls) if data.raw else data.calls
+    codes = (calls + 1) @ 3 ** np.arange(calls.shape[2])
+    texts = np.empty(3 ** calls.shape[2], object)
+    for code in range(len(texts)):
+        call = [code // 3**slot % 3 - 1 for slot in range(calls.shape[2])]
+        texts[code] = "|/"[data.raw].join("01."[allele] for allele in call)
+        if data.raw:
+            texts[code] += ":30:" + ["0,90,900", "400,0,400", "900,90,0"][max(sum(call), 0)]
+    bases = rng.permuted(np.tile(np.arange(4), (len(calls), 1)), axis=1)
+    stated = np.where(rng.random(len(calls)) < 0.05, bases[:, 2], bases[:, 0])
+    stated[data.flipped] = 3 - stated[data.flipped]
     names = "\t".join(f"s{i}" for i in range(calls.shape[1]))
     lines = [f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}"]
-    for position, row in zip(positions, np.array(texts, object)[codes].tolist(), strict=True):
-        lines.append("\t".join([f"1\t{position}\t.\tA\tT\t.\t.\t.\tGT" + ":DP:PL" * deep, *row]))
+    spelt = np.array([*"ACGT"])[np.column_stack([bases[:, :2], stated])].tolist()
+    for x, (ref, alt, old), row in zip(data.positions, spelt, texts[codes].tolist(), strict=True):
+        name, keys = f"{data.ids}{x}" if data.ids else ".", "GT" + ":DP:PL" * data.raw
+        lines.append("\t".join([f"1\t{x}\t{name}\t{ref}\t{alt}\t.\t.\tAA={old}\t{keys}", *row]))
     path.write_text("\n".join(lines))
 
 
-def main(inputs: int = 100, first_seed: int = 1) -> None:
+def warnings_of(data: Data, folder: Path, rng: np.random.Generator) -> str:
+    """A refusal counts as a warning."""
+    write_vcf(folder / "input.vcf", data, rng)
+    if data.mask is not None:
+        np.savetxt(folder / "mask.bed", data.mask, "1\t%d\t%d")
+    try:
+        problem = read_problem(
+            folder / "input.vcf",
+            mutation_rate=MUTATION,
+            recombination_rate=data.recombination,
+            unphased="sample",
+            mask=None if data.mask is None else folder / "mask.bed",
+        )
+    except InputError as error:
+        return str(error)
+    return "\n".join(problem.warnings)
+
+
+def main(inputs: int = 300, first_seed: int = 1, with_flaws: int = 100) -> None:
     counts: dict[str, Counter[str]] = {}
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "input.vcf")
-        for seed in range(first_seed, first_seed + inputs):
-            positions, true_calls, recombination = simulate(seed)
-            for flaw, sites, calls in flawed(positions, true_calls):
+        for k, seed in enumerate(range(first_seed, first_seed + inputs)):
+            truth, rng = simulate(seed), np.random.default_rng(seed)
+            if len(truth.positions) < 2:
+                continue
+            for flaw, data in [*clean(truth, rng), *(flawed(truth, rng) if k < with_flaws else ())]:
                 found = counts.setdefault(flaw, Counter())
-                if np.count_nonzero(np.ptp(calls[sites], axis=(1, 2))) < 2:
+                if np.count_nonzero(np.ptp(data.calls, axis=(1, 2))) < 2:
                     continue
-                unphased = "unphased" in flaw
-                write_vcf(path, positions[sites], calls[sites], "|/"[unphased], unphased)
-                warnings = read_problem(
-                    path,
-                    mutation_rate=MUTATION,
-                    recombination_rate=recombination,
-                    unphased="sample",
-                ).warnings
-                kinds = [kind for kind, words in WARNINGS.items() if words in " ".join(warnings)]
+                warnings = warnings_of(data, Path(folder), rng)
+                kinds = [kind for kind, words in WARNINGS.items() if words in warnings]
                 found.update(["inputs", *kinds, *["any of these"] * bool(kinds)])
                 if kinds and flaw.startswith("none"):
-                    print(f"False alarm at seed {seed}:", *warnings)
+                    print(f"False alarm at seed {seed} ({flaw}):", warnings)
     columns = ["inputs", *WARNINGS, "any of these"]
     print("flaw", *columns, sep="\t")
     for flaw, found in counts.items():

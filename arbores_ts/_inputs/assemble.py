@@ -9,6 +9,8 @@ import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import intervals
+from arbores_ts._inputs.checks import records
+from arbores_ts._inputs.checks.ancestry import ancestry_warnings
 from arbores_ts._inputs.checks.ascertainment import ascertainment_warnings
 from arbores_ts._inputs.checks.diversity import Variation, measure_variation
 from arbores_ts._inputs.checks.plausibility import check_plausible
@@ -25,6 +27,8 @@ from arbores_ts._inputs.genome.rates import (
 from arbores_ts._inputs.genotypes import gaps
 from arbores_ts._inputs.genotypes.ancestral import ancestral_alleles, parse_ancestral
 from arbores_ts._inputs.genotypes.formats import open_source
+from arbores_ts._inputs.genotypes.links import link, link_warnings
+from arbores_ts._inputs.genotypes.overlaps import undescribed
 from arbores_ts._inputs.genotypes.screen import Screen
 from arbores_ts._inputs.genotypes.sites import Sites
 from arbores_ts._inputs.individuals.ages import haplotype_ages, read_ages
@@ -32,14 +36,12 @@ from arbores_ts._inputs.individuals.populations import assign_populations
 from arbores_ts._inputs.individuals.samples import parse_haploid, parse_selection, too_few
 from arbores_ts._inputs.options import checked_number
 from arbores_ts._inputs.pipes import rereadable
-from arbores_ts._inputs.region import parse_region
+from arbores_ts._inputs.region import Region, parse_region
 from arbores_ts._inputs.source import EDITION, Layout, Reading, Source
 from arbores_ts._inputs.text import local_file
-from arbores_ts._inputs.vcf.phase_sets import link
+from arbores_ts._inputs.vcf.records import RegionIsContig
 from arbores_ts._problem import Epochs, Problem, Steps
 
-#: A warning comes when this share of the variants is left out. Indels alone are about an eighth.
-_LARGE_SHARE = 0.2
 #: If the samples' ages explain more of the diversity than this, the rest is mostly noise.
 _MOST_FROM_AGES = 0.9
 
@@ -121,7 +123,12 @@ def read_problem(
         ages,
     )
     with rereadable(data) as given:
-        source = open_source(given.data, options.reading)
+        try:
+            source = open_source(given.data, options.reading)
+        except RegionIsContig:
+            name = options.reading.region.text
+            options = options._replace(reading=options.reading._replace(region=Region(name, name)))
+            source = open_source(given.data, options.reading)
         problem = _assemble(source, options)
     return dataclasses.replace(
         problem,
@@ -133,8 +140,10 @@ def read_problem(
 def _assemble(source: Source, options: _Options) -> Problem:
     warnings: list[str] = []
     contig, ploidy, edition = source.contig, options.ploidy, options.reading.edition
-    mutation_rates = read_rates(options.mutation_rate, "mutation", contig, warnings)
-    recombination_rates = read_rates(options.recombination_rate, "recombination", contig, warnings)
+    mutation_rates = read_rates(options.mutation_rate, "mutation", contig, edition, warnings)
+    recombination_rates = read_rates(
+        options.recombination_rate, "recombination", contig, edition, warnings
+    )
     sizes = None
     if options.population_size is not None:
         units = Units(ploidy, mutation_rates.mean(), options.generation_time, edition)
@@ -147,9 +156,13 @@ def _assemble(source: Source, options: _Options) -> Problem:
     left, right = layout.left, layout.right
     mutation = mutation_steps(mutation_rates, left, right, unobserved)
     recombination = recombination_steps(recombination_rates, left, right, warnings)
-    links = link(sites, layout.haplotype_individual)
     ages = haplotype_ages(listed, layout, source.label, years, edition, warnings)
-    variation = measure_variation(sites, layout.haplotype_individual, options.genotype_error, ages)
+    links, variation = _link(sites, layout, ages, options, source.label, warnings)
+    if sizes is None and right - left == 1 and edition > 2:
+        raise InputError(
+            f"the span of {source.label} is the one base {left:,}, which says nothing of the "
+            "population size; give the stretch that was sequenced in --region, as chr1:1-50000"
+        )
     epochs, origin = sizes or (_size_from(variation, mutation, ploidy), "diversity")
     population_names, members = assign_populations(options.populations, layout, edition, warnings)
     observed = right - left - intervals.length(unobserved)
@@ -195,8 +208,28 @@ def _assemble(source: Source, options: _Options) -> Problem:
         },
     )
     warnings += check_plausible(problem, variation, source.label)
-    warnings += ascertainment_warnings(problem, variation, layout.lacks_heterozygotes)
+    warnings += ascertainment_warnings(problem, variation, layout)
     return dataclasses.replace(problem, warnings=tuple(warnings))
+
+
+def _link(
+    sites: Sites,
+    layout: Layout,
+    ages: np.ndarray | None,
+    options: _Options,
+    label: str,
+    warnings: list[str],
+) -> tuple[np.ndarray | None, Variation]:
+    """Half-calls count for the diversity even if they are then dropped, as they mostly have ALT."""
+    individual, edition = layout.haplotype_individual, options.reading.edition
+    variation = measure_variation(sites, individual, options.genotype_error, ages)
+    linked, lost = link(sites, layout, edition), 0
+    if linked.half_calls:
+        rest = measure_variation(sites, individual, options.genotype_error, ages)
+        lost = len(variation.positions) - len(rest.positions)
+        variation = variation._replace(positions=rest.positions) if edition > 2 else rest
+    warnings += link_warnings(linked, label, lost)
+    return linked.links, variation
 
 
 def _read_data(source: Source, options: _Options, mutation: Rates, warnings: list[str]) -> _Data:
@@ -215,6 +248,10 @@ def _read_data(source: Source, options: _Options, mutation: Rates, warnings: lis
     own, owners = gaps.joined(masks.own, layout.gaps), layout.columns % len(source.names)
     lost = [layout.unobserved, gaps.without_a_pair(own, owners), *screen.unobserved]
     unobserved = intervals.clip(intervals.union(masked, *lost), *span)
+    if screen.spans:
+        bases = layout.right - layout.left - intervals.length(unobserved)
+        hidden = undescribed(np.array(screen.spans), screen.positions(), bases)
+        unobserved = intervals.union(unobserved, intervals.clip(hidden, *span))
     mutation.over(*span)  # A map that misses the span is the first thing to mend.
     _check_enough(source, layout, screen, unobserved)
 
@@ -226,7 +263,11 @@ def _read_data(source: Source, options: _Options, mutation: Rates, warnings: lis
         observed = intervals.clip(intervals.complement(unobserved), *span)
         sites = gaps.with_gap_sites(sites, own, owners, observed, source.label)
         warnings += gaps.cost_warnings(len(sites.positions) - listed, listed)
-    warnings += _record_warnings(screen, options.ancestral)
+    warnings += records.loss_warnings(screen)
+    warnings += records.mask_warnings(screen, layout, masks.everyone)
+    warnings += records.unlisted_warnings(layout, unobserved, source.label)
+    warnings += records.reference_warnings(layout, options.ancestral, source.label)
+    warnings += ancestry_warnings(np.concatenate(screen.ancestry), options.ancestral)
     if unknown := intervals.length(intervals.clip(mutation.unknown(), *span)):
         warnings.append(
             f"{mutation.label} has no rate for {unknown:,} bases, which count as masked"
@@ -239,15 +280,16 @@ def _read_data(source: Source, options: _Options, mutation: Rates, warnings: lis
     return _Data(layout, sites, unobserved, counts)
 
 
-def _reasons(screen: Screen) -> str:
-    return ", ".join(f"{reason}: {count:,}" for reason, count in screen.left_out.items())
-
-
 def _check_enough(source: Source, layout: Layout, screen: Screen, unobserved: np.ndarray) -> None:
     if source.rules.needs_a_site and screen.num_left_out == screen.records:
+        remedy = "give called SNPs that pass their filters, in a region that is not masked"
+        if "masked" in screen.left_out:
+            remedy += f" ({records.SWAPPED_MASKS})"
+        if "no calls" in screen.left_out:
+            remedy = layout.remedy or remedy
         raise InputError(
-            f"{source.label} has no usable site, as every record is left out ({_reasons(screen)}); "
-            "give called SNPs that pass their filters, in a region that is not masked"
+            f"{source.label} has no usable site, as every record is left out "
+            f"({records.reasons(screen.left_out)}); {remedy}"
         )
     if len(layout.columns) < 2:
         raise too_few(source.label, len(layout.columns))
@@ -256,30 +298,6 @@ def _check_enough(source: Source, layout: Layout, screen: Screen, unobserved: np
             f"all of {source.label} from {layout.left:,} to {layout.right - 1:,} is masked or "
             "missing; check --mask, --accessible and --region"
         )
-
-
-def _record_warnings(screen: Screen, ancestral: str | Path) -> list[str]:
-    warnings = []
-    masked = screen.left_out.get("masked", 0)
-    lost, variants = screen.variants_lost, screen.variants_lost + screen.variants_kept
-    if lost >= 10 and lost > _LARGE_SHARE * variants:
-        warnings.append(
-            f"{lost:,} of {variants:,} variants are left out ({_reasons(screen)}); the bases "
-            "around them still count as invariant, so ages will be too young, by up to "
-            f"{lost / variants:.0%}; give poorly called stretches in --mask, or lower "
-            "--mutation-rate to that of the variants that are kept"
-        )
-    elif 2 * (screen.num_left_out - masked) > screen.records - masked:
-        warnings.append(f"most records are left out ({_reasons(screen)})")
-    stated, foreign = screen.ancestry["stated"], screen.ancestry["foreign"]
-    if foreign >= 5 and 4 * foreign > stated + foreign:
-        warnings.append(
-            f"{foreign:,} of {stated + foreign:,} stated ancestral alleles are not at their sites, "
-            "and count as unknown; check their assembly, strand and coordinates"
-        )
-    elif isinstance(ancestral, Path) and not stated:
-        warnings.append(f"--ancestral {ancestral} gives the ancestral allele of no variant")
-    return warnings
 
 
 def _size_from(variation: Variation, mutation: Steps, ploidy: int) -> Epochs:

@@ -37,6 +37,7 @@ def parse_region(value: object) -> Region:
     text = str(value).strip()
     malformed = InputError(
         f"--region {text!r} is not understood; write one region, as chr1 or chr1:1,000-2,000"
+        + ", with braces around a contig's name that has a colon" * (":" in text)
     )
     if not text or not isinstance(value, str | int):
         raise malformed

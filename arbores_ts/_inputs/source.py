@@ -13,9 +13,13 @@ from arbores_ts._inputs.tables import Row
 
 #: A slot beyond an individual's ploidy.
 ABSENT = -2
+#: In place of the number of a phase set. Phased calls that name no set are all in set 0.
+UNPHASED = -1
+#: Added to that number where GATK's PGT is another genotype than GT, or has the opposite order.
+UNLIKE_PGT, AGAINST_PGT = 1 << 29, 1 << 30
 #: Counts the changes in what is read from a file that an earlier release accepted. A run is
 #: resumed under the edition that began it, so that its posterior stays the same.
-EDITION = 2
+EDITION = 3
 #: A batch ends at about this many calls or records, which bounds the memory that reading takes.
 BATCH_CALLS = 1 << 20
 BATCH_RECORDS = 1 << 14
@@ -37,12 +41,14 @@ class Batch(NamedTuple):
     failed_filter: np.ndarray | None = None
     #: Called with the rows that will be used, to raise for faults that matter only in those.
     check: Callable[[np.ndarray], None] | None = None
-    #: Records by individuals: the number of each call's phase set, or `phase_sets.UNPHASED`.
+    #: Records by individuals: the number of each call's phase set, or UNPHASED.
     phase_sets: np.ndarray | None = None
     #: Gives rows of `Problem.likelihoods`, for these records and the indexes of their two alleles.
     likelihoods: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
     #: As they are written, for the formats that have an ID and a REF.
     ids: Sequence[str] | None = None
+    #: By row, the `[left, right)` of each record whose alleles are long.
+    spans: dict[int, tuple[int, int]] | None = None
 
 
 @dataclass
@@ -69,6 +75,16 @@ class Layout:
     #: For each haplotype, where the input has times of its own, and the name of their unit.
     times: np.ndarray | None = None
     time_units: str = ""
+    #: For each individual: GT has a phase that GATK's joint calling would not have written.
+    rephased: np.ndarray | None = None
+    #: The records in use whose REF is marked as provisional.
+    provisional: int = 0
+    #: What the records cover, if the file lists invariant sequence too.
+    listed: np.ndarray | None = None
+    #: What to do about records without calls, if the file shows that.
+    remedy: str = ""
+    #: Pairs of names that the input itself says are related.
+    relatives: list[tuple[str, str]] = field(default_factory=list)
 
 
 class Reading(NamedTuple):
@@ -91,6 +107,8 @@ class Rules(NamedTuple):
     #: A record that lists one allele is a site. In an all-sites VCF it only says "invariant".
     keeps_invariant: bool = True
     needs_a_site: bool = False
+    #: One of the records that share a position may be used.
+    settles_repeats: bool = False
 
 
 class Source(Protocol):

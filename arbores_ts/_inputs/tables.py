@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.limits import MAX_POSITION
-from arbores_ts._inputs.text import line_error, lines, shown
+from arbores_ts._inputs.text import line_error, lines, shown, some
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(
@@ -26,6 +26,13 @@ _TIDY = re.compile(r"[!#-~]+(?:\t[!#-~]+)+")
 _MOST_TITLES = 1000
 #: The names, as `heading` spells them, of columns that hold logarithms or multiples.
 RESCALED = r"log.*|.*log(10)?|.*((?<!un)scaled|thousand|million).*|.*(x10|x1e|1000)\d*"
+#: Those of columns that hold a bound or a spread, and those that hold the estimate itself.
+_BOUND = (
+    ".*(lower|upper|lwr|upr|quantile|percentile|hpd|hdi|stdev|stderr|variance).*"
+    "|(low?|hi(gh)?|min|max|[lu][bc]|[lu]?ci|s[de]|std|q[0-9]+)(ci)?(pop|size|ne?|rate|rec|mut).*"
+    r"|.*(low?|hi(gh)?|min|max|[lu][bc][il]?|ci[lu]?|s[de]|std)\d*|.*\D(0?25|975|0?5|95)(pct|th)?"
+)
+_CENTRES = (r".*median.*|.*\D0?50(pct|th)?", ".*(mean|average|est|mle|point|best).*")
 
 
 def parse_number(text: str) -> float | None:
@@ -249,6 +256,21 @@ class Table:
 
     def column(self, pattern: str) -> int | None:
         return next(iter(self.columns(pattern)), None)
+
+    def estimate(self, columns: Sequence[int], what: str) -> int | None:
+        """Of columns of one quantity, that of its estimate, and not of a bound."""
+        names = some([self.header[i] for i in columns])
+        median, mean = ([i for i in columns if i in self.columns(each)] for each in _CENTRES)
+        plain = [i for i in columns if i in median or i not in self.columns(_BOUND)]
+        for found in (plain, median, [i for i in mean if i in plain]):
+            if len(found) == 1:
+                return found[0]
+        if columns:
+            raise InputError(
+                f"{self.path} has no one column that is clearly the {what} (it has {names}); keep "
+                f"one, and name it {what}"
+            )
+        return None
 
     def check_names(self, columns: Sequence[int | None], foreign: str, remedy: str) -> None:
         """Refuses a column in use whose name says that it has another quantity, or other units."""

@@ -138,9 +138,12 @@ def open_text(path: Path) -> Iterator[io.TextIOWrapper]:
             yield text
 
 
-def lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, trimmed, with its number."""
+def lines(path: Path, *, empty_cells: bool = False) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, trimmed, with its number. With `empty_cells`, a whole line that
+    is no comment keeps the tabs at its end."""
     with open_text(path) as text:
-        for number, line in enumerate(text, 1):
-            if line := line.strip(_BLANK):
+        for number, whole in enumerate(text, 1):
+            if line := whole.strip(_BLANK):
+                if empty_cells and whole.endswith("\t\n") and line.lstrip('"')[:1] != "#":
+                    line += "\t" * whole.count("\t", len(whole.rstrip(_BLANK)))
                 yield number, line

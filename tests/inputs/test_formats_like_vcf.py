@@ -183,6 +183,34 @@ def test_zarr(stored, options):
     assert_same(read(store, **options), read(vcf, **options))
 
 
+def test_labels_phase_and_depth_in_zarr(tmp_path):
+    records = [
+        record(2, "0/0:0 0/0:0", "A <*>", "END=9", keys="GT:MIN_DP"),
+        record(10, "0/1:10-1,10-2 0/0", info="PR", filter="PASS;GENOTYPED", keys="GT:HP"),
+        record(20, "0/1:10-2,10-1 0/0", keys="GT:HP"),
+    ]
+    arrays = {
+        "sample_id": ["ann", "bo"],
+        "contig_id": ["chr1"],
+        "filter_id": ["PASS", "GENOTYPED"],
+        "variant_contig": [0, 0, 0],
+        "variant_position": [2, 10, 20],
+        "variant_id": [".", "rs1", "rs2"],
+        "variant_allele": [["A", "<*>"], ["A", "T"], ["A", "T"]],
+        "variant_filter": [[False, False], [True, True], [False, False]],
+        "variant_END": [9, -1, -1],
+        "variant_PR": [False, True, False],
+        "call_genotype": [[[0, 0], [0, 0]], *[[[0, 1], [0, 0]]] * 2],
+        "call_MIN_DP": [[0, 0], [-1, -1], [-1, -1]],
+        "call_HP": [[hp, [".", ""]] for hp in ([".", ""], ["10-1", "10-2"], ["10-2", "10-1"])],
+    }
+    options = {"unphased": "sample", "ancestral": "ref"}
+    problem = read(write_zarr(tmp_path, arrays), **options)
+    assert_same(problem, read(write(tmp_path / "vcf", vcf_text(records)), **options))
+    assert states(problem) == {10: "ATAA", 20: "TAAA"} and problem.ids.tolist() == ["rs1", "rs2"]
+    assert any("(PR) in 1 records" in warning for warning in problem.warnings)
+
+
 def test_len_and_a_haploids_gl_in_zarr(tmp_path):
     records = [
         record(2, "./.:40 .:30", "A <*>", keys="GT:LEN"),

@@ -119,7 +119,6 @@ def test_sizes_that_cannot_be_used(ts, tmp_path):
         ("label,x,y\nA,0,900\nB,10,500", "line 3: a second population"),
         ("0\t50.000\n1.500\t3.250,5", "line 1: the number '50.000' can be read in two ways"),
         ("0;10.000", "two ways"),
-        (DEMES.replace("end_time: 0", "end_time: 0, size_function: linear"), "exponential"),
         (DEMES.replace("epochs", "epoch"), "not a usable demes model"),
     ]:
         assert words in refusal(ts, population_size=write(tmp_path / "sizes", text))

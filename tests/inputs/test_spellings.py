@@ -44,8 +44,9 @@ def test_padding_changes_nothing(tmp_path_factory, snps, region):
 
 def test_a_snp_that_is_padded_for_an_indel_beside_it(vcf):
     path = vcf(record(1), record(10, "0|1 2|2", "CAG CTG,C"), record(20, "0|2 0|0", "AG GG,A"))
-    assert states(read(path, samples="ann")) == {1: "AT", 11: "AT"}
-    assert read(path).summary["left_out"] == {"more than two alleles": 1, "indel": 1}
+    assert states(read(path, samples="ann")) == {1: "AT", 11: "AT", 20: "A."}
+    assert states(read(path)) == {1: "ATAA", 11: "AT..", 20: "A.AA"}
+    assert read(path, edition=2).summary["left_out"] == {"more than two alleles": 1, "indel": 1}
 
 
 def test_a_single_ancestral_base_beside_padding(vcf):

@@ -86,8 +86,9 @@ def test_unusable_records_are_counted_and_unobserved(vcf, records, reason):
 
 
 def test_a_snp_that_shares_its_position_with_an_indel(vcf):
-    problem = read(vcf(record(10), record(20), record(20, alleles="A AT")))
-    assert problem.summary["left_out"] == {"indel": 1, "repeated position": 1}
+    path = vcf(record(10), record(20), record(20, alleles="A AT"))
+    assert read(path).summary["left_out"] == {"indel": 1} and 20 in states(read(path))
+    assert read(path, edition=2).summary["left_out"] == {"indel": 1, "repeated position": 1}
 
 
 def test_alleles_are_judged_among_the_kept_samples(vcf):
@@ -162,7 +163,7 @@ def test_mixed_ploidy_in_batches_of_any_size(vcf, monkeypatch, batch):
     records = [record(*item) for item in calls.items()] + [record(5, "1 0|0 0|0|0")] * 2
     problem = read(vcf(*records, names="a b c"))
     assert problem.haplotype_individual.tolist() == [0, 1, 1, 2, 2, 2]
-    assert states(problem) == {1: "T.....", 2: "AAT...", 3: "...TAA", 4: "TTTA.T"}
+    assert states(problem) == {1: "T.....", 2: "AAT...", 3: "...TAA", 4: "TTTA.T", 5: "TAAAAA"}
 
 
 def test_an_individual_without_calls_is_kept_and_named(vcf):
@@ -308,7 +309,7 @@ def test_an_index_is_used_and_changes_nothing(indexed, monkeypatch, capfd):
     expected = {r: read(plain, region=r) for r in ["1:20,000-30,000", "chr1:55000-", "chr2"]}
     header = vcf_text([]).splitlines()
     for module, name in [(vcf_records, "lines"), (vcf_records.htslib, "bcf_lines")]:
-        monkeypatch.setattr(module, name, lambda _: enumerate(header))
+        monkeypatch.setattr(module, name, lambda _, **__: enumerate(header))
     for region, problem in expected.items():
         assert_same(read(path, region=region), problem)
     assert capfd.readouterr() == ("", "")

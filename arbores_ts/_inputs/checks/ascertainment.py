@@ -8,9 +8,12 @@ import math
 
 import numpy as np
 
+from arbores_ts._inputs import intervals
+from arbores_ts._inputs.checks import absence
 from arbores_ts._inputs.checks.diversity import Variation, allele_counts
+from arbores_ts._inputs.checks.kinship import kinship_warnings
 from arbores_ts._inputs.genome.rates import mass_before, total_mass
-from arbores_ts._inputs.source import batch_size
+from arbores_ts._inputs.source import Layout, batch_size
 from arbores_ts._inputs.text import some
 from arbores_ts._problem import MISSING, Problem
 
@@ -18,6 +21,8 @@ from arbores_ts._problem import MISSING, Problem
 _FEW_HETEROZYGOTES = 0.1
 #: How rarely outbred individuals may be as homozygous as those that are named.
 _CHANCE = 1e-3
+#: The same for a single one. A stricter bound would take several Mb of human sequence to reach.
+_CHANCE_ALONE = 0.015
 #: How much structure may raise the chance for each individual.
 _STRUCTURE = 8
 #: Below these diversities per base, data are suspect if linkage is weak too, or in any case.
@@ -67,6 +72,14 @@ def _distinct(problem: Problem, haplotypes: np.ndarray) -> np.ndarray:
     return np.array(found, np.int64)
 
 
+def _is_inbred(problem: Problem, seen: np.ndarray, expected: np.ndarray, i: int) -> bool:
+    """One individual, judged by what the others have, which is less in a structured sample."""
+    others = np.delete(seen / np.maximum(expected, 1e-9), i)
+    theta = expected[i] * min(float(np.median(others)), 1) + 1e-9
+    rho = theta * total_mass(problem.recombination) / total_mass(problem.mutation)
+    return len(seen) * min((seen[i] + 1) / (theta + rho), 4 / (rho + 1e-9)) < _CHANCE_ALONE
+
+
 def _inbreeding_warnings(problem: Problem) -> list[str]:
     """Two haplotypes have k differences or fewer if they meet before k + 1 mutations, or a few
     recombinations, befall them. That is no rare thing in a short region. After a sweep or a
@@ -88,14 +101,16 @@ def _inbreeding_warnings(problem: Problem) -> list[str]:
     # A small deme makes a few individuals homozygous together.
     ways += (counts - 1) * math.log(_STRUCTURE) * (4 * len(low) < len(pairs))
     nearly_all = len(low) > 0.9 * len(pairs) and len(apart) >= 6
-    if not (nearly_all or (ways + counts * np.log(chances) < math.log(_CHANCE)).any()):
+    alone = len(low) < len(pairs) / 2 and _is_inbred(problem, seen, expected, low[0])
+    if not (alone or nearly_all or (ways + counts * np.log(chances) < math.log(_CHANCE)).any()):
         return []
     names = [problem.individual_names[i] for i in np.sort(individuals[low])]
     return [
-        f"{some(names, 20)} have almost no heterozygotes ({seen[low].mean():.3g} each, where "
+        f"{some(names, 20)} {'have' if len(names) > 1 else 'has'} almost no heterozygotes "
+        f"({seen[low].mean():.3g}{' each' * (len(names) > 1)}, where "
         f"{expected[low].mean():,.0f} are expected), as do inbred lines and males on X; each then "
         "adds a false, very recent coalescence, which makes young ages too young, so name them in "
-        "--haploid"
+        "--haploid, unless each call is one read at random (pseudo-haploid), which is no haplotype"
     ]
 
 
@@ -159,18 +174,28 @@ def _thinning_evidence(problem: Problem, variation: Variation, many_rare: bool) 
     return evidence if diversity < _LOWEST_DIVERSITY and estimated and not many_rare else None
 
 
-def ascertainment_warnings(
-    problem: Problem, variation: Variation, lacks_heterozygotes: bool
-) -> list[str]:
-    """A lack of heterozygotes, once it is explained, also explains a lack of singletons."""
-    warnings = [] if lacks_heterozygotes else _inbreeding_warnings(problem)
+def ascertainment_warnings(problem: Problem, variation: Variation, layout: Layout) -> list[str]:
+    """A flaw that is found is not also blamed on others that it mimics, whose remedies would harm:
+    a lack of heterozygotes, for one, also explains a lack of singletons."""
+    observed = problem.right - problem.left - intervals.length(problem.unobserved)
+    diversity = variation.differences / observed
+    warnings = absence.merged_warnings(problem)
+    if not warnings and not layout.lacks_heterozygotes:
+        warnings = _inbreeding_warnings(problem)
     singletons, expected = _singleton_share(problem)
-    if not warnings and not lacks_heterozygotes:
+    sound = not warnings and not layout.lacks_heterozygotes
+    if sound:
         warnings += _rare_variant_warnings(problem, singletons, expected)
-    if evidence := _thinning_evidence(problem, variation, singletons > 1.3 * expected):
+    loci = absence.short_loci_warnings(problem, variation)
+    evidence = absence.array_evidence(problem, diversity, observed)
+    if not evidence and not loci:
+        evidence = _thinning_evidence(problem, variation, singletons > 1.3 * expected)
+    if evidence:
         warnings.append(
             f"{evidence}, so these look like array or thinned data; bases without a record count "
-            "as invariant, which makes ages far too young, so give all variants of a sequenced "
-            "region, or the sequenced parts in --accessible"
+            "as invariant, which makes ages far too young, and no mask mends that; give all the "
+            "variants of sequenced DNA, with any gaps in it left out of --accessible"
         )
-    return warnings
+    if problem.summary["population_size_source"] == "diversity":
+        warnings += absence.variants_only_warnings(diversity, observed)
+    return warnings + loci + kinship_warnings(problem, layout.relatives, sound)

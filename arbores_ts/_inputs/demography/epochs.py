@@ -2,13 +2,13 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.demography.demes_models import read_demes
 from arbores_ts._inputs.demography.size_files import Epoch, Units, read_size_file
 from arbores_ts._inputs.options import as_file, as_number
 from arbores_ts._inputs.text import open_text
@@ -44,23 +44,6 @@ def _from_demography(demography: Any, label: str) -> list[Epoch]:
         growth = growth if event.growth_rate is None else event.growth_rate
         epochs.append((float(event.time), float(size), float(growth)))
     return epochs
-
-
-def _from_demes(model: Any, label: str) -> list[Epoch]:
-    """`model` is a demes.Graph, or its YAML or JSON text."""
-    import demes
-    import msprime
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            graph = demes.loads(model) if isinstance(model, str) else model
-            demography = msprime.Demography.from_demes(graph)
-    except Exception as error:  # YAML, attrs, demes and msprime each have their own.
-        reason = " ".join(str(error).split())[:160]
-        raise InputError(f"{label} is not a usable demes model ({reason}); mend it") from error
-    if len(graph.demes) == 1 and graph.demes[0].end_time != 0:
-        raise InputError(f"the deme of {label} ends before the present; give it an end_time of 0")
-    return _from_demography(demography, label)
 
 
 def _from_pairs(pairs: Iterable[Any]) -> list[Epoch]:
@@ -120,11 +103,11 @@ def read_sizes(value: object, units: Units, notes: list[str]) -> tuple[Epochs, s
         with open_text(path) as file:
             text = file.read(1 << 24).removeprefix("\ufeff")
         if re.search(r"""\b(demes|time_units)["']?\s*:""", text):
-            epochs = _from_demes(text.encode(errors="replace").decode(), label)
+            epochs = read_demes(text.encode(errors="replace").decode(), label, notes)
         else:
             epochs = read_size_file(path, units, notes)
     elif hasattr(value, "demes"):
-        epochs = _from_demes(value, label)
+        epochs = read_demes(value, label, notes)
     elif hasattr(value, "populations") and hasattr(value, "events"):
         epochs = _from_demography(value, label)
     elif isinstance(value, list | tuple | np.ndarray):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import RESCALED, Row, Table, check_points, parse_number, rows
+from arbores_ts._inputs.text import shown
 
 #: The generation at which an epoch starts, its size then, and its growth rate.
 Epoch = tuple[float, float, float]
@@ -16,6 +17,22 @@ _FORM = "give two columns: generations before the present, and the size from the
 _YEARS = ".*(year|yr|ybp|[km]ya).*|(time|age|t)?(in)?[km][ay](ago|bp)?"
 #: A generation time is the length of one generation.
 _GENERATIONS = "(?!.*gen(eration)?(time|length)).*gen.*"
+_TIMES = (_GENERATIONS, _YEARS, "(start)?time.*|start|age|t|x")
+_ENDS = "(end|stop|right).*|.*(end|stop|right)"
+_SIZES = (
+    "(?!sample|bin|step|window|census).*size.*|y"
+    r"|(median|mean|est|lower|upper)?ne?(median|mean|est.*|hat|mle|low.*|up.*|hi.*|min|max|\d*)"
+)
+#: Multiples of a size, as in 4N generations, in a column's name and in a sentence.
+_SCALED_TIME = r".*(coalescent|[24]x?n(e|0|ref|anc|gen|$)|unitsofn|(time|in)ne?0?gen|scaled).*"
+_SCALED_SIZE = r".*([24]x?n(e|0|$)|relative|ratio$|nn(0|ref|anc)|unitsofn).*"
+_SCALED_NOTE = re.compile(
+    r"coalescent (time )?units|\b[24]\s*[*x]?\s*N_?(e|0|ref|anc)?\W*gen"
+    r"|units of [24]?\W*N_?[e0]?\b",
+    re.IGNORECASE,
+)
+#: A history that ends sooner than this, at fractional times, is probably not in generations.
+_FEW_GENERATIONS = 50
 _LABELS = "label|pop(ulation)?(id|name)?|deme|plotnum|rep(licate)?|boot(strap)?"
 
 
@@ -56,23 +73,49 @@ def _time_unit(table: Table, name: str, units: Units, warnings: list[str]) -> fl
     return ({"k": 1e3, "m": 1e6}[multiple[1]] if multiple else 1) / units.generation_time
 
 
-def _columns(table: Table, first: Row) -> tuple[int, int]:
+def _by_meaning(table: Table) -> tuple[int | None, int | None]:
+    """An epoch's lower bound is its start, but a size's is no estimate."""
+    times = next(filter(None, map(table.columns, _TIMES)), [])
+    starts = [i for i in times if i not in table.columns(f"{_ENDS}|.*(upper|max|to$).*")] or times
+    plain = [i for i in starts if i not in table.columns(_SCALED_TIME)] or starts
+    sizes = [i for i in table.columns(_SIZES) if i not in times]
+    sizes = [i for i in sizes if i not in table.columns(_SCALED_SIZE)] or sizes
+    return next(iter(plain), None), table.estimate(sizes, "size")
+
+
+def _check_scale(table: Table, time: int, size: int) -> None:
+    if time in table.columns(_SCALED_TIME) or _SCALED_NOTE.search(table.notes):
+        raise InputError(
+            f"{table.path} has its times in coalescent units, such as 2N or 4N generations; "
+            "multiply them by that number, and name the column generations"
+        )
+    if size in table.columns(_SCALED_SIZE):
+        raise InputError(
+            f"{table.path} has its sizes as a multiple, such as 2Ne or N/N0 "
+            f"({shown(table.header[size])}); give the number of individuals, and name it size"
+        )
+
+
+def _columns(table: Table, first: Row, edition: int) -> tuple[int, int]:
     """Those of the time and of the size."""
-    patterns = (_GENERATIONS, _YEARS, "(start)?time.*|start|age|t|x")
-    time = next((i for pattern in patterns for i in table.columns(pattern)), None)
-    size = table.column(".*size.*|ne?|y")
-    size = table.column("nemedian") if size is None else size
+    if edition > 2:
+        time, size = _by_meaning(table)
+    else:
+        time = next((i for pattern in _TIMES for i in table.columns(pattern)), None)
+        size = next(iter(table.columns(".*size.*|ne?|y") + table.columns("nemedian")), None)
     if time is None or size is None or time == size:
         if len(first.cells) != 2:
             raise first.error(f"the columns are not understood; {_FORM}")
         time, size = (1, 0) if size == 0 or time == 1 else (0, 1)
-    table.check_names([time], f"{RESCALED}|(end|stop|right).*|.*(end|stop|right)", _FORM)
+    if edition > 2:
+        _check_scale(table, time, size)
+    table.check_names([time], f"{RESCALED}|{_ENDS}", _FORM)
     table.check_names([size], f"{RESCALED}|.*(rate|lambda|theta).*", _FORM)
     return time, size
 
 
 def _from_table(table: Table, first: Row, units: Units, warnings: list[str]) -> list[Epoch]:
-    time, size = _columns(table, first)
+    time, size = _columns(table, first, units.edition)
     growth, labels = table.column("growth.*"), {*table.columns(_LABELS)} - {time, size}
     body = list(table)
     check_points(body, [time, size])
@@ -97,7 +140,26 @@ def _from_table(table: Table, first: Row, units: Units, warnings: list[str]) -> 
             f"{table.path} has times in years, so its growth rates could be per year or per "
             "generation; give both in generations, or a demes file"
         )
-    return [(_rounded(t * unit) if unit != 1 else t, n, rate) for t, n, rate in found.values()]
+    epochs = [(_rounded(t * unit) if unit != 1 else t, n, rate) for t, n, rate in found.values()]
+    oldest = max(found)
+    if oldest < _FEW_GENERATIONS and any(t % 1 for t in found) and unit == 1:
+        warnings.append(
+            f"the times of {table.path} are fractions up to {oldest:g}, and are taken as "
+            "generations; if they are in coalescent units, multiply them by 2N or 4N"
+        )
+    kind = table.column("plottype")
+    if units.edition > 2 and kind is not None and body[0].cells[kind : kind + 1] == ["path"]:
+        return _from_ends(sorted(epochs))
+    return epochs
+
+
+def _from_ends(ends: list[Epoch]) -> list[Epoch]:
+    """A row of SMC++'s `path` has the size that holds up to its time, from that of the last row.
+    So a row at time 0 only repeats the first size."""
+    if len(ends) > 1 and ends[0][0] == 0 and ends[0][1] != ends[1][1]:
+        return ends
+    starts = [0.0, *(end for end, _, _ in ends)]
+    return list({t: (t, size, 0.0) for t, (_, size, _) in zip(starts, ends, strict=False)}.values())
 
 
 def _rounded(value: float) -> float:

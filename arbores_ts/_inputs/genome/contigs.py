@@ -1,11 +1,12 @@
 """Contig names, which differ between a VCF and the files that go with it."""
 
 import functools
+import re
 from collections.abc import Iterable, Iterator
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import Row
-from arbores_ts._inputs.text import shown
+from arbores_ts._inputs.text import shown, some
 
 #: Patterns for the names of columns, as `tables.heading` spells them.
 CONTIG = "chr|chrom|chromosome|contig|scaffold|seqnames?|seqid|genoname"
@@ -19,6 +20,11 @@ def contig_key(name: str) -> str:
     key = name.lower().removeprefix("chr")
     key = key.removesuffix(".0") if key[:-2].isdigit() else key
     return "mt" if key == "m" else key
+
+
+def _letters(name: str) -> str:
+    """What `chr1` also has in common with `chr_1` and `Chrom01`."""
+    return re.sub(r"^(chromosome|chrom|chr?)?[\W_]*0*|[\W_]+$", "", name.lower())
 
 
 def needs_contig(label: object, first: str, second: str) -> InputError:
@@ -41,6 +47,7 @@ def on_contig(
     """
     keys: set[str] = set()
     wanted = None if contig is None else contig_key(contig)
+    letters = _letters(contig or "")
     alias, stand_ins = {"x": "23", "23": "x"}.get(wanted or ""), []
     for row in rows:
         name = row.cell(column, "contig")
@@ -54,6 +61,12 @@ def on_contig(
             yield row
         elif key == alias:
             stand_ins.append(row)
+    alike = [name for name in seen if wanted != contig_key(name) and _letters(name) == letters]
+    if alike and wanted in keys and warnings is not None:
+        warnings.append(
+            f"{row.path} has rows for {some(alike)}, which are not used, as the contig is "
+            f"{shown(contig or '')}; if they are of that contig, rename them"
+        )
     # PLINK numbers the human contigs up to 26. With more, 23 is an autosome.
     human = not keys & {"27", "28", "29"}
     if stand_ins and warnings is not None and wanted not in keys and human:

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,7 +19,13 @@ if TYPE_CHECKING:
 
 #: A mean rate per base above this is surely in other units, such as cM/Mb.
 _PLAUSIBLE = 1e-3
+_POSITION = f"{START}|(p|phys|physical)?(pos|position)(bp)?|bp"
 _GENETIC = "(genetic|gen|g)?(map|pos|position|dist|distance)?cm|(genetic)?map|gpos"
+_MORGANS = "(genetic|gen|g)?((map|pos|position|dist|distance)(in)?(m|morgans?)|morgans?)"
+#: A mean rate below this is under that of nearly any species, and is 5 cM/Mb if read in morgans.
+_LOW = 5e-10
+#: And this is above that of any.
+_HIGH = 2e-5
 _OTHER_RATES = f"{RESCALED}|.*(rho|4ne?r|theta|kb).*|(?!.*cm).*mbp?"
 _FORMS = (
     "give HapMap columns (Chromosome, Position(bp), Rate(cM/Mb), Map(cM)), "
@@ -34,6 +41,8 @@ class _Columns(NamedTuple):
     centimorgans: int | None = None
     #: The rates are in cM/Mb.
     per_megabase: bool = False
+    #: The centimorgans in a unit of genetic position.
+    scale: float = 1.0
 
 
 def _rate_column(table: Table, kind: str) -> int | None:
@@ -44,6 +53,8 @@ def _rate_column(table: Table, kind: str) -> int | None:
     for found in (rates, table.columns(f"({own}){plain}"), table.columns(f"(?=.){plain}")):
         if len(found) == 1:
             return found[0]
+    if any(re.search("median|mean", table.header[i]) for i in rates):
+        return table.estimate(rates, f"{kind}_rate")
     if rates:
         names = some([table.header[i] for i in rates])
         raise InputError(
@@ -53,10 +64,12 @@ def _rate_column(table: Table, kind: str) -> int | None:
     return None
 
 
-def _named_columns(table: Table, kind: str) -> _Columns | None:
-    start = table.column(f"{START}|(p|phys|physical)?(pos|position)(bp)?|bp")
+def _named_columns(table: Table, kind: str, edition: int) -> _Columns | None:
+    start = table.column(_POSITION)
     rate = _rate_column(table, kind)
-    centimorgans = table.column(_GENETIC)
+    centimorgans, scale = table.column(_GENETIC), 1.0
+    if centimorgans is None and edition > 2 and table.columns(_MORGANS):
+        centimorgans, scale = table.column(_MORGANS), 100.0
     if start is None or (rate is None and centimorgans is None):
         return None
     end = table.column(END)
@@ -65,7 +78,7 @@ def _named_columns(table: Table, kind: str) -> _Columns | None:
     )
     if end is not None and rate is None:
         return None
-    return _Columns(table.column(CONTIG), start, end, rate, centimorgans, per_megabase)
+    return _Columns(table.column(CONTIG), start, end, rate, centimorgans, per_megabase, scale)
 
 
 def _ends_in_positions(sample: list[Row]) -> bool:
@@ -79,8 +92,21 @@ def _ends_in_positions(sample: list[Row]) -> bool:
     return bases > 2000 or (bases > 100 and bases > 1000 * cm > 0)
 
 
-def _unnamed_columns(first: Row, sample: list[Row]) -> _Columns:
+def _begins_with_contigs(sample: list[Row]) -> bool:
+    """As in Minimac's maps. In SHAPEIT's and IMPUTE's, the second column is no end either."""
+    pairs = [[parse_number(cell) for cell in row.cells[:2]] for row in sample if len(row.cells) > 1]
+    starts, ends = {pair[0] for pair in pairs}, {pair[1] for pair in pairs}
+    backwards = len(pairs) > 1 and all(a is not None and (b or 0) < a for a, b in pairs[1:])
+    return starts == {None} or (len(starts) == 1 and len(ends) > 2) or backwards
+
+
+def _unnamed_columns(first: Row, sample: list[Row], headed: bool) -> _Columns:
     if len(first.cells) == 3:
+        if not headed and _begins_with_contigs(sample):
+            raise first.error(
+                "the three columns are not start, end and rate; name them in a header, such as "
+                "chr pos cM"
+            )
         return _Columns(start=0, end=1, rate=2)
     if len(first.cells) == 4:
         numbers = [[parse_number(cell) for cell in row.cells[1:3]] for row in sample]
@@ -151,7 +177,7 @@ def _from_points(rows: list[Row], columns: _Columns, warnings: list[str]) -> "ms
         rate = 0.0 if columns.rate is None else _rate(row, columns.rate, columns.per_megabase)
         value = rate
         if columns.centimorgans is not None:
-            value = row.number(columns.centimorgans, "genetic position")
+            value = row.number(columns.centimorgans, "genetic position") * columns.scale
         if position in points and not _same(points[position][0], value):
             raise row.error(f"position {position} is given twice, differently; keep one row")
         points[position] = (value, rate, row)
@@ -199,7 +225,31 @@ def _check_widths(rows: list[Row], table: Table) -> None:
             raise row.error(f"{other} has {width} columns, and this row {len(row.cells)}; mend it")
 
 
-def read_map(path: Path, kind: str, contig: str | None, warnings: list[str]) -> "msprime.RateMap":
+def _check_places(table: Table, columns: _Columns) -> None:
+    """A column that is taken by its place must not be named for something else."""
+    meanings = {CONTIG: columns.contig, _POSITION: columns.start, END: columns.end}
+    for pattern, place in (meanings | {_GENETIC: columns.centimorgans}).items():
+        if (named := table.columns(pattern)) and place not in named:
+            raise InputError(
+                f"{table.path} has columns that are not understood ({some(table.header)}); {_FORMS}"
+            )
+
+
+def _scale_warnings(path: Path, mean: float, genetic: bool) -> list[str]:
+    start = f"{path} has a mean rate of {mean:.3g} per base, or {mean * 1e8:.3g} cM/Mb, which is"
+    if genetic and 0 < mean < _LOW:
+        return [
+            f"{start} very low; if the map is in morgans and not centimorgans, multiply it by 100, "
+            "or name the column of genetic positions morgans"
+        ]
+    if mean > _HIGH:
+        return [f"{start} very high; if it is scaled by 4Ne, as rho and theta are, divide by that"]
+    return []
+
+
+def read_map(
+    path: Path, kind: str, contig: str | None, edition: int, warnings: list[str]
+) -> "msprime.RateMap":
     """`kind` is "mutation" or "recombination"."""
     import msprime
 
@@ -208,10 +258,13 @@ def read_map(path: Path, kind: str, contig: str | None, warnings: list[str]) -> 
         raise InputError(f"{path} has no rows of numbers; {_FORMS}")
     remaining = iter(table)
     sample = list(itertools.islice(remaining, 20))
-    columns = _named_columns(table, kind) or _unnamed_columns(table.first, sample)
+    if (columns := _named_columns(table, kind, edition)) is None:
+        columns = _unnamed_columns(table.first, sample, bool(table.header))
     table.check_names([columns.start, columns.end], f"{RESCALED}|.*[km]bp?", "give bases")
     if columns.end is not None or columns.centimorgans is None:
         table.check_names([columns.rate], _OTHER_RATES, "give cM/Mb, or a rate per base")
+    if edition > 2:
+        _check_places(table, columns)
     contigs: list[str] = []
     chosen: Iterable[Row] = itertools.chain(sample, remaining)
     if columns.contig is not None:
@@ -232,7 +285,9 @@ def read_map(path: Path, kind: str, contig: str | None, warnings: list[str]) -> 
             f"{path} has a mean rate of {rate_map.mean_rate:.3g} per base, which is not credible; "
             "name its columns in a header, with Rate(cM/Mb) for rates in those units"
         )
-    if columns.per_megabase or (columns.end is None and columns.centimorgans is not None):
+    genetic = columns.per_megabase or (columns.end is None and columns.centimorgans is not None)
+    warnings += _scale_warnings(path, rate_map.mean_rate, genetic)
+    if genetic:
         # Drop the noise of the conversion, so that 1 cM/Mb is 1e-8 on every row.
         rounded = [float(f"{rate:.9g}") for rate in rate_map.rate]
         return msprime.RateMap(position=rate_map.position, rate=rounded)

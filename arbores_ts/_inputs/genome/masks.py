@@ -36,6 +36,8 @@ class _Bed:
 
     def __init__(self, path: Path, opposite: set[str]) -> None:
         self._path, self._opposite = path, opposite
+        other = "--accessible" if opposite is _CALLED else "--mask"
+        self._remedy = f"remove the rows so marked or, if all are, give the file as {other}"
         self._table = table = Table(path)
         if table.first is None and table.has_text:
             raise InputError(f"{path} is not a BED file; give rows of contig, start and end")
@@ -70,7 +72,7 @@ class _Bed:
         if end < start:
             raise row.error(f"the interval ends at {end}, before its start at {start}; mend it")
         if state := self._opposite.intersection(row.cells[3:4]):
-            raise row.error(f"the interval is marked {state.pop()}; remove the rows so marked")
+            raise row.error(f"the interval is marked {state.pop()}; {self._remedy}")
         if self._width is not None and row.cells[self._width :][:1] == [str(end - start + 1)]:
             raise row.error(f"the width shows that the interval counts from 1, {_FROM_ONE}")
         return start, end
@@ -93,6 +95,13 @@ class _Bed:
             )
         named = self._individuals(source) if edition > 1 else {}
         kept = {name_key(name): i for i, name in enumerate(source.names)}
+        known = set(map(name_key, source.all_names))
+        if strangers := {name for label in by_label for name in named.get(label, ())} - known:
+            warnings.append(
+                f"{self._path} has rows for {some(sorted(strangers))}, which {source.label} does "
+                f"not have, so they are not used; if that is a slip, its names are "
+                f"{some(source.all_names)}"
+            )
         everyone: list[int] = []
         own: dict[int, list[int]] = defaultdict(list)
         for label, bounds in by_label.items():

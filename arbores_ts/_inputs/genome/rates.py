@@ -47,7 +47,9 @@ class Rates(NamedTuple):
         )
 
 
-def read_rates(value: object, kind: str, contig: str | None, warnings: list[str]) -> Rates:
+def read_rates(
+    value: object, kind: str, contig: str | None, edition: int, warnings: list[str]
+) -> Rates:
     """`kind` is "mutation" or "recombination"."""
     label = option = f"--{kind}-rate"
     if (number := as_number(value)) is not None:
@@ -58,7 +60,7 @@ def read_rates(value: object, kind: str, contig: str | None, warnings: list[str]
             )
         return Rates(label, np.array([0, intervals.END]), np.array([number + 0.0]))
     if (path := as_file(value, option)) is not None:
-        label, value = f"{option} {path}", read_map(path, kind, contig, warnings)
+        label, value = f"{option} {path}", read_map(path, kind, contig, edition, warnings)
     if not (hasattr(value, "position") and hasattr(value, "rate")):
         raise InputError(
             f"{option} must be a number, a map file or an msprime.RateMap, "

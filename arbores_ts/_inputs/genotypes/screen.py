@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from arbores_ts._inputs import intervals
+from arbores_ts._inputs.genotypes import overlaps
 from arbores_ts._inputs.genotypes.sites import UNSEEN, UNSEEN_TOO, Sites, join
 from arbores_ts._inputs.limits import check_size
 from arbores_ts._inputs.source import Batch, Layout, Rules
@@ -29,13 +30,13 @@ VERDICTS = (
 (SITE, INVARIANT, MASKED, FILTERED, UNCALLED, MANY) = range(6)
 (STAR, SYMBOLIC, INDEL, MULTI_BASE, AMBIGUOUS, REPEATED) = range(6, 12)
 
-_BASES = frozenset("ACGT0123456789")
+BASES = frozenset("ACGT0123456789")
 #: How gVCF says "any other allele".
 ANY_OTHER = ("<NON_REF>", "<*>", "<X>")
 
 
 def _allele_fault(allele: str, reference: str) -> int:
-    if allele in _BASES:
+    if allele in BASES:
         return SITE
     if allele == "*":
         return STAR
@@ -86,10 +87,15 @@ class Screen:
         self._spellings: dict[str, int] = {}
         self._counts = np.zeros(len(VERDICTS), np.int64)
         self.unobserved: list[np.ndarray] = []
-        #: Sites that vary, whose ancestral allele is "stated", or "foreign": a third base.
-        self.ancestry: Counter[str] = Counter()
-        #: Of the records that vary and are not masked: those kept, and those left out.
-        self.variants_kept = self.variants_lost = 0
+        #: Those of long records that are left out.
+        self.spans: list[tuple[int, int]] = []
+        #: For each site that varies and has a stated ancestral base: its position, whether that is
+        #: a third base, and whether its alleles are each other's complement.
+        self.ancestry = [np.empty((0, 3), np.int64)]
+        #: The records that vary: those that are kept, and those in a mask.
+        self.variants_kept = self.variants_masked = 0
+        #: The others that change one base to another, by reason.
+        self.snps_lost: Counter[str] = Counter()
 
     @property
     def records(self) -> int:
@@ -106,16 +112,16 @@ class Screen:
 
     def _judge(
         self, alleles: tuple[str, ...], low: int, high: int, stated: str | None
-    ) -> tuple[int, int, int, int, bool, int]:
+    ) -> tuple[int, int, int, int, bool, int, bool]:
         """For a record whose calls are `low` and `high`: the verdict; the spellings of the allele
-        `low` and of the other; which is ancestral; whether a third base was said to be; and the
-        other's index."""
+        `low` and of the other; which is ancestral; whether a third base was said to be; the
+        other's index; and whether the two are each other's complement."""
         if high == MISSING:
-            return UNCALLED, 0, 0, UNKNOWN, False, MISSING
+            return UNCALLED, 0, 0, UNKNOWN, False, MISSING, False
         first, second, verdict = alleles[low], alleles[high], SITE
         if low == high:
             others = [a for a in alleles if a != first and a not in ANY_OTHER]
-            usable = [a for a in others if a in _BASES or not self._rules.bases_only]
+            usable = [a for a in others if a in BASES or not self._rules.bases_only]
             if others:
                 second = (
                     stated if stated in usable and stated is not None else (usable or others)[0]
@@ -126,7 +132,7 @@ class Screen:
             judged = [first] if verdict == INVARIANT else [first, second]
             verdict = _record_fault(alleles, judged) or verdict
         if verdict > INVARIANT:
-            return verdict, 0, 0, UNKNOWN, False, MISSING
+            return verdict, 0, 0, UNKNOWN, False, MISSING, False
         ancestral = 0 if stated == first else 1 if stated == second and verdict == SITE else UNKNOWN
         spell = self._spellings
         return (
@@ -134,8 +140,9 @@ class Screen:
             spell.setdefault(first, len(spell)),
             spell.setdefault(second, len(spell)),
             ancestral,
-            ancestral == UNKNOWN and stated in _BASES,
+            ancestral == UNKNOWN and stated in BASES,
             alleles.index(second) if verdict == SITE else MISSING,
+            first + second in ("AT", "TA", "CG", "GC"),
         )
 
     def add(self, batch: Batch) -> None:
@@ -152,15 +159,9 @@ class Screen:
         judged = np.array([self._judge(*key) for key in kinds], np.int32)[kind]
         verdict = judged[:, 0]
 
+        substitutes = np.isin(verdict, (SITE, MULTI_BASE))
         verdict[~(missing | is_low | (calls == high[:, None])).all(axis=1)] = MANY
-        repeats = np.zeros(len(positions) + 1, bool)
-        repeats[1:-1] = positions[1:] == positions[:-1]
-        verdict[(repeats[1:] | repeats[:-1]) & (verdict <= INVARIANT)] = REPEATED
-        if batch.failed_filter is not None:
-            verdict[batch.failed_filter] = FILTERED
-        ends = positions + 1 if batch.ends is None else batch.ends
-        lost = verdict > INVARIANT
-        self.unobserved.append(intervals.union(np.column_stack([positions[lost], ends[lost]])))
+        yields = self._leave_out(batch, verdict, substitutes & (high > 0))
         verdict[intervals.contains(self._masked, positions)] = MASKED
         self._counts += np.bincount(verdict, minlength=len(VERDICTS))
         if batch.check is not None:
@@ -175,9 +176,30 @@ class Screen:
         self._keep(batch, np.flatnonzero(keep), genotypes, low[keep], judged[keep])
         varies = keep & (low != high)
         self.variants_kept += int(varies.sum())
-        self.variants_lost += int(((low != high) & (verdict > MASKED)).sum())
-        self.ancestry["stated"] += int((judged[varies, 3] != UNKNOWN).sum())
-        self.ancestry["foreign"] += int(judged[varies, 4].sum())
+        self.variants_masked += int(((low != high) & (verdict == MASKED)).sum())
+        lost = verdict[(low != high) & (verdict > MASKED) & substitutes & ~yields]
+        self.snps_lost.update(VERDICTS[reason] for reason in lost.tolist())
+        stated = varies & ((judged[:, 3] != UNKNOWN) | (judged[:, 4] > 0))
+        self.ancestry.append(np.column_stack([positions[stated], judged[stated][:, [4, 6]]]))
+
+    def _leave_out(self, batch: Batch, verdict: np.ndarray, claims: np.ndarray) -> np.ndarray:
+        """Completes the verdicts, and notes what is then unobserved. Returns the records that give
+        way to another at their position."""
+        positions = batch.positions
+        ends = positions + 1 if batch.ends is None else batch.ends
+        if batch.failed_filter is not None:
+            verdict[batch.failed_filter] = FILTERED
+        usable = verdict <= INVARIANT
+        contested, yields = overlaps.shared(positions), np.zeros(len(positions), bool)
+        if self._rules.settles_repeats and contested.any():
+            contested, yields = overlaps.settle(batch, usable, claims & (verdict != FILTERED))
+            # A block of reference sequence loses its first base alone.
+            ends = np.where(usable, positions + 1, ends)
+        verdict[usable & (contested | yields)] = REPEATED
+        lost = verdict > INVARIANT
+        self.unobserved.append(intervals.union(np.column_stack([positions + yields, ends])[lost]))
+        self.spans += [span for row, span in (batch.spans or {}).items() if lost[row]]
+        return yields
 
     def _keep(
         self,
@@ -193,6 +215,10 @@ class Screen:
         weights = None if batch.likelihoods is None else batch.likelihoods(rows, low, judged[:, 5])
         called = batch.positions[rows], genotypes, judged[:, 1:3], judged[:, 3]
         self._parts.append(Sites(*called, sets, weights, _labels(batch, rows)))
+
+    def positions(self) -> np.ndarray:
+        """Those of the records that are kept so far."""
+        return np.concatenate([part.positions for part in self._parts])
 
     def sites(self, layout: Layout, unobserved: np.ndarray) -> Sites:
         """The sites outside `unobserved`. Call it once."""

@@ -164,9 +164,30 @@ def _number(text: str, decimal_marks: set[str], unit: Unit) -> float | None:
     return None
 
 
-def read_age_table(path: Path, names: Collection[str], kept: Collection[str]) -> list[Age]:
-    """The rows for those who are `kept`. Every row must be for one of `names`."""
+def _keep_own_rows(
+    table: _AgeTable, names: Collection[str], kept: Collection[str], warnings: list[str]
+) -> None:
+    """A catalogue of ancient samples has thousands of rows for others."""
+    own = [row for row in table.rows if "".join(row.cells[table.name :][:1]) in names]
+    if own and len(own) < len(table.rows):
+        absent = sorted({*kept} - {row.cells[table.name] for row in own})
+        warnings.append(
+            f"--ages {table.path} has {len(table.rows) - len(own):,} rows for other individuals, "
+            "which are not used"
+            + f"; it has none for {some(absent)}, who count as from the present"
+            * bool(absent)
+        )
+        table.rows = own
+
+
+def read_age_table(
+    path: Path, names: Collection[str], kept: Collection[str], warnings: list[str]
+) -> list[Age]:
+    """The rows for those who are `kept`. Every row must be for one of `names`, except in the
+    annotation file of the Allen Ancient DNA Resource."""
     table = _AgeTable(path, names)
+    if any("yearsbefore1950" in heading(title) for title in table.titles):
+        _keep_own_rows(table, names, kept, warnings)
     listed = [(row, "".join(row.cells[table.name : table.name + 1])) for row in table.rows]
     if not listed:
         raise InputError(f"--ages {path} has no rows; give a sample's name and its age on each")

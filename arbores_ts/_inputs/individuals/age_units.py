@@ -25,11 +25,12 @@ _BEFORE = (
     "(ages?|times?|dates?|sample|sampling|mean|median|est(imated?)?|cal(ibrated)?|in|of|n|num)*"
 )
 _AFTER = "(ago|old|before(the)?present|mean|median|est(imated?)?|age)*"
+_BEFORE_1950 = f"{_BEFORE}(bp)?(in)?years(bp)?before1950(ce|ad)?"
 _PLAIN = "(sample|sampling|mean|median|est(imated?)?)?(ages?|times?)" + _AFTER
 #: What R, pandas and spreadsheets call a column that was given no name.
 _NAMELESS = r"(v|x|col(umn)?|unnamed)?\d|x|values?"
 #: As `heading` spells them, the names by which a header is known.
-TITLES = f"{_PLAIN}|{_BEFORE}({'|'.join(_SPELLINGS.values())}){_AFTER}"
+TITLES = f"{_PLAIN}|{_BEFORE_1950}.*|{_BEFORE}({'|'.join(_SPELLINGS.values())}){_AFTER}"
 _FOREIGN = (
     r"(day|week|month|hour|decade|tick|unit|thousand|million|hundred)s?|centur(y|ies)|millenni\w+"
     r"|bce?|ce|ad|calendar|year|death|uncal\w*|radiocarbon|c14|14c|coalescent|scaled|log\d*|x?1000s"
@@ -40,6 +41,9 @@ _FOREIGN = (
 def unit_of(title: str) -> Unit | None:
     """What a column's name, or the words after a number, say. None if that is not clear."""
     name = heading(title)
+    # The Allen Ancient DNA Resource, whose remark in brackets says how each date was found.
+    if re.fullmatch(_BEFORE_1950, heading(title.partition("[")[0])):
+        return YEARS
     # A year, alone, is one of the calendar.
     if not title.isascii() or re.fullmatch("(sample|sampling|date)?(year|yr|y)", name):
         return None

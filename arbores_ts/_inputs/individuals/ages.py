@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.individuals.age_lists import read_age_list
 from arbores_ts._inputs.individuals.age_tables import Age, read_age_table
 from arbores_ts._inputs.individuals.age_units import GENERATIONS, UNSTATED, YEARS, Unit, unit_of
 from arbores_ts._inputs.options import as_number
@@ -64,7 +65,9 @@ def read_ages(
         label, ages = "--ages", _from_mapping(given, names, kept)
     else:
         path = local_file(given, "--ages")
-        label, ages = f"--ages {path}", read_age_table(path, names, kept)
+        label = f"--ages {path}"
+        listed = read_age_list(path, list(names), kept, warnings)
+        ages = read_age_table(path, names, kept, warnings) if listed is None else listed
     default = GENERATIONS if generation_time is None else YEARS
     ages = [age._replace(unit=default) if age.unit == UNSTATED else age for age in ages]
     found: dict[str, float] = {}

@@ -37,7 +37,14 @@ class CallChecks:
         if weights is not None:
             fault = "has a PL or GL that is not one number for each genotype; mend the record"
             self._refuse(records, weights.malformed & used[:, None], fault)
-        self._check_ploidy(records, calls, in_use | dropped)
+        if weights is not None and self._reading.edition > 2:
+            for scale, faulty in weights.on_wrong_scale():
+                fault = (
+                    f"has a {scale}; write the log10 of each likelihood in GL, or -10 times that "
+                    "in PL, or leave out --likelihoods to use GT"
+                )
+                self._refuse(records, faulty & used[:, None], fault)
+        self._check_ploidy(records, calls, (in_use | dropped) & (calls.ploidy > 0))
         self._dropped += int(dropped.sum())
 
     def _refuse(self, records: list[Record], faulty: np.ndarray, fault: str) -> None:
@@ -47,10 +54,12 @@ class CallChecks:
             raise self._file.error(records[row], f"sample {shown(self._names[individual])} {fault}")
 
     def _check_phase(self, records: list[Record], calls: Calls, in_use: np.ndarray) -> None:
-        remedy = "phase the data, or treat such calls as missing with --unphased missing"
         unphased = calls.unphased & in_use
+        last = "--unphased missing drops such calls, and makes ages too young"
         if self._reading.unphased == "error":
+            remedy = f"phase the data, or give --unphased sample ({last})"
             self._refuse(records, unphased, f"has an unphased heterozygous call; {remedy}")
+        remedy = f"phase the data, or leave the sample out with --samples ({last})"
         fault = "has an unphased polyploid call, and phase is sampled for diploids only"
         self._refuse(records, unphased & (calls.ploidy > 2), f"{fault}; {remedy}")
 
@@ -91,8 +100,9 @@ class CallChecks:
                 "; as only heterozygotes are lost, diversity is understated, and ages will be far "
                 "too young if these are most of them, so phase the data or use --unphased sample"
             )
+            kind = "calls without phase" if self.lacks_heterozygotes else "unphased half-calls"
             warnings.append(
-                f"{self._dropped:,} calls without phase are treated as missing"
+                f"{self._dropped:,} {kind} are treated as missing"
                 + effect * self.lacks_heterozygotes
             )
         return warnings

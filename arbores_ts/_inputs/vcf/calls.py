@@ -37,7 +37,8 @@ _HAPLOID = _pair_table({one + end: _SHORT_CALLS.index(one) for one in _DIGITS fo
 class Calls(NamedTuple):
     #: Records by slots by individuals: an allele's index, MISSING or ABSENT.
     alleles: np.ndarray
-    #: Records by individuals, as are the rest: the number of slots written.
+    #: Records by individuals, as are the rest: the number of slots written, or 0 in a
+    #: reference block without GT.
     ploidy: np.ndarray
     #: The slots differ, and the call does not say which haplotype has which.
     unphased: np.ndarray
@@ -135,9 +136,10 @@ class CallDecoder:
 
     def _decode_one(self, keys: str, text: str) -> list[int]:
         cells = text.split("\t")
-        if len(cells) != len(self._names):
+        if len(cells) < len(self._names) or "".join(cells[len(self._names) :]).strip():
+            filled = text.rstrip().count("\t") + 1
             raise ValueError(
-                f"there are {len(cells)} sample columns, but the header names {len(self._names)}; "
+                f"there are {filled} sample columns, but the header names {len(self._names)}; "
                 "if the file was cut short, copy it again"
             )
         fields = keys.strip(' "').upper().split(":")

@@ -21,7 +21,7 @@ def _is_doubtful(depth: str, pl: str, gl: str) -> bool | None:
         logs = sorted(likelihoods.log_likelihoods(pl, gl) or [])
     except ValueError:
         return None
-    if len(logs) < 2:
+    if len(logs) < 2 or likelihoods.wrong_scale(pl, gl):
         return None
     return logs[-1] - logs[-2] < _LOG_ODDS or (depth.isdecimal() and int(depth[:9]) < _READS)
 
@@ -64,7 +64,8 @@ class DepthSurvey:
             warnings.append(
                 f"{label} has calls that fail their own filter (FT): {self._failed:,} of the "
                 f"{self._calls:,} examined; they are used, and wrong calls distort ages, so make "
-                "them missing with bcftools +setGT"
+                "them missing with bcftools +setGT -- -t q -n . "
+                """-i 'FMT/FT!="PASS" & FMT/FT!="."'"""
             )
         return warnings
 

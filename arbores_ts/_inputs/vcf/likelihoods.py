@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,23 @@ def log_likelihoods(pl: str, gl: str) -> list[float] | None:
     return None
 
 
+def wrong_scale(pl: str, gl: str) -> str:
+    """What the values look like, if not what their field should hold. They must be well formed."""
+    phred = log_likelihoods(pl, ".")
+    values = [-10 * value for value in phred] if phred else log_likelihoods(".", gl) or [0.0]
+    least, most = min(values), max(values)
+    if least == most:
+        return ""
+    if phred:
+        if most <= 0:
+            return "PL of negative numbers, which look like logarithms"
+        chances = least >= 0 and 0 < most < 0.9999 and abs(sum(values) - 1) < 0.02
+        return "PL that looks like probabilities" * chances
+    if least < 0:
+        return ""
+    return f"GL that looks like {'Phred values' if most > 1 else 'probabilities'}"
+
+
 @functools.lru_cache(maxsize=64)
 def _genotypes(alleles: int, ploidy: int) -> list[tuple[int, ...]]:
     """In the order of the specification."""
@@ -42,6 +60,8 @@ class _Cell(NamedTuple):
     call: tuple[int, ...] = (ABSENT, ABSENT)
     logs: dict[tuple[int, ...], float] | None = None
     malformed: bool = False
+    #: As from `wrong_scale`.
+    scale: str = ""
 
     def weights(self, first: int, second: int) -> list[float]:
         """Of 0, 1 and 2 copies of the second allele."""
@@ -75,7 +95,7 @@ def _read_cell(pl: str, gl: str, same: tuple[int, ...], ploidy: int) -> _Cell:
     best = max(logs, key=logs.__getitem__)
     if min(logs.values()) == logs[best] and (len(logs) > 1 or min(values) == max(values)):
         return _Cell((MISSING, MISSING if len(best) == 2 else ABSENT))
-    return _Cell((*best, ABSENT)[:2], logs)
+    return _Cell((*best, ABSENT)[:2], logs, scale=wrong_scale(pl, gl))
 
 
 class Likelihoods:
@@ -99,6 +119,20 @@ class Likelihoods:
         #: Records by individuals, as is the next: the likelihoods stand in place of GT.
         self.given = self._calls[:, :, 0] != ABSENT
         self.malformed = np.array([cell.malformed for cell in self._cells])[self._kind]
+
+    def on_wrong_scale(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each wrong scale, with the calls that are on it."""
+        for scale in sorted({cell.scale for cell in self._cells} - {""}):
+            yield scale, np.array([cell.scale == scale for cell in self._cells])[self._kind]
+
+    def against(self, calls: Calls) -> tuple[int, int]:
+        """Of the homozygous calls with likelihoods: those that they would make homozygous for
+        another allele, and all."""
+        first = calls.alleles[:, 0]
+        both = self.given & (first >= 0) & (first == calls.alleles[:, -1])
+        best, second = self._calls[both].T
+        opposite = (best >= 0) & (best != first[both]) & (second != first[both])
+        return int(opposite.sum()), int(both.sum())
 
     def call(self, calls: Calls) -> Calls:
         """These calls, with the most likely genotype wherever there are likelihoods."""

@@ -9,6 +9,9 @@ from collections.abc import Iterator
 #: The line's number or 0, the position, and the nine fixed columns with the rest as a tenth.
 Record = tuple[int, int, list[str]]
 
+#: From this many bases on, a record that is left out may hide variants along its span.
+LONG = 20
+
 _AA = re.compile(r"(?<![^; \"])AA=([^;|\" ]*)")
 
 
@@ -30,7 +33,7 @@ def _trim(reference: str, alternatives: str) -> tuple[int, dict[str, str]] | Non
     return offset, spelt | {a: a[offset] for a, found in changes.items() if len(found) < 2}
 
 
-def _trimmed(record: Record) -> Record:
+def _trimmed(record: Record, keeps_span: bool) -> Record:
     number, position, fields = record
     reference, alternatives = (re.sub('[ "]', "", text).upper() for text in fields[3:5])
     if len(reference) < 2 or (found := _trim(reference, alternatives)) is None:
@@ -48,11 +51,16 @@ def _trimmed(record: Record) -> Record:
 
     others = ",".join(spelt.get(allele, allele) for allele in alternatives.split(","))
     changed = [spelt[reference], others, *fields[5:7], _AA.sub(respell, fields[7])]
+    if keeps_span and len(reference) >= LONG:
+        changed[-1] += f";END={position + len(reference) - 1}"
     return number, position + offset, [*fields[:3], *changed, *fields[8:]]
 
 
-def without_padding(records: Iterator[Record]) -> Iterator[Record]:
-    """The records, each at the position of the base that changes, and still in order."""
+def without_padding(records: Iterator[Record], keeps_span: bool) -> Iterator[Record]:
+    """The records, each at the position of the base that changes, and still in order.
+
+    With `keeps_span`, a long one still shows its extent, by the text of its POS and by an END.
+    """
     waiting: list[tuple[int, int, Record]] = []
     arrival = itertools.count()
     for record in records:
@@ -61,7 +69,7 @@ def without_padding(records: Iterator[Record]) -> Iterator[Record]:
             continue
         while waiting and waiting[0][0] <= record[1]:
             yield heapq.heappop(waiting)[2]
-        moved = _trimmed(record) if len(record[2][3]) > 1 else record
+        moved = _trimmed(record, keeps_span) if len(record[2][3]) > 1 else record
         if moved[1] == record[1]:
             yield moved
         else:

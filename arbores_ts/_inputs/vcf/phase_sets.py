@@ -1,48 +1,66 @@
-"""Which heterozygotes are phased relative to which: PS, PSL, and GATK's PID with PGT."""
+"""Which heterozygotes are phased relative to which: PS, PSL, HP, and GATK's PID with PGT."""
+
+import re
 
 import numpy as np
 
-from arbores_ts._inputs.genotypes.sites import Sites
+from arbores_ts._inputs.source import AGAINST_PGT, UNLIKE_PGT, UNPHASED
 from arbores_ts._inputs.vcf.sample_fields import SampleFields
-from arbores_ts._problem import CONTINUES, MISSING, STARTS, UNLINKED
 
-#: In place of the number of a set. Phased calls that name no set are all in set 0.
-UNPHASED = -1
-KEYS = ("PS", "PSL", "PID")
+KEYS = ("PS", "PSL", "PID", "HP")
+_ORDERS = ("0|1", "1|0")
+#: For each allele of GT, the set and the haplotype that it lies on.
+_HP = re.compile(r"([^,]+)-([12]),\1-(?!\2)[12]")
 
 
 class PhaseSets:
     """Numbers the sets of one file."""
 
-    def __init__(self) -> None:
+    def __init__(self, individuals: int, edition: int) -> None:
+        self._as_callers_write = edition > 2
         self._numbers: dict[str, int] = {}
         #: For an individual and a name in PSL: its set, and the haplotype that the name stands for.
         self._haplotypes: dict[tuple[int, str], tuple[int, int]] = {}
+        #: As in a Layout.
+        self.rephased = np.zeros(individuals, bool)
 
     def read(self, fields: SampleFields, alleles: np.ndarray, unphased: np.ndarray) -> np.ndarray:
         """The set of each call. The alleles of a heterozygote are put in the order of its set."""
         sets = unphased * np.int32(UNPHASED)
-        if alleles.shape[1] < 2 or not fields.has(*KEYS):
+        if alleles.shape[1] < 2:
             return sets
         first, second = alleles[:, 0], alleles[:, 1]
-        mixed = (first != second) & (first >= 0) & (second >= 0) & (alleles[:, 2:] < 0).all(axis=1)
-        rows = np.array(fields.rows_with(*KEYS))
-        for row in rows[mixed[rows].any(axis=1)].tolist():
-            ps, psl, pid, pgt = fields.values(row, *KEYS, "PGT")
-            for i in np.flatnonzero(mixed[row]).tolist():
-                pair = alleles[row, :2, i]
-                if psl[i].strip(".,"):
-                    sets[row, i], swap = self._listed(i, psl[i])
-                elif not unphased[row, i]:
-                    sets[row, i], swap = self._number(pid[i] if ps[i] == "." else ps[i]), False
-                elif pid[i] != "." and pgt[i] in ("0|1", "1|0") and 0 in pair:
-                    # PGT says which haplotype has the reference allele.
-                    sets[row, i], swap = self._number(pid[i]), pair[pgt[i].index("0") // 2] != 0
-                else:
-                    continue
-                if swap:
-                    pair[:] = pair[1], pair[0]
+        descending = (first > second) & (second >= 0) & ~unphased
+        if rows := fields.rows_with(*KEYS):
+            mixed = (first != second) & (first >= 0) & (second >= 0)
+            mixed &= (alleles[:, 2:] < 0).all(axis=1)
+            for row in np.array(rows)[mixed[rows].any(axis=1)].tolist():
+                cells = list(zip(*fields.values(row, *KEYS, "PGT"), strict=True))
+                for i in np.flatnonzero(mixed[row]).tolist():
+                    pair = alleles[row, :2, i]
+                    descending[row, i] &= cells[i][-1] != "1|0"
+                    sets[row, i], swap = self._place(i, pair.tolist(), unphased[row, i], *cells[i])
+                    if swap:
+                        pair[:] = pair[1], pair[0]
+        self.rephased |= descending.any(axis=0)
         return sets
+
+    def _place(self, i: int, pair: list[int], unphased: bool, *cell: str) -> tuple[int, bool]:
+        """A heterozygote's set, and whether its alleles are written in the other order."""
+        ps, psl, pid, hp, pgt = cell
+        if psl.strip(".,"):
+            return self._listed(i, psl)
+        if self._as_callers_write and (unphased or ps == ".") and (match := _HP.fullmatch(hp)):
+            return self._number(f"HP {match[1]}"), match[2] == "2"
+        # PGT says which haplotype has the reference allele.
+        ordered = pid != "." and pgt in _ORDERS and 0 in pair
+        against = ordered and pair[pgt.index("0") // 2] != 0
+        if unphased:
+            return (self._number(pid), against) if ordered else (UNPHASED, False)
+        number = self._number(pid if ps == "." else ps)
+        if self._as_callers_write and "." not in (pid, pgt) and number == self._number(pid):
+            number |= AGAINST_PGT if against else 0 if ordered else UNLIKE_PGT
+        return number, False
 
     def _number(self, name: str) -> int:
         """GATK calls one set 796_G_GA in PID, and 796 in PS."""
@@ -65,27 +83,3 @@ class PhaseSets:
             number, swap = self._number(f"PSL {text}"), False
         known.update({(individual, name): (number, slot ^ swap) for name, slot in names.items()})
         return number, swap
-
-
-def link(sites: Sites, individual: np.ndarray) -> np.ndarray | None:
-    """`Problem.links`, given the individual of each haplotype.
-
-    Changes the genotypes: an unphased heterozygote becomes 0 then 1. Half a call, as in `1|.`, has
-    no link to hold it to a haplotype, so it is dropped unless the individual's phase is known.
-    """
-    genotypes, sets = sites.genotypes, sites.phase_sets
-    if sets is None:
-        return None
-    links = np.full(sets.shape, UNLINKED, np.int8)
-    whole = sites.likelihoods is None
-    for i in np.flatnonzero(np.bincount(individual) == 2).tolist():
-        pair = genotypes[:, individual.searchsorted(i) :][:, :2]
-        mixed = np.flatnonzero(pair[:, 0] ^ pair[:, 1] == 1)
-        phased = sets[mixed, i] != UNPHASED
-        starts = np.diff(sets[mixed[phased], i], prepend=UNPHASED) != 0
-        links[mixed[phased], i] = np.where(starts, STARTS, CONTINUES)
-        pair[mixed[~phased]] = 0, 1
-        if not phased.all() or starts.sum() > 1:
-            pair[(pair == MISSING).any(axis=1)] = MISSING
-            whole = False
-    return None if whole else links

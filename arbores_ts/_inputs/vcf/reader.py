@@ -3,16 +3,25 @@
 import functools
 import itertools
 import operator
-import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from arbores_ts._inputs.genome.contigs import contig_key
+from arbores_ts._inputs.genotypes.screen import BASES
 from arbores_ts._inputs.individuals.haploids import Haploids
-from arbores_ts._inputs.source import ABSENT, Batch, Layout, Reading, Rules, batch_size
+from arbores_ts._inputs.source import (
+    ABSENT,
+    AGAINST_PGT,
+    UNPHASED,
+    Batch,
+    Layout,
+    Reading,
+    Rules,
+    batch_size,
+)
 from arbores_ts._inputs.text import checked_name
-from arbores_ts._inputs.vcf import likelihoods, phase_sets
+from arbores_ts._inputs.vcf import annotations, coverage, likelihoods, phase_sets
 from arbores_ts._inputs.vcf.call_checks import CallChecks
 from arbores_ts._inputs.vcf.calls import CallDecoder, Calls
 from arbores_ts._inputs.vcf.depth import DepthSurvey
@@ -20,10 +29,8 @@ from arbores_ts._inputs.vcf.padding import Record
 from arbores_ts._inputs.vcf.records import VcfRecords, VcfText
 from arbores_ts._inputs.vcf.reference_blocks import ReferenceBlocks
 from arbores_ts._inputs.vcf.sample_fields import SampleFields
+from arbores_ts._inputs.vcf.unused_likelihoods import UnusedLikelihoods
 from arbores_ts._problem import MISSING
-
-_AA = re.compile(r'(?:^|[; "])AA=([^;|" ]*)')
-_PASSED = {"PASS", ".", ""}
 
 
 @functools.lru_cache(maxsize=4096)
@@ -47,19 +54,37 @@ def _merge_twins(calls: Calls, alleles: list[tuple[str, ...]]) -> None:
             calls.unphased[row] &= ((slots != slots[0]) & (slots != ABSENT)).any(axis=0)
 
 
-def _stated_ancestor(info: str) -> str | None:
-    match = _AA.search(info)
-    # Merging records can list an allele for each of them. They count only if they agree.
-    stated = set(match[1].upper().split(",")) if match else set()
-    return stated.pop() if len(stated) == 1 else None
+@functools.lru_cache(maxsize=4096)
+def _beside_a_snp(alleles: tuple[str, ...]) -> tuple[int, ...]:
+    """The alleles that are no base, in a record that has a SNP."""
+    if alleles[0] not in BASES or BASES.isdisjoint(alleles[1:]):
+        return ()
+    return tuple(i for i, allele in enumerate(alleles) if allele not in BASES)
+
+
+def _keep_snps(
+    calls: Calls, alleles: list[tuple[str, ...]], long: Collection[int], weighed: np.ndarray | None
+) -> None:
+    """A haplotype with a deletion's `*` or an indel has no call, and the others keep their SNP.
+    The other alleles of a `long` record are not hidden, as they may hold any variants."""
+    mixed = {each for each in set(alleles) if _beside_a_snp(each)}
+    for row in [i for i, each in enumerate(alleles) if each in mixed] if mixed else ():
+        if row not in long:
+            slots = calls.alleles[row]
+            hidden = np.array([*(a not in BASES for a in alleles[row]), False, False])[slots]
+            if weighed is not None:  # Likelihoods are of whole genotypes.
+                hidden |= hidden.any(axis=0) & weighed[row] & (slots >= 0)
+            slots[hidden] = MISSING
+            calls.unphased[row] &= slots.max(axis=0) >= 0
 
 
 class Vcf:
-    rules = Rules(keeps_invariant=False, needs_a_site=True)
-
     def __init__(self, text: VcfText, reading: Reading) -> None:
         self.label, self.format = str(text.path), text.format
         self._reading = reading
+        self.rules = Rules(
+            keeps_invariant=False, needs_a_site=True, settles_repeats=reading.edition > 2
+        )
         self._file = VcfRecords(text, reading)
         if text.all_names is None:
             self.all_names = self._file.names
@@ -72,8 +97,13 @@ class Vcf:
         self._blocks = ReferenceBlocks(len(self.names), reading.edition)
         self._checks = CallChecks(self._file, self.names, reading)
         self._depth = DepthSurvey(len(self.names))
-        self._phase_sets = phase_sets.PhaseSets()
+        self._phase_sets = phase_sets.PhaseSets(len(self.names), reading.edition)
+        self._info = annotations.InfoSurvey()
+        self._coverage = coverage.Coverage()
+        self._unused = UnusedLikelihoods()
         self._ignores_phase_sets = False
+        #: As from `Likelihoods.against`.
+        self._against = np.zeros(2, np.int64)
         self._records = iter(self._file)
         self._first = number, _, fields = next(self._records)
         self.contig: str | None = checked_name(fields[0].strip(' "'), text.path, number)
@@ -101,14 +131,19 @@ class Vcf:
             cells[k::10] for k in range(2, 10)
         )
         alleles = list(map(_alleles, references, alternatives))
-        failed = np.zeros(len(rows), bool)
-        if failing := {text for text in set(filters) if text.strip(' "').upper() not in _PASSED}:
-            failed[:] = [text in failing for text in filters]
+        failed = annotations.failed_filter(filters, self._reading.edition)
         fields = SampleFields(formats, columns, self._kept)
 
         calls = self._decode(records, fields, alleles)
         calls, weights = self._weigh(calls, fields, alleles)
+        spans = None
+        if self._reading.edition > 2:
+            spans = coverage.long_spans(records, references, infos, calls)
+            _keep_snps(calls, alleles, spans, None if weights is None else weights.given)
         calls, ends = self._blocks.read(positions, rows, infos, fields, calls, failed)
+        self._coverage.add(positions, ends, references, alternatives, fields)
+        if not self._reading.likelihoods:
+            self._unused.add(fields, calls)
         calls = self._as_haploid(calls)
         sets = self._read_phase(fields, calls, weights)
         dropped = self._drop_unphased(calls)
@@ -118,6 +153,7 @@ class Vcf:
 
         def check(used: np.ndarray) -> None:
             self._checks.add(records, calls, dropped, weights, used)
+            self._info.add(infos, used)
             in_use = calls.called & used[:, None]
             self._depth.add(fields, in_use if weights is None else in_use & ~weights.given)
 
@@ -125,13 +161,14 @@ class Vcf:
             positions,
             flat,
             alleles,
-            [_stated_ancestor(info) if "AA=" in info else None for info in infos],
+            [annotations.stated_ancestor(info) if "AA=" in info else None for info in infos],
             ends,
             failed,
             check,
             sets,
             weights.weights if weights and weights.given.any() else None,
             ids,
+            spans,
         )
 
     def _decode(
@@ -155,6 +192,7 @@ class Vcf:
             return calls, None
         ploidy = np.where(self._haploids.chosen, 1, calls.ploidy * calls.called)
         weights = likelihoods.Likelihoods(fields, [*map(_first_listed, alleles)], ploidy)
+        self._against += weights.against(calls)
         return weights.call(calls), weights
 
     def _as_haploid(self, calls: Calls) -> Calls:
@@ -172,10 +210,13 @@ class Vcf:
             self._ignores_phase_sets |= not sampled or bool((calls.ploidy > 2).any())
         if sampled:
             sets = self._phase_sets.read(fields, calls.alleles, calls.unphased)
+        elif self._reading.edition > 2:
+            sets = self._phase_sets.read(fields, calls.alleles.copy(), calls.unphased)
+            sets = np.where(sets > 0, sets & AGAINST_PGT, 0)
         else:
             sets = np.zeros_like(calls.ploidy, np.int32)
         if weights is not None:
-            sets[weights.given] = phase_sets.UNPHASED
+            sets[weights.given] = UNPHASED
         return sets if sets.any() else None
 
     def _drop_unphased(self, calls: Calls) -> np.ndarray:
@@ -184,6 +225,8 @@ class Vcf:
         if self._reading.unphased != "missing":
             # Half a call without phase, ./1, cannot be given to either haplotype.
             dropped = dropped & (calls.alleles == MISSING).any(axis=1)
+        if self._reading.unphased == "sample" and self._reading.edition > 2:
+            dropped = dropped & (calls.ploidy > 2)  # A diploid's counts for the diversity first.
         calls.alleles[dropped[:, None, :] & (calls.alleles != ABSENT)] = MISSING
         return dropped
 
@@ -191,10 +234,20 @@ class Vcf:
         warnings = self._checks.warnings() + self._blocks.warnings(self.label)
         warnings += self._haploids.warnings()
         warnings += self._depth.warnings(self.label, self.names, self._reading.likelihoods)
+        warnings += self._info.warnings(self.label) + self._unused.warnings(self.label)
+        opposite, homozygous = self._against.tolist()
+        if homozygous >= 20 and 4 * opposite > homozygous:
+            warnings.append(
+                f"the likelihoods of {self.label} favour the other allele in {opposite:,} of its "
+                f"{homozygous:,} homozygous calls, as when REF and ALT were swapped in GT alone; "
+                "they are used, so mend their order and sign, or leave out --likelihoods"
+            )
         if self._ignores_phase_sets:
             warnings.append(
                 f"{self.label} has phase sets (PS or PSL), but phase is taken to hold across the "
                 "region; if the sets are shorter than that, phase the data across them first"
+                + ", or use --unphased sample"
+                * (self._reading.unphased != "sample")
             )
         return warnings
 
@@ -220,4 +273,9 @@ class Vcf:
             warnings=warnings,
             gaps=self._blocks.gaps(),
             lacks_heterozygotes=self._checks.lacks_heterozygotes,
+            rephased=self._phase_sets.rephased,
+            provisional=self._info.provisional,
+            listed=self._coverage.listed(),
+            remedy=self._unused.remedy,
+            relatives=[(each[0], other) for each in self._file.families for other in each[1:]],
         )

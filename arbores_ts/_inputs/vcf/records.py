@@ -19,7 +19,7 @@ from arbores_ts._inputs.source import Reading
 from arbores_ts._inputs.tables import Row
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
 from arbores_ts._inputs.vcf import htslib
-from arbores_ts._inputs.vcf.padding import Record, without_padding
+from arbores_ts._inputs.vcf.padding import LONG, Record, without_padding
 from arbores_ts._inputs.vcf.reference_blocks import block_end
 
 _LENGTH = re.compile(r"[<,]length=(\d{1,13})[,>]")
@@ -38,8 +38,12 @@ class VcfText(NamedTuple):
     all_names: list[str] | None = None
 
 
+class RegionIsContig(InputError):
+    """What was taken for a contig and a position is the name of a contig, as in HLA-A*01:01."""
+
+
 def vcf_text(path: Path, region: Region, binary: bool) -> VcfText:
-    whole = htslib.bcf_lines(path) if binary else lines(path)
+    whole = htslib.bcf_lines(path) if binary else lines(path, empty_cells=True)
     return VcfText(path, "BCF" if binary else "VCF", whole, htslib.indexed_lines(path, region))
 
 
@@ -51,6 +55,8 @@ def nothing_in_region(path: Path, region: Region, extents: dict[str, list[int]])
     """`extents` has the first and last position of each contig."""
     if not extents:
         return InputError(f"{path} has no records; give a VCF with variants")
+    if region.contig != region.text and contig_key(region.text) in map(contig_key, extents):
+        return RegionIsContig(f"--region {region.text} is a contig; put its name in braces")
     key = contig_key(region.contig or "")
     names = [name for name in extents if contig_key(name) == key] or list(extents)
     places = ["{}:{}-{}".format(shown(name)[1:-1], *extents[name]) for name in names[:5]]
@@ -70,6 +76,8 @@ class VcfRecords:
         self._tabs = True
         #: The lengths that the header states, by `contig_key`.
         self.lengths: dict[str, int] = {}
+        #: The names on each PEDIGREE line, the descendant's first.
+        self.families: list[list[str]] = []
         self.names = self._read_header()
         #: The first and last position of each contig that has been passed.
         self._extents: dict[str, list[int]] = {}
@@ -97,6 +105,10 @@ class VcfRecords:
             if line.startswith("##FORMAT=<ID=LEN,") and self._edition > 1:
                 # An index may not know how far these blocks reach.
                 self._indexed = ()
+            if line.upper().startswith("##PEDIGREE=<"):
+                members = re.findall(r'[<,]\s*(\w+)="?([^,>"]+)', line)
+                members.sort(key=lambda each: each[0].upper() not in ("ID", "CHILD", "DERIVED"))
+                self.families.append([name.strip() for _, name in members])
             if line.startswith("##contig="):
                 name, length = re.search(r"[<,]ID=([^,>]+)", line), _LENGTH.search(line)
                 if name and length:
@@ -127,9 +139,14 @@ class VcfRecords:
 
     def _in_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
         records = self._near_region(source)
-        records = without_padding(records) if self._edition > 1 else records
+        records = without_padding(records, self._edition > 2) if self._edition > 1 else records
         left, right = self._left, self._right
-        return (record for record in records if left <= record[1] < right)
+        for record in records:
+            if left <= record[1] < right:
+                yield record
+            elif self._edition > 2 and record[1] < left and (reach := len(record[2][3])) >= LONG:
+                if left < record[1] + reach:
+                    yield record[0], left, record[2]
 
     def _near_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
         # The whole file is read: stopping after the region would hide records out of order.

@@ -13,13 +13,31 @@ from arbores_ts._inputs.vcf.calls import Calls
 from arbores_ts._inputs.vcf.sample_fields import SampleFields
 from arbores_ts._problem import MISSING
 
-_NO_ALLELE = (".", *ANY_OTHER)
+NO_ALTERNATIVE = (".", *ANY_OTHER)
+#: What shows whether a block was read.
+KEYS = ("DP", "MIN_DP", "GQ", "PL", "GL")
+#: A block with an unread base is taken for unread if its usual depth is below this.
+_READS = 6
+_HAS_ZERO = re.compile(r'(?<![\d.,/|])-?0(?:\.0*)?(?:[:\t" ]|$|,-?0(?:\.0*)?(?![\d.]))')
+
+
+def stated_end(info: str) -> int:
+    """One past END; 0 without it."""
+    match = re.search(r"(?:^|;)END=(\d{1,13})", info)
+    return min(int(match[1]), MAX_POSITION) + 1 if match else 0
 
 
 def _record_end(record: list[str]) -> int:
     """One past the END of a record that has no alternative allele; 0 for other records."""
-    match = re.search(r"(?:^|;)END=(\d{1,13})", record[7]) if record[4] in _NO_ALLELE else None
-    return min(int(match[1]), MAX_POSITION) + 1 if match else 0
+    return stated_end(record[7]) if record[4] in NO_ALTERNATIVE else 0
+
+
+def _is_unread(depth: str, least: str, quality: str, pl: str, gl: str) -> bool:
+    """No reads, or likelihoods that favour no genotype."""
+    values = (gl if pl == "." else pl).split(",")
+    flat = len(values) > 2 and not "".join(values).strip("-0.") and "." not in values
+    shallow = not depth.isdecimal() or int(depth[:9]) < _READS
+    return flat or depth == "0" or (least == "0" and (shallow or quality == "0"))
 
 
 def _own_ends(record: list[str], lengths: list[str]) -> np.ndarray:
@@ -39,13 +57,14 @@ def block_end(record: list[str], edition: int) -> int:
 
 class ReferenceBlocks:
     def __init__(self, individuals: int, edition: int) -> None:
-        self._exact = edition > 1
+        self._exact, self._reads_depth = edition > 1, edition > 2
         #: One past the last position that any record covers.
         self.end = 0
         #: Of each individual: the end of its last called block by LEN, and its ploidy there.
         self._called_until, self._ploidy = np.zeros((2, individuals), np.int64)
         self._gaps: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        self._partial = 0
+        self._partial = self._unread = self._patchy = 0
+        self._slots = 2
 
     def read(
         self,
@@ -62,6 +81,8 @@ class ReferenceBlocks:
             ends[row] = max(ends[row], _record_end(records[row]))
         self.end = max(self.end, int(ends.max()))
         lengths = set(fields.rows_with("LEN") if self._exact else ())
+        if self._reads_depth:
+            calls = self._by_depth(records, fields, calls, lengths)
         if lengths or self._called_until.max() > positions[0]:
             calls = calls.widened(int(self._ploidy.max()))
             for row, position in enumerate(positions.tolist()):
@@ -78,6 +99,32 @@ class ReferenceBlocks:
                 self._add_gaps(positions[row], np.where(uncalled, ends[row], 0))
         return calls, ends
 
+    def _by_depth(
+        self, records: list[list[str]], fields: SampleFields, calls: Calls, lengths: set[int]
+    ) -> Calls:
+        """Invariant sequence is called where it has reads, whether or not it has a GT."""
+        self._slots = max(self._slots, calls.alleles.shape[1])
+        bare = {row for row in fields.rows_without("GT") if records[row][4] in NO_ALTERNATIVE}
+        calls = calls.widened(self._slots) if bare else calls
+        for row in bare:
+            blank = calls.alleles[row].max(axis=0) < 0
+            filled = np.array([bool(cell.strip('.:, "')) for cell in fields.cells(row)])
+            calls.alleles[row][:, blank] = np.where(filled[blank], 0, MISSING)
+            calls.ploidy[row, blank] = 0
+        for row in fields.rows_with(*KEYS):
+            record = records[row]
+            block = row in lengths or row in bare or ("END=" in record[7] and _record_end(record))
+            if block and _HAS_ZERO.search(record[9]):
+                cells = list(zip(*fields.values(row, *KEYS), strict=True))
+                alleles = calls.alleles[row]
+                for i in np.flatnonzero(alleles.max(axis=0) == 0).tolist():
+                    if _is_unread(*cells[i]):
+                        alleles[alleles[:, i] == 0, i] = MISSING
+                        self._unread += 1
+                    else:
+                        self._patchy += cells[i][1] == "0"
+        return calls
+
     def _follow(
         self, position: int, own: np.ndarray, alleles: np.ndarray, ploidy: np.ndarray, failed: bool
     ) -> None:
@@ -85,7 +132,8 @@ class ReferenceBlocks:
         records that others begin there leave it blank."""
         inside = (own == 0) & (alleles.max(axis=0) < 0) & (position < self._called_until)
         ploidy[inside] = self._ploidy[inside]
-        alleles[:, inside] = np.where(np.arange(len(alleles))[:, None] < ploidy[inside], 0, ABSENT)
+        slots = np.where(ploidy[inside] > 0, ploidy[inside], len(alleles))
+        alleles[:, inside] = np.where(np.arange(len(alleles))[:, None] < slots, 0, ABSENT)
         uncalled = (alleles == MISSING).any(axis=0) | failed
         self._add_gaps(position, own * uncalled)
         begun = own > 0
@@ -103,10 +151,22 @@ class ReferenceBlocks:
         return {i: intervals.union(np.array(rows, np.int64)) for i, rows in found}
 
     def warnings(self, label: str) -> list[str]:
-        if not self._partial:
-            return []
-        effect = "unobserved in those samples alone" if self._exact else "invariant in all"
-        return [
-            f"{label} has {self._partial:,} reference blocks in which some samples are not called; "
-            f"these count as {effect}"
-        ]
+        warnings = []
+        if self._partial:
+            effect = "unobserved in those samples alone" if self._exact else "invariant in all"
+            warnings.append(
+                f"{label} has {self._partial:,} reference blocks in which some samples are not "
+                f"called; these count as {effect}"
+            )
+        if self._unread:
+            warnings.append(
+                f"{label} has reference blocks with no reads, by DP, MIN_DP or equal likelihoods "
+                f"({self._unread:,}, counting each sample's); they count as not called"
+            )
+        if self._patchy:
+            warnings.append(
+                f"{label} has reference blocks with reads at only some of their bases (MIN_DP=0 in "
+                f"{self._patchy:,}); they count as invariant throughout, which makes ages too "
+                "young, so give the sequence that has reads in --accessible"
+            )
+        return warnings

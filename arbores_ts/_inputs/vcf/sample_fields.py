@@ -27,10 +27,18 @@ class SampleFields:
         having = {text for text in set(self.formats) if _places(text).keys() & keys}
         return [row for row, text in enumerate(self.formats) if text in having]
 
+    def rows_without(self, key: str) -> list[int]:
+        lacking = {text for text in set(self.formats) if key not in _places(text)}
+        return [row for row, text in enumerate(self.formats) if text in lacking] if lacking else []
+
+    def cells(self, row: int) -> list[str]:
+        """The whole text of each kept individual."""
+        cells = self.columns[row].replace('"', "").replace(" ", "").split("\t")
+        return [cells[i] for i in self._kept]
+
     def values(self, row: int, *keys: str) -> Iterator[list[str]]:
         """For each key, the text of each kept individual. It is "." where the field is absent."""
-        cells = self.columns[row].replace('"', "").replace(" ", "").split("\t")
-        fields = [cells[i].split(":") for i in self._kept]
+        fields = [cell.split(":") for cell in self.cells(row)]
         places = _places(self.formats[row])
         for key in keys:
             if (place := places.get(key)) is None:

@@ -13,7 +13,7 @@ from arbores_ts._inputs.genome.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.source import Reading
 from arbores_ts._inputs.text import some
-from arbores_ts._inputs.vcf import depth, likelihoods, phase_sets
+from arbores_ts._inputs.vcf import annotations, depth, likelihoods, phase_sets, reference_blocks
 from arbores_ts._inputs.vcf.records import VcfText, header_line, nothing_in_region
 
 #: An integer that is missing, and one that only pads an array.
@@ -84,7 +84,7 @@ class _Store:
         self.all_names = self._labels("sample_id", "samples")
         self._kept = np.array(reading.selection.indexes(self.all_names, str(path)))
         self._contigs = self._labels("contig_id", "contigs")
-        self._failing = np.array(self._labels("filter_id", "filters"), object) != "PASS"
+        self._filters = np.array(self._labels("filter_id", "filters"), object)
 
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
@@ -173,18 +173,18 @@ class _Store:
     def _fixed(self, rows: np.ndarray) -> Iterator[str]:
         """From ID to INFO."""
         filters = self._read("variant_filter", rows)
-        failed = np.zeros(len(rows), bool)
-        if filters is not None:
-            failed = filters[:, self._failing].any(axis=1)
         info = {
             key: values.tolist()
-            for key in ("AA", "END")
+            for key in annotations.KEYS
             if (values := self._read(f"variant_{key}", rows)) is not None
         }
         ids = self._read("variant_id", rows)
         for i, alleles in enumerate(self._read("variant_allele", rows).tolist()):
-            known = ";".join(f"{key}={_text(values[i])}" for key, values in info.items())
-            verdict = "FAIL" if failed[i] else "."
+            known = ";".join(
+                key if values[i] is True else f"{key}={_text(values[i])}"
+                for key, values in info.items()
+            )
+            verdict = "." if filters is None else ";".join(self._filters[filters[i]]) or "."
             name = "." if ids is None else _text(ids[i])
             yield f"{name}\t{alleles[0]}\t{_text(alleles[1:])}\t.\t{verdict}\t{known or '.'}"
 
@@ -195,9 +195,13 @@ class _Store:
         genotypes = _genotype_texts(alleles, phased)
         needed = {"LEN", *phase_sets.KEYS, "PGT", *likelihoods.KEYS * self._reading.likelihoods}
         surveyed = np.arange(len(rows)) % depth.stride(*genotypes.shape) == 0
+        blocks = np.zeros(len(rows), bool)
+        for name in ("variant_END", "call_LEN"):
+            if (ends := self._read(name, rows)) is not None:
+                blocks |= _has_value(ends)
         fields = {
-            key: (values, _has_value(values) & (surveyed | (key in needed)))
-            for key in sorted({*needed, *depth.KEYS})
+            key: (values, _has_value(values) & (surveyed | blocks | (key in needed)))
+            for key in sorted({*needed, *depth.KEYS, *reference_blocks.KEYS * bool(blocks.any())})
             if (values := self._read(f"call_{key}", rows)) is not None
         }
         if "GL" in fields:
