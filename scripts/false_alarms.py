@@ -119,7 +119,6 @@ def flawed(data: Data, rng: np.random.Generator) -> Iterator[tuple[str, Data]]:
     yield "a random tenth", data.only(rng.random(len(every)) < 0.1)
     array = data.only(common[rng.random(len(common)) < 0.1])
     yield "a tenth of the common", array
-    yield "those, with rs numbers", array._replace(ids="rs")
     yield "those, with the IDs of probes", array._replace(ids="AX-")
     yield "loci of 150 bases in each 2 kb", data.only(positions % 2000 < 150)
     yield "loci of 500 bases in each 10 kb", data.only(positions % 10_000 < 500)

@@ -144,6 +144,7 @@ def lines(path: Path, *, empty_cells: bool = False) -> Iterator[tuple[int, str]]
     with open_text(path) as text:
         for number, whole in enumerate(text, 1):
             if line := whole.strip(_BLANK):
-                if empty_cells and whole.endswith("\t\n") and line.lstrip('"')[:1] != "#":
-                    line += "\t" * whole.count("\t", len(whole.rstrip(_BLANK)))
+                if empty_cells and len(whole) > len(line) + 1 and whole[-1] == "\n":
+                    tabs = whole.count("\t", len(whole.rstrip(_BLANK)))
+                    line += "\t" * tabs * (line.lstrip('"')[:1] != "#")
                 yield number, line

@@ -199,7 +199,7 @@ def test_likelihoods_without_calls(vcf, keys, call):
     assert "8 records with likelihoods" in warned(read(vcf(*bare, record(9))))
 
 
-@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "  \n"])
 def test_an_empty_last_cell_is_a_missing_call(tmp_path, ending):
     rows = [record(1, "0 1 0"), record(2, "0 1 x"), record(3, "1 x x")]
     text = vcf_text(rows, "a b c").replace("\tx", "\t").replace("\n", ending)

@@ -34,6 +34,11 @@ def test_the_size_is_the_estimate(data, side, header):
     assert_same(problem, read(data, population_size=[(0, 100), (70, 200)]))
 
 
+def test_an_empty_cell_does_not_shift_the_columns(data, side):
+    table = side("generations\tsize_lower\tsize\tsize_upper\n\t5\t10\t20\n9\t6\t12\t24\n")
+    assert "line 2: a cell is empty" in refusal(data, population_size=table)
+
+
 def test_an_earlier_run_keeps_its_column(data, side):
     table = side("generations size_lower size_median\n0 5 100\n")
     assert read(data, population_size=table, edition=2).epochs.scale.tolist() == [10]

@@ -1,5 +1,6 @@
 """Data that mislead draw a warning, and its remedy leads to a better answer."""
 
+import itertools
 import re
 import shlex
 import shutil
@@ -201,16 +202,14 @@ def test_the_headers_pedigree(tmp_path, line):
     assert left_out(path, "'bo' descends from 'ann'").individual_names == ("ann",)
 
 
-@pytest.mark.parametrize("start, words", [("AX-", "array's probes"), ("rs", "an rs number")])
-def test_the_ids_of_an_array_in_one_individual(truth, vcf, start, words):
-    def named(step):
-        path = vcf(truth[0][::step], truth[1][::step, :1])
-        return write(
-            path, re.sub(r"(?m)^chr1\t(\d+)\t\.", rf"chr1\t\1\t{start}\1", path.read_text())
-        )
+def test_the_ids_of_an_array_in_one_individual(truth, vcf):
+    def warned(step, *starts):
+        path, names = vcf(truth[0][::step], truth[1][::step, :1]), itertools.cycle(starts)
+        text = re.sub(r"(\d+)\t\.\t", lambda x: f"{x[1]}\t{next(names)}{x[1]}\t", path.read_text())
+        return "array's probes" in estimate(write(path, text))[1]
 
-    assert words in estimate(named(8))[1]
-    assert start != "rs" or "array" not in estimate(named(1))[1]
+    assert warned(8, "AX-") and warned(8, "GSA-rs", *["rs"] * 15)
+    assert not warned(8, "rs") and not warned(1, "kgp", *["rs"] * 15)
 
 
 @pytest.mark.parametrize("key", ["DR2", "R2", "INFO"])

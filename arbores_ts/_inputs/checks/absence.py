@@ -18,9 +18,8 @@ _PROBE = re.compile(
     r"|(exm|kgp|BovineHD|ALGA|ASGA|H3GA|DRGA|MARC|GGaluGA|JAX|UNC|SYN)\d+"
     r"|(JHU_|Hapmap\d+-|BICF2|TIGRP2|OAR\w+_|oar3_|Gga_rs|WU_10|snp\d+-scaffold|1kg_|imm_).+"
 )
-_RS = re.compile(r"rs\d+")
-#: Sequence has more records than one in this many bases, and more diversity than this.
-_SPARSE, _LOW_DIVERSITY = 1500, 2e-4
+#: Imputed data, which keep some probes' names, have more records than one in this many bases.
+_SPARSE = 1000
 #: No population has more diversity than this for each base.
 _MOST_DIVERSITY = 0.2
 #: Missing calls are compared at about this many sites.
@@ -38,11 +37,12 @@ def short_loci_warnings(problem: Problem, variation: Variation) -> list[str]:
         apart = distances > 3 * length
         near, far = int(((distances > 3) & (distances <= length)).sum()), int(apart.sum())
         between = int(((distances > length) & ~apart).sum())
-        if min(near, far) < 8 or min(near, far) < 2 * between + 3 * np.sqrt(between):
+        if near < 8 or far < 12 or min(near, far) < 2 * between + 3 * np.sqrt(between):
             continue
         extents = places[np.append(apart, True)] - places[np.append(True, apart)]
+        counts = np.diff(np.flatnonzero(np.concatenate([[True], apart, [True]])))
         empty = distances[apart].sum() / distances.sum()
-        if empty > 0.75 and (extents <= length).mean() > 0.8:
+        if empty > 0.75 and np.average(extents <= length, weights=counts) > 0.8:
             return [
                 f"the variants lie in {len(extents):,} clusters, most of them under {length:,} "
                 f"bases long, with none in {empty:.0%} of the region, so these look like short "
@@ -53,22 +53,17 @@ def short_loci_warnings(problem: Problem, variation: Variation) -> list[str]:
     return []
 
 
-def array_evidence(problem: Problem, diversity: float, observed: int) -> str | None:
-    """What the IDs show, which needs no more than one individual."""
+def array_evidence(problem: Problem, observed: int) -> str | None:
+    """What the IDs show, which needs no more than one individual. Many arrays name most of their
+    sites by rs numbers, which show nothing, and only the rest by their probes."""
     if problem.ids is None or problem.references is None:
         return None
     ids = problem.ids[problem.references != ""]
     chosen = ids[:: 1 + len(ids) // _SITES].tolist()
     probes = [name for name in chosen if _PROBE.fullmatch(name)]
-    catalogued = len(probes) + sum(_RS.match(name) is not None for name in chosen)
-    if len(probes) >= 5 and len(probes) > 0.05 * len(chosen) and catalogued > 0.5 * len(chosen):
+    share = 0.01 if observed > _SPARSE * len(ids) else 0.5
+    if len(probes) >= max(3, share * len(chosen)):
         return f"the IDs are those of a genotyping array's probes ({some(probes, 2)})"
-    sparse = observed > _SPARSE * len(ids) and diversity < _LOW_DIVERSITY
-    if sparse and len(ids) >= 15 and catalogued >= 0.95 * len(chosen):
-        return (
-            f"nearly every site has an rs number, there is only one in {observed // len(ids):,} "
-            f"bases, and diversity is only {diversity:.2g}"
-        )
     return None
 
 

@@ -22,7 +22,7 @@ _FEW_HETEROZYGOTES = 0.1
 #: How rarely outbred individuals may be as homozygous as those that are named.
 _CHANCE = 1e-3
 #: The same for a single one. A stricter bound would take several Mb of human sequence to reach.
-_CHANCE_ALONE = 0.015
+_CHANCE_ALONE = 0.012
 #: How much structure may raise the chance for each individual.
 _STRUCTURE = 8
 #: Below these diversities per base, data are suspect if linkage is weak too, or in any case.
@@ -187,7 +187,7 @@ def ascertainment_warnings(problem: Problem, variation: Variation, layout: Layou
     if sound:
         warnings += _rare_variant_warnings(problem, singletons, expected)
     loci = absence.short_loci_warnings(problem, variation)
-    evidence = absence.array_evidence(problem, diversity, observed)
+    evidence = absence.array_evidence(problem, observed)
     if not evidence and not loci:
         evidence = _thinning_evidence(problem, variation, singletons > 1.3 * expected)
     if evidence:

@@ -155,7 +155,8 @@ def _chance(kind: _Kind, found: _Found, halves: list[_Found], people: int) -> fl
     involved = {i for group in found for i in (group[:1] if kind is _TRIO else group)}
     involved = set() if kind is _TWINS else involved
     nearly = sum(len(_separate(sorted(half.keys() - found.keys()), involved)) for half in halves)
-    least = nearly / (2 * (2**kind.shared - 1))
+    # But those who all carry one of a few haplotypes are twins by both at once.
+    least = nearly / (2 * (3 if kind is _TRIO else 1))
     tries = math.comb(people, 2) * (people - 2 if kind is _TRIO else 1)
     means = [tries * (kind.factor / found[group]) ** kind.shared for group in groups]
     tails = (_poisson_tail(k, max(mean, least)) for k, mean in enumerate(means, 1))

@@ -119,10 +119,14 @@ def _from_table(table: Table, first: Row, units: Units, warnings: list[str]) -> 
     growth, labels = table.column("growth.*"), {*table.columns(_LABELS)} - {time, size}
     body = list(table)
     check_points(body, [time, size])
+    numbers = (i for row in body for i, cell in enumerate(row.cells) if parse_number(cell))
+    width = 1 + max(numbers, default=0) if units.edition > 2 and len(table.header) > 2 else 0
     found: dict[float, Epoch] = {}
     for row in body:
         if any(row.cells[i : i + 1] != body[0].cells[i : i + 1] for i in labels):
             raise row.error("a second population or replicate begins; keep the rows of one")
+        if len(row.cells) < min(width, len(table.header)):
+            raise row.error("a cell is empty, and which one is not clear; complete the row")
         epoch = (
             row.number(time, "time", large=True),
             row.number(size, "size", large=True),

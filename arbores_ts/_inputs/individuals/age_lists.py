@@ -6,7 +6,7 @@ from pathlib import Path
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.individuals.age_tables import Age
 from arbores_ts._inputs.individuals.age_units import GENERATIONS, UNSTATED, unit_in, unit_of
-from arbores_ts._inputs.tables import Table, check_points, parse_number
+from arbores_ts._inputs.tables import Table, check_points
 from arbores_ts._inputs.text import shown
 
 
@@ -16,8 +16,10 @@ def read_age_list(
     """The ages of those who are `kept`. None unless the file is a single column of numbers."""
     table = Table(path)
     rows = list(table)
-    if len(rows) < 2 or any(len(r.cells) > 1 or parse_number(r.cells[0]) is None for r in rows):
+    if len(rows) < 2 or any(len(row.cells) > 1 for row in rows):
         return None
+    check_points(rows, [0])
+    values = [row.number(0, "age", large=True) for row in rows]
     copies, rest = divmod(len(rows), len(names))
     if rest or copies > 2 or len(rows) == 2 * len(kept) < 2 * len(names):
         raise InputError(
@@ -28,11 +30,10 @@ def read_age_list(
     if stated is None:
         raise InputError(f"{path} leaves its unit unclear; name the column generations or years")
     unit = GENERATIONS if stated == UNSTATED else stated
-    check_points(rows, [0])
     ages = []
     for k, row in enumerate(rows):
-        name, value = names[k // copies], row.number(0, "age", large=True)
-        if k % copies and value != rows[k - 1].number(0, "age", large=True):
+        name, value = names[k // copies], values[k]
+        if k % copies and value != values[k - 1]:
             raise row.error(f"the two haplotypes of {shown(name)} differ in age; give them one")
         if name in kept:
             ages.append(Age(name, value, unit, True, row.line))

@@ -1,5 +1,6 @@
 """Which heterozygotes are phased relative to which: PS, PSL, HP, and GATK's PID with PGT."""
 
+import functools
 import re
 
 import numpy as np
@@ -32,24 +33,32 @@ class PhaseSets:
         first, second = alleles[:, 0], alleles[:, 1]
         descending = (first > second) & (second >= 0) & ~unphased
         if rows := fields.rows_with(*KEYS):
+            place = functools.lru_cache(maxsize=4096)(self._place)
             mixed = (first != second) & (first >= 0) & (second >= 0)
             mixed &= (alleles[:, 2:] < 0).all(axis=1)
             for row in np.array(rows)[mixed[rows].any(axis=1)].tolist():
                 cells = list(zip(*fields.values(row, *KEYS, "PGT"), strict=True))
-                for i in np.flatnonzero(mixed[row]).tolist():
-                    pair = alleles[row, :2, i]
-                    descending[row, i] &= cells[i][-1] != "1|0"
-                    sets[row, i], swap = self._place(i, pair.tolist(), unphased[row, i], *cells[i])
-                    if swap:
-                        pair[:] = pair[1], pair[0]
+                chosen = np.flatnonzero(mixed[row])
+                calls = zip(
+                    *(each[row, chosen].tolist() for each in (first, second, unphased)), strict=True
+                )
+                placed = [
+                    self._listed(i, cells[i][1])
+                    if cells[i][1].strip(".,")
+                    else place(*call, *cells[i])
+                    for i, call in zip(chosen.tolist(), calls, strict=True)
+                ]
+                sets[row, chosen], swaps = zip(*placed, strict=True)
+                swapped = chosen[np.array(swaps)]
+                alleles[row][:2, swapped] = alleles[row][1::-1, swapped]
+                if fields.has("PGT"):
+                    descending[row] &= [cell[-1] != "1|0" for cell in cells]
         self.rephased |= descending.any(axis=0)
         return sets
 
-    def _place(self, i: int, pair: list[int], unphased: bool, *cell: str) -> tuple[int, bool]:
+    def _place(self, first: int, second: int, unphased: bool, *cell: str) -> tuple[int, bool]:
         """A heterozygote's set, and whether its alleles are written in the other order."""
-        ps, psl, pid, hp, pgt = cell
-        if psl.strip(".,"):
-            return self._listed(i, psl)
+        (ps, _, pid, hp, pgt), pair = cell, (first, second)
         if self._as_callers_write and (unphased or ps == ".") and (match := _HP.fullmatch(hp)):
             return self._number(f"HP {match[1]}"), match[2] == "2"
         # PGT says which haplotype has the reference allele.

@@ -18,7 +18,6 @@ NO_ALTERNATIVE = (".", *ANY_OTHER)
 KEYS = ("DP", "MIN_DP", "GQ", "PL", "GL")
 #: A block with an unread base is taken for unread if its usual depth is below this.
 _READS = 6
-_HAS_ZERO = re.compile(r'(?<![\d.,/|])-?0(?:\.0*)?(?:[:\t" ]|$|,-?0(?:\.0*)?(?![\d.]))')
 
 
 def stated_end(info: str) -> int:
@@ -30,6 +29,12 @@ def stated_end(info: str) -> int:
 def _record_end(record: list[str]) -> int:
     """One past the END of a record that has no alternative allele; 0 for other records."""
     return stated_end(record[7]) if record[4] in NO_ALTERNATIVE else 0
+
+
+def _has_zeros(record: list[str]) -> bool:
+    """A quick test that spares most blocks from being split into their fields."""
+    text = f":{record[9]}:".replace("\t", ":").replace(" ", "").replace('"', "")
+    return ":0:" in text or ":0,0," in text or "GL" in record[8]
 
 
 def _is_unread(depth: str, least: str, quality: str, pl: str, gl: str) -> bool:
@@ -114,7 +119,7 @@ class ReferenceBlocks:
         for row in fields.rows_with(*KEYS):
             record = records[row]
             block = row in lengths or row in bare or ("END=" in record[7] and _record_end(record))
-            if block and _HAS_ZERO.search(record[9]):
+            if block and _has_zeros(record):
                 cells = list(zip(*fields.values(row, *KEYS), strict=True))
                 alleles = calls.alleles[row]
                 for i in np.flatnonzero(alleles.max(axis=0) == 0).tolist():
