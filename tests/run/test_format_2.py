@@ -48,3 +48,20 @@ def test_it_resumes():
     posterior = arbores_ts.sample("input.vcf", num_samples=4, **OPTIONS)
     assert [ts.metadata["sweep"] for ts in posterior] == [6, 9, 12, 15]
     assert len(np.unique(posterior.parameters["size"][0, :, 5])) == 4
+
+
+def test_a_run_with_sites_whose_calls_all_agree_keeps_its_likelihood(monkeypatch):
+    """Two of the three individuals, with learned errors and a ploidy that is not the default."""
+
+    def stand_still(chain):
+        chain.sweeps += 1
+
+    options = OPTIONS | {"out": "fixed_sites", "samples": "tsk_0,tsk_1", "ages": None}
+    options |= {"learn": "errors", "ploidy": 1}
+    with monkeypatch.context() as patch:
+        patch.setattr(Chain, "sweep", stand_still)
+        arbores_ts.sample("input.vcf", num_samples=3, **options)
+    posterior = arbores_ts.sample("input.vcf", num_samples=4, **options)
+    for values in posterior.trace.values():
+        assert values[0, 2] == pytest.approx(values[0, 1])
+    assert [ts.metadata["sweep"] for ts in posterior] == [6, 9, 12, 15]
