@@ -1,18 +1,23 @@
 """The manual's examples run, its links lead somewhere, and its reference matches the program."""
 
+import contextlib
+import csv
 import inspect
 import re
 import runpy
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import click
 import matplotlib
+import numpy as np
 import pytest
 
 import arbores_ts
 from arbores_ts._analysis.figures import KINDS
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
+from arbores_ts._analysis.statistics.methods import METHODS
 from arbores_ts._cli import command
 from arbores_ts._moves.recipe import default_schedule
 
@@ -66,12 +71,96 @@ def test_the_demo_and_the_readme_run(empty_folder, monkeypatch, capsys):
     assert Path("run/report.html").exists() and Path("summary.tsv").exists()
 
 
-def test_the_tutorial_and_the_analysis_page_run(empty_folder):
-    names = run_examples("docs/tutorial.md", "docs/analysis.md")
-    assert names["spectra"].shape == (2, 100, 9)
-    assert 0 < names["answer"].lower < names["answer"].upper
+@pytest.fixture(scope="module")
+def manual(tmp_path_factory):
+    """What the examples leave, on the tutorial's run: it starts at 10 Mb, and has a mask."""
+    matplotlib.use("agg")
+    with contextlib.chdir(folder := tmp_path_factory.mktemp("manual")):
+        names = run_examples("docs/tutorial.md", "docs/analysis.md", "docs/locus.md")
+    return SimpleNamespace(**names, folder=folder)
+
+
+def test_the_examples_of_the_manual(manual):
+    """One test, so that parallel workers do not each make the run."""
     for made in "tutorial/report.html tutorial.tsv phased.vcf history.png density.pdf".split():
-        assert Path(made).stat().st_size
+        assert (manual.folder / made).stat().st_size
+    check_the_statistics(manual)
+    check_the_ages(manual)
+    check_the_locus(manual)
+
+
+def by_draw(manual, function):
+    return np.array([function(ts) for ts in manual.posterior])
+
+
+def observed_mean(ts, value, left=10_000_001, right=10_200_001):
+    """Over the tutorial's called bases, tree by tree."""
+    total = bases = 0
+    for start, stop in ((10_000_001, 10_060_001), (10_070_001, 10_200_001)):
+        for tree in ts.trees():
+            span = min(tree.interval.right, stop, right) - max(tree.interval.left, start, left)
+            if span > 0:
+                total, bases = total + span * np.array(value(tree)), bases + span
+    return total / bases
+
+
+def apart(tree, one, other):
+    return np.mean([2 * tree.tmrca(a, b) for a in one for b in other if a != b])
+
+
+def check_the_statistics(manual):
+    ts, a, b = manual.posterior[0], range(4), range(4, 8)
+    assert manual.posterior.observed.tolist() == [
+        [10_000_001, 10_060_001],
+        [10_070_001, 10_200_001],
+    ]
+
+    def pi(ts):
+        ends = [0, *manual.posterior.observed.ravel()]
+        return ts.diversity(windows=ends, mode="branch", span_normalise=False)[1::2].sum() / 190_000
+
+    assert pi(ts) == pytest.approx(observed_mean(ts, lambda tree: apart(tree, range(8), range(8))))
+    mean = by_draw(manual, pi).mean()
+    assert manual.pi.mean == pytest.approx(2e-8 * mean)
+
+    def parts(tree):
+        return apart(tree, a, a), apart(tree, b, b), apart(tree, a, b)
+
+    one, other, between = observed_mean(ts, parts, 10_050_000, 10_100_000)
+    np.testing.assert_allclose(manual.diversity.sel(window=10_050_000)[0, 0], [one, other])
+    within = one + other
+    assert manual.fst[0, 0].item() == pytest.approx(1 - 2 * within / (within + 2 * between))
+    tips = observed_mean(ts, lambda tree: sum(map(tree.branch_length, range(8))))
+    assert manual.spectra[0, 0, 1].item() == pytest.approx(190_000 * tips)
+    seen = ts.allele_frequency_spectrum(polarised=True, span_normalise=False)[1]
+    assert abs(manual.singletons.mean - seen) < 4 * seen**0.5
+    assert manual.values["tmrca"][0, 0] == ts.nodes_time[ts.at(10_100_000).root]
+
+
+def check_the_ages(manual):
+    def age(ts):
+        within = [m for m in ts.site(position=manual.site.position).mutations if m.edge >= 0]
+        is_derived = within and within[0].derived_state == manual.mutation.derived_state
+        return within[0].time if is_derived else np.nan
+
+    ages = by_draw(manual, age)
+    ages = ages[~np.isnan(ages)]
+    assert (manual.answer.mean, manual.answer.num_draws) == (pytest.approx(ages.mean()), len(ages))
+    assert manual.young == pytest.approx(np.mean(ages < 20_000))
+    with open(manual.folder / "ages.tsv") as table:
+        years = [float(row["mean"]) for row in csv.DictReader(table, delimiter="\t")]
+    np.testing.assert_allclose(years, 29 * manual.ages.mean(("chain", "draw")), rtol=1e-5)
+
+
+def check_the_locus(manual):
+    called = np.isin(manual.truth.sites_position, manual.posterior[0].sites_position)
+    true = (manual.truth.genotype_matrix()[called] > 0).reshape(-1, 4, 2).sum(axis=2)
+    assert abs(manual.dosages - true).mean() < 0.02
+    assert len((manual.folder / "trees.nwk").read_text().splitlines()) == 200
+    trace = manual.posterior.trace
+    area = manual.typical.segregating_sites(mode="branch", span_normalise=False)
+    for name, own in (("recombinations", manual.typical.num_trees - 2), ("branch_area", area)):
+        assert np.quantile(trace[name], 0.1) <= own <= np.quantile(trace[name], 0.9)
 
 
 def test_the_reference_runs(empty_folder):
@@ -128,7 +217,8 @@ def test_the_reference_has_each_public_name():
     assert set(re.findall(r"`posterior\.(\w+)", REFERENCE)) == members
     assert all(f"`{kind}`" in REFERENCE for kind in KINDS)
     analysis = (ROOT / "docs/analysis.md").read_text(encoding="utf-8")
-    assert all(f"| `{name}` |" in analysis for name in STATISTICS)
+    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (.*?) \|", analysis, re.MULTILINE)))
+    assert {*STATISTICS, *METHODS} <= {*listed}
 
 
 def test_the_reference_has_the_default_burn_in_and_thinning():

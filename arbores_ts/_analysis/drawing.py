@@ -51,7 +51,9 @@ def legend(figure: Any, *sources: Axes) -> None:
         pair for axes in sources for pair in zip(*axes.get_legend_handles_labels(), strict=True)
     ]
     if entries:
-        figure.legend(*zip(*entries, strict=True), loc="outside upper right", ncols=len(entries))
+        figure.legend(
+            *zip(*entries, strict=True), loc="outside upper right", ncols=min(len(entries), 8)
+        )
 
 
 def interval(level: float) -> str:
@@ -73,7 +75,7 @@ def band(
     shade.set(linewidth=0, label=labels[1])
 
 
-def along_genome(observed: Observed, axes: Axes, *others: Axes) -> None:
+def along_genome(observed: Observed, axes: Axes, *others: Axes, signed: bool = False) -> None:
     span = observed.right - observed.left
     wide = observed.gaps[np.diff(observed.gaps).ravel() >= span / 500]
     for k, (left, right) in enumerate(wide):
@@ -84,6 +86,6 @@ def along_genome(observed: Observed, axes: Axes, *others: Axes) -> None:
     axes.set_xlim(observed.left, observed.right)
     contig = f" on {observed.place}" if observed.place else ""
     axes.set_xlabel(f"Position{contig} ({name})")
-    if axes.get_yscale() == "linear":
+    if axes.get_yscale() == "linear" and not signed:
         axes.set_ylim(bottom=0)
     legend(axes.get_figure(), axes, *others)

@@ -21,6 +21,9 @@ class Summary:
     `lower` and `upper` bound the central credible interval. `rhat` is the rank-normalised split
     R-hat, and `ess_bulk` and `ess_tail` are effective sample sizes over all chains. Those three
     are NaN for a statistic that never varies, and with fewer than 8 draws in a chain.
+
+    `num_draws` counts the draws, over all chains, in which the value is not NaN. The mean and the
+    interval are of those alone, and the other three are NaN unless that is all of them.
     """
 
     mean: np.ndarray
@@ -29,6 +32,7 @@ class Summary:
     rhat: np.ndarray
     ess_bulk: np.ndarray
     ess_tail: np.ndarray
+    num_draws: np.ndarray
 
 
 class Band(NamedTuple):
@@ -48,8 +52,10 @@ def check_level(level: float) -> None:
         raise InputError(f"the level {level} is not between 0 and 1: write 90% as 0.9")
 
 
-def estimate(values: np.ndarray, level: float) -> Summary:
-    fields = [*band(values, level), *mixing(values)]
+def estimate(values: np.ndarray, level: float, pooled: np.ndarray | None = None) -> Summary:
+    """Where chains differ in length, `pooled` has a row for every draw, and `values` are cut."""
+    every = values if pooled is None else pooled[None]
+    fields = [*band(every, level), *mixing(values), np.sum(~np.isnan(every), axis=(0, 1))]
     return Summary(*(field if np.ndim(field) else field.item() for field in fields))
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import drawing, learned, learned_figures, local_trees
+from arbores_ts._analysis import drawing, learned, learned_figures, local_trees, sample_figures
+from arbores_ts._analysis.clades import check_position
 from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis, diagnose
 from arbores_ts._analysis.estimates import check_level
 from arbores_ts._analysis.listings import RATE_TITLES
@@ -17,8 +18,10 @@ from arbores_ts._analysis.mixing import convergence
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.phase import PHASE
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._analysis.statistics.catalogue import EVERYONE
+from arbores_ts._analysis.statistics.catalogue import STATISTICS
+from arbores_ts._analysis.statistics.sample_sets import EVERYONE
 from arbores_ts._analysis.table import Table, rows, summarise
+from arbores_ts._analysis.time_units import TimeUnits
 from arbores_ts._errors import InputError
 from arbores_ts._run import trace
 
@@ -41,6 +44,10 @@ _TITLES = {
 }
 
 
+#: More pairs of populations than this would hide each other in one plot.
+MOST_PAIRS = 3
+
+
 class Plots:
     """Draws the plots of one run, computing each statistic once."""
 
@@ -50,11 +57,23 @@ class Plots:
         window_size: int | None,
         level: float,
         truth: Truth | None = None,
+        *,
+        region: tuple[int, int] | None = None,
+        position: float | None = None,
+        generation_time: float | None = None,
     ) -> None:
         check_level(level)
         posterior._require_draws()
         self.posterior, self.window_size, self.level = posterior, window_size, level
-        self.observed = Observed(posterior)
+        self.observed, self.position = Observed(posterior, region), position
+        if position is not None:
+            check_position(posterior, position)
+        self.units = TimeUnits.of(generation_time)
+        self._choices: dict[str, Any] = {
+            "window_size": window_size,
+            "region": region,
+            "generation_time": generation_time,
+        }
         self.windows = self.observed.windows(window_size)
         self.truth = truth
         self._labels = "Posterior mean", drawing.interval(level)
@@ -66,7 +85,7 @@ class Plots:
 
     def prepare(self, *names: str) -> None:
         """Compute several statistics in one pass over the draws."""
-        table = summarise(self.posterior, names, window_size=self.window_size, level=self.level)
+        table = summarise(self.posterior, names, level=self.level, **self._choices)
         self._tables |= {name: rows(table, table["statistic"] == name) for name in names}
 
     def table(self, name: str) -> Table:
@@ -118,10 +137,10 @@ class Plots:
         limit = convergence.MIN_ESS
         axes.axhline(limit, color="black", ls="--", lw=0.9, label=f"Limit ({limit})")
         axes.set_ylabel("Effective draws (bulk ESS)")
-        drawing.along_genome(self.observed, axes)
+        drawing.along_genome(Observed(self.posterior), axes)
 
     def tmrca(self, figure: Figure) -> None:
-        self._windowed(figure, "tmrca", "TMRCA (generations)")
+        self._windowed(figure, "tmrca", f"TMRCA ({self.units.name})")
 
     def diversity(self, figure: Figure) -> None:
         self._windowed(figure, "diversity", "Branch diversity (generations)")
@@ -140,7 +159,7 @@ class Plots:
         table = rows(table, likeliest[np.unique(table["left"][likeliest], return_index=True)[1]])
         table = rows(table, np.argsort(table["mean"]))
         count = len(table["mean"])
-        along.set_ylabel("Allele age (generations)")
+        along.set_ylabel(f"Allele age ({self.units.name})")
         if not count:
             along.text(0.5, 0.5, "No variable sites", ha="center", transform=along.transAxes)
             return
@@ -182,24 +201,59 @@ class Plots:
             # The leading space keeps matplotlib from hiding a name that starts with an underscore.
             named = " All" if name == EVERYONE else f" {name}", ""
             drawing.band(axes, edges, part, named if len(names) > 1 else self._labels, k)
-        axes.set(xlim=ends, xlabel="Generations ago", ylabel="Rate per pair per generation")
+        axes.set(xlim=ends, xlabel=f"{self.units.name.capitalize()} ago")
+        axes.set_ylabel("Rate per pair per generation")
         axes.ticklabel_format(axis="y", style="plain", useOffset=False)
         axes.set_ylim(bottom=0)
         drawing.logarithmic(axes, "x")
         drawing.legend(figure, axes)
 
+    def frequency_spectrum(self, figure: Figure) -> None:
+        table = self.table("frequency_spectrum")
+        table = rows(table, table["group_1"] == EVERYONE)
+        sample_figures.draw_spectrum(figure, self.posterior, self.observed, table, self._labels)
+
+    def tajimas_d(self, figure: Figure) -> None:
+        self._signed(figure, "tajimas_d", "Tajima's D of the branches", 1)
+
+    def hudson_fst(self, figure: Figure) -> None:
+        self._signed(figure, "hudson_fst", "Hudson's Fst", MOST_PAIRS)
+
+    def gnn(self, figure: Figure) -> None:
+        sample_figures.draw_gnn(figure, self.posterior, self.table("gnn"))
+
+    def relatedness(self, figure: Figure) -> None:
+        sample_figures.draw_relatedness(figure, self.posterior, self.table("relatedness"))
+
     def size(self, figure: Figure) -> None:
         table = self.table(learned.SIZE)
-        learned_figures.draw_history(figure, self.posterior, table, self._labels, self.truth)
+        learned_figures.draw_history(
+            figure, self.posterior, table, self._labels, self.truth, self.units
+        )
 
     def recombination_rate(self, figure: Figure) -> None:
         table = self.table(learned.MAP)
         learned_figures.draw_map(figure, self.posterior, table, self._labels, self.truth)
 
     def trees(self, figure: Figure) -> None:
-        local_trees.draw(figure, self.posterior, self.observed.spread(3))
+        if self.position is None:
+            panels = local_trees.along(self.observed.spread(3))
+        else:
+            panels = local_trees.at(self.posterior, self.position)
+        local_trees.draw(figure, self.posterior, panels, self.units)
         for axes in figure.axes[:-1]:
             axes.xaxis.set_major_formatter(lambda value, _: drawing.number(value))
+
+    def _signed(self, figure: Figure, name: str, label: str, most: int) -> None:
+        """A windowed statistic that can be negative, for its first `most` groups."""
+        axes, table, count = figure.subplots(), self.table(name), len(self.windows) - 1
+        for k in range(min(len(table["mean"]) // count, most)):
+            part = rows(table, np.arange(count) + k * count)
+            named = f" {part['group_1'][0]} and {part['group_2'][0]}", ""
+            drawing.band(axes, self.windows, part, named if most > 1 else self._labels, k)
+        axes.axhline(0, color="0.3", lw=0.6)
+        axes.set_ylabel(label)
+        drawing.along_genome(self.observed, axes, signed=True)
 
     def _windowed(self, figure: Figure, name: str, label: str, scale: float = 1) -> None:
         axes, count = figure.subplots(), len(self.windows) - 1
@@ -209,7 +263,7 @@ class Plots:
         if self.truth is not None:
             run = self.posterior._run
             known = Posterior._from_memory([[self.truth]], run.record, run.rates, [{}])
-            values = summarise(known, name, window_size=self.window_size)["mean"][:count] * scale
+            values = summarise(known, name, **self._choices)["mean"][:count] * scale
             axes.stairs(values, self.windows, baseline=None, color=drawing.colour(1), label="Truth")
             tops = np.fmax(tops, values)
         # One recombination among a handful of observed bases would flatten all the rest.
@@ -230,6 +284,11 @@ KINDS: dict[str, Callable[[Plots, Figure], None]] = {
         Plots.recombination_density,
         Plots.allele_age,
         Plots.coalescence_rate,
+        Plots.frequency_spectrum,
+        Plots.tajimas_d,
+        Plots.hudson_fst,
+        Plots.gnn,
+        Plots.relatedness,
         Plots.size,
         Plots.recombination_rate,
         Plots.trees,
@@ -244,21 +303,37 @@ def plot(
     window_size: int | None = None,
     level: float = 0.9,
     truth: Truth | None = None,
+    region: tuple[int, int] | None = None,
+    position: float | None = None,
+    generation_time: float | None = None,
 ) -> Figure:
     """One of the report's plots, as a pyplot figure to show, change or save.
 
     `kind` is traces, mixing, tmrca, diversity, recombination_density, allele_age,
-    coalescence_rate, size, recombination_rate or trees. For simulated data, some can also show
-    the `truth`: the tree sequence that made the data for tmrca, diversity and
-    recombination_density, an `msprime.Demography` for size, and an `msprime.RateMap` for
-    recombination_rate.
+    coalescence_rate, frequency_spectrum, tajimas_d, hudson_fst, gnn, relatedness, size,
+    recombination_rate or trees. `region` is `(left, right)`, `position` is for the trees, and with
+    a `generation_time` times are in years.
+
+    For simulated data, some can also show the `truth`: the tree sequence that made the data for
+    tmrca, diversity and recombination_density, an `msprime.Demography` for size, and an
+    `msprime.RateMap` for recombination_rate.
     """
     if kind not in KINDS:
         raise InputError(f"there is no plot {kind!r}: use {', '.join(KINDS)}")
-    plots = Plots(posterior, window_size, level, truth)
+    if position is not None and kind != "trees":
+        raise InputError(f"a position is for the trees plot: give the {kind} plot a region")
+    plots = Plots(
+        posterior,
+        window_size,
+        level,
+        truth,
+        region=region,
+        position=position,
+        generation_time=generation_time,
+    )
     if truth is not None:
         _check_truth(kind, truth, plots.observed)
-    if kind in (learned.SIZE, learned.MAP):
+    if kind in STATISTICS:
         plots.prepare(kind)  # so that a refusal leaves no empty figure open
     from matplotlib import pyplot
 

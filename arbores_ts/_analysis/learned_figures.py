@@ -10,6 +10,7 @@ from arbores_ts._analysis import drawing, learned
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.table import Table
+from arbores_ts._analysis.time_units import TimeUnits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,20 +22,26 @@ _GIVEN: dict[str, Any] = {"color": "0.3", "ls": "--", "lw": 0.9}
 
 
 def draw_history(
-    figure: Figure, posterior: Posterior, table: Table, labels: tuple[str, str], truth: Any
+    figure: Figure,
+    posterior: Posterior,
+    table: Table,
+    labels: tuple[str, str],
+    truth: Any,
+    units: TimeUnits,
 ) -> None:
-    """`truth` is an `msprime.Demography`, or None."""
+    """`truth` is an `msprime.Demography`, or None. The table's times are in `units`."""
     axes, inner = figure.subplots(), table["time_start"][1:]
     ends = (inner[0] / 2, inner[-1] * 2) if len(inner) else (1, 10)
     edges = np.concatenate([ends[:1], inner, ends[1:]])
     drawing.band(axes, edges, table, labels)
-    times = np.geomspace(edges[0], edges[-1], 500)
+    shown = np.geomspace(edges[0], edges[-1], 500)
+    times = shown / units.scale
     if len(epochs := learned.given(posterior).epochs):
         start, size, growth = epochs[np.searchsorted(epochs[:, 0], times, side="right") - 1].T
-        axes.plot(times, size * np.exp(-growth * (times - start)), label="Prior's centre", **_GIVEN)
+        axes.plot(shown, size * np.exp(-growth * (times - start)), label="Prior's centre", **_GIVEN)
     if truth is not None:
         sizes = truth.debug().population_size_trajectory(times)[:, 0]
-        axes.plot(times, sizes, color=drawing.colour(1), lw=1.2, label="Truth")
+        axes.plot(shown, sizes, color=drawing.colour(1), lw=1.2, label="Truth")
     # Between epochs that have many, a lack of coalescences is itself evidence of a large size.
     many = _coalescences(posterior) >= FEW_COALESCENCES
     inside = np.logical_or.accumulate(many) & np.logical_or.accumulate(many[::-1])[::-1]
@@ -42,7 +49,7 @@ def draw_history(
     for k, (left, right) in enumerate(edges[np.diff(few)].reshape(-1, 2)):
         label = "" if k else "Almost no coalescences"
         axes.axvspan(left, right, fc="0.93", ec="0.7", hatch="//", lw=0, zorder=0, label=label)
-    axes.set(xlim=ends, xlabel="Generations ago", ylabel="Population size")
+    axes.set(xlim=ends, xlabel=f"{units.name.capitalize()} ago", ylabel="Population size")
     drawing.logarithmic(axes, "x")
     _logarithmic_y(axes)
     drawing.legend(figure, axes)
@@ -64,7 +71,7 @@ def draw_map(
     axes.set_ylabel("Rate per base per generation")
     if np.any(table["mean"] > 0):
         _logarithmic_y(axes)
-    drawing.along_genome(Observed(posterior), axes)
+    drawing.along_genome(Observed(posterior, (windows[0], windows[-1])), axes)
 
 
 def _coalescences(posterior: Posterior) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The observed sequence: the analysed span without its masks and unusable records."""
 
+import copy
 import math
 
 import numpy as np
@@ -33,8 +34,17 @@ class Observed:
         """With a `region`, only its part of the span."""
         run = posterior._run
         self.contig = run.record.contig
-        self.left, self.right = posterior.span if region is None else clip(posterior, region)
-        gaps = np.clip(np.reshape(run.rates.unobserved, (-1, 2)), self.left, self.right)
+        span = posterior.span if region is None else clip(posterior, region)
+        self._lay_out(*span, np.reshape(run.rates.unobserved, (-1, 2)))
+
+    def within(self, left: float, right: float) -> "Observed":
+        part = copy.copy(self)
+        part._lay_out(int(max(left, self.left)), int(min(right, self.right)), self.gaps)
+        return part
+
+    def _lay_out(self, left: int, right: int, unobserved: np.ndarray) -> None:
+        self.left, self.right = left, right
+        gaps = np.clip(unobserved, left, right)
         #: The unobserved stretches, as rows of `[left, right)`.
         self.gaps = gaps[gaps[:, 0] < gaps[:, 1]].astype(np.int64)
         bounds = np.concatenate([[self.left], self.gaps.ravel(), [self.right]]).reshape(-1, 2)
@@ -91,12 +101,36 @@ class Observed:
         Any tskit statistic of the result is undiluted. Deleting the gaps instead would split
         every edge at each of thousands of one-base gaps.
         """
-        left, right = self.count(np.ceil([ts.edges_left, ts.edges_right]))
+        points = ts.breakpoints(as_array=True)
+        counts = self.count(np.ceil(points)).astype(np.int64)
+        orders = ts.indexes_edge_insertion_order, ts.indexes_edge_removal_order
+        left, right = np.empty((2, ts.num_edges), np.int64)
+        for new, old, order in zip(
+            (left, right), (ts.edges_left, ts.edges_right), orders, strict=True
+        ):
+            new[order] = np.repeat(
+                counts, np.diff(old[order].searchsorted(points, "right"), prepend=0)
+            )
         kept = left < right
+        number = np.cumsum(kept, dtype=np.int32) - 1
+        # tskit's own indexing would take longer than most statistics. Only the edges that meet at
+        # a gap are out of order, which a merge sort is quick to mend.
+        indexes = {}
+        for name, ends, order, sign in zip(
+            ("edge_insertion_order", "edge_removal_order"),
+            (left, right),
+            orders,
+            (1, -1),
+            strict=True,
+        ):
+            order = order[kept[order]]
+            keys = ends[order] * ts.num_edges + sign * order
+            indexes[name] = number[order[np.argsort(keys, kind="stable")]]
         tables = tskit.TableCollection(self.bases)
         tables.time_units = ts.time_units
         tables.nodes.set_columns(flags=ts.nodes_flags, time=ts.nodes_time)
         tables.edges.set_columns(
             left[kept], right[kept], ts.edges_parent[kept], ts.edges_child[kept]
         )
+        tables.indexes = tskit.TableCollectionIndexes(**indexes)
         return tables.tree_sequence()

@@ -8,17 +8,21 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 import tskit
 from numpy.typing import ArrayLike
 
-from arbores_ts._analysis.estimates import Summary, check_level, estimate
+from arbores_ts._analysis.each_draw import map_draws
+from arbores_ts._analysis.estimates import check_level
 from arbores_ts._errors import InputError
 from arbores_ts._run import reading, saved
 from arbores_ts._run.record import Rates, Record
 from arbores_ts._run.trace import ERROR_RATES, INDEXES, MAP_SCALARS, SAMPLE, SIZE_SCALARS
+
+if TYPE_CHECKING:
+    import xarray
 
 #: The parameters that are one number each, and so columns of the trace.
 SCALARS = (*ERROR_RATES, *SIZE_SCALARS, *MAP_SCALARS)
@@ -151,47 +155,77 @@ class Posterior:
                     found[name][k, i] = values
         return found
 
-    def map(self, function: Callable[[tskit.TreeSequence], ArrayLike]) -> np.ndarray:
-        """Apply `function` to each draw, one at a time.
-
-        The result has the shape `(num_chains, num_draws, ...)`, as ArviZ expects.
-        """
-        self._require_draws()
-        result = None
-        for k, chain in enumerate(self._started):
-            for i, draw in enumerate(chain.draws[: self.num_draws]):
-                value = np.asarray(function(draw.read()))
-                if result is None:
-                    result = np.empty((self.num_chains, self.num_draws, *value.shape), value.dtype)
-                if value.shape != result.shape[2:]:
-                    raise InputError(
-                        f"the function gave shape {result.shape[2:]} for the first draw and "
-                        f"{value.shape} for draw {i} of chain {chain.number}: return one shape, "
-                        "for instance by using fixed windows or positions"
-                    )
-                result = result.astype(np.result_type(result, value), copy=False)
-                result[k, i, ...] = value
-        assert result is not None
-        return result
-
-    def summary(
+    def map(
         self,
-        statistic: Callable[[tskit.TreeSequence], ArrayLike] | ArrayLike,
+        function: Callable[[tskit.TreeSequence], Any],
         *,
-        level: float = 0.9,
-    ) -> Summary:
+        workers: int = 1,
+        progress: bool | None = None,
+    ) -> Any:
+        """Apply `function` to each draw. Each of `workers` processes holds one at a time.
+
+        The result has the shape `(num_chains, num_draws, ...)`, as ArviZ expects. A function that
+        returns a dictionary gives a dictionary of such arrays. Unless `progress` says otherwise,
+        a terminal shows a bar once the work has taken two seconds.
+        """
+        return map_draws(self, lambda draw: function(draw.read()), workers, progress)
+
+    def statistic(
+        self,
+        name: str,
+        *,
+        windows: Any = None,
+        mode: str = "branch",
+        workers: int = 1,
+        progress: bool | None = None,
+        **keywords: Any,
+    ) -> xarray.DataArray:
+        """The tskit method of that name over the observed bases, by chain and draw.
+
+        `windows` is a size, or breaks that need not reach the ends; a window with nothing observed
+        is NaN. `sample_sets` may name populations and individuals. Other keywords go to tskit.
+        There are also `hudson_fst`, and `allele_age` for the IDs or positions in `variants`.
+        """
+        from arbores_ts._analysis.statistics.labelled import statistic
+
+        return statistic(self, name, windows, mode, keywords, workers=workers, progress=progress)
+
+    def summary(self, statistic: Any, *, level: float = 0.9) -> Any:
         """Mean, central credible interval, R-hat and effective sample sizes of a statistic.
 
-        `statistic` is a function of a tree sequence, or the array that `map` made from one.
+        `statistic` is a function of a tree sequence, what `map` or `statistic` gave, or an array
+        with a row for each draw. The result is a `Summary`, or a dictionary of them for one.
         """
+        from arbores_ts._analysis.statistics.summary import summarise_values
+
         check_level(level)
-        values = np.asarray(self.map(statistic) if callable(statistic) else statistic, dtype=float)
-        if values.ndim < 2 or 0 in values.shape[:2]:
-            raise InputError(
-                f"values of shape {values.shape} are not by chain and draw: "
-                "give a function, or the result of Posterior.map"
-            )
-        return estimate(values, level)
+        values = self.map(statistic) if callable(statistic) else statistic
+        return summarise_values(self, values, level)
+
+    def to_arviz(self) -> Any:
+        """The traces and the learned parameters, in the group `posterior`.
+
+        It is an `xarray.DataTree`, or an `InferenceData` where ArviZ is older than version 1.
+        """
+        from arbores_ts._analysis.statistics.labelled import to_arviz
+
+        return to_arviz(self)
+
+    def dosages(self, *, data: str | os.PathLike[str] | None = None) -> np.ndarray:
+        """By site and individual, the mean number of ALT alleles.
+
+        Draws of formats 1 and 2 do not say which allele is REF, so their input is read again:
+        from `data`, if it has moved.
+        """
+        from arbores_ts._analysis.statistics.dosages import dosages
+
+        return dosages(self, data)
+
+    def newick(self, position: float, *, generation_time: float | None = None) -> list[str]:
+        """Each draw's tree at `position`, with the posterior probability of each clade."""
+        from arbores_ts._analysis.clades import newick
+
+        return list(newick(self, position, generation_time))
 
     def representative(self) -> tskit.TreeSequence:
         """One typical draw: its recombinations and branch area are the nearest to the medians."""
@@ -253,6 +287,12 @@ class Posterior:
     def _draws(self) -> list[_Draw]:
         """In the order of iteration."""
         return [draw for chain in self._chains for draw in chain.draws]
+
+    @property
+    def _places(self) -> np.ndarray:
+        """By chain and draw, the place in the order of iteration."""
+        firsts = np.cumsum([0] + [len(chain.draws) for chain in self._started[:-1]])
+        return firsts[:, None] + np.arange(self.num_draws)
 
     @property
     def _sampled(self) -> list[str]:

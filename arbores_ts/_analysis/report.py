@@ -11,11 +11,12 @@ from importlib import resources
 from string import Template
 from typing import Any
 
-from arbores_ts._analysis import learned
+from arbores_ts._analysis import learned, samples
 from arbores_ts._analysis.diagnostics import Diagnosis
-from arbores_ts._analysis.figures import Plots
+from arbores_ts._analysis.figures import MOST_PAIRS, Plots
 from arbores_ts._analysis.learned_figures import FEW_COALESCENCES
 from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
+from arbores_ts._analysis.mixing.wording import result_cells
 from arbores_ts._analysis.posterior import Posterior
 
 #: The heading and the caption of each plot.
@@ -66,16 +67,50 @@ _PLOTS = {
         "data say little, it leans to the population size that the run {size}. Shading is the "
         "{level} interval.",
     ),
+    "frequency_spectrum": (
+        "Frequency spectrum",
+        "The number of sites at each frequency that the branches and the mutation rate predict. "
+        "The data's own sites should scatter about it; the dashed line is the shape that a "
+        "constant population size would give.",
+    ),
+    "tajimas_d": (
+        "Tajima's D",
+        "From branch lengths, in each {window} window. It is negative where rare variants are in "
+        "excess, as after growth or a sweep, and further from 0 than the D of a few sites.",
+    ),
+    "hudson_fst": (
+        "Differentiation",
+        "Hudson's Fst from branch lengths in each {window} window, with its {level} interval, for "
+        "up to {pairs} pairs of populations. Where the data say little, it leans to 0.",
+    ),
+    "gnn": (
+        "Nearest neighbours",
+        "For each individual, the populations of its closest relatives in the local trees.",
+    ),
+    "relatedness": (
+        "Relatedness",
+        "How much more branch length two individuals share than is usual in the sample. Kin and "
+        "members of one population are red.",
+    ),
     "trees": (
         "Local trees",
-        "The last draw's tree at three places. Dark clades recur in nearly every draw; "
+        "{trees}. Dark clades recur in nearly every draw; "
         "orange ones are one possibility among many.{leaves}",
     ),
 }
 _UNNAMED_LEAVES = (
     " As the phase was sampled, leaves are named by individual, and either haplotype counts."
 )
-_STATISTICS = ("tmrca", "diversity", "recombination_density", "allele_age", "coalescence_rate")
+_STATISTICS = (
+    "tmrca",
+    "diversity",
+    "recombination_density",
+    "allele_age",
+    "coalescence_rate",
+    "frequency_spectrum",
+)
+#: Beyond this many individuals, or populations, their pairs would make the report slow.
+_MOST_RELATED, _MOST_POPULATIONS = 200, 30
 
 #: The entries of the input's record that come first, under plainer names. The rest follow.
 _INPUT_NAMES = {
@@ -94,14 +129,21 @@ _HOUSEKEEPING = ("data", "out", "threads", "resume", "overwrite", "checkpoint_in
 _SCAN_ONLY = ("bridge_length", "scan_limit")
 
 
-def make_report(posterior: Posterior, window_size: int | None, level: float) -> str:
-    plots = Plots(posterior, window_size, level)
-    has = {learned.SIZE: learned.learns_size(posterior), learned.MAP: learned.learns_map(posterior)}
+def make_report(posterior: Posterior, window_size: int | None, level: float, **locus: Any) -> str:
+    """`locus` has the further keywords of `Plots`. The verdict is always of the whole run."""
+    plots = Plots(posterior, window_size, level, **locus)
+    has = _optional_plots(posterior)
     plots.prepare(*_STATISTICS, *filter(has.get, has), *posterior._sampled)
     run, observed = posterior._run, plots.observed
     terms = {"window": f"{observed.window_size(window_size):,} bp", "level": f"{100 * level:g}%"}
     terms["leaves"] = _UNNAMED_LEAVES if run.record.phase_sampled else ""
     terms |= {"few": str(FEW_COALESCENCES), "size": "learned" if has[learned.SIZE] else "assumed"}
+    terms["pairs"] = str(MOST_PAIRS)
+    terms["trees"] = (
+        "The last draw's tree at three places"
+        if plots.position is None
+        else "Three draws' trees at one position"
+    )
     sections = {
         kind: f"<h2>{heading}</h2>\n<p>{caption.format(**terms)}</p>\n"
         f'<img alt="{heading}" src="{_image(plots, kind)}">'
@@ -111,6 +153,8 @@ def make_report(posterior: Posterior, window_size: int | None, level: float) -> 
     region = f"positions {observed.left:,} to {observed.right - 1:,}"
     region = f"{observed.place}, {region}" if observed.place else region.capitalize()
     chains = f"{posterior.num_chains} chain{'s' * (posterior.num_chains != 1)}"
+    if (observed.left, observed.right) != posterior.span:
+        chains += ". The verdict, the learned parameters and the checks are of the whole run"
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return Template(page).substitute(
         title=escape(run.directory.name if run.directory else "run"),
@@ -123,6 +167,20 @@ def make_report(posterior: Posterior, window_size: int | None, level: float) -> 
         checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),
         results=_rates(plots, terms["level"]) + "\n".join(sections.values()),
     )
+
+
+def _optional_plots(posterior: Posterior) -> dict[str, bool]:
+    """Whether the run has what each of them needs."""
+    first = posterior[0]
+    sizes = [len(members) for _, members in samples.populations(first)]
+    return {
+        learned.SIZE: learned.learns_size(posterior),
+        learned.MAP: learned.learns_map(posterior),
+        "tajimas_d": first.num_samples > 3,
+        "hudson_fst": 1 < sum(size > 1 for size in sizes) <= _MOST_POPULATIONS,
+        "gnn": 1 < len(sizes) <= _MOST_POPULATIONS,
+        "relatedness": 2 < len(samples.individuals(first)) <= _MOST_RELATED,
+    }
 
 
 def _rates(plots: Plots, level: str) -> str:
@@ -140,11 +198,17 @@ def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
             r"(?<= )--[a-z-]+( \d+|(?<=--learn) [a-z,]*[a-z])?", r"<code>\g<0></code>", rest
         )
         boxes.append(f'<p class="{"good" if fine else "poor"}"><b>{topic}:</b>{rest}</p>')
+    if len(diagnosis.results["result"]) and diagnosis.grade != "unknown":
+        boxes.insert(1, _table(result_cells(diagnosis.results), "results"))
     return "\n".join(boxes)
 
 
 def _image(plots: Plots, kind: str) -> str:
-    """An SVG whose text the browser sets, so that names in any script can be read."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg(plots, kind)).decode()
+
+
+def svg(plots: Plots, kind: str) -> bytes:
+    """A picture whose text the browser sets, so that names in any script can be read."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -154,16 +218,15 @@ def _image(plots: Plots, kind: str) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         plots.draw(kind, Figure).savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
     # XML has no way to hold most control characters, and one would blank the whole picture.
-    svg = buffer.getvalue().translate(None, bytes(set(range(32)) - {9, 10, 13}))
-    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return buffer.getvalue().translate(None, bytes(set(range(32)) - {9, 10, 13}))
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
+def _table(rows: Sequence[Sequence[str]], style: str = "numbers") -> str:
     lines = [
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
         for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
     ]
-    return '<table class="numbers">\n' + "\n".join(lines) + "\n</table>"
+    return f'<table class="{style}">\n' + "\n".join(lines) + "\n</table>"
 
 
 def _input_facts(record: Mapping[str, Any]) -> dict[str, object]:

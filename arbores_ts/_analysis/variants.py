@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,56 @@ def variants(posterior: Posterior) -> Variants:
         for site in ts.sites():
             texts[:, site.id] = [(site.metadata or {}).get(key, "") for key in ("ID", "REF", "ALT")]
     return Variants(ts.sites_position.astype(np.int64), *texts)
+
+
+def choose(known: Variants, wanted: Any, contig: str | None) -> np.ndarray:
+    """The rows that IDs and positions name, in order along the genome."""
+    found = find(known, wanted, contig)
+    require_found([item for item, rows in found.items() if not rows], bool(known.id.any()))
+    return np.unique([row for rows in found.values() for row in rows])
+
+
+def find(known: Variants, wanted: Any, contig: str | None) -> dict[Any, list[int]]:
+    """The rows of each item: a position, or a text with an ID, a position or `contig:position`."""
+    by_position = {x: [row] for row, x in enumerate(known.position.tolist())}
+    by_id: dict[str, list[int]] = {}
+    for row in np.flatnonzero(known.id != "").tolist():
+        for name in {known.id[row], *known.id[row].split(";")}:
+            by_id.setdefault(name, []).append(row)
+    found = {}
+    for item in (
+        wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    ):
+        if not isinstance(item, str):
+            found[item] = by_position.get(item, [])
+            continue
+        place, _, digits = item.strip().rpartition(":")
+        here = not place or contig is None or same_contig(place, contig)
+        placed = by_position.get(int(digits), []) if here and digits.isdecimal() else []
+        named = by_id.get(item.strip(), [])
+        if placed and named and placed != named and not place:
+            raise InputError(
+                f"{item} is both a position, and the ID of the variant at "
+                f"{known.position[named[0]]}: write the position as {contig or 1}:POSITION"
+            )
+        found[item] = named or placed
+    if not found:
+        raise InputError("the list of variants is empty: give IDs or positions")
+    return found
+
+
+def require_found(missing: Sequence[Any], has_ids: bool) -> None:
+    if missing:
+        more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
+        remedy = "check them against the input" if has_ids else "give positions, as it holds no IDs"
+        raise InputError(
+            f"the run has no site for {', '.join(map(str, missing[:5]))}{more}: {remedy}. A record "
+            "that was masked, left out or outside the region is no site"
+        )
+
+
+def same_contig(one: str, other: str) -> bool:
+    return one.removeprefix("chr") == other.removeprefix("chr")
 
 
 def has_reference(posterior: Posterior) -> bool:

@@ -12,6 +12,7 @@ from arbores_ts._errors import InputError
 from arbores_ts._run.outputs import writing as _writing
 
 if TYPE_CHECKING:
+    from arbores_ts._analysis.genome import Named
     from arbores_ts._analysis.posterior import Posterior
 
 
@@ -45,6 +46,12 @@ _window_size = click.option(
 _region = click.option(
     "--region", help="One locus, as chrom:start-end, 1-based and inclusive.  [default: all]"
 )
+_generation_time = click.option(
+    "--generation-time",
+    type=float,
+    metavar="YEARS",
+    help="Years in a generation. Times are then in years, in the output and in the options.",
+)
 _level = click.option(
     "--level", default=0.9, show_default=True, help="Probability of the credible intervals."
 )
@@ -59,11 +66,18 @@ _level = click.option(
     "--statistics",
     multiple=True,
     metavar="NAMES",
-    help="Some of diversity, tmrca, pair_tmrca, divergence, fst, allele_age, "
-    "recombination_density, coalescence_rate, size, recombination_rate and the other learned "
-    "parameters, with commas.  "
-    "[default: all that apply]",
+    help="With commas, some of the usual ones: diversity, tmrca, pair_tmrca, divergence, fst, "
+    "allele_age, recombination_density, coalescence_rate, size, recombination_rate and the other "
+    "learned parameters; of frequency_spectrum, tajimas_d, hudson_fst, f2, f3, f4, gnn, "
+    "relatedness and ibd; or all.  [default: the usual ones that apply]",
 )
+@_region
+@click.option(
+    "--variants",
+    metavar="LIST",
+    help="For allele_age: the IDs or positions to date, with commas, or @FILE with one to a line.",
+)
+@_generation_time
 @_window_size
 @_level
 @click.option(
@@ -78,6 +92,12 @@ _level = click.option(
     metavar="TIMES",
     help="For coalescence_rate: boundaries in generations, such as 1000,10000,100000.",
 )
+@click.option(
+    "--ibd-time",
+    type=float,
+    help="For ibd: the greatest age of the common ancestor.  [default: 1000 generations]",
+)
+@click.option("--ibd-length", type=_Bases(), help="For ibd: count only segments longer than this.")
 @click.option("--diagnostics", is_flag=True, help="Add R-hat and ESS to every row.")
 @_discard
 def summarise(
@@ -85,6 +105,8 @@ def summarise(
     out: Path,
     statistics: tuple[str, ...],
     time_windows: str | None,
+    region: str | None,
+    variants: str | None,
     discard: int,
     **options: Any,
 ) -> None:
@@ -95,10 +117,13 @@ def summarise(
     from arbores_ts._analysis import genome, tsv
     from arbores_ts._job.log import plain_warnings
 
-    runs = [(str(directory), _open(directory, discard)) for directory in directories]
+    runs = _in_region([(str(path), _open(path, discard)) for path in directories], region)
+    listing = variants[1:] if variants and variants.startswith("@") else None
+    options["variants"] = None if variants is None else _listed(variants, listing)
+    options["ibd_length"] = options["ibd_length"] or 0
     names = [name for text in statistics for name in text.split(",") if name.strip()]
     options["time_windows"] = None if time_windows is None else time_windows.split(",")
-    with plain_warnings(), _writing(out, *directories) as stream:
+    with plain_warnings(), _writing(out, *directories, inputs=[listing]) as stream:
         for k, table in enumerate(genome.summarise_each(runs, statistics=names, **options)):
             tsv.write_tsv(table, stream, header=k == 0)
 
@@ -136,11 +161,14 @@ def diagnose(directory: Path, out: Path | None, positions: int, strict: bool, di
 @click.command()
 @_directory
 @click.option("--out", type=_FILE, help="The HTML file.  [default: DIRECTORY/report.html]")
+@_region
+@click.option("--position", type=_Bases(), help="Draw the trees at this position.")
+@_generation_time
 @_window_size
 @_level
 @_discard
 def report(
-    directory: Path, out: Path | None, window_size: int | None, level: float, discard: int
+    directory: Path, out: Path | None, region: str | None, discard: int, **options: Any
 ) -> None:
     """Write one HTML page with the verdict, the input and plots."""
     from arbores_ts._analysis.report import make_report
@@ -148,9 +176,62 @@ def report(
     posterior = _open(directory, discard)
     out = out or directory / "report.html"
     with _writing(out, directory) as stream:
-        stream.write(make_report(posterior, window_size, level))
+        stream.write(make_report(posterior, region=_locus(posterior, region), **options))
     if str(out) != "-":
         click.echo(f"Wrote {out}", err=True)
+
+
+@click.command()
+@_directory
+@click.option("--position", type=_Bases(), required=True, help="Where the trees are.")
+@click.option(
+    "--out",
+    type=_FILE,
+    default="-",
+    help="The Newick file, or a picture if it ends in .svg.  [default: standard output]",
+)
+@_generation_time
+@_discard
+def trees(
+    directory: Path, position: int, out: Path, generation_time: float | None, discard: int
+) -> None:
+    """Write each draw's tree at one position, with the support of its clades."""
+    from arbores_ts._analysis.clades import newick
+
+    if out.suffix.lower() in (".png", ".pdf", ".jpg", ".jpeg", ".gz", ".trees"):
+        raise InputError(f"{out} would hold plain Newick: name it .nwk, or .svg for a picture")
+    posterior = _open(directory, discard)
+    with _writing(out, directory) as stream:
+        if out.suffix.lower() == ".svg":
+            from arbores_ts._analysis.figures import Plots
+            from arbores_ts._analysis.report import svg
+
+            plots = Plots(posterior, None, 0.9, position=position, generation_time=generation_time)
+            stream.write(svg(plots, "trees").decode())
+        else:
+            stream.writelines(f"{tree}\n" for tree in newick(posterior, position, generation_time))
+
+
+def _listed(text: str, file: str | None) -> list[str]:
+    from arbores_ts._inputs.text import lines, local_file
+
+    if file is None:
+        return text.replace(",", " ").split()
+    # A line of contig and position is how bcftools takes them.
+    return [":".join(line.split()) for _, line in lines(local_file(file, "--variants"))]
+
+
+def _in_region(runs: list[tuple[str, Posterior]], text: str | None) -> list[Named]:
+    """The runs that --region touches, each with its part."""
+    touched, refusals = [], []
+    for name, posterior in runs:
+        try:
+            touched.append((name, posterior, _locus(posterior, text)))
+        except InputError as error:
+            refusals.append(error)
+    if not touched:
+        raise refusals[0]
+    return touched
 
 
 def _open(directory: Path, discard: int) -> Posterior:
@@ -172,11 +253,12 @@ def _open(directory: Path, discard: int) -> Posterior:
 
 def _locus(posterior: Posterior, text: str | None) -> tuple[int, int] | None:
     """The part of the run's span that --region names, as `(left, right)`."""
+    from arbores_ts._analysis.variants import same_contig
     from arbores_ts._inputs.region import parse_region
 
     if text is None:
         return None
     region, contig = parse_region(text), posterior._run.record.contig
-    if region.contig and contig and region.contig.removeprefix("chr") != contig.removeprefix("chr"):
+    if region.contig and contig and not same_contig(region.contig, contig):
         raise InputError(f"--region {text} is not on the run's contig, {contig}: choose one there")
     return region.clip(*posterior.span, "the run")

@@ -96,12 +96,13 @@ def write_run(
     record["settings"].update(options)
     (directory / "settings.json").write_text(json.dumps(record))
     gaps = np.array(unobserved, np.int64).reshape(-1, 2)
-    position = np.unique([LEFT, *gaps.ravel(), RIGHT])
+    span = [record["input"]["left"], record["input"]["right"]]
+    position = np.unique([*span, *gaps.ravel()])
     np.savez(
         directory / "rates.npz",
         mutation_position=position,
         mutation_rate=np.where(np.isin(position[:-1], gaps[:, 0]), 0, rate),
-        recombination_position=[LEFT, RIGHT],
+        recombination_position=span,
         recombination_rate=[5e-6],
         unobserved=gaps,
     )

@@ -1,5 +1,6 @@
 import json
 import shutil
+import weakref
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from fake_runs import draw, draws, write_run
 
 from arbores_ts._analysis.estimates import band, mixing
 from arbores_ts._analysis.posterior import load
-from arbores_ts._errors import InputError
+from arbores_ts._errors import InputError, InputWarning
+from arbores_ts._run import reading
 
 
 @pytest.fixture
@@ -116,3 +118,67 @@ def test_folders_that_cannot_be_read(run):
     (run / "settings.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="upgrade"):
         load(run)
+
+
+def test_workers_give_the_same_dictionary(run, capsys):
+    posterior = load(run)
+
+    def function(ts):
+        return {"height": ts.max_root_time, "pair": ts.nodes_time[-2:]}
+
+    values = posterior.map(function, workers=2, progress=True)
+    assert "/20" in capsys.readouterr().err
+    assert values["height"].ravel().tolist() == heights(posterior)
+    np.testing.assert_array_equal(values["pair"], posterior.map(function)["pair"])
+    assert posterior.summary(function)["height"] == posterior.summary(values["height"])
+    assert posterior.statistic("Fst", workers=2).equals(posterior.statistic("Fst"))
+    with pytest.raises(InputError, match="same keys"):
+        posterior.map(lambda ts: {ts.num_trees: 1})
+
+
+def test_a_statistic_holds_one_draw_at_a_time(run, monkeypatch):
+    alive, counts, read = weakref.WeakValueDictionary(), [], reading.read_sample
+
+    def counting(file):
+        ts = alive[len(counts)] = read(file)
+        counts.append(len(alive))
+        return ts
+
+    monkeypatch.setattr(reading, "read_sample", counting)
+    load(run).statistic("Fst", windows=500)
+    assert len(counts) > 20 and max(counts) == 1
+
+
+def test_summary_finds_the_draws_in_an_array(run):
+    posterior = load(run)
+    labelled = posterior.statistic("diversity", windows=500)
+    expected = posterior.summary(labelled.values)
+    for values in (labelled, labelled.T, labelled.values.reshape(20, 5)):
+        np.testing.assert_array_equal(posterior.summary(values).ess_bulk, expected.ess_bulk)
+    assert posterior.summary(labelled).mean.sel(window=500) == expected.mean[1]
+    assert posterior.summary(labelled.sel(chain=1)).num_draws.values.tolist() == [10] * 5
+    assert posterior.summary(heights(posterior)) == posterior.summary(lambda ts: ts.max_root_time)
+    with pytest.warns(InputWarning, match="taken as 5 chains of 20 draws"):
+        posterior.summary(labelled.values.reshape(20, 5).T)
+    uneven = posterior[:19]
+    summary = uneven.summary(heights(uneven))
+    assert (summary.num_draws, summary.mean) == (19, pytest.approx(np.mean(heights(uneven))))
+    assert summary.rhat == uneven.summary(lambda ts: ts.max_root_time).rhat
+
+
+def test_summary_counts_the_draws_that_define_a_value(run):
+    values = np.ones((2, 10, 3))
+    values[0, :4, 1] = values[..., 2] = np.nan
+    assert load(run).summary(values).num_draws.tolist() == [20, 16, 0]
+
+
+def test_to_arviz_has_the_traces_and_what_was_learned(tmp_path):
+    sizes, errors = np.arange(1.0, 13).reshape(2, 3, 2), [[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]]
+    arrays = {"size": sizes, "size_times": np.array([0, 500.0])}
+    chains = [draws(3), draws(3, 3)]
+    posterior = load(write_run(tmp_path, chains, learned={"genotype_error": errors}, arrays=arrays))
+    data = posterior.to_arviz()
+    np.testing.assert_array_equal(data.posterior["size"].sel(epoch=500), sizes[..., 1])
+    assert data.posterior["genotype_error"].values.tolist() == errors
+    np.testing.assert_array_equal(data.sample_stats["lp"], posterior.trace["log_posterior"])
+    assert posterior.summary(posterior.parameters).keys() == {"size", "genotype_error"}

@@ -1,0 +1,122 @@
+"""The rows of `summarise` that tell when things happened, and where the trees change."""
+
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+
+from arbores_ts._analysis import samples
+from arbores_ts._analysis.statistics.allele_ages import AlleleAges
+from arbores_ts._analysis.statistics.coalescence import pair_rates
+from arbores_ts._analysis.statistics.design import (
+    Design,
+    Draw,
+    Statistic,
+    group_columns,
+)
+from arbores_ts._analysis.statistics.sample_sets import EVERYONE
+from arbores_ts._errors import InputWarning
+
+
+def tmrca(design: Design) -> Statistic:
+    def measure(draw: Draw) -> np.ndarray:
+        ts, windows = draw.squeezed, design.squeezed_windows
+        roots = [tree.root for tree in ts.trees()]
+        breakpoints = ts.breakpoints(as_array=True)
+        area = np.concatenate([[0], np.cumsum(ts.nodes_time[roots] * np.diff(breakpoints))])
+        return np.diff(np.interp(windows, breakpoints, area)) / np.diff(windows)
+
+    return design.windowed(measure, [(EVERYONE, "")])
+
+
+def pair_tmrca(design: Design) -> Statistic:
+    """For two individuals, the mean over their pairs of haplotypes."""
+    _warn_of_labels(design)
+    members = sorted({member.nodes for pair in design.pairs for member in pair})
+    sets, number = list(map(list, members)), {nodes: k for k, nodes in enumerate(members)}
+    indexes = np.array([(number[a.nodes], number[b.nodes]) for a, b in design.pairs])
+    options: dict[str, Any] = {"windows": design.squeezed_windows, "mode": "branch"}
+    # The path between two haplotypes starts at their own ages.
+    start = np.array([design.first.nodes_time[nodes].mean() for nodes in sets])[indexes].mean(1)
+
+    def measure(draw: Draw) -> np.ndarray:
+        if len(indexes) > len(sets):  # the whole matrix is then the cheaper
+            matrix = draw.squeezed.divergence_matrix(sets, **options)
+            return matrix[:, indexes[:, 0], indexes[:, 1]] / 2 + start
+        return draw.squeezed.divergence(sets, indexes.tolist(), **options) / 2 + start
+
+    return design.windowed(measure, [(a.name, b.name) for a, b in design.pairs])
+
+
+def recombination_density(design: Design) -> Statistic:
+    def measure(draw: Draw) -> np.ndarray:
+        observed, used = design.observed, design.bases > 0
+        starts = np.ceil(draw.ts.breakpoints(as_array=True))
+        starts = starts[(starts > design.posterior.span[0]) & observed.includes(starts)]
+        return np.diff(np.searchsorted(starts, design.windows))[used] / design.bases[used]
+
+    return design.windowed(measure, [(EVERYONE, "")])
+
+
+def allele_age(design: Design) -> Statistic:
+    observed = design.observed
+    ages = AlleleAges(design.posterior, design.variants, (observed.left, observed.right))
+    dated = np.zeros(len(ages.labels()["allele"]), bool)
+
+    def measure(draw: Draw) -> np.ndarray:
+        found = ages.measure(draw.ts)
+        ages.note(found["other"])
+        dated[~np.isnan(found["age"])] = True
+        return found["age"]
+
+    def labels() -> dict[str, Any]:
+        ages.warn_of_undated(dated)
+        columns = ages.labels()
+        left = columns.pop("position")
+        return columns | {"left": left, "right": left + 1, "observed_bases": 1}
+
+    return Statistic(measure, labels, sparse=True)
+
+
+def coalescence_rate(design: Design) -> Statistic:
+    sets = [members for _, members in design.populations]
+    names = [name for name, _ in design.populations]
+    indexes = [
+        (a, b)
+        for a, b in itertools.combinations_with_replacement(range(len(sets)), 2)
+        if a != b or len(sets[a]) > 1
+    ]
+    groups = [(EVERYONE, "")] + [(names[a], names[b] if a != b else "") for a, b in indexes]
+
+    def measure(draw: Draw) -> np.ndarray:
+        rates = list(pair_rates(draw.squeezed, design.times, [design.first.samples()], [(0, 0)]))
+        if indexes:
+            rates += list(pair_rates(draw.squeezed, design.times, sets, indexes))
+        return np.concatenate(rates)
+
+    return Statistic(
+        measure,
+        lambda: {
+            **design.whole_span,
+            "time_start": np.tile(design.times[:-1], len(groups)),
+            "time_end": np.tile(design.times[1:], len(groups)),
+            **group_columns(groups, len(design.times) - 1),
+        },
+    )
+
+
+def _warn_of_labels(design: Design) -> None:
+    """Of pairs whose value changes when an individual's two haplotypes swap."""
+    alike = samples.alike(design.first, design.posterior._run.record.phase_sampled)
+    for one, other in design.pairs:
+        nodes = {*one.nodes, *other.nodes}
+        if not all(nodes.issuperset(alike[node]) for node in nodes):
+            warnings.warn(
+                "the phase was sampled, so an individual's haplotypes swap between draws, and the "
+                f"TMRCA of {one.name} and {other.name} has no meaning unless the input fixed their "
+                "phase: give pairs of individuals, as --pairs NAME:NAME or --pairs between",
+                InputWarning,
+                stacklevel=5,
+            )
+            return
