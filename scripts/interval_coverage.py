@@ -11,6 +11,7 @@ import argparse
 import re
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import msprime
@@ -76,6 +77,16 @@ def count_hits(ts: tskit.TreeSequence, posterior: arbores_ts.Posterior) -> np.nd
     return counts
 
 
+def print_coverage(names: Iterable[str], replicates: list[np.ndarray]) -> np.ndarray:
+    hits, totals = np.moveaxis(replicates, 2, 0)
+    coverage = hits.sum(axis=0) / totals.sum(axis=0)
+    error = np.sqrt(((hits - coverage * totals) ** 2).sum(axis=0)) / totals.sum(axis=0)
+    print("statistic\tintervals\tcoverage\tstandard_error")
+    for row in zip(names, totals.sum(axis=0), coverage, error, strict=True):
+        print("{}\t{:.0f}\t{:.3f}\t{:.3f}".format(*row))
+    return coverage
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=100)
@@ -92,12 +103,7 @@ def main() -> int:
         replicates.append(count_hits(ts, posterior))
         verdicts.update(judgements(arbores_ts.diagnose(posterior)))
 
-    hits, totals = np.moveaxis(replicates, 2, 0)
-    coverage = hits.sum(axis=0) / totals.sum(axis=0)
-    error = np.sqrt(((hits - coverage * totals) ** 2).sum(axis=0)) / totals.sum(axis=0)
-    print("statistic\tintervals\tcoverage\tstandard_error")
-    for row in zip(STATISTICS, totals.sum(axis=0), coverage, error, strict=True):
-        print("{}\t{:.0f}\t{:.3f}\t{:.3f}".format(*row))
+    coverage = print_coverage(STATISTICS, replicates)
     print("; ".join(f"{verdict} in {count}" for verdict, count in sorted(verdicts.items())))
     return int(np.any((coverage < 0.85) | (coverage > 0.95)))
 

@@ -16,7 +16,7 @@ from typing import Any
 import msprime
 import numpy as np
 import tskit
-from interval_coverage import MUTATION_RATE, RECOMBINATION_RATE, SIZE
+from interval_coverage import MUTATION_RATE, RECOMBINATION_RATE, SIZE, print_coverage
 
 import arbores_ts
 
@@ -94,12 +94,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         seeds = range(1, options.replicates + 1)
         counts = [count_hits(simulate(options.migration, k), k, Path(folder)) for k in seeds]
-    hits, totals = np.moveaxis(counts, 2, 0)
-    coverage = hits.sum(axis=0) / totals.sum(axis=0)
-    error = np.sqrt(((hits - coverage * totals) ** 2).sum(axis=0)) / totals.sum(axis=0)
-    print("statistic\tintervals\tcoverage\tstandard_error")
-    for row in zip(STATISTICS, totals.sum(axis=0), coverage, error, strict=True):
-        print("{}\t{:.0f}\t{:.3f}\t{:.3f}".format(*row))
+    print_coverage(STATISTICS, counts)
 
 
 if __name__ == "__main__":
