@@ -14,6 +14,7 @@ import stat
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import llvmlite.binding
@@ -45,21 +46,25 @@ def entry_name(module: str, function: str, signature: str) -> str:
 
 
 def read_entry(name: str) -> bytes | None:
-    """None unless the entry is whole, and nobody else can have written it: loading runs code."""
-    if (folder := find_folder()) is None:
-        return None
+    """From the first folder that has it, whether or not this user can write there."""
+    folders = (folder for folder in _candidates() if _is_trusted_folder(folder))
+    return next(filter(None, (_read(folder / name) for folder in folders)), None)
+
+
+def _read(file: Path) -> bytes | None:
+    """None unless the entry is whole, and no stranger can have written it: loading runs code."""
     try:
-        with open(os.open(folder / name, os.O_RDONLY | os.O_NOFOLLOW), "rb") as stream:
+        with open(os.open(file, os.O_RDONLY | os.O_NOFOLLOW), "rb") as stream:
             status = os.fstat(stream.fileno())
-            if not _is_private(status):
+            if not _is_trusted(status):
                 return None
             seal, payload = stream.read(32), stream.read()
     except OSError:
         return None
     if time.time() - status.st_mtime > _HOUR:  # many file systems keep no time of access
         with contextlib.suppress(OSError):
-            os.utime(folder / name)
-    return payload if seal == _seal(name, payload) else None
+            os.utime(file)
+    return payload if seal == _seal(file.name, payload) else None
 
 
 def write_entry(name: str, payload: bytes) -> None:
@@ -68,7 +73,7 @@ def write_entry(name: str, payload: bytes) -> None:
     _evict(folder)
     draft = folder / f".{os.urandom(8).hex()}"
     try:
-        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as stream:
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644), "wb") as stream:
             stream.write(_seal(name, payload) + payload)
         draft.replace(folder / name)
     except OSError:  # a full disk costs a later compilation, not this run
@@ -79,20 +84,42 @@ def write_entry(name: str, payload: bytes) -> None:
 @functools.cache
 def find_folder() -> Path | None:
     """The first folder that this user alone can write. It is never inside the installation."""
-    named = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")]
-    homes = [Path(home) for home in (*named, os.path.expanduser("~/.cache")) if home]
-    temporary = Path(tempfile.gettempdir(), f"arbores-ts-{os.getuid()}")
-    for folder in [*(home / "arbores-ts" for home in homes), temporary]:
+    for folder in _candidates():
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            is_own = folder.lstat().st_uid == os.getuid()  # if it is a link, the link too
-            if is_own and _is_private(folder.stat()) and os.access(folder, os.W_OK):
+            is_own = folder.stat().st_uid == os.getuid()
+            if is_own and _is_trusted_folder(folder) and os.access(folder, os.W_OK):
                 return folder
     return None
 
 
-def _is_private(status: os.stat_result) -> bool:
-    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+def _candidates() -> Iterator[Path]:
+    named = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")]
+    yield from (
+        Path(home, "arbores-ts") for home in (*named, os.path.expanduser("~/.cache")) if home
+    )
+    try:
+        temporary = tempfile.gettempdir()
+    except OSError:  # nothing at all can be written
+        return
+    yield Path(temporary, f"arbores-ts-{os.getuid()}")
+
+
+def _trusted_users() -> set[int]:
+    """Those who could as well change the program itself."""
+    return {os.getuid(), 0, _PACKAGE.stat().st_uid}
+
+
+def _is_trusted(status: os.stat_result) -> bool:
+    return status.st_uid in _trusted_users() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _is_trusted_folder(folder: Path) -> bool:
+    """If it is a link, the link too."""
+    try:
+        return folder.lstat().st_uid in _trusted_users() and _is_trusted(folder.stat())
+    except OSError:
+        return False
 
 
 @functools.cache

@@ -20,6 +20,7 @@ pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is com
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "named"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(os.path, "expanduser", lambda path: str(tmp_path / "user"))
     cache.find_folder.cache_clear()
     yield tmp_path / "named/arbores-ts"
     cache.find_folder.cache_clear()
@@ -107,8 +108,28 @@ def test_a_file_that_another_user_can_write_or_owns_is_not_read(folder, monkeypa
     assert cache.read_entry(NAME) is None
     (folder / NAME).chmod(0o644)
     assert cache.read_entry(NAME) == b"code"
-    monkeypatch.setattr(os, "getuid", lambda: folder.stat().st_uid + 1)
+    monkeypatch.setattr(cache, "_trusted_users", lambda: {folder.stat().st_uid + 1})
     assert cache.read_entry(NAME) is None
+
+
+def test_a_cache_that_cannot_be_written_is_read_and_added_to_elsewhere(
+    folder, tmp_path, monkeypatch
+):
+    start()
+    before = harness.contents(folder)
+    monkeypatch.setattr(os, "access", lambda path, mode: path != folder)  # root ignores modes
+    cache.find_folder.cache_clear()
+    assert [start(), start(boundscheck=True), start(boundscheck=True)] == [
+        *("loaded", "compiled", "loaded")
+    ]
+    assert harness.contents(folder) == before and harness.contents(tmp_path / "home")
+
+
+def test_the_cache_of_whoever_installed_the_program_is_read(folder, monkeypatch):
+    cache.write_entry(NAME, b"code")
+    monkeypatch.setattr(cache, "_PACKAGE", folder)
+    monkeypatch.setattr(os, "getuid", lambda: folder.stat().st_uid + 1)
+    assert cache.read_entry(NAME) == b"code"
 
 
 @pytest.mark.parametrize(
