@@ -56,21 +56,34 @@ _OF_DIPLOIDS = (_TWINS, _TRIO, _PAIR, _KIN)
 _Found = dict[tuple[int, ...], float]
 
 
+def _pair_sums(dosages: np.ndarray, heterozygosity: np.ndarray) -> np.ndarray:
+    """For each pair, over the sites where both are called: those where the first has 0 copies and
+    the second 2, where both have 1, and where the first has 1; and the sample's heterozygosity."""
+    zero, one, two = ((dosages == k).astype(np.float32) for k in range(3))
+    gaps = (dosages == MISSING).any(axis=0)
+    called, weights = (dosages[:, gaps] != MISSING).astype(np.float32), heterozygosity[gaps]
+    own = one[:, gaps] @ called.T + (one @ (~gaps).astype(np.float32))[:, None]
+    theta = (called * weights.astype(np.float32)) @ called.T + heterozygosity[~gaps].sum()
+    return np.array([zero @ two.T, one @ one.T, own, theta], np.float32)
+
+
+def _as_bits(chosen: np.ndarray) -> np.ndarray:
+    """Each row in words of 64 sites."""
+    padded = np.pad(chosen, [(0, 0), (0, -chosen.shape[1] % 64)])
+    return np.ascontiguousarray(np.packbits(padded, axis=1)).view(np.uint64)
+
+
 class _Stretch:
     """Compares all pairs of individuals at some sites."""
 
     def __init__(
-        self, dosages: np.ndarray, heterozygosity: np.ndarray, haploid: bool, rho_by_theta: float
+        self, dosages: np.ndarray, sums: np.ndarray, haploid: bool, rho_by_theta: float
     ) -> None:
         """`dosages` is individuals by sites: 0, 1 or 2, or MISSING. A haploid's is 0 or 2."""
         self._dosages, self._rho_by_theta = dosages, rho_by_theta
-        zero, one, two = ((dosages == k).astype(np.float32) for k in range(3))
-        called = zero + one + two
-        self._opposite = zero @ two.T
-        self._opposite = self._opposite + self._opposite.T
-        self._both, own = one @ one.T, one @ called.T
+        opposite, self._both, own, self._theta = sums.copy()
+        self._opposite = opposite + opposite.T
         self._heterozygotes = own + own.T
-        self._theta = (called * heterozygosity.astype(np.float32)) @ called.T
         if not haploid:  # Two of a small deme differ less than the whole sample does.
             self._theta = np.minimum(self._theta, np.maximum(own, own.T))
         self._theta[self._theta < _LEAST_THETA] = 0
@@ -102,22 +115,24 @@ class _Stretch:
         return self._pairs((kinship > np.maximum(noise, _KINSHIP)) & (noise < 0.25), 0 * kinship)
 
     def _trios(self) -> _Found:
-        found: _Found = {}
-        allowed = _TRIO.tolerance * self._theta
-        for child, row in enumerate(self._opposite < allowed):
-            parents = np.flatnonzero(row)
-            parents = parents[np.argsort(self._opposite[child, parents], kind="stable")[:_PARENTS]]
-            mixed = self._dosages[parents][:, self._dosages[child] == 1]
-            zero, two = ((mixed == k).astype(np.float32) for k in (0, 2))
-            opposite = self._opposite[child, parents]
-            conflicts = zero @ zero.T + two @ two.T + opposite + opposite[:, None]
-            theta = np.minimum.outer(self._theta[child, parents], self._theta[child, parents])
-            theta = np.minimum(theta, mixed.shape[1])
-            for a, b in np.argwhere(np.triu(conflicts < _TRIO.tolerance * theta, 1)).tolist():
-                found[child, int(parents[a]), int(parents[b])] = self._rarity(
-                    theta[a, b], conflicts[a, b] / 2
-                )
-        return found
+        possible = self._opposite < _TRIO.tolerance * self._theta
+        ranked = np.argsort(np.where(possible, self._opposite, np.inf), axis=1, kind="stable")
+        first, second = np.triu_indices(min(_PARENTS, len(ranked)), 1)
+        child, pair = np.nonzero(second < possible.sum(axis=1, keepdims=True))
+        if not len(child):
+            return {}
+        a, b = ranked[child, first[pair]], ranked[child, second[pair]]
+        zero, one, two = (_as_bits(self._dosages == k) for k in range(3))
+        # A heterozygous child cannot have parents who are both homozygous for one allele.
+        impossible = one[child] & (zero[a] & zero[b] | two[a] & two[b])
+        conflicts = np.bitwise_count(impossible).sum(axis=1, dtype=np.float32)
+        conflicts += self._opposite[child, a] + self._opposite[child, b]
+        theta = np.minimum(self._theta[child, a], self._theta[child, b])
+        theta = np.minimum(theta, self._both[child, child])
+        return {
+            (int(child[k]), int(a[k]), int(b[k])): self._rarity(theta[k], conflicts[k] / 2)
+            for k in np.flatnonzero(conflicts < _TRIO.tolerance * theta)
+        }
 
 
 def _separate(groups: Iterable[tuple[int, ...]], taken: set[int]) -> list[tuple[int, ...]]:
@@ -167,9 +182,11 @@ def _relatives(
     dosages: np.ndarray, heterozygosity: np.ndarray, haploid: bool, rho_by_theta: float
 ) -> list[tuple[_Kind, tuple[int, ...]]]:
     middle = int(np.cumsum(heterozygosity).searchsorted(heterozygosity.sum() / 2))
+    parts = slice(middle), slice(middle, None)
+    sums = [_pair_sums(dosages[:, part], heterozygosity[part]) for part in parts]
     whole, *halves = (
-        _Stretch(dosages[:, part], heterozygosity[part], haploid, rho_by_theta)
-        for part in (slice(None), slice(middle), slice(middle, None))
+        _Stretch(dosages[:, part], own, haploid, rho_by_theta)
+        for part, own in zip((slice(None), *parts), (sums[0] + sums[1], *sums), strict=True)
     )
     found = {kind: whole.find(kind) for kind in ([_CLONES] if haploid else _OF_DIPLOIDS)}
     found = {kind: groups for kind, groups in found.items() if groups}
@@ -201,14 +218,14 @@ def _by_genotypes(problem: Problem) -> list[tuple[str, list[str]]]:
     rows = rows[:: (stride := 1 + len(rows) // _SITES)]
     heterozygosity = (2 * zeros * ones / np.maximum((zeros + ones) * (zeros + ones - 1), 1))[rows]
     rho_by_theta = stride * total_mass(problem.recombination) / mutation
-    findings = []
+    findings, haplotypes = [], problem.genotypes[rows].T
     for ploidy in (1, 2):
         members = np.flatnonzero(np.bincount(individual[individual >= 0]) == ploidy)
         own = np.flatnonzero(np.isin(individual, members))
         columns = own[np.argsort(individual[own], kind="stable")].reshape(-1, ploidy)
         for start in range(0, len(members) - 1, _INDIVIDUALS):
-            calls = problem.genotypes[rows[:, None, None], columns[start : start + _INDIVIDUALS]]
-            first, last = calls[:, :, 0].T, calls[:, :, -1].T
+            calls = haplotypes[columns[start : start + _INDIVIDUALS]]
+            first, last = calls[:, 0], calls[:, -1]
             dosages = np.where((first < 0) | (last < 0), MISSING, first + last)
             for kind, group in _relatives(dosages, heterozygosity, ploidy == 1, rho_by_theta):
                 names = [problem.individual_names[members[start + i]] for i in group]

@@ -18,7 +18,8 @@ def long_spans(
     records: list[Record], references: list[str], infos: list[str], calls: Calls
 ) -> dict[int, tuple[int, int]]:
     """`Batch.spans`: by a long REF, or by the END of a structural variant that someone carries."""
-    rows = {row for row, info in enumerate(infos) if "END=" in info}
+    ended = (row for row, info in enumerate(infos) if "END=" in info)
+    rows = {row for row in ended if records[row][2][4] not in NO_ALTERNATIVE}
     if max(map(len, references)) >= LONG:
         rows.update(row for row, allele in enumerate(references) if len(allele) >= LONG)
     spans = {}

@@ -1,5 +1,7 @@
 """Looks at the evidence behind a VCF's calls, in a regular sample of its records."""
 
+import functools
+
 import numpy as np
 
 from arbores_ts._inputs.text import some
@@ -15,6 +17,7 @@ _READS, _LOG_ODDS = 6, 1.75
 _LOW_DEPTH = 0.2
 
 
+@functools.lru_cache(maxsize=4096)
 def _is_doubtful(depth: str, pl: str, gl: str) -> bool | None:
     """None for a call without likelihoods."""
     try:

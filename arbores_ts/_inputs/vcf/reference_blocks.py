@@ -18,11 +18,12 @@ NO_ALTERNATIVE = (".", *ANY_OTHER)
 KEYS = ("DP", "MIN_DP", "GQ", "PL", "GL")
 #: A block with an unread base is taken for unread if its usual depth is below this.
 _READS = 6
+_END = re.compile(r";END=(\d{1,13})")
 
 
 def stated_end(info: str) -> int:
     """One past END; 0 without it."""
-    match = re.search(r"(?:^|;)END=(\d{1,13})", info)
+    match = _END.search(";" + info)
     return min(int(match[1]), MAX_POSITION) + 1 if match else 0
 
 
@@ -81,13 +82,16 @@ class ReferenceBlocks:
         failed: np.ndarray,
     ) -> tuple[Calls, np.ndarray]:
         """The calls, completed from earlier blocks, and `Batch.ends`."""
-        ends = positions + 1
-        for row in [row for row, info in enumerate(infos) if "END=" in info]:
-            ends[row] = max(ends[row], _record_end(records[row]))
+        stated = np.zeros_like(positions)
+        rows = [row for row, info in enumerate(infos) if "END=" in info]
+        stated[rows] = [_record_end(records[row]) for row in rows]
+        ends = np.maximum(positions + 1, stated)
         self.end = max(self.end, int(ends.max()))
         lengths = set(fields.rows_with("LEN") if self._exact else ())
         if self._reads_depth:
-            calls = self._by_depth(records, fields, calls, lengths)
+            calls = self._by_depth(
+                records, fields, calls, {*lengths, *stated.nonzero()[0].tolist()}
+            )
         if lengths or self._called_until.max() > positions[0]:
             calls = calls.widened(int(self._ploidy.max()))
             for row, position in enumerate(positions.tolist()):
@@ -97,15 +101,15 @@ class ReferenceBlocks:
                 self._follow(position, own, calls.alleles[row], calls.ploidy[row], failed[row])
                 if own.any():
                     ends[row] = position + 1
-        for row in np.flatnonzero((ends > positions + 1) & ~failed).tolist():
-            uncalled = (calls.alleles[row] == MISSING).any(axis=0)
-            if uncalled.any() and calls.alleles[row].max() >= 0:
+        if (long := (ends > positions + 1) & ~failed).any():
+            uncalled = (calls.alleles == MISSING).any(axis=1)
+            for row in np.flatnonzero(long & uncalled.any(axis=1) & calls.called.any(axis=1)):
                 self._partial += 1
-                self._add_gaps(positions[row], np.where(uncalled, ends[row], 0))
+                self._add_gaps(positions[row], np.where(uncalled[row], ends[row], 0))
         return calls, ends
 
     def _by_depth(
-        self, records: list[list[str]], fields: SampleFields, calls: Calls, lengths: set[int]
+        self, records: list[list[str]], fields: SampleFields, calls: Calls, blocks: set[int]
     ) -> Calls:
         """Invariant sequence is called where it has reads, whether or not it has a GT."""
         self._slots = max(self._slots, calls.alleles.shape[1])
@@ -117,9 +121,7 @@ class ReferenceBlocks:
             calls.alleles[row][:, blank] = np.where(filled[blank], 0, MISSING)
             calls.ploidy[row, blank] = 0
         for row in fields.rows_with(*KEYS):
-            record = records[row]
-            block = row in lengths or row in bare or ("END=" in record[7] and _record_end(record))
-            if block and _has_zeros(record):
+            if (row in blocks or row in bare) and _has_zeros(records[row]):
                 cells = list(zip(*fields.values(row, *KEYS), strict=True))
                 alleles = calls.alleles[row]
                 for i in np.flatnonzero(alleles.max(axis=0) == 0).tolist():
