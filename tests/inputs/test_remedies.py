@@ -8,7 +8,20 @@ import subprocess
 
 import numpy as np
 import pytest
-from input_files import HEADER, assert_same, read, record, simulate, vcf_text, write
+from input_files import (
+    HEADER,
+    assert_same,
+    read,
+    record,
+    refusal,
+    simulate,
+    states,
+    vcf_text,
+    write,
+)
+
+from arbores_ts import InputError
+from arbores_ts._problem import UNKNOWN
 
 PEOPLE, LENGTH, RATE = 8, 1_000_000, 1e-8
 REGION = f"chr1:1-{LENGTH}"
@@ -219,10 +232,12 @@ def test_poorly_imputed_sites(truth, vcf, key):
         assert ("poorly imputed" in estimate(vcf(*truth, info=info))[1]) == poor
 
 
-def test_a_provisional_ref(truth, vcf):
+def test_a_provisional_ref(truth, vcf, tmp_path):
     path = vcf(*truth, info="PR")
     assert "provisional" in estimate(path, ancestral="ref")[1]
     assert estimate(path, ancestral="unknown")[1] == ""
+    problem = read(path, ancestral=write(tmp_path / "fasta", ">chr1\n" + "T" * LENGTH))
+    assert (problem.alleles[:, 0] == "T").all() and not problem.warnings
     assert estimate(vcf(*truth, info="PRECISE"), ancestral="ref")[1] == ""
 
 
@@ -235,3 +250,103 @@ def test_ancestral_alleles_of_the_other_strand(truth, vcf, tmp_path, flipped):
     fasta = write(tmp_path / "fasta", ">chr1\n" + "A" * LENGTH)
     problem = read(path, ancestral=fasta)
     assert (problem.alleles[:, 0] == "A").all() and not problem.warnings
+    problem = read(path, ancestral="unknown")
+    assert (problem.ancestral == UNKNOWN).all() and not problem.warnings
+
+
+def test_snps_that_fail_in_one_stretch(truth, vcf, size, tmp_path):
+    poor = (truth[0] > 300_000) & (truth[0] <= 700_000)
+    path = vcf(*truth, filter=np.where(poor, "q10", "."))
+    before, warnings = estimate(path)
+    assert "poorly called stretches in --mask" in warnings
+    after, warnings = estimate(path, mask=bed(tmp_path / "mask", [(300_000, 700_000)]))
+    assert abs(after - size) < abs(before - size) / 2 and not warnings
+
+
+def test_a_mask_that_hides_every_record(truth, vcf, size, tmp_path):
+    path, called = vcf(*truth), bed(tmp_path / "called", [(0, LENGTH)])
+    assert "--accessible the sequence with data" in refusal(path, mask=called)
+    assert estimate(path, accessible=called) == (size, "")
+
+
+def test_variants_that_were_numbered_in_place_of_their_positions(truth, vcf, size):
+    before, warnings = estimate(vcf(1 + np.arange(len(truth[0])), truth[1]), region=None)
+    assert before > 100 * size and "at their true positions" in warnings
+    assert estimate(vcf(*truth)) == (size, "")
+
+
+def test_a_span_of_one_base(truth, vcf):
+    path = vcf(truth[0][:1], truth[1][:1])
+    assert "in --region" in refusal(path, population_size=None)
+    assert 1000 < estimate(path, region=f"chr1:1-{truth[0][1] - 1}")[0] < 100_000
+
+
+def test_a_region_that_is_well_imputed(truth, vcf):
+    poor, half = truth[0] > LENGTH // 2, f"chr1:1-{LENGTH // 2}"
+    expected = estimate(vcf(*truth), region=half)
+    common = truth[1].mean(axis=(1, 2), keepdims=True).round().astype(int)
+    leaning = poor[:, None, None] & (np.random.default_rng(1).random(truth[1].shape) < 0.7)
+    path = vcf(truth[0], np.where(leaning, common, truth[1]), info=np.where(poor, "R2=.3", "R2=1"))
+    before, warnings = estimate(path)
+    assert before < 0.8 * expected[0] and "a --region that is well imputed" in warnings
+    assert estimate(path, region=half) == expected
+
+
+def test_blocks_with_reads_at_only_some_bases(tmp_path):
+    def block(x):
+        return record(x, "0/0:30:0 0/0:30:0", "A <*>", f"END={x + 998}", keys="GT:DP:MIN_DP")
+
+    starts = range(1, 10_000, 1000)
+    path = write(tmp_path / "data", vcf_text(record(x) + block(x + 1) for x in starts))
+    before, warnings = estimate(path, region=None)
+    assert "the sequence that has reads in --accessible" in warnings
+    called = bed(tmp_path / "called", [(x - 1, x + 499) for x in starts])
+    assert estimate(path, region=None, accessible=called)[0] == pytest.approx(2 * before)
+
+
+LOGS = np.array([[0, -4, -9], [-5, 0, -5], [-9, -4, 0]])
+
+
+@pytest.mark.parametrize(
+    "key, values, words",
+    [
+        ("GL", 10.0**LOGS, "write the log10"),
+        ("GL", -10 * LOGS, "write the log10"),
+        ("PL", LOGS, "-10 times that in PL"),
+        ("GL", LOGS[:, ::-1], "mend their order"),
+    ],
+)
+def test_likelihoods_that_are_written_wrongly(truth, vcf, key, values, words):
+    def written(key, values):
+        texts = np.array([":" + ",".join(map(str, row)) for row in values], object)
+        calls = np.sort(truth[1][:300])
+        return vcf(truth[0][:300], calls, "/", texts[calls.sum(axis=2)], keys=f"GT:{key}")
+
+    path, options = written(key, values), {"region": None, "likelihoods": True}
+    try:
+        said = estimate(path, **options)[1]
+    except InputError as error:
+        said = str(error)
+    assert words in said and "leave out --likelihoods" in said
+    size, warnings = estimate(path, region=None)
+    assert size == estimate(vcf(truth[0][:300], truth[1][:300]), region=None)[0] and not warnings
+    mended = written(key, LOGS * {"GL": 1, "PL": -10}[key])
+    assert estimate(mended, **options) == (pytest.approx(size, rel=0.02), "")
+
+
+def test_half_calls_keep_their_allele_once_they_are_phased(truth, vcf):
+    calls = truth[1].copy()
+    calls[::5, 0, 0] = -1
+    assert "phased calls keep their called allele" in estimate(vcf(truth[0], calls, "/"))[1]
+    problem = read(vcf(truth[0], calls), unphased="sample")
+    assert (problem.genotypes[:, 1] >= 0).all() and not problem.warnings
+
+
+def test_dosages_without_calls(tmp_path):
+    def data(keys, cells):
+        return write(tmp_path / "data", vcf_text(record(x, cells, keys=keys) for x in (1, 900)))
+
+    assert "give GT, or PL or GL with --likelihoods" in refusal(data("DS", "1 0"))
+    with_pl = data("DS:PL", "1:90,0,90 0:0,90,90")
+    assert states(read(with_pl, likelihoods=True, unphased="sample"))[1] == "ATAA"
+    assert states(read(data("GT:DS", "0|1:1 0|0:0")))[1] == "ATAA"

@@ -84,10 +84,13 @@ def _by_meaning(table: Table) -> tuple[int | None, int | None]:
 
 
 def _check_scale(table: Table, time: int, size: int) -> None:
-    if time in table.columns(_SCALED_TIME) or _SCALED_NOTE.search(table.notes):
+    noted = bool(_SCALED_NOTE.search(table.notes))
+    if time in table.columns(_SCALED_TIME) or noted:
         raise InputError(
             f"{table.path} has its times in coalescent units, such as 2N or 4N generations; "
             "multiply them by that number, and name the column generations"
+            + ", and remove the title or comment that gives that unit"
+            * noted
         )
     if size in table.columns(_SCALED_SIZE):
         raise InputError(

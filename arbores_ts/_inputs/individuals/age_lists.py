@@ -27,8 +27,13 @@ def read_age_list(
             "individuals, whatever --samples keeps; give a sample's name and its age on each row"
         )
     stated = unit_of(table.notes) or unit_in(table.notes)
-    if stated is None:
-        raise InputError(f"{path} leaves its unit unclear; name the column generations or years")
+    # One word above the numbers is their column's name, and must be known as it must in a table.
+    is_unknown = len(table.notes.split()) == 1 and unit_of(table.notes) is None
+    if stated is None or is_unknown:
+        raise InputError(
+            f"{path} leaves its unit unclear; name the column generations or years, with no title "
+            "or comment above it"
+        )
     unit = GENERATIONS if stated == UNSTATED else stated
     ages = []
     for k, row in enumerate(rows):
