@@ -10,12 +10,19 @@ import harness
 import pytest
 from harness import contents
 
+import arbores_ts
 from arbores_ts import InputError
 from arbores_ts._cli import command
 from arbores_ts._run.outputs import writing
 
 INPUTS = {"mask": ["a.bed", "b.bed"], "populations": "places.tsv", "samples_file": "^drop.txt"}
-COMMANDS = (["summarise"], ["diagnose"], ["report"], ["export", "--format", "vcf"])
+#: Each way to name a file that is written. `paper` and `convert` fill a folder.
+COMMANDS = (
+    *([name, "run", "--out"] for name in ("summarise", "diagnose", "report")),
+    ["trees", "run", "--position", "5000", "--out"],
+    *(["export", "run", "--format", kind, "--out"] for kind in ("vcf", "trees", "demes", "map")),
+    ["export", "run", "--format", "clues", "--position", "5000", "--out"],
+)
 
 
 def cli(*words):
@@ -48,12 +55,17 @@ def project(made, tmp_path, monkeypatch):
 
 def assert_refused(project, *words):
     before = contents(project)
-    with pytest.raises(InputError, match="give --out another name"):
+    with pytest.raises(InputError, match="give --out another name|name it .nwk"):
         cli(*words)
     assert contents(project) == before
 
 
-@pytest.mark.parametrize("words", COMMANDS)
+def test_every_command_is_tried_here():
+    tried = {words[0] for words in COMMANDS} | {"sample", "paper", "convert"}
+    assert command.commands.keys() == tried
+
+
+@pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
 def test_no_input_and_no_file_of_any_run_is_replaced(project, words):
     shutil.copytree("run", "other")
     os.symlink("in.vcf", "link")
@@ -64,7 +76,7 @@ def test_no_input_and_no_file_of_any_run_is_replaced(project, words):
         "run/chain-0/../../in.vcf",
         *(f"{run}/{name}" for run in ("run", "other") for name in ours),
     ):
-        assert_refused(project, *words, "run", "--out", name)
+        assert_refused(project, *words, name)
 
 
 def test_an_input_is_known_after_a_change_of_name_or_of_contents(made, project):
@@ -86,6 +98,26 @@ def test_the_input_of_an_older_run_is_found_from_anywhere(tmp_path, old):
 
 def test_the_papers_outputs_do_not_replace_a_chains_trace(project):
     assert_refused(project, "paper", "run", "--out", "run/chain-0")
+
+
+def test_a_converted_chain_goes_into_no_run(project):
+    for name in ("run", "run/chain-0", "run/chain-1", "in.vcf"):
+        before = contents(project)
+        with pytest.raises(InputError, match="--out"):
+            cli("convert", "a.bed", "in.vcf", "--out", name)
+        assert contents(project) == before
+
+
+def test_the_files_that_a_command_itself_names_are_kept(project):
+    position = int(arbores_ts.load("run")[0].sites_position[3])
+    Path("list.txt").write_text(f"{position}\n")
+    assert_refused(project, "summarise", "run", "--variants", "@list.txt", "--out", "list.txt")
+    cli("export", "run", "--format", "vcf", "--out", "own.vcf")
+    words = ["export", "run", "--format"]
+    assert_refused(project, *words, "vcf", "--input", "own.vcf", "--out", "own.vcf")
+    for name in ("in.vcf", "run/rates.npz"):
+        clues = ["clues", "--position", position, "--out", "times.txt", "--coal", name]
+        assert_refused(project, *words, *clues)
 
 
 def test_overwrite_deletes_no_input_and_no_file_of_the_users(project):

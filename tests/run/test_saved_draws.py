@@ -10,7 +10,8 @@ import pytest
 from harness import assert_same, contents
 
 import arbores_ts
-from arbores_ts import InputError, InputWarning
+from arbores_ts import ArboresError, InputError, InputWarning
+from arbores_ts._chain.chain import Chain
 from arbores_ts._run import stores
 
 LEARNING = {"learn": "size,errors"}
@@ -63,6 +64,21 @@ def test_so_does_one_of_an_older_format(vcf, old):
     assert_unreadable(posterior, "overwritten by another")
 
 
+def test_a_job_whose_folder_is_moved_stops_and_resumes_there(vcf, out, unbroken, monkeypatch):
+    sweep, moved = Chain.sweep, out.with_name("moved")
+
+    def sweep_and_move(chain):
+        sweep(chain)
+        if chain.sweeps == 7:
+            out.rename(moved)
+
+    with monkeypatch.context() as patch, pytest.raises(ArboresError, match="--resume on the moved"):
+        patch.setattr(Chain, "sweep", sweep_and_move)
+        harness.sample(vcf, out=out)
+    assert not out.exists()
+    assert_same(harness.sample(vcf, out=moved, resume=True), unbroken)
+
+
 def test_a_posterior_outlasts_an_extension_of_its_run(vcf, run, made):
     posterior = arbores_ts.load(run)
     harness.sample(vcf, out=run, resume=True, num_samples=7, **LEARNING)
@@ -101,6 +117,15 @@ def test_a_trace_that_is_cut_short_is_read_from_the_checkpoint(vcf, run, made, s
     assert_same(arbores_ts.load(run), made[1])
     harness.sample(vcf, out=run, resume=True, **LEARNING)
     assert file.read_bytes() == whole
+
+
+def test_a_garbled_trace_is_an_error_whose_advice_works(run, made):
+    file = run / "chain-0/trace.tsv"
+    file.write_text(file.read_text().replace("\t", "\tx", 20))
+    with pytest.raises(InputError, match="trace.tsv .* delete it"):
+        arbores_ts.load(run)
+    file.unlink()
+    assert_same(arbores_ts.load(run), made[1])
 
 
 def test_with_no_checkpoint_either_there_is_a_warning(run):
