@@ -103,7 +103,8 @@ class ReferenceBlocks:
                     ends[row] = position + 1
         if (long := (ends > positions + 1) & ~failed).any():
             uncalled = (calls.alleles == MISSING).any(axis=1)
-            for row in np.flatnonzero(long & uncalled.any(axis=1) & calls.called.any(axis=1)):
+            partial = long & uncalled.any(axis=1) & calls.called.any(axis=1)
+            for row in np.flatnonzero(partial).tolist():
                 self._partial += 1
                 self._add_gaps(positions[row], np.where(uncalled[row], ends[row], 0))
         return calls, ends
