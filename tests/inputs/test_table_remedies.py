@@ -56,6 +56,8 @@ CASES = [
         8000,
     ),
     ("recombination_rate", "0 9001 4e-4", "divide by that", "0 9001 1e-8", 1e-8),
+    ("recombination_rate", "0 9001 0.04", "divide by that", "0 9001 1e-8", 1e-8),
+    ("recombination_rate", "0 9001 1", "Rate(cM/Mb)", "start end Rate(cM/Mb)\n0 9001 1", 1e-8),
     (
         "recombination_rate",
         "1 a 0 1\n1 b 0.0001 10001\n",

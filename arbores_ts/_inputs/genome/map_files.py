@@ -283,7 +283,8 @@ def read_map(
     if rate_map.mean_rate > _PLAUSIBLE:
         raise InputError(
             f"{path} has a mean rate of {rate_map.mean_rate:.3g} per base, which is not credible; "
-            "name its columns in a header, with Rate(cM/Mb) for rates in those units"
+            "name its columns in a header, with Rate(cM/Mb) for rates in those units, or if it is "
+            "scaled by 4Ne, as rho and theta are, divide by that"
         )
     genetic = columns.per_megabase or (columns.end is None and columns.centimorgans is not None)
     warnings += _scale_warnings(path, rate_map.mean_rate, genetic)
