@@ -8,9 +8,9 @@ Only the first FLAWED of the inputs are also read with each flaw.
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msprime
 import numpy as np
@@ -34,6 +34,11 @@ WARNINGS = {
     "strand": "other strand",
     "all sites": "lacks rows",
     "variants only": "invariant bases seem",
+    "imputed": "poorly imputed",
+    "provisional": "as provisional",
+    "morgans": "in morgans",
+    "rho": "scaled by 4Ne",
+    "coalescent units": "coalescent units",
 }
 
 
@@ -42,6 +47,7 @@ class Data(NamedTuple):
     #: By site, individual and haplotype: 0 for REF, 1 for ALT, or -1.
     calls: np.ndarray
     recombination: float
+    size: float
     #: The calls are written without phase, and with the DP and PL of about 30 reads.
     raw: bool = False
     #: The start of each ID.
@@ -49,6 +55,13 @@ class Data(NamedTuple):
     #: The sites whose AA is of the other strand, and the rows of a mask.
     flipped: slice = slice(0)
     mask: np.ndarray | None = None
+    #: More INFO for each site.
+    info: list[str] | None = None
+    ancestral: str = "auto"
+    #: The `[left, right)` of each record of invariant sequence.
+    blocks: np.ndarray | None = None
+    #: The text of the file that each of these options is given.
+    tables: Mapping[str, str] = {}
 
     def only(self, sites: np.ndarray) -> "Data":
         return self._replace(positions=self.positions[sites], calls=self.calls[sites])
@@ -82,19 +95,20 @@ def simulate(seed: int) -> Data:
     people, recombination = rng.choice([2, 4, 10, 24, 50]), rng.choice([2e-9, 1e-8, 1e-8, 2e-8])
     demes, diverse = {3: 3, 4: 2}.get(kind, 1), rng.choice([1, 1, 1, 10])
     ploidy = int(rng.choice([1, 2, 4], p=[0.125, 0.835, 0.04]))
+    size = diverse * 10 ** rng.uniform(3.3, 4.5)
     ts = msprime.sim_ancestry(
         [
             msprime.SampleSet(count, deme, ploidy=ploidy)
             for deme, count in enumerate(np.bincount(np.arange(people) % demes).tolist())
         ],
-        demography=demography(kind, diverse * 10 ** rng.uniform(3.3, 4.5), rng),
+        demography=demography(kind, size, rng),
         sequence_length=rng.choice([1e5, 3e5, 1e6, 2e6]) / diverse,
         recombination_rate=recombination,
         random_seed=seed,
     )
     ts = msprime.sim_mutations(ts, MUTATION, model="binary", random_seed=seed)
     calls = ts.genotype_matrix().reshape(-1, people, ploidy).astype(np.int8)
-    return Data(ts.sites_position.astype(int) + 1, calls, recombination)
+    return Data(ts.sites_position.astype(int) + 1, calls, recombination, size)
 
 
 def child(data: Data, father: int, mother: int, rng: np.random.Generator) -> np.ndarray:
@@ -157,6 +171,54 @@ def clean(data: Data, rng: np.random.Generator) -> Iterator[tuple[str, Data]]:
     yield "none, as called", data._replace(calls=calls, raw=raw, ids="rs", mask=mask)
 
 
+def with_blocks(data: Data, longest: int, kept: float, rng: np.random.Generator) -> Data:
+    """With this share of the records that an all-sites file or a gVCF has between the variants."""
+    positions = data.positions
+    cuts = np.union1d(np.arange(positions[0], positions[-1], longest), [positions, positions + 1])
+    blocks = np.column_stack([cuts[:-1], cuts[1:]])[~np.isin(cuts[:-1], positions)]
+    return data._replace(blocks=blocks[rng.random(len(blocks)) < kept])
+
+
+def imputed(data: Data, poor: float, rng: np.random.Generator) -> Data:
+    """This share of the sites have a score of about 0.3, and the others one of about 0.95."""
+    count = len(data.positions)
+    scores = np.where(rng.random(count) < poor, rng.beta(2, 5, count), rng.beta(19, 1, count))
+    return data._replace(info=[f";DR2={score:.2f}" for score in scores])
+
+
+def with_tables(
+    data: Data, rng: np.random.Generator, morgans: bool = False, rho: bool = False, unit: float = 1
+) -> Data:
+    """A map that varies, and a history in this `unit` of generations. Neither has a header."""
+    ends = np.linspace(0, data.positions[-1] + 1, 21).round()
+    rates = data.recombination * rng.exponential(size=20)
+    centimorgans = 100 * np.append(0, np.cumsum(rates * np.diff(ends)))
+    rows = [f"1 . {y:.9f} {x:.0f}" for x, y in zip(ends, centimorgans / 100**morgans, strict=True)]
+    if rho:
+        rows = [f"{ends[i]:.0f} {ends[i + 1]:.0f} {4 * data.size * r}" for i, r in enumerate(rates)]
+    times = np.append(0, np.geomspace(50, rng.uniform(4, 40) * data.size, 9)) / unit
+    history = "\n".join(f"{time:.4f} {data.size:.0f}" for time in times)
+    return data._replace(tables={"recombination_rate": "\n".join(rows), "population_size": history})
+
+
+def annotated(data: Data, rng: np.random.Generator, flaws: bool) -> Iterator[tuple[str, Data]]:
+    """The calls are sound. What can be wrong is in the other records, INFO or a side table."""
+    start = data.only(data.positions < data.positions[0] + 5000)
+    sound = with_tables(imputed(with_blocks(data, 2000, 1, rng), 0, rng), rng)
+    yield "none, as a gVCF with scores and tables", sound._replace(ancestral="ref")
+    if not flaws:
+        return
+    yield "5 kb of all sites, less a tenth", with_blocks(start, 1, 0.9, rng)
+    yield "5 kb of all sites, less half", with_blocks(start, 1, 0.5, rng)
+    yield "a gVCF, less a tenth of its blocks", with_blocks(data, 2000, 0.9, rng)
+    yield "a tenth poorly imputed", imputed(data, 0.1, rng)
+    yield "a third poorly imputed", imputed(data, 1 / 3, rng)
+    yield "a provisional REF", data._replace(info=[";PR"] * len(data.positions), ancestral="ref")
+    yield "a map in morgans", with_tables(data, rng, morgans=True)
+    yield "a map of 4Nr", with_tables(data, rng, rho=True)
+    yield "times in 4N generations", with_tables(data, rng, unit=4 * data.size)
+
+
 def write_vcf(path: Path, data: Data, rng: np.random.Generator) -> None:
     """A twentieth of the ancestral alleles are a third base, as from a distant outgroup."""
     calls = np.sort(data.calls) if data.raw else data.calls
@@ -171,12 +233,18 @@ def write_vcf(path: Path, data: Data, rng: np.random.Generator) -> None:
     stated = np.where(rng.random(len(calls)) < 0.05, bases[:, 2], bases[:, 0])
     stated[data.flipped] = 3 - stated[data.flipped]
     names = "\t".join(f"s{i}" for i in range(calls.shape[1]))
-    lines = [f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}"]
+    header, lines = f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}", []
     spelt = np.array([*"ACGT"])[np.column_stack([bases[:, :2], stated])].tolist()
-    for x, (ref, alt, old), row in zip(data.positions, spelt, texts[codes].tolist(), strict=True):
+    rows = (data.positions, spelt, data.info or [""] * len(calls), texts[codes].tolist())
+    for x, (ref, alt, old), info, row in zip(*rows, strict=True):
         name, keys = f"{data.ids}{x}" if data.ids else ".", "GT" + ":DP:PL" * data.raw
-        lines.append("\t".join([f"1\t{x}\t{name}\t{ref}\t{alt}\t.\t.\tAA={old}\t{keys}", *row]))
-    path.write_text("\n".join(lines))
+        fixed = f"1\t{x}\t{name}\t{ref}\t{alt}\t.\t.\tAA={old}{info}\t{keys}"
+        lines.append((x, "\t".join([fixed, *row])))
+    invariant = "\t".join(["/".join("0" * calls.shape[2])] * calls.shape[1])
+    for left, right in [] if data.blocks is None else data.blocks.tolist():
+        info = f"END={right - 1}" if right > left + 1 else "."
+        lines.append((left, f"1\t{left}\t.\tA\t.\t.\t.\t{info}\tGT\t{invariant}"))
+    path.write_text("\n".join([header, *(line for _, line in sorted(lines))]))
 
 
 def warnings_of(data: Data, folder: Path, rng: np.random.Generator) -> str:
@@ -184,13 +252,18 @@ def warnings_of(data: Data, folder: Path, rng: np.random.Generator) -> str:
     write_vcf(folder / "input.vcf", data, rng)
     if data.mask is not None:
         np.savetxt(folder / "mask.bed", data.mask, "1\t%d\t%d")
+    options: dict[str, Any] = {"recombination_rate": data.recombination}
+    for option, text in data.tables.items():
+        options[option] = folder / f"{option}.txt"
+        options[option].write_text(text)
     try:
         problem = read_problem(
             folder / "input.vcf",
             mutation_rate=MUTATION,
-            recombination_rate=data.recombination,
+            ancestral=data.ancestral,
             unphased="sample",
             mask=None if data.mask is None else folder / "mask.bed",
+            **options,
         )
     except InputError as error:
         return str(error)
@@ -204,7 +277,9 @@ def main(inputs: int = 300, first_seed: int = 1, with_flaws: int = 100) -> None:
             truth, rng = simulate(seed), np.random.default_rng(seed)
             if len(truth.positions) < 2:
                 continue
-            for flaw, data in [*clean(truth, rng), *(flawed(truth, rng) if k < with_flaws else ())]:
+            cases = [*clean(truth, rng), *(flawed(truth, rng) if k < with_flaws else ())]
+            cases += annotated(truth, np.random.default_rng([seed, 1]), k < with_flaws)
+            for flaw, data in cases:
                 found = counts.setdefault(flaw, Counter())
                 if np.count_nonzero(np.ptp(data.calls, axis=(1, 2))) < 2:
                     continue
