@@ -50,10 +50,13 @@ def draw_map(rng: np.random.Generator) -> dict[str, Any]:
     level, spread, share = rng.normal(), rng.exponential(0.3), rng.beta(0.5, 24.5)
     cells = np.arange(LENGTH // WIDTH)
     deviation = sum(rng.normal(size=len(cells))[cells // group] for group in (4, 16, 64))
-    heats = (rng.random(len(cells)) < share) * rng.normal(3, 1.4, len(cells))
+    heat, is_hot = rng.normal(4, 1), [False]
+    for _ in cells:
+        is_hot.append(rng.random() < (0.3 if is_hot[-1] else share))
+    heats = is_hot[1:] * (heat + np.log(rng.exponential(size=len(cells))))
     rates = 1e-8 * np.exp(level + spread * deviation + heats)
     shared = {"background_level": level, "background_spread": spread, "hotspot_share": share}
-    return shared | {"recombination_rate": rates}
+    return shared | {"hotspot_heat": heat, "recombination_rate": rates}
 
 
 def parameter_statistics(values: dict[str, Any]) -> dict[str, float]:

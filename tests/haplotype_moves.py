@@ -48,9 +48,14 @@ FLAWS = {
     "learned": Flaws(reads=0.2, unphased=0.1, **MEANS),
 }
 HAPLOTYPE_PASSES = {
-    "site alleles": [(update.SITE_ALLELES, 0, 0, 0.9, 0)] * 4,
-    "pair thread": [(update.PAIR_THREAD, 0.05, 1.0, 1, freedom) for freedom in (0.5, 1)] * 6,
-    "pair swap": [(update.PAIR_SWAP, 0.05, 0.5, 1, freedom) for freedom in (0.5, 1)] * 6,
+    "site alleles": [(update.SITE_ALLELES, 0, 0, 0.9, 0, 0)] * 4,
+    "pair thread": [(update.PAIR_THREAD, 0.05, 1.0, 1, freedom, 0) for freedom in (0.2, 1)] * 6,
+    "pair swap": [(update.PAIR_SWAP, 0.05, 0.5, 1, freedom, 0) for freedom in (0.2, 1)] * 6,
+    "pair moves at doubts": [
+        (move, 0.01, 0.3, 4, 0.2, 1) for move in (update.PAIR_THREAD, update.PAIR_SWAP)
+    ],
+    "clade thread": [(update.CLADE_THREAD, 0.02, 0.3, 1, freedom, 0) for freedom in (0.2, 1)] * 60,
+    "clade swap": [(update.CLADE_SWAP, 0.02, 0.3, 1, freedom, 0) for freedom in (0.2, 1)] * 60,
     "error rates": [],
 }
 #: The moves of the genealogy whose weights flawed data change.
@@ -76,16 +81,28 @@ def haplotype_statistics(path, sites, model):
         "neighbours in phase": sum(row[row != 0][1:] @ row[row != 0][:-1] for row in signs),
         "all in phase": (signs.sum(axis=1) ** 2).sum(),
         "changes of allele": (alleles[1:] != alleles[:-1]).sum(),
+        "cherry times": sum(
+            (right - left) * tree.time[tree.parent[u]]
+            for left, right, tree in trees(path)
+            for u in range(tree.leaves)
+            if tree.sibling(u) < tree.leaves
+        ),
         "ends in phase": np.subtract(*ends[0]) * np.subtract(*ends[-1]),
     }
     return values | {name: math.log(getattr(model, name) or 1) for name in MEANS}
 
 
+def has_mirror(children):
+    """Whether two individuals share both haplotypes in a tree. Clade moves keep the first tree."""
+    cherries = {tuple(pair) for pair in children if pair[1] <= len(children)}
+    return any((a ^ 1, b ^ 1) in cherries for a, b in cherries)
+
+
 @functools.cache
-def _draws(name, replicates, seed):
+def _draws(name, replicates, seed, of_clades=False):
     flaws = FLAWS[name]
     draw = functools.partial(from_the_prior, flaws) if name == "learned" else lambda rng: flaws
-    draws = simulate_flaws(draw, replicates, seed)
+    draws = simulate_flaws(draw, replicates, seed, has_mirror if of_clades else bool)
     return [(*d, haplotype_statistics(d[1], d[3], d[0].model())) for d in draws]
 
 
@@ -94,10 +111,13 @@ def _plan(name, move, block_size):
     _, _, problem, _, _ = _draws(name, 1, 1)[0]
     plan = make_plan(problem, block_size=block_size, switch_error=0.1)
     passes = np.array(HAPLOTYPE_PASSES.get(move, []), update.HAPLOTYPE_PASS)
-    mixture = plan.uncertainty.mixture._replace(passes=passes)
+    mixture = update.HaplotypeMixture(
+        passes, plan.uncertainty.mixture.grains[:1].repeat(len(passes))
+    )
     threads = plan.mixture._replace(passes=np.array(PASSES.get(move, []), mix.PASS))
     uncertainty = dataclasses.replace(plan.uncertainty, mixture=mixture)
-    return dataclasses.replace(plan, mixture=threads, wide_mixture=None, uncertainty=uncertainty)
+    others = {"wide_mixture": None, "conflicts": None, "burn_in": 0}
+    return dataclasses.replace(plan, mixture=threads, uncertainty=uncertainty, **others)
 
 
 def make_move(name, move, flaws, path, sites, replicate, means=MEANS):
@@ -106,6 +126,9 @@ def make_move(name, move, flaws, path, sites, replicate, means=MEANS):
     priors = ErrorPriors(means if move == "error rates" else {}, path.right - len(sites.table))
     uncertainty = dataclasses.replace(plan.uncertainty, priors=priors)
     plan = dataclasses.replace(plan, model=flaws.model(), uncertainty=uncertainty)
+    for leaf in np.flatnonzero(sites.haplotypes["unphased"][::2]) * 2:
+        is_mixed = sites.calls["allele"][:, leaf] != sites.calls["allele"][:, leaf + 1]
+        sites.calls["doubt"][:, leaf] = is_mixed * (1 + sites.table["position"] * 37 % 127)
     chain = Chain(plan, sites, Alone(), seed=replicate)
     chain.restore(path, 0)
     for _ in range(2):
@@ -119,7 +142,8 @@ def haplotype_shifts(name, move, replicates, seed=1, wrong=None, means=MEANS):
     The move is given the flaws that `wrong` makes of the right ones.
     """
     changes, moved = [], 0
-    for replicate, (flaws, path, _, sites, before) in enumerate(_draws(name, replicates, seed)):
+    draws = _draws(name, replicates, seed, move.startswith("clade"))
+    for replicate, (flaws, path, _, sites, before) in enumerate(draws):
         chain = make_move(
             name, move, wrong(flaws) if wrong else flaws, path, sites, replicate, means
         )
@@ -129,6 +153,6 @@ def haplotype_shifts(name, move, replicates, seed=1, wrong=None, means=MEANS):
         )
         after = haplotype_statistics(chain.path, new, model)
         changes.append([after[key] - before[key] for key in before])
-        is_pair = move.startswith("pair")  # which also makes ordinary threads
+        is_pair = move.startswith(("pair", "clade"))  # which also makes ordinary threads
         moved += (new.genotypes != sites.genotypes).any() if is_pair else any(changes[-1])
     return dict(zip(before, z_scores(changes), strict=True)), moved / replicates

@@ -36,6 +36,7 @@ SIZE_SCENARIOS = {
     "smc-prime": Scenario(),
     "smc, finite sites": Scenario(prime=False, infinite=False, missing=0.1),
     "ancient samples": Scenario(ages=(0, 0.2, 0, 0.05, 0.2)),
+    "an old sample": Scenario(ages=(0, 0, 0.8, 0, 0)),
 }
 MAP_SCENARIOS = {
     "two regions": _TWO_REGIONS,
@@ -44,6 +45,7 @@ MAP_SCENARIOS = {
 CASES = [
     *itertools.product(("size given ages", "size given times"), SIZE_SCENARIOS),
     *itertools.product(["map"], MAP_SCENARIOS),
+    ("lognormal map", "two regions"),
 ]
 
 
@@ -56,26 +58,31 @@ def _draw_sizes(scenario, rng):
     return scenario.but(epochs=epochs), {"size_scales": scales, "size_roughness": roughness}
 
 
-def _draw_map(scenario, rng):
+def _draw_map(scenario, rng, is_lognormal):
     cells = math.ceil(scenario.length / WIDTH)
     level, spread = rng.gauss(0, MAP.level_sd), rng.expovariate(1 / MAP.mean_spread)
     share = rng.betavariate(0.5, 0.5 / MAP.mean_share - 0.5)
     deviates = np.array([[rng.gauss(0, 1) for _ in range(21)] for _ in range(0, cells, 64)])
+    heat = rng.gauss(MAP.heat_mean, MAP.heat_sd)
     heats, rates = np.full((len(deviates), 64), np.nan), []
     for region, cell in (divmod(c, 64) for c in range(cells)):
         log = level + spread * deviates[region, [0, 1 + cell // 16, 5 + cell // 4]].sum()
-        if rng.random() < share:
+        follows_hot = cell > 0 and np.isfinite(heats[region, cell - 1])
+        if is_lognormal and rng.random() < share:
             heats[region, cell] = log = log + rng.gauss(MAP.heat_mean, MAP.heat_sd)
+        elif not is_lognormal and rng.random() < (MAP.run_on if follows_hot else share):
+            heats[region, cell] = log = log + heat + math.log(rng.expovariate(1))
         for x in range(len(rates), len(rates) + WIDTH):
             given = [rate for start, rate in scenario.recombination if start <= x][-1]
             rates.append((x, given * math.exp(log)))
     state = {"background_level": level, "background_spread": spread, "hotspot_share": share}
-    state |= {"map_deviates": deviates, "map_heats": heats}
+    state |= {"map_deviates": deviates, "map_heats": heats, "hotspot_heat": heat}
     return scenario.but(recombination=tuple(rates[: scenario.length])), state
 
 
 def _parameter_statistics(parameters):
-    values = {name: math.log(v) for name, v in parameters.scalars.items() if "level" not in name}
+    scalars = parameters.scalars
+    values = {k: math.log(v) for k, v in scalars.items() if not k.endswith(("level", "heat"))}
     if parameters.sizes:
         offsets = np.log(parameters.model.epochs["scale"] / SIZES.centres)
         steps = np.diff(offsets) / parameters.sizes.roughness
@@ -85,6 +92,7 @@ def _parameter_statistics(parameters):
     logs = np.log(parameters.own_factors[: regions["cells"].sum()])
     hot = np.isfinite(regions["heats"]).ravel()[: len(logs)]
     values |= {"level": level, "level squared": level**2, "hot cells": hot.sum()}
+    values |= {"heat": parameters.map.background.heat, "hot pairs": (hot[1:] & hot[:-1]).sum()}
     values |= {"heats": (logs - level) @ hot, "heats squared": (logs - level) ** 2 @ hot}
     values |= {"tops": regions["deviates"][:, 0].sum(), "log factors": logs.sum()}
     return values | {"deviates squared": (regions["deviates"] ** 2).sum(), "spread": logs.var()}
@@ -111,10 +119,12 @@ def _plan(scenario, is_map, **changes):
 
 
 @functools.lru_cache(maxsize=2)
-def _draws(scenario, is_map, replicates, seed):
-    rng, plan, draws = random.Random(seed), _plan(scenario, is_map), []
+def _draws(scenario, is_map, replicates, seed, **prior):
+    rng, plan, draws = random.Random(seed), _plan(scenario, is_map, **prior), []
     while len(draws) < replicates:
-        drawn, state = (_draw_map if is_map else _draw_sizes)(scenario, rng)
+        drawn, state = (
+            _draw_map(scenario, rng, bool(prior)) if is_map else _draw_sizes(scenario, rng)
+        )
         if data := draw_data(drawn, rng):
             path, sites = data[0], make_sites(data[1])
             draws.append((path, sites, state, _statistics(path, sites, _restored(plan, state))))
@@ -126,9 +136,8 @@ def make_move(move, parameters, path, sites, replicate):
     cuts = [0, 7, path.right - 4, path.right] if replicate % 2 else [0, path.right]
     pieces, sizes = split_path(path, cuts), parameters.sizes
     for key in range(4 * replicate, 4 * replicate + 4):
-        if move == "map":
-            sweep = 1000 * (key % 5)  # the first sweeps hold the spread
-            parameters.map.run(pieces, parameters.model, key * 7919, sweep)
+        if move.endswith("map"):
+            parameters.map.run(pieces, parameters.model, key * 7919, is_held=key % 5 == 0)
         elif move == "size given times":
             model = parameters.model
             parameters.model = sizes.given_times(pieces, sites, model, parameters.model_on, key)
@@ -143,12 +152,15 @@ def parameter_shifts(move, name, replicates, seed=1, scenario_changes=(), prior_
 
     The changes are errors, of which only the move knows.
     """
-    is_map = move == "map"
+    is_map, prior = move.endswith("map"), {"is_lognormal": True} if "lognormal" in move else {}
     scenario = (MAP_SCENARIOS if is_map else SIZE_SCENARIOS)[name]
-    right = _plan(scenario, is_map)
-    used, changes = _plan(scenario.but(**dict(scenario_changes)), is_map, **dict(prior_changes)), []
+    right = _plan(scenario, is_map, **prior)
+    used, changes = (
+        _plan(scenario.but(**dict(scenario_changes)), is_map, **prior | dict(prior_changes)),
+        [],
+    )
     for replicate, (path, sites, state, before) in enumerate(
-        _draws(scenario, is_map, replicates, seed)
+        _draws(scenario, is_map, replicates, seed, **prior)
     ):
         parameters = _restored(used, state)
         path = make_move(move, parameters, path, sites, replicate)

@@ -191,9 +191,16 @@ def _rate(pairs, position):
     return [rate for start, rate in pairs if start <= position][-1]
 
 
-def draw_path(scenario, rng):
-    """A genealogy from the prior."""
-    children, times = _kingman(scenario, rng)
+def _first_tree(scenario, rng, wanted):
+    while True:
+        children, times = _kingman(scenario, rng)
+        if wanted(children):
+            return children, times
+
+
+def draw_path(scenario, rng, wanted=bool):
+    """A genealogy from the prior, given that the children of its first tree are `wanted`."""
+    children, times = _first_tree(scenario, rng, wanted)
     tree, events = Tree(children, times, scenario.leaf_times), []
     for x in range(1, scenario.length):
         lengths, born = tree.lengths(scenario), 2 * scenario.haplotypes - 1 + len(events)
@@ -204,10 +211,10 @@ def draw_path(scenario, rng):
     return Path(0, scenario.length, *first, np.array(events, EVENT))
 
 
-def draw_data(scenario, rng):
+def draw_data(scenario, rng, wanted=bool):
     """A (Path, Problem), or None for what the likelihood leaves out."""
     leaves = scenario.haplotypes
-    children, times = _kingman(scenario, rng)
+    children, times = _first_tree(scenario, rng, wanted)
     tree = Tree(children, times, scenario.leaf_times)
     events, positions, genotypes, ancestral = [], [], [], []
     lengths = tree.lengths(scenario)

@@ -77,6 +77,9 @@ def manual(tmp_path_factory):
     matplotlib.use("agg")
     with contextlib.chdir(folder := tmp_path_factory.mktemp("manual")):
         names = run_examples("docs/tutorial.md", "docs/analysis.md", "docs/locus.md")
+        Path("run").symlink_to("tutorial")
+        names["readme"] = {}
+        exec(next(e for e in examples(ROOT / "README.md") if isinstance(e, str)), names["readme"])
     return SimpleNamespace(**names, folder=folder)
 
 
@@ -122,6 +125,7 @@ def check_the_statistics(manual):
     assert pi(ts) == pytest.approx(observed_mean(ts, lambda tree: apart(tree, range(8), range(8))))
     mean = by_draw(manual, pi).mean()
     assert manual.pi.mean == pytest.approx(2e-8 * mean)
+    assert manual.readme["diversity"].mean == pytest.approx(mean)
 
     def parts(tree):
         return apart(tree, a, a), apart(tree, b, b), apart(tree, a, b)

@@ -118,9 +118,9 @@ def _phase(calls, likelihoods, flaws, rng):
     return links, orders
 
 
-def attempt(flaws, rng):
-    """A (Path, Problem, Sites), or None."""
-    scenario, path = flaws.scenario, draw_path(flaws.scenario, rng)
+def attempt(flaws, rng, wanted=bool):
+    """A (Path, Problem, Sites), or None. No move may change whether a first tree is `wanted`."""
+    scenario, path = flaws.scenario, draw_path(flaws.scenario, rng, wanted)
     if not (found := _true_sites(path, flaws, rng)):
         return None
     positions, ancestral, alleles = zip(*found, strict=True)
@@ -139,11 +139,11 @@ def attempt(flaws, rng):
     return path, problem, sites
 
 
-def simulate_flaws(draw_flaws, replicates, seed=1):
+def simulate_flaws(draw_flaws, replicates, seed=1, wanted=bool):
     """A list of (Flaws, Path, Problem, Sites). `draw_flaws(rng)` gives the rates of each."""
     rng, results = random.Random(seed), []
     while len(results) < replicates:
         flaws = draw_flaws(rng)
-        if result := attempt(flaws, rng):
+        if result := attempt(flaws, rng, wanted):
             results.append((flaws, *result))
     return results

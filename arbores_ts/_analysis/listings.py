@@ -23,7 +23,8 @@ RATE_TITLES = {
     "mean_recombination_rate": "Mean recombination rate",
     "background_level": "Log factor on the given rate, outside hotspots",
     "background_spread": "Spread of that log factor",
-    "hotspot_share": "Share of the map that is hot",
+    "hotspot_share": "Chance that a hotspot starts in a cell",
+    "hotspot_heat": "Log of a hotspot's mean rate over its background",
 }
 
 
@@ -63,6 +64,7 @@ def fit_rows(diagnosis: Diagnosis) -> Cells:
             *((f"r2 of {n.removesuffix('_r2')} sites", n, ".3f") for n in patterns.LINKAGE),
             ("heterozygotes, of random mating", patterns.HETEROZYGOTES, ".1%"),
             ("sequence in long gaps", patterns.GAPS, ".1%"),
+            ("Fst between populations", patterns.FST, ".3f"),
         )
         if name in fit
     ]

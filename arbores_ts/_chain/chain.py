@@ -7,16 +7,17 @@ from collections.abc import Callable
 import numpy as np
 
 from arbores_ts._chain.checks import check_pieces
-from arbores_ts._chain.conflicts import update_conflicts
 from arbores_ts._chain.crossing import longest_node, pooled, sums_of_others
 from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.haplotypes import HaplotypeSampler
+from arbores_ts._chain.hotspots import find_hotspots
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.long_nodes import choose_parting, part_nodes
 from arbores_ts._chain.parameters import Parameters
 from arbores_ts._chain.plan import START_RECURRENCE, Plan
 from arbores_ts._chain.scan.passes import Scanner
 from arbores_ts._chain.start import thread_haplotypes
+from arbores_ts._chain.stretches import Stretches, update_stretches
 from arbores_ts._core.calls import log_calls
 from arbores_ts._core.density import first_misfit, path_totals
 from arbores_ts._core.export import DATED_MUTATION, draw_dated_mutations
@@ -214,9 +215,11 @@ class Chain:
             length = 1 + shift * ((block == 0) - (block == last))
             model = lenient or self.parameters.model_on(piece)
             extra = np.zeros_like(self._counts)
-            if self.plan.conflicts and not lenient:
-                own_key = derive_key(key, "conflicts")
-                piece, extra = update_conflicts(self.plan.conflicts, piece, sites, model, own_key)
+            for name, stretches in {} if lenient else self._slow_stretches(model).items():
+                piece, more = update_stretches(
+                    stretches, piece, sites, model, derive_key(key, name)
+                )
+                extra += more
             effort = thread_effort(self.plan.num_haplotypes, length)
             piece, sums, counts = update_block(piece, sites, model, mixture, effort, key)
             return piece, sums, counts + extra
@@ -231,8 +234,20 @@ class Chain:
             self._move_crossing_nodes(pooled(sums for _, sums, _ in results), key)
             self._check(None, lenient or self.model)
 
+    def _slow_stretches(self, model: Model) -> dict[str, Stretches]:
+        """Of the block that has this model, by the name of their random numbers."""
+        plan, found = self.plan, {}
+        if plan.conflicts:
+            found["conflicts"] = plan.conflicts
+        if plan.cells and plan.hotspot_mixture:
+            found["hotspots"] = find_hotspots(model, plan.cells.width, plan.hotspot_mixture)
+        return found
+
     def _move_haplotypes(self, sampler: HaplotypeSampler, key: int) -> None:
-        pieces = sampler.run(self._pieces(), self.parameters, key)
+        pieces = self._pieces()
+        if self.sweeps < self.plan.burn_in:
+            sampler.adapt(pieces, self.parameters, self.sweeps)
+        pieces = sampler.run(pieces, self.parameters, key)
         self._check(pieces, self.model)
         self.path = join_paths(pieces) if pieces else None
 

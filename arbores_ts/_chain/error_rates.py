@@ -32,9 +32,14 @@ class ErrorPriors:
     means: dict[str, float]
     #: The observed bases that are not sites.
     unlisted: int
+    #: The soft sites that the blocks leave out as their calls all agree, and those calls.
+    fixed_sites: int = 0
+    fixed_calls: int = 0
 
     def draw(self, counts: np.ndarray, key: int) -> dict[str, float]:
-        rng, rates = np.random.default_rng(key % 2**64), {}
+        rng, rates, counts = np.random.default_rng(key % 2**64), {}, counts.copy()
+        counts[rows.UNMUTATED, 0] += self.fixed_sites
+        counts[rows.ALLELES, 1] += self.fixed_calls
         for name, mean in self.means.items():
             if name == "recurrence":
                 count, total = counts[rows.RECURRENCES].tolist()

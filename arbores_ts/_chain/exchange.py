@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._core.path import EVENT, Path
-from arbores_ts._core.sites import Sites, copy_state, put_state, view_sites
+from arbores_ts._core.sites import STATE, Sites, copy_state, put_state, view_sites
 from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._parallel.team import Team
 
@@ -27,7 +27,7 @@ def _packed(path: Path, sites: Sites | None) -> tuple[Any, ...]:
 def _unpacked(message: tuple[Any, ...], sites: Sites) -> Path:
     left, right, children, times, events, *states = message
     for state in states:
-        alleles = np.frombuffer(state, np.int8).reshape(-1, 2, len(sites.haplotypes))
+        alleles = np.frombuffer(state, np.int8).reshape(-1, len(STATE), len(sites.haplotypes))
         put_state(view_sites(sites, left, right), alleles)
     pairs = np.frombuffer(children, np.int32).reshape(-1, 2)
     return Path(left, right, pairs, np.frombuffer(times), np.frombuffer(events, EVENT))

@@ -19,14 +19,17 @@ from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import rename_leaves
 from arbores_ts._moves.haplotypes.counts import NUM_COUNTS
+from arbores_ts._moves.haplotypes.doubt import update_doubts
 from arbores_ts._moves.haplotypes.first_phasing import phase_block
+from arbores_ts._moves.haplotypes.recipe import doubt_period, first_phasing_effort
 from arbores_ts._moves.haplotypes.update import HAPLOTYPE_MOVES, update_haplotypes
-from arbores_ts._moves.recipe import first_phasing_effort
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
 
 #: In blocks. A rank has the sites of up to half a block on either side of its own.
 _MARGIN = 0.25
+#: A doubt is the mean of the looks so far, but the latest has at least this weight in it.
+_LEAST_WEIGHT = 0.1
 
 
 class HaplotypeSampler:
@@ -60,6 +63,20 @@ class HaplotypeSampler:
         swaps = self._swaps_before(self._workers.map(phase, mine))
         for view, swapped in zip(views.values(), swaps, strict=True):
             swap_haplotypes(view, swapped)
+
+    def adapt(self, pieces: list[Path], parameters: Parameters, sweep: int) -> None:
+        """In the burn-in, find where the phase is in doubt. After the first sweep, by turns."""
+        haplotypes = self._sites.haplotypes
+        period = doubt_period(len(haplotypes))
+        looks, turn = np.divmod(sweep + haplotypes["individual"] % period, period)
+        weights = np.maximum(1 / (looks + 1), _LEAST_WEIGHT) * ((turn == 0) | (sweep == 0))
+
+        def update(i: int) -> None:
+            sites = view_sites(self._sites, pieces[i].left, pieces[i].right)
+            update_doubts(sites, parameters.model_on(pieces[i]), weights)
+
+        if weights[haplotypes["unphased"] > 0].any():
+            self._workers.map(update, range(len(pieces)))
 
     def run(self, pieces: list[Path], parameters: Parameters, key: int) -> list[Path]:
         """Collective. Returns this rank's blocks, and gives the model its new rates."""

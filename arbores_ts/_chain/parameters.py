@@ -7,7 +7,7 @@ import numpy as np
 
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.plan import Plan
-from arbores_ts._chain.recombination_map import MapSampler
+from arbores_ts._chain.recombination_map import MapSampler, held_sweeps
 from arbores_ts._chain.size_history import SizeSampler, with_scales
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
@@ -16,8 +16,6 @@ from arbores_ts._moves.parameters.cells import Background
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
 
-#: The names of the fields of a Background, in the trace and the checkpoint.
-_BACKGROUND = ("background_level", "background_spread", "hotspot_share")
 #: The fields of a REGION that change, and their names in the checkpoint.
 _REGION = {"deviates": "map_deviates", "heats": "map_heats"}
 
@@ -30,7 +28,7 @@ class Parameters:
         self.model = plan.model
         self._plan, self._team = plan, team
         self.sizes = plan.size_prior and SizeSampler(plan.size_prior, plan.model, team, workers)
-        self.map = None
+        self.map, self._held_sweeps = None, held_sweeps(plan.burn_in)
         if plan.cells:
             bounds = plan.layout.cuts(0.0)[plan.layout.shares(team.size)]
             self.map = MapSampler(plan.cells, bounds, plan.reaches(team.size), team, workers)
@@ -48,9 +46,7 @@ class Parameters:
         names = self._plan.uncertainty.priors.means if self._plan.uncertainty else ()
         scalars = {name: getattr(self.model, name) for name in names}
         scalars |= {"size_roughness": self.sizes.roughness} if self.sizes else {}
-        return scalars | dict(
-            zip(_BACKGROUND, self.map.background, strict=True) if self.map else ()
-        )
+        return scalars | (self.map.scalars if self.map else {})
 
     @property
     def own_factors(self) -> np.ndarray:
@@ -62,7 +58,7 @@ class Parameters:
     ) -> Path | None:
         """Draw the map and the sizes, given this rank's blocks, which make up its path."""
         if self.map:
-            self.map.run(pieces, self.model, derive_key(key, "map"), sweep)
+            self.map.run(pieces, self.model, derive_key(key, "map"), sweep < self._held_sweeps)
         if self.sizes:
             self.model = self.sizes.given_times(
                 pieces, sites, self.model, self.model_on, derive_key(key, "times")
@@ -98,7 +94,8 @@ class Parameters:
             self.model = with_scales(self.model, self._plan.size_prior, own["size_scales"])
             self.sizes.roughness = float(own["size_roughness"])
         if self.map:
-            self.map.background = Background(*(float(own[name]) for name in _BACKGROUND))
+            sampled = [float(own[name]) for name in self.map.scalars]
+            self.map.background = Background(*sampled, *self.map.background[len(sampled) :])
             for field, name in _REGION.items():
                 self.map.regions[field] = own[name]
             self.map.share_factors()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arbores_ts._chain.conflicts import Conflicts, find_conflicts
+from arbores_ts._chain.conflicts import find_conflicts, unphased_pairs
 from arbores_ts._chain.layout import Layout, make_layout, typical_scale, wide_stride
 from arbores_ts._chain.recombination_map import Cells
 from arbores_ts._chain.scan.segments import (
@@ -16,6 +16,7 @@ from arbores_ts._chain.scan.segments import (
     select_segments,
 )
 from arbores_ts._chain.size_history import size_prior, with_scales
+from arbores_ts._chain.stretches import Stretches
 from arbores_ts._chain.uncertainty import Uncertainty, find_uncertainty, refuse_uncertainty
 from arbores_ts._core.encode import make_sites, pair_up
 from arbores_ts._core.feasibility import check_infinite_sites
@@ -24,6 +25,7 @@ from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError
 from arbores_ts._moves import recipe
 from arbores_ts._moves.mixture import Mixture
+from arbores_ts._moves.parameters.cells import LOGNORMAL_PRIOR, MapPrior
 from arbores_ts._moves.parameters.sizes import SizePrior
 from arbores_ts._moves.thread.workspace import OLDEST
 from arbores_ts._problem import Problem, Steps
@@ -32,6 +34,11 @@ from arbores_ts._problem import Problem, Steps
 START_RECURRENCE = 1e-6
 #: The burn-in and the thinning of `--moves scan`, in sweeps.
 _SCAN_BURN_IN, _SCAN_THIN = 1000, 50
+#: In coalescent units: an age that is more likely in the wrong unit, and the most that leaves the
+#: threads room above it.
+_IMPLAUSIBLE_AGE, _OLDEST_LEAF = 25.0, 0.75 * OLDEST
+#: Runs that began before this format doubt calls that all agree, and have lognormal hotspots.
+_PRESENT_MODEL_FROM = 3
 
 
 @dataclass(frozen=True)
@@ -53,8 +60,9 @@ class Plan:
     uncertainty: Uncertainty | None = None
     size_prior: SizePrior | None = None
     cells: Cells | None = None
-    #: Stretches that get more work than the rest.
-    conflicts: Conflicts | None = None
+    #: Stretches that get more work than the rest, and the work for those that a map makes hot.
+    conflicts: Stretches | None = None
+    hotspot_mixture: Mixture | None = None
     #: The scale of an epoch over its size.
     ploidy: int = 2
 
@@ -111,10 +119,10 @@ def _start_model(problem: Problem, exact: Model) -> Model:
     return lenient if exact.recurrence else lenient._replace(recurrence=START_RECURRENCE)
 
 
-def _default_schedule(model: Model, haplotypes: int, is_hard: bool) -> tuple[int, int]:
+def _default_schedule(model: Model, haplotypes: int, slowness: float) -> tuple[int, int]:
     genetic, exposure = model.rates[-1][["genetic", "exposure"]].tolist()
     ratio = genetic / (exposure - genetic) if exposure > genetic else np.inf
-    return recipe.default_schedule(haplotypes, genetic * typical_scale(model), ratio, is_hard)
+    return recipe.default_schedule(haplotypes, genetic * typical_scale(model), ratio, slowness)
 
 
 def _to_learn(learn: str | None, problem: Problem) -> set[str]:
@@ -139,11 +147,22 @@ def _refuse_for_scan(learn: set[str], model: Model) -> None:
 
 
 def _check_ages(model: Model) -> None:
-    if model.ancient["time"].max(initial=0.0) > OLDEST / 4:
+    """A bottleneck can put a sample many coalescent units back, though its age is right."""
+    age, time = (model.ancient[field].max(initial=0.0) for field in ("age", "time"))
+    if time <= _IMPLAUSIBLE_AGE:
+        return
+    scale = model.epochs["scale"][model.epochs["age"] <= age].max()
+    if age > _IMPLAUSIBLE_AGE * scale:
         raise InputError(
-            f"a sample is {model.ancient['age'].max():,.0f} generations old, and two lineages "
-            f"take only about {typical_scale(model):,.0f} to join: check the unit of the ages "
-            "(years need --generation-time) and the population size"
+            f"a sample is {age:,.0f} generations old, and two lineages take only about "
+            f"{scale:,.0f} to join: check the unit of the ages (years need --generation-time) and "
+            "the population size"
+        )
+    if time > _OLDEST_LEAF:
+        raise InputError(
+            f"under this size history, lineages from the present could have joined {time:,.0f} "
+            f"times over by the age of the oldest sample, and the limit is {_OLDEST_LEAF:.0f}: "
+            "raise the smallest sizes, or analyse the ancient samples apart"
         )
 
 
@@ -160,14 +179,16 @@ def make_plan(
     genotype_error: float = 0.0,
     switch_error: float = 0.0,
     ploidy: int = 2,
+    first_format: int = _PRESENT_MODEL_FROM,
 ) -> Plan:
+    """`first_format` is that in which the run began, as it must keep its posterior."""
     check_options(bridge_length, scan_limit)
     haplotypes, prime = problem.num_haplotypes, model == "smc-prime"
     infinite = mutation_model == "infinite-sites"
     exact = make_model(problem, prime=prime, infinite_sites=infinite)
     _check_ages(exact)
-    learned = _to_learn(learn, problem)
-    uncertainty = find_uncertainty(problem, learned, genotype_error, switch_error)
+    learned, is_earlier = _to_learn(learn, problem), first_format < _PRESENT_MODEL_FROM
+    uncertainty = find_uncertainty(problem, learned, genotype_error, switch_error, not is_earlier)
     if moves == "scan":
         _refuse_for_scan(learned, exact)
         refuse_uncertainty(uncertainty, "--moves scan", "it lists the trees that fit them")
@@ -189,17 +210,30 @@ def make_plan(
     if stride > 1:
         cuts = float(morgans.mean()) * typical_scale(exact)
         mixture, wide = recipe.split_mixture(mixture, haplotypes, cuts)
+    if learned & {"recombination", "size"}:
+        mixture = recipe.with_tall_threads(mixture, haplotypes)
     conflicts = None
-    if moves != "scan" and not uncertainty:
-        conflicts = find_conflicts(exact, problem.positions, problem.genotypes)
-    schedule = _default_schedule(exact, haplotypes, bool(uncertainty or learned or conflicts))
+    if moves != "scan":
+        calls = problem.positions, problem.genotypes, unphased_pairs(problem)
+        conflicts = find_conflicts(exact, *calls, "recombination" in learned)
+    slowness = recipe.UNCERTAIN if uncertainty else recipe.HARD if learned or conflicts else 1.0
+    if "recombination" in learned:
+        slowness = recipe.UNCERTAIN_WITH_MAP if uncertainty else recipe.LEARNS_MAP
+    schedule = _default_schedule(exact, haplotypes, slowness)
     plan = Plan(
         exact, haplotypes, layout, mixture, *schedule, lenient, stride, wide, None, uncertainty
     )
     if moves != "scan":
-        cells = Cells.of(problem) if "recombination" in learned else None
+        map_prior = LOGNORMAL_PRIOR if is_earlier else MapPrior()
+        cells = Cells.of(problem, map_prior) if "recombination" in learned else None
+        hot = recipe.hotspot_mixture(haplotypes) if cells else None
         return dataclasses.replace(
-            plan, size_prior=prior, cells=cells, conflicts=conflicts, ploidy=int(ploidy)
+            plan,
+            size_prior=prior,
+            cells=cells,
+            conflicts=conflicts,
+            hotspot_mixture=hot,
+            ploidy=int(ploidy),
         )
     sites = make_sites(problem)
     check_scannable(sites, exact)

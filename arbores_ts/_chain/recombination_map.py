@@ -30,6 +30,12 @@ _WIDTH, _FEWEST_CELLS = 2000, 8
 #: A chain first sees a hotspot as a wide, low rise. The background would take that up, and need
 #: hundreds of sweeps to give it back. So its spread is held at this for the first few.
 _FIRST_SPREAD, _HELD_SWEEPS = 0.1, 60
+_BACKGROUND = ("background_level", "background_spread", "hotspot_share", "hotspot_heat")
+
+
+def held_sweeps(burn_in: int) -> int:
+    """The spread is not sampled in these, so most of the burn-in must follow them."""
+    return min(_HELD_SWEEPS, burn_in // 3)
 
 
 @dataclass(frozen=True)
@@ -39,12 +45,12 @@ class Cells:
     given: Steps
     width: int
     sequence_length: float
-    prior: MapPrior = MapPrior()
+    prior: MapPrior
 
     @classmethod
-    def of(cls, problem: Problem) -> "Cells":
+    def of(cls, problem: Problem, prior: MapPrior) -> "Cells":
         width = min(max((problem.right - problem.left) // _FEWEST_CELLS, 1), _WIDTH)
-        return cls(problem.recombination, int(width), float(problem.sequence_length))
+        return cls(problem.recombination, int(width), float(problem.sequence_length), prior)
 
     @property
     def first(self) -> int:
@@ -103,7 +109,9 @@ class MapSampler:
         self._owners = {r: part for r in ranks if (part := _overlap(self.owned[r], self._read))}
         self._readers = {r: part for r in ranks if (part := _overlap(read[r], self._own))}
 
-        self.background = Background(0.0, _FIRST_SPREAD, cells.prior.mean_share)
+        self.background = Background(
+            0.0, _FIRST_SPREAD, cells.prior.mean_share, cells.prior.heat_mean
+        )
         self.regions = np.zeros(len(self._own), REGION)
         self.regions["cells"] = np.minimum(cells.count - CELLS * np.array(self._own), CELLS)
         self.regions["heats"] = np.nan
@@ -111,21 +119,27 @@ class MapSampler:
         self.own_factors = np.ones((len(self._own), CELLS))
         self._factors = np.ones((len(self._read), CELLS))
 
+    @property
+    def scalars(self) -> dict[str, float]:
+        """The fields of the Background that are sampled, by their names in the trace."""
+        names = _BACKGROUND[:-1] if self._cells.prior.is_lognormal else _BACKGROUND
+        return dict(zip(names, self.background, strict=False))
+
     def localise(self, model: Model, path: Path) -> Model:
         """The model with the rates that the chain has reached, on one of this rank's blocks."""
         first, width = self._cells.first + CELLS * self._read.start, self._cells.width
         rates = local_rates(model.rates, self._factors.ravel(), first, width, path.left, path.right)
         return model._replace(rates=rates)
 
-    def run(self, pieces: list[Path], model: Model, key: int, sweep: int) -> None:
-        """Collective."""
+    def run(self, pieces: list[Path], model: Model, key: int, is_held: bool) -> None:
+        """Collective. If it `is_held`, the spread stays as it is."""
         sums, prior = self._own_sums(pieces, model, key), self._cells.prior
         events, exposures = sums[..., EVENTS] * 1.0, sums[..., EXPECTED] / (UNIT * self.own_factors)
         given = events, exposures, self.background, prior
         draw_cells(self.regions, self._own.start, *given, key ^ 1)
         total, drawn = self._team.add_up(background_sums(self.regions, *given, key)), None
         if self._team.rank == 0:
-            drawn = draw_background(total, self.background, prior, sweep < _HELD_SWEEPS, key)
+            drawn = draw_background(total, self.background, prior, is_held, key)
         self.background, shift, factor = self._team.broadcast(drawn)
         self.regions["deviates"][:, 0] -= shift
         self.regions["deviates"] *= factor

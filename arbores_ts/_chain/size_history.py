@@ -64,8 +64,9 @@ class SizeSampler:
         self._scale = typical_scale(given)
         #: About the cuts and mutations of an epoch, whatever the state.
         self._marks = 2 * _LOG_STEP * self._scale * float(given.rates["exposure"][-1])
-        # An ancient leaf must keep both its time and its age, and so must all that lies under it.
-        self._first = int(prior.ages.searchsorted(given.ancient["age"].max(initial=0.0))) + 1
+        # An ancient leaf must keep both its time and its age, and so must the ends of its epoch.
+        epochs = prior.ages.searchsorted(given.ancient["age"], "right") - 1
+        self._is_held = np.isin(np.arange(len(prior.ages)), [0, *epochs, *(epochs + 1)])
 
     def given_times(
         self,
@@ -76,7 +77,7 @@ class SizeSampler:
         key: int,
     ) -> Model:
         """Collective. The path stays as it is, and so its ages change."""
-        if self._first >= len(self._prior.ages):
+        if self._is_held.all():
             return model
         times, rungs = self._team.broadcast(self._ladders(model, key))
         knots, places = np.unique(times, return_inverse=True)
@@ -90,7 +91,7 @@ class SizeSampler:
             under = (np.cumsum(sums, axis=1) - sums)[:, places.reshape(times.shape)]
             ladders = Ladders(times, under[COUNT] * 1.0, under[INTEGRAL] / (UNIT * self._scale))
             state = self._prior, model.epochs["scale"].copy(), self.roughness
-            scales = draw_given_times(*state, ladders, rungs, self._first, derive_key(key, "draw"))
+            scales = draw_given_times(*state, ladders, rungs, derive_key(key, "draw"))
         return with_scales(model, self._prior, self._team.broadcast(scales))
 
     def given_ages(
@@ -119,7 +120,7 @@ class SizeSampler:
         spacing = 0.2 * 8 ** rng.random() * _LOG_STEP / math.sqrt(2 * self._marks + 25)
         rungs = rng.integers(RUNGS, size=len(model.epochs))
         steps = np.arange(RUNGS) - rungs[:, None]
-        steps[: self._first] = 0
+        steps[self._is_held] = 0
         return model.epochs["time"][:, None] * np.exp(spacing * steps), rungs
 
     def _total(self, sums: Callable[[int], np.ndarray], blocks: int, slices: int) -> np.ndarray:

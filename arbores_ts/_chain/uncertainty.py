@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._chain.error_rates import ErrorPriors, prior_means
-from arbores_ts._core.encode import make_sites, pair_up
+from arbores_ts._core.encode import make_sites, pair_up, soft_sites
 from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError
+from arbores_ts._moves.haplotypes.recipe import haplotype_mixture
 from arbores_ts._moves.haplotypes.update import HaplotypeMixture
-from arbores_ts._moves.recipe import haplotype_mixture
 from arbores_ts._problem import Problem
 
 
@@ -27,13 +27,21 @@ class Uncertainty:
     rates: dict[str, Any]
     priors: ErrorPriors
     mixture: HaplotypeMixture
+    #: Whether calls that all agree are taken as right. Their sites then cost a sweep nothing.
+    trusts_fixed: bool
 
     def sites(self, problem: Problem) -> Sites:
-        return make_sites(problem, miscalls=self.miscalls, switches=self.switches)
+        return make_sites(
+            problem, miscalls=self.miscalls, switches=self.switches, trusts_fixed=self.trusts_fixed
+        )
 
 
 def find_uncertainty(
-    problem: Problem, learn: Collection[str], genotype_error: float, switch_error: float
+    problem: Problem,
+    learn: Collection[str],
+    genotype_error: float,
+    switch_error: float,
+    trusts_fixed: bool,
 ) -> Uncertainty | None:
     """None for haplotypes that are certain."""
     miscalls, switches = (
@@ -47,14 +55,17 @@ def find_uncertainty(
         raise InputError(
             f"{option} applies to diploid individuals, and the input has none: drop it"
         )
-    sites = make_sites(problem, miscalls=miscalls, switches=switches)
-    phase, genotypes = bool(sites.haplotypes["unphased"].any()), bool(sites.table["soft"].any())
+    trusts_fixed = trusts_fixed and problem.likelihoods is None
+    sites = make_sites(problem, miscalls=miscalls, switches=switches, trusts_fixed=trusts_fixed)
+    listed = int(soft_sites(problem, miscalls).sum())
+    phase, genotypes = bool(sites.haplotypes["unphased"].any()), listed > 0
     means = prior_means(learn, genotype_error, switch_error, genotypes)
     observed = problem.right - problem.left - int(np.diff(problem.unobserved).sum())
-    priors = ErrorPriors(means, observed - int(sites.table["soft"].sum()))
+    fixed = listed - int(sites.table["soft"].sum())
+    priors = ErrorPriors(means, observed - listed, fixed, fixed * problem.num_haplotypes)
     rates = {"genotype_error": float(genotype_error), "switch_error": float(switch_error)} | means
-    mixture = haplotype_mixture(problem.num_haplotypes, genotypes)
-    return Uncertainty(miscalls, switches, phase, genotypes, rates, priors, mixture)
+    mixture = haplotype_mixture(problem.num_haplotypes, problem.likelihoods is not None)
+    return Uncertainty(miscalls, switches, phase, genotypes, rates, priors, mixture, trusts_fixed)
 
 
 def refuse_uncertainty(uncertainty: Uncertainty | None, option: str, reason: str) -> None:

@@ -105,12 +105,15 @@ def _check_calls(sites: Sites, model: Model, site: int) -> None:
 
 
 @entry
-def _digest(tree: np.ndarray, present: np.ndarray, one: int, other: int) -> int:
-    """Equal for trees with the same shape and times, once two leaves have changed places."""
+def _digest(tree: np.ndarray, present: np.ndarray, swapped: np.ndarray) -> int:
+    """Equal for trees with the same shape and times, once the rows' leaves have changed places."""
     digest, mixed = 0, np.empty(1, np.uint64)
     for node in range(len(present)):
         if present[node]:
-            name = branch_name(tree, one + other - node if node in (one, other) else node)
+            named = node
+            for one, other in swapped:
+                named = one + other - node if node in (one, other) else named
+            name = branch_name(tree, named if tree[node].left == NULL else node)
             seed(mixed, float_bits(name), float_bits(tree[tree[node].parent].time))
             digest ^= int(mixed[0] >> np.uint64(1))
     return digest
@@ -118,11 +121,11 @@ def _digest(tree: np.ndarray, present: np.ndarray, one: int, other: int) -> int:
 
 @entry
 def _checked_ends(
-    block: Block, sites: Sites, model: Model, num_sites: int, one: int, other: int
+    block: Block, sites: Sites, model: Model, num_sites: int, swapped: np.ndarray
 ) -> tuple[int, int]:
     """Check every tree and so many sites, and return the digests of the first tree and the last."""
     head, (tree, present) = block.head[0], _checked_copy(block, model)
-    first_digest, position, site, last = _digest(tree, present, 0, 0), head.left, 0, 0
+    first_digest, position, site, last = _digest(tree, present, swapped[:0]), head.left, 0, 0
     for i in range(head.events + 1):
         end = block.events[i].position if i < head.events else head.right
         while site < num_sites and sites.table[site].position < end:
@@ -142,24 +145,29 @@ def _checked_ends(
             position = end
     if num_sites and last != head.mutations:
         raise CheckFailed("a mutation is at no site, or out of order")
-    return first_digest, _digest(tree, present, one, other)
+    return first_digest, _digest(tree, present, swapped)
+
+
+@entry
+def _unswapped_ends(block: Block, sites: Sites, model: Model, num_sites: int) -> tuple[int, int]:
+    return _checked_ends(block, sites, model, num_sites, np.empty((0, 2), np.int64))
 
 
 @entry
 def note_ends(block: Block, sites: Sites, model: Model) -> None:
     """Check a block's trees, and keep its ends for `check_block` to compare."""
     head = block.head[0]
-    head.first_digest, head.last_digest = _checked_ends(block, sites, model, 0, 0, 0)
+    head.first_digest, head.last_digest = _unswapped_ends(block, sites, model, 0)
 
 
 @entry
-def note_swap(block: Block, sites: Sites, model: Model, one: int, other: int) -> None:
-    """Check that the last tree has changed only in that two leaves have changed places."""
+def note_swap(block: Block, sites: Sites, model: Model, swapped: np.ndarray) -> None:
+    """Check that the last tree has changed only in that the rows' leaves have changed places."""
     head = block.head[0]
-    last = _checked_ends(block, sites, model, 0, one, other)[1]
+    last = _checked_ends(block, sites, model, 0, swapped)[1]
     if head.right != model.right and last != head.last_digest:
-        raise CheckFailed("a swap changed more than two labels at a block's right end")
-    head.last_digest = _checked_ends(block, sites, model, 0, 0, 0)[1]
+        raise CheckFailed("a swap changed more than labels at a block's right end")
+    head.last_digest = _unswapped_ends(block, sites, model, 0)[1]
 
 
 @entry
@@ -168,7 +176,7 @@ def check_block(block: Block, sites: Sites, model: Model, has_mutations: bool) -
     head = block.head[0]
     if head.full:
         return
-    first, last = _checked_ends(block, sites, model, len(sites.table) if has_mutations else 0, 0, 0)
+    first, last = _unswapped_ends(block, sites, model, len(sites.table) if has_mutations else 0)
     if head.left != model.left and first != head.first_digest:
         raise CheckFailed("a move changed the tree at a block's left end")
     if head.right != model.right and last != head.last_digest:
@@ -178,4 +186,4 @@ def check_block(block: Block, sites: Sites, model: Model, has_mutations: bool) -
 @entry
 def end_digests(path: Path, sites: Sites, model: Model) -> tuple[int, int]:
     """Check a path's trees, and return the digests of its first and its last."""
-    return _checked_ends(load_block(path, model, len(path.times) + 1, 0, 1), sites, model, 0, 0, 0)
+    return _unswapped_ends(load_block(path, model, len(path.times) + 1, 0, 1), sites, model, 0)

@@ -7,16 +7,28 @@ from arbores_ts._core.sites import CALL, FOLLOWS, HAPLOTYPE, SITE, Sites, certai
 from arbores_ts._problem import CONTINUES, MISSING, NO_ALLELE, STARTS, UNKNOWN, UNLINKED, Problem
 
 
-def make_sites(problem: Problem, *, miscalls: bool = False, switches: bool = False) -> Sites:
+def soft_sites(problem: Problem, miscalls: bool) -> np.ndarray:
+    """Whether each site's calls may be wrong."""
+    has_both = np.isin(problem.alleles, NO_ALLELE).sum(axis=1) == 0
+    return has_both & (miscalls or problem.likelihoods is not None)
+
+
+def fixed_sites(problem: Problem) -> np.ndarray:
+    """Whether each site has one and the same call in every haplotype."""
+    lowest, highest = problem.genotypes.min(axis=1), problem.genotypes.max(axis=1)
+    return (lowest == highest) & (lowest != MISSING)
+
+
+def make_sites(
+    problem: Problem, *, miscalls: bool = False, switches: bool = False, trusts_fixed: bool = False
+) -> Sites:
     """Every site but those that are certainly fixed, which are invariant bases.
 
-    With `miscalls` any called allele may be wrong, and with `switches` any stated phase.
+    With `miscalls` any called allele may be wrong, and with `switches` any stated phase. If it
+    `trusts_fixed`, calls that all agree are right even so.
     """
-    soft: np.ndarray = np.zeros(len(problem.positions), bool)
-    if miscalls or problem.likelihoods is not None:
-        soft = np.isin(problem.alleles, NO_ALLELE).sum(axis=1) == 0
-    lowest, highest = problem.genotypes.min(axis=1), problem.genotypes.max(axis=1)
-    kept = (lowest != highest) | (lowest == MISSING) | soft
+    soft = soft_sites(problem, miscalls)
+    kept = ~fixed_sites(problem) | (soft & (not trusts_fixed))
     genotypes = np.ascontiguousarray(problem.genotypes[kept], dtype=np.int8)
     table = np.zeros(len(genotypes), SITE)
     table["position"], table["soft"] = problem.positions[kept], soft[kept]

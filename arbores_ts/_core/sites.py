@@ -14,8 +14,12 @@ SITE = record_type(
     [("position", "i8"), ("rate", "f8"), ("prior", "f8", (2,)), ("soft", "i4"), ("unanimous", "i4")]
 )
 #: What the input says of one haplotype at one site. `link` is its individual's, and is `pending`
-#: if a later link depends on the order reached here.
-CALL = record_type([("allele", "i1"), ("link", "i1"), ("pending", "i1")])
+#: if a later link depends on the order reached here. `doubt` is not the input's: the burn-in sets
+#: it, from 0 to MOST_DOUBT, to say how much work the phase needs since the heterozygote before.
+CALL = record_type([(f, "i1") for f in ("allele", "link", "pending", "doubt")])
+MOST_DOUBT = 127
+#: What `copy_state` holds of each site and haplotype.
+STATE = ("alleles", "orders", "doubts")
 #: The other haplotype of a diploid or NULL, the column of `likelihoods`, and whether the
 #: individual's phase is in doubt, and whether any of its links depends on another.
 HAPLOTYPE = record_type([(f, "i8") for f in ("partner", "individual", "unphased", "linked")])
@@ -29,7 +33,7 @@ FLIPPED, SWITCHED = 1, 2
 class Sites(NamedTuple):
     """Arrays by site and haplotype. If the haplotypes are certain, the last four have no columns.
 
-    Otherwise `genotypes` and `orders` are part of the chain's state, and moves change them.
+    Otherwise `genotypes`, `orders` and the doubts are part of the chain's state.
     """
 
     table: np.ndarray
@@ -71,17 +75,18 @@ def own_state(sites: Sites) -> Sites:
     """The same sites, with a copy of whatever a chain may change."""
     if not len(sites.haplotypes):
         return sites
-    return sites._replace(genotypes=sites.genotypes.copy(), orders=sites.orders.copy())
+    return sites._replace(**{f: getattr(sites, f).copy() for f in ("genotypes", "orders", "calls")})
 
 
 @entry
 def copy_state(sites: Sites) -> np.ndarray:
-    """The alleles and the orders, by site, kind and haplotype. Certain haplotypes need no copy."""
-    state = np.empty((len(sites.table), 2, len(sites.haplotypes)), np.int8)
+    """By site, kind of STATE and haplotype. Certain haplotypes need no copy."""
+    state = np.empty((len(sites.table), len(STATE), len(sites.haplotypes)), np.int8)
     for site in range(len(state)):
         for leaf in range(state.shape[2]):
             state[site, 0, leaf] = sites.genotypes[site, leaf]
             state[site, 1, leaf] = sites.orders[site, leaf]
+            state[site, 2, leaf] = sites.calls[site, leaf].doubt
     return state
 
 
@@ -91,3 +96,4 @@ def put_state(sites: Sites, state: np.ndarray) -> None:
         for leaf in range(state.shape[2]):
             sites.genotypes[site, leaf] = state[site, 0, leaf]
             sites.orders[site, leaf] = state[site, 1, leaf]
+            sites.calls[site, leaf].doubt = state[site, 2, leaf]

@@ -26,7 +26,7 @@ from arbores_ts._run import identity, input_files
 from arbores_ts._run.folder import RunFolder
 from arbores_ts._run.marker import Marker
 from arbores_ts._run.reading import read_sample
-from arbores_ts._run.record import Rates, Record
+from arbores_ts._run.record import FORMAT_VERSION, Rates, Record
 from arbores_ts._run.saved import RUN_ID
 from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.tables import SampleBuilder
@@ -69,7 +69,8 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     # A run keeps the reading that it began with. The first release recorded none.
     edition = stored.input.get("edition", 1) if stored else EDITION
     problem = read_problem(**settings.given_to(Layer.INPUTS), edition=edition)
-    plan = make_plan(problem, **settings.given_to(Layer.PLAN))
+    first_format = stored.first_format if stored else FORMAT_VERSION
+    plan = make_plan(problem, first_format=first_format, **settings.given_to(Layer.PLAN))
     settings = _resolve(settings, problem, plan)
     init = None
     if start is not None:

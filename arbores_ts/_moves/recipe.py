@@ -1,16 +1,16 @@
-"""How much of each move a sweep holds. The figures come from scripts/benchmark.py."""
+"""How much of each move of the trees a sweep holds.
+
+scripts/benchmark.py chose the default figures, and scripts/mixing_trials.py tests those of the
+runs that learn. Heights are in coalescent units. A stretch's *cuts* are its recombinations on a
+lineage of one such unit.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._moves.haplotypes.update import (
-    HAPLOTYPE_PASS,
-    PAIR_SWAP,
-    PAIR_THREAD,
-    SITE_ALLELES,
-    HaplotypeMixture,
-)
+from arbores_ts._moves.grain import Grain, Scatter
 from arbores_ts._moves.mixture import (
     BRANCH,
     BREAKPOINTS,
@@ -23,57 +23,104 @@ from arbores_ts._moves.mixture import (
     TIMES,
     Mixture,
 )
-from arbores_ts._moves.thread.bridge import GRAIN
 
-# nodes, points, point knee, point tail, cuts, cut knee, cut tail, atoms, crowding, focus, every_gap
-_GRAIN = (24.0, 1.5, 0.8, 2.2, 1.0, 0.5, 2.0, 6.5, 1.0, 1.0, 0.0)
-_EVERY = (0.0, 0.0, 1.0)
-#: The share of a sweep's time that goes to moves other than the thread bridge.
-_UNTHREADED = 0.3
+
+class _Pass(NamedTuple):
+    """As a PASS."""
+
+    move: int
+    low: float = 0.0
+    high: float = 0.0
+    share: float = 1.0
+
+
 #: The rounds of a sweep. Cuts need not move more often, and ranks wait for each other when they do.
 ROUNDS = 2
+#: The most extra rounds that a hotspot gets in a sweep.
+HOTSPOT_ROUNDS = 4
 #: One sweep in so many has a wide phase.
 WIDE_PERIOD = 2
-_MOST_THREADS = 4.0
-#: Among more lineages than this, a thread's points are focused on its kin.
-_CROWD = 200
+
+_GRAIN = Grain(
+    window=24.0,
+    points=Scatter(per_e_fold=1.5, knee=0.8, tail=2.2),
+    cuts=Scatter(per_e_fold=1.0, knee=0.5, tail=2.0),
+    atoms=6.5,
+)
+#: The count of a hotspot's events waits for its tall trees, so there the scatters reach higher.
+_HOT_GRAIN = Grain(
+    window=14.0,
+    points=Scatter(per_e_fold=1.5, knee=0.8, tail=6.0),
+    cuts=Scatter(per_e_fold=1.8, knee=0.5, tail=4.0),
+    atoms=25.0,
+)
+#: The threads that renew those trees. A share is of the lineages at that height.
+_TALL_THREADS = [
+    _Pass(BRANCH, low=0.5, high=1.0, share=0.7),
+    _Pass(BRANCH, low=1.0, high=2.0, share=0.8),
+    _Pass(BRANCH, low=2.0, high=4.0, share=1.0),
+    _Pass(BRANCH, low=4.0, high=8.0, share=1.0),
+]
+#: The factor on the shares of the usual threads in a hotspot, and on the scatters among conflicts.
+_USUAL_IN_HOTSPOT, _DENSER_IN_CONFLICT = 1.3, 1.7
+#: A node's time goes to its mirror image, give or take this share of its distribution. The cuts
+#: hem it in, so they are drawn again in between.
+_RETIME = [_Pass(TIMES, share=0.3), _Pass(CUTS)]
+#: The events that a slide may pass, for each root of the haplotypes.
+_SLIDE_REACH = 2.5
+#: Threads in an octave of height: at one coalescent unit; at most, for each root of the
+#: haplotypes; at most in any sample; and the least to which that limit can fall.
+_HIGH_THREADS, _THREADS_PER_ROOT, _MOST_THREADS, _FEWEST_THREADS = 1.1, 0.4, 4.0, 1.5
+#: Among more lineages than this, a thread's points are focused on its kin, and other branches get
+#: this share of them.
+_CROWD, _FOCUS = 200, 0.1
+#: Passes in a round, of the slides and of the node times: usually, in a crowd and in a hotspot.
+_CHEAP_PASSES, _CHEAP_PASSES_IN_CROWD, _CHEAP_PASSES_IN_HOTSPOT = (5, 3), (3, 2), (2, 3)
+#: The share of a sweep's time that goes to moves other than the thread bridge.
+_UNTHREADED = 0.3
 #: A block serves threads among this many times its cuts in lineages; and the least that it must.
 _SLACK, _FEW = 1.4, 24
+
 #: The cuts of a megabase at human rates.
 _MEGABASE = 200.0
-#: The cuts hem a node's time in, so they are drawn again in between.
-_RETIME = [(TIMES, 0.0, 0.0, 0.3), (CUTS, *_EVERY)]
-
-_Pass = tuple[int, float, float, float]
+#: The thinning in sweeps: for each root of the haplotypes, and its least and most.
+_THIN_PER_ROOT, _LEAST_THIN, _MOST_THIN = 1.1, 3, 20
+#: Between two draws, the sweeps pass over at least this many cuts.
+_CUTS_PER_DRAW = 480
+#: The factors on the thinning of a run that has conflicts or learns its sizes, of one that samples
+#: haplotypes, of one that learns its map, and of one that does both.
+HARD, UNCERTAIN, LEARNS_MAP, UNCERTAIN_WITH_MAP = 1.4, 1.7, 2.3, 3.5
 
 
 def default_schedule(
-    haplotypes: int, cuts: float = _MEGABASE, ratio: float = 1.0, is_hard: bool = False
+    haplotypes: int, cuts: float = _MEGABASE, ratio: float = 1.0, slowness: float = 1.0
 ) -> tuple[int, int]:
     """The burn-in and the thinning.
 
-    A sweep threads a smaller share of a larger sample. `cuts` are the region's recombinations on a
-    lineage of one coalescent unit: with few, sweeps are cheap and one slow spot weighs much. Totals
-    mix slowly at a high `ratio` of recombination to mutation. A run `is_hard` if it samples
-    haplotypes or parameters, or has conflicts. A large sample is slow to lose its start's errors.
-    Those add up in a long region's totals, whose spread grows only as the root of its length.
+    A sweep threads a smaller share of a larger sample. With few `cuts` in the region, sweeps are
+    cheap and one slow spot weighs much. Totals mix slowly at a high `ratio` of recombination to
+    mutation. `slowness` is 1 or a factor such as HARD. A large sample is slow to lose its start's
+    errors. Those add up in a long region's totals, whose spread grows only as the root of its
+    length.
     """
-    thin = min(max(1.1 * math.sqrt(haplotypes), 3), 20)
+    thin = min(max(_THIN_PER_ROOT * math.sqrt(haplotypes), _LEAST_THIN), _MOST_THIN)
     thin *= math.sqrt(min(max(ratio, 1), 6))
-    thin = round(max(thin * (1.4 if is_hard else 1), 480 / max(cuts, 20)))
-    draws = (20 if is_hard else min(max(haplotypes, 10), 20)) * min(max(haplotypes / 500, 1), 2)
+    thin = round(max(thin * slowness, _CUTS_PER_DRAW / max(cuts, 20)))
+    draws = (20 if slowness > 1 else min(max(haplotypes, 10), 20)) * min(
+        max(haplotypes / 500, 1), 2
+    )
     return round(draws + 10 * math.log(max(cuts / _MEGABASE, 1))) * thin, thin
 
 
 def _thread_passes(haplotypes: int) -> list[_Pass]:
     """Threads at each height, from the leaves up to the root, an octave to a pass."""
     heights = 2.0 ** np.arange(min(1 - math.ceil(math.log2(haplotypes)), -3), 2)
-    most = min(0.4 * math.sqrt(haplotypes), _MOST_THREADS)
-    lowest = min(max(0.5 * most, 1.5), haplotypes) / haplotypes
-    passes = [(LEAF, 0.0, 0.0, lowest), (BRANCH, heights[0] / 8, heights[0], lowest)]
+    most = min(_THREADS_PER_ROOT * math.sqrt(haplotypes), _MOST_THREADS)
+    lowest = min(max(most / 2, _FEWEST_THREADS), haplotypes) / haplotypes
+    passes = [_Pass(LEAF, share=lowest), _Pass(BRANCH, heights[0] / 8, heights[0], lowest)]
     for high in heights[1:]:
-        threads = min(1.1 / math.sqrt(high), max(most, 1.5))
-        passes.append((BRANCH, high / 2, high, min(1.0, threads / _lineages(haplotypes, high))))
+        threads = min(_HIGH_THREADS / math.sqrt(high), max(most, _FEWEST_THREADS))
+        passes.append(_Pass(BRANCH, high / 2, high, min(1, threads / _lineages(haplotypes, high))))
     return passes
 
 
@@ -82,52 +129,52 @@ def _lineages(haplotypes: int, high: float) -> float:
     return 1 / (1 - (1 - 1 / haplotypes) * math.exp(-high / 3))
 
 
-def default_mixture(haplotypes: int, morgans: float = 0.0, rounds: int = ROUNDS) -> Mixture:
-    """Each round has the threads, with the cheap moves spread between them.
-
-    If each block is at least so many morgans long, the crossing move favours nodes young enough to
-    span one. The others soon lie within a block.
-    """
-    slide = [(BREAKPOINTS, 0.0, 0.0, 2.5 * math.sqrt(haplotypes))]
-    slides, retimes = (3, 2) if haplotypes > _CROWD else (5, 3)
-    groups = [[one] for one in _thread_passes(haplotypes)], [slide] * slides, [_RETIME] * retimes
+def _round_of(threads: list[_Pass], haplotypes: int, slides: int, retimes: int) -> list[_Pass]:
+    """The threads, with the cheap moves spread between them."""
+    slide = [_Pass(BREAKPOINTS, share=_SLIDE_REACH * math.sqrt(haplotypes))]
+    groups = [[one] for one in threads], [slide] * slides, [_RETIME] * retimes
     turns = [((i + 0.5) / len(some), group) for some in groups for i, group in enumerate(some)]
-    passes = [(MUTATIONS, *_EVERY), (SILENT_EVENTS, *_EVERY)]
-    passes += [one for _, group in sorted(turns) for one in group] * rounds
-    passes.append((CROSSING, 1.5 / morgans if morgans else 0.0, 0.0, 1.0))
-    grains = np.array([_GRAIN] * len(passes), GRAIN)
-    for grain, (_, _, high, _) in zip(grains, passes, strict=True):
-        lineages = _lineages(haplotypes, high)
+    return [one for _, group in sorted(turns) for one in group]
+
+
+def _with_grains(passes: list[_Pass], haplotypes: int, usual: Grain) -> Mixture:
+    grains = usual.repeated(len(passes))
+    for grain, one in zip(grains, passes, strict=True):
+        lineages = _lineages(haplotypes, one.high)
         # Few lineages offer few places to join, and short threads few places to cut.
         grain["points"] = min(max(8 / math.sqrt(lineages), 1.2), 3.8)
-        grain["cuts"] = min(max(math.sqrt(lineages / 25), 1), 6)
+        grain["cuts"] *= min(max(math.sqrt(lineages / 25), 1), 6)
         if lineages > _CROWD:
-            grain["points"], grain["cuts"], grain["focus"] = 1.5, 2 * grain["cuts"], 0.1
+            grain["points"], grain["focus"] = usual.points.per_e_fold, _FOCUS
+            grain["cuts"] *= 2
     return Mixture(np.array(passes, PASS), grains)
 
 
-def haplotype_mixture(haplotypes: int, has_soft_sites: bool) -> HaplotypeMixture:
-    """What a sweep adds where the haplotypes are in doubt.
-
-    Short windows are accepted most. The phase is least sure on long branches, which do not shrink
-    as fast as the typical one does in a larger sample.
+def default_mixture(haplotypes: int, morgans: float = 0.0, rounds: int = ROUNDS) -> Mixture:
+    """If each block is at least so many morgans long, the crossing move favours nodes young enough
+    to span one. The others soon lie within a block.
     """
-    scale = math.sqrt(40 / haplotypes)
-    passes = [
-        (SITE_ALLELES, 0.0, 0.0, 1.0 if has_soft_sites else 0.7, 0.0),
-        (PAIR_THREAD, 0.03 * scale, 0.3 * scale, 0.25 * min(scale, 1.0), 1.0),
-        (PAIR_SWAP, 0.006 * scale, 0.12 * scale, 0.9 * min(scale, 1.0), 1.0),
-    ]
-    points = 1.2 * max(scale, 1.0)
-    grain = np.array([(1.0, points, 1.0, 1.5, 0.9, 1.7, 2.7, 3.0, 0.0, 1.0, 0.0)], GRAIN)
-    return HaplotypeMixture(np.array(passes * ROUNDS, HAPLOTYPE_PASS), grain)
+    cheap = _CHEAP_PASSES_IN_CROWD if haplotypes > _CROWD else _CHEAP_PASSES
+    passes = [_Pass(MUTATIONS), _Pass(SILENT_EVENTS)]
+    passes += _round_of(_thread_passes(haplotypes), haplotypes, *cheap) * rounds
+    passes.append(_Pass(CROSSING, low=1.5 / morgans if morgans else 0.0))
+    return _with_grains(passes, haplotypes, _GRAIN)
 
 
-def first_phasing_effort(haplotypes: int) -> tuple[int, int]:
-    """The passes and their particles. A large sample needs few, and each costs its square."""
-    total = 1_000_000 // haplotypes**2
-    passes = min(max(total // 2 * 2, 4), 32)
-    return passes, min(max(total // passes, 1), 20)
+def with_tall_threads(mixture: Mixture, haplotypes: int) -> Mixture:
+    """Learned sizes and rates wait for the tops of the trees. The last pass stays the last."""
+    tall = _with_grains(_TALL_THREADS[1:], haplotypes, _HOT_GRAIN)
+    return Mixture(*(np.insert(old, -1, new) for old, new in zip(mixture, tall, strict=True)))
+
+
+def hotspot_mixture(haplotypes: int) -> Mixture:
+    """For a hotspot and its flanks."""
+    lowest = _TALL_THREADS[0].low
+    threads = [one for one in _thread_passes(haplotypes) if one.high <= lowest]
+    threads = [one._replace(share=one.share * _USUAL_IN_HOTSPOT) for one in threads]
+    passes = [_Pass(MUTATIONS), _Pass(SILENT_EVENTS)]
+    passes += _round_of(threads + _TALL_THREADS, haplotypes, *_CHEAP_PASSES_IN_HOTSPOT)
+    return _with_grains(passes * HOTSPOT_ROUNDS, haplotypes, _HOT_GRAIN)
 
 
 def split_mixture(short: Mixture, haplotypes: int, cuts: float) -> tuple[Mixture, Mixture]:
@@ -163,7 +210,7 @@ def conflict_mixture(haplotypes: int, rounds: int) -> Mixture:
     """For a short stretch with many events, whose trees are tall and held tight by the data."""
     passes, grains = _one_round(haplotypes)
     for field in ("points", "cuts", "point_tail", "cut_tail"):
-        grains[field] *= 1.7
+        grains[field] *= _DENSER_IN_CONFLICT
     return Mixture(np.tile(passes, rounds * ROUNDS), np.tile(grains, rounds * ROUNDS))
 
 
@@ -182,8 +229,8 @@ def thread_effort(haplotypes: int, length: float) -> float:
 
 def time_step() -> Mixture:
     """What follows a pass of the scan bridge. No scan proposes the silent events of SMC'."""
-    passes = [(move, *_EVERY) for move in (SILENT_EVENTS, MUTATIONS, TIMES, CROSSING)]
-    return Mixture(np.array(passes, PASS), np.array([_GRAIN] * len(passes), GRAIN))
+    passes = [_Pass(move) for move in (SILENT_EVENTS, MUTATIONS, TIMES, CROSSING)]
+    return Mixture(np.array(passes, PASS), _GRAIN.repeated(len(passes)))
 
 
 def start_grain(haplotypes: int) -> np.ndarray:
@@ -192,11 +239,14 @@ def start_grain(haplotypes: int) -> np.ndarray:
     The first few make the top of the trees. Without short windows and high cuts, they come out
     too young wherever there are no data.
     """
-    nodes, points = min(max(haplotypes / 10, 2), 12), min(max(200 / haplotypes, 6), 8)
     cuts = 60 if haplotypes < 6 else min(max(haplotypes / 2, 12), 100)
-    cut_tail = min(max(20 / haplotypes, 0.5), 4)
-    atoms, focus = (100, 0.1) if haplotypes > _CROWD else (10, 1)
-    return np.array([(nodes, points, 0.2, 1.5, cuts, 0.2, cut_tail, atoms, 1, focus, 0)], GRAIN)
+    return Grain(
+        window=min(max(haplotypes / 10, 2), 12),
+        points=Scatter(per_e_fold=min(max(200 / haplotypes, 6), 8), knee=0.2, tail=1.5),
+        cuts=Scatter(per_e_fold=cuts, knee=0.2, tail=min(max(20 / haplotypes, 0.5), 4)),
+        atoms=100 if haplotypes > _CROWD else 10,
+        focus=_FOCUS if haplotypes > _CROWD else 1,
+    ).repeated()
 
 
 def repair_mixture(haplotypes: int, stalled: int) -> Mixture:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arbores_ts._core.path import EVENT, Path
+from arbores_ts._core.sites import STATE
 from arbores_ts._run.atomic import write_whole
 from arbores_ts._run.trace import BASIC_COLUMNS, ERROR_RATES, MAP_SCALARS, SIZE_SCALARS, Trace
 
@@ -27,7 +28,7 @@ class Checkpoint(NamedTuple):
     path: Path
     #: Up to this sweep.
     trace: Trace
-    #: Where haplotypes are sampled: their alleles and orders by site, as `copy_state` gives them.
+    #: Where haplotypes are sampled: their state by site, as `copy_state` gives them.
     haplotypes: np.ndarray | None = None
     #: The state of the parameters that are sampled, by the names in _PARAMETERS.
     parameters: Mapping[str, np.ndarray] = {}
@@ -51,7 +52,7 @@ def write_checkpoint(file: pathlib.Path, checkpoint: Checkpoint, owner: str) -> 
         **{f"event_{name}": path.events[name] for name in _EVENT_COLUMNS},
     }
     if checkpoint.haplotypes is not None:
-        arrays["alleles"], arrays["orders"] = checkpoint.haplotypes.transpose(1, 0, 2)
+        arrays |= dict(zip(STATE, checkpoint.haplotypes.transpose(1, 0, 2), strict=True))
     arrays |= checkpoint.parameters
     arrays["sha256"] = np.array(_digest(arrays))
     with write_whole(file) as stream:
@@ -77,7 +78,10 @@ def read_checkpoint(file: pathlib.Path, owner: str) -> Checkpoint:
     left, right = arrays["span"].tolist()
     path = Path(left, right, arrays["children"], arrays["times"], events)
     columns = [str(name) for name in arrays.get("trace_columns", BASIC_COLUMNS)]
-    haplotypes = np.stack([arrays["alleles"], arrays["orders"]], 1) if "alleles" in arrays else None
+    haplotypes = None
+    if "alleles" in arrays:
+        arrays.setdefault("doubts", np.zeros_like(arrays["alleles"]))  # format 2 has none
+        haplotypes = np.stack([arrays[name] for name in STATE], 1)
     parameters = {name: arrays[name] for name in _PARAMETERS if name in arrays}
     trace = Trace(columns, arrays["trace"])
     return Checkpoint(int(arrays["sweeps"]), path, trace, haplotypes, parameters)

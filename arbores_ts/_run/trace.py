@@ -17,7 +17,13 @@ RECOMBINATIONS, BRANCH_AREA = "recombinations", "branch_area"
 ERROR_RATES = ("genotype_error", "switch_error", "singleton_error", "false_sites", "recurrence")
 #: Those of a learned size history and map: the parameters of their priors, and the map's mean.
 SIZE_SCALARS = ("size_roughness",)
-MAP_SCALARS = ("mean_recombination_rate", "background_level", "background_spread", "hotspot_share")
+MAP_SCALARS = (
+    "mean_recombination_rate",
+    "background_level",
+    "background_spread",
+    "hotspot_share",
+    "hotspot_heat",
+)
 #: The columns that say which state a row is of.
 INDEXES = (SWEEP, SAMPLE)
 #: The columns that every run has. A checkpoint that does not name its columns has only these.

@@ -110,6 +110,7 @@ def test_populations_that_differ_are_a_misfit_and_one_of_them_is_not(each, lengt
     diagnosis = diagnose(posterior)
     assert not diagnosis.fits and diagnosis.fit["fst"] > 0.1 > 10 * diagnosis.fit["expected_fst"]
     assert "Fst between A and B is 0." in diagnosis.verdict
+    assert "Fst between populations" in listings.as_text(listings.fit_rows(diagnosis))
     assert "The likely cause is population structure" in diagnosis.verdict
     ts, flat = posterior[0], msprime.RateMap.uniform(length, 1e-8)
     one = trials.as_run(ts.simplify(ts.samples(0)), trials.mutation_map(length, False), flat, None)

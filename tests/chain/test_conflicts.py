@@ -12,6 +12,7 @@ from single_moves import sweeps
 
 from arbores_ts._chain import conflicts
 from arbores_ts._chain.plan import make_plan
+from arbores_ts._chain.stretches import Stretches
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.recipe import conflict_mixture
 
@@ -22,9 +23,10 @@ LONG = Scenario(
 ONE, OTHER, SINGLETON = [0, 0, 1, 1], [0, 1, 0, 1], [0, 0, 0, 1]
 
 
-def stretches(sites, scenario=LONG):
+def stretches(sites, scenario=LONG, unphased=()):
     genotypes = np.array(list(sites.values()), np.int8).reshape(-1, 4)
-    found = conflicts.find_conflicts(scenario.model(), np.array(list(sites)), genotypes)
+    pairs = np.array(unphased, int).reshape(-1, 2)
+    found = conflicts.find_conflicts(scenario.model(), np.array(list(sites)), genotypes, pairs)
     return found.ends.reshape(-1, 2) if found else np.empty((0, 2))
 
 
@@ -42,6 +44,18 @@ def test_a_stretch_reaches_half_a_cut_past_its_conflicts(cells, monkeypatch):
 )
 def test_other_sites_make_no_stretch(sites):
     assert not len(stretches(sites))
+
+
+def test_an_individual_with_no_phase_shows_gametes_unless_both_sites_are_heterozygous():
+    sites = {5000: ONE, 5005: OTHER}
+    assert len(stretches(sites, unphased=[[0, 1], [2, 3]])) == 1
+    assert len(stretches(sites, unphased=[[0, 3]])) == 0
+
+
+def test_uncertain_haplotypes_get_the_work_too():
+    problem = LONG.problem([5000, 5005], [ONE, OTHER], [0, 0])
+    problem = dataclasses.replace(problem, haplotype_individual=np.arange(4, dtype=np.int32) // 2)
+    assert len(make_plan(problem, learn="all").conflicts.ends) == 2
 
 
 def test_a_long_region_may_have_a_mild_stretch_by_chance():
@@ -81,7 +95,7 @@ def test_the_extra_passes_keep_the_posterior(told, is_right):
         model=scenario.but(recombination=((0, told),)).model(),
         mixture=mix.Mixture(plan.mixture.passes[:1], plan.mixture.grains[:1]),
         wide_mixture=None,
-        conflicts=conflicts.Conflicts(np.array([0, 5, 5, 13, 15, 22]), conflict_mixture(5, 1)),
+        conflicts=Stretches(np.array([0, 5, 5, 13, 15, 22]), conflict_mixture(5, 1)),
     )
     scores, moved = shifts(scenario, sweeps(plan, 1), 1500)
     assert moved > 0.9 and (worst(scores) < LIMIT) == is_right, scores

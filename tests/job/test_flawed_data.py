@@ -11,6 +11,7 @@ from harness import assert_same, command, succeed
 
 import arbores_ts
 from arbores_ts import InputError
+from arbores_ts._chain.chain import Chain
 
 pytestmark = pytest.mark.filterwarnings("ignore::arbores_ts.InputWarning")
 LEARNING = {"learn": "phase,errors", "likelihoods": True}
@@ -138,6 +139,22 @@ def test_a_killed_job_resumes_on_other_ranks_with_the_same_samples(mixed, out):
     log = succeed(command(mixed, out, 3, num_samples=count, resume=True, **options))
     assert "resumes after sweep" in log
     assert_same(arbores_ts.load(out), harness.sample(mixed, num_samples=count, **LEARNING))
+
+
+def test_a_job_that_stops_in_its_burn_in_resumes_with_what_it_had_found(mixed, out, monkeypatch):
+    sweep, options = Chain.sweep, LEARNING | {"burn_in": 9}
+    expected = harness.sample(mixed, **options)
+
+    def stopping(chain):
+        if chain.sweeps == 6:
+            raise RuntimeError("stopped")
+        sweep(chain)
+
+    with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="stopped"):
+        patch.setattr(Chain, "sweep", stopping)
+        harness.sample(mixed, out=out, checkpoint_interval=0, **options)
+    assert "resumes after sweep 6" in succeed(command(mixed, out, 2, resume=True, **options))
+    assert_same(arbores_ts.load(out), expected)
 
 
 def test_chains_that_share_a_process_keep_their_own_haplotypes(mixed):

@@ -127,6 +127,12 @@ def test_the_background_does_not_take_up_the_hotspots_at_the_start():
     assert spread.std() > 0 and spread.mean() < 0.3  # the prior's mean; the truth is 0
 
 
+@pytest.mark.parametrize("burn_in", [0, 4])
+def test_every_draw_has_a_sampled_spread_however_short_the_burn_in(vcf, burn_in):
+    run = harness.sample(vcf, learn="recombination", burn_in=burn_in, thin=1, num_samples=5)
+    assert len(np.unique(run.trace["background_spread"])) == 5
+
+
 @pytest.mark.parametrize("mutation_model", ["finite-sites", "infinite-sites"])
 @pytest.mark.parametrize("ages", [[40_000, 100, 7000], [0, 20_000], [300]], ids=str)
 def test_a_tree_sequence_brings_its_times_even_with_nobody_from_the_present(ages, mutation_model):
@@ -162,6 +168,18 @@ def test_the_ploidy_sets_only_the_unit_of_the_sizes(vcf):
 def test_what_cannot_work_is_refused_with_the_reason(vcf, options, message):
     with pytest.raises(InputError, match=message):
         harness.sample(vcf, **options)
+
+
+def test_a_sample_from_before_a_long_bottleneck_is_taken_as_far_as_threads_reach(tmp_path):
+    history = msprime.Demography.isolated_model([50])
+    history.add_population_parameters_change(3000, initial_size=10_000)
+    ts, table = simulate([0, 3500, 3500], 60_000, history), tmp_path / "sizes.tsv"
+    table.write_text("generations\tsize\n0\t50\n3000\t10000\n")
+    for draw in harness.sample(ts, population_size=table):
+        assert draw.nodes_time[2] == 3500 and draw.diversity() == pytest.approx(ts.diversity())
+    table.write_text("generations\tsize\n0\t10\n3000\t10000\n")
+    with pytest.raises(InputError, match="joined 150 times over.*raise the smallest sizes"):
+        harness.sample(ts, population_size=table)
 
 
 def test_a_resumed_run_keeps_its_ages(vcf, out):

@@ -11,6 +11,7 @@ CASES = [
     for move in (*HAPLOTYPE_PASSES, *TREE_PASSES)
     # The moves of the trees see nothing new unless calls can be wrong.
     if (move != "error rates" or flaws == "learned")
+    and (not move.startswith("clade") or flaws in ("switches and miscalls", "ancient"))
     and (move not in TREE_PASSES or flaws in ("switches and miscalls", "likelihoods", "ancient"))
 ]
 #: The move is given one wrong rate, while the draws come from the right ones.
@@ -18,6 +19,9 @@ PLANTED = {
     "site alleles": {"singleton_error": 0.8},
     "pair thread": {"switch_error": 0.45},
     "pair swap": {"switch_error": 0.01},
+    "pair moves at doubts": {"switch_error": 0.45},
+    "clade thread": {"scenario": FLAWS["switches and miscalls"].scenario.but(mutation=((0, 1.0),))},
+    "clade swap": {"switch_error": 1e-4},
     "leaf thread": {"genotype_error": 0.08},
     "node time": {"recurrence": 8.0},
 }
@@ -26,7 +30,9 @@ PLANTED = {
 @pytest.mark.parametrize(("flaws", "move"), CASES)
 def test_a_move_alone_shifts_no_statistic(flaws, move):
     scores, moved = haplotype_shifts(flaws, move, REPLICATES)
-    assert moved > 0.1 and worst(scores) < LIMIT, scores
+    assert (
+        moved > {"clade thread": 0.003, "clade swap": 0.03}.get(move, 0.1) and worst(scores) < LIMIT
+    ), scores
 
 
 @pytest.mark.parametrize("name", MEANS)

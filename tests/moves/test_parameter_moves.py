@@ -15,6 +15,8 @@ PLANTED = [
     ("map", {}, {"heat_mean": 1.0}),
     ("map", {}, {"mean_spread": 0.1}),
     ("map", {}, {"mean_share": 0.03}),
+    ("map", {}, {"run_on": 0.15}),
+    ("lognormal map", {}, {"heat_mean": 1.0}),
 ]
 
 
@@ -26,6 +28,14 @@ def test_a_move_alone_shifts_no_statistic(move, name):
 
 @pytest.mark.parametrize(("move", "in_scenario", "in_prior"), PLANTED)
 def test_a_planted_error_is_caught(move, in_scenario, in_prior):
-    name = "two regions" if move == "map" else "smc-prime"
+    name = "two regions" if move.endswith("map") else "smc-prime"
     scores, _ = parameter_shifts(move, name, REPLICATES, 1, in_scenario, in_prior)
+    assert worst(scores) > LIMIT, scores
+
+
+def test_the_epochs_under_an_ancient_sample_move_and_an_error_there_is_caught():
+    scores, _ = parameter_shifts("size given times", "an old sample", REPLICATES)
+    assert all(scores[f"offset {k}"] for k in range(3)) and not scores["offset 3"]
+    wrong = {"recombination": ((0, 0.3),), "mutation": ((0, 0.3),)}
+    scores, _ = parameter_shifts("size given times", "an old sample", REPLICATES, 1, wrong)
     assert worst(scores) > LIMIT, scores

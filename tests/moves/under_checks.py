@@ -29,7 +29,8 @@ def test_each_move_passes(model, move):
 @pytest.mark.parametrize("move", [*haplotype_moves.HAPLOTYPE_PASSES, *haplotype_moves.TREE_PASSES])
 @pytest.mark.parametrize("name", haplotype_moves.FLAWS)
 def test_each_move_passes_on_flawed_data(name, move):
-    draws = simulate_flaws(lambda rng: haplotype_moves.FLAWS[name], 10)
+    wanted = haplotype_moves.has_mirror if move.startswith("clade") else bool
+    draws = simulate_flaws(lambda rng: haplotype_moves.FLAWS[name], 10, wanted=wanted)
     for replicate, (flaws, path, _, sites) in enumerate(draws):
         assert haplotype_moves.make_move(name, move, flaws, path, sites, replicate).sweeps == 2
 

@@ -8,7 +8,10 @@ so the Metropolis-Hastings ratio is, but for the terms that the threads leave ou
     loose total / exact total of the first stage, times exact total / loose total of the second.
 
 To swap the haplotypes from the window on, the first ends on the second's branch, and the second
-where the first had ended. All that lies to the right is then relabelled.
+where the first had ended. All that lies to the right is then relabelled. Two that are
+siblings there need no threads for that.
+
+Two clades that mirror each other take the place of the two leaves in just the same way.
 """
 
 import math
@@ -17,24 +20,24 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.block import Block
-from arbores_ts._core.calls import (
-    draw_order,
-    entering_order,
-    error_at,
-    has_likelihoods,
-    is_heterozygous,
-    relink,
-    summed_weight,
-    swap_alleles,
-)
+from arbores_ts._core.calls import error_at, has_likelihoods, is_heterozygous, summed_weight
 from arbores_ts._core.jit import Record, inline, kernel
 from arbores_ts._core.maths import first_at_or_after
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import accept, seed_from
 from arbores_ts._core.sites import Sites
+from arbores_ts._moves.haplotypes.mirror import (
+    are_siblings,
+    exchange,
+    holds,
+    is_leaf_row,
+    log_exchange,
+)
+from arbores_ts._moves.haplotypes.orders import accept_orders
 from arbores_ts._moves.haplotypes.undo import Undo, restore_window, save_window
 from arbores_ts._moves.thread.backward import backward
+from arbores_ts._moves.thread.bridge import seek
 from arbores_ts._moves.thread.emission import weigh_alleles
 from arbores_ts._moves.thread.extract import extract
 from arbores_ts._moves.thread.forward import forward
@@ -47,6 +50,7 @@ from arbores_ts._moves.thread.workspace import (
     TO_PARTNER,
     Workspace,
 )
+from arbores_ts._problem import MISSING
 
 #: How an attempt ends. It is SKIPPED before any draw, and its first stage may leave the alleles
 #: UNCHANGED, which makes it an ordinary thread.
@@ -58,8 +62,8 @@ _PLAUSIBLE = 0.02
 class Pair(NamedTuple):
     """One attempt. `freedom` is what the loose weights give the partner's other allele."""
 
-    first: int
-    second: int
+    #: Its first column is threaded first.
+    mirror: np.ndarray
     swap: bool
     freedom: float
     #: For each site of the window, whether the alleles may change.
@@ -69,42 +73,85 @@ class Pair(NamedTuple):
 
 
 @inline
-def _others_differ(genotypes: np.ndarray, first: int, second: int) -> bool:
+def _others_differ(genotypes: np.ndarray, mirror: np.ndarray) -> bool:
     seen = 0
     for leaf in range(len(genotypes)):
-        if leaf != first and leaf != second and genotypes[leaf] >= 0:
+        if genotypes[leaf] >= 0 and not seen >> genotypes[leaf] & 1 and not holds(mirror, leaf):
             seen |= 1 << genotypes[leaf]
             if seen == 3:
                 return True
     return False
 
 
+@inline
+def _all_in_doubt(sites: Sites, site: int, mirror: np.ndarray) -> bool:
+    for row in range(len(mirror)):
+        leaf = mirror[row, 0]
+        if not is_leaf_row(sites, mirror, row):
+            continue
+        if has_likelihoods(sites, site, leaf):
+            if sites.likelihoods[site, sites.haplotypes[leaf].individual, 1] <= _PLAUSIBLE:
+                return False
+        elif not is_heterozygous(sites, site, leaf):
+            return False
+    return True
+
+
+@inline
+def _may_be_miscalled(sites: Sites, model: Model, site: int, mirror: np.ndarray) -> bool:
+    for row in range(len(mirror)):
+        for side in range(2 if is_leaf_row(sites, mirror, row) else 0):
+            if sites.genotypes[site, mirror[row, side]] == MISSING:
+                return False
+    return error_at(sites, model, site) > 0
+
+
 @kernel
-def _open_sites(sites: Sites, window: Record, pair: Pair) -> bool:
+def _open_sites(block: Block, sites: Sites, model: Model, window: Record, pair: Pair) -> bool:
     """Mark the sites in doubt, by what the move leaves alone. False if there are none.
 
+    A swap opens the homozygotes too, as a switch and a miscall can stand in for two recombinations.
     A private allele stays put: set loose, it would vanish from the first haplotype every time.
+    So does a site with a mutation within one of two clades.
     """
     start, found = first_at_or_after(sites.table, len(sites.table), window.left), False
+    mutations = block.mutations[: block.head[0].mutations]
+    index = first_at_or_after(mutations, len(mutations), window.left)
     for site in range(start, first_at_or_after(sites.table, len(sites.table), window.right)):
-        in_doubt = is_heterozygous(sites, site, pair.first)
-        if has_likelihoods(sites, site, pair.first):
-            individual = sites.haplotypes[pair.first].individual
-            in_doubt = sites.likelihoods[site, individual, 1] > _PLAUSIBLE
-        in_doubt = in_doubt and _others_differ(sites.genotypes[site], pair.first, pair.second)
+        in_doubt = _all_in_doubt(sites, site, pair.mirror) or (
+            pair.swap and _may_be_miscalled(sites, model, site, pair.mirror)
+        )
+        while index < len(mutations) and mutations[index].position == sites.table[site].position:
+            in_doubt = in_doubt and not holds(pair.mirror[1:], mutations[index].node)
+            index += 1
+        in_doubt = in_doubt and _others_differ(sites.genotypes[site], pair.mirror)
         pair.is_open[site - start], found = in_doubt, found or in_doubt
     return found
 
 
 @inline
 def _weight(
-    sites: Sites, model: Model, site: int, leaf: int, own: int, other: int, freedom: float
+    sites: Sites, model: Model, site: int, leaves: np.ndarray, own: int, other: int, freedom: float
 ) -> float:
-    error = error_at(sites, model, site)
-    weight = summed_weight(sites, site, leaf, own, other, 0.5, error)
-    if freedom > 0:
-        weight += freedom * summed_weight(sites, site, leaf, own, 1 - other, 0.5, error)
-    return weight
+    """Of one side's allele, given that of the other. `leaves` is that side's column."""
+    error, exact, loose = error_at(sites, model, site), 1.0, freedom
+    for leaf in leaves:
+        if leaf < len(sites.haplotypes):
+            exact *= summed_weight(sites, site, leaf, own, other, 0.5, error)
+            if freedom > 0:
+                loose *= summed_weight(sites, site, leaf, own, 1 - other, 0.5, error)
+    return exact + loose
+
+
+@inline
+def _share_alleles(sites: Sites, window: Record, pair: Pair) -> None:
+    """At the open sites, give each clade's leaves the allele of its last."""
+    mirror = pair.mirror
+    for row in range(len(mirror) - 1):
+        for i in range(window.sites if is_leaf_row(sites, mirror, row) else 0):
+            for side in range(2 if pair.is_open[i] else 0):
+                alleles = sites.genotypes[window.first_site + i]
+                alleles[mirror[row, side]] = alleles[mirror[-1, side]]
 
 
 @kernel
@@ -113,12 +160,14 @@ def _log_total(
 ) -> float:
     """Make a forward pass on the stage's pool, and return the log weight of all its threads."""
     window, total = work.window[0], 0.0
+    side = int(window.lineage == pair.mirror[0, 1])
+    leaves = pair.mirror[:, side]
     for i in range(window.sites):
         if pair.is_open[i]:
-            site, leaf = window.first_site + i, window.lineage
-            other, work.emissions[i].leaf = sites.genotypes[site, window.partner], leaf
-            zero = _weight(sites, model, site, leaf, 0, other, freedom)
-            one = _weight(sites, model, site, leaf, 1, other, freedom)
+            site, work.emissions[i].leaf = window.first_site + i, leaves[-1]
+            other = sites.genotypes[site, pair.mirror[-1, 1 - side]]
+            zero = _weight(sites, model, site, leaves, 0, other, freedom)
+            one = _weight(sites, model, site, leaves, 1, other, freedom)
             total += math.log(weigh_alleles(work.emissions[i], sites.table[site], model, zero, one))
     pair.pool[1] = pair.pool[0]
     if not forward(block, sites, model, work, pair.pool[1:]):
@@ -147,15 +196,13 @@ def _changes_alleles(work: Workspace, pair: Pair) -> bool:
 @inline
 def _log_loose_ratio(sites: Sites, model: Model, window: Record, pair: Pair) -> float:
     """Between the stages: the loose weight of the second's alleles over that of the first's."""
-    total = 0.0
+    total, firsts, seconds = 0.0, pair.mirror[:, 0], pair.mirror[:, 1]
     for i in range(window.sites):
         if pair.is_open[i]:
             site = window.first_site + i
-            one, other = sites.genotypes[site, pair.first], sites.genotypes[site, pair.second]
-            back = _weight(sites, model, site, pair.second, other, one, pair.freedom)
-            total += math.log(
-                back / _weight(sites, model, site, pair.first, one, other, pair.freedom)
-            )
+            one, other = sites.genotypes[site, firsts[-1]], sites.genotypes[site, seconds[-1]]
+            back = _weight(sites, model, site, seconds, other, one, pair.freedom)
+            total += math.log(back / _weight(sites, model, site, firsts, one, other, pair.freedom))
     return total
 
 
@@ -165,7 +212,7 @@ def _second_stage(
 ) -> float:
     """Draw the second thread into the spare arrays. Returns its part of the log ratio."""
     window, end = work.window[0], FROM_PARTNER if pair.swap else work.window[0].end
-    window.lineage, window.partner, window.end = pair.second, pair.first, end
+    window.lineage, window.partner, window.end = pair.mirror[0, 1], pair.mirror[0, 0], end
     if not extract(block, sites, model, work, rng):
         return -np.inf
     seed_from(pair.pool, rng)
@@ -180,8 +227,8 @@ def _second_stage(
     return exact - loose + window.new_excess
 
 
-@kernel
-def _accept_orders(
+@inline
+def _accept_alleles(
     sites: Sites,
     model: Model,
     work: Workspace,
@@ -190,55 +237,14 @@ def _accept_orders(
     log_ratio: float,
     rng: np.ndarray,
 ) -> bool:
-    """Write the second's alleles and the calls' orders, and make the test with their prior.
-
-    After a rejection the orders are as they were, and so are the alleles beyond the window.
-    """
-    window, leaf, is_linked = work.window[0], pair.second, sites.haplotypes[pair.first].linked
-    if not (is_linked or accept(rng, log_ratio)):
-        return False
-    entering, end = (
-        entering_order(sites, leaf) if is_linked else 0,
-        window.first_site + window.sites,
-    )
-    before, leaving = relink(sites, model, leaf, entering) if is_linked else (0.0, 0)
+    """Write the second's alleles, and make the test."""
+    window = work.window[0]
+    first, is_open = window.first_site, pair.is_open[: window.sites]
     for i in range(window.sites):
-        site = window.first_site + i
-        if pair.is_open[i]:
-            sites.genotypes[site, leaf] = work.emissions[i].new_allele
-            if is_heterozygous(sites, site, leaf):
-                draw_order(sites, site, leaf, 0.5, error_at(sites, model, site), rng)
-    if pair.swap:
-        swap_alleles(sites, leaf, end)
-    if not is_linked:
-        return True
-    after, new_leaving = relink(sites, model, leaf, entering)
-    # A later block that depends on this one's last link is changing its own at the same time.
-    is_kept = new_leaving ^ pair.swap == leaving or not sites.calls[-1, leaf].pending
-    if is_kept and accept(rng, log_ratio + after - before):
-        return True
-    if pair.swap:
-        swap_alleles(sites, leaf, end)
-    for i in range(window.sites):
-        site = window.first_site + i
-        sites.orders[site, pair.first] = sites.orders[site, pair.second] = undo.orders[i]
-    relink(sites, model, leaf, entering)
-    return False
-
-
-@inline
-def _exchanged(node: int, pair: Pair) -> int:
-    return pair.first + pair.second - node if node in (pair.first, pair.second) else node
-
-
-@inline
-def _swap_leaves(block: Block, window: Record, pair: Pair) -> None:
-    head = block.head[0]
-    for event in block.events[window.first_event + window.new_events : head.events]:
-        event.node, event.sibling = _exchanged(event.node, pair), _exchanged(event.sibling, pair)
-        event.target = _exchanged(event.target, pair)
-    for mutation in block.mutations[window.first_mutation + window.new_mutations : head.mutations]:
-        mutation.node = _exchanged(mutation.node, pair)
+        if is_open[i]:
+            sites.genotypes[first + i, pair.mirror[-1, 1]] = work.emissions[i].new_allele
+    _share_alleles(sites, window, pair)
+    return accept_orders(sites, model, pair.mirror, first, is_open, pair.swap, undo, log_ratio, rng)
 
 
 @inline
@@ -247,23 +253,24 @@ def _aim_at_partner(work: Workspace) -> bool:
     window, last = work.window[0], work.steps[work.window[0].steps - 1]
     window.goal_target, window.goal_node, window.goal_time = last.target, last.born, last.time
     window.end = TO_PARTNER
-    return not last.pinned and last.target != window.partner
+    return not last.pinned
 
 
 @kernel
-def thread_pair(
+def _thread_both(
     block: Block,
     sites: Sites,
     model: Model,
     work: Workspace,
     pair: Pair,
     undo: Undo,
+    log_factor: float,
     rng: np.ndarray,
 ) -> int:
-    """Make an attempt on the window that is set, and return how it ends."""
-    window, end = work.window[0], work.window[0].end
-    window.lineage, window.partner = pair.first, pair.second
-    if not (_open_sites(sites, window, pair) or pair.swap) or (pair.swap and end == FREE):
+    """`log_factor` is that on the density beyond the window."""
+    window, end, leaves = work.window[0], work.window[0].end, pair.mirror[-1]
+    window.lineage, window.partner = pair.mirror[0, 0], pair.mirror[0, 1]
+    if not (_open_sites(block, sites, model, window, pair) or pair.swap):
         return SKIPPED
     if not extract(block, sites, model, work, rng) or (pair.swap and not _aim_at_partner(work)):
         return SKIPPED
@@ -278,16 +285,62 @@ def thread_pair(
 
     window.end = end
     exact = _log_total(block, sites, model, work, pair, 0.0)
-    save_window(block, sites, work, undo)
+    save_window(block, sites, work, leaves, undo)
     if not (exact > -np.inf and commit(block, sites, model, work)):
         return REJECTED
-    log_ratio += _log_loose_ratio(sites, model, window, pair) - exact - window.excess
+    _share_alleles(sites, window, pair)
+    count = window.sites
+    log_ratio += log_factor + _log_loose_ratio(sites, model, window, pair) - exact - window.excess
     log_ratio += _second_stage(block, sites, model, work, pair, rng)
     if block.head[0].full:
         return REJECTED
-    if not (log_ratio > -np.inf and _accept_orders(sites, model, work, pair, undo, log_ratio, rng)):
-        restore_window(block, sites, window, undo)
+    if not (
+        log_ratio > -np.inf and _accept_alleles(sites, model, work, pair, undo, log_ratio, rng)
+    ):
+        restore_window(block, sites, window, leaves, undo)
+        window.sites = count
+        _share_alleles(sites, window, pair)
         return REJECTED
-    if commit(block, sites, model, work) and pair.swap:
-        _swap_leaves(block, window, pair)
+    commit(block, sites, model, work)
     return ACCEPTED
+
+
+@kernel
+def thread_pair(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    work: Workspace,
+    pair: Pair,
+    undo: Undo,
+    rng: np.ndarray,
+) -> int:
+    """Make an attempt on the window that is set, and return how it ends."""
+    window, tree, mirror = work.window[0], block.tree, pair.mirror
+    log_factor, is_direct = 0.0, False
+    if pair.swap:
+        if window.end == FREE:
+            return SKIPPED
+        parent = tree[mirror[0, 0]].parent
+        seek(block, window, window.right)
+        is_direct = are_siblings(tree, mirror)
+        # A node that the first holds from end to end is not its own to give: spare the threads.
+        is_pinned = window.start == CLAMPED and tree[mirror[0, 0]].parent == parent
+        log_factor = -np.inf
+        if is_direct or not is_pinned:
+            log_factor = log_exchange(block, model, mirror, window.right, work.rest)
+        seek(block, window, window.left)
+        if not log_factor > -np.inf:
+            return SKIPPED
+    if is_direct:
+        first, none = (
+            first_at_or_after(sites.table, len(sites.table), window.right),
+            pair.is_open[:0],
+        )
+        is_accepted = accept_orders(sites, model, mirror, first, none, True, undo, log_factor, rng)
+        outcome = ACCEPTED if is_accepted else REJECTED
+    else:
+        outcome = _thread_both(block, sites, model, work, pair, undo, log_factor, rng)
+    if outcome == ACCEPTED and pair.swap and not block.head[0].full:
+        exchange(block, mirror, window.right)
+    return outcome

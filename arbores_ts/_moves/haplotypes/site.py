@@ -16,7 +16,6 @@ from arbores_ts._core.calls import (
     error_at,
     is_heterozygous,
     is_in_doubt,
-    previous_order,
     summed_weight,
 )
 from arbores_ts._core.jit import entry, inline, kernel
@@ -24,9 +23,9 @@ from arbores_ts._core.likelihood import site_excess, unmutated_weight
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import below, uniform
-from arbores_ts._core.sites import FLIPPED, FOLLOWS, Sites
+from arbores_ts._core.sites import FLIPPED, FOLLOWS, SWITCHED, Sites
 from arbores_ts._core.tree import apply_ages, copy_tree, is_silent, list_nodes
-from arbores_ts._problem import MISSING, UNLINKED
+from arbores_ts._problem import CONTINUES, MISSING, STARTS, UNLINKED
 
 _KEEP_ALL = 0.2
 #: The factor on the share of the sites that are tried, for those whose calls all agree.
@@ -52,12 +51,52 @@ def new_branches(block: Block) -> Branches:
 
 
 @inline
+def _chance_given(model: Model, link: int, differs: int) -> float:
+    """Of an order that differs from the one that it depends on, or does not."""
+    chance = model.singleton_error if link == FOLLOWS else model.switch_error
+    return chance if differs else 1 - chance
+
+
+@inline
+def _end_of_dependents(sites: Sites, site: int, leaf: int) -> int:
+    """The links up to this site depend on the one at `site`. NULL if one in a later block does."""
+    if sites.calls[site, leaf].link == FOLLOWS:
+        return site + 1
+    for later in range(site + 1, len(sites.table)):
+        if STARTS <= sites.calls[later, leaf].link <= CONTINUES:
+            return later + (sites.calls[later, leaf].link == CONTINUES)
+    return NULL if sites.calls[-1, leaf].pending else len(sites.table)
+
+
+@inline
 def _chance_of_flip(sites: Sites, model: Model, site: int, leaf: int) -> float:
-    """An order is summed over, unless the next link depends on it."""
+    """The prior chance of a heterozygote's order, given all the individual's others."""
     link, order = sites.calls[site, leaf].link, sites.orders[site, leaf]
-    if link == FOLLOWS:
-        return 1 - model.singleton_error if previous_order(order) else model.singleton_error
-    return 0.5 if link == UNLINKED else float(order & FLIPPED)
+    if link == UNLINKED:
+        return 0.5
+    end = _end_of_dependents(sites, site, leaf)
+    if end == NULL:
+        return float(order & FLIPPED)
+    keep = turn = 1.0
+    for later in range(site + (link == STARTS), end):
+        link, switched = sites.calls[later, leaf].link, sites.orders[later, leaf] & SWITCHED
+        if link != UNLINKED:
+            keep *= _chance_given(model, link, switched)
+            turn *= _chance_given(model, link, SWITCHED - switched)
+            keep, turn = keep / (keep + turn), turn / (keep + turn)
+    return keep / (keep + turn) if order & FLIPPED else turn / (keep + turn)
+
+
+@inline
+def _redraw_order(sites: Sites, model: Model, site: int, leaf: int, rng: np.ndarray) -> None:
+    """The later orders stay, so those that depend on this one gain or lose a switch."""
+    old, chance = sites.orders[site, leaf], _chance_of_flip(sites, model, site, leaf)
+    draw_order(sites, site, leaf, chance, error_at(sites, model, site), rng)
+    if sites.orders[site, leaf] != old and sites.calls[site, leaf].link != UNLINKED:
+        for later in range(site + 1, _end_of_dependents(sites, site, leaf)):
+            if sites.calls[later, leaf].link != UNLINKED:
+                sites.orders[later, leaf] ^= SWITCHED
+                sites.orders[later, sites.haplotypes[leaf].partner] ^= SWITCHED
 
 
 @inline
@@ -149,8 +188,7 @@ def _write_alleles(
             sites.genotypes[site, node] = alleles[node]
     for leaf in range(leaves):
         if leaf < sites.haplotypes[leaf].partner and is_heterozygous(sites, site, leaf):
-            chance = _chance_of_flip(sites, model, site, leaf)
-            draw_order(sites, site, leaf, chance, error_at(sites, model, site), rng)
+            _redraw_order(sites, model, site, leaf, rng)
 
 
 @kernel

@@ -9,15 +9,13 @@ from arbores_ts._core.jit import Record, entry, kernel
 from arbores_ts._core.records import record_type
 from arbores_ts._core.sites import Sites
 from arbores_ts._core.tree import copy_tree, new_tree
+from arbores_ts._moves.haplotypes.mirror import MOST_ROWS
 from arbores_ts._moves.thread.workspace import FREE, Workspace
 
-#: The window's numbers of events and mutations, with the old thread and with the new; the two
-#: leaves; and the stretch of the stack of free nodes that the new thread uses.
+#: The window's numbers of events and mutations, with the old thread and with the new; and the
+#: stretch of the stack of free nodes that the new thread uses.
 _SIZES = record_type(
-    [
-        (f, "i8")
-        for f in "events new_events mutations new_mutations first second low_free high_free".split()
-    ]
+    [(f, "i8") for f in "events new_events mutations new_mutations low_free high_free".split()]
 )
 
 
@@ -27,9 +25,11 @@ class Undo(NamedTuple):
     events: np.ndarray
     mutations: np.ndarray
     free: np.ndarray
-    #: For each site: the alleles of the root and of the two leaves, and the order.
+    #: For each site, the alleles of the root and of the mirror's last two leaves.
     alleles: np.ndarray
+    #: For each row of the mirror: its order at each site, and the one that enters the block.
     orders: np.ndarray
+    entering: np.ndarray
 
 
 @entry
@@ -41,18 +41,20 @@ def new_undo(block: Block) -> Undo:
         np.empty(len(block.mutations), MUTATION),
         np.empty(len(block.free), np.int64),
         np.empty((len(block.root_alleles), 3), np.int8),
-        np.empty(len(block.root_alleles), np.int8),
+        np.empty((len(block.root_alleles), MOST_ROWS), np.int8),
+        np.empty(MOST_ROWS, np.int64),
     )
 
 
 @kernel
-def save_window(block: Block, sites: Sites, work: Workspace, undo: Undo) -> None:
+def save_window(
+    block: Block, sites: Sites, work: Workspace, leaves: np.ndarray, undo: Undo
+) -> None:
     """Call between `assemble` and `commit`."""
     window, sizes = work.window[0], undo.sizes[0]
     sizes.events, sizes.new_events = window.last_event - window.first_event, window.new_events
     sizes.mutations = window.last_mutation - window.first_mutation
     sizes.new_mutations = window.new_mutations
-    sizes.first, sizes.second = window.lineage, window.partner
     sizes.low_free, sizes.high_free = window.free, block.head[0].free
     for i in range(sizes.events):
         undo.events[i] = block.events[window.first_event + i]
@@ -62,19 +64,18 @@ def save_window(block: Block, sites: Sites, work: Workspace, undo: Undo) -> None
         undo.free[i] = block.free[i]
     for i in range(window.sites):
         site = window.first_site + i
-        undo.alleles[i, 0], undo.orders[i] = (
-            block.root_alleles[site],
-            sites.orders[site, sizes.first],
-        )
-        undo.alleles[i, 1] = sites.genotypes[site, sizes.first]
-        undo.alleles[i, 2] = sites.genotypes[site, sizes.second]
+        undo.alleles[i, 0] = block.root_alleles[site]
+        undo.alleles[i, 1] = sites.genotypes[site, leaves[0]]
+        undo.alleles[i, 2] = sites.genotypes[site, leaves[1]]
     if window.start == FREE:
         copy_tree(block.first, undo.first_tree, block.order)
 
 
 @kernel
-def restore_window(block: Block, sites: Sites, window: Record, undo: Undo) -> None:
-    """Take back the commit, and any change to the two haplotypes' alleles."""
+def restore_window(
+    block: Block, sites: Sites, window: Record, leaves: np.ndarray, undo: Undo
+) -> None:
+    """Take back the commit, and any change to the two leaves' alleles."""
     head, sizes, first = block.head[0], undo.sizes[0], window.first_event
     head.events = splice(
         block.events, head.events, first, first + sizes.new_events, undo.events, sizes.events
@@ -89,8 +90,8 @@ def restore_window(block: Block, sites: Sites, window: Record, undo: Undo) -> No
     site = window.first_site
     while site < len(sites.table) and sites.table[site].position < window.right:
         alleles = undo.alleles[site - window.first_site]
-        block.root_alleles[site], sites.genotypes[site, sizes.first] = alleles[0], alleles[1]
-        sites.genotypes[site, sizes.second] = alleles[2]
+        block.root_alleles[site], sites.genotypes[site, leaves[0]] = alleles[0], alleles[1]
+        sites.genotypes[site, leaves[1]] = alleles[2]
         site += 1
     if window.start == FREE:
         copy_tree(undo.first_tree, block.first, block.order)

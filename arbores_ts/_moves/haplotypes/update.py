@@ -6,34 +6,45 @@ import numpy as np
 
 from arbores_ts._core.block import Block, load_block, store_block
 from arbores_ts._core.checks import check_block, note_ends, note_swap
-from arbores_ts._core.jit import CHECKING, Record, allocating, entry, kernel
-from arbores_ts._core.model import Model
+from arbores_ts._core.jit import CHECKING, Record, allocating, entry, inline, kernel
+from arbores_ts._core.model import Model, genetic_at, position_after
 from arbores_ts._core.mutations import draw_mutations
 from arbores_ts._core.path import Path
 from arbores_ts._core.records import record_type
-from arbores_ts._core.rng import seed, uniform
-from arbores_ts._core.sites import Sites, copy_state, put_state
-from arbores_ts._core.tree import copy_tree
+from arbores_ts._core.rng import below, seed, uniform
+from arbores_ts._core.sites import MOST_DOUBT, Sites, copy_state, put_state
+from arbores_ts._core.tree import TOP, copy_tree
 from arbores_ts._moves.haplotypes.counts import NUM_COUNTS, count_errors
+from arbores_ts._moves.haplotypes.mirror import (
+    MOST_ROWS,
+    height_of,
+    is_leaf_row,
+    is_undisturbed,
+    list_mirror,
+)
 from arbores_ts._moves.haplotypes.pair import ACCEPTED, REJECTED, Pair, thread_pair
 from arbores_ts._moves.haplotypes.site import move_sites, new_branches
 from arbores_ts._moves.haplotypes.undo import Undo, new_undo
-from arbores_ts._moves.thread.bridge import pass_events, set_height, set_window, window_end
+from arbores_ts._moves.thread.bridge import seek, set_height, set_window, window_end
 from arbores_ts._moves.thread.workspace import CLAMPED, FREE, Workspace, new_workspace
 
-HAPLOTYPE_MOVES = ("site alleles", "pair thread", "pair swap")
-SITE_ALLELES, PAIR_THREAD, PAIR_SWAP = range(len(HAPLOTYPE_MOVES))
+HAPLOTYPE_MOVES = ("site alleles", "pair thread", "pair swap", "clade thread", "clade swap")
+SITE_ALLELES, PAIR_THREAD, PAIR_SWAP, CLADE_THREAD, CLADE_SWAP = range(len(HAPLOTYPE_MOVES))
 #: One pass along a block, which takes `share` of the sites, or of the individuals in each window.
 #: A window's length is log-uniform from `low` to `high` times the grain's. For `freedom`, see Pair.
+#: A pass that `follows_doubt` takes the gaps between heterozygotes instead, `share` times each at
+#: the most doubt, and those lengths are its margins.
 HAPLOTYPE_PASS = record_type(
-    [("move", "i8"), *[(f, "f8") for f in ("low", "high", "share", "freedom")]]
+    [("move", "i8"), *[(f, "f8") for f in ("low", "high", "share", "freedom", "follows_doubt")]]
 )
+#: The chance that such a window ends within its gap, as a swap of two siblings must.
+_ENDS_IN_GAP = 0.2
 
 
 class HaplotypeMixture(NamedTuple):
     passes: np.ndarray
-    #: One GRAIN.
-    grain: np.ndarray
+    #: A GRAIN for each pass.
+    grains: np.ndarray
 
 
 class Update(NamedTuple):
@@ -50,7 +61,136 @@ class _Scratch(NamedTuple):
     undo: Undo
     is_open: np.ndarray
     pool: np.ndarray
+    mirror: np.ndarray
     swapped: np.ndarray
+    counts: np.ndarray
+
+
+@kernel
+def _attempt(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    scratch: _Scratch,
+    grain: Record,
+    this: Record,
+    rows: int,
+    right: int,
+    rng: np.ndarray,
+) -> None:
+    """A pair move of the scratch's mirror, from the window's left end, where `block.tree` is."""
+    head, window, mirror = block.head[0], scratch.work.window[0], scratch.mirror[:rows]
+    if rows > 1 and not is_undisturbed(block, mirror, window.first_event, right):
+        return
+    if uniform(rng) < 0.5:
+        for row in range(rows):
+            mirror[row, 0], mirror[row, 1] = mirror[row, 1], mirror[row, 0]
+    span = set_height(window, model, grain, head.leaves, height_of(block.tree, mirror))
+    window.start = FREE if window.left == model.left else CLAMPED
+    set_window(window, model, grain, span, window.left, right)
+    swap = this.move == PAIR_SWAP or this.move == CLADE_SWAP
+    pair = Pair(mirror, swap, this.freedom, scratch.is_open, scratch.pool)
+    outcome = thread_pair(block, sites, model, scratch.work, pair, scratch.undo, rng)
+    scratch.counts[this.move, 0] += outcome >= REJECTED
+    scratch.counts[this.move, 1] += outcome == ACCEPTED
+    if outcome == ACCEPTED and swap and not head.full:
+        for row in range(rows):
+            for side in range(2 if is_leaf_row(sites, mirror, row) else 0):
+                scratch.swapped[mirror[row, side]] = not scratch.swapped[mirror[row, side]]
+        if CHECKING:
+            note_swap(block, sites, model, mirror)
+    if CHECKING:
+        check_block(block, sites, model, True)
+
+
+@inline
+def _find_clades(block: Block, sites: Sites, leaf: int, mirror: np.ndarray, rng: np.ndarray) -> int:
+    """List one of the mirrors above an individual, each as likely. Returns its rows, or 0."""
+    tree, one, other, found = block.tree, leaf, sites.haplotypes[leaf].partner, 0
+    best = one, other
+    while True:
+        one, other = tree[one].parent, tree[other].parent
+        if one == TOP or other == TOP or not list_mirror(block, sites, one, other, mirror):
+            return list_mirror(block, sites, best[0], best[1], mirror) if found else 0
+        found += 1
+        best = (one, other) if below(rng, found) == 0 else best
+
+
+@inline
+def _length(this: Record, span: float, rng: np.ndarray) -> float:
+    return span * this.low * (this.high / this.low) ** uniform(rng)
+
+
+@inline
+def _pass_windows(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    scratch: _Scratch,
+    grain: Record,
+    this: Record,
+    span: float,
+    rng: np.ndarray,
+) -> None:
+    """Clades are chosen by the tree at a clamped start, and nothing else depends on the state."""
+    head, window, left = block.head[0], scratch.work.window[0], block.head[0].left
+    while left < head.right and not head.full:
+        length = _length(this, span, rng) * (uniform(rng) if left == head.left else 1)
+        right = window_end(model, head, left, length)
+        seek(block, window, left)
+        for leaf in range(head.leaves):
+            partner = sites.haplotypes[leaf].partner
+            if partner < leaf or not sites.haplotypes[leaf].unphased or uniform(rng) >= this.share:
+                continue
+            if this.move < CLADE_THREAD:
+                rows = list_mirror(block, sites, leaf, partner, scratch.mirror)
+            else:
+                rows = (
+                    0
+                    if left == model.left
+                    else _find_clades(block, sites, leaf, scratch.mirror, rng)
+                )
+            if rows and not head.full:
+                window.left = left
+                _attempt(block, sites, model, scratch, grain, this, rows, right, rng)
+        left = right
+
+
+@inline
+def _pass_gaps(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    scratch: _Scratch,
+    grain: Record,
+    this: Record,
+    span: float,
+    rng: np.ndarray,
+) -> None:
+    """The choices depend on the doubts alone, which no move changes."""
+    head, window, due = block.head[0], scratch.work.window[0], uniform(rng)
+    start = genetic_at(model.rates, head.left)
+    for site in range(len(sites.table)):
+        for leaf in range(head.leaves):
+            due += this.share * max(sites.calls[site, leaf].doubt - 1, 0) / (MOST_DOUBT - 1)
+            while due >= 1 and not head.full:
+                due, before = due - 1, site - 1
+                while before >= 0 and sites.calls[before, leaf].doubt == 0:
+                    before -= 1
+                low = sites.table[before].position if before >= 0 else head.left
+                high = sites.table[site].position
+                reach = genetic_at(model.rates, low) - start - _length(this, span, rng)
+                left = head.left
+                if reach > 0:
+                    left = min(position_after(model.rates, left, reach), low)
+                right = window_end(model, head, high, _length(this, span, rng))
+                if this.move == PAIR_SWAP and uniform(rng) < _ENDS_IN_GAP:
+                    right = window_end(model, head, left, 0.0)
+                    right = max(right, low + 1 + below(rng, max(high - low, 1)))
+                seek(block, window, left)
+                window.left, partner = left, sites.haplotypes[leaf].partner
+                rows = list_mirror(block, sites, leaf, partner, scratch.mirror)
+                _attempt(block, sites, model, scratch, grain, this, rows, right, rng)
 
 
 @kernel
@@ -62,39 +202,15 @@ def _thread_pairs(
     grain: Record,
     this: Record,
     rng: np.ndarray,
-) -> tuple[int, int]:
-    """The choices of windows, individuals and haplotypes do not depend on the state."""
-    head, work, window = block.head[0], scratch.work, scratch.work.window[0]
-    span, swap = set_height(window, model, grain, head.leaves, 0.0), this.move == PAIR_SWAP
+) -> None:
+    window = scratch.work.window[0]
+    span = set_height(window, model, grain, block.head[0].leaves, 0.0)
     copy_tree(block.first, block.tree, block.order)
-    window.adding = window.first_event = tried = accepted = 0
-    left = head.left
-    while left < head.right and not head.full:
-        length = span * this.low * (this.high / this.low) ** uniform(rng)
-        right = window_end(model, head, left, length * (uniform(rng) if left == head.left else 1))
-        for leaf in range(head.leaves):
-            partner = sites.haplotypes[leaf].partner
-            if partner < leaf or not sites.haplotypes[leaf].unphased or uniform(rng) >= this.share:
-                continue
-            first, second = (leaf, partner) if uniform(rng) < 0.5 else (partner, leaf)
-            pair = Pair(first, second, swap, this.freedom, scratch.is_open, scratch.pool)
-            window.start = FREE if left == model.left else CLAMPED
-            if len(model.ancient):
-                set_height(window, model, grain, head.leaves, block.tree[leaf].time)
-            set_window(window, model, grain, span, left, right)
-            outcome = thread_pair(block, sites, model, work, pair, scratch.undo, rng)
-            if head.full:
-                break
-            tried, accepted = tried + (outcome >= REJECTED), accepted + (outcome == ACCEPTED)
-            if outcome == ACCEPTED and swap:
-                scratch.swapped[leaf] = scratch.swapped[partner] = not scratch.swapped[leaf]
-                if CHECKING:
-                    note_swap(block, sites, model, leaf, partner)
-            if CHECKING:
-                check_block(block, sites, model, True)
-        pass_events(block, window, right)
-        left = right
-    return tried, accepted
+    window.adding = window.first_event = 0
+    if this.follows_doubt:
+        _pass_gaps(block, sites, model, scratch, grain, this, span, rng)
+    else:
+        _pass_windows(block, sites, model, scratch, grain, this, span, rng)
 
 
 @allocating
@@ -107,25 +223,22 @@ def _run_passes(
         new_undo(block),
         np.empty(len(sites.table), np.bool_),
         np.empty(2, np.uint64),
+        np.empty((MOST_ROWS, 2), np.int64),
         np.zeros(head.leaves, np.bool_),
-    )
-    errors, counts = (
-        np.zeros((NUM_COUNTS, 2), np.int64),
         np.zeros((len(HAPLOTYPE_MOVES), 2), np.int64),
     )
+    errors, counts = np.zeros((NUM_COUNTS, 2), np.int64), scratch.counts
     seed(rng, key, head.left + 1)
     draw_mutations(block, sites, model, rng)
-    for this in mixture.passes:
+    for index, this in enumerate(mixture.passes):
         if head.full or len(sites.table) == 0:
             break
         if this.move == SITE_ALLELES:
             tried, accepted = move_sites(block, sites, model, this.share, branches, rng)
+            counts[this.move, 0] += tried
+            counts[this.move, 1] += accepted
         else:
-            tried, accepted = _thread_pairs(
-                block, sites, model, scratch, mixture.grain[0], this, rng
-            )
-        counts[this.move, 0] += tried
-        counts[this.move, 1] += accepted
+            _thread_pairs(block, sites, model, scratch, mixture.grains[index], this, rng)
         if CHECKING:
             check_block(block, sites, model, True)
     if not head.full:

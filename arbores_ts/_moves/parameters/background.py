@@ -1,4 +1,4 @@
-"""Draw what all regions of a map share: its level, its spread and its share of hot cells.
+"""Draw what all regions of a map share: its level, its spread, and its hot cells' share and heat.
 
 The level and the spread are drawn twice from one set of sums: with the deviates fixed, which
 changes the cold cells' rates, and then with all rates fixed, which changes the deviates.
@@ -10,15 +10,23 @@ import numpy as np
 
 from arbores_ts._core.jit import entry, inline, kernel
 from arbores_ts._core.rng import accept, below, normal, seed, uniform
-from arbores_ts._moves.parameters.cells import DEVIATES, Background, MapPrior, deviation, is_hot
+from arbores_ts._moves.parameters.cells import (
+    DEVIATES,
+    Background,
+    MapPrior,
+    deviation,
+    follows_hot,
+    is_hot,
+)
 
 #: The spread moves on an even ladder. In its log it would stray far down, where nothing holds it.
 _RUNGS = 8
 # The rows of the sums that vary by rung: of the cold cells, their expected events and the events'
-# log factors; of the hot ones, the heats over their prior means, and the squares of those.
-_EXPECTED, _LOG_FACTORS, _EXCESS, _SQUARES = range(4)
-# The columns of the last row. Of the deviates, `_TOPS` sums the regions' own.
-_REGIONS, _CELLS, _HOT, _COLD_EVENTS, _TOPS, _DEVIATE_SQUARES = range(6)
+# log factors; of the hot ones, the excess over background and heat, and its exponential or square.
+_EXPECTED, _LOG_FACTORS, _EXCESS, _CURVED = range(4)
+# The columns of the last row. `_TRIALS` are the cells that are hot by the share if at all, and
+# `_STARTS` the hot ones among them. Of the deviates, `_TOPS` sums the regions' own.
+_REGIONS, _TRIALS, _STARTS, _HOT, _COLD_EVENTS, _TOPS, _DEVIATE_SQUARES = range(7)
 _UNIT = 2.0**24
 #: A region that expects more events than this rules its rung out, and must not overflow the sum.
 _MOST = 1e7
@@ -49,14 +57,18 @@ def background_sums(
             for cell in range(region.cells):
                 base = background.level + spread * deviation(region, cell)
                 if is_hot(region, cell):
-                    sums[_EXCESS, rung] += region.heats[cell] - base - prior.heat_mean
-                    sums[_SQUARES, rung] += (region.heats[cell] - base - prior.heat_mean) ** 2
+                    excess = region.heats[cell] - base - background.heat
+                    sums[_EXCESS, rung] += excess
+                    sums[_CURVED, rung] += excess**2 if prior.is_lognormal else math.exp(excess)
                 else:
                     sums[_EXPECTED, rung] += exposures[i, cell] * math.exp(min(base, 500.0))
                     sums[_LOG_FACTORS, rung] += events[i, cell] * base
         others = sums[-1]
-        others[_REGIONS], others[_CELLS], others[_TOPS] = 1, region.cells, region.deviates[0]
+        others[_REGIONS], others[_TOPS] = 1, region.deviates[0]
         for cell in range(region.cells):
+            is_trial = not follows_hot(region, cell, prior)
+            others[_TRIALS] += is_trial
+            others[_STARTS] += is_trial and is_hot(region, cell)
             others[_HOT] += is_hot(region, cell)
             others[_COLD_EVENTS] += 0.0 if is_hot(region, cell) else events[i, cell]
         for deviate in region.deviates:
@@ -69,35 +81,50 @@ def background_sums(
 
 
 @inline
-def _log_prior(level: float, spread: float, prior: MapPrior) -> float:
-    density = -spread / prior.mean_spread - (level / prior.level_sd) ** 2 / 2
-    return density if spread > 0 else -np.inf
+def _log_prior(background: Background, prior: MapPrior) -> float:
+    """But for that of the share."""
+    level, heat = (
+        background.level / prior.level_sd,
+        (background.heat - prior.heat_mean) / prior.heat_sd,
+    )
+    density = -background.spread / prior.mean_spread - (level**2 + heat**2) / 2
+    return density if background.spread > 0 else -np.inf
 
 
 @inline
-def _log_cells(sums: np.ndarray, rung: int, shift: float, prior: MapPrior) -> float:
-    """With the level shifted by this much."""
+def _log_cells(sums: np.ndarray, rung: int, shift: float, lift: float, prior: MapPrior) -> float:
+    """With the level shifted by this much, and the level plus the heat by `lift`."""
     cold = sums[_LOG_FACTORS, rung] + sums[-1, _COLD_EVENTS] * shift
-    hot = sums[_SQUARES, rung] - 2 * shift * sums[_EXCESS, rung] + sums[-1, _HOT] * shift**2
-    return cold - sums[_EXPECTED, rung] * math.exp(shift) - hot / (2 * prior.heat_sd**2)
+    cold -= sums[_EXPECTED, rung] * math.exp(shift)
+    excess, curved, count = sums[_EXCESS, rung], sums[_CURVED, rung], sums[-1, _HOT]
+    if prior.is_lognormal:
+        return cold - (curved - 2 * lift * excess + count * lift**2) / (2 * prior.heat_sd**2)
+    return cold + excess - count * lift - curved * math.exp(-lift)
 
 
 @kernel
 def _given_deviates(
     sums: np.ndarray, old: Background, prior: MapPrior, is_held: bool, key: int, rng: np.ndarray
-) -> tuple[float, float]:
+) -> Background:
     own, spacing = _ladder(key, rng)
-    rung, shift, density = own, 0.0, _log_cells(sums, own, 0.0, prior)
-    density += _log_prior(old.level, old.spread, prior)
+    rung, now = own, old
+    density = _log_cells(sums, own, 0.0, 0.0, prior) + _log_prior(old, prior)
     sd = 2 / math.sqrt(prior.level_sd**-2 + sums[-1, _COLD_EVENTS] + sums[-1, _HOT])
-    for _ in range(_STEPS):
-        new_rung = below(rng, _RUNGS) if uniform(rng) < 0.5 and not is_held else rung
-        new_shift, spread = shift + sd * normal(rng), old.spread + spacing * (new_rung - own)
-        proposed = _log_cells(sums, new_rung, new_shift, prior)
-        proposed += _log_prior(old.level + new_shift, spread, prior)
+    heat_sd = 0.0 if prior.is_lognormal else 2 / math.sqrt(prior.heat_sd**-2 + sums[-1, _HOT])
+    for step in range(2 * _STEPS):
+        new_rung, level, heat = rung, now.level, now.heat
+        if step % 2:
+            heat += heat_sd * normal(rng)
+        else:
+            new_rung = below(rng, _RUNGS) if uniform(rng) < 0.5 and not is_held else rung
+            level += sd * normal(rng)
+        new = Background(level, old.spread + spacing * (new_rung - own), old.share, heat)
+        shift = level - old.level
+        proposed = _log_cells(sums, new_rung, shift, shift + heat - old.heat, prior)
+        proposed += _log_prior(new, prior)
         if accept(rng, proposed - density):
-            rung, shift, density = new_rung, new_shift, proposed
-    return old.level + shift, old.spread + spacing * (rung - own)
+            rung, now, density = new_rung, new, proposed
+    return now
 
 
 @kernel
@@ -108,7 +135,7 @@ def _spread_given_rates(
     for _ in range(_STEPS):
         change = 1.5 * normal(rng) / math.sqrt(count)
         new = spread * math.exp(change)
-        gain = _log_prior(0.0, new, prior) - _log_prior(0.0, spread, prior) - (count - 1) * change
+        gain = (spread - new) / prior.mean_spread - (count - 1) * change
         if accept(rng, gain - squares / 2 * (new**-2 - spread**-2)):
             spread = new
     return spread
@@ -138,13 +165,13 @@ def draw_background(
     for row in range(len(sums)):
         for column in range(_RUNGS):
             sums[row, column] = total[row, column] / _UNIT
-    level, spread = _given_deviates(sums, old, prior, is_held, key, rng)
-    regions, tops, hot = sums[-1, _REGIONS], sums[-1, _TOPS], sums[-1, _HOT]
+    level, spread, _, heat = _given_deviates(sums, old, prior, is_held, key, rng)
+    regions, tops, hot = sums[-1, _REGIONS], sums[-1, _TOPS], sums[-1, _STARTS]
     precision = regions + (spread / prior.level_sd) ** 2
     shift = (tops - level * spread / prior.level_sd**2) / precision
     shift += normal(rng) / math.sqrt(precision)
     squares = (sums[-1, _DEVIATE_SQUARES] - 2 * shift * tops + regions * shift**2) * spread**2
     count = regions * DEVIATES
     new_spread = spread if is_held else _spread_given_rates(spread, squares, count, prior, rng)
-    share = _draw_share(old.share, hot, sums[-1, _CELLS] - hot, prior, rng)
-    return Background(level + shift * spread, new_spread, share), shift, spread / new_spread
+    share = _draw_share(old.share, hot, sums[-1, _TRIALS] - hot, prior, rng)
+    return Background(level + shift * spread, new_spread, share, heat), shift, spread / new_spread

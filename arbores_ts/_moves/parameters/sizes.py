@@ -121,7 +121,7 @@ def draw_given_ages(
 
 
 class Ladders(NamedTuple):
-    """By epoch and rung. The rungs are even in log time."""
+    """By epoch and rung. The rungs are even in log time, or all alike for a start that is held."""
 
     #: Where the epoch would start, in coalescent units.
     times: np.ndarray
@@ -135,7 +135,6 @@ def _log_given_times(
     prior: SizePrior,
     ladders: Ladders,
     rungs: np.ndarray,
-    first: int,
     roughness: float,
     offsets: np.ndarray,
 ) -> float:
@@ -144,7 +143,7 @@ def _log_given_times(
     last = len(offsets) - 1
     scale = prior.centres[last] * math.exp(offsets[last])
     total = scale * exposures[last, rungs[last]] - math.log(scale) * counts[last, rungs[last]]
-    for k in range(first - 1, last):
+    for k in range(last):
         low, high = rungs[k], rungs[k + 1]
         span = times[k + 1, high] - times[k, low]
         if not span > 0:
@@ -164,25 +163,24 @@ def draw_given_times(
     roughness: float,
     ladders: Ladders,
     rungs: np.ndarray,
-    first: int,
     key: int,
 ) -> np.ndarray:
-    """New scales, as the epochs from `first` on move their starts from these rungs to others."""
+    """New scales, as the epochs move their starts from these rungs to others."""
     rng, count = np.empty(1, np.uint64), len(scales)
     offsets, result = np.empty(count), np.empty(count)
     seed(rng, key, 0)
     for k in range(count):
         offsets[k] = math.log(scales[k] / prior.centres[k])
-    density = _log_given_times(prior, ladders, rungs, first, roughness, offsets)
-    for _ in range(_PROPOSALS * (count - first)):
-        low, high = _run_of(first, count, rng)
+    density = _log_given_times(prior, ladders, rungs, roughness, offsets)
+    for _ in range(_PROPOSALS * (count - 1)):
+        low, high = _run_of(1, count, rng)
         step, fits = (1 + below(rng, 3)) * (2 * below(rng, 2) - 1), True
         for k in range(low, high):
             rungs[k] += step
             fits = fits and 0 <= rungs[k] < RUNGS
         proposed = -np.inf
         if fits:
-            proposed = _log_given_times(prior, ladders, rungs, first, roughness, offsets)
+            proposed = _log_given_times(prior, ladders, rungs, roughness, offsets)
         if accept(rng, proposed - density):
             density = proposed
         else:
@@ -190,7 +188,7 @@ def draw_given_times(
                 rungs[k] -= step
     for k in range(count):
         result[k] = scales[k]
-        if first - 1 <= k < count - 1:
+        if k < count - 1:
             span = ladders.times[k + 1, rungs[k + 1]] - ladders.times[k, rungs[k]]
             result[k] = (prior.ages[k + 1] - prior.ages[k]) / span
     return result

@@ -137,7 +137,8 @@ def mark_sums(
 ) -> np.ndarray:
     """The cuts and mutations, and their expected number if a unit lasted `scale` generations.
 
-    The integral is right only above the oldest leaf.
+    The integral takes every leaf to be from the present. That adds a constant to the log density,
+    so long as the ancient ones keep their ages.
     """
     rng, room = np.empty(1, np.uint64), 1
     while True:

@@ -22,6 +22,7 @@ from arbores_ts._core.tree import (
     is_silent,
     list_times,
     root_of,
+    undo,
 )
 from arbores_ts._moves.thread.backward import backward
 from arbores_ts._moves.thread.extract import extract
@@ -29,14 +30,8 @@ from arbores_ts._moves.thread.forward import forward
 from arbores_ts._moves.thread.rebuild import rebuild
 from arbores_ts._moves.thread.workspace import CLAMPED, FREE, TURNOVER, Workspace
 
-#: How finely a bridge looks. Any values are exact. `nodes` is the length of a window, in cuts of a
-#: typical thread. `points` and `cuts` are the scatters' densities: for each factor e of time, the
-#: points on a lineage, and the candidates for each cut of a typical thread. The knees and tails
-#: shape them; knees are in typical thread lengths. So is `atoms`, beyond which few atoms are
-#: on offer. Sites closer than `crowding` times their mean spacing get more candidates between them.
-#: A branch that leads to none of the thread's kin gets only `focus` times the points.
-#: Only `every_gap`, which forces a candidate between each two sites, is not exact. It
-#: serves to find a starting state.
+#: A Grain as a record, with its window as `nodes`. Only `every_gap`, which forces a candidate
+#: between each two sites, is not exact. It serves to find a starting state.
 _SCATTERS = "points point_knee point_tail cuts cut_knee cut_tail atoms crowding focus every_gap"
 GRAIN = record_type([(f, "f8") for f in ("nodes", *_SCATTERS.split())])
 
@@ -156,13 +151,15 @@ def rethread(
 
 
 @inline
-def pass_events(block: Block, window: Record, position: int) -> None:
-    """Take `block.tree` and the window's first event on to a position."""
-    while window.first_event < block.head[0].events:
-        if block.events[window.first_event].position > position:
-            break
-        apply(block.tree, block.events[window.first_event])
+def seek(block: Block, window: Record, position: int) -> None:
+    """Take `block.tree` and the window's first event to a position, on either side."""
+    events = block.events[: block.head[0].events]
+    while window.first_event < len(events) and events[window.first_event].position <= position:
+        apply(block.tree, events[window.first_event])
         window.first_event += 1
+    while window.first_event > 0 and events[window.first_event - 1].position > position:
+        window.first_event -= 1
+        undo(block.tree, events[window.first_event])
 
 
 @kernel
@@ -189,6 +186,6 @@ def rethread_ancient(
             tried, accepted = tried + 1, accepted + bridge(block, sites, model, work, rng)
             if CHECKING:
                 check_block(block, sites, model, True)
-        pass_events(block, window, right)
+        seek(block, window, right)
         left, right = right, window_end(model, head, right, span)
     return tried, accepted

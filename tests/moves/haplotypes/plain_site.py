@@ -53,13 +53,12 @@ class SiteMove:
         )
 
     def call_weights(self, individual, alleles):
-        """{order: weight}. An order in the chain of a phase set stays as it is."""
+        """{order: weight}. The individual's orders at other sites stay as they are."""
         observation, site, orders = self.observation, self.site, self.orders[individual]
-        is_free = site in orders and not observation.is_chained(site, individual)
         return {
             order: observation.weight(site, individual, observation.own(individual, alleles), order)
             * observation.order_prior(individual, orders | {site: order})
-            for order in ((0, 1) if is_free else (orders.get(site, 0),))
+            for order in ((0, 1) if site in orders else (0,))
         }
 
     def _states(self, mutated):

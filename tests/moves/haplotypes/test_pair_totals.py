@@ -101,7 +101,9 @@ def _totals(block, sites, model, work, pair, loose_end, rng, totals):
     copy_tree(block.first, block.tree, block.order)
     for i in range(window.first_event):
         apply(block.tree, block.events[i])
-    if not (_open_sites(sites, window, pair) and extract(block, sites, model, work, rng)):
+    if not (
+        _open_sites(block, sites, model, window, pair) and extract(block, sites, model, work, rng)
+    ):
         return False
     totals[1] = _log_total(block, sites, model, work, pair, 0.0)
     window.end = loose_end
@@ -135,7 +137,7 @@ def _run(stage, flaws, model, path, problem, sites, rng):
 
     seeds, totals = np.array([rng.getrandbits(64) for _ in range(3)], np.uint64), np.empty(2)
     is_open, freedom = np.zeros(len(sites.table), bool), rng.choice([0.5, 1.0])
-    pair = Pair(leaf, leaf ^ 1, "swap" in stage, freedom, is_open, seeds[1:])
+    pair = Pair(np.array([[leaf, leaf ^ 1]]), "swap" in stage, freedom, is_open, seeds[1:])
     if not _totals(block, sites, model, work, pair, STAGES[stage][1], seeds[:1], totals):
         return None
     assert not block.head[0]["full"]

@@ -16,9 +16,11 @@ from simulation import Scenario, Tree, draw_path
 from uncertain_simulation import Flaws
 
 from arbores_ts._core.block import load_block
+from arbores_ts._core.calls import log_calls
 from arbores_ts._core.jit import entry
-from arbores_ts._core.sites import FLIPPED, view_sites
-from arbores_ts._moves.haplotypes.site import move_sites, new_branches
+from arbores_ts._core.sites import FLIPPED, copy_state, own_state, put_state
+from arbores_ts._core.tree import copy_tree
+from arbores_ts._moves.haplotypes.site import _move_site, new_branches
 from arbores_ts._problem import MISSING
 
 _SCENARIO = Scenario(
@@ -39,9 +41,9 @@ FLAWS = {
         reads=0.15, unphased=0.2, genotype_error=0.15, switch_error=0.15, recurrence=1.2
     ),
 }
-#: A late site has links before it. The last names one allele.
-SITE = _SCENARIO.length - 2
-CASES, STARTS, DRAWS, TOLERANCE = 6, 4, 4000, 1e-12
+#: It has links on both sides.
+SITE = 3
+CASES, STARTS, DRAWS, TOLERANCE = 10, 3, 4000, 1e-12
 
 
 @functools.cache
@@ -69,39 +71,36 @@ def invariance_error(move):
 
 
 @entry
-def _draw(block, sites, model, branches, start, alleles, orders, rng, results):
+def _draw(block, sites, model, branches, start, rng, results):
     """Each result has a bit for each mutated branch, for each allele 1 and for each order 1."""
-    head, leaves = block.head[0], len(alleles)
+    leaves, state, old = block.head[0].leaves, copy_state(sites), block.mutations[: len(start)]
+    length = copy_tree(block.first, block.tree, block.order) + block.tree[block.order[0]].age
+    for j in range(len(start)):
+        old[j].position, old[j].node = sites.table[SITE].position, start[j]
     for i in range(len(results)):
-        head.mutations = len(start)
-        for j in range(len(start)):
-            block.mutations[j].position, block.mutations[j].node = sites.table[0].position, start[j]
+        put_state(sites, state)
+        for j in range(_move_site(block, sites, model, SITE, old, 0, length, branches, rng)[0]):
+            results[i] += 1 << (2 * leaves + block.spare_mutations[j].node)
         for leaf in range(leaves):
-            sites.genotypes[0, leaf], sites.orders[0, leaf] = alleles[leaf], orders[leaf]
-        move_sites(block, sites, model, 1.0, branches, rng)
-        for j in range(head.mutations):
-            results[i] += 1 << (2 * leaves + block.mutations[j].node)
-        for leaf in range(leaves):
-            results[i] += int(sites.genotypes[0, leaf] == 1) << (leaves + leaf)
-            results[i] += int(sites.orders[0, leaf] & FLIPPED) << leaf
+            results[i] += int(sites.genotypes[SITE, leaf] == 1) << (leaves + leaf)
+            results[i] += int(sites.orders[SITE, leaf] & FLIPPED) << leaf
 
 
 def compiled_counts(case, state, model, rng):
     """{state: the draws that end there}. Their alleles must be those of their mutations."""
     move, path, sites = case
-    leaves, site = move.tree.leaves, view_sites(sites, SITE, SITE + 1)
-    known, block = site.genotypes[0] != MISSING, load_block(path, model, leaves, 1, 1)
-    block.root_alleles[0], results = move.root, np.zeros(DRAWS, np.int64)
-    alleles = np.where(known, move.alleles(state.mutated), MISSING)
-    # To reverse an order that depends on another is also to make or undo a switch.
-    anchors = [move.observation.anchors(i).get(SITE) for i in move.orders]
-    orders = [
-        order + 2 * (anchor is not None and order != move.orders[i][anchor])
-        for i, (order, anchor) in enumerate(zip(state.orders, anchors, strict=True))
-    ]
-    start = np.array(sorted(state.mutated), np.int64), alleles, np.repeat(orders, 2)[:leaves]
-    seed = np.array([rng.getrandbits(64)], np.uint64)
-    _draw(block, site, model, new_branches(block), *start, seed, results)
+    leaves, sites = move.tree.leaves, own_state(sites)
+    known = sites.genotypes[SITE] != MISSING
+    block = load_block(path, model, leaves, len(sites.table), 1)
+    block.root_alleles[SITE], results = move.root, np.zeros(DRAWS, np.int64)
+    sites.genotypes[SITE] = np.where(known, move.alleles(state.mutated), MISSING)
+    sites.orders[SITE] = np.repeat(state.orders, 2)[:leaves]
+    log_calls(sites, model)  # which marks the switches
+    start, seed = np.array(sorted(state.mutated), np.int64), rng.getrandbits(64)
+    _draw(block, sites, model, new_branches(block), start, np.array([seed], np.uint64), results)
+    marked = sites.orders.copy()
+    log_calls(sites, model)
+    assert (sites.orders == marked).all()
     counts = collections.Counter()
     for result, count in collections.Counter(results.tolist()).items():
         bits = [result >> i & 1 for i in range(4 * leaves)]
@@ -156,6 +155,7 @@ def test_the_compiled_draws_follow_the_matrix(name):
         ("everything", "recurrence"),
         ("likelihoods", "false_sites"),
         ("switches", "singleton_error"),
+        ("switches", "switch_error"),
     ],
 )
 def test_an_error_in_the_compiled_codes_rates_is_caught(name, rate):

@@ -1,0 +1,39 @@
+"""The stretches around the hotspots of a learned map, which get extra work.
+
+The events of a hotspot pin its rate, and the rate pins their number, so the two wander together
+only as fast as threads renew the events. Hotspots are chosen by the rates, which that work holds
+fixed, and so the choice needs no correction.
+"""
+
+import numpy as np
+
+from arbores_ts._chain.layout import typical_scale
+from arbores_ts._chain.stretches import Stretches
+from arbores_ts._core.model import Model
+from arbores_ts._moves.mixture import Mixture
+from arbores_ts._moves.recipe import HOTSPOT_ROUNDS
+
+#: A hot cell has this many times its block's median rate, and at least this many cuts.
+_OVER_MEDIAN, _LEAST_CUTS = 4.0, 1.0
+#: On each side, in mutations and cuts on a lineage of one coalescent unit.
+_FLANK = 0.75
+#: The hottest are slowest, and weigh most in the totals. A stretch gets a round for so many cuts.
+_CUTS_PER_ROUND = 6.0
+
+
+def find_hotspots(model: Model, width: int, mixture: Mixture) -> Stretches:
+    """For one block's model, the width of a cell, and a mixture of HOTSPOT_ROUNDS."""
+    rates, scale = model.rates, typical_scale(model)
+    own, lengths = rates["recombination"][:-1], np.diff(rates["position"])
+    median = np.quantile(own, 0.5, weights=lengths, method="inverted_cdf")
+    rows = np.flatnonzero(own > max(_OVER_MEDIAN * median, _LEAST_CUTS / (width * scale)))
+    exposures, flank = rates["exposure"], _FLANK / scale
+    lows, highs = exposures[rows] - flank, exposures[rows + 1] + flank
+    is_apart = lows[1:] > highs[:-1]
+    spans = np.column_stack(
+        [np.r_[lows[:1], lows[1:][is_apart]], np.r_[highs[:-1][is_apart], highs[-1:]]]
+    )
+    cuts = np.diff(np.interp(spans, exposures, rates["genetic"]))[:, 0] * scale
+    rounds = np.minimum(np.rint(cuts / _CUTS_PER_ROUND), HOTSPOT_ROUNDS).astype(np.int64)
+    ends = np.interp(spans[rounds > 0].ravel(), exposures, rates["position"]).astype(np.int64)
+    return Stretches(ends, mixture, rounds[rounds > 0] * (len(mixture.passes) // HOTSPOT_ROUNDS))
