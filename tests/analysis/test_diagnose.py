@@ -132,7 +132,7 @@ def test_the_verdict_is_the_same_when_other_processes_read_the_draws(tmp_path):
         return [task() for task in pickle.loads(pickle.dumps(tasks))]
 
     assert verdict(posterior, spread) == str(diagnose(posterior))
-    assert sent == [1 + 8 + 3 * 4 + 40]  # ArviZ, the simulations, the fit and the draws
+    assert sent == [1 + 8 + 1 + 3 * 4 + 40]  # ArviZ, the simulations, Fst, the fit and the draws
 
 
 def test_arviz_is_imported_only_once_there_is_something_to_judge(tmp_path):

@@ -107,7 +107,7 @@ def test_earlier_files_are_never_replaced(matrix):
     with pytest.raises(InputError, match="is not empty"):
         from_text(2 * STATE, matrix)
     assert [file.name for file in matrix.with_name("out").iterdir()] == ["sample-000000.trees"]
-    with pytest.raises(InputError, match="cannot write to"):
+    with pytest.raises(InputError, match="would replace the run's input"):
         converted(matrix.with_name("chain.txt"), matrix, matrix)
 
 

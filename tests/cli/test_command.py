@@ -126,7 +126,8 @@ def test_quiet_leaves_the_verdict(invoke, vcf, out, unbroken):
 def test_only_a_first_run_says_that_it_is_compiling(vcf, out, tmp_path, unbroken):
     command = harness.command(vcf, out, quiet=True, overwrite=True)
     assert "Compiling" not in harness.succeed(command)
-    with harness.started(command, NUMBA_CACHE_DIR=str(tmp_path)) as job:
+    empty = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME", "TMPDIR"), str(tmp_path))
+    with harness.started(command, **empty) as job:
         assert job.stdout.readline().startswith("Compiling")
 
 
