@@ -18,14 +18,15 @@ _OVER_MEDIAN, _LEAST_CUTS = 4.0, 1.0
 #: On each side, in mutations and cuts on a lineage of one coalescent unit.
 _FLANK = 0.75
 #: The hottest are slowest, and weigh most in the totals. A stretch gets a round for so many cuts.
-_CUTS_PER_ROUND = 6.0
+_CUTS_PER_ROUND = 7.0
 
 
 def find_hotspots(model: Model, width: int, mixture: Mixture) -> Stretches:
     """For one block's model, the width of a cell, and a mixture of HOTSPOT_ROUNDS."""
     rates, scale = model.rates, typical_scale(model)
     own, lengths = rates["recombination"][:-1], np.diff(rates["position"])
-    median = np.quantile(own, 0.5, weights=lengths, method="inverted_cdf")
+    order = own.argsort()  # a weighted np.quantile would take most of this function's time
+    median = own[order[lengths[order].cumsum().searchsorted(lengths.sum() / 2)]]
     rows = np.flatnonzero(own > max(_OVER_MEDIAN * median, _LEAST_CUTS / (width * scale)))
     exposures, flank = rates["exposure"], _FLANK / scale
     lows, highs = exposures[rows] - flank, exposures[rows + 1] + flank

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arbores_ts._chain.keys import derive_key
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._moves.parameters.background import background_sums, draw_background
@@ -30,6 +31,8 @@ _WIDTH, _FEWEST_CELLS = 2000, 8
 #: A chain first sees a hotspot as a wide, low rise. The background would take that up, and need
 #: hundreds of sweeps to give it back. So its spread is held at this for the first few.
 _FIRST_SPREAD, _HELD_SWEEPS = 0.1, 60
+#: The cells and the background hold each other back, so a sweep draws them by turns.
+_TURNS = 4
 _BACKGROUND = ("background_level", "background_spread", "hotspot_share", "hotspot_heat")
 
 
@@ -135,14 +138,15 @@ class MapSampler:
         """Collective. If it `is_held`, the spread stays as it is."""
         sums, prior = self._own_sums(pieces, model, key), self._cells.prior
         events, exposures = sums[..., EVENTS] * 1.0, sums[..., EXPECTED] / (UNIT * self.own_factors)
-        given = events, exposures, self.background, prior
-        draw_cells(self.regions, self._own.start, *given, key ^ 1)
-        total, drawn = self._team.add_up(background_sums(self.regions, *given, key)), None
-        if self._team.rank == 0:
-            drawn = draw_background(total, self.background, prior, is_held, key)
-        self.background, shift, factor = self._team.broadcast(drawn)
-        self.regions["deviates"][:, 0] -= shift
-        self.regions["deviates"] *= factor
+        for turn in (derive_key(key, number) for number in range(_TURNS)):
+            given = events, exposures, self.background, prior
+            draw_cells(self.regions, self._own.start, *given, turn ^ 1)
+            total, drawn = self._team.add_up(background_sums(self.regions, *given, turn)), None
+            if self._team.rank == 0:
+                drawn = draw_background(total, self.background, prior, is_held, turn)
+            self.background, shift, factor = self._team.broadcast(drawn)
+            self.regions["deviates"][:, 0] -= shift
+            self.regions["deviates"] *= factor
         self.share_factors()
 
     def share_factors(self) -> None:

@@ -85,6 +85,8 @@ _SLACK, _FEW = 1.4, 24
 _MEGABASE = 200.0
 #: The thinning in sweeps: for each root of the haplotypes, and its least and most.
 _THIN_PER_ROOT, _LEAST_THIN, _MOST_THIN = 1.1, 3, 20
+#: The burn-in, in draws. A map needs more sweeps between draws, but no more before them.
+_BURN_IN_DRAWS = 20.0
 #: Between two draws, the sweeps pass over at least this many cuts.
 _CUTS_PER_DRAW = 480
 #: The factors on the thinning of a run that has conflicts or learns its sizes, of one that samples
@@ -106,9 +108,8 @@ def default_schedule(
     thin = min(max(_THIN_PER_ROOT * math.sqrt(haplotypes), _LEAST_THIN), _MOST_THIN)
     thin *= math.sqrt(min(max(ratio, 1), 6))
     thin = round(max(thin * slowness, _CUTS_PER_DRAW / max(cuts, 20)))
-    draws = (20 if slowness > 1 else min(max(haplotypes, 10), 20)) * min(
-        max(haplotypes / 500, 1), 2
-    )
+    draws = _BURN_IN_DRAWS if slowness > 1 else min(max(haplotypes, 10), _BURN_IN_DRAWS)
+    draws *= min(UNCERTAIN / slowness, 1.0) * min(max(haplotypes / 500, 1), 2)
     return round(draws + 10 * math.log(max(cuts / _MEGABASE, 1))) * thin, thin
 
 

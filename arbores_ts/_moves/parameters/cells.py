@@ -23,7 +23,7 @@ CELLS = 64
 DEVIATES = 21
 #: `cells` is the number in use, and `heats` are the log factors of the hot ones, or else NaN.
 REGION = record_type([("cells", "i8"), ("deviates", "f8", (DEVIATES,)), ("heats", "f8", (CELLS,))])
-_ROUNDS = 4
+_ROUNDS = 2
 
 
 class MapPrior(NamedTuple):
