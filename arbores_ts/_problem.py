@@ -94,6 +94,8 @@ class Problem:
     #: `alleles`, unless all the calls are of two ALT alleles. In a .haps file it is the first
     #: allele, which need not be the reference genome's. None for a format without one.
     references: np.ndarray | None = None
+    #: If the run is to learn what was not called: rows of `[left, right)` that are a first guess.
+    uncalled: np.ndarray | None = None
 
     @property
     def num_haplotypes(self) -> int:

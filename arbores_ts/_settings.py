@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import tskit
 
 File = str | os.PathLike[str]
-LEARNABLE = ("errors", "phase", "recombination", "size")
+LEARNABLE = ("errors", "mutation", "phase", "recombination", "size")
 
 
 def _seconds(label: str, value: Any) -> Any:
@@ -54,7 +54,7 @@ def _learned(label: str, value: Any) -> str | None:
     if unknown := sorted(names - {"all", *LEARNABLE}):
         raise InputError(
             f"{label} cannot take {unknown[0]!r}: give all, or some of size, recombination, "
-            "errors and phase, with commas"
+            "mutation, errors and phase, with commas"
         )
     return "all" if "all" in names or names == {*LEARNABLE} else ",".join(sorted(names)) or None
 
@@ -231,10 +231,11 @@ class Settings:
     )
     learn: str | Sequence[str] | None = option(
         None,
-        "What to sample with the genealogy: all, or some of size, recombination, errors and phase, "
-        "with commas. A value that is given for one becomes the centre of its prior.",
+        "What to sample with the genealogy: all, or some of size, recombination, mutation (which "
+        "sequence was called), errors and phase, with commas. A value that is given for one "
+        "becomes the centre of its prior.",
         in_python="Or a list.",
-        to=Layer.PLAN,
+        to=Layer.INPUTS | Layer.PLAN,
         check=_learned,
         metavar="LIST",
         on_resume="repeat",

@@ -3,7 +3,7 @@
 python scripts/long_invariance.py [--flawed | --learned] [REPLICATES [SEED]]
 
 With --flawed, the data are unphased, miscalled or given as likelihoods. With --learned, the moves
-are those of the size history and the map.
+are those of the size history, the map and the mask.
 """
 
 import argparse
@@ -15,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 from haplotype_moves import FLAWS, HAPLOTYPE_PASSES, TREE_PASSES, haplotype_shifts  # noqa: E402
 from invariance import LIMIT, shifts, worst  # noqa: E402
+from mask_moves import MOVES, mask_shifts  # noqa: E402
 from parameter_moves import CASES, parameter_shifts  # noqa: E402
 from single_moves import PASSES, SCENARIOS, make_move  # noqa: E402
 
@@ -37,6 +38,8 @@ def on_flawed_data(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
 def of_parameters(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
     for name, model in sorted(CASES, key=lambda case: case[::-1]):
         yield model, name, *parameter_shifts(name, model, replicates, seed)
+    for name in MOVES:
+        yield "uncalled sequence", name, *mask_shifts(name, replicates, seed)
 
 
 def main() -> bool:

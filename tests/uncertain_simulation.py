@@ -30,6 +30,8 @@ class Flaws:
     singleton_error: float = 0.5
     false_sites: float = 0.1
     recurrence: float = 1 / 3
+    #: The bases that are never listed, though the problem does not say so.
+    uncalled: frozenset = frozenset()
 
     def but(self, **changes):
         return dataclasses.replace(self, **changes)
@@ -62,7 +64,7 @@ def _true_sites(path, flaws, rng):
     ((_, rate),) = scenario.mutation
     for left, right, tree in trees(path, scenario.leaf_times):
         means = {u: rate * length for u, length in tree.lengths(scenario).items()}
-        for x in range(left, right):
+        for x in sorted(set(range(left, right)) - flaws.uncalled):
             if (mutated := _mutated_branches(means, flaws, rng)) is None:
                 return None
             if mutated or (flaws.is_soft and rng.random() < flaws.false_sites):

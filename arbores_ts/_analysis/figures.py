@@ -235,6 +235,9 @@ class Plots:
         table = self.table(learned.MAP)
         learned_figures.draw_map(figure, self.posterior, table, self._labels, self.truth)
 
+    def mask(self, figure: Figure) -> None:
+        learned_figures.draw_mask(figure, self.posterior, self.observed)
+
     def trees(self, figure: Figure) -> None:
         if self.position is None:
             panels = local_trees.along(self.observed.spread(3))
@@ -291,6 +294,7 @@ KINDS: dict[str, Callable[[Plots, Figure], None]] = {
         Plots.relatedness,
         Plots.size,
         Plots.recombination_rate,
+        Plots.mask,
         Plots.trees,
     )
 }

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tskit
 
+from arbores_ts._analysis import uncalled
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.predictive.causes import describe_tests, explain, fst
@@ -182,7 +183,8 @@ def _learned(posterior: Posterior) -> dict[str, float]:
 def _options_learned(posterior: Posterior) -> set[str]:
     """The words of --learn. An older record has them only among its settings."""
     words = {*(posterior.settings.get("learn") or "").split(","), *posterior._run.record.learned}
-    return {"errors", "phase", "recombination", "size"} if "all" in words else words - {""}
+    always = {"errors", "phase", "recombination", "size"} if "all" in words else set()
+    return always | words - {"", "all"}
 
 
 def _unused_options(posterior: Posterior, has_diploids: bool) -> str:
@@ -226,13 +228,13 @@ def _seen(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str,
 def _expected_diversity(
     posterior: Posterior, index: int, ts: tskit.TreeSequence
 ) -> dict[str, float]:
-    windows, rates = _windows(posterior, ts)
+    windows, rates = _windows(posterior, index, ts)
     lengths = ts.diversity(windows=windows, mode="branch", span_normalise=False)
     return {"expected_diversity": rates @ lengths / Observed(posterior).bases}
 
 
 def _expected_sites(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str, float]:
-    windows, rates = _windows(posterior, ts)
+    windows, rates = _windows(posterior, index, ts)
     per_base = rates * ts.segregating_sites(windows=windows, mode="branch")
     hit = -np.expm1(-per_base)
     once = per_base * np.exp(-per_base)
@@ -247,9 +249,11 @@ def _expected_sites(posterior: Posterior, index: int, ts: tskit.TreeSequence) ->
 _MEASURES = (_expected_diversity, _expected_sites, _seen)
 
 
-def _windows(posterior: Posterior, ts: tskit.TreeSequence) -> tuple[np.ndarray, np.ndarray]:
+def _windows(
+    posterior: Posterior, index: int, ts: tskit.TreeSequence
+) -> tuple[np.ndarray, np.ndarray]:
     """Pieces so short that a tree's length and the rate hardly change within one, and the rates."""
-    position, rate = posterior._run.rates.mutation_position, posterior._run.rates.mutation_rate
+    position, rate = uncalled.mutation_map(posterior, posterior._draws[index])
     mass = np.concatenate([[0], np.cumsum(rate * np.diff(position))])
     even = np.linspace(position[0], position[-1], min(ts.num_trees, 10_000) + 1).round()
     length = ts.sequence_length

@@ -1,4 +1,4 @@
-"""Draw a learned size history and a learned map."""
+"""Draw a learned size history, map and mask."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arbores_ts._analysis import drawing, learned
+from arbores_ts._analysis import drawing, learned, uncalled
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.table import Table
 from arbores_ts._analysis.time_units import TimeUnits
+from arbores_ts._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,6 +73,17 @@ def draw_map(
     if np.any(table["mean"] > 0):
         _logarithmic_y(axes)
     drawing.along_genome(Observed(posterior, (windows[0], windows[-1])), axes)
+
+
+def draw_mask(figure: Figure, posterior: Posterior, observed: Observed) -> None:
+    if not uncalled.learns_mask(posterior):
+        raise InputError("the mask plot needs a run with --learn mutation")
+    position, chance = uncalled.chances(posterior).between(observed.left, observed.right)
+    axes = figure.subplots()
+    axes.stairs(chance, position + observed.left, fill=True, color=drawing.colour(0))
+    axes.axhline(0.5, **_GIVEN)
+    axes.set(ylim=(0, 1.02), ylabel="Probability of not being called")
+    drawing.along_genome(observed, axes)
 
 
 def _coalescences(posterior: Posterior) -> np.ndarray:

@@ -25,6 +25,9 @@ RATE_TITLES = {
     "background_spread": "Spread of that log factor",
     "hotspot_share": "Chance that a hotspot starts in a cell",
     "hotspot_heat": "Log of a hotspot's mean rate over its background",
+    "uncalled_share": "Share of the unmasked bases that was not called",
+    "uncalled_rate": "Chance that an uncalled stretch starts at a base",
+    "uncalled_length": "Mean length of an uncalled stretch",
 }
 
 

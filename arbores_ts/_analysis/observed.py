@@ -32,10 +32,9 @@ class Observed:
 
     def __init__(self, posterior: Posterior, region: tuple[int, int] | None = None) -> None:
         """With a `region`, only its part of the span."""
-        run = posterior._run
-        self.contig = run.record.contig
+        self.contig = posterior._run.record.contig
         span = posterior.span if region is None else clip(posterior, region)
-        self._lay_out(*span, np.reshape(run.rates.unobserved, (-1, 2)))
+        self._lay_out(*span, posterior._unobserved)
 
     def within(self, left: float, right: float) -> "Observed":
         part = copy.copy(self)

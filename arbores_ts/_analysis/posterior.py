@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import operator
 import os
@@ -19,15 +20,15 @@ from arbores_ts._analysis.estimates import check_level
 from arbores_ts._errors import InputError
 from arbores_ts._run import reading, saved
 from arbores_ts._run.record import Rates, Record
-from arbores_ts._run.trace import ERROR_RATES, INDEXES, MAP_SCALARS, SAMPLE, SIZE_SCALARS
+from arbores_ts._run.trace import INDEXES, SAMPLE, SCALARS
 
 if TYPE_CHECKING:
     import xarray
 
-#: The parameters that are one number each, and so columns of the trace.
-SCALARS = (*ERROR_RATES, *SIZE_SCALARS, *MAP_SCALARS)
 #: The entries of `parameters` that all draws share.
-GRIDS = ("size_times", "recombination_positions")
+GRIDS = ("size_times", "recombination_positions", "mutation_positions")
+#: The array of a draw's uncalled stretches.
+UNCALLED = "uncalled"
 
 
 class _Draw(NamedTuple):
@@ -128,7 +129,10 @@ class Posterior:
 
     @property
     def observed(self) -> np.ndarray:
-        """Rows of `(left, right)`: the span without its masks and its unused records."""
+        """Rows of `(left, right)`: the span without its masks and its unused records.
+
+        With a learned mask, it also lacks whatever is uncalled in most of these draws.
+        """
         from arbores_ts._analysis.observed import Observed
 
         return Observed(self).intervals
@@ -147,12 +151,18 @@ class Posterior:
             shape = self.num_chains, self.num_draws
             for k, i in np.ndindex(shape):  # one at a time, as a chromosome's maps are large
                 for name, values in self._started[k].draws[i].read_parameters().items():
+                    if name == UNCALLED:
+                        continue
                     if name in GRIDS:
                         found.setdefault(name, values)
                         continue
                     if name not in found:
                         found[name] = np.empty((*shape, len(values)))
                     found[name][k, i] = values
+        if len(self) and "mutation" in self._run.record.learned:
+            from arbores_ts._analysis.uncalled import mutation_maps
+
+            found |= mutation_maps(self)
         return found
 
     def map(
@@ -278,6 +288,12 @@ class Posterior:
     def __repr__(self) -> str:
         place = self._run.directory or "memory"
         return f"<Posterior: {len(self)} draws from {self.num_chains} chain(s), in {place}>"
+
+    @functools.cached_property
+    def _unobserved(self) -> np.ndarray:
+        from arbores_ts._analysis.uncalled import unobserved
+
+        return unobserved(self)
 
     @property
     def _started(self) -> list[_Chain]:

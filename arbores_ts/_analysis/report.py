@@ -11,13 +11,14 @@ from importlib import resources
 from string import Template
 from typing import Any
 
-from arbores_ts._analysis import learned, samples
+from arbores_ts._analysis import learned, samples, uncalled
 from arbores_ts._analysis.diagnostics import Diagnosis
 from arbores_ts._analysis.figures import MOST_PAIRS, Plots
 from arbores_ts._analysis.learned_figures import FEW_COALESCENCES
 from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
 from arbores_ts._analysis.mixing.wording import result_cells
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.statistics.catalogue import STATISTICS
 
 #: The heading and the caption of each plot.
 _PLOTS = {
@@ -41,6 +42,12 @@ _PLOTS = {
         "Recombination map",
         "The rate in each {window} window. A hotspot is a window whose whole interval stands "
         "above its surroundings; a high mean with a wide interval is only a possible one.",
+    ),
+    "mask": (
+        "Sequence that was not called",
+        "Stretches with too few records for their trees. Those above the line are left out of the "
+        "statistics. A complete sweep, or a very low mutation rate, looks the same as a gap in the "
+        "calls, so check a stretch that you care about against the reads.",
     ),
     "tmrca": (
         "Time to the most recent common ancestor",
@@ -133,7 +140,8 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
     """`locus` has the further keywords of `Plots`. The verdict is always of the whole run."""
     plots = Plots(posterior, window_size, level, **locus)
     has = _optional_plots(posterior)
-    plots.prepare(*_STATISTICS, *filter(has.get, has), *posterior._sampled)
+    optional = (name for name in has if has[name] and name in STATISTICS)
+    plots.prepare(*_STATISTICS, *optional, *posterior._sampled)
     run, observed = posterior._run, plots.observed
     terms = {"window": f"{observed.window_size(window_size):,} bp", "level": f"{100 * level:g}%"}
     terms["leaves"] = _UNNAMED_LEAVES if run.record.phase_sampled else ""
@@ -176,6 +184,7 @@ def _optional_plots(posterior: Posterior) -> dict[str, bool]:
     return {
         learned.SIZE: learned.learns_size(posterior),
         learned.MAP: learned.learns_map(posterior),
+        "mask": uncalled.learns_mask(posterior),
         "tajimas_d": first.num_samples > 3,
         "hudson_fst": 1 < sum(size > 1 for size in sizes) <= _MOST_POPULATIONS,
         "gnn": 1 < len(sizes) <= _MOST_POPULATIONS,

@@ -14,7 +14,7 @@ from arbores_ts._analysis.samples import Pairs
 from arbores_ts._analysis.statistics.catalogue import STATISTICS, TIMES, USUAL
 from arbores_ts._analysis.statistics.design import Choices, Design, Draw, Statistic
 from arbores_ts._errors import ArboresError, InputError
-from arbores_ts._run.trace import MAP_SCALARS, SIZE_SCALARS
+from arbores_ts._run.trace import MAP_SCALARS, MASK_SCALARS, SIZE_SCALARS
 
 Table = dict[str, np.ndarray]
 
@@ -57,6 +57,7 @@ _NEEDS = {
     "false_sites": "a run with --likelihoods, --genotype-error or --learn errors",
     **dict.fromkeys((SIZE, *SIZE_SCALARS), "a run with --learn size"),
     **dict.fromkeys((MAP, *MAP_SCALARS), "a run with --learn recombination"),
+    **dict.fromkeys(("mutation_rate", *MASK_SCALARS), "a run with --learn mutation"),
 }
 #: Beyond this many bytes, the values of the draws wait in a temporary file.
 _IN_MEMORY = 8 * 2**20

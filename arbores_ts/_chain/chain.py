@@ -133,8 +133,8 @@ class Chain:
         if self._haplotypes:
             self._move_haplotypes(self._haplotypes, derive_key(key, "haplotypes"))
         if self.parameters.are_learned:
-            pieces = self._pieces()
-            self.path = self.parameters.update(pieces, self.path, self._sites, self.sweeps, key)
+            held = self._pieces(), self.path, self._cuts[self._shares], self._sites
+            self.path = self.parameters.update(*held, self.sweeps, key)
             self._check(None, self.model)
         if self.plan.wide_mixture and not self._scanner and self.sweeps % WIDE_PERIOD == 0:
             self._wide_phase(self.plan.wide_mixture, derive_key(key, "wide"))

@@ -36,7 +36,8 @@ class ErrorPriors:
     fixed_sites: int = 0
     fixed_calls: int = 0
 
-    def draw(self, counts: np.ndarray, key: int) -> dict[str, float]:
+    def draw(self, counts: np.ndarray, key: int, uncalled: int = 0) -> dict[str, float]:
+        """`uncalled` of the unlisted bases are so under a learned mask."""
         rng, rates, counts = np.random.default_rng(key % 2**64), {}, counts.copy()
         counts[rows.UNMUTATED, 0] += self.fixed_sites
         counts[rows.ALLELES, 1] += self.fixed_calls
@@ -46,7 +47,7 @@ class ErrorPriors:
                 rates[name] = _draw_recurrence(count, total / rows.MEAN_UNIT, mean, rng)
                 continue
             errors, trials = counts[_ROWS[name]].tolist()
-            right = self.unlisted if name == "false_sites" else trials - errors
+            right = self.unlisted - uncalled if name == "false_sites" else trials - errors
             chance = rng.beta(0.5 + errors, 0.5 * (1 - mean) / mean + right)
             rates[name] = min(max(chance, 1e-300), math.nextafter(1, 0))
         return rates

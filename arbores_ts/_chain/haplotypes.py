@@ -93,7 +93,8 @@ class HaplotypeSampler:
             labels = np.where(swapped, view.haplotypes["partner"], np.arange(len(swapped)))
             pieces.append(rename_leaves(update.path, labels) if swapped.any() else update.path)
         if self._uncertainty.priors.means:
-            rates = self._draw_rates([update.errors for update in updates], key)
+            uncalled = parameters.mask.bases if parameters.mask else 0
+            rates = self._draw_rates([update.errors for update in updates], uncalled, key)
             parameters.model = parameters.model._replace(**rates)
         return pieces
 
@@ -105,10 +106,10 @@ class HaplotypeSampler:
         bits = np.frombuffer(earlier.to_bytes((parities.shape[1] + 7) // 8), np.uint8)
         return parities[:-1] ^ np.unpackbits(bits, count=parities.shape[1]).astype(bool)
 
-    def _draw_rates(self, errors: list[np.ndarray], key: int) -> dict[str, Any]:
+    def _draw_rates(self, errors: list[np.ndarray], uncalled: int, key: int) -> dict[str, Any]:
         """Collective. One rank draws for all, as processors round differently."""
         own = sum(errors, np.zeros((NUM_COUNTS, 2), np.int64))
         total, rates = self._team.add_up(own), None
         if self._team.rank == 0:
-            rates = self._uncertainty.priors.draw(total, derive_key(key, "rates"))
+            rates = self._uncertainty.priors.draw(total, derive_key(key, "rates"), uncalled)
         return self._team.broadcast(rates)

@@ -1,11 +1,12 @@
 """The parameters that a chain has reached: its model, and the state of what is learned."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.mask import MaskSampler, block_model
 from arbores_ts._chain.plan import Plan
 from arbores_ts._chain.recombination_map import MapSampler, held_sweeps
 from arbores_ts._chain.size_history import SizeSampler, with_scales
@@ -20,43 +21,68 @@ from arbores_ts._parallel.threads import Workers
 _REGION = {"deviates": "map_deviates", "heats": "map_heats"}
 
 
+class Part(NamedTuple):
+    """One rank's part of what is learned along the genome."""
+
+    #: Of the cells of the map, and of those of the mask.
+    factors: np.ndarray
+    states: np.ndarray
+
+
 class Parameters:
     """One rank's view of them. All but the properties and `model_on` are collective."""
 
     def __init__(self, plan: Plan, team: Team, workers: Workers) -> None:
-        #: With the given recombination rates: a block's own come from `model_on`.
+        #: With the given rates: a block's own come from `model_on`.
         self.model = plan.model
         self._plan, self._team = plan, team
         self.sizes = plan.size_prior and SizeSampler(plan.size_prior, plan.model, team, workers)
-        self.map, self._held_sweeps = None, held_sweeps(plan.burn_in)
-        if plan.cells:
-            bounds = plan.layout.cuts(0.0)[plan.layout.shares(team.size)]
-            self.map = MapSampler(plan.cells, bounds, plan.reaches(team.size), team, workers)
+        self.map, self.mask, self._held_sweeps = None, None, held_sweeps(plan.burn_in)
+        if plan.cells or plan.mask:
+            place = plan.layout.cuts(0.0)[plan.layout.shares(team.size)], plan.reaches(team.size)
+            self.map = plan.cells and MapSampler(plan.cells, *place, team, workers)
+            self.mask = plan.mask and MaskSampler(plan.mask, *place, team, workers)
 
     def model_on(self, piece: Path) -> Model:
-        return self.map.localise(self.model, piece) if self.map else self.model
+        model = self.map.localise(self.model, piece) if self.map else self.model
+        if self.mask:
+            return self.mask.localise(model if self.map else block_model(model, piece), piece)
+        return model
 
     @property
     def are_learned(self) -> bool:
-        """Whether the size history or the map is."""
-        return bool(self.sizes or self.map)
+        """Whether the size history, the map or the mask is."""
+        return bool(self.sizes or self.map or self.mask)
 
     @property
     def scalars(self) -> dict[str, float]:
         names = self._plan.uncertainty.priors.means if self._plan.uncertainty else ()
         scalars = {name: getattr(self.model, name) for name in names}
         scalars |= {"size_roughness": self.sizes.roughness} if self.sizes else {}
-        return scalars | (self.map.scalars if self.map else {})
+        scalars |= self.map.scalars if self.map else {}
+        return scalars | (self.mask.scalars if self.mask else {})
 
     @property
     def own_factors(self) -> np.ndarray:
         """Those of the cells of the map that this rank owns."""
         return self.map.own_factors.ravel() if self.map else np.empty(0)
 
+    @property
+    def own_part(self) -> Part:
+        return Part(self.own_factors, self.mask.own_states if self.mask else np.empty(0, np.int8))
+
     def update(
-        self, pieces: list[Path], path: Path | None, sites: Sites, sweep: int, key: int
+        self,
+        pieces: list[Path],
+        path: Path | None,
+        bounds: np.ndarray,
+        sites: Sites,
+        sweep: int,
+        key: int,
     ) -> Path | None:
-        """Draw the map and the sizes, given this rank's blocks, which make up its path."""
+        """Draw them given this rank's blocks, which make up its path. Paths end at the `bounds`."""
+        if self.mask:
+            self.mask.run(pieces, self.model, bounds, derive_key(key, "mask"))
         if self.map:
             self.map.run(pieces, self.model, derive_key(key, "map"), sweep < self._held_sweeps)
         if self.sizes:
@@ -76,6 +102,8 @@ class Parameters:
         if self.map and (parts := self._team.gather(self.map.regions)):
             for field, name in _REGION.items():
                 state[name] = np.concatenate([part[field] for part in parts])
+        if self._plan.mask and self.mask and (states := self._team.gather(self.mask.own_states)):
+            state["uncalled"] = self._plan.mask.intervals(np.concatenate(states))
         return state
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
@@ -99,11 +127,17 @@ class Parameters:
             for field, name in _REGION.items():
                 self.map.regions[field] = own[name]
             self.map.share_factors()
+        if self.mask:
+            rate, length = float(own["uncalled_rate"]), float(own["uncalled_length"])
+            self.mask.restore(own["uncalled"], rate, length)
 
 
-def learned_arrays(plan: Plan, model: Model, factors: np.ndarray) -> dict[str, np.ndarray]:
-    """A draw's entries of `Posterior.parameters`, given the factors of all cells."""
+def learned_arrays(plan: Plan, model: Model, parts: Sequence[Part]) -> dict[str, np.ndarray]:
+    """What is saved with a draw, given the parts of all ranks."""
     arrays: dict[str, np.ndarray] = {}
+    factors, states = map(np.concatenate, zip(*parts, strict=True))
+    if plan.mask:
+        arrays["uncalled"] = plan.mask.intervals(states)
     if plan.size_prior:
         arrays |= {"size_times": plan.size_prior.ages, "size": model.epochs["scale"] / plan.ploidy}
     if plan.cells:

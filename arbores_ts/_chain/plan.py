@@ -8,6 +8,7 @@ import numpy as np
 
 from arbores_ts._chain.conflicts import find_conflicts, unphased_pairs
 from arbores_ts._chain.layout import Layout, make_layout, typical_scale, wide_stride
+from arbores_ts._chain.mask import MaskPrior, without_mutation
 from arbores_ts._chain.recombination_map import Cells
 from arbores_ts._chain.scan.segments import (
     Segments,
@@ -60,6 +61,7 @@ class Plan:
     uncertainty: Uncertainty | None = None
     size_prior: SizePrior | None = None
     cells: Cells | None = None
+    mask: MaskPrior | None = None
     #: Stretches that get more work than the rest, and the work for those that a map makes hot.
     conflicts: Stretches | None = None
     hotspot_mixture: Mixture | None = None
@@ -72,6 +74,7 @@ class Plan:
         rates = self.uncertainty.priors.means if self.uncertainty else {}
         parts = {"errors": "genotype_error" in rates, "phase": "switch_error" in rates}
         parts |= {"recombination": bool(self.cells), "size": bool(self.size_prior)}
+        parts["mutation"] = bool(self.mask)
         return [name for name, is_learned in parts.items() if is_learned]
 
     @property
@@ -114,6 +117,9 @@ def _start_model(problem: Problem, exact: Model) -> Model:
     ceiling = 0.05 / (typical_scale(exact) * np.log(2 * problem.num_haplotypes))
     capped = Steps(problem.recombination.position, np.minimum(problem.recombination.rate, ceiling))
     problem = dataclasses.replace(problem, recombination=capped)
+    if problem.uncalled is not None:  # tiny trees in a gap would be slow to grow
+        mutation = without_mutation(problem.mutation, problem.uncalled)
+        problem = dataclasses.replace(problem, mutation=mutation)
     lenient = make_model(problem, prime=exact.prime, infinite_sites=False)
     lenient = lenient._replace(epochs=exact.epochs, ancient=exact.ancient)
     return lenient if exact.recurrence else lenient._replace(recurrence=START_RECURRENCE)
@@ -126,15 +132,15 @@ def _default_schedule(model: Model, haplotypes: int, slowness: float) -> tuple[i
 
 
 def _to_learn(learn: str | None, problem: Problem) -> set[str]:
-    """`all` is whatever the input has to learn."""
-    if learn != "all":
-        return set((learn or "").split(",")) - {""}
-    has_diploids = len(pair_up(problem.haplotype_individual)) > 0
-    return {"errors", "recombination", "size"} | ({"phase"} if has_diploids else set())
+    """`all` is whatever the input has to learn. Its reader has settled that for `mutation`."""
+    always, words = {"errors", "recombination", "size"}, set((learn or "").split(","))
+    if learn == "all" or words >= always | {"phase"}:
+        words = always | ({"phase"} if len(pair_up(problem.haplotype_individual)) else set())
+    return words - {"", "mutation"} | (set() if problem.uncalled is None else {"mutation"})
 
 
 def _refuse_for_scan(learn: set[str], model: Model) -> None:
-    if learned := sorted(learn & {"recombination", "size"}):
+    if learned := sorted(learn & {"mutation", "recombination", "size"}):
         raise InputError(
             "--moves scan is the paper's algorithm, which takes the size and the rates as given: "
             f"leave it out, or drop {' and '.join(learned)} from --learn"
@@ -216,7 +222,8 @@ def make_plan(
     if moves != "scan":
         calls = problem.positions, problem.genotypes, unphased_pairs(problem)
         conflicts = find_conflicts(exact, *calls, "recombination" in learned)
-    slowness = recipe.UNCERTAIN if uncertainty else recipe.HARD if learned or conflicts else 1.0
+    is_hard = "size" in learned or conflicts
+    slowness = recipe.UNCERTAIN if uncertainty else recipe.HARD if is_hard else 1.0
     if "recombination" in learned:
         slowness = recipe.UNCERTAIN_WITH_MAP if uncertainty else recipe.LEARNS_MAP
     schedule = _default_schedule(exact, haplotypes, slowness)
@@ -231,6 +238,7 @@ def make_plan(
             plan,
             size_prior=prior,
             cells=cells,
+            mask=MaskPrior.of(problem, exact, layout) if "mutation" in learned else None,
             conflicts=conflicts,
             hotspot_mixture=hot,
             ploidy=int(ploidy),

@@ -19,7 +19,7 @@ _TAKEN_BY = {
     "--position": ["clues"],
     "--coal": ["clues"],
     "--input": ["vcf"],
-    "--region": ["vcf", "trees", "map"],
+    "--region": ["vcf", "trees", "map", "mask"],
 }
 
 
@@ -28,11 +28,11 @@ _TAKEN_BY = {
 @click.option(
     "--format",
     "kind",
-    type=click.Choice(["vcf", "trees", "clues", "demes", "map"]),
+    type=click.Choice(["vcf", "trees", "clues", "demes", "map", "mask"]),
     required=True,
     help="vcf: phased and imputed haplotypes. trees: one typical draw, for tskit. clues: "
     "coalescence times at --position, for CLUES2. demes: the learned size history. map: the "
-    "learned recombination map.",
+    "learned recombination map. mask: a BED file of what was probably not called.",
 )
 @click.option(
     "--out",
@@ -88,6 +88,8 @@ def export(
             note = trees.write_trees(posterior, locus, file.buffer)  # type: ignore[attr-defined]
         elif kind == "demes":
             learned.write_demes(posterior, stream)
+        elif kind == "mask":
+            learned.write_mask(posterior, locus, stream)
         else:
             learned.write_map(posterior, locus, stream)
     if str(out) != "-":

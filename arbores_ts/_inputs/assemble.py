@@ -16,9 +16,11 @@ from arbores_ts._inputs.checks.diversity import Variation, measure_variation
 from arbores_ts._inputs.checks.plausibility import check_plausible
 from arbores_ts._inputs.demography.epochs import constant_size, mean_pair_time, read_sizes
 from arbores_ts._inputs.demography.size_files import Units
+from arbores_ts._inputs.genome import uncalled
 from arbores_ts._inputs.genome.masks import read_masks
 from arbores_ts._inputs.genome.rates import (
     Rates,
+    mass_before,
     mutation_steps,
     read_rates,
     recombination_steps,
@@ -40,7 +42,7 @@ from arbores_ts._inputs.region import Region, parse_region
 from arbores_ts._inputs.source import EDITION, Layout, Reading, Source
 from arbores_ts._inputs.text import local_file
 from arbores_ts._inputs.vcf.records import RegionIsContig
-from arbores_ts._problem import Epochs, Problem, Steps
+from arbores_ts._problem import Epochs, Problem
 
 #: If the samples' ages explain more of the diversity than this, the rest is mostly noise.
 _MOST_FROM_AGES = 0.9
@@ -62,6 +64,7 @@ class _Options(NamedTuple):
     accessible: Path | None
     populations: object
     ages: object
+    learn: object
 
 
 class _Data(NamedTuple):
@@ -93,6 +96,7 @@ def read_problem(
     unphased: object = "error",
     likelihoods: object = False,
     genotype_error: object = 0.0,
+    learn: object = None,
     edition: int = EDITION,
 ) -> Problem:
     """Reads and checks everything that describes the data; docs/inputs.md has the rules.
@@ -121,6 +125,7 @@ def read_problem(
         None if accessible is None else local_file(accessible, "--accessible"),
         populations,
         ages,
+        learn,
     )
     with rereadable(data) as given:
         try:
@@ -163,7 +168,13 @@ def _assemble(source: Source, options: _Options) -> Problem:
             f"the span of {source.label} is the one base {left:,}, which says nothing of the "
             "population size; give the stretch that was sequenced in --region, as chr1:1-50000"
         )
-    epochs, origin = sizes or (_size_from(variation, mutation, ploidy), "diversity")
+    guess, says_called = None, options.accessible or layout.has_invariant
+    if uncalled.is_learned(options.learn, edition, bool(says_called), sites.positions, warnings):
+        guess = uncalled.first_guess(sites.positions, variation.positions, mutation)
+    mass = total_mass(mutation) - (
+        0 if guess is None else np.diff(mass_before(mutation, guess)).sum()
+    )
+    epochs, origin = sizes or (_size_from(variation, mass, ploidy), "diversity")
     population_names, members = assign_populations(options.populations, layout, edition, warnings)
     observed = right - left - intervals.length(unobserved)
     ids, references = (None, None) if sites.labels is None else sites.labels.T
@@ -190,6 +201,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
         ages=ages,
         ids=ids if ids is not None and any(ids) else None,
         references=references,
+        uncalled=guess,
         summary={
             "format": source.format,
             "edition": edition,
@@ -300,20 +312,20 @@ def _check_enough(source: Source, layout: Layout, screen: Screen, unobserved: np
         )
 
 
-def _size_from(variation: Variation, mutation: Steps, ploidy: int) -> Epochs:
-    """Two haplotypes differ at the mutation rate, summed over observed bases, times the branch
+def _size_from(variation: Variation, mass: float, ploidy: int) -> Epochs:
+    """Two haplotypes differ at `mass`, the mutation rate summed over called bases, times the branch
     between them: 2 x ploidy x size, and the difference in their ages."""
-    if variation.differences == 0 or total_mass(mutation) == 0:
+    if variation.differences == 0 or mass == 0:
         raise InputError(
             "the population size cannot be estimated without variants and a mutation rate above "
             "0; give --population-size"
         )
-    from_ages = variation.age_gap * total_mass(mutation)
+    from_ages = variation.age_gap * mass
     if from_ages > _MOST_FROM_AGES * variation.differences:
         raise InputError(
             f"the ages alone would make two haplotypes differ at {from_ages:.3g} sites, and they "
             f"differ at {variation.differences:.3g}, so the population size cannot be estimated; "
             "check the unit of the ages and --mutation-rate, or give --population-size"
         )
-    size = (variation.differences - from_ages) / (2 * ploidy * total_mass(mutation))
+    size = (variation.differences - from_ages) / (2 * ploidy * mass)
     return constant_size(size, ploidy)

@@ -81,6 +81,8 @@ class Layout:
     provisional: int = 0
     #: What the records cover, if the file lists invariant sequence too.
     listed: np.ndarray | None = None
+    #: Whether the input holds its invariant sequence in any form, and so says what was called.
+    has_invariant: bool = False
     #: What to do about records without calls, if the file shows that.
     remedy: str = ""
     #: Pairs of names that the input itself says are related.

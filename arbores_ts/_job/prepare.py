@@ -143,6 +143,8 @@ def _inherit(settings: Settings, stored: Record, folder: RunFolder) -> Settings:
         if option.on_resume in ("default", "inherit") and getattr(settings, name) is None
     ]
     settings = replace(settings, **{name: stored.settings[name] for name in absent})
+    if stored.first_format < 3 and settings.learn == "errors,phase,recombination,size":
+        settings = replace(settings, learn="all")  # which those then were
     identity.require_same_options(stored, settings.as_json(), folder.path)
     numbers, first = folder.sample_numbers(stored), stored.first_sample
     saved = max((held[-1] + 1 - first for held in numbers if held), default=0)

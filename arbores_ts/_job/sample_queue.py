@@ -8,7 +8,7 @@ A rank then holds about one whole sample's worth of pieces, and the pause is sha
 import numpy as np
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.parameters import learned_arrays
+from arbores_ts._chain.parameters import Part, learned_arrays
 from arbores_ts._chain.plan import Plan
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
@@ -22,8 +22,8 @@ class SampleQueue:
     def __init__(self, team: Team, builder: SampleBuilder, store: FolderStore | MemoryStore):
         self._team, self._builder, self._store = team, builder, store
         self._samples: list[tuple[Label, Plan, Model]] = []
-        #: A path with its mutations, and the factors of this rank's cells of a learned map.
-        self._pieces: list[tuple[Path, np.ndarray, np.ndarray] | None] = []
+        #: A path with its mutations, and this rank's part of a learned map or mask.
+        self._pieces: list[tuple[Path, np.ndarray, Part] | None] = []
         self._next_writer = 0
 
     @property
@@ -33,8 +33,8 @@ class SampleQueue:
     def add(self, chain: Chain, index: int, number: int) -> None:
         """Keep this rank's piece of the state of chain `index`, as its sample `number`."""
         self._samples.append((Label(index, number, chain.sweeps), chain.plan, chain.model))
-        path, factors = chain.path, chain.parameters.own_factors
-        self._pieces.append(None if path is None else (_copy(path), chain.mutations(), factors))
+        path, part = chain.path, chain.parameters.own_part
+        self._pieces.append(None if path is None else (_copy(path), chain.mutations(), part))
 
     def flush(self) -> None:
         """Collective. When it returns, every sample added so far has been saved."""
@@ -48,8 +48,8 @@ class SampleQueue:
         self._samples, self._pieces, self._next_writer = [], [], writers[-1] + 1
         if sample is not None:
             label, plan, model = sample
-            paths, records, factors = zip(*filter(None, map(received.pop, sources)), strict=True)
-            if arrays := learned_arrays(plan, model, np.concatenate(factors)):
+            paths, records, parts = zip(*filter(None, map(received.pop, sources)), strict=True)
+            if arrays := learned_arrays(plan, model, parts):
                 self._store.save_parameters(label.chain, label.sample, arrays, label.sweep)
             path = join_paths(list(paths))
             tables = self._builder.build(path, np.concatenate(records), model, label)

@@ -10,17 +10,10 @@ import numpy as np
 from arbores_ts._core.path import EVENT, Path
 from arbores_ts._core.sites import STATE
 from arbores_ts._run.atomic import write_whole
-from arbores_ts._run.trace import BASIC_COLUMNS, ERROR_RATES, MAP_SCALARS, SIZE_SCALARS, Trace
+from arbores_ts._run.trace import BASIC_COLUMNS, SCALARS, Trace
 
 _EVENT_COLUMNS = ("position", "cut", "time", "node", "dead", "sibling", "target", "born")
-_PARAMETERS = (
-    *ERROR_RATES,
-    *SIZE_SCALARS,
-    *MAP_SCALARS,
-    "size_scales",
-    "map_deviates",
-    "map_heats",
-)
+_PARAMETERS = (*SCALARS, "size_scales", "map_deviates", "map_heats", "uncalled")
 
 
 class Checkpoint(NamedTuple):

@@ -162,7 +162,7 @@ class Record:
 
     @property
     def learned(self) -> list[str]:
-        """What --learn came to: some of errors, phase, recombination and size."""
+        """What --learn came to: some of errors, mutation, phase, recombination and size."""
         return list(self.input.get("learned") or [])
 
     @property

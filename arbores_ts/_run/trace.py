@@ -24,6 +24,10 @@ MAP_SCALARS = (
     "hotspot_share",
     "hotspot_heat",
 )
+#: Those of a learned mask: its share of the observed bases, and the parameters of its prior.
+MASK_SCALARS = ("uncalled_share", "uncalled_rate", "uncalled_length")
+#: Each parameter that is one number.
+SCALARS = (*ERROR_RATES, *SIZE_SCALARS, *MAP_SCALARS, *MASK_SCALARS)
 #: The columns that say which state a row is of.
 INDEXES = (SWEEP, SAMPLE)
 #: The columns that every run has. A checkpoint that does not name its columns has only these.

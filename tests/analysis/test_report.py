@@ -51,9 +51,8 @@ def page(tmp_path_factory):
 
 def test_the_page_stands_alone(page):
     assert all(link.startswith("data:") for link in page.links)
-    assert (
-        sum(link.startswith("data:image") for link in page.links) == len(KINDS) - 2
-    )  # no size, no map
+    images = sum(link.startswith("data:image") for link in page.links)
+    assert images == len(KINDS) - 3  # no size, map or mask
     assert re.search("Mixing: unknown.*Model fit: good", page.text, re.DOTALL)
 
 

@@ -1,4 +1,4 @@
-"""The learned size history as a demes model, and the learned map in HapMap's columns."""
+"""The learned size history as a demes model, the map in HapMap's columns, and the mask as BED."""
 
 from typing import IO
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from arbores_ts import __version__
 from arbores_ts._analysis.export.names import contig_name
+from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._errors import InputError
 
@@ -48,3 +49,12 @@ def write_map(posterior: Posterior, region: tuple[int, int] | None, stream: IO[s
     stream.write("Chromosome\tPosition(bp)\tRate(cM/Mb)\tMap(cM)\n")
     for x, r, cm in zip(position, np.append(1e8 * rate, 0), centimorgans, strict=True):
         stream.write(f"{contig}\t{x}\t{r:.6g}\t{cm:.14g}\n")
+
+
+def write_mask(posterior: Posterior, region: tuple[int, int] | None, stream: IO[str]) -> None:
+    """All that the statistics leave out, given or learned, so that it serves as a `--mask`."""
+    posterior._require_draws()
+    contig = contig_name(posterior)
+    for left, right in Observed(posterior, region).gaps.tolist():
+        if right > 1:  # BED counts from 0 and positions from 1, so it has no position 0
+            stream.write(f"{contig}\t{max(left - 1, 0)}\t{right - 1}\n")

@@ -27,6 +27,7 @@ class Topic(enum.Enum):
     PHASES = (PHASE,)
     SIZES = (SIZE, *trace.SIZE_SCALARS)
     RATE_MAP = (MAP, HOTSPOT, *trace.MAP_SCALARS)
+    MASK = trace.MASK_SCALARS
     ERROR_RATES = trace.ERROR_RATES
     #: Every other trace.
     TOTALS = ()

@@ -22,6 +22,7 @@ _TOPICS = {
     Topic.PHASES: "phase",
     Topic.SIZES: "sizes",
     Topic.RATE_MAP: "map",
+    Topic.MASK: "mask",
     Topic.ERROR_RATES: "error rates",
     Topic.TOTALS: "totals",
 }

@@ -32,7 +32,10 @@ _RARE, _AMONG_THE_HIGHEST = 0.002, 0.01
 
 #: Each cause in words, and its remedy: a word for --learn, or else a phrase.
 _CAUSES = {
-    "mask": ("uncalled sequence that is not masked", "give --mask or --accessible"),
+    "mask": (
+        "uncalled sequence that is not masked",
+        "give --mask or --accessible, or else --learn mutation",
+    ),
     "structure": ("population structure or close kin", "take one population with --samples"),
     "selection": ("a sweep or an inversion, which the model lacks", "compare another --region"),
     "inbreeding": (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import learned
+from arbores_ts._analysis import learned, uncalled
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.predictive import patterns
 from arbores_ts._analysis.predictive.patterns import Sample, Sites
@@ -128,7 +128,7 @@ class _Stretches:
         sample = Sample.of(ts)
         simulator = Simulator(
             [learned.of_draw(posterior, later[k]) for k in chosen],
-            learned.RateMap(run.rates.mutation_position, run.rates.mutation_rate),
+            uncalled.mutation_map(posterior, posterior._draws[-1]),
             sample,
             run.record.settings.get("ploidy", 2),
         )

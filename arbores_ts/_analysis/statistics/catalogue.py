@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from arbores_ts._analysis import learned
+from arbores_ts._analysis import learned, uncalled
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.posterior import SCALARS
 from arbores_ts._analysis.statistics import frequencies, kinship, times
 from arbores_ts._analysis.statistics.design import Design, Statistic, span_columns
+from arbores_ts._run.trace import SCALARS
 
 
 def size(design: Design) -> Statistic | None:
@@ -31,6 +31,17 @@ def recombination_rate(design: Design) -> Statistic | None:
     windows = design.windows
     return Statistic(
         lambda draw: draw.parameters.recombination.means(windows),
+        lambda: {"left": windows[:-1], "right": windows[1:], "observed_bases": design.bases},
+    )
+
+
+def mutation_rate(design: Design) -> Statistic | None:
+    """That at which variants are seen, over all of a window's bases."""
+    if not uncalled.learns_mask(design.posterior):
+        return None
+    windows = design.windows
+    return Statistic(
+        lambda draw: draw.mutation.means(windows),
         lambda: {"left": windows[:-1], "right": windows[1:], "observed_bases": design.bases},
     )
 
@@ -64,6 +75,7 @@ USUAL = _by_name(
     times.coalescence_rate,
     size,
     recombination_rate,
+    mutation_rate,
 ) | {name: partial(parameter, name) for name in SCALARS}
 STATISTICS = USUAL | _by_name(
     frequencies.frequency_spectrum,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import learned, samples
+from arbores_ts._analysis import learned, samples, uncalled
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior, _Draw
 from arbores_ts._analysis.statistics.sample_sets import EVERYONE
@@ -34,6 +34,10 @@ class Draw:
     @cached_property
     def parameters(self) -> learned.Parameters:
         return learned.of_draw(self._posterior, self._saved)
+
+    @property
+    def mutation(self) -> learned.RateMap:
+        return uncalled.mutation_map(self._posterior, self._saved)
 
     @cached_property
     def squeezed(self) -> tskit.TreeSequence:

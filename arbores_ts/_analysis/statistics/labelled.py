@@ -30,6 +30,7 @@ _NAMES = {name.lower(): name for name in (*METHODS, _ALLELE_AGE)}
 _PARAMETER_AXES = {
     "size": ("epoch", "size_times"),
     "recombination_rate": ("position", "recombination_positions"),
+    "mutation_rate": ("mutation_position", "mutation_positions"),
 }
 
 

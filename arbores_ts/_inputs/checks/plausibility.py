@@ -63,7 +63,8 @@ def _gap_warnings(problem: Problem, variation: Variation, tree_length: float) ->
     more = f" and {len(gaps) - 3:,} shorter stretches" if len(gaps) > 3 else ""
     return [
         f"there are no variants in {named}{more}; such sequence counts as invariant and makes "
-        "the trees there young, so if it was not called, give it in --mask"
+        "the trees there young, so if it was not called, give it in --mask, or use --learn "
+        "mutation"
     ]
 
 
@@ -77,7 +78,8 @@ def check_plausible(problem: Problem, variation: Variation, label: str) -> list[
     bases = problem.right - problem.left
     check_size(label, len(problem.positions), problem.num_haplotypes, min(recombinations, bases))
     warnings = _size_warnings(problem, variation, pair_time)
-    warnings += _gap_warnings(problem, variation, tree_length)
+    if problem.uncalled is None:
+        warnings += _gap_warnings(problem, variation, tree_length)
     if recombinations > bases / 2:
         warnings.append(
             f"the population size and recombination rate imply {recombinations / bases:.3g} "

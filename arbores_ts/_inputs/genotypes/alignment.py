@@ -89,4 +89,5 @@ class Alignment:
             order,
             unobserved=intervals.union(*self._unobserved),
             warnings=self._warnings(),
+            has_invariant=True,
         )

@@ -38,7 +38,7 @@ class Coverage:
     def __init__(self) -> None:
         self._parts: list[np.ndarray] = []
         self._records = self._invariant = self._abutting = 0
-        self._has_own_blocks = False
+        self.has_own_blocks = False
 
     def add(
         self,
@@ -48,7 +48,7 @@ class Coverage:
         alternatives: list[str],
         fields: SampleFields,
     ) -> None:
-        self._has_own_blocks |= fields.has("LEN")
+        self.has_own_blocks |= fields.has("LEN")
         ends = np.maximum(ends, positions + np.fromiter(map(len, references), np.int64))
         self._parts.append(intervals.union(np.column_stack([positions, ends])))
         self._records += len(positions)
@@ -60,6 +60,6 @@ class Coverage:
     def listed(self) -> np.ndarray | None:
         """`Layout.listed`."""
         few = self._invariant < max(_SEVERAL, _SHARE * self._records)
-        if few or self._abutting < _SHARE * self._invariant or self._has_own_blocks:
+        if few or self._abutting < _SHARE * self._invariant or self.has_own_blocks:
             return None
         return intervals.union(*self._parts)

@@ -275,7 +275,8 @@ class Vcf:
             lacks_heterozygotes=self._checks.lacks_heterozygotes,
             rephased=self._phase_sets.rephased,
             provisional=self._info.provisional,
-            listed=self._coverage.listed(),
+            listed=(listed := self._coverage.listed()),
+            has_invariant=listed is not None or self._coverage.has_own_blocks,
             remedy=self._unused.remedy,
             relatives=[(each[0], other) for each in self._file.families for other in each[1:]],
         )

@@ -1,0 +1,65 @@
+"""A learned mask: each draw's uncalled stretches, and what they say together."""
+
+import numpy as np
+
+from arbores_ts._analysis.learned import RateMap
+from arbores_ts._analysis.posterior import UNCALLED, Posterior, _Draw
+
+
+def learns_mask(posterior: Posterior) -> bool:
+    return "mutation" in posterior._run.record.learned
+
+
+def of_draw(posterior: Posterior, draw: _Draw) -> np.ndarray:
+    """Rows of `[left, right)`."""
+    return draw.read_parameters()[UNCALLED] if learns_mask(posterior) else np.empty((0, 2), int)
+
+
+def chances(posterior: Posterior) -> RateMap:
+    """The share of the draws in which each base is uncalled, beyond the masks that were given."""
+    rows = np.vstack([of_draw(posterior, draw) for draw in posterior._draws])
+    position = np.union1d(posterior.span, rows)
+    return RateMap(position, _depth(rows, position[:-1]) / len(posterior))
+
+
+def unobserved(posterior: Posterior) -> np.ndarray:
+    """The masks that were given, and the stretches that are uncalled in most draws."""
+    given = np.reshape(posterior._run.rates.unobserved, (-1, 2))
+    if not (learns_mask(posterior) and len(posterior)):
+        return given
+    position, chance = chances(posterior)
+    edges = np.union1d(position, given)
+    is_likely = (
+        chance[(position.searchsorted(edges[:-1], "right") - 1).clip(0, len(chance) - 1)] > 0.5
+    )
+    is_unobserved = is_likely | (_depth(given, edges[:-1]) > 0)
+    return edges[np.diff(is_unobserved, prepend=False, append=False)].reshape(-1, 2)
+
+
+def mutation_map(posterior: Posterior, draw: _Draw) -> RateMap:
+    """The rate at which variants are seen in a draw, whether or not the mask was learned."""
+    uncalled = of_draw(posterior, draw)
+    position = np.union1d(posterior._run.rates.mutation_position, uncalled)
+    return RateMap(position, _rates(posterior, position, uncalled))
+
+
+def mutation_maps(posterior: Posterior) -> dict[str, np.ndarray]:
+    """The entries of `Posterior.parameters`. As in a learned map, a rate before the span is NaN."""
+    drawn = [of_draw(posterior, draw) for draw in posterior._draws]
+    position = np.union1d(np.append(0, posterior._run.rates.mutation_position), np.vstack(drawn))
+    rates = np.empty((*posterior._places.shape, len(position) - 1))
+    for place, index in np.ndenumerate(posterior._places):
+        rates[place] = _rates(posterior, position, drawn[index])
+    return {"mutation_positions": position.astype(float), "mutation_rate": rates}
+
+
+def _rates(posterior: Posterior, position: np.ndarray, uncalled: np.ndarray) -> np.ndarray:
+    given, starts = posterior._run.rates, position[:-1]
+    rows = np.searchsorted(given.mutation_position, starts, "right")
+    return np.append(np.nan, given.mutation_rate)[rows] * (_depth(uncalled, starts) == 0)
+
+
+def _depth(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """How many of the rows hold each position."""
+    begun, ended = (np.sort(ends).searchsorted(positions, "right") for ends in rows.T)
+    return begun - ended

@@ -1,0 +1,103 @@
+"""The draw of a learned mask, alone and in whole sweeps, here and in scripts/long_invariance.py.
+
+The mask and its parameters are drawn from their priors, and then the genealogy and the data.
+"""
+
+import dataclasses
+import functools
+import math
+import random
+
+import numpy as np
+from invariance import statistics, z_scores
+from simulation import Scenario
+from uncertain_simulation import Flaws, attempt
+
+from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.error_rates import ErrorPriors
+from arbores_ts._chain.mask import MaskPrior
+from arbores_ts._chain.plan import make_plan
+from arbores_ts._moves.parameters.uncalled import CELL
+from arbores_ts._parallel.team import Alone
+
+WIDTH, LENGTH = 2, 41
+LENGTHS, MEAN_RATE, MEAN_FALSE = np.array([4.0, 8.0, 16.0]), 0.08, 0.08
+FLAWS = Flaws(
+    Scenario(haplotypes=4, length=LENGTH, infinite=False, mutation=((0, 0.05),)),
+    genotype_error=0.02,
+)
+MOVES = ("mask", "whole sweep")
+
+
+def _beta(mean, rng):
+    return rng.betavariate(0.5, 0.5 / mean - 0.5)
+
+
+def _draw(rng):
+    start, length, states = _beta(MEAN_RATE * WIDTH, rng), rng.choice(LENGTHS), [0]
+    for _ in range(0, LENGTH, WIDTH):
+        states.append(int(rng.random() < (1 - WIDTH / length if states[-1] else start)))
+    uncalled = frozenset(x for x in range(LENGTH) if states[1 + x // WIDTH])
+    flaws = FLAWS.but(uncalled=uncalled, false_sites=_beta(MEAN_FALSE, rng))
+    if not (data := attempt(flaws, rng)):
+        return None
+    path, problem, sites = data
+    cells = np.zeros(len(states) - 1, CELL)
+    cells["bases"] = np.bincount(np.arange(LENGTH) // WIDTH)
+    cells["has_record"][problem.positions // WIDTH] = 1
+    prior = MaskPrior((0, LENGTH), WIDTH, cells, np.empty((0, 2), int), LENGTHS, MEAN_RATE)
+    state = {"uncalled_rate": start / WIDTH, "uncalled_length": length}
+    state |= {"uncalled": prior.intervals(np.array(states[1:])), "false_sites": flaws.false_sites}
+    return path, problem, sites, prior, state
+
+
+@functools.cache
+def _draws(replicates, seed):
+    rng, draws = random.Random(seed), []
+    while len(draws) < replicates:
+        draws += filter(None, [_draw(rng)])
+    return draws
+
+
+def _chain(plan, draw, flaws, seed, **changes):
+    path, problem, sites, prior, state = draw
+    priors = ErrorPriors({"false_sites": MEAN_FALSE}, LENGTH - len(problem.positions))
+    plan = dataclasses.replace(
+        plan,
+        model=flaws.model(),
+        uncertainty=dataclasses.replace(plan.uncertainty, priors=priors),
+        mask=dataclasses.replace(prior, **changes),
+    )
+    chain = Chain(plan, sites, Alone(), seed=seed)
+    chain.restore(path, 0)
+    chain.parameters.restore(state)
+    return chain
+
+
+def _statistics(chain):
+    parameters, states = chain.parameters, chain.parameters.mask.own_states
+    values = statistics(chain.path, chain.sites_in((0, LENGTH)), parameters.model_on(chain.path))
+    values |= {k: v if k.endswith("share") else math.log(v) for k, v in parameters.scalars.items()}
+    values |= {f"cell {cell}": int(states[cell]) for cell in (0, 7, len(states) - 1)}
+    return values | {"changes": np.count_nonzero(np.diff(states))}
+
+
+def mask_shifts(move, replicates, seed=1, flaws=FLAWS, **changes):
+    """Each statistic's shift as a z-score, and the share of draws that moved.
+
+    The move is given these flaws and changes to its prior. Every other draw is in three blocks.
+    """
+    draws, shifts = _draws(replicates, seed), []
+    plans = [make_plan(draws[0][1], block_size=size, genotype_error=0.02) for size in (None, 14)]
+    for replicate, draw in enumerate(draws):
+        plan = dataclasses.replace(plans[replicate % 2], conflicts=None, burn_in=0)
+        chain = _chain(plan, draw, flaws, replicate, **changes)
+        before = _statistics(chain)
+        for key in range(3 * replicate, 3 * replicate + 3):
+            if move == "mask":
+                chain.parameters.mask.run(chain._pieces(), chain.model, np.array([0, LENGTH]), key)
+            else:
+                chain.sweep()
+        after = _statistics(chain)
+        shifts.append([after[name] - before[name] for name in before])
+    return dict(zip(before, z_scores(shifts), strict=True)), np.any(shifts, axis=1).mean()
