@@ -79,7 +79,8 @@ class Problem:
 
     #: int8, sites by individuals: UNLINKED, STARTS or CONTINUES at a diploid's called
     #: heterozygotes, and UNLINKED elsewhere. None if each individual is wholly phased in one set
-    #: and there are no likelihoods. An unlinked heterozygote is 0 then 1 in `genotypes`.
+    #: and the file's likelihoods are not used. An unlinked heterozygote is 0 then 1 in
+    #: `genotypes`.
     links: np.ndarray | None = None
     #: float32, sites by individuals by 3: the likelihood of 0, 1 and 2 copies of allele 1, with 1
     #: as the largest. A haploid's third is 0. `genotypes` then has the most likely genotype, and

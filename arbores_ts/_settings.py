@@ -162,6 +162,15 @@ class Settings:
         affects=("haplotypes", "labels"),
         file_marks="@^",
     )
+    pseudo_haploid: File | Sequence[str] | None = option(
+        None,
+        "Diploids whose call at each site is one of their two alleles, at random: a list as for "
+        "haploid.",
+        to=Layer.INPUTS,
+        metavar="LIST",
+        affects=("haplotypes", "labels", "likelihoods"),
+        file_marks="@^",
+    )
     mask: File | Sequence[File] | None = option(
         None,
         "A BED file of regions without data; a fourth column may name the individual.",
@@ -356,7 +365,21 @@ class Settings:
                     raise InputError(f"{name} applies to a run folder: give one as `out`")
         if self.resume and self.overwrite:
             raise InputError("--resume keeps the run and --overwrite deletes it: choose one")
+        if self.pseudo_haploid is not None:
+            self._refuse_certain_haplotypes()
         return replace(self, **values)
+
+    def _refuse_certain_haplotypes(self) -> None:
+        for name, is_given in (
+            ("--moves scan", self.moves == "scan"),
+            ("--mutation-model infinite-sites", self.mutation_model == "infinite-sites"),
+            ("--init", self.init is not None),
+        ):
+            if is_given:
+                raise InputError(
+                    f"{name} needs certain haplotypes, and --pseudo-haploid leaves them in doubt: "
+                    "drop it, or leave those individuals out with --samples"
+                )
 
     def given_to(self, layer: Layer) -> dict[str, Any]:
         """The keywords of one layer."""

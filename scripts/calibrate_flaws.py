@@ -1,8 +1,8 @@
 """Simulation-based calibration on flawed data, from VCF files and in four blocks.
 
 As in calibrate_features.py, but the haplotypes are unphased, misphased and miscalled, or read at
-low depth, and no statistic depends on which haplotype of an individual is which. With --control
-the sampler takes the calls and their order for the truth.
+low depth or once, and no statistic depends on which haplotype of an individual is which. With
+--control the sampler takes the calls and their order for the truth.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from calibrate_features import (
 
 import arbores_ts
 
-PLAIN, BLOCKS = Feature(), 4
+PLAIN, BLOCKS, NAMES = Feature(), 4, "abcd"
 #: The prior mean of the chance that an invariant base is listed, and a read's chance of error.
 FALSE_SITES, READ_ERROR = 1e-4, 0.01
 
@@ -42,10 +42,16 @@ class Flaws:
     depth: float = 0.0
     #: Whether the two rates of phase are drawn from their priors, and sampled.
     is_learned: bool = False
+    #: The individuals, from the first, whose call is one of their alleles at random.
+    pseudo_haploids: int = 0
 
     def options(self) -> dict[str, Any]:
         rates = {"genotype_error": self.genotype_error, "switch_error": self.switch_error}
-        return rates | {"likelihoods": self.depth > 0, "learn": "phase" * self.is_learned}
+        reads = {
+            "likelihoods": self.depth > 0,
+            "pseudo_haploid": [*NAMES[: self.pseudo_haploids]] or None,
+        }
+        return rates | reads | {"learn": "phase" * self.is_learned}
 
 
 FLAWS = {
@@ -53,6 +59,7 @@ FLAWS = {
     "switches-and-miscalls": Flaws(True, genotype_error=0.01, switch_error=0.1),
     "learned-switches": Flaws(True, genotype_error=0.01, switch_error=0.1, is_learned=True),
     "likelihoods": Flaws(depth=3),
+    "pseudo-haploid": Flaws(True, pseudo_haploids=2),
 }
 
 
@@ -70,6 +77,10 @@ def derived_alleles(ts: tskit.TreeSequence, first: int, positions: np.ndarray) -
 
 def reported_calls(alleles: np.ndarray, flaws: Flaws, rng: np.random.Generator) -> np.ndarray:
     calls = alleles ^ (rng.random(alleles.shape) < flaws.genotype_error)
+    if count := flaws.pseudo_haploids:
+        read = rng.integers(2, size=(len(calls), count, 1))
+        calls[:, :count] = np.take_along_axis(calls[:, :count], read, axis=2)
+        return calls
     if not flaws.is_phased:
         return np.sort(calls)
     singleton = np.isin(calls.sum(axis=(1, 2)), (1, 2 * INDIVIDUALS - 1))[:, None]
@@ -122,7 +133,7 @@ def make_input(
     listed = np.zeros(PLAIN.length, bool)
     while not listed.any():
         truth, _ = simulate(PLAIN, arguments.model, arguments.unrestricted, rng)
-        if flaws.genotype_error or flaws.depth:
+        if flaws.genotype_error or flaws.depth or flaws.pseudo_haploids:
             listed = rng.random(PLAIN.length) < draw_chance(FALSE_SITES, rng)
         listed[truth.sites_position.astype(int)] = True
     positions = np.flatnonzero(listed)
@@ -130,7 +141,7 @@ def make_input(
     # A base that is listed in error has either allele, whichever is called ancestral.
     alleles[~np.isin(positions, truth.sites_position) & (rng.random(len(positions)) < 0.5)] = 1
     calls = reported_calls(alleles, flaws, rng)
-    rows = [[*"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split(), *"abcd"]]
+    rows = [[*"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split(), *NAMES]]
     for x, row in zip(positions, calls, strict=True):
         cells = [cell(call, flaws, arguments.control, rng) for call in row]
         rows.append([1, x + 1, *".AT...", "GT:GL" if flaws.depth else "GT", *cells])

@@ -54,7 +54,7 @@ _NEEDS = {
     "tajimas_d": "four haplotypes or more",
     **dict.fromkeys(("genotype_error", "recurrence"), "a run with --learn errors"),
     **dict.fromkeys(("switch_error", "singleton_error"), "a run with --learn phase"),
-    "false_sites": "a run with --likelihoods, --genotype-error or --learn errors",
+    "false_sites": "a run with --likelihoods, --pseudo-haploid, --genotype-error or --learn errors",
     **dict.fromkeys((SIZE, *SIZE_SCALARS), "a run with --learn size"),
     **dict.fromkeys((MAP, *MAP_SCALARS), "a run with --learn recombination"),
     **dict.fromkeys(("mutation_rate", *MASK_SCALARS), "a run with --learn mutation"),

@@ -35,7 +35,12 @@ from arbores_ts._inputs.genotypes.screen import Screen
 from arbores_ts._inputs.genotypes.sites import Sites
 from arbores_ts._inputs.individuals.ages import haplotype_ages, read_ages
 from arbores_ts._inputs.individuals.populations import assign_populations
-from arbores_ts._inputs.individuals.samples import parse_haploid, parse_selection, too_few
+from arbores_ts._inputs.individuals.pseudo_haploids import (
+    as_diploids,
+    pseudo_haploid_names,
+    pseudo_haplotypes,
+)
+from arbores_ts._inputs.individuals.samples import parse_individuals, parse_selection, too_few
 from arbores_ts._inputs.options import checked_number
 from arbores_ts._inputs.pipes import rereadable
 from arbores_ts._inputs.region import Region, parse_region
@@ -89,6 +94,7 @@ def read_problem(
     samples: object = None,
     samples_file: object = None,
     haploid: object = None,
+    pseudo_haploid: object = None,
     mask: object = None,
     accessible: object = None,
     populations: object = None,
@@ -110,9 +116,17 @@ def read_problem(
         raise InputError(f"--likelihoods is {likelihoods!r}; give True or False")
     masks = mask if isinstance(mask, list | tuple) else [] if mask is None else [mask]
     years = None if generation_time is None else checked_number("generation-time", generation_time)
-    selections = parse_selection(samples, samples_file, edition), parse_haploid(haploid, edition)
+    reading = Reading(
+        parse_region(region),
+        parse_selection(samples, samples_file, edition),
+        parse_individuals(haploid, "--haploid", edition),
+        unphased,
+        bool(likelihoods),
+        edition,
+        parse_individuals(pseudo_haploid, "--pseudo-haploid", edition),
+    )
     options = _Options(
-        Reading(parse_region(region), *selections, unphased, bool(likelihoods), edition),
+        reading,
         mutation_rate,
         recombination_rate,
         population_size,
@@ -145,6 +159,7 @@ def read_problem(
 def _assemble(source: Source, options: _Options) -> Problem:
     warnings: list[str] = []
     contig, ploidy, edition = source.contig, options.ploidy, options.reading.edition
+    pseudo_names = pseudo_haploid_names(source, options.reading)
     mutation_rates = read_rates(options.mutation_rate, "mutation", contig, edition, warnings)
     recombination_rates = read_rates(
         options.recombination_rate, "recombination", contig, edition, warnings
@@ -159,6 +174,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
 
     layout, sites, unobserved, counts = _read_data(source, options, mutation_rates, warnings)
     left, right = layout.left, layout.right
+    pseudo = pseudo_haplotypes(pseudo_names, layout, source.label)
     mutation = mutation_steps(mutation_rates, left, right, unobserved)
     recombination = recombination_steps(recombination_rates, left, right, warnings)
     ages = haplotype_ages(listed, layout, source.label, years, edition, warnings)
@@ -220,8 +236,8 @@ def _assemble(source: Source, options: _Options) -> Problem:
         },
     )
     warnings += check_plausible(problem, variation, source.label)
-    warnings += ascertainment_warnings(problem, variation, layout)
-    return dataclasses.replace(problem, warnings=tuple(warnings))
+    warnings += ascertainment_warnings(problem, variation, layout, pseudo)
+    return dataclasses.replace(as_diploids(problem, pseudo, source.label), warnings=tuple(warnings))
 
 
 def _link(

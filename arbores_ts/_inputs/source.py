@@ -98,6 +98,7 @@ class Reading(NamedTuple):
     unphased: str
     likelihoods: bool
     edition: int
+    pseudo_haploid: Selection | None = None
 
 
 class Rules(NamedTuple):
@@ -111,6 +112,8 @@ class Rules(NamedTuple):
     needs_a_site: bool = False
     #: One of the records that share a position may be used.
     settles_repeats: bool = False
+    #: A name may stand for an individual, and need not be one of its haplotypes.
+    has_individuals: bool = True
 
 
 class Source(Protocol):

@@ -29,6 +29,7 @@ CHANGES = {
     "samples": "tsk_0,tsk_1",
     "samples_file": "names.txt",
     "haploid": "tsk_1",
+    "pseudo_haploid": "tsk_1",
     "mask": "a.bed",
     "accessible": "a.bed",
     "populations": {"tsk_0": "north", "tsk_1": "north", "tsk_2": "south"},

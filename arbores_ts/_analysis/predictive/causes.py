@@ -40,7 +40,7 @@ _CAUSES = {
     "selection": ("a sweep or an inversion, which the model lacks", "compare another --region"),
     "inbreeding": (
         "inbreeding, or heterozygotes missed at low depth",
-        "use --haploid for inbred lines, or --likelihoods",
+        "use --haploid for inbred lines, --pseudo-haploid for single reads, or --likelihoods",
     ),
     "repeats": ("collapsed repeats, or hybrids", "leave them out with --mask or --samples"),
     "size": ("a size that has changed", "size"),

@@ -110,7 +110,7 @@ def _inbreeding_warnings(problem: Problem) -> list[str]:
         f"({seen[low].mean():.3g}{' each' * (len(names) > 1)}, where "
         f"{expected[low].mean():,.0f} are expected), as do inbred lines and males on X; each then "
         "adds a false, very recent coalescence, which makes young ages too young, so name them in "
-        "--haploid, unless each call is one read at random (pseudo-haploid), which is no haplotype"
+        "--haploid; or in --pseudo-haploid if each call is one read at random, as in ancient DNA"
     ]
 
 
@@ -134,9 +134,12 @@ def _rare_variant_warnings(problem: Problem, singletons: int, expected: float) -
     ]
 
 
-def _four_gametes(problem: Problem, first: np.ndarray, second: np.ndarray) -> int:
+def _four_gametes(
+    problem: Problem, first: np.ndarray, second: np.ndarray, pseudo: np.ndarray
+) -> int:
     """The pairs of these sites that surely show all four haplotypes, whatever the phase."""
     here, there = problem.genotypes[first], problem.genotypes[second]
+    here[:, pseudo] = MISSING  # two reads need not be of one haplotype
     if problem.links is not None:
         pairs = _diploids(problem)[1]
         mixed = [calls[:, pairs[:, 0]] != calls[:, pairs[:, 1]] for calls in (here, there)]
@@ -145,19 +148,21 @@ def _four_gametes(problem: Problem, first: np.ndarray, second: np.ndarray) -> in
     return int(np.all(seen, axis=0).sum())
 
 
-def _has_weak_linkage(problem: Problem, variation: Variation) -> bool:
+def _has_weak_linkage(problem: Problem, variation: Variation, pseudo: np.ndarray) -> bool:
     """Neighbouring variants conflict more often, beside distant ones, than the two rates allow."""
     rows = problem.positions.searchsorted(variation.positions)
     chosen = np.arange(0, len(rows) - 1, 1 + len(rows) // _SITES)
-    near = _four_gametes(problem, rows[chosen], rows[chosen + 1])
-    far = _four_gametes(problem, rows[chosen], rows[(chosen + len(rows) // 2) % len(rows)])
+    near = _four_gametes(problem, rows[chosen], rows[chosen + 1], pseudo)
+    far = _four_gametes(problem, rows[chosen], rows[(chosen + len(rows) // 2) % len(rows)], pseudo)
     ratio = total_mass(problem.recombination) / total_mass(problem.mutation)
     # In full sequence, near / far is about a fiftieth of the ratio, and seldom a fifteenth.
     most = (ratio + 0.2) / (ratio + 12) * far
     return near > most + 3 * math.sqrt(most) + 2
 
 
-def _thinning_evidence(problem: Problem, variation: Variation, many_rare: bool) -> str | None:
+def _thinning_evidence(
+    problem: Problem, variation: Variation, many_rare: bool, pseudo: np.ndarray
+) -> str | None:
     spacing = np.diff(mass_before(problem.mutation, variation.positions))
     if len(spacing) < 15:
         return None
@@ -168,15 +173,20 @@ def _thinning_evidence(problem: Problem, variation: Variation, many_rare: bool) 
         return f"the variants are too evenly spaced, about {np.median(bases):,.0f} bases apart"
     diversity = float(problem.summary["diversity"])  # type: ignore[arg-type]
     evidence = f"diversity is only {diversity:.2g} per base"
-    if diversity < _LOW_DIVERSITY and _has_weak_linkage(problem, variation):
+    if diversity < _LOW_DIVERSITY and _has_weak_linkage(problem, variation, pseudo):
         return f"{evidence}, and neighbouring variants are too weakly linked"
     estimated = problem.summary["population_size_source"] == "diversity"
     return evidence if diversity < _LOWEST_DIVERSITY and estimated and not many_rare else None
 
 
-def ascertainment_warnings(problem: Problem, variation: Variation, layout: Layout) -> list[str]:
+def ascertainment_warnings(
+    problem: Problem, variation: Variation, layout: Layout, pseudo: np.ndarray
+) -> list[str]:
     """A flaw that is found is not also blamed on others that it mimics, whose remedies would harm:
-    a lack of heterozygotes, for one, also explains a lack of singletons."""
+    a lack of heterozygotes, for one, also explains a lack of singletons.
+
+    `pseudo` marks the haplotypes that stand for pseudo-haploid individuals.
+    """
     observed = problem.right - problem.left - intervals.length(problem.unobserved)
     diversity = variation.differences / observed
     warnings = absence.merged_warnings(problem)
@@ -189,7 +199,7 @@ def ascertainment_warnings(problem: Problem, variation: Variation, layout: Layou
     loci = absence.short_loci_warnings(problem, variation)
     evidence = absence.array_evidence(problem, observed)
     if not evidence and not loci:
-        evidence = _thinning_evidence(problem, variation, singletons > 1.3 * expected)
+        evidence = _thinning_evidence(problem, variation, singletons > 1.3 * expected, pseudo)
     if evidence:
         warnings.append(
             f"{evidence}, so these look like array or thinned data; bases without a record count "

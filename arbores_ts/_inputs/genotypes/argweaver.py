@@ -21,7 +21,7 @@ _OTHER = re.compile(f"[^{ALLELES}N?.-]")
 
 class ArgweaverSites:
     format = "ARGweaver sites"
-    rules = Rules(has_reference=False)
+    rules = Rules(has_reference=False, has_individuals=False)
 
     def __init__(self, path: Path, region: Region, selection: Selection) -> None:
         self.label = str(path)

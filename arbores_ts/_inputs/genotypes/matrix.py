@@ -45,7 +45,7 @@ def _haplotype(row: Row, sites: int) -> np.ndarray:
 
 class Matrix:
     format = "Arbores matrix"
-    rules = Rules()
+    rules = Rules(has_individuals=False)
 
     def __init__(self, path: Path, region: Region, selection: Selection) -> None:
         self.label = str(path)

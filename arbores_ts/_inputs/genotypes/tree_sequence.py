@@ -82,7 +82,7 @@ class TreeSequenceSource:
         )
         kept = selection.indexes(names, self.label)
         self.all_names, self.names = names, [names[group] for group in kept]
-        self._haploids = Haploids(reading.haploid, names, self.names, self.label)
+        self._haploids = Haploids(reading, names, self.names, self.label)
         # For each sample node: its place among the samples, its column in a batch, and its group.
         members = [
             (i, slot * len(kept) + k, group)

@@ -106,13 +106,13 @@ def parse_selection(samples: object, samples_file: object, edition: int) -> Sele
     return Selection() if samples is None else _of_somebody(_from_list(samples, "--samples"))
 
 
-def parse_haploid(value: object, edition: int) -> Selection | None:
+def parse_individuals(value: object, option: str, edition: int) -> Selection | None:
     """Names as for --samples, `all`, or a file of names after an @."""
     if value is None:
         return None
     if isinstance(value, str) and value.strip() == "all":
-        return Selection("--haploid")
+        return Selection(option)
     if isinstance(value, os.PathLike) or (isinstance(value, str) and value.startswith("@")):
         path = value[1:] if isinstance(value, str) else value
-        return _of_somebody(_from_file(path, "--haploid", edition))
-    return _of_somebody(_from_list(value, "--haploid"))
+        return _of_somebody(_from_file(path, option, edition))
+    return _of_somebody(_from_list(value, option))

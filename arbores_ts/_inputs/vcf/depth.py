@@ -35,8 +35,10 @@ def stride(records: int, individuals: int) -> int:
 
 
 class DepthSurvey:
-    def __init__(self, individuals: int) -> None:
-        self._scored, self._doubtful, self._unread = np.zeros((3, individuals), np.int64)
+    def __init__(self, one_read: np.ndarray) -> None:
+        """`one_read` marks the individuals whose low depth is allowed for."""
+        self._one_read = one_read.tolist()
+        self._scored, self._doubtful, self._unread = np.zeros((3, len(one_read)), np.int64)
         self._calls = self._failed = 0
 
     def add(self, fields: SampleFields, called: np.ndarray) -> None:
@@ -49,7 +51,7 @@ class DepthSurvey:
                 self._failed += verdict[i].upper() not in (".", "PASS")
                 if depth[i] == "0":
                     self._unread[i] += 1
-                if pl[i] != "." or gl[i] != ".":
+                if (pl[i] != "." or gl[i] != ".") and not self._one_read[i]:
                     doubtful = _is_doubtful(depth[i], pl[i], gl[i])
                     self._scored[i] += doubtful is not None
                     self._doubtful[i] += bool(doubtful)

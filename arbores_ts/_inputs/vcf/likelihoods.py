@@ -102,10 +102,15 @@ class Likelihoods:
     """Those of one batch. Each distinct text is read once, as low depth gives few of them."""
 
     def __init__(
-        self, fields: SampleFields, same: list[tuple[int, ...]], ploidy: np.ndarray
+        self,
+        fields: SampleFields,
+        same: list[tuple[int, ...]],
+        ploidy: np.ndarray,
+        unused: np.ndarray,
     ) -> None:
         """`ploidy` is records by individuals, with 0 where GT does not show it. If a haploid has
-        a diploid's likelihoods, those of the homozygotes are used."""
+        a diploid's likelihoods, those of the homozygotes are used. `unused` marks the individuals
+        whose GT always stands."""
         kinds: dict[tuple[str, str, tuple[int, ...], int], int] = {(".", ".", (), 0): 0}
         self._kind = np.zeros(ploidy.shape, np.int32)
         for row in fields.rows_with(*KEYS):
@@ -114,6 +119,7 @@ class Likelihoods:
                 kinds.setdefault((pl, gl, same[row], copies), len(kinds))
                 for pl, gl, copies in cells
             ]
+        self._kind[:, unused] = 0
         self._cells = [_read_cell(*kind) for kind in kinds]
         self._calls = np.array([cell.call for cell in self._cells], np.int16)[self._kind]
         #: Records by individuals, as is the next: the likelihoods stand in place of GT.

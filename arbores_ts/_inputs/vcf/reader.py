@@ -93,10 +93,10 @@ class Vcf:
             self.all_names, self._kept = text.all_names, list(range(len(self._file.names)))
         self.names = [self._file.names[i] for i in self._kept]
         self._decoder = CallDecoder(self._file.names, self._kept)
-        self._haploids = Haploids(reading.haploid, self.all_names, self.names, self.label)
+        self._haploids = Haploids(reading, self.all_names, self.names, self.label)
         self._blocks = ReferenceBlocks(len(self.names), reading.edition)
         self._checks = CallChecks(self._file, self.names, reading)
-        self._depth = DepthSurvey(len(self.names))
+        self._depth = DepthSurvey(self._haploids.pseudo)
         self._phase_sets = phase_sets.PhaseSets(len(self.names), reading.edition)
         self._info = annotations.InfoSurvey()
         self._coverage = coverage.Coverage()
@@ -191,7 +191,8 @@ class Vcf:
         if not (self._reading.likelihoods and fields.has(*likelihoods.KEYS)):
             return calls, None
         ploidy = np.where(self._haploids.chosen, 1, calls.ploidy * calls.called)
-        weights = likelihoods.Likelihoods(fields, [*map(_first_listed, alleles)], ploidy)
+        same = [*map(_first_listed, alleles)]
+        weights = likelihoods.Likelihoods(fields, same, ploidy, self._haploids.pseudo)
         self._against += weights.against(calls)
         return weights.call(calls), weights
 
