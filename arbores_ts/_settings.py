@@ -219,7 +219,7 @@ class Settings:
     )
     likelihoods: bool = option(
         False,
-        "Use PL or GL in place of the called genotype.",
+        "Use PL, GL or LPL in place of the called genotype.",
         to=Layer.INPUTS,
         on_resume="repeat",
         affects=("haplotypes", "likelihoods"),

@@ -285,7 +285,7 @@ def _read_data(source: Source, options: _Options, mutation: Rates, warnings: lis
 
     sites = screen.sites(layout, unobserved)
     if options.reading.likelihoods and sites.likelihoods is None:
-        raise InputError(f"{source.label} has no PL or GL values; leave out --likelihoods")
+        raise InputError(f"{source.label} has no PL or GL values, nor LPL; leave out --likelihoods")
     listed = len(sites.positions)
     if own:
         observed = intervals.clip(intervals.complement(unobserved), *span)

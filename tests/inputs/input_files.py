@@ -134,6 +134,17 @@ def write_bcf(path, vcf):
     return path
 
 
+def write_zarr(folder, arrays):
+    group = pytest.importorskip("zarr").open_group(folder / "store", mode="w", zarr_format=2)
+    for name, values in arrays.items():
+        values = np.asarray(values)
+        chunks = (10, 2)[: 1 + name.startswith("call_")]
+        chunks += values.shape[len(chunks) :]
+        kind = str if values.dtype.kind == "U" else values.dtype
+        group.create_array(name, shape=values.shape, dtype=kind, chunks=chunks)[:] = values
+    return folder / "store"
+
+
 def write_index(path, kind):
     """cyvcf2 has no call for this, but carries the htslib that has."""
     build = getattr(ctypes.CDLL(cyvcf2.cyvcf2.__file__), "bcf_index_build", None)

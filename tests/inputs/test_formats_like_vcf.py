@@ -25,6 +25,7 @@ from input_files import (
     vcf_text,
     write,
     write_bcf,
+    write_zarr,
 )
 
 SAMPLE = "ID_1 ID_2 missing\n0 0 0\n"
@@ -112,17 +113,6 @@ def test_standard_input_and_pipes(tmp_path, monkeypatch):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=write, args=(pipe, binary), daemon=True).start()
     assert_same(read(pipe), read(plain))
-
-
-def write_zarr(folder, arrays):
-    group = pytest.importorskip("zarr").open_group(folder / "store", mode="w", zarr_format=2)
-    for name, values in arrays.items():
-        values = np.asarray(values)
-        chunks = (10, 2)[: 1 + name.startswith("call_")]
-        chunks += values.shape[len(chunks) :]
-        kind = str if values.dtype.kind == "U" else values.dtype
-        group.create_array(name, shape=values.shape, dtype=kind, chunks=chunks)[:] = values
-    return folder / "store"
 
 
 @pytest.fixture(scope="module")

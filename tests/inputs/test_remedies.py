@@ -182,6 +182,18 @@ def test_one_inbred_individual(truth, vcf):
     assert estimate(path, haploid="s3")[1] == ""
 
 
+def test_individuals_of_one_read(truth, vcf, size):
+    calls = truth[1].copy()
+    reads = np.random.default_rng(1).integers(2, size=(len(calls), 4, 1))
+    calls[:, 4:] = np.take_along_axis(calls[:, 4:], reads, axis=2)
+    path = vcf(truth[0], calls)
+    warnings = estimate(path)[1]
+    assert "in --pseudo-haploid if each call is one read" in warnings
+    named = re.findall(r"'(\w+)'", warnings)
+    assert named == ["s4", "s5", "s6", "s7"]
+    assert estimate(path, pseudo_haploid=named) == (pytest.approx(size, rel=0.03), "")
+
+
 def left_out(path, words):
     """The data without those whom the warning would leave out."""
     warnings = estimate(path)[1]

@@ -199,6 +199,37 @@ def test_what_cannot_work_is_refused_with_the_reason(mixed, options, message):
         harness.sample(mixed, **options)
 
 
+def test_pseudo_haploids_beside_phased_individuals(tmp_path, truth):
+    true = alleles(truth)
+    reads = np.where(np.random.default_rng(1).random(len(true)) < 0.5, *true[:, 0].T).astype(int)
+
+    def cell(site, individual, pair):
+        return phased(site, individual, pair) if individual else str(reads[site])
+
+    file = write_vcf(tmp_path / "reads.vcf", truth, cell)
+    options = {"pseudo_haploid": "p0", "ancestral": "ref", "num_samples": 5, "burn_in": 20}
+    posterior = harness.sample(file, **options)
+    drawn = np.array([alleles(ts, "T") for ts in posterior])
+    assert (drawn[:, :, 1:] == true[:, 1:]).all()
+    assert (drawn[:, :, 0] == reads[:, None]).any(axis=2).all()
+    # Most of the heterozygotes that the reads hid are found, and a draw has about as many.
+    found, mixed = drawn[:, :, 0].sum(axis=2) == 1, true[:, 0].sum(axis=1) == 1
+    assert found[:, mixed].mean() > 0.5
+    assert abs(found.sum(axis=1).mean() - mixed.sum()) < 2 * np.sqrt(mixed.sum())
+    with pytest.warns(arbores_ts.InputWarning, match="no phase for 1 .* such as p0"):
+        nodes = posterior.input_haplotypes(posterior.span[0])
+    assert (nodes == np.arange(truth.num_samples)).all()
+
+
+@pytest.mark.parametrize(
+    "option", [{"moves": "scan"}, {"mutation_model": "infinite-sites"}, {"init": "x.trees"}]
+)
+def test_pseudo_haploids_are_not_certain(option):
+    name = next(iter(option)).replace("_", "-")
+    with pytest.raises(InputError, match=f"^--{name} .*--pseudo-haploid"):
+        harness.sample("unread.vcf", pseudo_haploid="all", **option)
+
+
 def test_haploids_have_no_phase_to_learn(tmp_path, truth):
     file = write_vcf(tmp_path / "haploid.vcf", truth, lambda s, i, alleles: str(alleles[0]))
     with pytest.raises(InputError, match="--learn phase applies to diploid individuals"):

@@ -19,6 +19,8 @@ class CallChecks:
         self._ploidy = np.zeros(len(names), np.int16)
         self._widest = np.ones(len(names), np.int16)
         self._dropped = 0
+        #: The calls that have likelihoods, and those whose local ones are of one allele.
+        self._weighed = self._unweighed = 0
 
     def add(
         self,
@@ -35,8 +37,10 @@ class CallChecks:
             fault = "is polyploid, and --likelihoods is for haploids and diploids; leave either out"
             self._refuse(records, (calls.ploidy > 2) & used[:, None], fault)
         if weights is not None:
-            fault = "has a PL or GL that is not one number for each genotype; mend the record"
-            self._refuse(records, weights.malformed & used[:, None], fault)
+            for fault, faulty in weights.faults():
+                self._refuse(records, faulty & used[:, None], fault)
+            self._unweighed += int((weights.of_one_allele & in_use).sum())
+            self._weighed += int((weights.given & in_use).sum())
         if weights is not None and self._reading.edition > 2:
             for scale, faulty in weights.on_wrong_scale():
                 fault = (
@@ -94,6 +98,12 @@ class CallChecks:
             warnings.append(
                 f"{self._file.path} has no calls for {some(uncalled)}, whose ancestry will follow "
                 "the prior alone; leave them out with --samples"
+            )
+        if 10 * self._unweighed > self._weighed:
+            warnings.append(
+                f"in {self._unweighed:,} calls of {self._file.path} the likelihoods (LPL) are of "
+                "the called allele alone, so those homozygotes are taken as certain; at low depth "
+                "that hides heterozygotes and makes ages too young, so give such data with PL"
             )
         if self._dropped:
             effect = (

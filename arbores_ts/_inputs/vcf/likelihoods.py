@@ -1,4 +1,4 @@
-"""Genotype likelihoods from PL or GL (VCF 4.5, section 1.6.2)."""
+"""Genotype likelihoods from PL or GL, or from their local forms (VCF 4.5, section 1.6.2)."""
 
 import functools
 import math
@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._inputs.individuals.haploids import Haploids
 from arbores_ts._inputs.source import ABSENT
+from arbores_ts._inputs.vcf import local_alleles
 from arbores_ts._inputs.vcf.calls import Calls
 from arbores_ts._inputs.vcf.sample_fields import SampleFields
 from arbores_ts._problem import MISSING, NO_LIKELIHOOD
@@ -15,6 +17,8 @@ from arbores_ts._problem import MISSING, NO_LIKELIHOOD
 KEYS = ("PL", "GL")
 #: log10 of the least likelihood, which keeps every genotype possible in single precision.
 _FLOOR = -30.0
+_MALFORMED = "has a PL or GL that is not one number for each genotype; mend the record"
+_LOCAL_REMEDY = f"{local_alleles.REMEDY}, or leave out --likelihoods"
 
 
 def log_likelihoods(pl: str, gl: str) -> list[float] | None:
@@ -53,20 +57,39 @@ def _genotypes(alleles: int, ploidy: int) -> list[tuple[int, ...]]:
     return [(a, b) for b in range(alleles) for a in range(b + 1)]
 
 
+class Alleles(NamedTuple):
+    """What the likelihoods need to know of a record's alleles."""
+
+    #: For each, the index of the first with the same spelling.
+    same: tuple[int, ...]
+    #: The index of the one that stands for any other, such as <*>, or MISSING.
+    other: int = MISSING
+
+
 class _Cell(NamedTuple):
-    """What one text of PL or GL says. The default is nothing, so that GT stands."""
+    """What one sample's likelihoods say. The default is nothing, so that GT stands."""
 
     #: The most likely genotype, in two slots.
     call: tuple[int, ...] = (ABSENT, ABSENT)
     logs: dict[tuple[int, ...], float] | None = None
-    malformed: bool = False
+    #: What is wrong with them, and the remedy.
+    fault: str = ""
     #: As from `wrong_scale`.
     scale: str = ""
+    #: The alleles that they are of, if those are local or not all of the record's.
+    among: tuple[int, ...] = ()
+    #: The one of those that speaks for the rest, or MISSING.
+    other: int = MISSING
+    is_local: bool = False
 
     def weights(self, first: int, second: int) -> list[float]:
         """Of 0, 1 and 2 copies of the second allele."""
         if self.logs is None or second == MISSING:
             return [NO_LIKELIHOOD] * 3
+        if self.among:
+            first, second = (a if a in self.among else self.other for a in (first, second))
+            if MISSING in (first, second):
+                return [NO_LIKELIHOOD] * 3
         pairs = [(first, first), (min(first, second), max(first, second)), (second, second)]
         chosen = [(first,), (second,)] if self.call[1] == ABSENT else pairs
         logs = [self.logs[genotype] for genotype in chosen]
@@ -75,17 +98,17 @@ class _Cell(NamedTuple):
 
 
 def _read_cell(pl: str, gl: str, same: tuple[int, ...], ploidy: int) -> _Cell:
-    """`same` has, for each of the record's alleles, the first with the same spelling."""
+    """`same` is as in `Alleles`, for the alleles that the values are of."""
     try:
         values = log_likelihoods(pl, gl)
     except ValueError:
-        return _Cell(malformed=True)
+        return _Cell(fault=_MALFORMED)
     if values is None or len(values) == 1 or ploidy > 2:
         return _Cell()
     genotypes = _genotypes(len(same), 1 if len(values) == len(same) and ploidy < 2 else 2)
     if len(values) != len(genotypes):
         # Where GATK has removed every ALT allele, it may leave their likelihoods.
-        return _Cell(malformed=len(same) > 1)
+        return _Cell(fault=_MALFORMED * (len(same) > 1))
     logs: dict[tuple[int, ...], float] = {}
     for listed, value in zip(genotypes, values, strict=True):
         genotype = tuple(sorted(same[allele] for allele in listed))
@@ -98,33 +121,128 @@ def _read_cell(pl: str, gl: str, same: tuple[int, ...], ploidy: int) -> _Cell:
     return _Cell((*best, ABSENT)[:2], logs, scale=wrong_scale(pl, gl))
 
 
+def _read_some(
+    key: int, values: dict[tuple[int, ...], str], alleles: Alleles, ploidy: int
+) -> _Cell:
+    """The values of `KEYS[key]`, for every genotype of some of the record's alleles. They are
+    read in the record's order, so that a tie between genotypes ends as it does in a whole PL."""
+    own = sorted({genotype[0] for genotype in values})
+    order = _genotypes(len(own), max(map(len, values)))
+    text = ",".join(values[tuple(own[k] for k in genotype)] for genotype in order)
+    among = tuple(alleles.same[allele] for allele in own)
+    cell = _read_cell("." if key else text, text if key else ".", among, ploidy)
+    return cell._replace(among=among, other=alleles.other if alleles.other in among else MISSING)
+
+
+def _read_incomplete(key: int, text: str, alleles: Alleles, ploidy: int) -> _Cell:
+    """A PL or GL with dots for the genotypes of some alleles, as merging files leaves it."""
+    parts, count = text.split(","), len(alleles.same)
+    genotypes = _genotypes(count, 1 if len(parts) == count and ploidy < 2 else 2)
+    if len(parts) != len(genotypes):
+        return _Cell()
+    values = {g: part for g, part in zip(genotypes, parts, strict=True) if part not in (".", "")}
+    own = {allele for genotype in values for allele in genotype}
+    if len(own) < 2 or len(values) != len(_genotypes(len(own), len(genotypes[0]))):
+        return _Cell()
+    return _read_some(key, values, alleles, ploidy)
+
+
+def _read_local(key: int, text: str, laa: str, la: str, alleles: Alleles, ploidy: int) -> _Cell:
+    try:
+        own = local_alleles.listed(laa, la, len(alleles.same))
+    except ValueError as fault:
+        return _Cell(fault=f"{fault}; {_LOCAL_REMEDY}")
+    parts = local_alleles.unpadded(text)
+    genotypes = _genotypes(len(own), 1 if len(parts) == len(own) and ploidy < 2 else 2)
+    if len(parts) < len(genotypes) <= text.count(",") + 1 or len(alleles.same) == 1:
+        return _Cell()
+    name = local_alleles.LIKELIHOODS[key]
+    misfit = _Cell(
+        fault=f"has an {name} that is not one number for each genotype of the alleles in its LAA "
+        f"or LA; {_LOCAL_REMEDY}"
+    )
+    if len(parts) != len(genotypes):
+        return misfit
+    values = {tuple(sorted(own[k] for k in g)): v for g, v in zip(genotypes, parts, strict=True)}
+    cell = _read_some(key, values, alleles, ploidy)
+    return misfit if cell.fault else cell._replace(is_local=True)
+
+
+def _read_any(texts: tuple[str, ...], alleles: Alleles, ploidy: int, partial: bool) -> _Cell:
+    """`texts` are those of KEYS, and then of any local likelihoods and their lists of alleles.
+    Values for only some alleles are read if `partial`, and if no whole PL or GL is there."""
+    cell = _read_cell(texts[0], texts[1], alleles.same, ploidy)
+    if cell != _NOTHING or not partial or ploidy > 2:
+        return cell
+    for key, text in enumerate(texts[2:4]):
+        if text.strip(".,"):
+            return _read_local(key, text, texts[4], texts[5], alleles, ploidy)
+    found = (_read_incomplete(key, texts[key], alleles, ploidy) for key in (0, 1))
+    return next((cell for cell in found if cell != _NOTHING), _NOTHING)
+
+
+_NOTHING = _Cell()
+
+
 class Likelihoods:
     """Those of one batch. Each distinct text is read once, as low depth gives few of them."""
 
     def __init__(
         self,
         fields: SampleFields,
-        same: list[tuple[int, ...]],
-        ploidy: np.ndarray,
-        unused: np.ndarray,
+        alleles: list[Alleles],
+        calls: Calls,
+        haploids: Haploids,
+        partial: bool,
     ) -> None:
-        """`ploidy` is records by individuals, with 0 where GT does not show it. If a haploid has
-        a diploid's likelihoods, those of the homozygotes are used. `unused` marks the individuals
-        whose GT always stands."""
-        kinds: dict[tuple[str, str, tuple[int, ...], int], int] = {(".", ".", (), 0): 0}
+        """If a haploid has a diploid's likelihoods, those of the homozygotes are used. Those of a
+        pseudo-haploid are not used. Local and incomplete ones are, if `partial`."""
+        ploidy = np.where(haploids.chosen, 1, calls.ploidy * calls.called)
+        keys: tuple[str, ...] = KEYS
+        if partial and fields.has(*local_alleles.LIKELIHOODS):
+            keys += local_alleles.LIKELIHOODS + local_alleles.LISTS
+        kinds: dict[tuple[tuple[str, ...], Alleles, int], int] = {((".", "."), Alleles(()), 0): 0}
         self._kind = np.zeros(ploidy.shape, np.int32)
-        for row in fields.rows_with(*KEYS):
-            cells = zip(*fields.values(row, *KEYS), ploidy[row].tolist(), strict=True)
+        for row in fields.rows_with(*keys):
+            texts, own = zip(*fields.values(row, *keys), strict=True), alleles[row]
             self._kind[row] = [
-                kinds.setdefault((pl, gl, same[row], copies), len(kinds))
-                for pl, gl, copies in cells
+                kinds.setdefault((cell, own, copies), len(kinds))
+                for cell, copies in zip(texts, ploidy[row].tolist(), strict=True)
             ]
-        self._kind[:, unused] = 0
-        self._cells = [_read_cell(*kind) for kind in kinds]
+        self._kind[:, haploids.pseudo] = 0
+        self._cells = [_read_any(*kind, partial) for kind in kinds]
+        self._drop_those_without(calls)
         self._calls = np.array([cell.call for cell in self._cells], np.int16)[self._kind]
         #: Records by individuals, as is the next: the likelihoods stand in place of GT.
         self.given = self._calls[:, :, 0] != ABSENT
-        self.malformed = np.array([cell.malformed for cell in self._cells])[self._kind]
+        #: The local likelihoods are of one allele, and so say nothing.
+        self.of_one_allele = np.array([len(cell.among) == 1 for cell in self._cells])[self._kind]
+
+    def _drop_those_without(self, calls: Calls) -> None:
+        """Likelihoods that lack an allele of GT cannot take its place."""
+        is_partial = np.array([bool(cell.among) for cell in self._cells])
+        rows, columns = np.nonzero(is_partial[self._kind])
+        if not len(rows):
+            return
+        width = int(calls.alleles.max()) + 2
+        called = np.maximum(calls.alleles[rows, :, columns], MISSING) + 1
+        codes = self._kind[rows, columns, None].astype(np.int64) * width + called
+        lacking = [
+            code
+            for code in np.unique(codes[called > 0]).tolist()
+            if code % width - 1 not in self._cells[code // width].among
+        ]
+        chosen = np.isin(codes, lacking).any(axis=1)
+        where = rows[chosen], columns[chosen]
+        is_local = np.array([cell.is_local for cell in self._cells])[self._kind[where]]
+        self._kind[where] = is_local * len(self._cells)
+        fault = f"has an allele in its GT that its LAA or LA does not list; {_LOCAL_REMEDY}"
+        self._cells.append(_Cell(fault=fault))
+
+    def faults(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each fault with its remedy, and the calls that have it."""
+        for fault in dict.fromkeys(cell.fault for cell in self._cells if cell.fault):
+            yield fault, np.array([cell.fault == fault for cell in self._cells])[self._kind]
 
     def on_wrong_scale(self) -> Iterator[tuple[str, np.ndarray]]:
         """Each wrong scale, with the calls that are on it."""

@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from arbores_ts._errors import InputError
 from arbores_ts._inputs.genome.contigs import contig_key
-from arbores_ts._inputs.genotypes.screen import BASES
+from arbores_ts._inputs.genotypes.screen import ANY_OTHER, BASES
 from arbores_ts._inputs.individuals.haploids import Haploids
 from arbores_ts._inputs.source import (
     ABSENT,
@@ -21,7 +22,7 @@ from arbores_ts._inputs.source import (
     batch_size,
 )
 from arbores_ts._inputs.text import checked_name
-from arbores_ts._inputs.vcf import annotations, coverage, likelihoods, phase_sets
+from arbores_ts._inputs.vcf import annotations, coverage, likelihoods, local_alleles, phase_sets
 from arbores_ts._inputs.vcf.call_checks import CallChecks
 from arbores_ts._inputs.vcf.calls import CallDecoder, Calls
 from arbores_ts._inputs.vcf.depth import DepthSurvey
@@ -43,6 +44,12 @@ def _alleles(reference: str, alternatives: str) -> tuple[str, ...]:
 def _first_listed(alleles: tuple[str, ...]) -> tuple[int, ...]:
     """For each allele, the index of the first that is spelt the same."""
     return tuple(map(alleles.index, alleles))
+
+
+@functools.lru_cache(maxsize=4096)
+def _for_likelihoods(alleles: tuple[str, ...]) -> likelihoods.Alleles:
+    others = (i for i, allele in enumerate(alleles) if allele in ANY_OTHER)
+    return likelihoods.Alleles(_first_listed(alleles), next(others, MISSING))
 
 
 def _merge_twins(calls: Calls, alleles: list[tuple[str, ...]]) -> None:
@@ -81,7 +88,7 @@ def _keep_snps(
 class Vcf:
     def __init__(self, text: VcfText, reading: Reading) -> None:
         self.label, self.format = str(text.path), text.format
-        self._reading = reading
+        self._reading, self._reads_local = reading, reading.edition > 3
         self.rules = Rules(
             keeps_invariant=False, needs_a_site=True, settles_repeats=reading.edition > 2
         )
@@ -136,6 +143,8 @@ class Vcf:
 
         calls = self._decode(records, fields, alleles)
         calls, weights = self._weigh(calls, fields, alleles)
+        if self._reads_local:
+            fields = local_alleles.under_usual_names(fields)
         spans = None
         if self._reading.edition > 2:
             spans = coverage.long_spans(records, references, infos, calls)
@@ -174,9 +183,15 @@ class Vcf:
     def _decode(
         self, records: list[Record], fields: SampleFields, alleles: list[tuple[str, ...]]
     ) -> Calls:
-        calls = self._decoder.decode(
-            fields.formats, fields.columns, lambda i, why: self._file.error(records[i], why)
-        )
+        def error(row: int, why: str) -> InputError:
+            return self._file.error(records[row], why)
+
+        calls = self._decoder.decode(fields.formats, fields.columns, error)
+        if self._reads_local and fields.has("LGT"):
+            counts = [*map(len, alleles)]
+            calls = local_alleles.with_local_calls(
+                calls, fields, counts, self._decoder, self.names, error
+            )
         beyond = calls.alleles.max(axis=(1, 2)) >= np.fromiter(map(len, alleles), np.intp)
         if beyond.any():
             message = "a genotype names an allele that REF and ALT do not list; mend the record"
@@ -188,11 +203,11 @@ class Vcf:
     def _weigh(
         self, calls: Calls, fields: SampleFields, alleles: list[tuple[str, ...]]
     ) -> tuple[Calls, likelihoods.Likelihoods | None]:
-        if not (self._reading.likelihoods and fields.has(*likelihoods.KEYS)):
+        keys = likelihoods.KEYS + local_alleles.LIKELIHOODS * self._reads_local
+        if not (self._reading.likelihoods and fields.has(*keys)):
             return calls, None
-        ploidy = np.where(self._haploids.chosen, 1, calls.ploidy * calls.called)
-        same = [*map(_first_listed, alleles)]
-        weights = likelihoods.Likelihoods(fields, same, ploidy, self._haploids.pseudo)
+        listed = [*map(_for_likelihoods, alleles)]
+        weights = likelihoods.Likelihoods(fields, listed, calls, self._haploids, self._reads_local)
         self._against += weights.against(calls)
         return weights.call(calls), weights
 

@@ -18,6 +18,10 @@ class SampleFields:
         self._kept = kept
         self._keys = {key for keys in set(formats) for key in _places(keys)}
 
+    def named(self, formats: list[str]) -> "SampleFields":
+        """The same columns, under other keys."""
+        return SampleFields(formats, self.columns, self._kept)
+
     def has(self, *keys: str) -> bool:
         return not self._keys.isdisjoint(keys)
 

@@ -13,7 +13,14 @@ from arbores_ts._inputs.genome.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.source import Reading
 from arbores_ts._inputs.text import some
-from arbores_ts._inputs.vcf import annotations, depth, likelihoods, phase_sets, reference_blocks
+from arbores_ts._inputs.vcf import (
+    annotations,
+    depth,
+    likelihoods,
+    local_alleles,
+    phase_sets,
+    reference_blocks,
+)
 from arbores_ts._inputs.vcf.records import VcfText, header_line, nothing_in_region
 
 #: An integer that is missing, and one that only pads an array.
@@ -79,7 +86,7 @@ class _Store:
         self._store = kind(path.absolute(), read_only=True)
         self._group = zarr.open_group(self._store, mode="r")
         self._arrays: dict[str, Any] = {}
-        if self._array("call_genotype") is None:
+        if self._array("call_genotype") is None and self._array("call_LGT") is None:
             raise InputError(f"{path} has no call_genotype; give a VCF Zarr store with genotypes")
         self.all_names = self._labels("sample_id", "samples")
         self._kept = np.array(reading.selection.indexes(self.all_names, str(path)))
@@ -191,9 +198,15 @@ class _Store:
     def _calls(self, rows: np.ndarray) -> Iterator[str]:
         """FORMAT and the sample columns. A field is spelt out only where it will be looked at."""
         alleles, phased = (self._read(f"call_genotype{end}", rows) for end in ("", "_phased"))
+        if alleles is None:
+            alleles = np.full((len(rows), len(self._kept), 1), _MISSING)
         phased = np.zeros(alleles.shape[:2], bool) if phased is None else phased
         genotypes = _genotype_texts(alleles, phased)
         needed = {"LEN", *phase_sets.KEYS, "PGT", *likelihoods.KEYS * self._reading.likelihoods}
+        needed |= {*local_alleles.CALLS, *local_alleles.LIKELIHOODS * self._reading.likelihoods}
+        if self._reading.likelihoods or self._array("call_LGT") is not None:
+            needed |= {*local_alleles.LISTS}
+        surveys = {*depth.KEYS, *local_alleles.LIKELIHOODS}
         surveyed = np.arange(len(rows)) % depth.stride(*genotypes.shape) == 0
         blocks = np.zeros(len(rows), bool)
         for name in ("variant_END", "call_LEN"):
@@ -201,7 +214,7 @@ class _Store:
                 blocks |= _has_value(ends)
         fields = {
             key: (values, _has_value(values) & (surveyed | blocks | (key in needed)))
-            for key in sorted({*needed, *depth.KEYS, *reference_blocks.KEYS * bool(blocks.any())})
+            for key in sorted({*needed, *surveys, *reference_blocks.KEYS * bool(blocks.any())})
             if (values := self._read(f"call_{key}", rows)) is not None
         }
         if "GL" in fields:
