@@ -136,6 +136,17 @@ def test_a_call_stands_if_the_other_allele_is_not_local(vcf, cell):
     assert any("called allele alone" in warning for warning in problem.warnings) == is_bare
 
 
+def test_what_bcftools_merge_leaves_in_a_list(vcf):
+    rows = ["0/2:2,0:9,0,5 0/0:2,2:0,3,9", "0/2:2,1:9,0,5 0/2:1:9,8,7"]
+    path = vcf("GT:LAA:LPL", *rows, alleles="A C,T")
+    assert "LAA of '2,0'" in refusal(path, **OPTIONS)
+    words = "Localized alleles: subset of alternate alleles relevant for each sample"
+    declared = f'##FORMAT=<ID=LAA,Number=.,Type=Integer,Description="{words}">\n#CHROM'
+    write(path, path.read_text().replace("#CHROM", declared))
+    usual = vcf("GT:PL", "0/1:9,0,5 0/0:0,3,9", "0/1:9,0,5 0/1", alleles="A T")
+    assert_same(read(path, **OPTIONS), read(usual, **OPTIONS))
+
+
 def test_haploids_and_a_list_without_ref(vcf):
     problem = read(vcf("GT:LA:LPL", "2:2,0:0,10 2/2:2:0"), **OPTIONS)
     assert states(problem) == {10: "TTT"}

@@ -66,6 +66,13 @@ class Alleles(NamedTuple):
     other: int = MISSING
 
 
+class Dialect(NamedTuple):
+    #: Values for only some of a record's alleles are read, if no whole PL or GL is there.
+    partial: bool
+    #: LAA is as `bcftools merge` writes it: padded, and cut to the alleles that are likeliest.
+    bcftools: bool
+
+
 class _Cell(NamedTuple):
     """What one sample's likelihoods say. The default is nothing, so that GT stands."""
 
@@ -80,7 +87,8 @@ class _Cell(NamedTuple):
     among: tuple[int, ...] = ()
     #: The one of those that speaks for the rest, or MISSING.
     other: int = MISSING
-    is_local: bool = False
+    #: It is a fault if GT has an allele that is not among them.
+    must_hold_call: bool = False
 
     def weights(self, first: int, second: int) -> list[float]:
         """Of 0, 1 and 2 copies of the second allele."""
@@ -165,18 +173,20 @@ def _read_local(key: int, text: str, laa: str, la: str, alleles: Alleles, ploidy
         return misfit
     values = {tuple(sorted(own[k] for k in g)): v for g, v in zip(genotypes, parts, strict=True)}
     cell = _read_some(key, values, alleles, ploidy)
-    return misfit if cell.fault else cell._replace(is_local=True)
+    return misfit if cell.fault else cell
 
 
-def _read_any(texts: tuple[str, ...], alleles: Alleles, ploidy: int, partial: bool) -> _Cell:
-    """`texts` are those of KEYS, and then of any local likelihoods and their lists of alleles.
-    Values for only some alleles are read if `partial`, and if no whole PL or GL is there."""
+def _read_any(texts: tuple[str, ...], alleles: Alleles, ploidy: int, dialect: Dialect) -> _Cell:
+    """`texts` are those of KEYS, and then of any local likelihoods and their lists of alleles."""
     cell = _read_cell(texts[0], texts[1], alleles.same, ploidy)
-    if cell != _NOTHING or not partial or ploidy > 2:
+    if cell != _NOTHING or not dialect.partial or ploidy > 2:
         return cell
     for key, text in enumerate(texts[2:4]):
         if text.strip(".,"):
-            return _read_local(key, text, texts[4], texts[5], alleles, ploidy)
+            laa, la = texts[4:]
+            laa = local_alleles.without_leftovers(laa, text) if dialect.bcftools else laa
+            cell = _read_local(key, text, laa, la, alleles, ploidy)
+            return cell._replace(must_hold_call=not dialect.bcftools)
     found = (_read_incomplete(key, texts[key], alleles, ploidy) for key in (0, 1))
     return next((cell for cell in found if cell != _NOTHING), _NOTHING)
 
@@ -193,13 +203,13 @@ class Likelihoods:
         alleles: list[Alleles],
         calls: Calls,
         haploids: Haploids,
-        partial: bool,
+        dialect: Dialect,
     ) -> None:
         """If a haploid has a diploid's likelihoods, those of the homozygotes are used. Those of a
-        pseudo-haploid are not used. Local and incomplete ones are, if `partial`."""
+        pseudo-haploid are not used."""
         ploidy = np.where(haploids.chosen, 1, calls.ploidy * calls.called)
         keys: tuple[str, ...] = KEYS
-        if partial and fields.has(*local_alleles.LIKELIHOODS):
+        if dialect.partial and fields.has(*local_alleles.LIKELIHOODS):
             keys += local_alleles.LIKELIHOODS + local_alleles.LISTS
         kinds: dict[tuple[tuple[str, ...], Alleles, int], int] = {((".", "."), Alleles(()), 0): 0}
         self._kind = np.zeros(ploidy.shape, np.int32)
@@ -210,7 +220,7 @@ class Likelihoods:
                 for cell, copies in zip(texts, ploidy[row].tolist(), strict=True)
             ]
         self._kind[:, haploids.pseudo] = 0
-        self._cells = [_read_any(*kind, partial) for kind in kinds]
+        self._cells = [_read_any(*kind, dialect) for kind in kinds]
         self._drop_those_without(calls)
         self._calls = np.array([cell.call for cell in self._cells], np.int16)[self._kind]
         #: Records by individuals, as is the next: the likelihoods stand in place of GT.
@@ -234,8 +244,8 @@ class Likelihoods:
         ]
         chosen = np.isin(codes, lacking).any(axis=1)
         where = rows[chosen], columns[chosen]
-        is_local = np.array([cell.is_local for cell in self._cells])[self._kind[where]]
-        self._kind[where] = is_local * len(self._cells)
+        is_fault = np.array([cell.must_hold_call for cell in self._cells])[self._kind[where]]
+        self._kind[where] = is_fault * len(self._cells)
         fault = f"has an allele in its GT that its LAA or LA does not list; {_LOCAL_REMEDY}"
         self._cells.append(_Cell(fault=fault))
 

@@ -4,6 +4,7 @@ LAA lists the local ALT alleles, after an implied REF. Hail and bio2zarr list al
 """
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -21,11 +22,23 @@ REMEDY = "use the file as the caller wrote it, before any alleles were split or 
 
 
 def unpadded(text: str) -> list[str]:
-    """bcftools fills each sample's list with dots, to the length of the longest."""
+    """A sample's list may be filled up with dots, to the length of the longest."""
     parts = text.split(",")
     while parts and parts[-1] in (".", ""):
         parts.pop()
     return parts
+
+
+def is_from_bcftools(header_line: str) -> bool:
+    """Whether the line declares LAA in the words of `bcftools merge`."""
+    return header_line.startswith("##FORMAT=<ID=LAA,") and "subset of alternate" in header_line
+
+
+def without_leftovers(laa: str, values: str) -> str:
+    """`bcftools merge` fills up a short LAA with whatever was in its memory. The number of a
+    diploid's `values` shows where the list ends."""
+    alternatives = (math.isqrt(8 * len(unpadded(values)) + 1) - 3) // 2
+    return ",".join(laa.split(",")[:alternatives])
 
 
 @functools.lru_cache(maxsize=4096)

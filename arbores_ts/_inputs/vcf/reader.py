@@ -207,7 +207,8 @@ class Vcf:
         if not (self._reading.likelihoods and fields.has(*keys)):
             return calls, None
         listed = [*map(_for_likelihoods, alleles)]
-        weights = likelihoods.Likelihoods(fields, listed, calls, self._haploids, self._reads_local)
+        dialect = likelihoods.Dialect(self._reads_local, self._file.localised_by_bcftools)
+        weights = likelihoods.Likelihoods(fields, listed, calls, self._haploids, dialect)
         self._against += weights.against(calls)
         return weights.call(calls), weights
 

@@ -18,7 +18,7 @@ from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.source import Reading
 from arbores_ts._inputs.tables import Row
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
-from arbores_ts._inputs.vcf import htslib
+from arbores_ts._inputs.vcf import htslib, local_alleles
 from arbores_ts._inputs.vcf.padding import LONG, Record, without_padding
 from arbores_ts._inputs.vcf.reference_blocks import block_end
 
@@ -78,6 +78,8 @@ class VcfRecords:
         self.lengths: dict[str, int] = {}
         #: The names on each PEDIGREE line, the descendant's first.
         self.families: list[list[str]] = []
+        #: Its local alleles were chosen by `bcftools merge`.
+        self.localised_by_bcftools = False
         self.names = self._read_header()
         #: The first and last position of each contig that has been passed.
         self._extents: dict[str, list[int]] = {}
@@ -105,6 +107,7 @@ class VcfRecords:
             if line.startswith("##FORMAT=<ID=LEN,") and self._edition > 1:
                 # An index may not know how far these blocks reach.
                 self._indexed = ()
+            self.localised_by_bcftools |= local_alleles.is_from_bcftools(line)
             if line.upper().startswith("##PEDIGREE=<"):
                 members = re.findall(r'[<,]\s*(\w+)="?([^,>"]+)', line)
                 members.sort(key=lambda each: each[0].upper() not in ("ID", "CHILD", "DERIVED"))

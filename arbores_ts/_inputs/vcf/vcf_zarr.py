@@ -147,6 +147,8 @@ class _Store:
         lengths = self._array("contig_length")
         if contig >= 0 and lengths is not None and lengths[contig] > 0:
             yield 0, f"##contig=<ID={self._contigs[contig]},length={lengths[contig]}>"
+        if (lists := self._array("call_LAA")) is not None:
+            yield 0, f'##FORMAT=<ID=LAA,Description="{lists.attrs.get("description", "")}">'
         yield 0, header_line([self.all_names[i] for i in self._kept])
         # The stored greatest end can overflow the type of the positions, and may ignore LEN.
         unsure = (index[:, 4] < index[:, 3]) | (self._array("call_LEN") is not None)
