@@ -237,7 +237,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
     )
     warnings += check_plausible(problem, variation, source.label)
     warnings += ascertainment_warnings(problem, variation, layout, pseudo)
-    return dataclasses.replace(as_diploids(problem, pseudo, source.label), warnings=tuple(warnings))
+    return as_diploids(dataclasses.replace(problem, warnings=tuple(warnings)), pseudo, source.label)
 
 
 def _link(

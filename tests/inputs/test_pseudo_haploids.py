@@ -31,7 +31,8 @@ def test_a_read_is_a_likelihood_however_it_is_written(vcf, calls):
     assert problem.haplotype_individual.tolist() == [0, 0, 1, 1, 2, 2]
     assert problem.likelihoods[:, 1].tolist() == [[1, 0.5, 0], [0, 0.5, 1], NONE]
     assert (problem.likelihoods[:, [0, 2]] == -1).all() and problem.links is None
-    assert not any("haploid" in warning for warning in problem.warnings)
+    (warning,) = (text for text in problem.warnings if "haploid" in text)
+    assert "leaf branches come out about a third too short" in warning
 
 
 def test_the_others_keep_their_calls_and_phase(vcf):

@@ -17,6 +17,11 @@ from arbores_ts._problem import NO_ALLELE, NO_LIKELIHOOD, Problem
 
 #: For a read of allele 0, of allele 1 and of none: a row of `Problem.likelihoods`.
 _ROWS = np.array([[1, 0.5, 0], [0, 0.5, 1], [NO_LIKELIHOOD] * 3], np.float32)
+_UNREAD = (
+    "half of a pseudo-haploid individual's private variants are not read, and without a record "
+    "they count as invariant; so its own leaf branches come out about a third too short, and "
+    "should not be reported"
+)
 
 
 def pseudo_haploid_names(source: Source, reading: Reading) -> list[str]:
@@ -75,4 +80,5 @@ def as_diploids(problem: Problem, pseudo: np.ndarray, label: str) -> Problem:
         likelihoods=likelihoods,
         ages=ages,
         summary=problem.summary | {"ancient_haplotypes": ancient},
+        warnings=(*problem.warnings, _UNREAD),
     )
