@@ -50,7 +50,7 @@ def draw_map(rng: np.random.Generator) -> dict[str, Any]:
     level, spread, share = rng.normal(), rng.exponential(0.3), rng.beta(0.5, 24.5)
     cells = np.arange(LENGTH // WIDTH)
     deviation = sum(rng.normal(size=len(cells))[cells // group] for group in (4, 16, 64))
-    heat, is_hot = rng.normal(4, 1), [False]
+    heat, is_hot = rng.normal(3, 0.7) - level, [False]
     for _ in cells:
         is_hot.append(rng.random() < (0.3 if is_hot[-1] else share))
     heats = is_hot[1:] * (heat + np.log(rng.exponential(size=len(cells))))

@@ -17,7 +17,7 @@ from arbores_ts._chain.parameters import Parameters
 from arbores_ts._chain.plan import make_plan
 from arbores_ts._chain.recombination_map import Cells
 from arbores_ts._core.encode import make_sites
-from arbores_ts._core.splice import split_path
+from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._moves.parameters.cells import MapPrior
 from arbores_ts._moves.parameters.sizes import SizePrior
 from arbores_ts._parallel.team import Alone
@@ -44,7 +44,7 @@ MAP_SCENARIOS = {
 }
 CASES = [
     *itertools.product(("size given ages", "size given times"), SIZE_SCENARIOS),
-    *itertools.product(["map"], MAP_SCENARIOS),
+    *itertools.product(["map", "shifted map"], MAP_SCENARIOS),
     ("lognormal map", "two regions"),
 ]
 
@@ -63,7 +63,7 @@ def _draw_map(scenario, rng, is_lognormal):
     level, spread = rng.gauss(0, MAP.level_sd), rng.expovariate(1 / MAP.mean_spread)
     share = rng.betavariate(0.5, 0.5 / MAP.mean_share - 0.5)
     deviates = np.array([[rng.gauss(0, 1) for _ in range(21)] for _ in range(0, cells, 64)])
-    heat = rng.gauss(MAP.heat_mean, MAP.heat_sd)
+    heat = rng.gauss(MAP.heat_mean, MAP.heat_sd) - level
     heats, rates = np.full((len(deviates), 64), np.nan), []
     for region, cell in (divmod(c, 64) for c in range(cells)):
         log = level + spread * deviates[region, [0, 1 + cell // 16, 5 + cell // 4]].sum()
@@ -94,6 +94,7 @@ def _parameter_statistics(parameters):
     values |= {"level": level, "level squared": level**2, "hot cells": hot.sum()}
     values |= {"heat": parameters.map.background.heat, "hot pairs": (hot[1:] & hot[:-1]).sum()}
     values |= {"heats": (logs - level) @ hot, "heats squared": (logs - level) ** 2 @ hot}
+    values |= {"hot places": np.flatnonzero(hot).sum(), "hot at edges": hot[63::64].sum()}
     values |= {"tops": regions["deviates"][:, 0].sum(), "log factors": logs.sum()}
     return values | {"deviates squared": (regions["deviates"] ** 2).sum(), "spread": logs.var()}
 
@@ -136,7 +137,11 @@ def make_move(move, parameters, path, sites, replicate):
     cuts = [0, 7, path.right - 4, path.right] if replicate % 2 else [0, path.right]
     pieces, sizes = split_path(path, cuts), parameters.sizes
     for key in range(4 * replicate, 4 * replicate + 4):
-        if move.endswith("map"):
+        if move == "shifted map":
+            for turn in range(3):
+                pieces = parameters.shift_hotspots(pieces, sites, 3 * key + turn)
+            path = join_paths(pieces)
+        elif move.endswith("map"):
             parameters.map.run(pieces, parameters.model, key * 7919, is_held=key % 5 == 0)
         elif move == "size given times":
             model = parameters.model

@@ -28,6 +28,8 @@ FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 INDENTED = re.compile(r"^    (?:\S.* )?arbores-ts (?:.*\\\n)*.*", re.MULTILINE)
 #: These make the environment in which the tests are already running.
 SET_UP = (["scripts/demo"], ["scripts/test"], ["source", ".venv/bin/activate"])
+#: The values that are checked here need no mixing.
+SHORTER = ["--burn-in", "100", "--thin", "5"]
 
 
 def examples(page):
@@ -50,7 +52,8 @@ def run_examples(*pages):
                 exec(compile(example, page, "exec"), names)
             elif example not in SET_UP:
                 assert example[0] == "arbores-ts"
-                assert not command.main(example[1:], standalone_mode=False)
+                shorter = SHORTER if "--learn" in example else []
+                assert not command.main(example[1:] + shorter, standalone_mode=False)
     return names
 
 

@@ -240,7 +240,8 @@ class Chain:
         if plan.conflicts:
             found["conflicts"] = plan.conflicts
         if plan.cells and plan.hotspot_mixture:
-            found["hotspots"] = find_hotspots(model, plan.cells.width, plan.hotspot_mixture)
+            rate = plan.model.rates[-1]["genetic"] / (plan.right - plan.left)
+            found["hotspots"] = find_hotspots(model, plan.cells.width, rate, plan.hotspot_mixture)
         return found
 
     def _move_haplotypes(self, sampler: HaplotypeSampler, key: int) -> None:

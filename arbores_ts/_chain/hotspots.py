@@ -17,12 +17,13 @@ from arbores_ts._moves.recipe import HOTSPOT_ROUNDS
 _OVER_MEDIAN, _LEAST_CUTS = 4.0, 1.0
 #: On each side, in mutations and cuts on a lineage of one coalescent unit.
 _FLANK = 0.75
-#: The hottest are slowest, and weigh most in the totals. A stretch gets a round for so many cuts.
-_CUTS_PER_ROUND = 7.0
+#: The hottest are slowest, and weigh most in the totals. A stretch gets a round for so many cuts,
+#: or in a small population for the genetic length of so many average cells.
+_CUTS_PER_ROUND, _CELLS_PER_ROUND = 7.0, 24.0
 
 
-def find_hotspots(model: Model, width: int, mixture: Mixture) -> Stretches:
-    """For one block's model, the width of a cell, and a mixture of HOTSPOT_ROUNDS."""
+def find_hotspots(model: Model, width: int, mean_rate: float, mixture: Mixture) -> Stretches:
+    """For one block's model, a cell's width, the given rate and a mixture of HOTSPOT_ROUNDS."""
     rates, scale = model.rates, typical_scale(model)
     own, lengths = rates["recombination"][:-1], np.diff(rates["position"])
     order = own.argsort()  # a weighted np.quantile would take most of this function's time
@@ -35,6 +36,7 @@ def find_hotspots(model: Model, width: int, mixture: Mixture) -> Stretches:
         [np.r_[lows[:1], lows[1:][is_apart]], np.r_[highs[:-1][is_apart], highs[-1:]]]
     )
     cuts = np.diff(np.interp(spans, exposures, rates["genetic"]))[:, 0] * scale
-    rounds = np.minimum(np.rint(cuts / _CUTS_PER_ROUND), HOTSPOT_ROUNDS).astype(np.int64)
+    per_round = min(_CUTS_PER_ROUND, _CELLS_PER_ROUND * width * mean_rate * scale) or np.inf
+    rounds = np.minimum(np.rint(cuts / per_round), HOTSPOT_ROUNDS).astype(np.int64)
     ends = np.interp(spans[rounds > 0].ravel(), exposures, rates["position"]).astype(np.int64)
     return Stretches(ends, mixture, rounds[rounds > 0] * (len(mixture.passes) // HOTSPOT_ROUNDS))

@@ -10,9 +10,11 @@ from arbores_ts._chain.mask import MaskSampler, block_model
 from arbores_ts._chain.plan import Plan
 from arbores_ts._chain.recombination_map import MapSampler, held_sweeps
 from arbores_ts._chain.size_history import SizeSampler, with_scales
+from arbores_ts._core.density import path_totals
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites
+from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.splice import join_paths
 from arbores_ts._moves.parameters.cells import Background
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
@@ -83,6 +85,9 @@ class Parameters:
         """Draw them given this rank's blocks, which make up its path. Paths end at the `bounds`."""
         if self.mask:
             self.mask.run(pieces, self.model, bounds, derive_key(key, "mask"))
+        if self._plan.cells and not self._plan.cells.prior.is_lognormal:
+            pieces = self.shift_hotspots(pieces, sites, derive_key(key, "shifts"))
+            path = join_paths(pieces) if pieces else None
         if self.map:
             self.map.run(pieces, self.model, derive_key(key, "map"), sweep < self._held_sweeps)
         if self.sizes:
@@ -93,6 +98,13 @@ class Parameters:
                 pieces, path, self.model, derive_key(key, "ages")
             )
         return path
+
+    def shift_hotspots(self, pieces: list[Path], sites: Sites, key: int) -> list[Path]:
+        def log_density(part: Path) -> float:
+            own = view_sites(sites, part.left, part.right)
+            return sum(path_totals(part, own, self.model_on(part))[:2])
+
+        return self.map.shift(pieces, log_density, key) if self.map else pieces
 
     def state(self) -> dict[str, np.ndarray]:
         """On rank 0, all that `restore` needs."""

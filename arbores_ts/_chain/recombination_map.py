@@ -5,10 +5,13 @@ and get back the factors of the cells within their reach. Those are messages bet
 Only the sums for the background go to rank 0.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from arbores_ts._chain.hotspot_shifts import Row, shift_hotspots
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
@@ -118,9 +121,11 @@ class MapSampler:
         self.regions = np.zeros(len(self._own), REGION)
         self.regions["cells"] = np.minimum(cells.count - CELLS * np.array(self._own), CELLS)
         self.regions["heats"] = np.nan
-        #: Of the regions that this rank owns, and of those that it reads.
+        #: Of the regions that this rank owns.
         self.own_factors = np.ones((len(self._own), CELLS))
-        self._factors = np.ones((len(self._read), CELLS))
+        #: Of those that it reads: the same, what they would be if cold, and which cells are hot.
+        self._factors, self._cold = np.ones((2, len(self._read), CELLS))
+        self._is_hot = np.zeros((len(self._read), CELLS), bool)
 
     @property
     def scalars(self) -> dict[str, float]:
@@ -149,12 +154,41 @@ class MapSampler:
             self.regions["deviates"] *= factor
         self.share_factors()
 
+    def shift(
+        self, pieces: list[Path], log_density: Callable[[Path], float], key: int
+    ) -> list[Path]:
+        """Collective. Move hotspots within their blocks, and tell the owners of their cells."""
+        chances, first = (self.background.share, self._cells.prior.run_on), CELLS * self._read.start
+        arrays = self._factors.ravel(), self._cold.ravel(), self._is_hot.ravel()
+        row = Row(self._cells.first + first, self._cells.width, *arrays, chances)
+        results = self._workers.map(
+            lambda i: shift_hotspots(pieces[i], row, log_density, key), range(len(pieces))
+        )
+        heats = {
+            first + cell: math.log(row.factors[cell]) if row.is_hot[cell] else math.nan
+            for _, changed in results
+            for cell in changed
+        }
+        for part in self._team.exchange(dict.fromkeys(self._owners, heats), self._readers).values():
+            for cell, heat in part.items():
+                if cell // CELLS in self._own:
+                    self.regions["heats"][cell // CELLS - self._own.start, cell % CELLS] = heat
+        self.share_factors()
+        return [path for path, _ in results]
+
     def share_factors(self) -> None:
         """Collective, after any change to the regions or the background."""
-        self.own_factors = cell_factors(self.regions, self.background)
-        outgoing = {r: self.own_factors[_rows(p, self._own)] for r, p in self._readers.items()}
-        for rank, factors in self._team.exchange(outgoing, self._owners).items():
-            self._factors[_rows(self._owners[rank], self._read)] = factors
+        self.own_factors, cold = cell_factors(self.regions, self.background), self.regions.copy()
+        cold["heats"] = np.nan
+        own = (
+            self.own_factors,
+            cell_factors(cold, self.background),
+            ~np.isnan(self.regions["heats"]),
+        )
+        outgoing = {r: [a[_rows(p, self._own)] for a in own] for r, p in self._readers.items()}
+        for rank, arrays in self._team.exchange(outgoing, self._owners).items():
+            rows = _rows(self._owners[rank], self._read)
+            self._factors[rows], self._cold[rows], self._is_hot[rows] = arrays
 
     def _own_sums(self, pieces: list[Path], model: Model, key: int) -> np.ndarray:
         """Collective. By region and cell."""

@@ -89,9 +89,12 @@ _THIN_PER_ROOT, _LEAST_THIN, _MOST_THIN = 1.1, 3, 20
 _BURN_IN_DRAWS = 20.0
 #: Between two draws, the sweeps pass over at least this many cuts.
 _CUTS_PER_DRAW = 480
+#: A run that samples haplotypes or its map passes over `slowness` times as many with so many
+#: haplotypes, and over more with fewer. They say less of a rate, and their sweeps are cheaper.
+_SMALL_SAMPLE, _MOST_SHORT_THIN = 16, 60
 #: The factors on the thinning of a run that has conflicts or learns its sizes, of one that samples
 #: haplotypes, of one that learns its map, and of one that does both.
-HARD, UNCERTAIN, LEARNS_MAP, UNCERTAIN_WITH_MAP = 1.4, 1.7, 2.3, 3.5
+HARD, UNCERTAIN, LEARNS_MAP, UNCERTAIN_WITH_MAP = 1.4, 1.7, 2.15, 3.0
 
 
 def default_schedule(
@@ -107,7 +110,11 @@ def default_schedule(
     """
     thin = min(max(_THIN_PER_ROOT * math.sqrt(haplotypes), _LEAST_THIN), _MOST_THIN)
     thin *= math.sqrt(min(max(ratio, 1), 6))
-    thin = round(max(thin * slowness, _CUTS_PER_DRAW / max(cuts, 20)))
+    short = _CUTS_PER_DRAW / max(cuts, 20)
+    if slowness > HARD:
+        factor = max(slowness * math.sqrt(_SMALL_SAMPLE / haplotypes), 1)
+        short = min(short * factor, _MOST_SHORT_THIN)
+    thin = round(max(thin * slowness, short))
     draws = _BURN_IN_DRAWS if slowness > 1 else min(max(haplotypes, 10), _BURN_IN_DRAWS)
     draws *= min(UNCERTAIN / slowness, 1.0) * min(max(haplotypes / 500, 1), 2)
     return round(draws + 10 * math.log(max(cuts / _MEGABASE, 1))) * thin, thin

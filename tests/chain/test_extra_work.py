@@ -41,10 +41,12 @@ def test_a_hotspots_stretch_has_flanks_and_takes_in_its_neighbours():
     hot = {50_000: 3e-7, 54_000: 1e-7, 120_000: 2e-7, 160_000: 3e-8}
     steps = sorted([(0, 1e-8), *hot.items(), *((x + 2000, 1e-8) for x in hot)])
     mixture = hotspot_mixture(8)
-    found = hotspots.find_hotspots(HUMAN.but(recombination=tuple(steps)).model(), 2000, mixture)
+    found = hotspots.find_hotspots(
+        HUMAN.but(recombination=tuple(steps)).model(), 2000, 1e-8, mixture
+    )
     np.testing.assert_allclose(found.ends, [48_500, 57_500, 118_500, 123_500], atol=1)
-    assert (found.passes / len(mixture.passes) * HOTSPOT_ROUNDS).tolist() == [3, 1]
-    assert not len(hotspots.find_hotspots(HUMAN.model(), 2000, mixture).ends)
+    assert (found.passes / len(mixture.passes) * HOTSPOT_ROUNDS).tolist() == [2, 1]
+    assert not len(hotspots.find_hotspots(HUMAN.model(), 2000, 1e-8, mixture).ends)
 
 
 @pytest.mark.parametrize(("mutation", "is_right"), [(0.002, True), (0.03, False)])

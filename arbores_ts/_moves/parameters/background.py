@@ -83,10 +83,9 @@ def background_sums(
 @inline
 def _log_prior(background: Background, prior: MapPrior) -> float:
     """But for that of the share."""
-    level, heat = (
-        background.level / prior.level_sd,
-        (background.heat - prior.heat_mean) / prior.heat_sd,
-    )
+    level = background.level / prior.level_sd
+    heat = (background.heat + background.level - prior.heat_mean) / prior.heat_sd
+    heat = 0.0 if prior.is_lognormal else heat
     density = -background.spread / prior.mean_spread - (level**2 + heat**2) / 2
     return density if background.spread > 0 else -np.inf
 
@@ -167,8 +166,10 @@ def draw_background(
             sums[row, column] = total[row, column] / _UNIT
     level, spread, _, heat = _given_deviates(sums, old, prior, is_held, key, rng)
     regions, tops, hot = sums[-1, _REGIONS], sums[-1, _TOPS], sums[-1, _STARTS]
-    precision = regions + (spread / prior.level_sd) ** 2
-    shift = (tops - level * spread / prior.level_sd**2) / precision
+    through_heat = 0.0 if prior.is_lognormal else prior.heat_sd**-2
+    precision = regions + spread**2 * (prior.level_sd**-2 + through_heat)
+    slope = level / prior.level_sd**2 + (level + heat - prior.heat_mean) * through_heat
+    shift = (tops - slope * spread) / precision
     shift += normal(rng) / math.sqrt(precision)
     squares = (sums[-1, _DEVIATE_SQUARES] - 2 * shift * tops + regions * shift**2) * spread**2
     count = regions * DEVIATES

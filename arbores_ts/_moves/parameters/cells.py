@@ -31,9 +31,9 @@ class MapPrior(NamedTuple):
     level_sd: float = 1.0
     mean_spread: float = 0.3
     mean_share: float = 0.02
-    #: The heat is normal.
-    heat_mean: float = 4.0
-    heat_sd: float = 1.0
+    #: The heat plus the level is normal, so that hotspots are no hotter for a high background.
+    heat_mean: float = 3.0
+    heat_sd: float = 0.7
     #: The chance that the cell after a hot one is hot, as a hotspot can straddle their edge.
     run_on: float = 0.3
     #: Instead cells are hot independently, and each lies its own such normal above its background.
