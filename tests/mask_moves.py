@@ -20,8 +20,8 @@ from arbores_ts._chain.plan import make_plan
 from arbores_ts._moves.parameters.uncalled import CELL
 from arbores_ts._parallel.team import Alone
 
-WIDTH, LENGTH = 2, 41
-LENGTHS, MEAN_RATE, MEAN_FALSE = np.array([4.0, 8.0, 16.0]), 0.08, 0.08
+WIDTH, LENGTH, LEAST = 2, 41, 3
+LENGTHS, MEAN_RATE, MEAN_FALSE = np.array([7.0, 10.0, 20.0]), 0.08, 0.08
 FLAWS = Flaws(
     Scenario(haplotypes=4, length=LENGTH, infinite=False, mutation=((0, 0.05),)),
     genotype_error=0.02,
@@ -36,7 +36,9 @@ def _beta(mean, rng):
 def _draw(rng):
     start, length, states = _beta(MEAN_RATE * WIDTH, rng), rng.choice(LENGTHS), [0]
     for _ in range(0, LENGTH, WIDTH):
-        states.append(int(rng.random() < (1 - WIDTH / length if states[-1] else start)))
+        stop = WIDTH / (length - (LEAST - 1) * WIDTH)
+        chance = {0: start, LEAST: 1 - stop}.get(states[-1], 1)
+        states.append(min(states[-1] + 1, LEAST) * (rng.random() < chance))
     uncalled = frozenset(x for x in range(LENGTH) if states[1 + x // WIDTH])
     flaws = FLAWS.but(uncalled=uncalled, false_sites=_beta(MEAN_FALSE, rng))
     if not (data := attempt(flaws, rng)):
@@ -45,7 +47,7 @@ def _draw(rng):
     cells = np.zeros(len(states) - 1, CELL)
     cells["bases"] = np.bincount(np.arange(LENGTH) // WIDTH)
     cells["has_record"][problem.positions // WIDTH] = 1
-    prior = MaskPrior((0, LENGTH), WIDTH, cells, np.empty((0, 2), int), LENGTHS, MEAN_RATE)
+    prior = MaskPrior((0, LENGTH), WIDTH, cells, np.empty((0, 2), int), LENGTHS, MEAN_RATE, LEAST)
     state = {"uncalled_rate": start / WIDTH, "uncalled_length": length}
     state |= {"uncalled": prior.intervals(np.array(states[1:])), "false_sites": flaws.false_sites}
     return path, problem, sites, prior, state
@@ -75,7 +77,7 @@ def _chain(plan, draw, flaws, seed, **changes):
 
 
 def _statistics(chain):
-    parameters, states = chain.parameters, chain.parameters.mask.own_states
+    parameters, states = chain.parameters, chain.parameters.mask.own_states > 0
     values = statistics(chain.path, chain.sites_in((0, LENGTH)), parameters.model_on(chain.path))
     values |= {k: v if k.endswith("share") else math.log(v) for k, v in parameters.scalars.items()}
     values |= {f"cell {cell}": int(states[cell]) for cell in (0, 7, len(states) - 1)}

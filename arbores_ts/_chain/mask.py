@@ -6,6 +6,7 @@ they are. Only five counts go to rank 0, which draws the prior's parameters for 
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from arbores_ts._moves.parameters.cell_sums import local_rates
 from arbores_ts._moves.parameters.uncalled import (
     CALLED,
     CELL,
-    UNCALLED,
+    Chances,
     called_rates,
     draw_uncalled,
 )
@@ -26,13 +27,15 @@ from arbores_ts._problem import Problem, Steps
 
 #: These three are in *spacings*: the bases that are expected between two variants. A cell's width.
 _WIDTH = 0.5
-#: The values that the mean length of an uncalled stretch can take, all equally likely. Shorter ones
-#: could not be told from a smaller population.
-_LENGTHS = np.geomspace(6, 600, 256)
+#: The values that the mean length of an uncalled stretch can take, all equally likely.
+_LENGTHS = np.geomspace(10, 600, 256)
 #: The called sequence between two of them, at the prior mean of their rate.
 _APART = 400.0
 #: In bases, the most that a spacing is taken to be; and the fewest cells in a typical block.
-_LONGEST_SPACING, _CELLS_IN_BLOCK = 20_000, 4
+_LONGEST_SPACING, _CELLS_IN_BLOCK = 20_000, 48
+#: The fewest cells of an uncalled stretch. Real variants come in clusters, and the spaces between
+#: them would all pass for short gaps, at the cost of ever taller trees.
+_LEAST_CELLS = 16
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class MaskPrior:
     #: In bases: the values of the stretches' mean length, and the prior mean of their rate.
     lengths: np.ndarray
     mean_rate: float
+    least: int = _LEAST_CELLS
 
     @classmethod
     def of(cls, problem: Problem, model: Model, layout: Layout) -> "MaskPrior":
@@ -73,29 +77,45 @@ class MaskPrior:
         return np.where(position < self.span[1], index, len(self.cells))
 
     def states(self, uncalled: np.ndarray) -> np.ndarray:
-        """With the cells that lie wholly in these rows of `[left, right)` as uncalled."""
-        states = np.full(len(self.cells), CALLED, np.int8)
+        """With the cells that lie wholly in these rows of `[left, right)` as uncalled.
+
+        A stretch that is too short is left out, unless a mask or the span's end cuts it short.
+        """
+        is_uncalled = np.zeros(len(self.cells), bool)
         for left, right in uncalled.tolist():
             first = self.cell(left) + (left > self.span[0] and left % self.width > 0)
-            states[first : self.cell(right)] = UNCALLED
-        states[(self.cells["bases"] == 0) | (self.cells["has_record"] > 0)] = CALLED
+            is_uncalled[first : self.cell(right)] = True
+        is_uncalled &= (self.cells["bases"] > 0) & (self.cells["has_record"] == 0)
+        states = np.full(len(self.cells), CALLED, np.int8)
+        for first, end in _runs(is_uncalled).tolist():
+            if end - first >= self.least or not self.cells["bases"][end : end + 1].any():
+                states[first:end] = np.minimum(np.arange(end - first) + 1, self.least)
         return states
 
     def intervals(self, states: np.ndarray) -> np.ndarray:
         """The reverse of `states`."""
-        edges = np.flatnonzero(np.diff(states, prepend=CALLED, append=CALLED))
-        return ((edges + self.span[0] // self.width) * self.width).clip(*self.span).reshape(-1, 2)
+        return ((_runs(states != CALLED) + self.span[0] // self.width) * self.width).clip(
+            *self.span
+        )
+
+    def stop(self, length: Any) -> Any:
+        """The chance of stopping at a cell that gives this mean length."""
+        return 1 / (length / self.width - self.least + 1)
 
     def draw(self, steps: np.ndarray, key: int) -> tuple[float, float]:
         """For each base, the rate at which uncalled stretches start; and their mean length."""
         rng, mean = np.random.default_rng(key % 2**64), self.width * self.mean_rate
-        start = rng.beta(0.5 + steps[CALLED, UNCALLED], 0.5 / mean - 0.5 + steps[CALLED, CALLED])
-        stops = self.width / self.lengths
-        logs = steps[UNCALLED, CALLED] * np.log(stops) + steps[UNCALLED, UNCALLED] * np.log1p(
-            -stops
+        (stays, starts), (stops, goes_on) = steps.tolist()
+        start = rng.beta(0.5 + starts, 0.5 / mean - 0.5 + stays)
+        logs = stops * np.log(self.stop(self.lengths)) + goes_on * np.log1p(
+            -self.stop(self.lengths)
         )
         length = self.lengths[np.argmax(logs + rng.gumbel(size=len(logs)))]
         return min(max(start, 1e-300), math.nextafter(1, 0)) / self.width, float(length)
+
+
+def _runs(is_set: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.diff(is_set, prepend=False, append=False)).reshape(-1, 2)
 
 
 def without_mutation(mutation: Steps, uncalled: np.ndarray) -> Steps:
@@ -129,7 +149,7 @@ class MaskSampler:
         self._first, self._end = self._reaches[team.rank].tolist()
         self._saved = slice(*(prior.cell(bounds[team.rank : team.rank + 2]) - self._first))
         self._observed = int(prior.cells["bases"].sum())
-        self.restore(prior.initial, prior.mean_rate, prior.lengths[len(prior.lengths) // 4])
+        self.restore(prior.initial, prior.mean_rate, float(np.quantile(prior.lengths, 0.2)))
 
     def restore(self, uncalled: np.ndarray, rate: float, length: float) -> None:
         states = self._prior.states(uncalled)
@@ -139,14 +159,14 @@ class MaskSampler:
             length,
         )
         #: The observed bases in uncalled cells, on all ranks.
-        self.bases = int(self._prior.cells["bases"][states == UNCALLED].sum())
+        self.bases = int(self._prior.cells["bases"][states != CALLED].sum())
 
     @property
     def scalars(self) -> dict[str, float]:
         return {
             "uncalled_share": self.bases / self._observed,
             "uncalled_rate": self._rate,
-            "uncalled_length": float(self._length),
+            "uncalled_length": self._length,
         }
 
     @property
@@ -168,11 +188,10 @@ class MaskSampler:
             first, last = (int(prior.cell(x)) for x in (pieces[i].left, pieces[i].right))
             cells = prior.cells[first : last + 1]
             states = self._states[first - self._first :][: len(cells)]
-            chances = self._rate * width, width / self._length
-            steps = draw_uncalled(pieces[i], model, cells, states, width, *chances, key)
-            return np.append(
-                steps, cells["bases"][: last - first] @ states[: last - first].astype(int)
-            )
+            chances = Chances(self._rate * width, prior.stop(self._length), prior.least)
+            steps = draw_uncalled(pieces[i], model, cells, states, width, chances, key)
+            own = slice(last - first)
+            return np.append(steps, int(cells["bases"][own][states[own] != CALLED].sum()))
 
         counts = sum(self._workers.map(draw, range(len(pieces))), np.zeros(5, np.int64))
         self._share(prior.cell(bounds))

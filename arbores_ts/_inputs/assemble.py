@@ -20,11 +20,9 @@ from arbores_ts._inputs.genome import uncalled
 from arbores_ts._inputs.genome.masks import read_masks
 from arbores_ts._inputs.genome.rates import (
     Rates,
-    mass_before,
     mutation_steps,
     read_rates,
     recombination_steps,
-    total_mass,
 )
 from arbores_ts._inputs.genotypes import gaps
 from arbores_ts._inputs.genotypes.ancestral import ancestral_alleles, parse_ancestral
@@ -187,9 +185,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
     guess, says_called = None, options.accessible or layout.has_invariant
     if uncalled.is_learned(options.learn, edition, bool(says_called), sites.positions, warnings):
         guess = uncalled.first_guess(sites.positions, variation.positions, mutation)
-    mass = total_mass(mutation) - (
-        0 if guess is None else np.diff(mass_before(mutation, guess)).sum()
-    )
+    mass = uncalled.called_mass(mutation, guess)
     epochs, origin = sizes or (_size_from(variation, mass, ploidy), "diversity")
     population_names, members = assign_populations(options.populations, layout, edition, warnings)
     observed = right - left - intervals.length(unobserved)

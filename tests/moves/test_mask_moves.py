@@ -16,11 +16,11 @@ from simulation import Scenario, draw_data
 from arbores_ts._chain.mask import block_model, without_mutation
 from arbores_ts._core.model import make_model
 from arbores_ts._core.splice import slice_path
-from arbores_ts._moves.parameters.uncalled import CELL, called_rates, draw_uncalled
+from arbores_ts._moves.parameters.uncalled import CELL, Chances, called_rates, draw_uncalled
 
 #: Cell 3 is masked as a whole, and cell 5 in part.
 SCENARIO = Scenario(length=23, mutation=((0, 0.03), (9, 0.0), (12, 0.06), (16, 0.0), (17, 0.02)))
-WIDTH, START, STOP, FALSE_SITES = 3, 0.3, 0.4, 0.1
+WIDTH, START, STOP, FALSE_SITES, LEAST = 3, 0.3, 0.4, 0.1, 2
 BASES = [3, 3, 3, 0, 3, 2, 3, 2]
 
 
@@ -38,23 +38,27 @@ def called(problem, states):
     return dataclasses.replace(problem, mutation=without_mutation(problem.mutation, rows))
 
 
+def counted(flags):
+    return tuple(itertools.accumulate(flags, lambda before, flag: flag * min(before + 1, LEAST)))
+
+
 def plain_weight(path, problem, states):
     """The whole density, as the manual states it."""
     weight = math.exp(plain.log_likelihood(path, called(problem, states), SCENARIO))
     for before, state, bases in zip((0, *states), states, BASES, strict=False):
-        uncalled = (1 - STOP if before else START) if bases else 0
+        uncalled = {0: START, LEAST: 1 - STOP}.get(before, 1) if bases else 0
         weight *= uncalled if state else (1 - uncalled) * (1 - FALSE_SITES) ** bases
     return weight
 
 
 @pytest.mark.parametrize(
-    ("span", "held"), [((0, 23), {}), ((1, 21), {0: 1, 7: 0}), ((0, 19), {6: 1, 7: 1})]
+    ("span", "held"), [((0, 23), {}), ((1, 21), {0: 1, 7: 0}), ((0, 19), {6: 2, 7: 2})]
 )
 @pytest.mark.parametrize("is_right", [True, False])
 def test_the_draws_follow_the_plain_weights(data, span, held, is_right):
     weights = {
         states: plain_weight(*data, states)
-        for states in itertools.product((0, 1), repeat=len(BASES))
+        for states in map(counted, itertools.product((0, 1), repeat=len(BASES)))
         if all(states[cell] == state for cell, state in held.items())
     }
     model = SCENARIO.model()._replace(false_sites=FALSE_SITES * is_right)
@@ -62,13 +66,13 @@ def test_the_draws_follow_the_plain_weights(data, span, held, is_right):
     cells["bases"], cells["has_record"][4] = BASES, 1
     piece, states = slice_path(data[0], *span), np.zeros(len(BASES), np.int8)
     states[list(held)], end = list(held.values()), span[1] // WIDTH + 1
+    chances = Chances(START, STOP, LEAST)
     for key in range(count):
-        steps = draw_uncalled(piece, model, cells[:end], states[:end], WIDTH, START, STOP, key)
+        steps = draw_uncalled(piece, model, cells[:end], states[:end], WIDTH, chances, key)
         seen[tuple(states.tolist())] += 1
     pairs = list(zip((0, *states), states, BASES, strict=False))[int(span[0] > 0) : end]
-    assert steps.ravel().tolist() == [
-        sum(2 * a + b == k for a, b, n in pairs if n) for k in range(4)
-    ]
+    chosen = Counter((a > 0, b > 0) for a, b, bases in pairs if bases and a in (0, LEAST))
+    assert steps.ravel().tolist() == [chosen[key] for key in itertools.product((0, 1), repeat=2)]
     means = {
         key: count * weight / sum(weights.values()) for key, weight in weights.items() if weight
     }

@@ -9,6 +9,7 @@ from arbores_ts._inputs import intervals
 from arbores_ts._inputs.checks.diversity import Variation
 from arbores_ts._inputs.demography.epochs import mean_pair_time
 from arbores_ts._inputs.genome.rates import mass_before, total_mass
+from arbores_ts._inputs.genome.uncalled import called_mass
 from arbores_ts._inputs.limits import check_size
 from arbores_ts._problem import Problem
 
@@ -30,7 +31,8 @@ def _check_rate_at_variants(problem: Problem, variation: Variation, label: str) 
 
 
 def _size_warnings(problem: Problem, variation: Variation, pair_time: float) -> list[str]:
-    expected = (2 * pair_time + variation.age_gap) * total_mass(problem.mutation)
+    mass = called_mass(problem.mutation, problem.uncalled)
+    expected = (2 * pair_time + variation.age_gap) * mass
     seen = variation.differences
     if max(expected, len(variation.positions)) < _FEW or expected / 3 <= seen <= 3 * expected:
         return []

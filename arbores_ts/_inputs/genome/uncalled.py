@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arbores_ts._inputs.genome.rates import mass_before
+from arbores_ts._inputs.genome.rates import mass_before, total_mass
 from arbores_ts._problem import Steps
 
 #: A stretch without records is taken for uncalled if so many variants are expected in it. A called
@@ -28,10 +28,18 @@ def first_guess(records: np.ndarray, variants: np.ndarray, mutation: Steps) -> n
     """The long stretches between records, less a typical spacing in all, as rows."""
     if len(variants) < _FEWEST:
         return np.empty((0, 2), np.int64)
-    typical = np.median(np.diff(mass_before(mutation, variants))) / np.log(2)
     lefts = np.append(mutation.position[0], records + 1)
     rights = np.append(records, mutation.position[-1])
     mass = mass_before(mutation, rights) - mass_before(mutation, lefts)
+    # Not the median spacing, as real variants come in clusters.
+    typical = mass.sum() / len(variants)
+    typical = mass[mass <= _EXPECTED * typical].sum() / len(variants)
     is_long = mass > _EXPECTED * typical
     flanks = ((rights - lefts)[is_long] * typical / (2 * mass[is_long])).astype(np.int64)
     return np.column_stack([lefts[is_long] + flanks, rights[is_long] - flanks])
+
+
+def called_mass(mutation: Steps, uncalled: np.ndarray | None) -> float:
+    """The mutation rate summed over the span, without the stretches of a first guess."""
+    lost = 0 if uncalled is None else np.diff(mass_before(mutation, uncalled)).sum()
+    return float(total_mass(mutation) - lost)

@@ -1,10 +1,12 @@
 """The Gibbs draw of which cells of a block were called, and the block's rates given that.
 
-Cell c holds the bases from `c * width` up to `(c + 1) * width`. Whether each was called is a Markov
+Cell c holds the bases from `c * width` up to `(c + 1) * width`. Its state is CALLED, or else its
+place in an uncalled stretch, counted up to the `least` cells that one has. The states are a Markov
 chain. It starts as called, and again at each cell that has no observed base.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +20,15 @@ from arbores_ts._core.tree import apply_ages, copy_tree, root_of
 
 #: A cell's observed bases, and whether one of them has a record, which shows that it was called.
 CELL = record_type([("bases", "u2"), ("has_record", "u2")])
-CALLED, UNCALLED = 0, 1
+CALLED = 0
+
+
+class Chances(NamedTuple):
+    """That an uncalled stretch starts at a cell, and that it stops once it has `least` cells."""
+
+    start: float
+    stop: float
+    least: int
 
 
 @entry
@@ -26,7 +36,7 @@ def called_rates(given: np.ndarray, states: np.ndarray, first_cell: int, width: 
     """One block's RATEs, with no mutation in the uncalled cells. `states` must cover the block."""
     changes = 0
     for cell in range(1, len(states)):
-        changes += states[cell] != states[cell - 1]
+        changes += (states[cell] == CALLED) != (states[cell - 1] == CALLED)
     rates, count, row = np.empty(len(given) + changes, RATE), 0, 0
     position, exposure = given[0].position, 0.0
     while True:
@@ -40,11 +50,11 @@ def called_rates(given: np.ndarray, states: np.ndarray, first_cell: int, width: 
             min(position // width - first_cell, len(states) - 1),
             given[row + 1].position,
         )
-        if states[cell] == UNCALLED:
+        if states[cell] != CALLED:
             new.mutation = 0.0
         while cell + 1 < len(states) and (first_cell + cell + 1) * width < following:
             cell += 1
-            if states[cell] != states[cell - 1]:
+            if (states[cell] == CALLED) != (states[cell - 1] == CALLED):
                 following = (first_cell + cell) * width
         exposure += (following - position) * new.mutation
         row, position = row + (following == given[row + 1].position), following
@@ -79,10 +89,11 @@ def _expected_mutations(path: Path, model: Model, width: int, count: int) -> np.
 
 
 @inline
-def _step(before: int, state: int, bases: int, start: float, stop: float) -> float:
-    """The prior chance of a cell's state, given that of the one before."""
-    uncalled = 0.0 if bases == 0 else start if before == CALLED else 1 - stop
-    return uncalled if state == UNCALLED else 1 - uncalled
+def _goes_on(before: int, bases: int, chain: Chances) -> float:
+    """The prior chance that a cell is uncalled, given the state of the one before."""
+    if bases == 0:
+        return 0.0
+    return chain.start if before == CALLED else 1 - chain.stop if before == chain.least else 1.0
 
 
 @entry
@@ -92,47 +103,58 @@ def draw_uncalled(
     cells: np.ndarray,
     states: np.ndarray,
     width: int,
-    start: float,
-    stop: float,
+    chain: Chances,
     key: int,
 ) -> np.ndarray:
     """Draw the `states` of the `cells` from that of the path's left end to that of its right.
 
-    `start` and `stop` are the chances that an uncalled stretch does so at a cell. A cell that is
-    shared with another block stays as it is. Returns the steps into all cells but a shared first
-    one, counted by the state before and after.
+    A cell that is shared with another block stays as it is. Returns the steps that were left to
+    chance, but for that into a shared first cell, by whether each is from and to an uncalled one.
     """
-    last, rng = len(cells) - 1, np.empty(1, np.uint64)
+    last, rng, count = len(cells) - 1, np.empty(1, np.uint64), chain.least + 1
     holds_first, holds_last = path.left > model.left, path.right < model.right
     expected = _expected_mutations(path, model, width, len(cells))
     listed = -math.log1p(-model.false_sites)
     # The chances of each cell's state, given the data up to it. Row 0 is before the first cell.
-    forward = np.zeros((len(cells) + 1, 2))
+    forward = np.zeros((len(cells) + 1, count))
     forward[0, CALLED] = 1.0
     for cell in range(len(cells)):
         row, bases = forward[cell + 1], cells[cell].bases
-        if (cell == 0 and holds_first) or (cell == last and holds_last):
-            row[states[cell]] = 1.0
+        is_held = (cell == 0 and holds_first) or (cell == last and holds_last)
+        if is_held or cells[cell].has_record or bases == 0:
+            row[states[cell] if is_held else CALLED] = 1.0
             continue
-        for state in range(2):
-            for before in range(2):
-                row[state] += forward[cell, before] * _step(before, state, bases, start, stop)
-        if cells[cell].has_record:
-            row[CALLED], row[UNCALLED] = 1.0, 0.0
-        elif row[UNCALLED] > 0:
-            called = row[CALLED] * math.exp(-expected[cell] - listed * bases)
-            total = called + row[UNCALLED]
-            row[CALLED], row[UNCALLED] = called / total, row[UNCALLED] / total
+        called, total = math.exp(-expected[cell] - listed * bases), 0.0
+        for before in range(count):
+            chance = _goes_on(before, bases, chain)
+            row[CALLED] += forward[cell, before] * (1 - chance) * called
+            row[min(before + 1, chain.least)] += forward[cell, before] * chance
+            total += forward[cell, before] * ((1 - chance) * called + chance)
+        for state in range(count):
+            row[state] /= total
 
     seed(rng, key, path.left + 1)
-    state, steps = int(uniform(rng) < forward[last + 1, UNCALLED]), np.zeros((2, 2), np.int64)
+    state, steps = _pick(forward[last + 1], rng), np.zeros((2, 2), np.int64)
     for cell in range(last, 0 if holds_first else -1, -1):
         if cell < last or not holds_last:
             states[cell] = state
-        bases = cells[cell].bases
-        called = forward[cell, CALLED] * _step(CALLED, state, bases, start, stop)
-        uncalled = forward[cell, UNCALLED] * _step(UNCALLED, state, bases, start, stop)
-        before = UNCALLED if uniform(rng) * (called + uncalled) < uncalled else CALLED
-        steps[before, state] += bases > 0
+        row, bases = forward[cell], cells[cell].bases
+        for before in range(count):
+            chance = _goes_on(before, bases, chain)
+            leads_here = min(before + 1, chain.least) == state
+            row[before] *= 1 - chance if state == CALLED else chance * leads_here
+        before = _pick(row, rng)
+        if bases > 0 and before in (CALLED, chain.least):
+            steps[int(before != CALLED), int(state != CALLED)] += 1
         state = before
     return steps
+
+
+@inline
+def _pick(weights: np.ndarray, rng: np.ndarray) -> int:
+    chosen, total = CALLED, 0.0
+    for state, weight in enumerate(weights):
+        if weight > 0:
+            total += weight
+            chosen = state if total == weight or uniform(rng) * total < weight else chosen
+    return chosen
