@@ -47,7 +47,8 @@ def draw_sizes(times: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
 
 def draw_map(rng: np.random.Generator) -> dict[str, Any]:
     """Base x is at position x + 1, so the last cell holds one base and no gap."""
-    level, spread, share = rng.normal(), rng.exponential(0.3), rng.beta(0.5, 24.5)
+    level, share = rng.normal(), rng.beta(0.5, 24.5)
+    spread = abs(rng.normal(0, 0.2 * np.sqrt(np.pi / 2)))
     cells = np.arange(LENGTH // WIDTH)
     deviation = sum(rng.normal(size=len(cells))[cells // group] for group in (4, 16, 64))
     heat, is_hot = rng.normal(3, 0.7) - level, [False]

@@ -61,6 +61,8 @@ def _draw_sizes(scenario, rng):
 def _draw_map(scenario, rng, is_lognormal):
     cells = math.ceil(scenario.length / WIDTH)
     level, spread = rng.gauss(0, MAP.level_sd), rng.expovariate(1 / MAP.mean_spread)
+    if not is_lognormal:
+        spread = abs(rng.gauss(0, MAP.mean_spread * math.sqrt(math.pi / 2)))
     share = rng.betavariate(0.5, 0.5 / MAP.mean_share - 0.5)
     deviates = np.array([[rng.gauss(0, 1) for _ in range(21)] for _ in range(0, cells, 64)])
     heat = rng.gauss(MAP.heat_mean, MAP.heat_sd) - level

@@ -20,6 +20,8 @@ _FLANK = 0.75
 #: The hottest are slowest, and weigh most in the totals. A stretch gets a round for so many cuts,
 #: or in a small population for the genetic length of so many average cells.
 _CUTS_PER_ROUND, _CELLS_PER_ROUND = 7.0, 24.0
+#: In a span under so many bases one hotspot weighs more, and gets up to so many times the rounds.
+_SHORT, _MOST_FOR_SHORT = 1e6, 3.0
 
 
 def find_hotspots(model: Model, width: int, mean_rate: float, mixture: Mixture) -> Stretches:
@@ -37,6 +39,8 @@ def find_hotspots(model: Model, width: int, mean_rate: float, mixture: Mixture) 
     )
     cuts = np.diff(np.interp(spans, exposures, rates["genetic"]))[:, 0] * scale
     per_round = min(_CUTS_PER_ROUND, _CELLS_PER_ROUND * width * mean_rate * scale) or np.inf
-    rounds = np.minimum(np.rint(cuts / per_round), HOTSPOT_ROUNDS).astype(np.int64)
+    factor = min(max(_SHORT / (model.right - model.left), 1), _MOST_FOR_SHORT)
+    rounds = factor * np.minimum(cuts / per_round, HOTSPOT_ROUNDS / _MOST_FOR_SHORT)
+    rounds = np.rint(rounds).astype(np.int64)
     ends = np.interp(spans[rounds > 0].ravel(), exposures, rates["position"]).astype(np.int64)
     return Stretches(ends, mixture, rounds[rounds > 0] * (len(mixture.passes) // HOTSPOT_ROUNDS))

@@ -25,6 +25,7 @@ from arbores_ts._moves.parameters.cells import (
     cell_factors,
     draw_cells,
 )
+from arbores_ts._moves.parameters.summed_cells import draw_regions, draw_rung, ladder_sums
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
 from arbores_ts._problem import Problem, Steps
@@ -33,15 +34,15 @@ from arbores_ts._problem import Problem, Steps
 _WIDTH, _FEWEST_CELLS = 2000, 8
 #: A chain first sees a hotspot as a wide, low rise. The background would take that up, and need
 #: hundreds of sweeps to give it back. So its spread is held at this for the first few.
-_FIRST_SPREAD, _HELD_SWEEPS = 0.1, 60
+_FIRST_SPREAD, _HELD_SWEEPS = 0.1, 150
 #: The cells and the background hold each other back, so a sweep draws them by turns.
 _TURNS = 4
 _BACKGROUND = ("background_level", "background_spread", "hotspot_share", "hotspot_heat")
 
 
 def held_sweeps(burn_in: int) -> int:
-    """The spread is not sampled in these, so most of the burn-in must follow them."""
-    return min(_HELD_SWEEPS, burn_in // 3)
+    """The spread is not sampled in these, so half of the burn-in must follow them."""
+    return min(_HELD_SWEEPS, burn_in // 2)
 
 
 @dataclass(frozen=True)
@@ -144,8 +145,11 @@ class MapSampler:
         sums, prior = self._own_sums(pieces, model, key), self._cells.prior
         events, exposures = sums[..., EVENTS] * 1.0, sums[..., EXPECTED] / (UNIT * self.own_factors)
         for turn in (derive_key(key, number) for number in range(_TURNS)):
+            if not prior.is_lognormal:
+                self._draw_summed(events, exposures, is_held, turn)
             given = events, exposures, self.background, prior
-            draw_cells(self.regions, self._own.start, *given, turn ^ 1)
+            draw = draw_cells if prior.is_lognormal else draw_regions
+            draw(self.regions, self._own.start, *given, turn ^ 1)
             total, drawn = self._team.add_up(background_sums(self.regions, *given, turn)), None
             if self._team.rank == 0:
                 drawn = draw_background(total, self.background, prior, is_held, turn)
@@ -153,6 +157,16 @@ class MapSampler:
             self.regions["deviates"][:, 0] -= shift
             self.regions["deviates"] *= factor
         self.share_factors()
+
+    def _draw_summed(
+        self, events: np.ndarray, exposures: np.ndarray, is_held: bool, key: int
+    ) -> None:
+        """Collective. It leaves the heats out of date."""
+        given, drawn = (self.background, self._cells.prior, is_held, key), None
+        total = self._team.add_up(ladder_sums(self.regions, events, exposures, *given))
+        if self._team.rank == 0:
+            drawn = draw_rung(total, *given)
+        self.background = self._team.broadcast(drawn)
 
     def shift(
         self, pieces: list[Path], log_density: Callable[[Path], float], key: int

@@ -37,7 +37,7 @@ class _Pass(NamedTuple):
 #: The rounds of a sweep. Cuts need not move more often, and ranks wait for each other when they do.
 ROUNDS = 2
 #: The most extra rounds that a hotspot gets in a sweep.
-HOTSPOT_ROUNDS = 4
+HOTSPOT_ROUNDS = 12
 #: One sweep in so many has a wide phase.
 WIDE_PERIOD = 2
 

@@ -45,7 +45,7 @@ def test_a_hotspots_stretch_has_flanks_and_takes_in_its_neighbours():
         HUMAN.but(recombination=tuple(steps)).model(), 2000, 1e-8, mixture
     )
     np.testing.assert_allclose(found.ends, [48_500, 57_500, 118_500, 123_500], atol=1)
-    assert (found.passes / len(mixture.passes) * HOTSPOT_ROUNDS).tolist() == [2, 1]
+    assert (found.passes / len(mixture.passes) * HOTSPOT_ROUNDS).tolist() == [7, 4]
     assert not len(hotspots.find_hotspots(HUMAN.model(), 2000, 1e-8, mixture).ends)
 
 

@@ -64,7 +64,8 @@ def haplotype_mixture(haplotypes: int, has_likelihoods: bool) -> HaplotypeMixtur
     """The phase is least sure on long branches, which shrink more slowly than the typical one."""
     scale = math.sqrt(_TUNED_FOR / haplotypes)
     everywhere = [_Pass(SITE_ALLELES), *_EVERYWHERE] * (_WITH_LIKELIHOODS if has_likelihoods else 1)
-    passes = np.array(everywhere + _AT_DOUBTS + _OF_CLADES, HAPLOTYPE_PASS)
+    of_clades = _OF_CLADES * max(round(scale), 1)  # among few, most slow phases are shared
+    passes = np.array(everywhere + _AT_DOUBTS + of_clades, HAPLOTYPE_PASS)
     passes["low"] *= scale
     passes["high"] *= scale
     passes["share"][passes["move"] != SITE_ALLELES] *= min(scale, 1.0)

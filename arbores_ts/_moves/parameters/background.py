@@ -81,12 +81,19 @@ def background_sums(
 
 
 @inline
-def _log_prior(background: Background, prior: MapPrior) -> float:
+def _log_spread(spread: float, prior: MapPrior) -> float:
+    """A light tail, or the background would stand in for a hotspot, in a mode of its own."""
+    ratio = spread / prior.mean_spread
+    return -ratio if prior.is_lognormal else -(ratio**2) / math.pi
+
+
+@inline
+def log_prior(background: Background, prior: MapPrior) -> float:
     """But for that of the share."""
     level = background.level / prior.level_sd
     heat = (background.heat + background.level - prior.heat_mean) / prior.heat_sd
     heat = 0.0 if prior.is_lognormal else heat
-    density = -background.spread / prior.mean_spread - (level**2 + heat**2) / 2
+    density = _log_spread(background.spread, prior) - (level**2 + heat**2) / 2
     return density if background.spread > 0 else -np.inf
 
 
@@ -107,7 +114,7 @@ def _given_deviates(
 ) -> Background:
     own, spacing = _ladder(key, rng)
     rung, now = own, old
-    density = _log_cells(sums, own, 0.0, 0.0, prior) + _log_prior(old, prior)
+    density = _log_cells(sums, own, 0.0, 0.0, prior) + log_prior(old, prior)
     sd = 2 / math.sqrt(prior.level_sd**-2 + sums[-1, _COLD_EVENTS] + sums[-1, _HOT])
     heat_sd = 0.0 if prior.is_lognormal else 2 / math.sqrt(prior.heat_sd**-2 + sums[-1, _HOT])
     for step in range(2 * _STEPS):
@@ -120,7 +127,7 @@ def _given_deviates(
         new = Background(level, old.spread + spacing * (new_rung - own), old.share, heat)
         shift = level - old.level
         proposed = _log_cells(sums, new_rung, shift, shift + heat - old.heat, prior)
-        proposed += _log_prior(new, prior)
+        proposed += log_prior(new, prior)
         if accept(rng, proposed - density):
             rung, now, density = new_rung, new, proposed
     return now
@@ -134,7 +141,7 @@ def _spread_given_rates(
     for _ in range(_STEPS):
         change = 1.5 * normal(rng) / math.sqrt(count)
         new = spread * math.exp(change)
-        gain = (spread - new) / prior.mean_spread - (count - 1) * change
+        gain = _log_spread(new, prior) - _log_spread(spread, prior) - (count - 1) * change
         if accept(rng, gain - squares / 2 * (new**-2 - spread**-2)):
             spread = new
     return spread

@@ -27,21 +27,22 @@ _ROUNDS = 2
 
 
 class MapPrior(NamedTuple):
-    #: The level is normal, the spread exponential, and the share of hot cells Beta(1/2, b).
+    #: The level is normal, the spread half-normal, and the share of hot cells Beta(1/2, b).
     level_sd: float = 1.0
-    mean_spread: float = 0.3
+    mean_spread: float = 0.2
     mean_share: float = 0.02
     #: The heat plus the level is normal, so that hotspots are no hotter for a high background.
     heat_mean: float = 3.0
     heat_sd: float = 0.7
     #: The chance that the cell after a hot one is hot, as a hotspot can straddle their edge.
     run_on: float = 0.3
-    #: Instead cells are hot independently, and each lies its own such normal above its background.
+    #: Instead cells are hot independently, and each lies its own such normal above its background;
+    #: and the spread is exponential.
     is_lognormal: bool = False
 
 
 #: That of the runs which began in format 2.
-LOGNORMAL_PRIOR = MapPrior(heat_mean=3.0, heat_sd=1.4, is_lognormal=True)
+LOGNORMAL_PRIOR = MapPrior(mean_spread=0.3, heat_mean=3.0, heat_sd=1.4, is_lognormal=True)
 
 
 class Background(NamedTuple):
@@ -81,8 +82,15 @@ def _log_odds(region: Record, cell: int, share: float, prior: MapPrior) -> float
 
 
 @inline
-def _base(region: Record, cell: int, background: Background) -> float:
+def base_of(region: Record, cell: int, background: Background) -> float:
     return background.level + background.spread * deviation(region, cell)
+
+
+@inline
+def cells_of(region: Record, index: int) -> range:
+    """Those that share a deviate."""
+    size, group = (CELLS, 0) if index == 0 else (16, index - 1) if index < 5 else (4, index - 5)
+    return range(size * group, min(size * (group + 1), region.cells))
 
 
 @entry
@@ -91,7 +99,7 @@ def cell_factors(regions: np.ndarray, background: Background) -> np.ndarray:
     factors = np.empty((len(regions), CELLS))
     for i, region in enumerate(regions):
         for cell in range(CELLS):
-            log = region.heats[cell] if is_hot(region, cell) else _base(region, cell, background)
+            log = region.heats[cell] if is_hot(region, cell) else base_of(region, cell, background)
             factors[i, cell] = math.exp(log)
     return factors
 
@@ -132,7 +140,7 @@ def _move_cell(
     rng: np.ndarray,
 ) -> None:
     """Turn it hot or cold, with a factor drawn near what its events suggest; then move that."""
-    own, base, heat = region.heats[cell], _base(region, cell, background), background.heat
+    own, base, heat = region.heats[cell], base_of(region, cell, background), background.heat
     precision = _precision(prior) + events
     mean = math.log(precision / (exposure + _precision(prior) * math.exp(-base - heat)))
     sd, is_cold = 1.2 / math.sqrt(precision), math.isnan(own)
@@ -160,14 +168,13 @@ def _move_deviate(
     prior: MapPrior,
     rng: np.ndarray,
 ) -> None:
-    size, group = (CELLS, 0) if index == 0 else (16, index - 1) if index < 5 else (4, index - 5)
-    cells, precision = range(size * group, min(size * (group + 1), region.cells)), 0.0
+    cells, precision = cells_of(region, index), 0.0
     for cell in cells:
         precision += _precision(prior) if is_hot(region, cell) else events[cell]
     step = 2 * normal(rng) / math.sqrt(1 + background.spread**2 * precision)
     gain = -step * (region.deviates[index] + step / 2)
     for cell in cells:
-        own, base = region.heats[cell], _base(region, cell, background)
+        own, base = region.heats[cell], base_of(region, cell, background)
         moved = base + background.spread * step
         gain += _log_cell(own, moved, events[cell], exposures[cell], background.heat, prior)
         gain -= _log_cell(own, base, events[cell], exposures[cell], background.heat, prior)
