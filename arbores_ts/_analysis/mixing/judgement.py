@@ -29,8 +29,8 @@ class Topic(enum.Enum):
     RATE_MAP = (MAP, HOTSPOT, *trace.MAP_SCALARS)
     MASK = trace.MASK_SCALARS
     ERROR_RATES = trace.ERROR_RATES
-    #: Every other trace.
-    TOTALS = ()
+    #: And every other trace. Python 3.11.2 would make a bare object of an empty tuple.
+    TOTALS = (trace.LOG_POSTERIOR,)
 
     @classmethod
     def of(cls, name: str) -> "Topic":
