@@ -266,6 +266,7 @@ class Plots:
         if self.truth is not None:
             run = self.posterior._run
             known = Posterior._from_memory([[self.truth]], run.record, run.rates, [{}])
+            known._unobserved = self.posterior._unobserved  # the truth has no learned mask
             values = summarise(known, name, **self._choices)["mean"][:count] * scale
             axes.stairs(values, self.windows, baseline=None, color=drawing.colour(1), label="Truth")
             tops = np.fmax(tops, values)

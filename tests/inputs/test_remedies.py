@@ -191,7 +191,9 @@ def test_individuals_of_one_read(truth, vcf, size):
     assert "in --pseudo-haploid if each call is one read" in warnings
     named = re.findall(r"'(\w+)'", warnings)
     assert named == ["s4", "s5", "s6", "s7"]
-    assert estimate(path, pseudo_haploid=named) == (pytest.approx(size, rel=0.03), "")
+    found, warnings = estimate(path, pseudo_haploid=named)
+    assert found == pytest.approx(size, rel=0.03)
+    assert warnings.startswith("half of a pseudo") and warnings.endswith("not be reported")
 
 
 def left_out(path, words):
