@@ -38,6 +38,22 @@ class Epochs(NamedTuple):
     growth: np.ndarray
 
 
+class Gaps(NamedTuple):
+    """The observed bases that only some haplotypes lack, as int64 arrays.
+
+    Those of haplotype i are the sorted, disjoint `[left, right)` in `ends[firsts[i] : lasts[i]]`.
+    An individual's haplotypes have the same. At a site, its own calls hold instead.
+    """
+
+    ends: np.ndarray
+    firsts: np.ndarray
+    lasts: np.ndarray
+
+    def lengths(self) -> np.ndarray:
+        sums = np.append(0, np.cumsum(self.ends[1::2] - self.ends[::2]))
+        return sums[self.lasts // 2] - sums[self.firsts // 2]
+
+
 @dataclass(frozen=True)
 class Problem:
     """Haplotypes over the analysed span `[left, right)`, with the rates that explain them."""
@@ -97,6 +113,8 @@ class Problem:
     references: np.ndarray | None = None
     #: If the run is to learn what was not called: rows of `[left, right)` that are a first guess.
     uncalled: np.ndarray | None = None
+    #: None if no haplotype has gaps of its own.
+    gaps: Gaps | None = None
 
     @property
     def num_haplotypes(self) -> int:

@@ -1,9 +1,10 @@
 """The invariance test of every move under every model, with many more replicates than the suite's.
 
-python scripts/long_invariance.py [--flawed | --learned] [REPLICATES [SEED]]
+python scripts/long_invariance.py [--flawed | --learned | --individual] [REPLICATES [SEED]]
 
 With --flawed, the data are unphased, miscalled or given as likelihoods. With --learned, the moves
-are those of the size history, the map and the mask.
+are those of the size history, the map and the mask. --individual is the part of --flawed in which
+individuals have their own errors or gaps.
 """
 
 import argparse
@@ -13,7 +14,9 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
+from gap_moves import GAPPED, gap_shifts  # noqa: E402
 from haplotype_moves import FLAWS, HAPLOTYPE_PASSES, TREE_PASSES, haplotype_shifts  # noqa: E402
+from individual_moves import INDIVIDUAL_MOVES, individual_shifts  # noqa: E402
 from invariance import LIMIT, shifts, worst  # noqa: E402
 from mask_moves import MOVES, mask_shifts  # noqa: E402
 from parameter_moves import CASES, parameter_shifts  # noqa: E402
@@ -33,6 +36,14 @@ def on_flawed_data(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
         for name in (*HAPLOTYPE_PASSES, *TREE_PASSES):
             if name != "error rates" or model == "learned":
                 yield model, name, *haplotype_shifts(model, name, replicates, seed)
+    yield from by_individual(replicates, seed)
+
+
+def by_individual(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
+    for name in INDIVIDUAL_MOVES:
+        yield "errors by individual", name, *individual_shifts(name, replicates, seed)
+    for model in GAPPED:
+        yield f"gaps, {model}", "whole sweep", *gap_shifts(model, replicates, seed)
 
 
 def of_parameters(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
@@ -45,7 +56,12 @@ def of_parameters(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     kinds = parser.add_mutually_exclusive_group()
-    for flag, results in ("--flawed", on_flawed_data), ("--learned", of_parameters):
+    choices = {
+        "--flawed": on_flawed_data,
+        "--learned": of_parameters,
+        "--individual": by_individual,
+    }
+    for flag, results in choices.items():
         kinds.add_argument(flag, dest="results", action="store_const", const=results)
     parser.add_argument("numbers", nargs="*", type=int, help="the replicates, and the seed")
     options = parser.parse_args()

@@ -12,7 +12,7 @@ import numpy as np
 from simulation import Scenario, draw_path, trees
 
 from arbores_ts._core.encode import make_sites
-from arbores_ts._problem import CONTINUES, MISSING, NO_LIKELIHOOD, STARTS, UNLINKED
+from arbores_ts._problem import CONTINUES, MISSING, NO_LIKELIHOOD, STARTS, UNLINKED, Gaps
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Flaws:
     recurrence: float = 1 / 3
     #: The bases that are never listed, though the problem does not say so.
     uncalled: frozenset = frozenset()
+    #: For each individual, the ends of its gaps. Only for calls that are not soft.
+    gaps: tuple = ()
 
     def but(self, **changes):
         return dataclasses.replace(self, **changes)
@@ -40,12 +42,22 @@ class Flaws:
     def is_soft(self):
         return self.genotype_error > 0 or self.reads > 0
 
+    def lacks(self, x):
+        """By haplotype."""
+        gaps = self.gaps or [()] * self.scenario.haplotypes
+        return [sum(end <= x for end in gaps[u // 2]) % 2 for u in range(self.scenario.haplotypes)]
+
+    def listed_gaps(self):
+        bounds = np.cumsum([0, *map(len, self.gaps)])
+        owners = np.arange(self.scenario.haplotypes) // 2
+        return Gaps(np.array(sum(self.gaps, ()), np.int64), bounds[owners], bounds[owners + 1])
+
     def model(self):
         rates = "genotype_error switch_error singleton_error false_sites recurrence".split()
         return self.scenario.model()._replace(**{name: getattr(self, name) for name in rates})
 
 
-def _mutated_branches(means, flaws, rng):
+def mutated_branches(means, flaws, rng):
     """A set with the weight that the docs give it, or None for the mass that they leave out."""
     total, c = sum(means.values()), flaws.recurrence
     none = math.exp(-total)
@@ -65,12 +77,17 @@ def _true_sites(path, flaws, rng):
     for left, right, tree in trees(path, scenario.leaf_times):
         means = {u: rate * length for u, length in tree.lengths(scenario).items()}
         for x in sorted(set(range(left, right)) - flaws.uncalled):
-            if (mutated := _mutated_branches(means, flaws, rng)) is None:
+            if (mutated := mutated_branches(means, flaws, rng)) is None:
                 return None
             if mutated or (flaws.is_soft and rng.random() < flaws.false_sites):
                 root = rng.randrange(2)
                 above = (mutated.intersection(tree.ancestors(u)) for u in range(tree.leaves))
                 alleles = [(root + len(branches)) % 2 for branches in above]
+                alleles = [
+                    MISSING if gap else a for a, gap in zip(alleles, flaws.lacks(x), strict=True)
+                ]
+                if MISSING in alleles and len(set(alleles)) == 2:
+                    continue
                 if len(set(alleles)) == 1 and not flaws.is_soft:
                     return None
                 wrong = rng.random() < (scenario.ancestral_error if mutated else 0.5)
@@ -122,23 +139,30 @@ def _phase(calls, likelihoods, flaws, rng):
 
 def attempt(flaws, rng, wanted=bool):
     """A (Path, Problem, Sites), or None. No move may change whether a first tree is `wanted`."""
-    scenario, path = flaws.scenario, draw_path(flaws.scenario, rng, wanted)
+    path = draw_path(flaws.scenario, rng, wanted)
     if not (found := _true_sites(path, flaws, rng)):
         return None
     positions, ancestral, alleles = zip(*found, strict=True)
     truth = np.array(alleles, np.int8)
     calls = truth ^ np.array([[rng.random() < flaws.genotype_error for _ in row] for row in truth])
-    likelihoods = _read(calls, flaws, rng)
+    return path, *report(flaws, positions, ancestral, truth, calls, rng)
+
+
+def report(flaws, positions, ancestral, truth, calls, rng, **fields):
+    """The Problem, with these further fields, and the Sites in their true state."""
+    scenario, likelihoods = flaws.scenario, _read(calls, flaws, rng)
     links, orders = _phase(calls, likelihoods, flaws, rng)
     problem = dataclasses.replace(
         scenario.problem(positions, calls, ancestral),
         haplotype_individual=np.arange(scenario.haplotypes, dtype=np.int32) // 2,
         links=links,
         likelihoods=likelihoods if flaws.reads else None,
+        gaps=flaws.listed_gaps() if flaws.gaps else None,
+        **fields,
     )
     sites = make_sites(problem, miscalls=flaws.genotype_error > 0, switches=flaws.switch_error > 0)
     sites.genotypes[:], sites.orders[:] = np.where(calls == MISSING, MISSING, truth), orders
-    return path, problem, sites
+    return problem, sites
 
 
 def simulate_flaws(draw_flaws, replicates, seed=1, wanted=bool):

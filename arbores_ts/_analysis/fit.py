@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import uncalled
+from arbores_ts._analysis import individual_errors, uncalled
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.predictive.causes import describe_tests, explain, fst
@@ -22,6 +22,7 @@ from arbores_ts._analysis.predictive.comparison import combine, stretch_tasks
 from arbores_ts._analysis.predictive.patterns import FST
 from arbores_ts._analysis.samples import diploids
 from arbores_ts._parallel.spread import Task
+from arbores_ts._run.genotypes import with_hidden_mutations
 
 #: A misfit must be both beyond chance, in standard deviations, and large enough to matter.
 _DEVIATIONS = 4
@@ -80,6 +81,7 @@ def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any]) -> Judg
         line += _unused_options(posterior, any(each.get("diploids") for each in measures))
     elif good:
         line += f" {describe_tests(comparison)}"
+    line += individual_errors.sentence(posterior)
     figures = fit._asdict() | learned
     if "recurrence" not in learned:
         del figures["added_recurrent_sites"]
@@ -216,6 +218,7 @@ class _Reader:
 
 
 def _seen(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str, float]:
+    ts = with_hidden_mutations(ts)
     hits = np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL])
     return {
         "diversity": ts.diversity(span_normalise=False) / Observed(posterior).bases,

@@ -18,6 +18,7 @@ RATE_TITLES = {
     "switch_error": "Chance of a switch in phase",
     "singleton_error": "Chance of a misphased singleton",
     "false_sites": "Chance that an invariant base is listed",
+    "false_variants": "False variants at a base, in all individuals",
     "recurrence": "Factor on a site's further mutations",
     "size_roughness": "Typical step in log size between epochs",
     "mean_recombination_rate": "Mean recombination rate",

@@ -147,7 +147,8 @@ class Posterior:
     def parameters(self) -> dict[str, np.ndarray]:
         """What was sampled with the genealogy, each by chain and draw, and the grids of those."""
         found = {name: self._by_chain(name) for name in self._sampled}
-        if len(self) and {"size", "recombination"} & {*self._run.record.learned}:
+        has_arrays = {"size", "recombination"} & {*self._run.record.learned}
+        if len(self) and (has_arrays or "false_variants" in found):
             shape = self.num_chains, self.num_draws
             for k, i in np.ndindex(shape):  # one at a time, as a chromosome's maps are large
                 for name, values in self._started[k].draws[i].read_parameters().items():
@@ -157,7 +158,7 @@ class Posterior:
                         found.setdefault(name, values)
                         continue
                     if name not in found:
-                        found[name] = np.empty((*shape, len(values)))
+                        found[name] = np.empty((*shape, *values.shape))
                     found[name][k, i] = values
         if len(self) and "mutation" in self._run.record.learned:
             from arbores_ts._analysis.uncalled import mutation_maps

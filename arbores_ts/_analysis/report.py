@@ -11,7 +11,7 @@ from importlib import resources
 from string import Template
 from typing import Any
 
-from arbores_ts._analysis import learned, samples, uncalled
+from arbores_ts._analysis import individual_errors, learned, samples, uncalled
 from arbores_ts._analysis.diagnostics import Diagnosis
 from arbores_ts._analysis.figures import MOST_PAIRS, Plots
 from arbores_ts._analysis.learned_figures import FEW_COALESCENCES
@@ -173,7 +173,7 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
         mixing_table=_table(mixing_rows(plots.diagnosis)),
         fit_table=_table(fit_rows(plots.diagnosis)),
         checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),
-        results=_rates(plots, terms["level"]) + "\n".join(sections.values()),
+        results=_rates(plots, terms["level"]) + _unusual(posterior) + "\n".join(sections.values()),
     )
 
 
@@ -195,6 +195,16 @@ def _optional_plots(posterior: Posterior) -> dict[str, bool]:
 def _rates(plots: Plots, level: str) -> str:
     tables = {name: plots.table(name) for name in plots.posterior._sampled}
     return f"<h2>Learned parameters</h2>\n{_table(rate_rows(tables, level))}\n" if tables else ""
+
+
+def _unusual(posterior: Posterior) -> str:
+    if not individual_errors.are_learned(posterior):
+        return ""
+    found = individual_errors.find_unusual(posterior)
+    cells = [["Individual", "Errors", "Its rate", "That of the median individual"]]
+    cells += [[one.name, one.title, f"{one.mean:.2g}", f"{one.usual:.2g}"] for one in found]
+    body = "<p>The run allows for their errors.</p>\n" + _table(cells) if found else "<p>None.</p>"
+    return f"<h2>Individuals whose errors stand out</h2>\n{body}\n"
 
 
 def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:

@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from arbores_ts._analysis.estimates import Band, Mixing, band, check_level, mixing
+from arbores_ts._analysis.individual_errors import RATES, SPECTRUM
 from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import GRIDS, Posterior
@@ -52,7 +53,10 @@ _NEEDS = {
     "f3": "three populations of two or more haplotypes: sample with --populations",
     "f4": "four populations: sample with --populations",
     "tajimas_d": "four haplotypes or more",
-    **dict.fromkeys(("genotype_error", "recurrence"), "a run with --learn errors"),
+    **dict.fromkeys(
+        ("genotype_error", "false_variants", "recurrence", *RATES, SPECTRUM, "unusual_errors"),
+        "a run with --learn errors",
+    ),
     **dict.fromkeys(("switch_error", "singleton_error"), "a run with --learn phase"),
     "false_sites": "a run with --likelihoods, --pseudo-haploid, --genotype-error or --learn errors",
     **dict.fromkeys((SIZE, *SIZE_SCALARS), "a run with --learn size"),

@@ -2,13 +2,15 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from arbores_ts._chain.checks import check_pieces
 from arbores_ts._chain.crossing import longest_node, pooled, sums_of_others
 from arbores_ts._chain.exchange import redistribute
+from arbores_ts._chain.gap_sites import block_sites
 from arbores_ts._chain.haplotypes import HaplotypeSampler
 from arbores_ts._chain.hotspots import find_hotspots
 from arbores_ts._chain.keys import derive_key
@@ -19,7 +21,7 @@ from arbores_ts._chain.scan.passes import Scanner
 from arbores_ts._chain.start import thread_haplotypes
 from arbores_ts._chain.stretches import Stretches, update_stretches
 from arbores_ts._core.calls import log_calls
-from arbores_ts._core.density import first_misfit, path_totals
+from arbores_ts._core.density import first_misfit
 from arbores_ts._core.export import DATED_MUTATION, draw_dated_mutations
 from arbores_ts._core.feasibility import REMEDY
 from arbores_ts._core.jit import CHECKING
@@ -67,6 +69,8 @@ class Chain:
         self._haplotypes = plan.uncertainty and HaplotypeSampler(
             plan.uncertainty, self._sites, team, self._workers
         )
+        if self._haplotypes:
+            self._haplotypes.weigh(self.parameters)
         self._time_step = plan.segments and time_step()
 
     @property
@@ -89,6 +93,12 @@ class Chain:
         """After `restore`."""
         if self.path is not None:
             put_state(self._sites_of(self.path), haplotypes)
+
+    def restore_parameters(self, state: Mapping[str, np.ndarray]) -> None:
+        """From rank 0's argument."""
+        self.parameters.restore(state)
+        if self._haplotypes:
+            self._haplotypes.weigh(self.parameters)
 
     def sites_in(self, span: tuple[int, int]) -> Sites:
         """This rank's sites of a span, with the haplotypes that the chain has reached."""
@@ -145,7 +155,7 @@ class Chain:
 
         def add_up(i: int) -> tuple[float, ...]:
             sites, model = self._sites_of(pieces[i]), self.parameters.model_on(pieces[i])
-            prior, likelihood, *others = path_totals(pieces[i], sites, model)
+            prior, likelihood, *others = self.parameters.totals_of(pieces[i], sites, model)
             likelihood += log_calls(sites, model) if self._haplotypes else 0.0
             return prior, likelihood, *others, model.rates[-1]["genetic"]
 
@@ -162,9 +172,12 @@ class Chain:
     def mutations(self) -> np.ndarray:
         """DATED_MUTATION records for this rank's piece."""
         key, pieces = derive_key(self._key, self.sweeps, "mutations"), self._pieces()
+        hidden = self.plan.gap_sites and replace(self.plan.gap_sites, length=0.0)
 
         def draw(i: int) -> np.ndarray:
-            return draw_dated_mutations(pieces[i], self._sites_of(pieces[i]), self.model, key)
+            model = self.parameters.model_on(pieces[i]) if hidden else self.model
+            with block_sites(hidden, pieces[i], self._sites, model, key) as sites:
+                return draw_dated_mutations(pieces[i], sites, self.model, key)
 
         drawn = self._workers.map(draw, range(len(pieces)))
         return (
@@ -208,20 +221,20 @@ class Chain:
         pieces, last = self._pieces(), self.plan.layout.num_blocks - 1
 
         def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
-            piece, block, sites = pieces[i], self._blocks[i], self._sites_of(pieces[i])
-            if lenient and first_misfit(piece, sites, self.plan.model) < 0:
+            piece, block = pieces[i], self._blocks[i]
+            if lenient and first_misfit(piece, self._sites_of(piece), self.plan.model) < 0:
                 return piece, np.empty(0, PARTIAL_SUM), np.zeros_like(self._counts)
             # The shift stretches one end block and shrinks the other, but not their work.
             length = 1 + shift * ((block == 0) - (block == last))
             model = lenient or self.parameters.model_on(piece)
             extra = np.zeros_like(self._counts)
-            for name, stretches in {} if lenient else self._slow_stretches(model).items():
-                piece, more = update_stretches(
-                    stretches, piece, sites, model, derive_key(key, name)
-                )
-                extra += more
             effort = thread_effort(self.plan.num_haplotypes, length)
-            piece, sums, counts = update_block(piece, sites, model, mixture, effort, key)
+            with block_sites(self.plan.gap_sites, piece, self._sites, model, key) as sites:
+                for name, stretches in {} if lenient else self._slow_stretches(model).items():
+                    own = derive_key(key, name)
+                    piece, more = update_stretches(stretches, piece, sites, model, own)
+                    extra += more
+                piece, sums, counts = update_block(piece, sites, model, mixture, effort, key)
             return piece, sums, counts + extra
 
         results = self._workers.map(update, range(len(pieces)))
@@ -262,8 +275,9 @@ class Chain:
             pieces = split_path(path, cuts[firsts[self.team.rank] : firsts[self.team.rank + 1] + 1])
 
             def update(i: int) -> tuple[Path, np.ndarray, np.ndarray]:
-                sites, model = self._sites_of(pieces[i]), self.parameters.model_on(pieces[i])
-                return update_block(pieces[i], sites, model, mixture, 1.0, key)
+                piece, model = pieces[i], self.parameters.model_on(pieces[i])
+                with block_sites(self.plan.gap_sites, piece, self._sites, model, key) as sites:
+                    return update_block(piece, sites, model, mixture, 1.0, key)
 
             results = self._workers.map(update, range(len(pieces)))
             path = join_paths([piece for piece, _, _ in results])

@@ -47,7 +47,7 @@ class ErrorPriors:
                 rates[name] = _draw_recurrence(count, total / rows.MEAN_UNIT, mean, rng)
                 continue
             errors, trials = counts[_ROWS[name]].tolist()
-            right = self.unlisted - uncalled if name == "false_sites" else trials - errors
+            right = self.unlisted - uncalled + trials if name == "false_sites" else trials - errors
             chance = rng.beta(0.5 + errors, 0.5 * (1 - mean) / mean + right)
             rates[name] = min(max(chance, 1e-300), math.nextafter(1, 0))
         return rates

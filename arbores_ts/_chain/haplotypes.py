@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from arbores_ts._chain.gap_sites import block_sites
+from arbores_ts._chain.individual_errors import IndividualRates
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.parameters import Parameters
 from arbores_ts._chain.plan import Plan
@@ -18,11 +20,11 @@ from arbores_ts._core.calls import swap_haplotypes
 from arbores_ts._core.path import Path
 from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._core.splice import rename_leaves
-from arbores_ts._moves.haplotypes.counts import NUM_COUNTS
+from arbores_ts._moves.haplotypes.counts import num_counts
 from arbores_ts._moves.haplotypes.doubt import update_doubts
 from arbores_ts._moves.haplotypes.first_phasing import phase_block
 from arbores_ts._moves.haplotypes.recipe import doubt_period, first_phasing_effort
-from arbores_ts._moves.haplotypes.update import HAPLOTYPE_MOVES, update_haplotypes
+from arbores_ts._moves.haplotypes.update import HAPLOTYPE_MOVES, Update, update_haplotypes
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
 
@@ -39,6 +41,7 @@ class HaplotypeSampler:
         self._uncertainty, self._sites = uncertainty, sites
         self._team, self._workers = team, workers
         self._counts = np.zeros((len(HAPLOTYPE_MOVES), 2), np.int64)
+        self._stated = sites.table["prior"].copy()
 
     @property
     def counts(self) -> dict[str, tuple[int, int]]:
@@ -82,10 +85,12 @@ class HaplotypeSampler:
         """Collective. Returns this rank's blocks, and gives the model its new rates."""
         mixture, models = self._uncertainty.mixture, list(map(parameters.model_on, pieces))
         views = [view_sites(self._sites, piece.left, piece.right) for piece in pieces]
-        updates = self._workers.map(
-            lambda i: update_haplotypes(pieces[i], views[i], models[i], mixture, key),
-            range(len(views)),
-        )
+
+        def move(i: int) -> Update:
+            with block_sites(parameters.gap_sites, pieces[i], self._sites, models[i], key) as sites:
+                return update_haplotypes(pieces[i], sites, models[i], mixture, key)
+
+        updates = self._workers.map(move, range(len(views)))
         swaps, pieces = self._swaps_before([update.swapped for update in updates]), []
         for view, update, swapped in zip(views, updates, swaps, strict=True):
             self._counts += update.counts
@@ -93,10 +98,16 @@ class HaplotypeSampler:
             labels = np.where(swapped, view.haplotypes["partner"], np.arange(len(swapped)))
             pieces.append(rename_leaves(update.path, labels) if swapped.any() else update.path)
         if self._uncertainty.priors.means:
-            uncalled = parameters.mask.bases if parameters.mask else 0
-            rates = self._draw_rates([update.errors for update in updates], uncalled, key)
+            errors = [update.errors for update in updates]
+            rates, parameters.individuals = self._draw_rates(errors, parameters, key)
             parameters.model = parameters.model._replace(**rates)
+            self.weigh(parameters)
         return pieces
+
+    def weigh(self, parameters: Parameters) -> None:
+        """Give the sites the rates that the individuals have reached, if each has its own."""
+        if (priors := self._uncertainty.individuals) and parameters.individuals:
+            priors.weigh(parameters.individuals, parameters.model, self._sites, self._stated)
 
     def _swaps_before(self, swaps: list[np.ndarray]) -> np.ndarray:
         """Collective. For each of this rank's blocks, the parity of all blocks to its left."""
@@ -106,10 +117,17 @@ class HaplotypeSampler:
         bits = np.frombuffer(earlier.to_bytes((parities.shape[1] + 7) // 8), np.uint8)
         return parities[:-1] ^ np.unpackbits(bits, count=parities.shape[1]).astype(bool)
 
-    def _draw_rates(self, errors: list[np.ndarray], uncalled: int, key: int) -> dict[str, Any]:
+    def _draw_rates(
+        self, errors: list[np.ndarray], parameters: Parameters, key: int
+    ) -> tuple[dict[str, Any], IndividualRates | None]:
         """Collective. One rank draws for all, as processors round differently."""
-        own = sum(errors, np.zeros((NUM_COUNTS, 2), np.int64))
-        total, rates = self._team.add_up(own), None
+        rows = num_counts(len(self._sites.haplotypes), parameters.individuals is not None)
+        total, drawn = self._team.add_up(sum(errors, np.zeros((rows, 2), np.int64))), None
         if self._team.rank == 0:
+            uncalled, own = parameters.mask.bases if parameters.mask else 0, parameters.individuals
             rates = self._uncertainty.priors.draw(total, derive_key(key, "rates"), uncalled)
-        return self._team.broadcast(rates)
+            if (priors := self._uncertainty.individuals) and own:
+                own = priors.draw(own, total, uncalled, derive_key(key, "individuals"))
+                rates |= priors.scalars(own)
+            drawn = rates, own
+        return self._team.broadcast(drawn)

@@ -5,6 +5,7 @@ they are. Only five counts go to rank 0, which draws the prior's parameters for 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -180,8 +181,18 @@ class MaskSampler:
         states = self._states[path.left // width - first : (path.right - 1) // width + 1 - first]
         return model._replace(rates=called_rates(model.rates, states, path.left // width, width))
 
-    def run(self, pieces: list[Path], model: Model, bounds: np.ndarray, key: int) -> None:
-        """Collective. The model has the given rates, and the ranks' paths end at the `bounds`."""
+    def run(
+        self,
+        pieces: list[Path],
+        model: Model,
+        bounds: np.ndarray,
+        key: int,
+        hidden: Callable[..., np.ndarray] | None = None,
+    ) -> None:
+        """Collective. The model has the given rates, and the ranks' paths end at the `bounds`.
+
+        `hidden` gives what the gaps of single haplotypes add to a path's cells of a `width`.
+        """
         prior, width = self._prior, self._prior.width
 
         def draw(i: int) -> np.ndarray:
@@ -189,7 +200,8 @@ class MaskSampler:
             cells = prior.cells[first : last + 1]
             states = self._states[first - self._first :][: len(cells)]
             chances = Chances(self._rate * width, prior.stop(self._length), prior.least)
-            steps = draw_uncalled(pieces[i], model, cells, states, width, chances, key)
+            logs = hidden(pieces[i], width=width) if hidden else np.zeros(len(cells))
+            steps = draw_uncalled(pieces[i], model, cells, states, width, chances, logs, key)
             own = slice(last - first)
             return np.append(steps, int(cells["bases"][own][states[own] != CALLED].sum()))
 

@@ -1,10 +1,12 @@
 """The parameters that a chain has reached: its model, and the state of what is learned."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from arbores_ts._chain.individual_errors import IndividualRates
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.mask import MaskSampler, block_model
 from arbores_ts._chain.plan import Plan
@@ -29,6 +31,8 @@ class Part(NamedTuple):
     #: Of the cells of the map, and of those of the mask.
     factors: np.ndarray
     states: np.ndarray
+    #: These are the same on all ranks.
+    individuals: IndividualRates | None
 
 
 class Parameters:
@@ -37,7 +41,9 @@ class Parameters:
     def __init__(self, plan: Plan, team: Team, workers: Workers) -> None:
         #: With the given rates: a block's own come from `model_on`.
         self.model = plan.model
-        self._plan, self._team = plan, team
+        self._plan, self._team, self.gap_sites = plan, team, plan.gap_sites
+        priors = plan.uncertainty.individuals if plan.uncertainty else None
+        self.individuals = priors.start if priors else None
         self.sizes = plan.size_prior and SizeSampler(plan.size_prior, plan.model, team, workers)
         self.map, self.mask, self._held_sweeps = None, None, held_sweeps(plan.burn_in)
         if plan.cells or plan.mask:
@@ -60,6 +66,7 @@ class Parameters:
     def scalars(self) -> dict[str, float]:
         names = self._plan.uncertainty.priors.means if self._plan.uncertainty else ()
         scalars = {name: getattr(self.model, name) for name in names}
+        scalars |= {"false_variants": self.model.false_variants} if self.individuals else {}
         scalars |= {"size_roughness": self.sizes.roughness} if self.sizes else {}
         scalars |= self.map.scalars if self.map else {}
         return scalars | (self.mask.scalars if self.mask else {})
@@ -71,7 +78,16 @@ class Parameters:
 
     @property
     def own_part(self) -> Part:
-        return Part(self.own_factors, self.mask.own_states if self.mask else np.empty(0, np.int8))
+        states = self.mask.own_states if self.mask else np.empty(0, np.int8)
+        return Part(self.own_factors, states, self.individuals)
+
+    def totals_of(self, piece: Path, sites: Sites, model: Model) -> tuple[float, ...]:
+        """`path_totals`, with the hidden mutations of any gaps summed out."""
+        own = view_sites(sites, piece.left, piece.right)
+        prior, likelihood, *others = path_totals(piece, own, model)
+        if self.gap_sites:
+            likelihood += self.gap_sites.log_weights(piece, sites, model).sum()
+        return prior, likelihood, *others
 
     def update(
         self,
@@ -84,7 +100,12 @@ class Parameters:
     ) -> Path | None:
         """Draw them given this rank's blocks, which make up its path. Paths end at the `bounds`."""
         if self.mask:
-            self.mask.run(pieces, self.model, bounds, derive_key(key, "mask"))
+            hidden = None
+            if self.gap_sites:
+                hidden = functools.partial(
+                    self.gap_sites.log_weights, sites=sites, model=self.model
+                )
+            self.mask.run(pieces, self.model, bounds, derive_key(key, "mask"), hidden)
         if self._plan.cells and not self._plan.cells.prior.is_lognormal:
             pieces = self.shift_hotspots(pieces, sites, derive_key(key, "shifts"))
             path = join_paths(pieces) if pieces else None
@@ -92,7 +113,7 @@ class Parameters:
             self.map.run(pieces, self.model, derive_key(key, "map"), sweep < self._held_sweeps)
         if self.sizes:
             self.model = self.sizes.given_times(
-                pieces, sites, self.model, self.model_on, derive_key(key, "times")
+                pieces, sites, self.model, self.model_on, derive_key(key, "times"), self.gap_sites
             )
             path, self.model = self.sizes.given_ages(
                 pieces, path, self.model, derive_key(key, "ages")
@@ -101,14 +122,15 @@ class Parameters:
 
     def shift_hotspots(self, pieces: list[Path], sites: Sites, key: int) -> list[Path]:
         def log_density(part: Path) -> float:
-            own = view_sites(sites, part.left, part.right)
-            return sum(path_totals(part, own, self.model_on(part))[:2])
+            return sum(self.totals_of(part, sites, self.model_on(part))[:2])
 
         return self.map.shift(pieces, log_density, key) if self.map else pieces
 
     def state(self) -> dict[str, np.ndarray]:
         """On rank 0, all that `restore` needs."""
         state = {name: np.array(value) for name, value in self.scalars.items()}
+        if self.individuals:
+            state |= self.individuals._asdict()
         if self.sizes:
             state["size_scales"] = self.model.epochs["scale"].copy()
         if self.map and (parts := self._team.gather(self.map.regions)):
@@ -130,6 +152,8 @@ class Parameters:
             name: float(own[name]) for name in self.scalars if name in Model._fields
         }
         self.model = self._plan.model._replace(**rates)
+        if self.individuals:
+            self.individuals = IndividualRates._make(own[name] for name in IndividualRates._fields)
         if self.sizes and self._plan.size_prior:
             self.model = with_scales(self.model, self._plan.size_prior, own["size_scales"])
             self.sizes.roughness = float(own["size_roughness"])
@@ -146,8 +170,8 @@ class Parameters:
 
 def learned_arrays(plan: Plan, model: Model, parts: Sequence[Part]) -> dict[str, np.ndarray]:
     """What is saved with a draw, given the parts of all ranks."""
-    arrays: dict[str, np.ndarray] = {}
-    factors, states = map(np.concatenate, zip(*parts, strict=True))
+    arrays = parts[0].individuals.saved() if parts[0].individuals else {}
+    factors, states = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
     if plan.mask:
         arrays["uncalled"] = plan.mask.intervals(states)
     if plan.size_prior:

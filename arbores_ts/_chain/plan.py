@@ -3,10 +3,12 @@
 import dataclasses
 import itertools
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from arbores_ts._chain.conflicts import find_conflicts, unphased_pairs
+from arbores_ts._chain.gap_sites import GapSites
 from arbores_ts._chain.layout import Layout, make_layout, typical_scale, wide_stride
 from arbores_ts._chain.mask import MaskPrior, without_mutation
 from arbores_ts._chain.recombination_map import Cells
@@ -40,6 +42,8 @@ _SCAN_BURN_IN, _SCAN_THIN = 1000, 50
 _IMPLAUSIBLE_AGE, _OLDEST_LEAF = 25.0, 0.75 * OLDEST
 #: Runs that began before this format doubt calls that all agree, and have lognormal hotspots.
 _PRESENT_MODEL_FROM = 3
+#: Runs that began before this edition of the input give everyone the same rate of errors.
+_OWN_ERRORS_FROM = 5
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class Plan:
     hotspot_mixture: Mixture | None = None
     #: The scale of an epoch over its size.
     ploidy: int = 2
+    gap_sites: GapSites | None = None
 
     @property
     def learned(self) -> list[str]:
@@ -194,7 +199,9 @@ def make_plan(
     exact = make_model(problem, prime=prime, infinite_sites=infinite)
     _check_ages(exact)
     learned, is_earlier = _to_learn(learn, problem), first_format < _PRESENT_MODEL_FROM
-    uncertainty = find_uncertainty(problem, learned, genotype_error, switch_error, not is_earlier)
+    edition = cast(int, problem.summary.get("edition", _OWN_ERRORS_FROM))
+    rules = not is_earlier, not is_earlier and edition >= _OWN_ERRORS_FROM
+    uncertainty = find_uncertainty(problem, learned, genotype_error, switch_error, *rules)
     if moves == "scan":
         _refuse_for_scan(learned, exact)
         refuse_uncertainty(uncertainty, "--moves scan", "it lists the trees that fit them")
@@ -242,6 +249,12 @@ def make_plan(
             conflicts=conflicts,
             hotspot_mixture=hot,
             ploidy=int(ploidy),
+            gap_sites=GapSites.of(problem, exact),
+        )
+    if problem.gaps:
+        raise InputError(
+            "--moves scan needs every allele of a base, and some individuals have missing data, "
+            f"the first at {problem.gaps.ends.min()}: use --moves auto, or --mask them for everyone"
         )
     sites = make_sites(problem)
     check_scannable(sites, exact)

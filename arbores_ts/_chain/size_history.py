@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from arbores_ts._chain.gap_sites import GapSites, block_sites
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.layout import typical_scale
 from arbores_ts._core.model import Model, times_of, with_epochs
 from arbores_ts._core.path import EVENT, Path
-from arbores_ts._core.sites import Sites, view_sites
+from arbores_ts._core.sites import Sites
 from arbores_ts._moves.parameters.sizes import (
     RUNGS,
     Ladders,
@@ -75,6 +76,7 @@ class SizeSampler:
         model: Model,
         model_on: Callable[[Path], Model],
         key: int,
+        gap_sites: GapSites | None = None,
     ) -> Model:
         """Collective. The path stays as it is, and so its ages change."""
         if self._is_held.all():
@@ -83,8 +85,8 @@ class SizeSampler:
         knots, places = np.unique(times, return_inverse=True)
 
         def add_up(i: int) -> np.ndarray:
-            own, local = view_sites(sites, *pieces[i][:2]), model_on(pieces[i])
-            return mark_sums(pieces[i], own, local, knots, self._scale, key)
+            with block_sites(gap_sites, pieces[i], sites, local := model_on(pieces[i]), key) as own:
+                return mark_sums(pieces[i], own, local, knots, self._scale, key)
 
         sums, scales = self._total(add_up, len(pieces), len(knots)), None
         if self._team.rank == 0:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._chain.error_rates import ErrorPriors, prior_means
-from arbores_ts._core.encode import make_sites, pair_up, soft_sites
+from arbores_ts._chain.individual_errors import IndividualPriors
+from arbores_ts._core.encode import fixed_sites, make_sites, pair_up, soft_sites
 from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError
 from arbores_ts._moves.haplotypes.recipe import haplotype_mixture
@@ -29,6 +30,8 @@ class Uncertainty:
     mixture: HaplotypeMixture
     #: Whether calls that all agree are taken as right. Their sites then cost a sweep nothing.
     trusts_fixed: bool
+    #: If each individual has its own rates of errors.
+    individuals: IndividualPriors | None = None
 
     def sites(self, problem: Problem) -> Sites:
         return make_sites(
@@ -42,6 +45,7 @@ def find_uncertainty(
     genotype_error: float,
     switch_error: float,
     trusts_fixed: bool,
+    by_individual: bool,
 ) -> Uncertainty | None:
     """None for haplotypes that are certain."""
     miscalls, switches = (
@@ -57,7 +61,7 @@ def find_uncertainty(
         )
     trusts_fixed = trusts_fixed and problem.likelihoods is None
     sites = make_sites(problem, miscalls=miscalls, switches=switches, trusts_fixed=trusts_fixed)
-    listed = int(soft_sites(problem, miscalls).sum())
+    listed = int((soft := soft_sites(problem, miscalls)).sum())
     phase, genotypes = bool(sites.haplotypes["unphased"].any()), listed > 0
     means = prior_means(learn, genotype_error, switch_error, genotypes)
     observed = problem.right - problem.left - int(np.diff(problem.unobserved).sum())
@@ -65,7 +69,13 @@ def find_uncertainty(
     priors = ErrorPriors(means, observed - listed, fixed, fixed * problem.num_haplotypes)
     rates = {"genotype_error": float(genotype_error), "switch_error": float(switch_error)} | means
     mixture = haplotype_mixture(problem.num_haplotypes, problem.likelihoods is not None)
-    return Uncertainty(miscalls, switches, phase, genotypes, rates, priors, mixture, trusts_fixed)
+    individuals = None
+    if by_individual and "errors" in learn:
+        is_fixed = soft & fixed_sites(problem) & trusts_fixed
+        individuals = IndividualPriors.of(problem, is_fixed, means["genotype_error"])
+        rates |= individuals.scalars(individuals.start)
+    doubts = miscalls, switches, phase, genotypes
+    return Uncertainty(*doubts, rates, priors, mixture, trusts_fixed, individuals)
 
 
 def refuse_uncertainty(uncertainty: Uncertainty | None, option: str, reason: str) -> None:

@@ -3,18 +3,48 @@
 Each allele is miscalled with a small probability, and likelihoods weigh the miscalled genotype. A
 called heterozygote has an order, which is part of the state. Along a phase set the order is a
 Markov chain on two states, which switches with a small probability.
+
+A base with no mutation may have a *false variant*: one haplotype shows the other allele, before
+any miscall. That is summed out, and so is only a term in the site's weight without a mutation.
 """
 
 import math
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.jit import Record, entry, inline, kernel
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.sites import FLIPPED, FOLLOWS, SWITCHED, Sites
+from arbores_ts._core.sites import (
+    DAMAGE,
+    EVEN_SPECTRUM,
+    FLIPPED,
+    FOLLOWS,
+    REVERSE,
+    SWITCHED,
+    TRANSVERSION,
+    Sites,
+)
 from arbores_ts._problem import MISSING, STARTS, UNLINKED
+
+
+@inline
+def kind_of_change(site: Record, allele: int) -> int:
+    """From this allele to the other."""
+    return TRANSVERSION if site.damaged == NULL else DAMAGE if allele == site.damaged else REVERSE
+
+
+@inline
+def error_column(site: Record, allele: int) -> int:
+    """Which of a haplotype's two rates holds for a change from this allele."""
+    return int(allele != site.damaged)
+
+
+@inline
+def miscall_chance(sites: Sites, site: int, leaf: int, allele: int, error: float) -> float:
+    """For a true allele of the leaf or its partner, given the model's chance at the site."""
+    return error * sites.haplotypes[leaf].miscalls[error_column(sites.table[site], allele)]
 
 
 @inline
@@ -60,18 +90,47 @@ def ordered_weight(
 ) -> float:
     """The weight of an individual's data if the leaf has one allele, and any partner the other."""
     partner, calls = sites.haplotypes[leaf].partner, sites.calls[site]
+    own_error = miscall_chance(sites, site, leaf, own, error)
+    other_error = miscall_chance(sites, site, leaf, other, error)
     if has_likelihoods(sites, site, leaf):
         row = sites.likelihoods[site, sites.haplotypes[leaf].individual]
-        one = agreement(1, own, error)
-        two = agreement(1, other, error) if partner != NULL else 0.0
+        one = agreement(1, own, own_error)
+        two = agreement(1, other, other_error) if partner != NULL else 0.0
         mixed = one * (1 - two) + two * (1 - one)
         return (1 - one) * (1 - two) * row[0] + mixed * row[1] + one * two * row[2]
     if partner == NULL:
-        return agreement(calls[leaf].allele, own, error)
+        return agreement(calls[leaf].allele, own, own_error)
     first, second = (partner, leaf) if flipped else (leaf, partner)
-    return agreement(calls[first].allele, own, error) * agreement(
-        calls[second].allele, other, error
+    return agreement(calls[first].allele, own, own_error) * agreement(
+        calls[second].allele, other, other_error
     )
+
+
+@inline
+def false_variant_odds(
+    sites: Sites, model: Model, site: int, leaf: int, root: int, flipped: int
+) -> float:
+    """Of a false variant in this leaf, against none. A pair's sum is that of either order."""
+    error, column = model.genotype_error, error_column(sites.table[site], root)
+    changed = ordered_weight(sites, site, leaf, 1 - root, root, flipped, error)
+    unchanged = ordered_weight(sites, site, leaf, root, root, flipped, error)
+    return sites.haplotypes[leaf].false_variants[column] * changed / unchanged
+
+
+@entry
+def weigh_sites(sites: Sites, model: Model, stated: np.ndarray, spectrum: np.ndarray) -> None:
+    """Set the soft sites' weights from the haplotypes' rates, and the share of each kind among
+    mutations. `stated` are the input's priors. Each weight is over that of a random change.
+    """
+    for site in range(len(sites.table)):
+        row = sites.table[site]
+        for root in range(2 if row.soft else 0):
+            kind, odds = kind_of_change(row, root), 0.0
+            row.prior[root] = stated[site, root] * spectrum[kind] / EVEN_SPECTRUM[kind]
+            for leaf in range(len(sites.haplotypes) if stated[site, root] > 0 else 0):
+                odds += false_variant_odds(sites, model, site, leaf, root, 0)
+            share = EVEN_SPECTRUM[DAMAGE] if kind == DAMAGE else 1 - EVEN_SPECTRUM[DAMAGE]
+            row.false_variant[root] = stated[site, root] * (1 - model.false_sites) * odds / share
 
 
 @inline

@@ -1,5 +1,7 @@
 """Turns a Problem's calls into Sites."""
 
+import itertools
+
 import numpy as np
 
 from arbores_ts._core.path import NULL
@@ -17,6 +19,14 @@ def fixed_sites(problem: Problem) -> np.ndarray:
     """Whether each site has one and the same call in every haplotype."""
     lowest, highest = problem.genotypes.min(axis=1), problem.genotypes.max(axis=1)
     return (lowest == highest) & (lowest != MISSING)
+
+
+def damaged_alleles(alleles: np.ndarray) -> np.ndarray:
+    """For each site, the allele that is C beside T or G beside A, or else NULL."""
+    found = np.full(len(alleles), NULL, np.int8)
+    for allele, (before, after) in itertools.product((0, 1), (("C", "T"), ("G", "A"))):
+        found[(alleles[:, allele] == before) & (alleles[:, 1 - allele] == after)] = allele
+    return found
 
 
 def make_sites(
@@ -44,6 +54,7 @@ def make_sites(
     sites = certain_sites(table, genotypes)
     if not (miscalls or switches) and problem.links is None and problem.likelihoods is None:
         return sites
+    table["damaged"] = damaged_alleles(problem.alleles[kept])
     if problem.likelihoods is not None:
         sites = sites._replace(likelihoods=np.ascontiguousarray(problem.likelihoods[kept]))
     links = None if problem.links is None else problem.links[kept]
@@ -63,7 +74,7 @@ def _with_calls(
 ) -> Sites:
     genotypes = sites.genotypes
     haplotypes, calls = np.zeros(len(individuals), HAPLOTYPE), np.zeros(genotypes.shape, CALL)
-    haplotypes["partner"], haplotypes["individual"] = NULL, individuals
+    haplotypes["partner"], haplotypes["individual"], haplotypes["miscalls"] = NULL, individuals, 1
     is_singleton = np.minimum(*((genotypes == allele).sum(axis=1) for allele in (0, 1))) == 1
     for pair in pair_up(individuals):
         individual, alleles = individuals[pair[0]], genotypes[:, pair]

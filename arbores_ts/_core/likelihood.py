@@ -40,7 +40,9 @@ def site_excess(model: Model, mean: float) -> float:
 @inline
 def unmutated_weight(site: Record, model: Model, allele: int) -> float:
     """The weight of a site at which every haplotype has the root's allele."""
-    return model.false_sites / 2 if site.soft else site.prior[allele]
+    if site.soft:
+        return model.false_sites / 2 + site.false_variant[allele]
+    return site.prior[allele] * (1 - site.omitted)
 
 
 @inline

@@ -43,6 +43,8 @@ class Model(NamedTuple):
     switch_error: float = 0.0
     singleton_error: float = 0.5
     false_sites: float = 0.0
+    #: Minus the log of the chance that a called base has a false variant in no individual.
+    false_variants: float = 0.0
 
 
 def make_model(problem: Problem, *, prime: bool, infinite_sites: bool) -> Model:

@@ -10,9 +10,25 @@ from arbores_ts._core.records import record_type
 #: `rate` is the mutation rate, and `prior` the weight of each allele at the root. At a `soft` site
 #: the calls may be wrong, and it may be listed though it has no mutation. Moves spend little on
 #: one whose calls are `unanimous`, as most are in a few individuals from a large panel.
+#: `damaged` is the allele that is C beside T or G beside A, or else NULL. By the root's allele,
+#: `false_variant` is the weight of one in any individual. `omitted` is for a base in a gap of some
+#: haplotypes: the chance that it is left out of the sites if it has no mutation.
 SITE = record_type(
-    [("position", "i8"), ("rate", "f8"), ("prior", "f8", (2,)), ("soft", "i4"), ("unanimous", "i4")]
+    [
+        ("position", "i8"),
+        ("rate", "f8"),
+        ("prior", "f8", (2,)),
+        ("false_variant", "f8", (2,)),
+        ("omitted", "f8"),
+        ("soft", "i2"),
+        ("unanimous", "i2"),
+        ("damaged", "i4"),
+    ]
 )
+#: The kinds of change: C to T or G to A, the reverse of those, and the rest. A change that is made
+#: at random is of each kind with this chance.
+DAMAGE, REVERSE, TRANSVERSION = range(3)
+EVEN_SPECTRUM = (1 / 6, 1 / 6, 2 / 3)
 #: What the input says of one haplotype at one site. `link` is its individual's, and is `pending`
 #: if a later link depends on the order reached here. `doubt` is not the input's: the burn-in sets
 #: it, from 0 to MOST_DOUBT, to say how much work the phase needs since the heterozygote before.
@@ -22,7 +38,14 @@ MOST_DOUBT = 127
 STATE = ("alleles", "orders", "doubts")
 #: The other haplotype of a diploid or NULL, the column of `likelihoods`, and whether the
 #: individual's phase is in doubt, and whether any of its links depends on another.
-HAPLOTYPE = record_type([(f, "i8") for f in ("partner", "individual", "unphased", "linked")])
+#: Then for DAMAGE and for the other kinds: its chance of a miscall over the model's, and its odds
+#: of a false variant at a base.
+HAPLOTYPE = record_type(
+    [
+        *[(f, "i8") for f in ("partner", "individual", "unphased", "linked")],
+        *[(f, "f8", (2,)) for f in ("miscalls", "false_variants")],
+    ]
+)
 #: The link of a singleton, whose order is relative to the last link's but does not carry on.
 FOLLOWS = 3
 #: The bits of an order. The call's alleles belong to the haplotypes the other way round; and that
@@ -75,7 +98,8 @@ def own_state(sites: Sites) -> Sites:
     """The same sites, with a copy of whatever a chain may change."""
     if not len(sites.haplotypes):
         return sites
-    return sites._replace(**{f: getattr(sites, f).copy() for f in ("genotypes", "orders", "calls")})
+    changing = (field for field in Sites._fields if field != "likelihoods")
+    return sites._replace(**{field: getattr(sites, field).copy() for field in changing})
 
 
 @entry

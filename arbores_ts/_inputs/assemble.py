@@ -45,7 +45,7 @@ from arbores_ts._inputs.region import Region, parse_region
 from arbores_ts._inputs.source import EDITION, Layout, Reading, Source
 from arbores_ts._inputs.text import local_file
 from arbores_ts._inputs.vcf.records import RegionIsContig
-from arbores_ts._problem import Epochs, Problem
+from arbores_ts._problem import Epochs, Gaps, Problem
 
 #: If the samples' ages explain more of the diversity than this, the rest is mostly noise.
 _MOST_FROM_AGES = 0.9
@@ -74,6 +74,7 @@ class _Data(NamedTuple):
     layout: Layout
     sites: Sites
     unobserved: np.ndarray
+    gaps: Gaps | None
     #: Its part of `Problem.summary`.
     counts: dict[str, object]
 
@@ -170,7 +171,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
     size_file = sizes is not None and os.path.isfile(sizes[1])
     listed = read_ages(options.ages, source, years, size_file, warnings)
 
-    layout, sites, unobserved, counts = _read_data(source, options, mutation_rates, warnings)
+    layout, sites, unobserved, own, counts = _read_data(source, options, mutation_rates, warnings)
     left, right = layout.left, layout.right
     pseudo = pseudo_haplotypes(pseudo_names, layout, source.label)
     mutation = mutation_steps(mutation_rates, left, right, unobserved)
@@ -214,6 +215,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
         ids=ids if ids is not None and any(ids) else None,
         references=references,
         uncalled=guess,
+        gaps=own,
         summary={
             "format": source.format,
             "edition": edition,
@@ -282,11 +284,13 @@ def _read_data(source: Source, options: _Options, mutation: Rates, warnings: lis
     sites = screen.sites(layout, unobserved)
     if options.reading.likelihoods and sites.likelihoods is None:
         raise InputError(f"{source.label} has no PL or GL values, nor LPL; leave out --likelihoods")
+    observed, lacking = intervals.clip(intervals.complement(unobserved), *span), None
+    if options.reading.edition > 4:
+        individual = layout.haplotype_individual
+        sites, lacking = gaps.by_haplotype(sites, own, owners, individual, observed)
     listed = len(sites.positions)
-    if own:
-        observed = intervals.clip(intervals.complement(unobserved), *span)
+    if own and options.reading.edition <= 4:
         sites = gaps.with_gap_sites(sites, own, owners, observed, source.label)
-        warnings += gaps.cost_warnings(len(sites.positions) - listed, listed)
     warnings += records.loss_warnings(screen)
     warnings += records.mask_warnings(screen, layout, masks.everyone)
     warnings += records.unlisted_warnings(layout, unobserved, source.label)
@@ -301,7 +305,7 @@ def _read_data(source: Source, options: _Options, mutation: Rates, warnings: lis
         "left_out": screen.left_out,
         "invariant_records": screen.records - listed - screen.num_left_out,
     }
-    return _Data(layout, sites, unobserved, counts)
+    return _Data(layout, sites, unobserved, lacking, counts)
 
 
 def _check_enough(source: Source, layout: Layout, screen: Screen, unobserved: np.ndarray) -> None:

@@ -19,7 +19,7 @@ UNPHASED = -1
 UNLIKE_PGT, AGAINST_PGT = 1 << 29, 1 << 30
 #: Counts the changes in what is read from a file that an earlier release accepted. A run is
 #: resumed under the edition that began it, so that its posterior stays the same.
-EDITION = 4
+EDITION = 5
 #: A batch ends at about this many calls or records, which bounds the memory that reading takes.
 BATCH_CALLS = 1 << 20
 BATCH_RECORDS = 1 << 14

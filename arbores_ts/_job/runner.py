@@ -75,7 +75,7 @@ class Runner:
         self.chain.restore(team.exchange(pieces, [0])[0], sweeps)
         if self.chain.plan.uncertainty:
             self._restore_haplotypes(checkpoint)
-        self.chain.parameters.restore(checkpoint.parameters if checkpoint else {})
+        self.chain.restore_parameters(checkpoint.parameters if checkpoint else {})
         self._checkpointed = sweeps
         return True
 

@@ -13,7 +13,11 @@ from arbores_ts._run.atomic import write_whole
 from arbores_ts._run.trace import BASIC_COLUMNS, SCALARS, Trace
 
 _EVENT_COLUMNS = ("position", "cut", "time", "node", "dead", "sibling", "target", "born")
-_PARAMETERS = (*SCALARS, "size_scales", "map_deviates", "map_heats", "uncalled")
+_PARAMETERS = (
+    *SCALARS,
+    *("size_scales", "map_deviates", "map_heats", "uncalled"),
+    *("error_chances", "error_priors", "mutation_spectrum"),
+)
 
 
 class Checkpoint(NamedTuple):

@@ -1,7 +1,26 @@
-"""A draw's genotypes at some of its sites."""
+"""A draw's genotypes at some of its sites, and the mutations that have no site."""
 
 import numpy as np
 import tskit
+
+from arbores_ts._problem import NO_ALLELE
+
+#: The key in a draw's metadata for the mutations that only haplotypes in a gap carry.
+HIDDEN = "hidden_mutations"
+
+
+def with_hidden_mutations(ts: tskit.TreeSequence) -> tskit.TreeSequence:
+    """The draw with a site for each of those. The rare base that has several is left out."""
+    hidden = ts.metadata.get(HIDDEN) if isinstance(ts.metadata, dict) else None
+    if not hidden or not hidden["position"]:
+        return ts
+    positions, firsts, counts = np.unique(hidden["position"], True, return_counts=True)
+    nodes, tables = np.array(hidden["node"])[firsts], ts.dump_tables()
+    for position, node in zip(positions[counts == 1], nodes[counts == 1], strict=True):
+        site = tables.sites.add_row(position, NO_ALLELE[0])
+        tables.mutations.add_row(site, node, NO_ALLELE[1], time=ts.nodes_time[node])
+    tables.sort(edge_start=ts.num_edges)
+    return tables.tree_sequence()
 
 
 def is_derived(ts: tskit.TreeSequence, sites: np.ndarray) -> np.ndarray:

@@ -61,6 +61,8 @@ def fingerprints(problem: Problem, init: Path | None) -> dict[str, str]:
     }
     if problem.links is not None:
         parts["phase sets"] = (problem.links,)
+    if problem.gaps is not None:
+        parts["gaps of single individuals"] = problem.gaps
     if problem.ages is not None:
         parts["ages"] = (problem.ages,)
     if problem.likelihoods is not None:

@@ -13,6 +13,7 @@ from arbores_ts._core.export import DATED_MUTATION, Genealogy, genealogy
 from arbores_ts._core.model import Model
 from arbores_ts._core.path import Path
 from arbores_ts._problem import NO_ALLELE, UNKNOWN, Problem
+from arbores_ts._run.genotypes import HIDDEN
 from arbores_ts._run.stated_phase import StatedPhase
 
 Columns = dict[str, Any]
@@ -46,7 +47,7 @@ class SampleBuilder:
         """`parameters` are only copied, into the provenance."""
         self._place = _place(problem)
         self._stated_phase = StatedPhase(problem) if phase_sampled else None
-        self._save_recombinations = save_recombinations
+        self._save_recombinations, self._has_gaps = save_recombinations, problem.gaps is not None
         self._individual = problem.haplotype_individual
         self._population = problem.haplotype_population
         self._positions, self._identities = problem.positions, _identities(problem)
@@ -85,6 +86,12 @@ class SampleBuilder:
             if (labels != np.arange(len(labels))).any():
                 graph = _relabelled(graph, labels)
                 tables = self._tables(graph, ages, records)
+        if self._has_gaps:
+            hidden = np.flatnonzero(~self._is_listed(records) & np.isfinite(records["age"]))
+            metadata[HIDDEN] = {
+                "position": records["position"][hidden].tolist(),
+                "node": graph.mutation_node[hidden].tolist(),
+            }
         if self._save_recombinations:
             metadata["recombinations"] = {
                 "position": graph.recombination_position.tolist(),
@@ -99,6 +106,11 @@ class SampleBuilder:
     def _tables(
         self, graph: Genealogy, ages: np.ndarray, records: np.ndarray
     ) -> tskit.TableCollection:
+        if self._has_gaps:
+            listed = self._is_listed(records)
+            nodes, parents = graph.mutation_node[listed], graph.mutation_parent[listed]
+            graph = graph._replace(mutation_node=nodes, mutation_parent=parents)
+            records = records[listed]
         sites, mutations = self._variation(graph, ages, records)
         edges = _edges(graph, ages, self._constant["sequence_length"])
         tables = tskit.TableCollection.fromdict(
@@ -115,9 +127,14 @@ class SampleBuilder:
             tables.compute_mutation_parents()
         return tables
 
+    def _is_listed(self, records: np.ndarray) -> np.ndarray:
+        """The others are of mutations that lie hidden in the gaps of their carriers."""
+        return np.isin(records["position"], self._positions)
+
     def _with_fixed_sites(self, records: np.ndarray) -> np.ndarray:
         """Adds a root record for each site that the sampler treats as an invariant base."""
-        seen = records["position"][np.isinf(records["age"])]
+        roots = records[np.isinf(records["age"])]
+        seen = (roots[self._is_listed(roots)] if self._has_gaps else roots)["position"]
         if len(seen) == len(self._positions):
             return records
         absent = np.ones(len(self._positions), bool)

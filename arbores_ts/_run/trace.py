@@ -14,7 +14,14 @@ SWEEP, SAMPLE, LOG_POSTERIOR = "sweep", "sample", "log_posterior"
 LOG_PRIOR, LOG_LIKELIHOOD = "log_prior", "log_likelihood"
 RECOMBINATIONS, BRANCH_AREA = "recombinations", "branch_area"
 #: The columns of the rates that a run may sample.
-ERROR_RATES = ("genotype_error", "switch_error", "singleton_error", "false_sites", "recurrence")
+ERROR_RATES = (
+    "genotype_error",
+    "switch_error",
+    "singleton_error",
+    "false_sites",
+    "false_variants",
+    "recurrence",
+)
 #: Those of a learned size history and map: the parameters of their priors, and the map's mean.
 SIZE_SCALARS = ("size_roughness",)
 MAP_SCALARS = (

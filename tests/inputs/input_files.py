@@ -14,7 +14,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs import read_problem
+from arbores_ts._inputs import intervals, read_problem
 
 RATES = {"mutation_rate": 1e-8, "recombination_rate": 1e-8, "population_size": 1e4}
 COLUMNS = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT"
@@ -58,13 +58,19 @@ def refusal(data, **options):
 
 
 def states(problem):
-    """{position: the haplotypes' alleles, with . where one is missing}."""
-    return {
+    """{position: the haplotypes' alleles, with . where one is missing}. In a gap, others have N."""
+    lacking = []
+    if gaps := problem.gaps:
+        rows = (gaps.ends[a:b].reshape(-1, 2) for a, b in zip(gaps.firsts, gaps.lasts, strict=True))
+        lacking = [set(intervals.positions(own).tolist()) for own in rows]
+    hidden = {x: "".join("N."[x in own] for own in lacking) for x in set().union(*lacking)}
+    listed = {
         int(position): "".join([*alleles, "."][g] for g in row)
         for position, alleles, row in zip(
             problem.positions, problem.alleles, problem.genotypes, strict=True
         )
     }
+    return dict(sorted((hidden | listed).items()))
 
 
 def ancestors(problem):

@@ -83,8 +83,8 @@ def test_blocks_without_gt_are_invariant_where_they_have_reads(vcf):
     path = vcf(record(1), block(2, "30:21 9:4"), block(12, "0:0 ."), block(22, "9:9 0:0"))
     problem = read(path)
     assert problem.unobserved.tolist() == [[12, 22]]
-    assert problem.positions.tolist() == [1, *range(22, 32)]
-    assert (problem.genotypes[1:] == [0, 0, -1, -1]).all()
+    assert list(states(problem)) == [1, *range(22, 32)]
+    assert {*list(states(problem).values())[1:]} == {"NN.."}
     assert read(path, edition=2).unobserved.tolist() == [[2, 32]]
 
 

@@ -90,7 +90,7 @@ def test_any_spelling_of_an_alignment(folder, data, others):
 def test_alignments_with_faults(tmp_path):
     path = write(tmp_path / "x", ">a\nACGTA\n>b\nACRTT\n>c\nCCGTG")
     problem = read(path, samples="b,a", region="2-5")
-    assert (states(problem), problem.left) == ({3: ".G", 5: "TA"}, 2)
+    assert (states(problem), problem.left) == ({3: ".N", 5: "TA"}, 2)
     assert "1 ambiguity codes" in problem.warnings[0]
     assert "align the sequences" in refusal(write(path, ">a\nACGT\n>b\nACG"))
     assert "line 4: 'L' is not a base" in refusal(write(path, ">a\nACGT\n>b\nMLKV"))

@@ -94,9 +94,11 @@ def test_a_fourth_column_that_may_not_be_of_individuals(data, side):
     assert read(numbered, mask=side("1 2 5 1\n1 5 6 37")).unobserved.tolist() == [[3, 7]]
 
 
-def test_the_cost_of_a_long_mask_for_one_is_named(side):
-    data = side(vcf_text([record(1), record(20_000)]), "data")
-    assert "14,999 bases are unobserved" in read(data, mask=side("1 0 15000 bo")).warnings[0]
+def test_a_long_mask_for_one_adds_no_site(side):
+    data, mask = side(vcf_text([record(1), record(20_000)]), "data"), side("1 0 15000 bo")
+    problem, earlier = read(data, mask=mask), read(data, mask=mask, edition=4)
+    assert len(problem.positions) == 2 and problem.gaps.lengths().tolist() == [0, 0, 15_000, 15_000]
+    assert len(earlier.positions) == 15_001 and states(earlier) == states(problem)
 
 
 def test_haploids(side):

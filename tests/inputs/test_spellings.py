@@ -83,7 +83,7 @@ def test_each_individual_has_blocks_of_its_own(vcf, monkeypatch, batch):
     monkeypatch.setattr(source, "BATCH_RECORDS", batch)
     records = [block(2, "0/0:6 0/0:2"), block(4, ". ./.:2"), record(6, ". 0|1")]
     problem = read(vcf(record(1), *records, block(8, "./.:2 ./.:3"), block(10, "0/0:3 .")))
-    assert states(problem) == {1: "ATAA", 4: "AA..", 5: "NN..", 6: "AAAT", 10: "AA.."}
+    assert states(problem) == {1: "ATAA", 4: "NN..", 5: "NN..", 6: "AAAT", 10: "NN.."}
     assert (problem.unobserved.tolist(), problem.right) == ([[8, 10]], 13)
 
 

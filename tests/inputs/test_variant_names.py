@@ -16,9 +16,9 @@ def test_ids_and_references_follow_their_sites(tmp_path):
     ]
     mask = write(tmp_path / "own.bed", "chr1 14 15 ann\n")
     problem = read(write(tmp_path / "a.vcf", vcf_text(records)), mask=mask)
-    assert problem.positions.tolist() == [10, 15, 30, 41]
-    assert problem.ids.tolist() == ["rs1", "", "", "rs4;rs5"]
-    assert problem.references.tolist() == ["A", "", "C", "G"]
+    assert problem.positions.tolist() == [10, 30, 41]
+    assert problem.ids.tolist() == ["rs1", "", "rs4;rs5"]
+    assert problem.references.tolist() == ["A", "C", "G"]
     assert problem.alleles[0].tolist() == ["T", "A"]
 
 

@@ -141,9 +141,9 @@ def test_all_sites_files_and_gvcf_blocks(vcf):
             record(30, "0/0 0/0", "G <*>", "END=50"),
         )
     )
-    assert states(problem) == {11: "CC..", 20: "ATAA"}
+    assert states(problem) == {11: "NN..", 20: "ATAA"}
     assert problem.unobserved.tolist() == [[21, 30]]
-    assert (problem.left, problem.right, problem.summary["invariant_records"]) == (10, 51, 3)
+    assert (problem.left, problem.right, problem.summary["invariant_records"]) == (10, 51, 4)
 
 
 def test_a_block_that_starts_before_the_region(vcf):

@@ -22,6 +22,7 @@ from arbores_ts._moves.parameters.uncalled import CELL, Chances, called_rates, d
 SCENARIO = Scenario(length=23, mutation=((0, 0.03), (9, 0.0), (12, 0.06), (16, 0.0), (17, 0.02)))
 WIDTH, START, STOP, FALSE_SITES, LEAST = 3, 0.3, 0.4, 0.1, 2
 BASES = [3, 3, 3, 0, 3, 2, 3, 2]
+FALSE_VARIANTS, HIDDEN = 0.04, np.array([0.5, 0, 0.3, 0, 0, 0.6, 0, 0.2])
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +48,9 @@ def plain_weight(path, problem, states):
     weight = math.exp(plain.log_likelihood(path, called(problem, states), SCENARIO))
     for before, state, bases in zip((0, *states), states, BASES, strict=False):
         uncalled = {0: START, LEAST: 1 - STOP}.get(before, 1) if bases else 0
-        weight *= uncalled if state else (1 - uncalled) * (1 - FALSE_SITES) ** bases
-    return weight
+        clean = ((1 - FALSE_SITES) * math.exp(-FALSE_VARIANTS)) ** bases
+        weight *= uncalled if state else (1 - uncalled) * clean
+    return weight * math.exp(HIDDEN @ np.equal(states, 0))
 
 
 @pytest.mark.parametrize(
@@ -61,14 +63,16 @@ def test_the_draws_follow_the_plain_weights(data, span, held, is_right):
         for states in map(counted, itertools.product((0, 1), repeat=len(BASES)))
         if all(states[cell] == state for cell, state in held.items())
     }
-    model = SCENARIO.model()._replace(false_sites=FALSE_SITES * is_right)
+    model = SCENARIO.model()._replace(
+        false_sites=FALSE_SITES * is_right, false_variants=FALSE_VARIANTS
+    )
     cells, seen, count = np.zeros(len(BASES), CELL), Counter(), 10_000
     cells["bases"], cells["has_record"][4] = BASES, 1
     piece, states = slice_path(data[0], *span), np.zeros(len(BASES), np.int8)
     states[list(held)], end = list(held.values()), span[1] // WIDTH + 1
     chances = Chances(START, STOP, LEAST)
     for key in range(count):
-        steps = draw_uncalled(piece, model, cells[:end], states[:end], WIDTH, chances, key)
+        steps = draw_uncalled(piece, model, cells[:end], states[:end], WIDTH, chances, HIDDEN, key)
         seen[tuple(states.tolist())] += 1
     pairs = list(zip((0, *states), states, BASES, strict=False))[int(span[0] > 0) : end]
     chosen = Counter((a > 0, b > 0) for a, b, bases in pairs if bases and a in (0, LEAST))

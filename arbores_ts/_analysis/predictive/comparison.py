@@ -13,6 +13,7 @@ from arbores_ts._analysis.predictive import patterns
 from arbores_ts._analysis.predictive.patterns import Sample, Sites
 from arbores_ts._analysis.predictive.structure import Structure, shuffle_populations
 from arbores_ts._parallel.spread import Task, in_turn
+from arbores_ts._run.genotypes import with_hidden_mutations
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.predictive.simulation import Simulator
@@ -110,7 +111,7 @@ class _Stretches:
 
     @functools.cached_property
     def _last(self) -> tskit.TreeSequence:
-        return self._posterior._draws[-1].read()
+        return with_hidden_mutations(self._posterior._draws[-1].read())
 
     @functools.cached_property
     def _fitted(self) -> "tuple[tskit.TreeSequence, Sample, Simulator] | None":

@@ -1,12 +1,20 @@
 """The statistics of `summarise` by name, and those that are learned parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
-from arbores_ts._analysis import learned, uncalled
+import numpy as np
+
+from arbores_ts._analysis import individual_errors, learned, samples, uncalled
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.statistics import frequencies, kinship, times
-from arbores_ts._analysis.statistics.design import Design, Statistic, span_columns
+from arbores_ts._analysis.statistics.design import (
+    Design,
+    Draw,
+    Statistic,
+    group_columns,
+    span_columns,
+)
 from arbores_ts._run.trace import SCALARS
 
 
@@ -55,6 +63,40 @@ def parameter(name: str, design: Design) -> Statistic | None:
     )
 
 
+def individual_rates(name: str, design: Design) -> Statistic | None:
+    if not individual_errors.are_learned(design.posterior):
+        return None
+    people = samples.individuals(design.first)
+    groups = [(one.name, kind) for one in people for kind in individual_errors.KINDS]
+    return _by_group(design, lambda draw: draw.arrays[name].ravel(), groups)
+
+
+def mutation_spectrum(design: Design) -> Statistic | None:
+    if not individual_errors.are_learned(design.posterior):
+        return None
+    groups = [(kind,) for kind in individual_errors.MUTATION_KINDS]
+    return _by_group(design, lambda draw: draw.arrays[individual_errors.SPECTRUM], groups)
+
+
+def unusual_errors(design: Design) -> Statistic | None:
+    """Only the rates that stand out, each over that of the median individual."""
+    if not individual_errors.are_learned(design.posterior):
+        return None
+    found = individual_errors.find_unusual(design.posterior)
+    return _by_group(
+        design,
+        lambda draw: np.array([draw.arrays[one.rate][one.place] / one.usual for one in found]),
+        [(one.name, individual_errors.KINDS[one.place[1]], one.rate) for one in found],
+    )
+
+
+def _by_group(
+    design: Design, measure: Callable[[Draw], np.ndarray], groups: Sequence[tuple[str, ...]]
+) -> Statistic:
+    whole = span_columns(Observed(design.posterior))
+    return Statistic(measure, lambda: whole | (group_columns(groups) if groups else {}))
+
+
 #: It gives None where the run lacks the populations or the parameter that it needs.
 Builder = Callable[[Design], Statistic | None]
 
@@ -76,7 +118,10 @@ USUAL = _by_name(
     size,
     recombination_rate,
     mutation_rate,
-) | {name: partial(parameter, name) for name in SCALARS}
+)
+USUAL |= {name: partial(parameter, name) for name in SCALARS}
+USUAL |= {name: partial(individual_rates, name) for name in individual_errors.RATES}
+USUAL |= _by_name(mutation_spectrum, unusual_errors)
 STATISTICS = USUAL | _by_name(
     frequencies.frequency_spectrum,
     frequencies.tajimas_d,

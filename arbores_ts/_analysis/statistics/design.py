@@ -35,6 +35,11 @@ class Draw:
     def parameters(self) -> learned.Parameters:
         return learned.of_draw(self._posterior, self._saved)
 
+    @cached_property
+    def arrays(self) -> Mapping[str, np.ndarray]:
+        """Its learned parameters that are more than one number."""
+        return self._saved.read_parameters()
+
     @property
     def mutation(self) -> learned.RateMap:
         return uncalled.mutation_map(self._posterior, self._saved)

@@ -12,13 +12,14 @@ import numpy as np
 import tskit
 import xarray
 
-from arbores_ts._analysis import samples
+from arbores_ts._analysis import individual_errors, samples
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import GRIDS
 from arbores_ts._analysis.statistics.allele_ages import AlleleAges
 from arbores_ts._analysis.statistics.methods import METHODS, Request
 from arbores_ts._analysis.statistics.windows import Windows
 from arbores_ts._errors import InputError
+from arbores_ts._run.genotypes import with_hidden_mutations
 from arbores_ts._run.trace import LOG_POSTERIOR
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def statistic(
     alike = samples.alike(first, posterior._run.record.phase_sampled)
     measure, axes = METHODS[name](Request(name, windows, mode, keywords, first, alike))
     del first
-    values = posterior.map(functools.partial(_padded, name, measure, windows.used), **mapping)
+    values = posterior.map(functools.partial(_padded, name, mode, measure, windows.used), **mapping)
     coordinates = _draw_coordinates(posterior) | {
         "window": windows.breaks[:-1],
         "left": ("window", windows.breaks[:-1]),
@@ -80,9 +81,18 @@ def statistic(
 def to_arviz(posterior: Posterior) -> Any:
     posterior._require_draws()
     traces, parameters = posterior.trace, posterior.parameters
-    coordinates, variables = _draw_coordinates(posterior), {}
+    coordinates, variables = _draw_coordinates(posterior), dict[str, Any]()
     for name, values in (traces | parameters).items():
         if name in GRIDS:
+            continue
+        if name in individual_errors.RATES:
+            variables[name] = ("chain", "draw", "individual", "error_kind"), values
+            coordinates["individual"] = [one.name for one in samples.individuals(posterior[0])]
+            coordinates["error_kind"] = list(individual_errors.KINDS)
+            continue
+        if name == individual_errors.SPECTRUM:
+            variables[name] = ("chain", "draw", "mutation_kind"), values
+            coordinates["mutation_kind"] = list(individual_errors.MUTATION_KINDS)
             continue
         axis, grid = _PARAMETER_AXES.get(name, (f"{name}_index", ""))
         variables[name] = ("chain", "draw", axis)[: values.ndim], values
@@ -99,6 +109,7 @@ def to_arviz(posterior: Posterior) -> Any:
 
 def _padded(
     name: str,
+    mode: str,
     measure: Callable[[tskit.TreeSequence], np.ndarray],
     used: np.ndarray,
     ts: tskit.TreeSequence,
@@ -106,7 +117,7 @@ def _padded(
     """With NaN for the windows that hold no observed base."""
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = measure(ts)
+            values = measure(with_hidden_mutations(ts) if mode == "site" else ts)
     except (tskit.LibraryError, TypeError, ValueError) as error:
         raise InputError(f"tskit cannot give {name} with these keywords: {error}") from error
     if len(values) == len(used):

@@ -1,6 +1,5 @@
 """Sequence that is unobserved in some individuals only.
 
-It needs nothing new of the model: each base there is a site at which those individuals are missing.
 Gaps are given as intervals for each individual, by its index among the kept names.
 """
 
@@ -11,10 +10,9 @@ from arbores_ts._inputs.genotypes.sites import UNSEEN, UNSEEN_TOO, Sites
 from arbores_ts._inputs.limits import check_size
 from arbores_ts._inputs.source import Batch
 from arbores_ts._problem import MISSING, NO_LIKELIHOOD, UNKNOWN
+from arbores_ts._problem import Gaps as HaplotypeGaps
 
 Gaps = dict[int, np.ndarray]
-#: Sampling is slowed noticeably by this many added sites, if they outnumber the others.
-_MANY = 10_000
 
 
 def joined(first: Gaps, second: Gaps) -> Gaps:
@@ -47,10 +45,40 @@ def without_a_pair(gaps: Gaps, owners: np.ndarray) -> np.ndarray:
     return intervals.union(np.column_stack([ends[order][:-1], ends[order][1:]])[left < 2])
 
 
+def by_haplotype(
+    sites: Sites, gaps: Gaps, owners: np.ndarray, individual: np.ndarray, observed: np.ndarray
+) -> tuple[Sites, HaplotypeGaps | None]:
+    """The gaps within the `observed` bases, and the sites that are then left.
+
+    An invariant record at which whole individuals are missing says no more than a gap of theirs.
+    """
+    keys = np.where(individual < 0, -1 - np.arange(len(individual)), individual)
+    _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
+    rows = np.flatnonzero(np.isin(sites.alleles, (UNSEEN, UNSEEN_TOO)).any(axis=1))
+    missing = sites.genotypes[rows] == MISSING
+    is_gap = missing.any(axis=1) & (missing == missing[:, leaders[groups]]).all(axis=1)
+    rows, missing, outside = rows[is_gap], missing[is_gap], intervals.complement(observed)
+    parts = []
+    for leader in leaders.tolist():
+        listed = sites.positions[rows[missing[:, leader]], None] + [0, 1]
+        own = intervals.union(gaps.get(owners[leader], intervals.NOTHING), listed)
+        if len(own):  # with its other missing calls, so that a mask and a file of all sites agree
+            own = intervals.union(
+                own, sites.positions[sites.genotypes[:, leader] < 0, None] + [0, 1]
+            )
+            own = intervals.complement(intervals.union(intervals.complement(own), outside))
+        parts.append(own.ravel())
+    bounds = np.cumsum([0, *map(len, parts)])
+    if not bounds[-1]:
+        return sites, None
+    kept = Sites._make(None if each is None else np.delete(each, rows, axis=0) for each in sites)
+    return kept, HaplotypeGaps(np.concatenate(parts), bounds[groups], bounds[groups + 1])
+
+
 def with_gap_sites(
     sites: Sites, gaps: Gaps, owners: np.ndarray, observed: np.ndarray, label: str
 ) -> Sites:
-    """Adds a site for each `observed` base that lies in a gap and has none yet."""
+    """As up to edition 4: adds a site for each `observed` base that lies in a gap and has none."""
     outside = intervals.complement(intervals.union(*gaps.values()))
     rows = intervals.complement(intervals.union(outside, intervals.complement(observed)))
     if not len(rows):
@@ -76,13 +104,3 @@ def with_gap_sites(
         None if sites.likelihoods is None else insert(sites.likelihoods, NO_LIKELIHOOD),
         None if sites.labels is None else insert(sites.labels, ""),
     )
-
-
-def cost_warnings(added: int, others: int) -> list[str]:
-    if added < max(_MANY, others):
-        return []
-    return [
-        f"{added:,} bases are unobserved in some individuals only, and each becomes a site beside "
-        f"the {others:,} of the input, which slows sampling and enlarges the output; to avoid "
-        "that, mask them for everyone, or leave those individuals out"
-    ]

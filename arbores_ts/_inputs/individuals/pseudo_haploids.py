@@ -72,8 +72,11 @@ def as_diploids(problem: Problem, pseudo: np.ndarray, label: str) -> Problem:
     likelihoods[np.ix_(rows, problem.haplotype_individual[pseudo])] = _ROWS[reads]
     ages = None if problem.ages is None else problem.ages[columns]
     ancient = 0 if ages is None else int((ages > 0).sum())
+    if gaps := problem.gaps:
+        gaps = gaps._replace(firsts=gaps.firsts[columns], lasts=gaps.lasts[columns])
     return dataclasses.replace(
         problem,
+        gaps=gaps,
         genotypes=problem.genotypes.take(columns, axis=1),
         haplotype_individual=problem.haplotype_individual[columns],
         haplotype_population=problem.haplotype_population[columns],

@@ -14,7 +14,7 @@ from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import below, seed, uniform
 from arbores_ts._core.sites import MOST_DOUBT, Sites, copy_state, put_state
 from arbores_ts._core.tree import TOP, copy_tree
-from arbores_ts._moves.haplotypes.counts import NUM_COUNTS, count_errors
+from arbores_ts._moves.haplotypes.counts import count_errors, num_counts
 from arbores_ts._moves.haplotypes.mirror import (
     MOST_ROWS,
     height_of,
@@ -227,7 +227,8 @@ def _run_passes(
         np.zeros(head.leaves, np.bool_),
         np.zeros((len(HAPLOTYPE_MOVES), 2), np.int64),
     )
-    errors, counts = np.zeros((NUM_COUNTS, 2), np.int64), scratch.counts
+    rows = num_counts(head.leaves, model.false_variants > 0)
+    errors, counts = np.zeros((rows, 2), np.int64), scratch.counts
     seed(rng, key, head.left + 1)
     draw_mutations(block, sites, model, rng)
     for index, this in enumerate(mixture.passes):

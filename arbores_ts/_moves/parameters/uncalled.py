@@ -104,17 +104,19 @@ def draw_uncalled(
     states: np.ndarray,
     width: int,
     chain: Chances,
+    hidden: np.ndarray,
     key: int,
 ) -> np.ndarray:
     """Draw the `states` of the `cells` from that of the path's left end to that of its right.
 
-    A cell that is shared with another block stays as it is. Returns the steps that were left to
+    A cell that is shared with another block stays as it is. `hidden` is what the gaps of single
+    haplotypes add to each one's log likelihood if it is called. Returns the steps that were left to
     chance, but for that into a shared first cell, by whether each is from and to an uncalled one.
     """
     last, rng, count = len(cells) - 1, np.empty(1, np.uint64), chain.least + 1
     holds_first, holds_last = path.left > model.left, path.right < model.right
     expected = _expected_mutations(path, model, width, len(cells))
-    listed = -math.log1p(-model.false_sites)
+    listed = model.false_variants - math.log1p(-model.false_sites)
     # The chances of each cell's state, given the data up to it. Row 0 is before the first cell.
     forward = np.zeros((len(cells) + 1, count))
     forward[0, CALLED] = 1.0
@@ -124,7 +126,7 @@ def draw_uncalled(
         if is_held or cells[cell].has_record or bases == 0:
             row[states[cell] if is_held else CALLED] = 1.0
             continue
-        called, total = math.exp(-expected[cell] - listed * bases), 0.0
+        called, total = math.exp(hidden[cell] - expected[cell] - listed * bases), 0.0
         for before in range(count):
             chance = _goes_on(before, bases, chain)
             row[CALLED] += forward[cell, before] * (1 - chance) * called
