@@ -23,8 +23,8 @@ from arbores_ts._moves.parameters.cells import (
     Background,
     MapPrior,
     cell_factors,
-    draw_cells,
 )
+from arbores_ts._moves.parameters.lognormal_cells import draw_cells
 from arbores_ts._moves.parameters.summed_cells import draw_regions, draw_rung, ladder_sums
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from arbores_ts._job.log import Log
 from arbores_ts._job.report import Meter, report_work
+from arbores_ts._job.rising_rate import rising_rate
 from arbores_ts._job.runner import Runner
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.team import Team
@@ -59,6 +60,7 @@ class Loop:
         self._abreast = max(threads // runners[0].chain.plan.num_blocks, 1)
         self._workers, self._is_brief = Workers(self._abreast), True
         self._writer = Workers(threads) if threads > 1 else None
+        self._watches_rate = log.enabled and runners[0].chain.plan.cells is not None
 
     def begin(self, is_resumed: bool) -> None:
         """Give every chain a state: that of its checkpoint, or a new one, which is then saved."""
@@ -124,6 +126,9 @@ class Loop:
             self._is_brief = time.perf_counter() - start < _BRIEF_SWEEP * len(swept)
         for runner in swept:
             runner.record(self._queue)
+            if self._watches_rate and runner.is_traced and (text := rising_rate(runner.trace)):
+                self._watches_rate = False
+                self._log.say(text)
             can_wait = self._writer and runner is swept[-1] and not self._is_brief
             if self._queue.is_full and not can_wait:
                 self._write()

@@ -97,7 +97,10 @@ def draw_regions(
     prior: MapPrior,
     key: int,
 ) -> None:
-    """As `draw_cells`, but it does not read the heats: it moves the deviates, and draws them."""
+    """Move the regions' deviates and draw their heats, given their sums by region and cell.
+
+    `first` numbers the first region.
+    """
     rng, table, hot = np.empty(1, np.uint64), np.empty((CELLS, 3)), np.empty(CELLS)
     for i, region in enumerate(regions):
         seed(rng, key, first + i)

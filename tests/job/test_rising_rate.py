@@ -1,0 +1,36 @@
+"""A run says so early when its learned recombination rate keeps rising."""
+
+import harness
+import msprime
+import pytest
+
+from arbores_ts._job.rising_rate import rising_rate
+from arbores_ts._run.trace import Trace
+
+
+def trace_of(factors):
+    trace = Trace()
+    for row, factor in enumerate(factors):
+        totals = {"log_prior": 0, "log_likelihood": 0, "mean_recombination_rate": 1e-8 * factor}
+        trace.add(20 * row, None, totals)
+    return trace
+
+
+def test_only_a_long_rise_to_a_high_rate_is_named():
+    assert "by sweep 160 the learned recombination rate is 9 times" in rising_rate(
+        trace_of(range(1, 10))
+    )
+    for factors in range(1, 9), [1 + k / 5 for k in range(12)], [1, 5, 9, 10, 11, 10, 11, 12, 13]:
+        assert not rising_rate(trace_of(factors))
+    assert not rising_rate(Trace())
+
+
+@pytest.mark.filterwarnings("ignore::arbores_ts.InputWarning")
+def test_a_run_says_it_once(capsys):
+    ts = msprime.sim_ancestry(
+        10, sequence_length=30_000, recombination_rate=1e-6, population_size=1e4, random_seed=1
+    )
+    data = msprime.sim_mutations(ts, 2e-8, random_seed=1)
+    options = {"burn_in": 40, "thin": 2, "num_samples": 1, "block_size": None, "progress": True}
+    harness.sample(data, learn="recombination", recombination_rate=1e-8, **options)
+    assert " ".join(capsys.readouterr().err.split()).count("and still rising") == 1
