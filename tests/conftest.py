@@ -25,7 +25,7 @@ def project_root():
 
 @pytest.fixture
 def published():
-    """A folder of other people's data sets, which docs/verification.md lists."""
+    """A folder of other people's data sets, which docs/methods/verification.md lists."""
     if not os.environ.get("ARBORES_TS_DATA"):
         pytest.skip("ARBORES_TS_DATA does not name a folder of the published data sets")
     return Path(os.environ["ARBORES_TS_DATA"])

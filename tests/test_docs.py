@@ -22,7 +22,7 @@ from arbores_ts._cli import command
 from arbores_ts._moves.recipe import default_schedule
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 REFERENCE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 INDENTED = re.compile(r"^    (?:\S.* )?arbores-ts (?:.*\\\n)*.*", re.MULTILINE)
@@ -30,6 +30,7 @@ INDENTED = re.compile(r"^    (?:\S.* )?arbores-ts (?:.*\\\n)*.*", re.MULTILINE)
 SET_UP = (["scripts/demo"], ["scripts/test"], ["source", ".venv/bin/activate"])
 #: The values that are checked here need no mixing.
 SHORTER = ["--burn-in", "100", "--thin", "5"]
+ON_THE_TUTORIAL = "tutorial trust dating history phasing statistics".split()
 
 
 def examples(page):
@@ -69,7 +70,7 @@ def test_the_demo_and_the_readme_run(empty_folder, monkeypatch, capsys):
     demo(Path("demo"))
     assert re.search(r"^local trees +\d+ +\d+ +\d+ to \d+$", capsys.readouterr().out, re.MULTILINE)
     assert Path("demo/demo.png").stat().st_size
-    diversity = run_examples("README.md", "docs/outputs.md")["diversity"]
+    diversity = run_examples("README.md")["diversity"]
     assert 0 < diversity.lower < diversity.mean < diversity.upper
     assert Path("run/report.html").exists() and Path("summary.tsv").exists()
 
@@ -79,7 +80,7 @@ def manual(tmp_path_factory):
     """What the examples leave, on the tutorial's run: it starts at 10 Mb, and has a mask."""
     matplotlib.use("agg")
     with contextlib.chdir(folder := tmp_path_factory.mktemp("manual")):
-        names = run_examples("docs/tutorial.md", "docs/analysis.md", "docs/locus.md")
+        names = run_examples(*(f"docs/{page}.md" for page in ON_THE_TUTORIAL))
         Path("run").symlink_to("tutorial")
         names["readme"] = {}
         exec(next(e for e in examples(ROOT / "README.md") if isinstance(e, str)), names["readme"])
@@ -88,7 +89,8 @@ def manual(tmp_path_factory):
 
 def test_the_examples_of_the_manual(manual):
     """One test, so that parallel workers do not each make the run."""
-    for made in "tutorial/report.html tutorial.tsv phased.vcf history.png density.pdf".split():
+    files = "tutorial/report.html tutorial.tsv phased.vcf history.png diversity.pdf sizes.yaml"
+    for made in files.split():
         assert (manual.folder / made).stat().st_size
     check_the_statistics(manual)
     check_the_ages(manual)
@@ -155,8 +157,10 @@ def check_the_ages(manual):
     assert (manual.answer.mean, manual.answer.num_draws) == (pytest.approx(ages.mean()), len(ages))
     assert manual.young == pytest.approx(np.mean(ages < 20_000))
     with open(manual.folder / "ages.tsv") as table:
-        years = [float(row["mean"]) for row in csv.DictReader(table, delimiter="\t")]
-    np.testing.assert_allclose(years, 29 * manual.ages.mean(("chain", "draw")), rtol=1e-5)
+        rows = csv.DictReader(table, delimiter="\t")
+        years = {(int(row["left"]), row["allele"]): float(row["mean"]) for row in rows}
+    allele = manual.site.position, manual.mutation.derived_state
+    assert years[allele] == pytest.approx(29 * ages.mean(), rel=1e-5)
 
 
 def check_the_locus(manual):
@@ -197,14 +201,29 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
+def test_links_reach_every_page_and_picture():
+    linked = {
+        (page.parent / file).resolve()
+        for page in PAGES
+        for file in re.findall(r"\]\(([^)#\s]+)", page.read_text(encoding="utf-8"))
+    }
+    assert {file.resolve() for file in (ROOT / "docs").rglob("*.*")} <= linked
+
+
 def options(subcommand):
     return {p.opts[0]: p for p in subcommand.params if isinstance(p, click.Option)}
+
+
+def option_rows(text):
+    return [line[2:].split(" | ") for line in text.splitlines() if line.startswith("| `--")]
 
 
 @pytest.mark.parametrize("name", command.commands)
 def test_the_reference_has_each_option_with_its_default(name):
     section = re.search(rf"^### `arbores-ts {name}\b.*?(?=^##)", REFERENCE, re.M | re.S)[0]
-    documented = dict(re.findall(r"^\| `(--[\w-]+)` \| (.*?) \|", section, re.MULTILINE))
+    shared = re.search(r"^### Shared options.*?(?=^##)", REFERENCE, re.M | re.S)[0]
+    rows = option_rows(section) + [r for r in option_rows(shared) if name in r[2].split(", ")]
+    documented = {flag: row[1] for row in rows for flag in re.findall(r"--[\w-]+", row[0])}
     actual = options(command.commands[name])
     assert set(documented) == set(actual)
     for flag, option in actual.items():
@@ -223,8 +242,9 @@ def test_the_reference_has_each_public_name():
     members = {name for name in dir(arbores_ts.Posterior) if not name.startswith("_")}
     assert set(re.findall(r"`posterior\.(\w+)", REFERENCE)) == members
     assert all(f"`{kind}`" in REFERENCE for kind in KINDS)
-    analysis = (ROOT / "docs/analysis.md").read_text(encoding="utf-8")
+    analysis = (ROOT / "docs/statistics.md").read_text(encoding="utf-8")
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (.*?) \|", analysis, re.MULTILINE)))
+    listed += re.findall(r"`(\w+)`", analysis.partition("## Learned rates")[2])
     assert {*STATISTICS, *METHODS} <= {*listed}
 
 

@@ -1,4 +1,4 @@
-"""The slide of an event as docs/model.md states it, on trees in dictionaries.
+"""The slide of an event as docs/methods/moves.md states it, on trees in dictionaries.
 
 A place is a time and the leaves under it, so nothing here follows the names of branches.
 """

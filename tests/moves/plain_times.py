@@ -1,4 +1,4 @@
-"""The node time move as docs/model.md states it, with the whole density at every rung."""
+"""The node time move as docs/methods/moves.md states it, with the whole density at every rung."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The observation model as docs/uncertain-data.md states it, with every sum written out.
+"""The observation model as docs/methods/model.md states it, with every sum written out.
 
 An individual's true alleles are *read*, perhaps wrongly, and what was read is then *reported*.
 Alleles are tuples, with an item for each haplotype. An order is 1 if the report has them reversed.

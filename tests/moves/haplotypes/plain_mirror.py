@@ -1,4 +1,4 @@
-"""Mirrored clades and their exchange as docs/uncertain-data.md states them, on plain trees.
+"""Mirrored clades and their exchange as docs/methods/moves.md states them, on plain trees.
 
 Haplotypes 2i and 2i + 1 are a diploid. A node is known by the leaves under it.
 """

@@ -1,4 +1,4 @@
-"""The pair move as docs/uncertain-data.md states it, on a toy whose genealogies can be listed.
+"""The pair move as docs/methods/moves.md states it, on a toy whose genealogies can be listed.
 
 The toy has one diploid. A haplotype's thread is one of a few places, and an allele at each site of
 the window. Any positive numbers will do as the density of two threads, so those are random.

@@ -1,4 +1,4 @@
-"""The site move as docs/uncertain-data.md states it, as a matrix over all of a site's states."""
+"""The site move as docs/methods/moves.md states it, as a matrix over all of a site's states."""
 
 import collections
 import itertools

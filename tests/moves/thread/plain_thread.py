@@ -1,4 +1,4 @@
-"""The thread bridge as docs/model.md states it, with a weight for each pair of states.
+"""The thread bridge as docs/methods/thread-bridge.md states it, with a weight for each state pair.
 
 A node keeps its time when it passes between the thread and the rest, so here its time is its name.
 A leaf's name is its number. A tree is {node: parent}, where the root's parent is infinity, and a
