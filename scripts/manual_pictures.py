@@ -113,6 +113,7 @@ def thread_bridge() -> Figure:
     axes.hlines(*zip(*atoms, strict=True), color=BLUE, ls="--", lw=1, label="atoms")
     axes.text(4.2, 1.25, "unborn", color=BLUE, size=9)
     axes.text(7.0, 1.65, "dead", color=BLUE, size=9)
+    axes.text(6.7, 1.15, "dead since the start", color=BLUE, size=9)
     for position, first in (1.6, 0.3), (3.3, 0.6), (5.5, 0.1), (8.6, 0.85):
         rungs = height + 0.5 * np.expm1(1.9 * (np.arange(8) + first) / 8)
         label = "a candidate's ladder of cuts" if position == 1.6 else None
