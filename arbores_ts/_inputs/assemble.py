@@ -16,8 +16,8 @@ from arbores_ts._inputs.checks.diversity import Variation, measure_variation
 from arbores_ts._inputs.checks.plausibility import check_plausible
 from arbores_ts._inputs.demography.epochs import constant_size, mean_pair_time, read_sizes
 from arbores_ts._inputs.demography.size_files import Units
+from arbores_ts._inputs.editions import EDITION, Edition, edition_numbered
 from arbores_ts._inputs.genome import uncalled
-from arbores_ts._inputs.genome.masks import read_masks
 from arbores_ts._inputs.genome.rates import (
     Rates,
     mutation_steps,
@@ -31,7 +31,7 @@ from arbores_ts._inputs.genotypes.links import link, link_warnings
 from arbores_ts._inputs.genotypes.overlaps import undescribed
 from arbores_ts._inputs.genotypes.screen import Screen
 from arbores_ts._inputs.genotypes.sites import Sites
-from arbores_ts._inputs.individuals.ages import haplotype_ages, read_ages
+from arbores_ts._inputs.individuals.ages import read_ages
 from arbores_ts._inputs.individuals.populations import assign_populations
 from arbores_ts._inputs.individuals.pseudo_haploids import (
     as_diploids,
@@ -42,7 +42,7 @@ from arbores_ts._inputs.individuals.samples import parse_individuals, parse_sele
 from arbores_ts._inputs.options import checked_number
 from arbores_ts._inputs.pipes import rereadable
 from arbores_ts._inputs.region import Region, parse_region
-from arbores_ts._inputs.source import EDITION, Layout, Reading, Source
+from arbores_ts._inputs.source import Layout, Reading, Source
 from arbores_ts._inputs.text import local_file
 from arbores_ts._inputs.vcf.records import RegionIsContig
 from arbores_ts._problem import Epochs, Gaps, Problem
@@ -54,6 +54,7 @@ _MOST_FROM_AGES = 0.9
 class _Options(NamedTuple):
     """Those of `read_problem`, checked as far as they can be without the input."""
 
+    edition: Edition
     reading: Reading
     mutation_rate: object
     recombination_rate: object
@@ -117,15 +118,16 @@ def read_problem(
     years = None if generation_time is None else checked_number("generation-time", generation_time)
     reading = Reading(
         parse_region(region),
-        parse_selection(samples, samples_file, edition),
-        parse_individuals(haploid, "--haploid", edition),
+        parse_selection(samples, samples_file),
+        parse_individuals(haploid, "--haploid"),
         unphased,
         bool(likelihoods),
-        edition,
-        parse_individuals(pseudo_haploid, "--pseudo-haploid", edition),
+        parse_individuals(pseudo_haploid, "--pseudo-haploid"),
     )
+    rules = edition_numbered(edition)
     options = _Options(
-        reading,
+        rules,
+        rules.reading(reading),
         mutation_rate,
         recombination_rate,
         population_size,
@@ -142,11 +144,11 @@ def read_problem(
     )
     with rereadable(data) as given:
         try:
-            source = open_source(given.data, options.reading)
+            source = open_source(given.data, options.reading, rules.vcf)
         except RegionIsContig:
             name = options.reading.region.text
             options = options._replace(reading=options.reading._replace(region=Region(name, name)))
-            source = open_source(given.data, options.reading)
+            source = open_source(given.data, options.reading, rules.vcf)
         problem = _assemble(source, options)
     return dataclasses.replace(
         problem,
@@ -157,16 +159,18 @@ def read_problem(
 
 def _assemble(source: Source, options: _Options) -> Problem:
     warnings: list[str] = []
-    contig, ploidy, edition = source.contig, options.ploidy, options.reading.edition
+    contig, ploidy, edition = source.contig, options.ploidy, options.edition
     pseudo_names = pseudo_haploid_names(source, options.reading)
-    mutation_rates = read_rates(options.mutation_rate, "mutation", contig, edition, warnings)
+    mutation_rates = read_rates(
+        options.mutation_rate, "mutation", contig, edition.map_table, warnings
+    )
     recombination_rates = read_rates(
-        options.recombination_rate, "recombination", contig, edition, warnings
+        options.recombination_rate, "recombination", contig, edition.map_table, warnings
     )
     sizes = None
     if options.population_size is not None:
-        units = Units(ploidy, mutation_rates.mean(), options.generation_time, edition)
-        sizes = read_sizes(options.population_size, units, warnings)
+        units = Units(ploidy, mutation_rates.mean(), options.generation_time)
+        sizes = read_sizes(options.population_size, units, edition.size_table, warnings)
     years = options.generation_time
     size_file = sizes is not None and os.path.isfile(sizes[1])
     listed = read_ages(options.ages, source, years, size_file, warnings)
@@ -176,19 +180,18 @@ def _assemble(source: Source, options: _Options) -> Problem:
     pseudo = pseudo_haplotypes(pseudo_names, layout, source.label)
     mutation = mutation_steps(mutation_rates, left, right, unobserved)
     recombination = recombination_steps(recombination_rates, left, right, warnings)
-    ages = haplotype_ages(listed, layout, source.label, years, edition, warnings)
+    ages = edition.haplotype_ages(listed, layout, source.label, years, warnings)
     links, variation = _link(sites, layout, ages, options, source.label, warnings)
-    if sizes is None and right - left == 1 and edition > 2:
-        raise InputError(
-            f"the span of {source.label} is the one base {left:,}, which says nothing of the "
-            "population size; give the stretch that was sequenced in --region, as chr1:1-50000"
-        )
+    if sizes is None:
+        edition.check_span_for_size(left, right, source.label)
     guess, says_called = None, options.accessible or layout.has_invariant
-    if uncalled.is_learned(options.learn, edition, bool(says_called), sites.positions, warnings):
+    if edition.learns_uncalled(options.learn, bool(says_called), sites.positions, warnings):
         guess = uncalled.first_guess(sites.positions, variation.positions, mutation)
     mass = uncalled.called_mass(mutation, guess)
     epochs, origin = sizes or (_size_from(variation, mass, ploidy), "diversity")
-    population_names, members = assign_populations(options.populations, layout, edition, warnings)
+    population_names, members = assign_populations(
+        options.populations, layout, edition.read_populations, warnings
+    )
     observed = right - left - intervals.length(unobserved)
     ids, references = (None, None) if sites.labels is None else sites.labels.T
     problem = Problem(
@@ -218,7 +221,7 @@ def _assemble(source: Source, options: _Options) -> Problem:
         gaps=own,
         summary={
             "format": source.format,
-            "edition": edition,
+            "edition": edition.number,
             **counts,
             "variable_sites": len(variation.positions),
             "sites_with_ancestral_allele": int((sites.ancestral == 0).sum()),
@@ -246,21 +249,21 @@ def _link(
     label: str,
     warnings: list[str],
 ) -> tuple[np.ndarray | None, Variation]:
-    """Half-calls count for the diversity even if they are then dropped, as they mostly have ALT."""
-    individual, edition = layout.haplotype_individual, options.reading.edition
+    """The links of phase, and the variation among the calls that linking leaves."""
+    individual, edition = layout.haplotype_individual, options.edition
     variation = measure_variation(sites, individual, options.genotype_error, ages)
-    linked, lost = link(sites, layout, edition), 0
+    linked, lost = link(sites, layout, edition.chain_of_links), 0
     if linked.half_calls:
         rest = measure_variation(sites, individual, options.genotype_error, ages)
         lost = len(variation.positions) - len(rest.positions)
-        variation = variation._replace(positions=rest.positions) if edition > 2 else rest
+        variation = edition.without_half_calls(variation, rest)
     warnings += link_warnings(linked, label, lost)
     return linked.links, variation
 
 
 def _read_data(source: Source, options: _Options, mutation: Rates, warnings: list[str]) -> _Data:
     """Passes the records through the masks and the screen."""
-    masks = read_masks(options.masks, options.accessible, source, options.reading.edition, warnings)
+    masks = options.edition.read_masks(options.masks, options.accessible, source, warnings)
     masked = intervals.union(masks.everyone, mutation.unknown())
     screen = Screen(
         source.label, masked, ancestral_alleles(options.ancestral, source), source.rules
@@ -284,13 +287,10 @@ def _read_data(source: Source, options: _Options, mutation: Rates, warnings: lis
     sites = screen.sites(layout, unobserved)
     if options.reading.likelihoods and sites.likelihoods is None:
         raise InputError(f"{source.label} has no PL or GL values, nor LPL; leave out --likelihoods")
-    observed, lacking = intervals.clip(intervals.complement(unobserved), *span), None
-    if options.reading.edition > 4:
-        individual = layout.haplotype_individual
-        sites, lacking = gaps.by_haplotype(sites, own, owners, individual, observed)
-    listed = len(sites.positions)
-    if own and options.reading.edition <= 4:
-        sites = gaps.with_gap_sites(sites, own, owners, observed, source.label)
+    observed = intervals.clip(intervals.complement(unobserved), *span)
+    sites, lacking, listed = options.edition.place_gaps(
+        sites, own, owners, layout.haplotype_individual, observed, source.label
+    )
     warnings += records.loss_warnings(screen)
     warnings += records.mask_warnings(screen, layout, masks.everyone)
     warnings += records.unlisted_warnings(layout, unobserved, source.label)

@@ -7,7 +7,7 @@ from arbores_ts._inputs.genotypes.screen import ANY_OTHER, BASES
 from arbores_ts._inputs.individuals.samples import Selection
 from arbores_ts._inputs.pipes import rereadable
 from arbores_ts._inputs.region import Region
-from arbores_ts._inputs.source import EDITION, Reading
+from arbores_ts._inputs.source import Reading
 
 
 def _has_snp(alleles: tuple[str, ...]) -> bool:
@@ -23,9 +23,7 @@ def read_alleles(
     one = Selection("the run", [name], False)
     found: dict[int, tuple[str, ...]] = {}
     with rereadable(data) as given:
-        for batch in open_source(
-            given.data, Reading(region, one, one, "missing", False, EDITION)
-        ).batches():
+        for batch in open_source(given.data, Reading(region, one, one, "missing", False)).batches():
             for position, alleles in zip(batch.positions.tolist(), batch.alleles, strict=True):
                 # Of the records at one position, a site comes from the first that is a SNP.
                 if position in wanted and not _has_snp(found.get(position, ())):

@@ -17,9 +17,6 @@ ABSENT = -2
 UNPHASED = -1
 #: Added to that number where GATK's PGT is another genotype than GT, or has the opposite order.
 UNLIKE_PGT, AGAINST_PGT = 1 << 29, 1 << 30
-#: Counts the changes in what is read from a file that an earlier release accepted. A run is
-#: resumed under the edition that began it, so that its posterior stays the same.
-EDITION = 5
 #: A batch ends at about this many calls or records, which bounds the memory that reading takes.
 BATCH_CALLS = 1 << 20
 BATCH_RECORDS = 1 << 14
@@ -97,7 +94,6 @@ class Reading(NamedTuple):
     haploid: Selection | None
     unphased: str
     likelihoods: bool
-    edition: int
     pseudo_haploid: Selection | None = None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.demography.demes_models import read_demes
-from arbores_ts._inputs.demography.size_files import Epoch, Units, read_size_file
+from arbores_ts._inputs.demography.size_files import Epoch, SizeTable, Units, read_size_file
 from arbores_ts._inputs.options import as_file, as_number
 from arbores_ts._inputs.text import open_text
 from arbores_ts._problem import Epochs
@@ -93,7 +93,9 @@ def constant_size(size: float, ploidy: int) -> Epochs:
     return _as_epochs([(0.0, size, 0.0)], ploidy, _OPTION)
 
 
-def read_sizes(value: object, units: Units, notes: list[str]) -> tuple[Epochs, str]:
+def read_sizes(
+    value: object, units: Units, table: type[SizeTable], notes: list[str]
+) -> tuple[Epochs, str]:
     """The epochs, and a few words on where they came from. Warnings are added to `notes`."""
     if (number := as_number(value)) is not None:
         return constant_size(number, units.ploidy), "given"
@@ -105,7 +107,7 @@ def read_sizes(value: object, units: Units, notes: list[str]) -> tuple[Epochs, s
         if re.search(r"""\b(demes|time_units)["']?\s*:""", text):
             epochs = read_demes(text.encode(errors="replace").decode(), label, notes)
         else:
-            epochs = read_size_file(path, units, notes)
+            epochs = read_size_file(path, units, table, notes)
     elif hasattr(value, "demes"):
         epochs = read_demes(value, label, notes)
     elif hasattr(value, "populations") and hasattr(value, "events"):

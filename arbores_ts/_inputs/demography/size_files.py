@@ -17,7 +17,7 @@ _FORM = "give two columns: generations before the present, and the size from the
 _YEARS = ".*(year|yr|ybp|[km]ya).*|(time|age|t)?(in)?[km][ay](ago|bp)?"
 #: A generation time is the length of one generation.
 _GENERATIONS = "(?!.*gen(eration)?(time|length)).*gen.*"
-_TIMES = (_GENERATIONS, _YEARS, "(start)?time.*|start|age|t|x")
+TIMES = (_GENERATIONS, _YEARS, "(start)?time.*|start|age|t|x")
 _ENDS = "(end|stop|right).*|.*(end|stop|right)"
 _SIZES = (
     "(?!sample|bin|step|window|census).*size.*|y"
@@ -43,92 +43,94 @@ class Units(NamedTuple):
     mutation_rate: float
     #: In years.
     generation_time: float | None
-    #: As in `Reading`.
-    edition: int
 
 
-def _time_unit(table: Table, name: str, units: Units, warnings: list[str]) -> float:
-    """The generations in one unit of the column that has this name."""
-    if re.fullmatch(_GENERATIONS, name) or units.edition == 1:
-        return 1.0
-    notes = table.notes.lower()
-    years = re.fullmatch(_YEARS, name) or ("years" in notes and "generation" not in notes)
-    if units.generation_time is None:
-        if years:
-            remedy = "give the years in a generation with --generation-time"
-            raise InputError(f"{table.path} has its times in years; {remedy}")
-        if name == "x":
-            raise InputError(
-                f"{table.path} does not say whether its times are years or generations, as SMC++ "
-                "writes either; give --generation-time: the years in a generation, or 1 if they "
-                "are generations"
+class SizeTable(Table):
+    def time_unit(self, name: str, units: Units, warnings: list[str]) -> float:
+        """The generations in one unit of the column that has this name."""
+        if re.fullmatch(_GENERATIONS, name):
+            return 1.0
+        notes = self.notes.lower()
+        years = re.fullmatch(_YEARS, name) or ("years" in notes and "generation" not in notes)
+        if units.generation_time is None:
+            if years:
+                remedy = "give the years in a generation with --generation-time"
+                raise InputError(f"{self.path} has its times in years; {remedy}")
+            if name == "x":
+                raise InputError(
+                    f"{self.path} does not say whether its times are years or generations, as "
+                    "SMC++ writes either; give --generation-time: the years in a generation, or 1 "
+                    "if they are generations"
+                )
+            return 1.0
+        if not years and name != "x":
+            warnings.append(
+                f"{self.path} names no unit of time, so with --generation-time its times are "
+                "taken as years; if they are not, name the column generations"
             )
-        return 1.0
-    if not years and name != "x":
-        warnings.append(
-            f"{table.path} names no unit of time, so with --generation-time its times are taken "
-            "as years; if they are not, name the column generations"
-        )
-    multiple = re.search("([km])(y|a(ago|bp)?$)", name.removeprefix("time")) if years else None
-    return ({"k": 1e3, "m": 1e6}[multiple[1]] if multiple else 1) / units.generation_time
+        multiple = re.search("([km])(y|a(ago|bp)?$)", name.removeprefix("time")) if years else None
+        return ({"k": 1e3, "m": 1e6}[multiple[1]] if multiple else 1) / units.generation_time
+
+    def by_meaning(self) -> tuple[int | None, int | None]:
+        """An epoch's lower bound is its start, but a size's is no estimate."""
+        times = next(filter(None, map(self.columns, TIMES)), [])
+        ends = self.columns(f"{_ENDS}|.*(upper|max|to$).*")
+        starts = [i for i in times if i not in ends] or times
+        plain = [i for i in starts if i not in self.columns(_SCALED_TIME)] or starts
+        sizes = [i for i in self.columns(_SIZES) if i not in times]
+        sizes = [i for i in sizes if i not in self.columns(_SCALED_SIZE)] or sizes
+        return next(iter(plain), None), self.estimate(sizes, "size")
+
+    def check_scale(self, time: int, size: int) -> None:
+        noted = bool(_SCALED_NOTE.search(self.notes))
+        if time in self.columns(_SCALED_TIME) or noted:
+            raise InputError(
+                f"{self.path} has its times in coalescent units, such as 2N or 4N generations; "
+                "multiply them by that number, and name the column generations"
+                + ", and remove the title or comment that gives that unit"
+                * noted
+            )
+        if size in self.columns(_SCALED_SIZE):
+            raise InputError(
+                f"{self.path} has its sizes as a multiple, such as 2Ne or N/N0 "
+                f"({shown(self.header[size])}); give the number of individuals, and name it size"
+            )
+
+    def least_width(self, body: list[Row]) -> int:
+        """The cells that a row must have, if it is to be clear which column each is in."""
+        numbers = (i for row in body for i, cell in enumerate(row.cells) if parse_number(cell))
+        return min(1 + max(numbers, default=0), len(self.header)) if len(self.header) > 2 else 0
+
+    def lists_ends(self, first: Row) -> bool:
+        """Whether its times are the ends of the epochs, as in SMC++'s `path`."""
+        kind = self.column("plottype")
+        return kind is not None and first.cells[kind : kind + 1] == ["path"]
 
 
-def _by_meaning(table: Table) -> tuple[int | None, int | None]:
-    """An epoch's lower bound is its start, but a size's is no estimate."""
-    times = next(filter(None, map(table.columns, _TIMES)), [])
-    starts = [i for i in times if i not in table.columns(f"{_ENDS}|.*(upper|max|to$).*")] or times
-    plain = [i for i in starts if i not in table.columns(_SCALED_TIME)] or starts
-    sizes = [i for i in table.columns(_SIZES) if i not in times]
-    sizes = [i for i in sizes if i not in table.columns(_SCALED_SIZE)] or sizes
-    return next(iter(plain), None), table.estimate(sizes, "size")
-
-
-def _check_scale(table: Table, time: int, size: int) -> None:
-    noted = bool(_SCALED_NOTE.search(table.notes))
-    if time in table.columns(_SCALED_TIME) or noted:
-        raise InputError(
-            f"{table.path} has its times in coalescent units, such as 2N or 4N generations; "
-            "multiply them by that number, and name the column generations"
-            + ", and remove the title or comment that gives that unit"
-            * noted
-        )
-    if size in table.columns(_SCALED_SIZE):
-        raise InputError(
-            f"{table.path} has its sizes as a multiple, such as 2Ne or N/N0 "
-            f"({shown(table.header[size])}); give the number of individuals, and name it size"
-        )
-
-
-def _columns(table: Table, first: Row, edition: int) -> tuple[int, int]:
+def _columns(table: SizeTable, first: Row) -> tuple[int, int]:
     """Those of the time and of the size."""
-    if edition > 2:
-        time, size = _by_meaning(table)
-    else:
-        time = next((i for pattern in _TIMES for i in table.columns(pattern)), None)
-        size = next(iter(table.columns(".*size.*|ne?|y") + table.columns("nemedian")), None)
+    time, size = table.by_meaning()
     if time is None or size is None or time == size:
         if len(first.cells) != 2:
             raise first.error(f"the columns are not understood; {_FORM}")
         time, size = (1, 0) if size == 0 or time == 1 else (0, 1)
-    if edition > 2:
-        _check_scale(table, time, size)
+    table.check_scale(time, size)
     table.check_names([time], f"{RESCALED}|{_ENDS}", _FORM)
     table.check_names([size], f"{RESCALED}|.*(rate|lambda|theta).*", _FORM)
     return time, size
 
 
-def _from_table(table: Table, first: Row, units: Units, warnings: list[str]) -> list[Epoch]:
-    time, size = _columns(table, first, units.edition)
+def _from_table(table: SizeTable, first: Row, units: Units, warnings: list[str]) -> list[Epoch]:
+    time, size = _columns(table, first)
     growth, labels = table.column("growth.*"), {*table.columns(_LABELS)} - {time, size}
     body = list(table)
     check_points(body, [time, size])
-    numbers = (i for row in body for i, cell in enumerate(row.cells) if parse_number(cell))
-    width = 1 + max(numbers, default=0) if units.edition > 2 and len(table.header) > 2 else 0
+    width = table.least_width(body)
     found: dict[float, Epoch] = {}
     for row in body:
         if any(row.cells[i : i + 1] != body[0].cells[i : i + 1] for i in labels):
             raise row.error("a second population or replicate begins; keep the rows of one")
-        if len(row.cells) < min(width, len(table.header)):
+        if len(row.cells) < width:
             raise row.error("a cell is empty, and which one is not clear; complete the row")
         epoch = (
             row.number(time, "time", large=True),
@@ -141,7 +143,7 @@ def _from_table(table: Table, first: Row, units: Units, warnings: list[str]) -> 
             raise row.error(f"the size is 0; {_FORM}")
         if found.setdefault(epoch[0], epoch) != epoch:
             raise row.error(f"time {epoch[0]:g} is given twice, differently; keep one row")
-    unit = _time_unit(table, "".join(table.header[time : time + 1]), units, warnings)
+    unit = table.time_unit("".join(table.header[time : time + 1]), units, warnings)
     if unit != 1 and any(epoch[2] for epoch in found.values()):
         raise InputError(
             f"{table.path} has times in years, so its growth rates could be per year or per "
@@ -154,10 +156,7 @@ def _from_table(table: Table, first: Row, units: Units, warnings: list[str]) -> 
             f"the times of {table.path} are fractions up to {oldest:g}, and are taken as "
             "generations; if they are in coalescent units, multiply them by 2N or 4N"
         )
-    kind = table.column("plottype")
-    if units.edition > 2 and kind is not None and body[0].cells[kind : kind + 1] == ["path"]:
-        return _from_ends(sorted(epochs))
-    return epochs
+    return _from_ends(sorted(epochs)) if table.lists_ends(body[0]) else epochs
 
 
 def _from_ends(ends: list[Epoch]) -> list[Epoch]:
@@ -226,10 +225,12 @@ def _from_relate(top: list[Row], units: Units) -> list[Epoch]:
     return epochs
 
 
-def read_size_file(path: Path, units: Units, warnings: list[str]) -> list[Epoch]:
+def read_size_file(
+    path: Path, units: Units, kind: type[SizeTable], warnings: list[str]
+) -> list[Epoch]:
     if _is_relate(top := list(itertools.islice(rows(path), 4))):
         return _from_relate(top, units)
-    table = Table(path)
+    table = kind(path)
     if table.first is None:
         raise InputError(f"{path} has no rows of numbers; {_FORM}")
     if (time := table.column("lefttimeboundary")) is not None:

@@ -39,11 +39,11 @@ def on_contig(
     column: int,
     contig: str | None,
     seen: list[str],
-    warnings: list[str] | None,
+    warnings: list[str],
 ) -> Iterator[Row]:
     """The rows of one contig; of the only one, if it is None. Adds every contig met to `seen`.
 
-    Given `warnings`, 23 serves for X or X for 23, as in PLINK, where the file has only the other.
+    23 serves for X or X for 23, as in PLINK, where the file has only the other.
     """
     keys: set[str] = set()
     wanted = None if contig is None else contig_key(contig)
@@ -62,14 +62,14 @@ def on_contig(
         elif key == alias:
             stand_ins.append(row)
     alike = [name for name in seen if wanted != contig_key(name) and _letters(name) == letters]
-    if alike and wanted in keys and warnings is not None:
+    if alike and wanted in keys:
         warnings.append(
             f"{row.path} has rows for {some(alike)}, which are not used, as the contig is "
             f"{shown(contig or '')}; if they are of that contig, rename them"
         )
     # PLINK numbers the human contigs up to 26. With more, 23 is an autosome.
     human = not keys & {"27", "28", "29"}
-    if stand_ins and warnings is not None and wanted not in keys and human:
+    if stand_ins and wanted not in keys and human:
         row = stand_ins[0]
         warnings.append(
             f"{row.path} has no contig {shown(contig or '')}, so its {shown(row.cells[column])} is "

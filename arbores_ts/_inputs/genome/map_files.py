@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 #: A mean rate per base above this is surely in other units, such as cM/Mb.
 _PLAUSIBLE = 1e-3
 _POSITION = f"{START}|(p|phys|physical)?(pos|position)(bp)?|bp"
-_GENETIC = "(genetic|gen|g)?(map|pos|position|dist|distance)?cm|(genetic)?map|gpos"
+GENETIC = "(genetic|gen|g)?(map|pos|position|dist|distance)?cm|(genetic)?map|gpos"
 _MORGANS = "(genetic|gen|g)?((map|pos|position|dist|distance)(in)?(m|morgans?)|morgans?)"
 #: A mean rate below this is under that of nearly any species, and is 5 cM/Mb if read in morgans.
 _LOW = 5e-10
@@ -33,7 +33,7 @@ _FORMS = (
 )
 
 
-class _Columns(NamedTuple):
+class Columns(NamedTuple):
     contig: int | None = None
     start: int | None = None
     end: int | None = None
@@ -43,6 +43,24 @@ class _Columns(NamedTuple):
     per_megabase: bool = False
     #: The centimorgans in a unit of genetic position.
     scale: float = 1.0
+
+
+class MapTable(Table):
+    def genetic_column(self) -> tuple[int | None, float]:
+        """That of genetic positions, and the centimorgans in its unit."""
+        if not self.columns(GENETIC) and self.columns(_MORGANS):
+            return self.column(_MORGANS), 100.0
+        return self.column(GENETIC), 1.0
+
+    def check_places(self, columns: Columns) -> None:
+        """A column that is taken by its place must not be named for something else."""
+        meanings = {CONTIG: columns.contig, _POSITION: columns.start, END: columns.end}
+        for pattern, place in (meanings | {GENETIC: columns.centimorgans}).items():
+            if (named := self.columns(pattern)) and place not in named:
+                names = some(self.header)
+                raise InputError(
+                    f"{self.path} has columns that are not understood ({names}); {_FORMS}"
+                )
 
 
 def _rate_column(table: Table, kind: str) -> int | None:
@@ -64,12 +82,10 @@ def _rate_column(table: Table, kind: str) -> int | None:
     return None
 
 
-def _named_columns(table: Table, kind: str, edition: int) -> _Columns | None:
+def _named_columns(table: MapTable, kind: str) -> Columns | None:
     start = table.column(_POSITION)
     rate = _rate_column(table, kind)
-    centimorgans, scale = table.column(_GENETIC), 1.0
-    if centimorgans is None and edition > 2 and table.columns(_MORGANS):
-        centimorgans, scale = table.column(_MORGANS), 100.0
+    centimorgans, scale = table.genetic_column()
     if start is None or (rate is None and centimorgans is None):
         return None
     end = table.column(END)
@@ -78,7 +94,7 @@ def _named_columns(table: Table, kind: str, edition: int) -> _Columns | None:
     )
     if end is not None and rate is None:
         return None
-    return _Columns(table.column(CONTIG), start, end, rate, centimorgans, per_megabase, scale)
+    return Columns(table.column(CONTIG), start, end, rate, centimorgans, per_megabase, scale)
 
 
 def _ends_in_positions(sample: list[Row]) -> bool:
@@ -100,23 +116,23 @@ def _begins_with_contigs(sample: list[Row]) -> bool:
     return starts == {None} or (len(starts) == 1 and len(ends) > 2) or backwards
 
 
-def _unnamed_columns(first: Row, sample: list[Row], headed: bool) -> _Columns:
+def _unnamed_columns(first: Row, sample: list[Row], headed: bool) -> Columns:
     if len(first.cells) == 3:
         if not headed and _begins_with_contigs(sample):
             raise first.error(
                 "the three columns are not start, end and rate; name them in a header, such as "
                 "chr pos cM"
             )
-        return _Columns(start=0, end=1, rate=2)
+        return Columns(start=0, end=1, rate=2)
     if len(first.cells) == 4:
         numbers = [[parse_number(cell) for cell in row.cells[1:3]] for row in sample]
         if all(pair and pair[0] is None for pair in numbers) or _ends_in_positions(sample):
-            return _Columns(contig=0, centimorgans=2, start=3)  # PLINK.
+            return Columns(contig=0, centimorgans=2, start=3)  # PLINK.
         # An end lies beyond its start, and a rate in cM/Mb hardly ever beyond its position.
         rising = [None not in pair and pair[:1] < pair[1:] for pair in numbers]
         if 2 * sum(rising) > len(rising):
-            return _Columns(contig=0, start=1, end=2, rate=3)
-        return _Columns(contig=0, start=1, rate=2, centimorgans=3, per_megabase=True)
+            return Columns(contig=0, start=1, end=2, rate=3)
+        return Columns(contig=0, start=1, rate=2, centimorgans=3, per_megabase=True)
     raise first.error(
         f"there are {len(first.cells)} columns, and no header with known names; {_FORMS}"
     )
@@ -134,7 +150,7 @@ def _same(a: float, b: float) -> bool:
     return a == b or (np.isnan(a) and np.isnan(b))
 
 
-def _from_intervals(rows: list[Row], columns: _Columns) -> "msprime.RateMap":
+def _from_intervals(rows: list[Row], columns: Columns) -> "msprime.RateMap":
     import msprime
 
     assert columns.start is not None and columns.end is not None and columns.rate is not None
@@ -166,7 +182,7 @@ def _from_intervals(rows: list[Row], columns: _Columns) -> "msprime.RateMap":
     return msprime.RateMap(position=position, rate=rate)
 
 
-def _from_points(rows: list[Row], columns: _Columns, warnings: list[str]) -> "msprime.RateMap":
+def _from_points(rows: list[Row], columns: Columns, warnings: list[str]) -> "msprime.RateMap":
     """Each row starts an interval. As in msprime, genetic positions prevail over rates."""
     import msprime
 
@@ -225,16 +241,6 @@ def _check_widths(rows: list[Row], table: Table) -> None:
             raise row.error(f"{other} has {width} columns, and this row {len(row.cells)}; mend it")
 
 
-def _check_places(table: Table, columns: _Columns) -> None:
-    """A column that is taken by its place must not be named for something else."""
-    meanings = {CONTIG: columns.contig, _POSITION: columns.start, END: columns.end}
-    for pattern, place in (meanings | {_GENETIC: columns.centimorgans}).items():
-        if (named := table.columns(pattern)) and place not in named:
-            raise InputError(
-                f"{table.path} has columns that are not understood ({some(table.header)}); {_FORMS}"
-            )
-
-
 def _scale_warnings(path: Path, mean: float, genetic: bool) -> list[str]:
     start = f"{path} has a mean rate of {mean:.3g} per base, or {mean * 1e8:.3g} cM/Mb, which is"
     if genetic and 0 < mean < _LOW:
@@ -248,23 +254,22 @@ def _scale_warnings(path: Path, mean: float, genetic: bool) -> list[str]:
 
 
 def read_map(
-    path: Path, kind: str, contig: str | None, edition: int, warnings: list[str]
+    table: MapTable, kind: str, contig: str | None, warnings: list[str]
 ) -> "msprime.RateMap":
     """`kind` is "mutation" or "recombination"."""
     import msprime
 
-    table = Table(path)
+    path = table.path
     if table.first is None:
         raise InputError(f"{path} has no rows of numbers; {_FORMS}")
     remaining = iter(table)
     sample = list(itertools.islice(remaining, 20))
-    if (columns := _named_columns(table, kind, edition)) is None:
+    if (columns := _named_columns(table, kind)) is None:
         columns = _unnamed_columns(table.first, sample, bool(table.header))
     table.check_names([columns.start, columns.end], f"{RESCALED}|.*[km]bp?", "give bases")
     if columns.end is not None or columns.centimorgans is None:
         table.check_names([columns.rate], _OTHER_RATES, "give cM/Mb, or a rate per base")
-    if edition > 2:
-        _check_places(table, columns)
+    table.check_places(columns)
     contigs: list[str] = []
     chosen: Iterable[Row] = itertools.chain(sample, remaining)
     if columns.contig is not None:

@@ -31,7 +31,7 @@ class Coverage(NamedTuple):
     own: Gaps
 
 
-class _Bed:
+class Bed:
     """A row with one of the `opposite` states means the reverse of what the file is given for."""
 
     def __init__(self, path: Path, opposite: set[str]) -> None:
@@ -67,6 +67,9 @@ class _Bed:
             self._labels.add(self._label_of(row))
             yield row
 
+    def _rows_on(self, contig: str | None, warnings: list[str]) -> Iterator[Row]:
+        return on_contig(self._complete_rows(), self._contig, contig, self.contigs, warnings)
+
     def _bounds(self, row: Row) -> tuple[int, int]:
         start, end = row.position(self._start, "start"), row.position(self._end, "end")
         if end < start:
@@ -77,12 +80,10 @@ class _Bed:
             raise row.error(f"the width shows that the interval counts from 1, {_FROM_ONE}")
         return start, end
 
-    def read(self, source: Source, edition: int, warnings: list[str]) -> Coverage:
+    def read(self, source: Source, warnings: list[str]) -> Coverage:
         by_label: dict[str, list[int]] = defaultdict(list)
         empty = []
-        aliases = warnings if edition > 1 else None
-        rows = self._complete_rows()
-        for row in on_contig(rows, self._contig, source.contig, self.contigs, aliases):
+        for row in self._rows_on(source.contig, warnings):
             start, end = self._bounds(row)
             if start == end:
                 empty.append(row.line)
@@ -93,7 +94,7 @@ class _Bed:
                 f"{self._path} has intervals that end where they start, and so cover nothing "
                 f"({len(empty):,}, from line {empty[0]}); they may count from 1, {_FROM_ONE}"
             )
-        named = self._individuals(source) if edition > 1 else {}
+        named = self._individuals(source)
         kept = {name_key(name): i for i, name in enumerate(source.names)}
         known = set(map(name_key, source.all_names))
         if strangers := {name for label in by_label for name in named.get(label, ())} - known:
@@ -143,9 +144,9 @@ def _as_set(bounds: list[int]) -> np.ndarray:
     return intervals.union(np.array(bounds, np.int64).reshape(-1, 2))
 
 
-def _inaccessible(path: Path, source: Source, edition: int, warnings: list[str]) -> Coverage:
-    bed = _Bed(path, _UNCALLED)
-    everyone, own = bed.read(source, edition, warnings)
+def _inaccessible(path: Path, source: Source, warnings: list[str], kind: type[Bed]) -> Coverage:
+    bed = kind(path, _UNCALLED)
+    everyone, own = bed.read(source, warnings)
     lacking = [name for i, name in enumerate(source.names) if i not in own]
     if not len(everyone) and lacking:
         where = "" if source.contig is None else f" on contig {shown(source.contig)}"
@@ -168,24 +169,23 @@ def _inaccessible(path: Path, source: Source, edition: int, warnings: list[str])
 
 
 def read_masks(
-    masks: list[Path], accessible: Path | None, source: Source, edition: int, warnings: list[str]
+    masks: list[Path],
+    accessible: Path | None,
+    source: Source,
+    warnings: list[str],
+    kind: type[Bed] = Bed,
 ) -> Coverage:
     """The positions that are in any mask, or not accessible."""
-    if edition == 1 and len(masks) > 1:
-        warnings.append(
-            f"the run was begun with the last --mask alone, {masks[-1]}, and keeps that"
-        )
-        masks = masks[-1:]
     parts = []
     for path in masks:
-        bed = _Bed(path, _CALLED)
-        parts.append(covered := bed.read(source, edition, warnings))
+        bed = kind(path, _CALLED)
+        parts.append(covered := bed.read(source, warnings))
         if not len(covered.everyone) and not covered.own:
             where = "" if source.contig is None else f" on contig {shown(source.contig)}"
             others = f"; its contigs are {some(bed.contigs)}" if bed.contigs else ""
             warnings.append(f"--mask {path} masks nothing{where}{others}")
     if accessible is not None:
-        parts.append(_inaccessible(accessible, source, edition, warnings))
+        parts.append(_inaccessible(accessible, source, warnings, kind))
     gaps: Gaps = {}
     for part in parts:
         gaps = joined(gaps, part.own)

@@ -6,7 +6,7 @@ import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import intervals
-from arbores_ts._inputs.genome.map_files import read_map
+from arbores_ts._inputs.genome.map_files import MapTable, read_map
 from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.options import as_file, as_number
 from arbores_ts._problem import Steps
@@ -48,7 +48,7 @@ class Rates(NamedTuple):
 
 
 def read_rates(
-    value: object, kind: str, contig: str | None, edition: int, warnings: list[str]
+    value: object, kind: str, contig: str | None, table: type[MapTable], warnings: list[str]
 ) -> Rates:
     """`kind` is "mutation" or "recombination"."""
     label = option = f"--{kind}-rate"
@@ -60,7 +60,7 @@ def read_rates(
             )
         return Rates(label, np.array([0, intervals.END]), np.array([number + 0.0]))
     if (path := as_file(value, option)) is not None:
-        label, value = f"{option} {path}", read_map(path, kind, contig, edition, warnings)
+        label, value = f"{option} {path}", read_map(table(path), kind, contig, warnings)
     if not (hasattr(value, "position") and hasattr(value, "rate")):
         raise InputError(
             f"{option} must be a number, a map file or an msprime.RateMap, "

@@ -12,16 +12,14 @@ _EXPECTED = 10.0
 _FEWEST = 10
 
 
-def is_learned(
-    learn: object, edition: int, is_stated: bool, records: np.ndarray, warnings: list[str]
-) -> bool:
-    """`all` takes it in from edition 3 on. It `is_stated` if the input says what was called."""
+def is_learned(learn: object, is_stated: bool, records: np.ndarray, warnings: list[str]) -> bool:
+    """It `is_stated` if the input says what was called."""
     is_named = "mutation" in str(learn).split(",")
     if is_stated or not len(records):
         reason = "says which bases were called" if is_stated else "has no records"
         warnings += [f"--learn mutation has nothing to learn, as the input {reason}"] * is_named
         return False
-    return is_named or (learn == "all" and edition > 2)
+    return is_named or learn == "all"
 
 
 def first_guess(records: np.ndarray, variants: np.ndarray, mutation: Steps) -> np.ndarray:

@@ -41,18 +41,18 @@ def _load(path: Path, magic: bytes) -> tskit.TreeSequence:
         raise InputError(f"{path} {message}") from error
 
 
-def _open_text(path: Path, reading: Reading) -> Source:
+def _open_text(path: Path, reading: Reading, vcf: type[Vcf]) -> Source:
     hint = ""
     for number, line in lines(path):
         word = line.lstrip('"')[:16].upper()
         if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
-            return Vcf(vcf_text(path, reading.region, binary=False), reading)
+            return vcf(vcf_text(path, reading.region, binary=False), reading)
         if re.match(r'(NAMES|REGION)"?\s', word) or line.startswith("#NAMES"):
             return ArgweaverSites(path, reading.region, reading.selection)
         if line.startswith(">"):
             return Alignment(path, reading)
         if not word.startswith("#") and is_haps(line):
-            return Vcf(haps_text(path), reading)
+            return vcf(haps_text(path), reading)
         if re.fullmatch(r'[-+\d\s.,;"eE]*\d[\s,;"]*(#.*)?', line):
             return Matrix(path, reading.region, reading.selection)
         if not word.startswith(("#", ";")):
@@ -64,7 +64,7 @@ def _open_text(path: Path, reading: Reading) -> Source:
     )
 
 
-def open_source(data: object, reading: Reading) -> Source:
+def open_source(data: object, reading: Reading, vcf: type[Vcf] = Vcf) -> Source:
     if isinstance(data, tskit.TreeSequence):
         return TreeSequenceSource(data, "the tree sequence", reading)
     if not isinstance(data, str | os.PathLike):
@@ -73,16 +73,16 @@ def open_source(data: object, reading: Reading) -> Source:
         )
     path = Path(os.path.expanduser(os.fsdecode(data)))
     if os.path.isdir(path) and is_zarr(path):
-        return Vcf(zarr_text(path, reading), reading)
+        return vcf(zarr_text(path, reading), reading)
     path = local_file(data, "the input")
     with open_bytes(path) as file:
         magic = file.read(4)
     if magic == _ZIP and is_zarr(path):
-        return Vcf(zarr_text(path, reading), reading)
+        return vcf(zarr_text(path, reading), reading)
     if magic in (_KASTORE, _ZIP):
         return TreeSequenceSource(_load(path, magic), str(path), reading)
     if magic == b"BCF\x02":
-        return Vcf(vcf_text(path, reading.region, binary=True), reading)
+        return vcf(vcf_text(path, reading.region, binary=True), reading)
     if not magic:
         raise InputError(f"{path} is empty; check the step that wrote it")
-    return _open_text(path, reading)
+    return _open_text(path, reading, vcf)

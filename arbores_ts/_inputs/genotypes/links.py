@@ -1,5 +1,6 @@
 """Turns each individual's phase sets into one chain of links along its heterozygotes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +30,14 @@ def _follow_pgt(pair: np.ndarray, sets: np.ndarray, rephased: bool) -> None:
         sets[unlike] = UNPHASED
 
 
-def _chain(sets: np.ndarray, across: bool) -> tuple[np.ndarray, int]:
+def chain_of_links(sets: np.ndarray) -> tuple[np.ndarray, int]:
     """The links of successive phased heterozygotes, and the number that are given up.
 
     A link can only be to the one before. So where sets nest or interleave, the largest keeps its
-    links `across` the others, whose heterozygotes in between are unlinked.
+    links across the others, whose heterozygotes in between are unlinked.
     """
     starts = np.diff(sets, prepend=UNPHASED) != 0
-    if not across or len(np.unique(sets[starts])) == starts.sum():
+    if len(np.unique(sets[starts])) == starts.sum():
         return np.where(starts, STARTS, CONTINUES), 0
     _, firsts, which, sizes = np.unique(sets, True, True, True)
     order = np.lexsort((firsts[which], -sizes[which]))
@@ -51,7 +52,9 @@ def _chain(sets: np.ndarray, across: bool) -> tuple[np.ndarray, int]:
     return links, lost
 
 
-def link(sites: Sites, layout: Layout, edition: int) -> Linked:
+def link(
+    sites: Sites, layout: Layout, chain: Callable[[np.ndarray], tuple[np.ndarray, int]]
+) -> Linked:
     """Changes the genotypes: an unlinked heterozygote becomes 0 then 1. Half a call, as in `1|.`,
     has no link to hold it to a haplotype, so it is dropped unless the individual's phase is known.
     """
@@ -65,7 +68,7 @@ def link(sites: Sites, layout: Layout, edition: int) -> Linked:
         _follow_pgt(pair, sets, layout.rephased is not None and layout.rephased[i])
         mixed = np.flatnonzero(pair[:, 0] ^ pair[:, 1] == 1)
         phased = mixed[sets[mixed] != UNPHASED]
-        links[phased, i], lost = _chain(sets[phased], edition > 2)
+        links[phased, i], lost = chain(sets[phased])
         pair[mixed[links[mixed, i] == UNLINKED]] = 0, 1
         known = len(phased) == len(mixed) and (links[phased[1:], i] == CONTINUES).all()
         halves = (pair[:, 0] == MISSING) != (pair[:, 1] == MISSING)

@@ -127,11 +127,10 @@ def haplotype_ages(
     layout: Layout,
     label: str,
     generation_time: float | None,
-    edition: int,
     warnings: list[str],
 ) -> np.ndarray | None:
-    """As `Problem.ages`. The first release placed a tree sequence's samples at time 0."""
-    times = layout.times if edition > 1 else None
+    """As `Problem.ages`."""
+    times = layout.times
     if listed is None:
         return (
             None if times is None or not times.any() else _own_ages(layout, label, generation_time)

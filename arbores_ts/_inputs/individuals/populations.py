@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs.individuals import first_edition
 from arbores_ts._inputs.individuals.name_tables import INDIVIDUAL, NameRow, NameTable
 from arbores_ts._inputs.source import Layout
 from arbores_ts._inputs.text import (
@@ -89,7 +88,7 @@ def _check_unnamed(labels: list[list[str]], wide: bool, path: Path, warnings: li
         )
 
 
-def _read_table(path: Path, wanted: set[str], warnings: list[str]) -> dict[str, str]:
+def read_populations(path: Path, wanted: set[str], warnings: list[str]) -> dict[str, str]:
     """Rows for other individuals are passed over, and so are titles."""
     table = NameTable(lines(path), wanted, *_POPULATION)
     rows = [row for row in table.above + table.rows if len(row.cells) > table.column]
@@ -117,7 +116,10 @@ def _read_table(path: Path, wanted: set[str], warnings: list[str]) -> dict[str, 
 
 
 def assign_populations(
-    table: object, layout: Layout, edition: int, warnings: list[str]
+    table: object,
+    layout: Layout,
+    read: Callable[[Path, set[str], list[str]], dict[str, str]],
+    warnings: list[str],
 ) -> tuple[tuple[str, ...], np.ndarray]:
     """The populations in the order of their first haplotypes, and each haplotype's index."""
     names = [name_key(name) for name in layout.sample_names]
@@ -131,10 +133,7 @@ def assign_populations(
         else:
             path = local_file(table, "--populations")
             option = f"--populations {path}"
-            if edition == 1:
-                found = first_edition.read_populations(path, set(names))
-            else:
-                found = _read_table(path, set(names), warnings)
+            found = read(path, set(names), warnings)
         labels = [found.get(name) for name in names]
         absent = [name for name in dict.fromkeys(names) if name not in found]
         if len(absent) == len(set(names)):

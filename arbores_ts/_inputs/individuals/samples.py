@@ -19,17 +19,12 @@ class Selection(NamedTuple):
     exclude: bool = True
     #: For names from a file, the line of each.
     lines: Sequence[int] = ()
-    #: As in `Reading`.
-    edition: int = 2
 
     def _listed(self, known: Collection[str]) -> list[tuple[int, str]]:
         """The names, each with its line. A file may be a table, or a single line of names."""
         if not self.lines:
             return [(0, name_key(name)) for name in self.names]
         numbered = list(zip(self.lines, map(name_key, self.names), strict=True))
-        if self.edition == 1:
-            plain = [(n, line) for n, line in numbered if not line.startswith("#")]
-            return [(n, line if line in known else split_names(line)[0]) for n, line in plain]
         table = NameTable(numbered, known)
         rows = table.above + table.rows
         several = [row for row in rows if len({c for c in row.cells if c in known}) > 1]
@@ -69,7 +64,7 @@ def too_few(label: str, haplotypes: int) -> InputError:
     )
 
 
-def _from_file(value: object, option: str, edition: int) -> Selection:
+def _from_file(value: object, option: str) -> Selection:
     name = os.fspath(value) if isinstance(value, os.PathLike) else value
     exclude = isinstance(name, str) and name.startswith("^")
     path = local_file(str(name)[1:] if exclude else name, option)
@@ -80,7 +75,7 @@ def _from_file(value: object, option: str, edition: int) -> Selection:
     }
     if all(line.startswith("#") for line in listed.values()):
         listed = {}
-    return Selection(f"{option} {path}", [*listed.values()], exclude, [*listed], edition)
+    return Selection(f"{option} {path}", [*listed.values()], exclude, [*listed])
 
 
 def _from_list(value: object, option: str) -> Selection:
@@ -98,15 +93,15 @@ def _of_somebody(selection: Selection) -> Selection:
     return selection
 
 
-def parse_selection(samples: object, samples_file: object, edition: int) -> Selection:
+def parse_selection(samples: object, samples_file: object) -> Selection:
     if samples is not None and samples_file is not None:
         raise InputError("--samples and --samples-file were both given; give one of them")
     if samples_file is not None:
-        return _of_somebody(_from_file(samples_file, "--samples-file", edition))
+        return _of_somebody(_from_file(samples_file, "--samples-file"))
     return Selection() if samples is None else _of_somebody(_from_list(samples, "--samples"))
 
 
-def parse_individuals(value: object, option: str, edition: int) -> Selection | None:
+def parse_individuals(value: object, option: str) -> Selection | None:
     """Names as for --samples, `all`, or a file of names after an @."""
     if value is None:
         return None
@@ -114,5 +109,5 @@ def parse_individuals(value: object, option: str, edition: int) -> Selection | N
         return Selection(option)
     if isinstance(value, os.PathLike) or (isinstance(value, str) and value.startswith("@")):
         path = value[1:] if isinstance(value, str) else value
-        return _of_somebody(_from_file(path, option, edition))
+        return _of_somebody(_from_file(path, option))
     return _of_somebody(_from_list(value, option))

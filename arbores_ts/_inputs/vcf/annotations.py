@@ -1,6 +1,7 @@
 """What a VCF's FILTER and INFO say of its records."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,13 +17,14 @@ _PROVISIONAL = re.compile(r'[; "]PR(?:[; "]|$)')
 _POOR, _SEVERAL, _SHARE = 0.7, 5, 0.05
 
 
-def failed_filter(filters: list[str], edition: int) -> np.ndarray:
-    def passes(text: str) -> bool:
-        text = text.strip(' "').upper()
-        labels = set(re.split(r"\s*[;,]\s*", text))
-        labelled = "PASS" in labels or labels <= _NO_FILTERS
-        return text in ("PASS", ".", "") or (labelled and edition > 2)
+def passes(text: str) -> bool:
+    """Whether a FILTER lets its record be used."""
+    text = text.strip(' "').upper()
+    labels = set(re.split(r"\s*[;,]\s*", text))
+    return text in (".", "") or "PASS" in labels or labels <= _NO_FILTERS
 
+
+def failed_filter(filters: list[str], passes: Callable[[str], bool]) -> np.ndarray:
     failing = {text for text in set(filters) if not passes(text)}
     return np.array([text in failing for text in filters] if failing else [False] * len(filters))
 

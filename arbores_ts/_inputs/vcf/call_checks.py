@@ -41,7 +41,6 @@ class CallChecks:
                 self._refuse(records, faulty & used[:, None], fault)
             self._unweighed += int((weights.of_one_allele & in_use).sum())
             self._weighed += int((weights.given & in_use).sum())
-        if weights is not None and self._reading.edition > 2:
             for scale, faulty in weights.on_wrong_scale():
                 fault = (
                     f"has a {scale}; write the log10 of each likelihood in GL, or -10 times that "

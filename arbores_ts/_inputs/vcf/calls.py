@@ -10,6 +10,7 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.source import ABSENT
 from arbores_ts._inputs.text import shown
+from arbores_ts._inputs.vcf.sample_fields import format_keys
 from arbores_ts._problem import MISSING
 
 _CALL = re.compile(r"[|/]?(?:\d{1,4}|\.)(?:[|/](?:\d{1,4}|\.))*", re.ASCII)
@@ -46,6 +47,11 @@ class Calls(NamedTuple):
     @property
     def called(self) -> np.ndarray:
         return self.alleles.max(axis=1) >= 0
+
+    @property
+    def unphased_halves(self) -> np.ndarray:
+        """Half a call without phase, ./1, cannot be given to either haplotype."""
+        return self.unphased & (self.alleles == MISSING).any(axis=1)
 
     def widened(self, slots: int) -> "Calls":
         """With at least this many slots."""
@@ -142,7 +148,7 @@ class CallDecoder:
                 f"there are {filled} sample columns, but the header names {len(self._names)}; "
                 "if the file was cut short, copy it again"
             )
-        fields = keys.strip(' "').upper().split(":")
+        fields = format_keys(keys)
         if "GT" not in fields:
             return [self._codes["."]] * len(self._kept)
         codes, place = self._codes, fields.index("GT")

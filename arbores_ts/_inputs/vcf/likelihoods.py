@@ -66,14 +66,7 @@ class Alleles(NamedTuple):
     other: int = MISSING
 
 
-class Dialect(NamedTuple):
-    #: Values for only some of a record's alleles are read, if no whole PL or GL is there.
-    partial: bool
-    #: LAA is as `bcftools merge` writes it: padded, and cut to the alleles that are likeliest.
-    bcftools: bool
-
-
-class _Cell(NamedTuple):
+class Cell(NamedTuple):
     """What one sample's likelihoods say. The default is nothing, so that GT stands."""
 
     #: The most likely genotype, in two slots.
@@ -105,18 +98,18 @@ class _Cell(NamedTuple):
         return [*(10 ** max(value - top, _FLOOR) for value in logs), 0.0][:3]
 
 
-def _read_cell(pl: str, gl: str, same: tuple[int, ...], ploidy: int) -> _Cell:
+def read_whole(pl: str, gl: str, same: tuple[int, ...], ploidy: int) -> Cell:
     """`same` is as in `Alleles`, for the alleles that the values are of."""
     try:
         values = log_likelihoods(pl, gl)
     except ValueError:
-        return _Cell(fault=_MALFORMED)
+        return Cell(fault=_MALFORMED)
     if values is None or len(values) == 1 or ploidy > 2:
-        return _Cell()
+        return Cell()
     genotypes = _genotypes(len(same), 1 if len(values) == len(same) and ploidy < 2 else 2)
     if len(values) != len(genotypes):
         # Where GATK has removed every ALT allele, it may leave their likelihoods.
-        return _Cell(fault=_MALFORMED * (len(same) > 1))
+        return Cell(fault=_MALFORMED * (len(same) > 1))
     logs: dict[tuple[int, ...], float] = {}
     for listed, value in zip(genotypes, values, strict=True):
         genotype = tuple(sorted(same[allele] for allele in listed))
@@ -125,47 +118,45 @@ def _read_cell(pl: str, gl: str, same: tuple[int, ...], ploidy: int) -> _Cell:
             logs[genotype] = max(value, logs.get(genotype, value))
     best = max(logs, key=logs.__getitem__)
     if min(logs.values()) == logs[best] and (len(logs) > 1 or min(values) == max(values)):
-        return _Cell((MISSING, MISSING if len(best) == 2 else ABSENT))
-    return _Cell((*best, ABSENT)[:2], logs, scale=wrong_scale(pl, gl))
+        return Cell((MISSING, MISSING if len(best) == 2 else ABSENT))
+    return Cell((*best, ABSENT)[:2], logs, scale=wrong_scale(pl, gl))
 
 
-def _read_some(
-    key: int, values: dict[tuple[int, ...], str], alleles: Alleles, ploidy: int
-) -> _Cell:
+def _read_some(key: int, values: dict[tuple[int, ...], str], alleles: Alleles, ploidy: int) -> Cell:
     """The values of `KEYS[key]`, for every genotype of some of the record's alleles. They are
     read in the record's order, so that a tie between genotypes ends as it does in a whole PL."""
     own = sorted({genotype[0] for genotype in values})
     order = _genotypes(len(own), max(map(len, values)))
     text = ",".join(values[tuple(own[k] for k in genotype)] for genotype in order)
     among = tuple(alleles.same[allele] for allele in own)
-    cell = _read_cell("." if key else text, text if key else ".", among, ploidy)
+    cell = read_whole("." if key else text, text if key else ".", among, ploidy)
     return cell._replace(among=among, other=alleles.other if alleles.other in among else MISSING)
 
 
-def _read_incomplete(key: int, text: str, alleles: Alleles, ploidy: int) -> _Cell:
+def _read_incomplete(key: int, text: str, alleles: Alleles, ploidy: int) -> Cell:
     """A PL or GL with dots for the genotypes of some alleles, as merging files leaves it."""
     parts, count = text.split(","), len(alleles.same)
     genotypes = _genotypes(count, 1 if len(parts) == count and ploidy < 2 else 2)
     if len(parts) != len(genotypes):
-        return _Cell()
+        return Cell()
     values = {g: part for g, part in zip(genotypes, parts, strict=True) if part not in (".", "")}
     own = {allele for genotype in values for allele in genotype}
     if len(own) < 2 or len(values) != len(_genotypes(len(own), len(genotypes[0]))):
-        return _Cell()
+        return Cell()
     return _read_some(key, values, alleles, ploidy)
 
 
-def _read_local(key: int, text: str, laa: str, la: str, alleles: Alleles, ploidy: int) -> _Cell:
+def _read_local(key: int, text: str, laa: str, la: str, alleles: Alleles, ploidy: int) -> Cell:
     try:
         own = local_alleles.listed(laa, la, len(alleles.same))
     except ValueError as fault:
-        return _Cell(fault=f"{fault}; {_LOCAL_REMEDY}")
+        return Cell(fault=f"{fault}; {_LOCAL_REMEDY}")
     parts = local_alleles.unpadded(text)
     genotypes = _genotypes(len(own), 1 if len(parts) == len(own) and ploidy < 2 else 2)
     if len(parts) < len(genotypes) <= text.count(",") + 1 or len(alleles.same) == 1:
-        return _Cell()
+        return Cell()
     name = local_alleles.LIKELIHOODS[key]
-    misfit = _Cell(
+    misfit = Cell(
         fault=f"has an {name} that is not one number for each genotype of the alleles in its LAA "
         f"or LA; {_LOCAL_REMEDY}"
     )
@@ -176,26 +167,29 @@ def _read_local(key: int, text: str, laa: str, la: str, alleles: Alleles, ploidy
     return misfit if cell.fault else cell
 
 
-def _read_any(texts: tuple[str, ...], alleles: Alleles, ploidy: int, dialect: Dialect) -> _Cell:
-    """`texts` are those of KEYS, and then of any local likelihoods and their lists of alleles."""
-    cell = _read_cell(texts[0], texts[1], alleles.same, ploidy)
-    if cell != _NOTHING or not dialect.partial or ploidy > 2:
+def _read_any(texts: tuple[str, ...], alleles: Alleles, ploidy: int, bcftools: bool) -> Cell:
+    """`texts` are those of KEYS, and then of any local likelihoods and their lists of alleles.
+    `bcftools merge` pads LAA, and cuts it to the alleles that are likeliest."""
+    cell = read_whole(texts[0], texts[1], alleles.same, ploidy)
+    if cell != _NOTHING or ploidy > 2:
         return cell
     for key, text in enumerate(texts[2:4]):
         if text.strip(".,"):
             laa, la = texts[4:]
-            laa = local_alleles.without_leftovers(laa, text) if dialect.bcftools else laa
+            laa = local_alleles.without_leftovers(laa, text) if bcftools else laa
             cell = _read_local(key, text, laa, la, alleles, ploidy)
-            return cell._replace(must_hold_call=not dialect.bcftools)
+            return cell._replace(must_hold_call=not bcftools)
     found = (_read_incomplete(key, texts[key], alleles, ploidy) for key in (0, 1))
     return next((cell for cell in found if cell != _NOTHING), _NOTHING)
 
 
-_NOTHING = _Cell()
+_NOTHING = Cell()
 
 
 class Likelihoods:
     """Those of one batch. Each distinct text is read once, as low depth gives few of them."""
+
+    _read = staticmethod(_read_any)
 
     def __init__(
         self,
@@ -203,13 +197,13 @@ class Likelihoods:
         alleles: list[Alleles],
         calls: Calls,
         haploids: Haploids,
-        dialect: Dialect,
+        localised_by_bcftools: bool,
     ) -> None:
         """If a haploid has a diploid's likelihoods, those of the homozygotes are used. Those of a
         pseudo-haploid are not used."""
         ploidy = np.where(haploids.chosen, 1, calls.ploidy * calls.called)
         keys: tuple[str, ...] = KEYS
-        if dialect.partial and fields.has(*local_alleles.LIKELIHOODS):
+        if fields.has(*local_alleles.LIKELIHOODS):
             keys += local_alleles.LIKELIHOODS + local_alleles.LISTS
         kinds: dict[tuple[tuple[str, ...], Alleles, int], int] = {((".", "."), Alleles(()), 0): 0}
         self._kind = np.zeros(ploidy.shape, np.int32)
@@ -220,7 +214,7 @@ class Likelihoods:
                 for cell, copies in zip(texts, ploidy[row].tolist(), strict=True)
             ]
         self._kind[:, haploids.pseudo] = 0
-        self._cells = [_read_any(*kind, dialect) for kind in kinds]
+        self._cells = [self._read(*kind, localised_by_bcftools) for kind in kinds]
         self._drop_those_without(calls)
         self._calls = np.array([cell.call for cell in self._cells], np.int16)[self._kind]
         #: Records by individuals, as is the next: the likelihoods stand in place of GT.
@@ -247,7 +241,7 @@ class Likelihoods:
         is_fault = np.array([cell.must_hold_call for cell in self._cells])[self._kind[where]]
         self._kind[where] = is_fault * len(self._cells)
         fault = f"has an allele in its GT that its LAA or LA does not list; {_LOCAL_REMEDY}"
-        self._cells.append(_Cell(fault=fault))
+        self._cells.append(Cell(fault=fault))
 
     def faults(self) -> Iterator[tuple[str, np.ndarray]]:
         """Each fault with its remedy, and the calls that have it."""

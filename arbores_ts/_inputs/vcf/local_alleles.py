@@ -13,7 +13,7 @@ from arbores_ts._errors import InputError
 from arbores_ts._inputs.source import ABSENT
 from arbores_ts._inputs.text import shown
 from arbores_ts._inputs.vcf.calls import CallDecoder, Calls
-from arbores_ts._inputs.vcf.sample_fields import SampleFields
+from arbores_ts._inputs.vcf.sample_fields import SampleFields, format_keys
 from arbores_ts._problem import MISSING
 
 LISTS, LIKELIHOODS, CALLS = ("LAA", "LA"), ("LPL", "LGL"), ("LGT", "LPGT")
@@ -56,7 +56,7 @@ def listed(laa: str, la: str, count: int) -> tuple[int, ...]:
 @functools.lru_cache(maxsize=256)
 def _renamed(keys: str, local: tuple[str, ...], replacing: bool) -> str:
     """A FORMAT in which these keys have lost their L: always, or unless that name is taken."""
-    names = keys.strip(' "').upper().split(":")
+    names = format_keys(keys)
     for key in local:
         if key in names and (replacing or key[1:] not in names):
             names = [{key: key[1:], key[1:]: ""}.get(name, name) for name in names]

@@ -33,7 +33,7 @@ def _trim(reference: str, alternatives: str) -> tuple[int, dict[str, str]] | Non
     return offset, spelt | {a: a[offset] for a, found in changes.items() if len(found) < 2}
 
 
-def _trimmed(record: Record, keeps_span: bool) -> Record:
+def _trimmed(record: Record) -> Record:
     number, position, fields = record
     reference, alternatives = (re.sub('[ "]', "", text).upper() for text in fields[3:5])
     if len(reference) < 2 or (found := _trim(reference, alternatives)) is None:
@@ -51,15 +51,15 @@ def _trimmed(record: Record, keeps_span: bool) -> Record:
 
     others = ",".join(spelt.get(allele, allele) for allele in alternatives.split(","))
     changed = [spelt[reference], others, *fields[5:7], _AA.sub(respell, fields[7])]
-    if keeps_span and len(reference) >= LONG:
+    if len(reference) >= LONG:
         changed[-1] += f";END={position + len(reference) - 1}"
     return number, position + offset, [*fields[:3], *changed, *fields[8:]]
 
 
-def without_padding(records: Iterator[Record], keeps_span: bool) -> Iterator[Record]:
+def without_padding(records: Iterator[Record]) -> Iterator[Record]:
     """The records, each at the position of the base that changes, and still in order.
 
-    With `keeps_span`, a long one still shows its extent, by the text of its POS and by an END.
+    A long one still shows its extent, by the text of its POS and by an END.
     """
     waiting: list[tuple[int, int, Record]] = []
     arrival = itertools.count()
@@ -69,7 +69,7 @@ def without_padding(records: Iterator[Record], keeps_span: bool) -> Iterator[Rec
             continue
         while waiting and waiting[0][0] <= record[1]:
             yield heapq.heappop(waiting)[2]
-        moved = _trimmed(record, keeps_span) if len(record[2][3]) > 1 else record
+        moved = _trimmed(record) if len(record[2][3]) > 1 else record
         if moved[1] == record[1]:
             yield moved
         else:

@@ -17,8 +17,7 @@ _HP = re.compile(r"([^,]+)-([12]),\1-(?!\2)[12]")
 class PhaseSets:
     """Numbers the sets of one file."""
 
-    def __init__(self, individuals: int, edition: int) -> None:
-        self._as_callers_write = edition > 2
+    def __init__(self, individuals: int) -> None:
         self._numbers: dict[str, int] = {}
         #: For an individual and a name in PSL: its set, and the haplotype that the name stands for.
         self._haplotypes: dict[tuple[int, str], tuple[int, int]] = {}
@@ -59,7 +58,7 @@ class PhaseSets:
     def _place(self, first: int, second: int, unphased: bool, *cell: str) -> tuple[int, bool]:
         """A heterozygote's set, and whether its alleles are written in the other order."""
         (ps, _, pid, hp, pgt), pair = cell, (first, second)
-        if self._as_callers_write and (unphased or ps == ".") and (match := _HP.fullmatch(hp)):
+        if (unphased or ps == ".") and (match := _HP.fullmatch(hp)):
             return self._number(f"HP {match[1]}"), match[2] == "2"
         # PGT says which haplotype has the reference allele.
         ordered = pid != "." and pgt in _ORDERS and 0 in pair
@@ -67,7 +66,7 @@ class PhaseSets:
         if unphased:
             return (self._number(pid), against) if ordered else (UNPHASED, False)
         number = self._number(pid if ps == "." else ps)
-        if self._as_callers_write and "." not in (pid, pgt) and number == self._number(pid):
+        if "." not in (pid, pgt) and number == self._number(pid):
             number |= AGAINST_PGT if against else 0 if ordered else UNLIKE_PGT
         return number, False
 

@@ -86,13 +86,18 @@ def _keep_snps(
 
 
 class Vcf:
+    rules = Rules(keeps_invariant=False, needs_a_site=True, settles_repeats=True)
+    _Records = VcfRecords
+    _Blocks = ReferenceBlocks
+    _PhaseSets = phase_sets.PhaseSets
+    _Likelihoods = likelihoods.Likelihoods
+    _passes = staticmethod(annotations.passes)
+    _merge_twins = staticmethod(_merge_twins)
+
     def __init__(self, text: VcfText, reading: Reading) -> None:
         self.label, self.format = str(text.path), text.format
-        self._reading, self._reads_local = reading, reading.edition > 3
-        self.rules = Rules(
-            keeps_invariant=False, needs_a_site=True, settles_repeats=reading.edition > 2
-        )
-        self._file = VcfRecords(text, reading)
+        self._reading = reading
+        self._file = self._Records(text, reading)
         if text.all_names is None:
             self.all_names = self._file.names
             self._kept = reading.selection.indexes(self.all_names, self.label)
@@ -101,10 +106,10 @@ class Vcf:
         self.names = [self._file.names[i] for i in self._kept]
         self._decoder = CallDecoder(self._file.names, self._kept)
         self._haploids = Haploids(reading, self.all_names, self.names, self.label)
-        self._blocks = ReferenceBlocks(len(self.names), reading.edition)
+        self._blocks = self._Blocks(len(self.names))
         self._checks = CallChecks(self._file, self.names, reading)
         self._depth = DepthSurvey(self._haploids.pseudo)
-        self._phase_sets = phase_sets.PhaseSets(len(self.names), reading.edition)
+        self._phase_sets = self._PhaseSets(len(self.names))
         self._info = annotations.InfoSurvey()
         self._coverage = coverage.Coverage()
         self._unused = UnusedLikelihoods()
@@ -138,24 +143,21 @@ class Vcf:
             cells[k::10] for k in range(2, 10)
         )
         alleles = list(map(_alleles, references, alternatives))
-        failed = annotations.failed_filter(filters, self._reading.edition)
-        fields = SampleFields(formats, columns, self._kept)
+        failed = annotations.failed_filter(filters, self._passes)
+        fields = self._sample_fields(formats, columns)
 
         calls = self._decode(records, fields, alleles)
         calls, weights = self._weigh(calls, fields, alleles)
-        if self._reads_local:
-            fields = local_alleles.under_usual_names(fields)
-        spans = None
-        if self._reading.edition > 2:
-            spans = coverage.long_spans(records, references, infos, calls)
-            _keep_snps(calls, alleles, spans, None if weights is None else weights.given)
+        fields = local_alleles.under_usual_names(fields)
+        spans = self._settle_indels(records, references, infos, alleles, calls, weights)
         calls, ends = self._blocks.read(positions, rows, infos, fields, calls, failed)
         self._coverage.add(positions, ends, references, alternatives, fields)
         if not self._reading.likelihoods:
             self._unused.add(fields, calls)
         calls = self._as_haploid(calls)
         sets = self._read_phase(fields, calls, weights)
-        dropped = self._drop_unphased(calls)
+        dropped = self._of_no_use(calls)
+        calls.alleles[dropped[:, None, :] & (calls.alleles != ABSENT)] = MISSING
         # The checks must see what a mask does to the batch's calls, so the two share their memory.
         flat = calls.alleles.reshape(len(rows), -1)
         calls = calls._replace(alleles=flat.reshape(calls.alleles.shape))
@@ -180,6 +182,9 @@ class Vcf:
             spans,
         )
 
+    def _sample_fields(self, formats: list[str], columns: list[str]) -> SampleFields:
+        return SampleFields(formats, columns, self._kept)
+
     def _decode(
         self, records: list[Record], fields: SampleFields, alleles: list[tuple[str, ...]]
     ) -> Calls:
@@ -187,7 +192,7 @@ class Vcf:
             return self._file.error(records[row], why)
 
         calls = self._decoder.decode(fields.formats, fields.columns, error)
-        if self._reads_local and fields.has("LGT"):
+        if fields.has("LGT"):
             counts = [*map(len, alleles)]
             calls = local_alleles.with_local_calls(
                 calls, fields, counts, self._decoder, self.names, error
@@ -196,21 +201,34 @@ class Vcf:
         if beyond.any():
             message = "a genotype names an allele that REF and ALT do not list; mend the record"
             raise self._file.error(records[beyond.argmax()], message)
-        if self._reading.edition > 1:
-            _merge_twins(calls, alleles)
+        self._merge_twins(calls, alleles)
         return calls
 
     def _weigh(
         self, calls: Calls, fields: SampleFields, alleles: list[tuple[str, ...]]
     ) -> tuple[Calls, likelihoods.Likelihoods | None]:
-        keys = likelihoods.KEYS + local_alleles.LIKELIHOODS * self._reads_local
+        keys = likelihoods.KEYS + local_alleles.LIKELIHOODS
         if not (self._reading.likelihoods and fields.has(*keys)):
             return calls, None
         listed = [*map(_for_likelihoods, alleles)]
-        dialect = likelihoods.Dialect(self._reads_local, self._file.localised_by_bcftools)
-        weights = likelihoods.Likelihoods(fields, listed, calls, self._haploids, dialect)
+        localised = self._file.localised_by_bcftools
+        weights = self._Likelihoods(fields, listed, calls, self._haploids, localised)
         self._against += weights.against(calls)
         return weights.call(calls), weights
+
+    def _settle_indels(
+        self,
+        records: list[Record],
+        references: list[str],
+        infos: list[str],
+        alleles: list[tuple[str, ...]],
+        calls: Calls,
+        weights: likelihoods.Likelihoods | None,
+    ) -> dict[int, tuple[int, int]]:
+        """Keeps the SNPs that share a record with a short indel, and returns `Batch.spans`."""
+        spans = coverage.long_spans(records, references, infos, calls)
+        _keep_snps(calls, alleles, spans, None if weights is None else weights.given)
+        return spans
 
     def _as_haploid(self, calls: Calls) -> Calls:
         self._haploids.collapse(calls.alleles)
@@ -227,25 +245,24 @@ class Vcf:
             self._ignores_phase_sets |= not sampled or bool((calls.ploidy > 2).any())
         if sampled:
             sets = self._phase_sets.read(fields, calls.alleles, calls.unphased)
-        elif self._reading.edition > 2:
-            sets = self._phase_sets.read(fields, calls.alleles.copy(), calls.unphased)
-            sets = np.where(sets > 0, sets & AGAINST_PGT, 0)
         else:
-            sets = np.zeros_like(calls.ploidy, np.int32)
+            sets = self._as_one_set(fields, calls)
         if weights is not None:
             sets[weights.given] = UNPHASED
         return sets if sets.any() else None
 
-    def _drop_unphased(self, calls: Calls) -> np.ndarray:
-        """Makes missing the calls whose lack of phase leaves them of no use, and says which."""
-        dropped = calls.unphased
-        if self._reading.unphased != "missing":
-            # Half a call without phase, ./1, cannot be given to either haplotype.
-            dropped = dropped & (calls.alleles == MISSING).any(axis=1)
-        if self._reading.unphased == "sample" and self._reading.edition > 2:
-            dropped = dropped & (calls.ploidy > 2)  # A diploid's counts for the diversity first.
-        calls.alleles[dropped[:, None, :] & (calls.alleles != ABSENT)] = MISSING
-        return dropped
+    def _as_one_set(self, fields: SampleFields, calls: Calls) -> np.ndarray:
+        """Where phase is taken to hold throughout, PGT still gives the order."""
+        sets = self._phase_sets.read(fields, calls.alleles.copy(), calls.unphased)
+        return np.where(sets > 0, sets & AGAINST_PGT, 0)
+
+    def _of_no_use(self, calls: Calls) -> np.ndarray:
+        """The calls whose lack of phase leaves them so."""
+        if self._reading.unphased == "missing":
+            return calls.unphased
+        if self._reading.unphased == "sample":  # A diploid's counts for the diversity first.
+            return calls.unphased_halves & (calls.ploidy > 2)
+        return calls.unphased_halves
 
     def _warnings(self) -> list[str]:
         warnings = self._checks.warnings() + self._blocks.warnings(self.label)

@@ -68,9 +68,12 @@ def nothing_in_region(path: Path, region: Region, extents: dict[str, list[int]])
 
 
 class VcfRecords:
+    _without_padding = staticmethod(without_padding)
+    _block_end = staticmethod(block_end)
+
     def __init__(self, text: VcfText, reading: Reading) -> None:
         self.path = text.path
-        self._region, self._edition = reading.region, reading.edition
+        self._region = reading.region
         self._left, self._right = self._region.left or 0, self._region.right or MAX_POSITION + 1
         self._lines, self._indexed = text.lines, text.indexed
         self._tabs = True
@@ -104,8 +107,7 @@ class VcfRecords:
                 if len(self._header) <= len(_COLUMNS):
                     raise InputError(f"{self.path} has no samples; give a VCF with genotypes")
                 return [checked_name(name, self.path, number) for name in self._header[9:]]
-            if line.startswith("##FORMAT=<ID=LEN,") and self._edition > 1:
-                # An index may not know how far these blocks reach.
+            if self._rules_out_index(line):
                 self._indexed = ()
             self.localised_by_bcftools |= local_alleles.is_from_bcftools(line)
             if line.upper().startswith("##PEDIGREE=<"):
@@ -122,6 +124,10 @@ class VcfRecords:
         raise InputError(
             f"{self.path} has no #CHROM line; put the header back, or copy the file again"
         )
+
+    def _rules_out_index(self, header_line: str) -> bool:
+        """An index may not know how far the blocks of LEN reach."""
+        return header_line.startswith("##FORMAT=<ID=LEN,")
 
     def __iter__(self) -> Iterator[Record]:
         """At least one record, all of one contig."""
@@ -141,15 +147,17 @@ class VcfRecords:
         yield from itertools.islice(itertools.chain([first] if first else [], records), done, None)
 
     def _in_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
-        records = self._near_region(source)
-        records = without_padding(records, self._edition > 2) if self._edition > 1 else records
         left, right = self._left, self._right
-        for record in records:
+        for record in self._without_padding(self._near_region(source)):
             if left <= record[1] < right:
                 yield record
-            elif self._edition > 2 and record[1] < left and (reach := len(record[2][3])) >= LONG:
-                if left < record[1] + reach:
-                    yield record[0], left, record[2]
+            elif record[1] < left and self._reaches_region(record):
+                yield record[0], left, record[2]
+
+    def _reaches_region(self, record: Record) -> bool:
+        """A long record that begins before the region may hide variants in it."""
+        reach = len(record[2][3])
+        return reach >= LONG and self._left < record[1] + reach
 
     def _near_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
         # The whole file is read: stopping after the region would hide records out of order.
@@ -187,7 +195,7 @@ class VcfRecords:
                 previous = position
                 if left <= position < right:
                     yield record
-                elif position < left < block_end(fields, self._edition):
+                elif position < left < self._block_end(fields):
                     yield number, left, fields
                 elif position < left < position + len(fields[3]):
                     yield record

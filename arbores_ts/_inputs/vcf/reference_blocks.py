@@ -27,7 +27,7 @@ def stated_end(info: str) -> int:
     return min(int(match[1]), MAX_POSITION) + 1 if match else 0
 
 
-def _record_end(record: list[str]) -> int:
+def record_end(record: list[str]) -> int:
     """One past the END of a record that has no alternative allele; 0 for other records."""
     return stated_end(record[7]) if record[4] in NO_ALTERNATIVE else 0
 
@@ -52,18 +52,20 @@ def _own_ends(record: list[str], lengths: list[str]) -> np.ndarray:
     return np.minimum(int(record[1]) + counts, MAX_POSITION + 1) * (counts > 0)
 
 
-def block_end(record: list[str], edition: int) -> int:
+def block_end(record: list[str]) -> int:
     """One past the longest block of a record; 0 if it has none."""
-    end = _record_end(record)
-    if "LEN" in record[8] and edition > 1:
+    end = record_end(record)
+    if "LEN" in record[8]:
         fields = SampleFields([record[8]], [record[9]], [*range(record[9].count("\t") + 1)])
         end = max(end, int(_own_ends(record, *fields.values(0, "LEN")).max()))
     return end
 
 
 class ReferenceBlocks:
-    def __init__(self, individuals: int, edition: int) -> None:
-        self._exact, self._reads_depth = edition > 1, edition > 2
+    #: What becomes of a block in which some samples are not called.
+    _PARTIAL = "unobserved in those samples alone"
+
+    def __init__(self, individuals: int) -> None:
         #: One past the last position that any record covers.
         self.end = 0
         #: Of each individual: the end of its last called block by LEN, and its ploidy there.
@@ -84,14 +86,11 @@ class ReferenceBlocks:
         """The calls, completed from earlier blocks, and `Batch.ends`."""
         stated = np.zeros_like(positions)
         rows = [row for row, info in enumerate(infos) if "END=" in info]
-        stated[rows] = [_record_end(records[row]) for row in rows]
+        stated[rows] = [record_end(records[row]) for row in rows]
         ends = np.maximum(positions + 1, stated)
         self.end = max(self.end, int(ends.max()))
-        lengths = set(fields.rows_with("LEN") if self._exact else ())
-        if self._reads_depth:
-            calls = self._by_depth(
-                records, fields, calls, {*lengths, *stated.nonzero()[0].tolist()}
-            )
+        lengths = self._rows_with_lengths(fields)
+        calls = self._by_depth(records, fields, calls, {*lengths, *stated.nonzero()[0].tolist()})
         if lengths or self._called_until.max() > positions[0]:
             calls = calls.widened(int(self._ploidy.max()))
             for row, position in enumerate(positions.tolist()):
@@ -108,6 +107,9 @@ class ReferenceBlocks:
                 self._partial += 1
                 self._add_gaps(positions[row], np.where(uncalled[row], ends[row], 0))
         return calls, ends
+
+    def _rows_with_lengths(self, fields: SampleFields) -> set[int]:
+        return set(fields.rows_with("LEN"))
 
     def _by_depth(
         self, records: list[list[str]], fields: SampleFields, calls: Calls, blocks: set[int]
@@ -155,16 +157,14 @@ class ReferenceBlocks:
 
     def gaps(self) -> dict[int, np.ndarray]:
         """`Layout.gaps`."""
-        found = self._gaps.items() if self._exact else ()
-        return {i: intervals.union(np.array(rows, np.int64)) for i, rows in found}
+        return {i: intervals.union(np.array(rows, np.int64)) for i, rows in self._gaps.items()}
 
     def warnings(self, label: str) -> list[str]:
         warnings = []
         if self._partial:
-            effect = "unobserved in those samples alone" if self._exact else "invariant in all"
             warnings.append(
                 f"{label} has {self._partial:,} reference blocks in which some samples are not "
-                f"called; these count as {effect}"
+                f"called; these count as {self._PARTIAL}"
             )
         if self._unread:
             warnings.append(

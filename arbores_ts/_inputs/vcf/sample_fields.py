@@ -4,9 +4,14 @@ import functools
 from collections.abc import Iterator
 
 
+def format_keys(text: str) -> list[str]:
+    """The keys that a FORMAT lists."""
+    return text.strip(' "').upper().split(":")
+
+
 @functools.lru_cache(maxsize=256)
 def _places(keys: str) -> dict[str, int]:
-    return {key: i for i, key in enumerate(keys.strip(' "').upper().split(":"))}
+    return {key: i for i, key in enumerate(format_keys(keys))}
 
 
 class SampleFields:
