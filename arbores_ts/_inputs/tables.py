@@ -61,7 +61,8 @@ def _has_commas_before_a_note(line: str) -> bool:
 
 
 def _delimiter(line: str) -> str:
-    """A tab, a semicolon, a comma, or else a space."""
+    """A tab, a semicolon, a comma, or else a space. `csv.Sniffer` would split at decimal commas,
+    and finds nothing where a file has a title or mixes tabs with spaces."""
     line = _without_quotes(line)
     if _has_commas_before_a_note(line):
         return ","

@@ -1,25 +1,18 @@
 """The one place where users' files are opened, decompressed and decoded."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import os
 import unicodedata
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from xopen import xopen
+
 from arbores_ts._errors import InputError
 
-_DECOMPRESSORS: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
-}
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,8 +22,9 @@ _MARKS = {
 }
 #: The empty block that ends every complete BGZF file (SAM specification, section 4.1.2).
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-#: White space, with the byte-order marks that concatenation leaves and DOS's end-of-file mark.
-_BLANK = " \t\r\n\x0b\x0c\xa0\ufeff\x1a"
+#: The byte-order mark, which concatenation also leaves inside a file, and DOS's end-of-file mark.
+_BOM, _DOS_END = "\ufeff", "\x1a"
+_BLANK = " \t\r\n\x0b\x0c\xa0" + _BOM + _DOS_END
 
 
 def local_file(value: object, option: str) -> Path:
@@ -87,34 +81,39 @@ def is_bgzf(path: Path) -> bool:
     return start[:4] == _BGZF_END[:4] and start[12:] == b"BC"
 
 
+def _is_cut_bgzf(path: Path) -> bool:
+    """Cut at the end of a block, such a file is still valid gzip."""
+    with open(path, "rb") as file:
+        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
+        return is_bgzf(path) and file.read() != _BGZF_END
+
+
 @contextmanager
 def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
     """The decompressed content. A failure to read it, at any point, is an InputError."""
     try:
+        if _is_cut_bgzf(path):
+            raise EOFError
         with ExitStack() as stack:
-            file = stack.enter_context(open(path, "rb"))
-            if is_bgzf(path):
-                # Cut at the end of a block, the file would still be valid gzip.
-                file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
-                if file.read() != _BGZF_END:
-                    raise EOFError
-                file.seek(0)
+            # By its descriptor, as xopen would believe a name rather than the content.
+            file: Any = stack.enter_context(open(os.open(path, os.O_RDONLY), "rb"))
             # Twice, for a compressed file that a download has compressed again.
             for _ in range(2):
-                for magic, decompressor in _DECOMPRESSORS.items():
-                    if file.peek(8).startswith(magic):
-                        file = stack.enter_context(io.BufferedReader(decompressor(file), 1 << 16))
-                        break
-            yield file
+                file = stack.enter_context(xopen(file, "rb", threads=0))
+            yield io.BufferedReader(file, 1 << 16)
+    except (InputError, MemoryError):
+        raise
     except EOFError:
         raise InputError(f"{path} is truncated; copy or download it again") from None
-    except (OSError, zlib.error, lzma.LZMAError, UnicodeError) as error:
+    except Exception as error:  # Each of xopen's decompressors has its own.
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"{path} cannot be read ({error.strerror}); check the file") from None
         raise InputError(f"{path} is damaged ({error}); copy or download it again") from None
 
 
 def _encoding(path: Path, start: bytes) -> str:
+    """Only what the bytes show. A statistical guess, such as charset-normalizer's, respells the
+    names in a short table, and in a UTF-8 file that has one stray byte in a comment."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -130,7 +129,7 @@ def _encoding(path: Path, start: bytes) -> str:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[io.TextIOWrapper]:
+def _open_text(path: Path) -> Iterator[io.TextIOWrapper]:
     """Bytes that are not UTF-8 do no harm in comments, so they pass; see `checked_name`."""
     with open_bytes(path) as file:
         encoding = _encoding(path, file.peek(256)[:256])
@@ -138,10 +137,17 @@ def open_text(path: Path) -> Iterator[io.TextIOWrapper]:
             yield text
 
 
+def pieces(path: Path, size: int) -> Iterator[str]:
+    """The text in whole lines, about `size` characters at a time."""
+    with _open_text(path) as text:
+        while piece := text.read(size):
+            yield (piece + text.readline()).replace(_BOM, "").replace(_DOS_END, "")
+
+
 def lines(path: Path, *, empty_cells: bool = False) -> Iterator[tuple[int, str]]:
     """Each line that is not blank, trimmed, with its number. With `empty_cells`, a whole line that
     is no comment keeps the tabs at its end."""
-    with open_text(path) as text:
+    with _open_text(path) as text:
         for number, whole in enumerate(text, 1):
             if line := whole.strip(_BLANK):
                 if empty_cells and len(whole) > len(line) + 1 and whole[-1] == "\n":

@@ -24,6 +24,7 @@ from input_files import (
     write_bcf,
     write_index,
 )
+from xopen import xopen
 
 from arbores_ts import ArboresError
 from arbores_ts._inputs import limits, source
@@ -288,6 +289,30 @@ def test_compression_is_recognised_and_truncation_refused(vcf, tmp_path, compres
     data = compress(plain.read_bytes())
     assert_same(read(write(tmp_path / "any name", data)), read(plain))
     assert "truncated" in refusal(write(tmp_path / "cut", data[:-28]))
+
+
+def test_a_name_says_nothing_of_the_compression(vcf, tmp_path):
+    plain = vcf(*MANY)
+    data = plain.read_bytes()
+    with xopen(tmp_path / "packed.zst", "wb", threads=0) as file:
+        file.write(data)
+    packed = [data, bz2.compress(data), gzip.compress(bgzip(data)), gzip.compress(data) + bytes(99)]
+    for content in [*packed, (tmp_path / "packed.zst").read_bytes()]:
+        assert_same(read(write(tmp_path / "data.vcf.xz", content)), read(plain))
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bgzip, bz2.compress, lzma.compress])
+def test_damage_to_compressed_text_is_refused(vcf, tmp_path, compress):
+    data = bytearray(compress(vcf(*MANY).read_bytes()))
+    data[30:50] = b"\xff" * 20
+    assert "damaged" in refusal(write(tmp_path / "data", data))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_names_keep_their_spelling(tmp_path, encoding):
+    data = vcf_text([record(1)], "Søren Şahin").encode(encoding)
+    stray = b"##place=caf\xe9\n" * (encoding == "utf-8")
+    assert read(write(tmp_path / "data", stray + data)).individual_names == ("Søren", "Şahin")
 
 
 @pytest.fixture(params=[("vcf.gz", "tbi"), ("vcf.gz", "csi"), ("bcf", "csi")], ids="-".join)

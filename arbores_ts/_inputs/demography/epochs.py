@@ -11,7 +11,7 @@ from arbores_ts._errors import InputError
 from arbores_ts._inputs.demography.demes_models import read_demes
 from arbores_ts._inputs.demography.size_files import Epoch, SizeTable, Units, read_size_file
 from arbores_ts._inputs.options import as_file, as_number
-from arbores_ts._inputs.text import open_text
+from arbores_ts._inputs.text import pieces
 from arbores_ts._problem import Epochs
 
 _OPTION = "--population-size"
@@ -102,8 +102,7 @@ def read_sizes(
     label, origin = _OPTION, type(value).__name__
     if (path := as_file(value, _OPTION)) is not None:
         label, origin = f"{_OPTION} {path}", str(path)
-        with open_text(path) as file:
-            text = file.read(1 << 24).removeprefix("\ufeff")
+        text = next(pieces(path, 1 << 24), "")
         if re.search(r"""\b(demes|time_units)["']?\s*:""", text):
             epochs = read_demes(text.encode(errors="replace").decode(), label, notes)
         else:

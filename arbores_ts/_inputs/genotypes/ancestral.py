@@ -10,7 +10,7 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.genome.contigs import contig_key, needs_contig
 from arbores_ts._inputs.source import Batch, Source
-from arbores_ts._inputs.text import local_file, open_text, shown, some
+from arbores_ts._inputs.text import local_file, pieces, shown, some
 
 Ancestral = Callable[[Batch], Sequence[str | None]]
 
@@ -24,13 +24,11 @@ _ENSEMBL = re.compile(r"ANCESTOR_for_\w+:[^:]*:(?P<name>[^:]+):\d+:(?P<end>\d+):
 _PIECE = re.compile(r"(?P<name>.+):\d+-(?P<end>\d+)")
 
 
-def _pieces(path: Path) -> Iterator[str]:
+def _parts(path: Path) -> Iterator[str]:
     """Each header line, and the text between them in large pieces of whole lines."""
-    with open_text(path) as file:
-        while text := file.read(1 << 22):
-            text += file.readline()
-            marked = ">" in text or ";" in text or "#" in text
-            yield from re.split(r"([>;#].*)", text) if marked else [text]
+    for text in pieces(path, 1 << 22):
+        marked = ">" in text or ";" in text or "#" in text
+        yield from re.split(r"([>;#].*)", text) if marked else [text]
 
 
 def _read_fasta(path: Path, contig: str | None) -> tuple[int, bytes]:
@@ -38,7 +36,7 @@ def _read_fasta(path: Path, contig: str | None) -> tuple[int, bytes]:
     names: list[str] = []
     parts: list[bytes] = []
     wanted, end = False, None
-    for piece in _pieces(path):
+    for piece in _parts(path):
         if piece.startswith(">"):
             name = (piece[1:].split() or [""])[0]
             if wanted and contig is None:
@@ -50,8 +48,8 @@ def _read_fasta(path: Path, contig: str | None) -> tuple[int, bytes]:
             wanted = contig is None or contig_key(name) == contig_key(contig)
             names.append(name)
         elif wanted and not piece.startswith((";", "#")):
-            bases = piece.replace("\xa0", "").replace("\ufeff", "").encode("ascii", "replace")
-            parts.append(bases.translate(None, b" \t\r\n\x1a").upper())
+            bases = piece.replace("\xa0", "").encode("ascii", "replace")
+            parts.append(bases.translate(None, b" \t\r\n").upper())
     if not names:
         raise InputError(f"--ancestral {path} has no '>' line; give a FASTA file")
     if not wanted:

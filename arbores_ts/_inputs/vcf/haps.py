@@ -15,7 +15,7 @@ _ALLELE = re.compile(r"[01]\*?|[?.-]|NA")
 _VARIANT = re.compile(r"(.+):\d+_[^_]+_.+")
 #: From QUAL to FORMAT.
 _UNSAID = ".\t.\t.\tGT"
-_COMPRESSED = ("", ".gz", ".bz2", ".xz")
+_COMPRESSED = ("", ".gz", ".bz2", ".xz", ".zst")
 
 
 def is_haps(line: str) -> bool:
@@ -26,7 +26,7 @@ def is_haps(line: str) -> bool:
 
 
 def _sample_file(path: Path) -> Path:
-    stem = re.sub(r"(\.haps?)?(\.(b?gz|bz2|xz))?$", "", path.name, count=1, flags=re.IGNORECASE)
+    stem = re.sub(r"(\.haps?)?(\.(b?gz|bz2|xz|zst))?$", "", path.name, count=1, flags=re.IGNORECASE)
     for name in (
         f"{start}.{kind}{end}"
         for start in (stem, path.stem)
