@@ -222,6 +222,26 @@ def test_len_and_a_haploids_gl_in_zarr(tmp_path):
     assert_same(read(write_zarr(tmp_path, arrays), **options), expected)
 
 
+@pytest.mark.parametrize(
+    "calls, words",
+    [
+        ([[[0, 1], [0, -7]]], "record chr1:2: '0/-7' is not a genotype"),
+        ([[[0, 1], [0, 65537]]], "record chr1:2: '0/65537' is not a genotype"),
+        ([[0, 1]], "not a whole VCF Zarr store"),
+    ],
+)
+def test_malformed_calls_in_zarr(tmp_path, calls, words):
+    arrays = {
+        "sample_id": ["ann", "bo"],
+        "contig_id": ["chr1"],
+        "variant_contig": [0],
+        "variant_position": [2],
+        "variant_allele": [["A", "T"]],
+        "call_genotype": calls,
+    }
+    assert words in refusal(write_zarr(tmp_path, arrays), unphased="sample")
+
+
 def test_only_the_chunks_that_are_asked_for_are_read(stored, tmp_path):
     vcf, store = stored[0], shutil.copytree(stored[1], tmp_path / "copy")
     for chunk in [*store.glob("*/2*"), *store.glob("call_*/?.1*")]:

@@ -381,6 +381,17 @@ def test_bcf_without_an_index(vcf, tmp_path):
     assert "record chr1:4" in refusal(write_bcf(path, vcf(record(4, "0/1 0|0"))))
 
 
+@pytest.mark.parametrize("names", ["a", "a b c"])
+def test_a_bcf_record_with_other_samples_than_its_header_is_refused(vcf, tmp_path, names):
+    def content(*records, **how):
+        return gzip.decompress(write_bcf(tmp_path / "part", vcf(*records, **how)).read_bytes())
+
+    count = len(names.split())
+    stray = content(record(2, "0|1 " * count), names=names)[len(content(names=names)) :]
+    path = write(tmp_path / "joined", bgzip(content(record(1)) + stray))
+    assert f"record chr1:2: there are {count} sample columns" in refusal(path)
+
+
 def test_too_large_an_input_is_refused_with_an_estimate(vcf, monkeypatch):
     path = vcf(*MANY)
     assert "recombinations" in refusal(path, region="chr1:1-1e12", recombination_rate=1e-4)

@@ -4,6 +4,7 @@ from arbores_ts._inputs.editions.fourth import Fourth
 from arbores_ts._inputs.vcf.likelihoods import Alleles, Cell, Likelihoods, read_whole
 from arbores_ts._inputs.vcf.reader import Vcf
 from arbores_ts._inputs.vcf.sample_fields import SampleFields, format_keys
+from arbores_ts._inputs.vcf.stored_calls import Samples
 
 _UNREAD = ("LGT", "LPGT", "LPL", "LGL")
 
@@ -17,7 +18,7 @@ class ThirdLikelihoods(Likelihoods):
 class ThirdVcf(Vcf):
     _Likelihoods = ThirdLikelihoods
 
-    def _sample_fields(self, formats: list[str], columns: list[str]) -> SampleFields:
+    def _sample_fields(self, formats: list[str], columns: list[Samples]) -> SampleFields:
         """The local fields keep their places, and lose their names."""
         nameless = {
             text: ":".join("" if key in _UNREAD else key for key in format_keys(text))

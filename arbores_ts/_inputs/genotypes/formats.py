@@ -13,10 +13,10 @@ from arbores_ts._inputs.genotypes.matrix import Matrix
 from arbores_ts._inputs.genotypes.tree_sequence import TreeSequenceSource
 from arbores_ts._inputs.source import Reading, Source
 from arbores_ts._inputs.text import lines, local_file, open_bytes, shown
-from arbores_ts._inputs.vcf.haps import haps_text, is_haps
+from arbores_ts._inputs.vcf.haps import haps_input, is_haps
 from arbores_ts._inputs.vcf.reader import Vcf
-from arbores_ts._inputs.vcf.records import vcf_text
-from arbores_ts._inputs.vcf.vcf_zarr import is_zarr, zarr_text
+from arbores_ts._inputs.vcf.records import vcf_input
+from arbores_ts._inputs.vcf.vcf_zarr import is_zarr, zarr_input
 
 _KASTORE, _ZIP = b"\x89KAS", b"PK\x03\x04"
 
@@ -46,13 +46,13 @@ def _open_text(path: Path, reading: Reading, vcf: type[Vcf]) -> Source:
     for number, line in lines(path):
         word = line.lstrip('"')[:16].upper()
         if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
-            return vcf(vcf_text(path, reading.region, binary=False), reading)
+            return vcf(vcf_input(path, reading.region, binary=False), reading)
         if re.match(r'(NAMES|REGION)"?\s', word) or line.startswith("#NAMES"):
             return ArgweaverSites(path, reading.region, reading.selection)
         if line.startswith(">"):
             return Alignment(path, reading)
         if not word.startswith("#") and is_haps(line):
-            return vcf(haps_text(path), reading)
+            return vcf(haps_input(path), reading)
         if re.fullmatch(r'[-+\d\s.,;"eE]*\d[\s,;"]*(#.*)?', line):
             return Matrix(path, reading.region, reading.selection)
         if not word.startswith(("#", ";")):
@@ -73,16 +73,16 @@ def open_source(data: object, reading: Reading, vcf: type[Vcf] = Vcf) -> Source:
         )
     path = Path(os.path.expanduser(os.fsdecode(data)))
     if os.path.isdir(path) and is_zarr(path):
-        return vcf(zarr_text(path, reading), reading)
+        return vcf(zarr_input(path, reading), reading)
     path = local_file(data, "the input")
     with open_bytes(path) as file:
         magic = file.read(4)
     if magic == _ZIP and is_zarr(path):
-        return vcf(zarr_text(path, reading), reading)
+        return vcf(zarr_input(path, reading), reading)
     if magic in (_KASTORE, _ZIP):
         return TreeSequenceSource(_load(path, magic), str(path), reading)
     if magic == b"BCF\x02":
-        return vcf(vcf_text(path, reading.region, binary=True), reading)
+        return vcf(vcf_input(path, reading.region, binary=True), reading)
     if not magic:
         raise InputError(f"{path} is empty; check the step that wrote it")
     return _open_text(path, reading, vcf)

@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,9 +11,12 @@ from arbores_ts._errors import InputError
 from arbores_ts._inputs.source import ABSENT
 from arbores_ts._inputs.text import shown
 from arbores_ts._inputs.vcf.sample_fields import format_keys
+from arbores_ts._inputs.vcf.stored_calls import FILL, NO_VALUE, Samples, StoredCalls
 from arbores_ts._problem import MISSING
 
 _CALL = re.compile(r"[|/]?(?:\d{1,4}|\.)(?:[|/](?:\d{1,4}|\.))*", re.ASCII)
+#: The largest that `_CALL` allows.
+_LAST_ALLELE = 9999
 _DIGITS, _SEPARATORS = "0123456789.", "|/"
 _SHORT_CALLS = [
     *("".join(call) for call in itertools.product(_DIGITS, _SEPARATORS, _DIGITS)),
@@ -100,6 +103,24 @@ def _first_bytes(columns: list[str], kept: list[int]) -> tuple[np.ndarray, np.nd
     return np.ndarray(len(text) - 3, "<u4", text, strides=(1,))[chosen], np.diff(firsts)
 
 
+def _from_arrays(records: Sequence[StoredCalls]) -> Calls | None:
+    """None if a call is malformed, or has padding before an allele. Its text then settles it."""
+    # Slots by individuals by records, as `CallDecoder.decode` lays them out.
+    stored = np.array([record.alleles for record in records]).T
+    if not stored.size or stored.min() < FILL or stored.max() > _LAST_ALLELE:
+        return None
+    alleles = stored.astype(np.int16, order="C")
+    written = alleles != FILL
+    if (written[1:] & ~written[:-1]).any():
+        return None
+    written[0] = True  # A call that is all padding is a dot.
+    alleles = np.where(written, np.where(alleles <= NO_VALUE, MISSING, alleles), ABSENT)
+    ploidy = written.sum(axis=0, dtype=np.int16)
+    unphased = (written & (alleles != alleles[0])).any(axis=0)
+    unphased &= ~np.array([record.phased for record in records]).T
+    return Calls(alleles[: ploidy.max()].transpose(2, 0, 1), ploidy.T, unphased.T)
+
+
 class CallDecoder:
     def __init__(self, names: list[str], kept: list[int]) -> None:
         self._names = names
@@ -109,9 +130,16 @@ class CallDecoder:
             self._codes[call]
 
     def decode(
-        self, formats: list[str], columns: list[str], error: Callable[[int, str], InputError]
+        self,
+        formats: list[str],
+        samples: Sequence[Samples],
+        error: Callable[[int, str], InputError],
     ) -> Calls:
-        """Each record's FORMAT, and the rest of its line; `error` makes the error for a row."""
+        """Each record's FORMAT, and what follows it; `error` makes the error for a row."""
+        if isinstance(samples[0], StoredCalls):
+            if (calls := _from_arrays(cast(Sequence[StoredCalls], samples))) is not None:
+                return calls
+        columns = list(map(str, samples))
         # Records lie side by side in memory, as numpy is slow to reduce a short row of individuals.
         codes = self._decode_short(columns)
         if others := {keys for keys in set(formats) if keys.partition(":")[0] != "GT"}:

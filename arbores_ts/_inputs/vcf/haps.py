@@ -7,7 +7,7 @@ from pathlib import Path
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import Row, heading, split_names
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
-from arbores_ts._inputs.vcf.records import VcfText, header_line
+from arbores_ts._inputs.vcf.records import VcfInput, header_line
 
 #: `?` is missing, `-` is the second haplotype that a haploid lacks, and `*` marks a lack of phase.
 _ALLELE = re.compile(r"[01]\*?|[?.-]|NA")
@@ -122,5 +122,5 @@ def _as_vcf(path: Path) -> Iterator[tuple[int, str]]:
         yield number, "\t".join([contig, cells[2], cells[1], cells[3], other, _UNSAID, calls])
 
 
-def haps_text(path: Path) -> VcfText:
-    return VcfText(path, "haps", _as_vcf(path))
+def haps_input(path: Path) -> VcfInput:
+    return VcfInput(path, "haps", _as_vcf(path))

@@ -2,6 +2,9 @@
 
 Both give lines of VCF text, so that every kind of VCF meets the same rules afterwards. The lines
 have no numbers, which is shown by the number 0.
+
+cyvcf2's arrays are not used: they take the number of samples from the header, so a record that has
+more loses some unnoticed, and one that has fewer is filled from stray memory. Its text shows both.
 """
 
 import itertools

@@ -81,7 +81,7 @@ def with_local_calls(
     """These calls, with LGT where GT has none. `counts` has each record's number of alleles."""
     rows = fields.rows_with("LGT")
     formats = [_renamed(fields.formats[row], ("LGT",), True) for row in rows]
-    columns = [fields.columns[row] for row in rows]
+    columns = [str(fields.columns[row]) for row in rows]
     local = decoder.decode(formats, columns, lambda k, why: error(rows[k], why))
     slots = max(calls.alleles.shape[1], local.alleles.shape[1])
     calls, local = calls.widened(slots), local.widened(slots)

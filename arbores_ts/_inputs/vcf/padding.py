@@ -5,9 +5,10 @@ import heapq
 import itertools
 import re
 from collections.abc import Iterator
+from typing import Any
 
-#: The line's number or 0, the position, and the nine fixed columns with the rest as a tenth.
-Record = tuple[int, int, list[str]]
+#: The line's number or 0, the position, and nine columns of text with `Samples` as a tenth.
+Record = tuple[int, int, list[Any]]
 
 #: From this many bases on, a record that is left out may hide variants along its span.
 LONG = 20

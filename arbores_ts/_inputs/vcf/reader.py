@@ -1,9 +1,10 @@
-"""VCF, and whatever can be spelt as VCF, as a source of haplotypes."""
+"""VCF, and the formats that follow its rules, as a source of haplotypes."""
 
 import functools
 import itertools
 import operator
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +28,10 @@ from arbores_ts._inputs.vcf.call_checks import CallChecks
 from arbores_ts._inputs.vcf.calls import CallDecoder, Calls
 from arbores_ts._inputs.vcf.depth import DepthSurvey
 from arbores_ts._inputs.vcf.padding import Record
-from arbores_ts._inputs.vcf.records import VcfRecords, VcfText
+from arbores_ts._inputs.vcf.records import VcfInput, VcfRecords
 from arbores_ts._inputs.vcf.reference_blocks import ReferenceBlocks
 from arbores_ts._inputs.vcf.sample_fields import SampleFields
+from arbores_ts._inputs.vcf.stored_calls import Samples
 from arbores_ts._inputs.vcf.unused_likelihoods import UnusedLikelihoods
 from arbores_ts._problem import MISSING
 
@@ -94,15 +96,15 @@ class Vcf:
     _passes = staticmethod(annotations.passes)
     _merge_twins = staticmethod(_merge_twins)
 
-    def __init__(self, text: VcfText, reading: Reading) -> None:
-        self.label, self.format = str(text.path), text.format
+    def __init__(self, given: VcfInput, reading: Reading) -> None:
+        self.label, self.format = str(given.path), given.format
         self._reading = reading
-        self._file = self._Records(text, reading)
-        if text.all_names is None:
+        self._file = self._Records(given, reading)
+        if given.all_names is None:
             self.all_names = self._file.names
             self._kept = reading.selection.indexes(self.all_names, self.label)
         else:
-            self.all_names, self._kept = text.all_names, list(range(len(self._file.names)))
+            self.all_names, self._kept = given.all_names, list(range(len(self._file.names)))
         self.names = [self._file.names[i] for i in self._kept]
         self._decoder = CallDecoder(self._file.names, self._kept)
         self._haploids = Haploids(reading, self.all_names, self.names, self.label)
@@ -118,7 +120,7 @@ class Vcf:
         self._against = np.zeros(2, np.int64)
         self._records = iter(self._file)
         self._first = number, _, fields = next(self._records)
-        self.contig: str | None = checked_name(fields[0].strip(' "'), text.path, number)
+        self.contig: str | None = checked_name(fields[0].strip(' "'), given.path, number)
 
     def batches(self) -> Iterator[Batch]:
         size = batch_size(2 * len(self._file.names))
@@ -138,7 +140,7 @@ class Vcf:
         positions = np.array([record[1] for record in records], np.int64)
         rows = [record[2] for record in records]
         # One pass over the rows, which are too many to stay in the processor's cache.
-        cells: list[str] = functools.reduce(operator.iadd, rows, [])
+        cells: list[Any] = functools.reduce(operator.iadd, rows, [])
         ids, references, alternatives, _, filters, infos, formats, columns = (
             cells[k::10] for k in range(2, 10)
         )
@@ -182,7 +184,7 @@ class Vcf:
             spans,
         )
 
-    def _sample_fields(self, formats: list[str], columns: list[str]) -> SampleFields:
+    def _sample_fields(self, formats: list[str], columns: list[Samples]) -> SampleFields:
         return SampleFields(formats, columns, self._kept)
 
     def _decode(

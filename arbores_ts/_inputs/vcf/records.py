@@ -26,7 +26,7 @@ _LENGTH = re.compile(r"[<,]length=(\d{1,13})[,>]")
 _COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 
 
-class VcfText(NamedTuple):
+class VcfInput(NamedTuple):
     """An input as lines of VCF, each with its number in the file, or 0."""
 
     path: Path
@@ -36,15 +36,17 @@ class VcfText(NamedTuple):
     indexed: Iterable[tuple[int, str]] = ()
     #: The input's individuals, if the lines have only those that are kept.
     all_names: list[str] | None = None
+    #: Its records, if they come as arrays and the lines are only a header.
+    stored: Iterable[Record] | None = None
 
 
 class RegionIsContig(InputError):
     """What was taken for a contig and a position is the name of a contig, as in HLA-A*01:01."""
 
 
-def vcf_text(path: Path, region: Region, binary: bool) -> VcfText:
+def vcf_input(path: Path, region: Region, binary: bool) -> VcfInput:
     whole = htslib.bcf_lines(path) if binary else lines(path, empty_cells=True)
-    return VcfText(path, "BCF" if binary else "VCF", whole, htslib.indexed_lines(path, region))
+    return VcfInput(path, "BCF" if binary else "VCF", whole, htslib.indexed_lines(path, region))
 
 
 def header_line(names: list[str]) -> str:
@@ -71,11 +73,11 @@ class VcfRecords:
     _without_padding = staticmethod(without_padding)
     _block_end = staticmethod(block_end)
 
-    def __init__(self, text: VcfText, reading: Reading) -> None:
-        self.path = text.path
+    def __init__(self, given: VcfInput, reading: Reading) -> None:
+        self.path = given.path
         self._region = reading.region
         self._left, self._right = self._region.left or 0, self._region.right or MAX_POSITION + 1
-        self._lines, self._indexed = text.lines, text.indexed
+        self._lines, self._indexed, self._stored = given.lines, given.indexed, given.stored
         self._tabs = True
         #: The lengths that the header states, by `contig_key`.
         self.lengths: dict[str, int] = {}
@@ -133,7 +135,7 @@ class VcfRecords:
         """At least one record, all of one contig."""
         done = 0
         with contextlib.suppress(InputError):
-            for record in self._in_region(self._indexed):
+            for record in self._in_region(self._split(self._indexed)):
                 done += 1
                 yield record
             if done:
@@ -141,12 +143,12 @@ class VcfRecords:
         # An index only saves time. Whatever went wrong with it, reading from the top either gets
         # past that or says on which line the fault lies.
         self._extents = {}
-        records = self._in_region(self._lines)
+        records = self._in_region(self._stored or self._split(self._lines))
         if (first := next(records, None)) is None and not done:
             raise nothing_in_region(self.path, self._region, self._extents)
         yield from itertools.islice(itertools.chain([first] if first else [], records), done, None)
 
-    def _in_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
+    def _in_region(self, source: Iterable[Record]) -> Iterator[Record]:
         left, right = self._left, self._right
         for record in self._without_padding(self._near_region(source)):
             if left <= record[1] < right:
@@ -159,24 +161,13 @@ class VcfRecords:
         reach = len(record[2][3])
         return reach >= LONG and self._left < record[1] + reach
 
-    def _near_region(self, source: Iterable[tuple[int, str]]) -> Iterator[Record]:
+    def _near_region(self, source: Iterable[Record]) -> Iterator[Record]:
         # The whole file is read: stopping after the region would hide records out of order.
         region, left, right = self._region, self._left, self._right
         key = None if region.contig is None else contig_key(region.contig)
         contig, wanted, extent, previous = None, False, [0, 0], 0
-        for number, line in source:
-            if line[0] == "#":
-                self._check_comment(number, line)
-                continue
-            fields = (line if self._tabs else "\t".join(line.split())).split("\t", 9)
-            try:
-                position = int(fields[1])
-            except (IndexError, ValueError):
-                position = -1
-            record = (number, position, fields)
-            if len(fields) < 10 or not 0 <= position <= MAX_POSITION:
-                record = self._mend(number, line)
-                _, position, fields = record
+        for record in source:
+            number, position, fields = record
             if fields[0] != contig:
                 contig = fields[0]
                 name = contig.strip(' "')
@@ -199,6 +190,21 @@ class VcfRecords:
                     yield number, left, fields
                 elif position < left < position + len(fields[3]):
                     yield record
+
+    def _split(self, numbered: Iterable[tuple[int, str]]) -> Iterator[Record]:
+        for number, line in numbered:
+            if line[0] == "#":
+                self._check_comment(number, line)
+                continue
+            fields = (line if self._tabs else "\t".join(line.split())).split("\t", 9)
+            try:
+                position = int(fields[1])
+            except (IndexError, ValueError):
+                position = -1
+            if len(fields) < 10 or not 0 <= position <= MAX_POSITION:
+                yield self._mend(number, line)
+            else:
+                yield number, position, fields
 
     def _check_comment(self, number: int, line: str) -> None:
         """Files joined by cat repeat their header, and must agree on the samples' order."""

@@ -56,7 +56,8 @@ def block_end(record: list[str]) -> int:
     """One past the longest block of a record; 0 if it has none."""
     end = record_end(record)
     if "LEN" in record[8]:
-        fields = SampleFields([record[8]], [record[9]], [*range(record[9].count("\t") + 1)])
+        text = str(record[9])
+        fields = SampleFields([record[8]], [text], [*range(text.count("\t") + 1)])
         end = max(end, int(_own_ends(record, *fields.values(0, "LEN")).max()))
     return end
 

@@ -1,7 +1,9 @@
 """The fields of a VCF's sample columns other than GT, split only where they are asked for."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+from arbores_ts._inputs.vcf.stored_calls import Samples
 
 
 def format_keys(text: str) -> list[str]:
@@ -14,10 +16,14 @@ def _places(keys: str) -> dict[str, int]:
     return {key: i for i, key in enumerate(format_keys(keys))}
 
 
+def _bare(text: str) -> str:
+    return text.replace('"', "").replace(" ", "")
+
+
 class SampleFields:
     """For a batch of records whose columns have been counted: each FORMAT, and what follows it."""
 
-    def __init__(self, formats: list[str], columns: list[str], kept: list[int]) -> None:
+    def __init__(self, formats: list[str], columns: Sequence[Samples], kept: list[int]) -> None:
         self.formats = formats
         self.columns = columns
         self._kept = kept
@@ -42,16 +48,18 @@ class SampleFields:
 
     def cells(self, row: int) -> list[str]:
         """The whole text of each kept individual."""
-        cells = self.columns[row].replace('"', "").replace(" ", "").split("\t")
+        cells = _bare(str(self.columns[row])).split("\t")
         return [cells[i] for i in self._kept]
 
     def values(self, row: int, *keys: str) -> Iterator[list[str]]:
         """For each key, the text of each kept individual. It is "." where the field is absent."""
-        fields = [cell.split(":") for cell in self.cells(row)]
-        places = _places(self.formats[row])
+        samples, places = self.columns[row], _places(self.formats[row])
+        fields = [cell.split(":") for cell in self.cells(row)] if isinstance(samples, str) else []
         for key in keys:
             if (place := places.get(key)) is None:
-                yield ["."] * len(fields)
+                yield ["."] * len(self._kept)
+            elif not isinstance(samples, str):
+                yield [_bare(text) or "." for text in samples.field(place)]
             else:
                 # Trailing fields may be dropped.
                 yield [(each[place] or ".") if place < len(each) else "." for each in fields]

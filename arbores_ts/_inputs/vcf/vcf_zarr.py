@@ -1,4 +1,4 @@
-"""A VCF Zarr store, spelt as lines of VCF. Only the chunks that are asked for are read."""
+"""The records of a VCF Zarr store. Only the chunks that are asked for are read."""
 
 import contextlib
 import zipfile
@@ -21,10 +21,9 @@ from arbores_ts._inputs.vcf import (
     phase_sets,
     reference_blocks,
 )
-from arbores_ts._inputs.vcf.records import VcfText, header_line, nothing_in_region
-
-#: An integer that is missing, and one that only pads an array.
-_MISSING, _FILL = -1, -2
+from arbores_ts._inputs.vcf.padding import Record
+from arbores_ts._inputs.vcf.records import VcfInput, header_line, nothing_in_region
+from arbores_ts._inputs.vcf.stored_calls import FILL, NO_VALUE, StoredCalls, spelt
 
 
 def is_zarr(path: Path) -> bool:
@@ -34,13 +33,6 @@ def is_zarr(path: Path) -> bool:
     with contextlib.suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         return any(name.startswith("variant_position/") for name in archive.namelist())
     return False
-
-
-def _text(value: Any) -> str:
-    """One field of one record or call, which may be a padded list."""
-    if isinstance(value, list):
-        return ",".join(_text(item) for item in value if item not in (_FILL, "")) or "."
-    return "." if value in (_MISSING, _FILL, "") or value != value else str(value)
 
 
 def _floats_as_text(values: np.ndarray) -> np.ndarray:
@@ -60,22 +52,6 @@ def _has_value(values: np.ndarray) -> np.ndarray:
     return given.reshape(len(values), -1).max(axis=1)
 
 
-def _genotype_texts(alleles: np.ndarray, phased: np.ndarray) -> np.ndarray:
-    """Records by individuals, of str. Each distinct call is spelt once."""
-    columns = [phased, *np.moveaxis(alleles, 2, 0)]
-    code = np.zeros(phased.shape, np.int64)
-    for column in columns:
-        code = code * (int(column.max()) + 3) + column + 2
-        if code.max() > 1 << 40:
-            code = np.unique(code, return_inverse=True)[1].reshape(phased.shape)
-    _, first, index = np.unique(code, return_index=True, return_inverse=True)
-    texts = [
-        "/|"[is_phased].join(_text(allele) for allele in call if allele != _FILL) or "."
-        for is_phased, *call in zip(*(c.ravel()[first].tolist() for c in columns), strict=True)
-    ]
-    return np.array(texts, object)[index.reshape(phased.shape)]
-
-
 class _Store:
     def __init__(self, path: Path, reading: Reading) -> None:
         import zarr
@@ -92,6 +68,8 @@ class _Store:
         self._kept = np.array(reading.selection.indexes(self.all_names, str(path)))
         self._contigs = self._labels("contig_id", "contigs")
         self._filters = np.array(self._labels("filter_id", "filters"), object)
+        self._index = self._read_index()
+        self._contig = self._choose_contig(self._index)
 
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
@@ -104,7 +82,7 @@ class _Store:
         labels: Any = self._group.attrs.get(attribute, []) if array is None else array[:].tolist()
         return [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
 
-    def _index(self) -> np.ndarray:
+    def _read_index(self) -> np.ndarray:
         """For each contig of each chunk: chunk, contig, first and last position, greatest end."""
         if (stored := self._array("region_index")) is not None:
             return stored[:, :5].astype(np.int64)
@@ -140,16 +118,17 @@ class _Store:
             raise InputError(f"{self._path} has the contigs {names}; choose one with --region")
         return next(iter(present), -1)
 
-    def lines(self) -> Iterator[tuple[int, str]]:
-        region, index = self._reading.region, self._index()
-        left, right = region.left or 0, region.right or MAX_POSITION + 1
-        contig = self._choose_contig(index)
-        lengths = self._array("contig_length")
+    def header(self) -> Iterator[tuple[int, str]]:
+        contig, lengths = self._contig, self._array("contig_length")
         if contig >= 0 and lengths is not None and lengths[contig] > 0:
             yield 0, f"##contig=<ID={self._contigs[contig]},length={lengths[contig]}>"
         if (lists := self._array("call_LAA")) is not None:
             yield 0, f'##FORMAT=<ID=LAA,Description="{lists.attrs.get("description", "")}">'
         yield 0, header_line([self.all_names[i] for i in self._kept])
+
+    def records(self) -> Iterator[Record]:
+        region, index, contig = self._reading.region, self._index, self._contig
+        left, right = region.left or 0, region.right or MAX_POSITION + 1
         # The stored greatest end can overflow the type of the positions, and may ignore LEN.
         unsure = (index[:, 4] < index[:, 3]) | (self._array("call_LEN") is not None)
         reach = np.where(unsure, right, index[:, 4])
@@ -161,9 +140,9 @@ class _Store:
             if len(inside):
                 found = True
                 rows = self._rows(chunk).start + inside
-                records = zip(positions[inside], self._fixed(rows), self._calls(rows), strict=True)
-                for position, fixed, calls in records:
-                    yield 0, f"{self._contigs[contig]}\t{position}\t{fixed}\t{calls}"
+                parts = positions[inside].tolist(), self._fixed(rows), self._calls(rows)
+                for position, fixed, calls in zip(*parts, strict=True):
+                    yield 0, position, [self._contigs[contig], str(position), *fixed, *calls]
         if not found:
             extents: dict[str, list[int]] = {}
             for _, number, first, last, _ in index.tolist():
@@ -179,7 +158,7 @@ class _Store:
         values = values[rows - rows[0]]
         return values.astype(str) if values.dtype.kind == "S" else _floats_as_text(values)
 
-    def _fixed(self, rows: np.ndarray) -> Iterator[str]:
+    def _fixed(self, rows: np.ndarray) -> Iterator[tuple[str, ...]]:
         """From ID to INFO."""
         filters = self._read("variant_filter", rows)
         info = {
@@ -190,26 +169,28 @@ class _Store:
         ids = self._read("variant_id", rows)
         for i, alleles in enumerate(self._read("variant_allele", rows).tolist()):
             known = ";".join(
-                key if values[i] is True else f"{key}={_text(values[i])}"
+                key if values[i] is True else f"{key}={spelt(values[i])}"
                 for key, values in info.items()
             )
             verdict = "." if filters is None else ";".join(self._filters[filters[i]]) or "."
-            name = "." if ids is None else _text(ids[i])
-            yield f"{name}\t{alleles[0]}\t{_text(alleles[1:])}\t.\t{verdict}\t{known or '.'}"
+            name = "." if ids is None else spelt(ids[i])
+            yield name, str(alleles[0]), spelt(alleles[1:]), ".", verdict, known or "."
 
-    def _calls(self, rows: np.ndarray) -> Iterator[str]:
-        """FORMAT and the sample columns. A field is spelt out only where it will be looked at."""
+    def _calls(self, rows: np.ndarray) -> Iterator[tuple[str, StoredCalls]]:
+        """FORMAT and the samples. A field is listed only where it will be looked at."""
         alleles, phased = (self._read(f"call_genotype{end}", rows) for end in ("", "_phased"))
         if alleles is None:
-            alleles = np.full((len(rows), len(self._kept), 1), _MISSING)
+            alleles = np.full((len(rows), len(self._kept), 1), NO_VALUE)
         phased = np.zeros(alleles.shape[:2], bool) if phased is None else phased
-        genotypes = _genotype_texts(alleles, phased)
+        if alleles.ndim != 3 or alleles.dtype.kind not in "iu" or phased.shape != alleles.shape[:2]:
+            raise ValueError("call_genotype or its phase has the wrong shape or type")
+        phased = phased.astype(bool)
         needed = {"LEN", *phase_sets.KEYS, "PGT", *likelihoods.KEYS * self._reading.likelihoods}
         needed |= {*local_alleles.CALLS, *local_alleles.LIKELIHOODS * self._reading.likelihoods}
         if self._reading.likelihoods or self._array("call_LGT") is not None:
             needed |= {*local_alleles.LISTS}
         surveys = {*depth.KEYS, *local_alleles.LIKELIHOODS}
-        surveyed = np.arange(len(rows)) % depth.stride(*genotypes.shape) == 0
+        surveyed = np.arange(len(rows)) % depth.stride(*phased.shape) == 0
         blocks = np.zeros(len(rows), bool)
         for name in ("variant_END", "call_LEN"):
             if (ends := self._read(name, rows)) is not None:
@@ -221,14 +202,12 @@ class _Store:
         }
         if "GL" in fields:
             # bio2zarr pads a haploid's floats with missing values, where a diploid's are longer.
-            logs, haploid = fields["GL"][0], (alleles[:, :, 1:] == _FILL).all(axis=2)
+            logs, haploid = fields["GL"][0], (alleles[:, :, 1:] == FILL).all(axis=2)
             blank = np.logical_and.accumulate(np.isin(logs, [".", ""])[:, :, ::-1], axis=2)
             logs[blank[:, :, ::-1] & haploid[:, :, None]] = ""
-        for i, calls in enumerate(genotypes.tolist()):
-            keys = [key for key, (_, wanted) in fields.items() if wanted[i]]
-            others = (map(_text, fields[key][0][i].tolist()) for key in keys)
-            cells = map(":".join, zip(calls, *others, strict=True)) if keys else calls
-            yield "\t".join([":".join(["GT", *keys]), *cells])
+        for i in range(len(rows)):
+            own = {key: values[i] for key, (values, wanted) in fields.items() if wanted[i]}
+            yield ":".join(["GT", *own]), StoredCalls(alleles[i], phased[i], [*own.values()])
 
 
 @contextlib.contextmanager
@@ -246,12 +225,13 @@ def _faults_named(path: Path) -> Iterator[None]:
         raise InputError(message) from error
 
 
-def zarr_text(path: Path, reading: Reading) -> VcfText:
+def zarr_input(path: Path, reading: Reading) -> VcfInput:
     with _faults_named(path):
         store = _Store(path, reading)
+        header = list(store.header())
 
-    def lines() -> Iterator[tuple[int, str]]:
+    def records() -> Iterator[Record]:
         with _faults_named(path):
-            yield from store.lines()
+            yield from store.records()
 
-    return VcfText(path, "VCF Zarr", lines(), all_names=store.all_names)
+    return VcfInput(path, "VCF Zarr", iter(header), all_names=store.all_names, stored=records())
