@@ -25,6 +25,10 @@ def complement(rows: np.ndarray) -> np.ndarray:
     return union(np.concatenate([[0], rows.ravel(), [END]]).reshape(-1, 2))
 
 
+def intersection(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return complement(union(complement(first), complement(second)))
+
+
 def clip(rows: np.ndarray, left: int, right: int) -> np.ndarray:
     rows = np.minimum(np.maximum(rows, left), right)
     return rows[rows[:, 0] < rows[:, 1]]

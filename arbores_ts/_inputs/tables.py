@@ -47,6 +47,11 @@ def parse_number(text: str) -> float | None:
     return float(text) if _PLAIN.fullmatch(text) else None
 
 
+def as_typed(value: float, digits: int = 12) -> float:
+    """Drops the noise of a conversion, so that the result is the one that a person would type."""
+    return float(f"{value:.{digits}g}")
+
+
 def _without_quotes(line: str) -> str:
     return re.sub('"[^"]*"', "x", line) if '"' in line else line
 

@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs.tables import RESCALED, Row, Table, check_points, parse_number, rows
+from arbores_ts._inputs.tables import (
+    RESCALED,
+    Row,
+    Table,
+    as_typed,
+    check_points,
+    parse_number,
+    rows,
+)
 from arbores_ts._inputs.text import shown
 
 #: The generation at which an epoch starts, its size then, and its growth rate.
@@ -149,7 +157,7 @@ def _from_table(table: SizeTable, first: Row, units: Units, warnings: list[str])
             f"{table.path} has times in years, so its growth rates could be per year or per "
             "generation; give both in generations, or a demes file"
         )
-    epochs = [(_rounded(t * unit) if unit != 1 else t, n, rate) for t, n, rate in found.values()]
+    epochs = [(as_typed(t * unit) if unit != 1 else t, n, rate) for t, n, rate in found.values()]
     oldest = max(found)
     if oldest < _FEW_GENERATIONS and any(t % 1 for t in found) and unit == 1:
         warnings.append(
@@ -168,11 +176,6 @@ def _from_ends(ends: list[Epoch]) -> list[Epoch]:
     return list({t: (t, size, 0.0) for t, (_, size, _) in zip(starts, ends, strict=False)}.values())
 
 
-def _rounded(value: float) -> float:
-    """Drops the noise of a conversion, so that the result is the one that a person would type."""
-    return float(f"{value:.12g}")
-
-
 def _from_msmc(table: Table, time: int, units: Units) -> list[Epoch]:
     """Its times are generations times the mutation rate, and its rates are divided by that."""
     rates, mu = table.columns(r"lambda\d*"), units.mutation_rate
@@ -187,12 +190,12 @@ def _from_msmc(table: Table, time: int, units: Units) -> list[Epoch]:
     for row in table:
         if len(row.cells) != len(table.header):
             raise row.error(f"the header has {len(table.header)} columns; mend the row")
-        start, rate = _rounded(row.number(time, "time") / mu), row.number(rates[0], "rate")
+        start, rate = as_typed(row.number(time, "time") / mu), row.number(rates[0], "rate")
         if rate == 0:
             raise row.error("the coalescence rate is 0, which is an infinite size; remove the row")
         if any(start == epoch[0] for epoch in epochs):
             raise row.error("the time is given twice; keep the rows of one result")
-        epochs.append((start, _rounded(1 / (rate * mu * units.ploidy)), 0.0))
+        epochs.append((start, as_typed(1 / (rate * mu * units.ploidy)), 0.0))
     return epochs
 
 
@@ -219,7 +222,7 @@ def _from_relate(top: list[Row], units: Units) -> list[Epoch]:
         unknown = cell.lower().lstrip("-") in ("nan", "na", "inf")
         rate = 0.0 if unknown else rates.number(i + 2, "coalescence rate")
         if rate > 0 and math.isfinite(size := 1 / (rate * units.ploidy)):
-            epochs.append((times.number(i, "time"), _rounded(size), 0.0))
+            epochs.append((times.number(i, "time"), as_typed(size), 0.0))
     if not epochs:
         raise rates.error("no coalescence rate is above 0; give a .coal file with estimates")
     return epochs

@@ -14,8 +14,7 @@ def _with_gap_sites(
     sites: Sites, gaps: Gaps, owners: np.ndarray, observed: np.ndarray, label: str
 ) -> Sites:
     """Adds a site for each `observed` base that lies in a gap and has none."""
-    outside = intervals.complement(intervals.union(*gaps.values()))
-    rows = intervals.complement(intervals.union(outside, intervals.complement(observed)))
+    rows = intervals.intersection(intervals.union(*gaps.values()), observed)
     if not len(rows):
         return sites
     weighed = sites.likelihoods is not None

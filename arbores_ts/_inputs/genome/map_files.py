@@ -11,7 +11,7 @@ import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.genome.contigs import CONTIG, END, START, on_contig
-from arbores_ts._inputs.tables import RESCALED, Row, Table, parse_number
+from arbores_ts._inputs.tables import RESCALED, Row, Table, as_typed, parse_number
 from arbores_ts._inputs.text import shown, some
 
 if TYPE_CHECKING:
@@ -295,6 +295,6 @@ def read_map(
     warnings += _scale_warnings(path, rate_map.mean_rate, genetic)
     if genetic:
         # Drop the noise of the conversion, so that 1 cM/Mb is 1e-8 on every row.
-        rounded = [float(f"{rate:.9g}") for rate in rate_map.rate]
+        rounded = [as_typed(rate, 9) for rate in rate_map.rate]
         return msprime.RateMap(position=rate_map.position, rate=rounded)
     return rate_map

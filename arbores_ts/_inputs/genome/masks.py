@@ -144,12 +144,16 @@ def _as_set(bounds: list[int]) -> np.ndarray:
     return intervals.union(np.array(bounds, np.int64).reshape(-1, 2))
 
 
+def _where(source: Source) -> str:
+    return "" if source.contig is None else f" on contig {shown(source.contig)}"
+
+
 def _inaccessible(path: Path, source: Source, warnings: list[str], kind: type[Bed]) -> Coverage:
     bed = kind(path, _UNCALLED)
     everyone, own = bed.read(source, warnings)
     lacking = [name for i, name in enumerate(source.names) if i not in own]
     if not len(everyone) and lacking:
-        where = "" if source.contig is None else f" on contig {shown(source.contig)}"
+        where = _where(source)
         if own:
             raise InputError(
                 f"--accessible {path} has no interval{where} for {some(lacking)}; "
@@ -181,7 +185,7 @@ def read_masks(
         bed = kind(path, _CALLED)
         parts.append(covered := bed.read(source, warnings))
         if not len(covered.everyone) and not covered.own:
-            where = "" if source.contig is None else f" on contig {shown(source.contig)}"
+            where = _where(source)
             others = f"; its contigs are {some(bed.contigs)}" if bed.contigs else ""
             warnings.append(f"--mask {path} masks nothing{where}{others}")
     if accessible is not None:

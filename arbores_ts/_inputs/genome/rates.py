@@ -9,6 +9,7 @@ from arbores_ts._inputs import intervals
 from arbores_ts._inputs.genome.map_files import MapTable, read_map
 from arbores_ts._inputs.limits import MAX_POSITION
 from arbores_ts._inputs.options import as_file, as_number
+from arbores_ts._inputs.tables import as_typed
 from arbores_ts._problem import Steps
 
 
@@ -95,7 +96,7 @@ def recombination_steps(rates: Rates, left: int, right: int, warnings: list[str]
     unknown = np.isnan(steps.rate)
     if unknown.any():
         bases = np.diff(steps.position)
-        mean = float(f"{np.average(steps.rate[~unknown], weights=bases[~unknown]):.9g}")
+        mean = as_typed(np.average(steps.rate[~unknown], weights=bases[~unknown]), 9)
         steps.rate[unknown] = mean
         warnings.append(
             f"{rates.label} has no rate for {bases[unknown].sum():,} bases, the first at "

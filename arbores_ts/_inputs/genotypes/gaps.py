@@ -56,7 +56,7 @@ def by_haplotype(
     rows = np.flatnonzero(np.isin(sites.alleles, (UNSEEN, UNSEEN_TOO)).any(axis=1))
     missing = sites.genotypes[rows] == MISSING
     is_gap = missing.any(axis=1) & (missing == missing[:, leaders[groups]]).all(axis=1)
-    rows, missing, outside = rows[is_gap], missing[is_gap], intervals.complement(observed)
+    rows, missing = rows[is_gap], missing[is_gap]
     parts = []
     for leader in leaders.tolist():
         listed = sites.positions[rows[missing[:, leader]], None] + [0, 1]
@@ -65,7 +65,7 @@ def by_haplotype(
             own = intervals.union(
                 own, sites.positions[sites.genotypes[:, leader] < 0, None] + [0, 1]
             )
-            own = intervals.complement(intervals.union(intervals.complement(own), outside))
+            own = intervals.intersection(own, observed)
         parts.append(own.ravel())
     bounds = np.cumsum([0, *map(len, parts)])
     if not bounds[-1]:

@@ -10,6 +10,7 @@ from arbores_ts._inputs.individuals.age_tables import Age, read_age_table
 from arbores_ts._inputs.individuals.age_units import GENERATIONS, UNSTATED, YEARS, Unit, unit_of
 from arbores_ts._inputs.options import as_number
 from arbores_ts._inputs.source import Layout, Source
+from arbores_ts._inputs.tables import as_typed
 from arbores_ts._inputs.text import local_file, name_key, shown, some
 
 #: In generations. It is more than life on Earth has had years.
@@ -24,8 +25,7 @@ def _in_generations(value: float, unit: Unit, generation_time: float | None, lab
             f"{label} has its ages in {unit.name}; "
             "give the years in a generation with --generation-time"
         )
-    # Without the noise of the conversion, so that it is the number that a person would type.
-    return float(f"{value * unit.years / generation_time:.12g}")
+    return as_typed(value * unit.years / generation_time)
 
 
 def _from_mapping(given: Mapping, names: Collection[str], kept: Collection[str]) -> list[Age]:

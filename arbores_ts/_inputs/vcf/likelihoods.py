@@ -57,6 +57,11 @@ def _genotypes(alleles: int, ploidy: int) -> list[tuple[int, ...]]:
     return [(a, b) for b in range(alleles) for a in range(b + 1)]
 
 
+def _genotypes_for(values: int, alleles: int, ploidy: int) -> list[tuple[int, ...]]:
+    """Those that so many values should be of. A haploid may have a diploid's."""
+    return _genotypes(alleles, 1 if values == alleles and ploidy < 2 else 2)
+
+
 class Alleles(NamedTuple):
     """What the likelihoods need to know of a record's alleles."""
 
@@ -106,7 +111,7 @@ def read_whole(pl: str, gl: str, same: tuple[int, ...], ploidy: int) -> Cell:
         return Cell(fault=_MALFORMED)
     if values is None or len(values) == 1 or ploidy > 2:
         return Cell()
-    genotypes = _genotypes(len(same), 1 if len(values) == len(same) and ploidy < 2 else 2)
+    genotypes = _genotypes_for(len(values), len(same), ploidy)
     if len(values) != len(genotypes):
         # Where GATK has removed every ALT allele, it may leave their likelihoods.
         return Cell(fault=_MALFORMED * (len(same) > 1))
@@ -135,8 +140,8 @@ def _read_some(key: int, values: dict[tuple[int, ...], str], alleles: Alleles, p
 
 def _read_incomplete(key: int, text: str, alleles: Alleles, ploidy: int) -> Cell:
     """A PL or GL with dots for the genotypes of some alleles, as merging files leaves it."""
-    parts, count = text.split(","), len(alleles.same)
-    genotypes = _genotypes(count, 1 if len(parts) == count and ploidy < 2 else 2)
+    parts = text.split(",")
+    genotypes = _genotypes_for(len(parts), len(alleles.same), ploidy)
     if len(parts) != len(genotypes):
         return Cell()
     values = {g: part for g, part in zip(genotypes, parts, strict=True) if part not in (".", "")}
@@ -152,7 +157,7 @@ def _read_local(key: int, text: str, laa: str, la: str, alleles: Alleles, ploidy
     except ValueError as fault:
         return Cell(fault=f"{fault}; {_LOCAL_REMEDY}")
     parts = local_alleles.unpadded(text)
-    genotypes = _genotypes(len(own), 1 if len(parts) == len(own) and ploidy < 2 else 2)
+    genotypes = _genotypes_for(len(parts), len(own), ploidy)
     if len(parts) < len(genotypes) <= text.count(",") + 1 or len(alleles.same) == 1:
         return Cell()
     name = local_alleles.LIKELIHOODS[key]

@@ -23,16 +23,17 @@ from arbores_ts._inputs.source import (
     batch_size,
 )
 from arbores_ts._inputs.text import checked_name
-from arbores_ts._inputs.vcf import annotations, coverage, likelihoods, local_alleles, phase_sets
-from arbores_ts._inputs.vcf.call_checks import CallChecks
+from arbores_ts._inputs.vcf import annotations, likelihoods, local_alleles, phase_sets
 from arbores_ts._inputs.vcf.calls import CallDecoder, Calls
-from arbores_ts._inputs.vcf.depth import DepthSurvey
 from arbores_ts._inputs.vcf.padding import Record
 from arbores_ts._inputs.vcf.records import VcfInput, VcfRecords
 from arbores_ts._inputs.vcf.reference_blocks import ReferenceBlocks
 from arbores_ts._inputs.vcf.sample_fields import SampleFields
 from arbores_ts._inputs.vcf.stored_calls import Samples
-from arbores_ts._inputs.vcf.unused_likelihoods import UnusedLikelihoods
+from arbores_ts._inputs.vcf.surveys import coverage
+from arbores_ts._inputs.vcf.surveys.call_checks import CallChecks
+from arbores_ts._inputs.vcf.surveys.depth import DepthSurvey
+from arbores_ts._inputs.vcf.surveys.unused_likelihoods import UnusedLikelihoods
 from arbores_ts._problem import MISSING
 
 

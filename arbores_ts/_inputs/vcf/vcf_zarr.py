@@ -15,7 +15,6 @@ from arbores_ts._inputs.source import Reading
 from arbores_ts._inputs.text import some
 from arbores_ts._inputs.vcf import (
     annotations,
-    depth,
     likelihoods,
     local_alleles,
     phase_sets,
@@ -24,6 +23,7 @@ from arbores_ts._inputs.vcf import (
 from arbores_ts._inputs.vcf.padding import Record
 from arbores_ts._inputs.vcf.records import VcfInput, header_line, nothing_in_region
 from arbores_ts._inputs.vcf.stored_calls import FILL, NO_VALUE, StoredCalls, spelt
+from arbores_ts._inputs.vcf.surveys import depth
 
 
 def is_zarr(path: Path) -> bool:

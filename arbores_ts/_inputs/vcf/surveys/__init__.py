@@ -1,0 +1,1 @@
+"""What is noted and checked while a VCF's records go by."""
