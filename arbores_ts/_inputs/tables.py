@@ -47,6 +47,11 @@ def parse_number(text: str) -> float | None:
     return float(text) if _PLAIN.fullmatch(text) else None
 
 
+def as_typed(value: float, digits: int = 12) -> float:
+    """Drops the noise of a conversion, so that the result is the one that a person would type."""
+    return float(f"{value:.{digits}g}")
+
+
 def _without_quotes(line: str) -> str:
     return re.sub('"[^"]*"', "x", line) if '"' in line else line
 
@@ -61,7 +66,8 @@ def _has_commas_before_a_note(line: str) -> bool:
 
 
 def _delimiter(line: str) -> str:
-    """A tab, a semicolon, a comma, or else a space."""
+    """A tab, a semicolon, a comma, or else a space. `csv.Sniffer` would split at decimal commas,
+    and finds nothing where a file has a title or mixes tabs with spaces."""
     line = _without_quotes(line)
     if _has_commas_before_a_note(line):
         return ","

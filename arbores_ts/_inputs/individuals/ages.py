@@ -10,6 +10,7 @@ from arbores_ts._inputs.individuals.age_tables import Age, read_age_table
 from arbores_ts._inputs.individuals.age_units import GENERATIONS, UNSTATED, YEARS, Unit, unit_of
 from arbores_ts._inputs.options import as_number
 from arbores_ts._inputs.source import Layout, Source
+from arbores_ts._inputs.tables import as_typed
 from arbores_ts._inputs.text import local_file, name_key, shown, some
 
 #: In generations. It is more than life on Earth has had years.
@@ -24,8 +25,7 @@ def _in_generations(value: float, unit: Unit, generation_time: float | None, lab
             f"{label} has its ages in {unit.name}; "
             "give the years in a generation with --generation-time"
         )
-    # Without the noise of the conversion, so that it is the number that a person would type.
-    return float(f"{value * unit.years / generation_time:.12g}")
+    return as_typed(value * unit.years / generation_time)
 
 
 def _from_mapping(given: Mapping, names: Collection[str], kept: Collection[str]) -> list[Age]:
@@ -127,11 +127,10 @@ def haplotype_ages(
     layout: Layout,
     label: str,
     generation_time: float | None,
-    edition: int,
     warnings: list[str],
 ) -> np.ndarray | None:
-    """As `Problem.ages`. The first release placed a tree sequence's samples at time 0."""
-    times = layout.times if edition > 1 else None
+    """As `Problem.ages`."""
+    times = layout.times
     if listed is None:
         return (
             None if times is None or not times.any() else _own_ages(layout, label, generation_time)

@@ -7,7 +7,7 @@ from pathlib import Path
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import Row, heading, split_names
 from arbores_ts._inputs.text import checked_name, line_error, lines, shown
-from arbores_ts._inputs.vcf.records import VcfText, header_line
+from arbores_ts._inputs.vcf.records import VcfInput, header_line
 
 #: `?` is missing, `-` is the second haplotype that a haploid lacks, and `*` marks a lack of phase.
 _ALLELE = re.compile(r"[01]\*?|[?.-]|NA")
@@ -15,7 +15,7 @@ _ALLELE = re.compile(r"[01]\*?|[?.-]|NA")
 _VARIANT = re.compile(r"(.+):\d+_[^_]+_.+")
 #: From QUAL to FORMAT.
 _UNSAID = ".\t.\t.\tGT"
-_COMPRESSED = ("", ".gz", ".bz2", ".xz")
+_COMPRESSED = ("", ".gz", ".bz2", ".xz", ".zst")
 
 
 def is_haps(line: str) -> bool:
@@ -26,7 +26,7 @@ def is_haps(line: str) -> bool:
 
 
 def _sample_file(path: Path) -> Path:
-    stem = re.sub(r"(\.haps?)?(\.(b?gz|bz2|xz))?$", "", path.name, count=1, flags=re.IGNORECASE)
+    stem = re.sub(r"(\.haps?)?(\.(b?gz|bz2|xz|zst))?$", "", path.name, count=1, flags=re.IGNORECASE)
     for name in (
         f"{start}.{kind}{end}"
         for start in (stem, path.stem)
@@ -122,5 +122,5 @@ def _as_vcf(path: Path) -> Iterator[tuple[int, str]]:
         yield number, "\t".join([contig, cells[2], cells[1], cells[3], other, _UNSAID, calls])
 
 
-def haps_text(path: Path) -> VcfText:
-    return VcfText(path, "haps", _as_vcf(path))
+def haps_input(path: Path) -> VcfInput:
+    return VcfInput(path, "haps", _as_vcf(path))

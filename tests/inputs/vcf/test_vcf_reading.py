@@ -24,6 +24,7 @@ from input_files import (
     write_bcf,
     write_index,
 )
+from xopen import xopen
 
 from arbores_ts import ArboresError
 from arbores_ts._inputs import limits, source
@@ -290,6 +291,30 @@ def test_compression_is_recognised_and_truncation_refused(vcf, tmp_path, compres
     assert "truncated" in refusal(write(tmp_path / "cut", data[:-28]))
 
 
+def test_a_name_says_nothing_of_the_compression(vcf, tmp_path):
+    plain = vcf(*MANY)
+    data = plain.read_bytes()
+    with xopen(tmp_path / "packed.zst", "wb", threads=0) as file:
+        file.write(data)
+    packed = [data, bz2.compress(data), gzip.compress(bgzip(data)), gzip.compress(data) + bytes(99)]
+    for content in [*packed, (tmp_path / "packed.zst").read_bytes()]:
+        assert_same(read(write(tmp_path / "data.vcf.xz", content)), read(plain))
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bgzip, bz2.compress, lzma.compress])
+def test_damage_to_compressed_text_is_refused(vcf, tmp_path, compress):
+    data = bytearray(compress(vcf(*MANY).read_bytes()))
+    data[30:50] = b"\xff" * 20
+    assert "damaged" in refusal(write(tmp_path / "data", data))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_names_keep_their_spelling(tmp_path, encoding):
+    data = vcf_text([record(1)], "Søren Şahin").encode(encoding)
+    stray = b"##place=caf\xe9\n" * (encoding == "utf-8")
+    assert read(write(tmp_path / "data", stray + data)).individual_names == ("Søren", "Şahin")
+
+
 @pytest.fixture(params=[("vcf.gz", "tbi"), ("vcf.gz", "csi"), ("bcf", "csi")], ids="-".join)
 def indexed(request, vcf, tmp_path):
     """A plain file, and the same records compressed and indexed."""
@@ -354,6 +379,17 @@ def test_bcf_without_an_index(vcf, tmp_path):
     assert_same(read(path), read(plain))
     assert "truncated" in refusal(write(path, path.read_bytes()[:-40]))
     assert "record chr1:4" in refusal(write_bcf(path, vcf(record(4, "0/1 0|0"))))
+
+
+@pytest.mark.parametrize("names", ["a", "a b c"])
+def test_a_bcf_record_with_other_samples_than_its_header_is_refused(vcf, tmp_path, names):
+    def content(*records, **how):
+        return gzip.decompress(write_bcf(tmp_path / "part", vcf(*records, **how)).read_bytes())
+
+    count = len(names.split())
+    stray = content(record(2, "0|1 " * count), names=names)[len(content(names=names)) :]
+    path = write(tmp_path / "joined", bgzip(content(record(1)) + stray))
+    assert f"record chr1:2: there are {count} sample columns" in refusal(path)
 
 
 def test_too_large_an_input_is_refused_with_an_estimate(vcf, monkeypatch):
