@@ -10,9 +10,9 @@ from arbores_ts._errors import ArboresError, InputError, InputWarning
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.diagnostics import diagnose
-    from arbores_ts._analysis.figures import plot
+    from arbores_ts._analysis.plots.figures import plot
     from arbores_ts._analysis.posterior import Posterior, load
-    from arbores_ts._analysis.table import summarise
+    from arbores_ts._analysis.summary.table import summarise
     from arbores_ts._sampler import sample
 
 __version__ = "0.3.0"
@@ -32,9 +32,9 @@ _HOMES = {
     "Posterior": "_analysis.posterior",
     "diagnose": "_analysis.diagnostics",
     "load": "_analysis.posterior",
-    "plot": "_analysis.figures",
+    "plot": "_analysis.plots.figures",
     "sample": "_sampler",
-    "summarise": "_analysis.table",
+    "summarise": "_analysis.summary.table",
 }
 
 

@@ -33,7 +33,7 @@ from simulate import RATES
 
 from arbores_ts._analysis.diagnostics import verdict
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._core.sites import Sites, slice_sites
+from arbores_ts._core.data.sites import Sites, slice_sites
 from arbores_ts._job.log import Log
 from arbores_ts._job.loop import MOST_APART, Loop
 from arbores_ts._job.prepare import Brief, prepare

@@ -1,4 +1,4 @@
-"""Whole sweeps on data in which individuals have gaps, here and in scripts/long_invariance.py."""
+"""Whole sweeps on data in which individuals have gaps, here and in long_invariance.py."""
 
 import dataclasses
 import functools
@@ -10,7 +10,7 @@ from uncertain_simulation import Flaws, simulate_flaws
 
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.sites import certain_sites
+from arbores_ts._core.data.sites import certain_sites
 from arbores_ts._parallel.team import Alone
 
 GAPS = (0, 17), (5, 9, 12, 24), (20, 21)

@@ -1,4 +1,4 @@
-"""Each move alone on flawed data, and its test, here and in scripts/long_invariance.py."""
+"""Each move alone on flawed data, and its test, here and in long_invariance.py."""
 
 import dataclasses
 import functools
@@ -11,9 +11,9 @@ from single_moves import PASSES
 from uncertain_simulation import Flaws, simulate_flaws
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.error_rates import ErrorPriors
+from arbores_ts._chain.parameters.error_rates import ErrorPriors
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.calls import log_calls
+from arbores_ts._core.data.calls import log_calls
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.haplotypes import update
 from arbores_ts._parallel.team import Alone

@@ -1,4 +1,4 @@
-"""Moves where individuals have their own errors, here and in scripts/long_invariance.py.
+"""Moves where individuals have their own errors, here and in long_invariance.py.
 
 The rates are drawn from their priors, and then the genealogy and the data, as the manual says.
 """
@@ -16,8 +16,8 @@ from single_moves import PASSES
 from uncertain_simulation import Flaws, mutated_branches, report
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.error_rates import ErrorPriors
-from arbores_ts._chain.individual_errors import IndividualPriors, IndividualRates
+from arbores_ts._chain.parameters.error_rates import ErrorPriors
+from arbores_ts._chain.parameters.individual_errors import IndividualPriors, IndividualRates
 from arbores_ts._chain.plan import make_plan
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.haplotypes import update

@@ -1,4 +1,4 @@
-"""The draw of a learned mask, alone and in whole sweeps, here and in scripts/long_invariance.py.
+"""The draw of a learned mask, alone and in whole sweeps, here and in long_invariance.py.
 
 The mask and its parameters are drawn from their priors, and then the genealogy and the data.
 """
@@ -14,8 +14,8 @@ from simulation import Scenario
 from uncertain_simulation import Flaws, attempt
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.error_rates import ErrorPriors
-from arbores_ts._chain.mask import MaskPrior
+from arbores_ts._chain.parameters.error_rates import ErrorPriors
+from arbores_ts._chain.parameters.mask import MaskPrior
 from arbores_ts._chain.plan import make_plan
 from arbores_ts._moves.parameters.uncalled import CELL
 from arbores_ts._parallel.team import Alone

@@ -1,4 +1,4 @@
-"""The moves of the size history and the map alone, here and in scripts/long_invariance.py.
+"""The moves of the size history and the map alone, here and in long_invariance.py.
 
 The parameters are drawn from their priors as the docs state them, and then the genealogy and data.
 """
@@ -13,11 +13,11 @@ import numpy as np
 from invariance import statistics, z_scores
 from simulation import Scenario, draw_data
 
-from arbores_ts._chain.parameters import Parameters
+from arbores_ts._chain.parameters.recombination_map import Cells
+from arbores_ts._chain.parameters.step import Parameters
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._chain.recombination_map import Cells
-from arbores_ts._core.encode import make_sites
-from arbores_ts._core.splice import join_paths, split_path
+from arbores_ts._core.data.encode import make_sites
+from arbores_ts._core.genealogy.splice import join_paths, split_path
 from arbores_ts._moves.parameters.cells import MapPrior
 from arbores_ts._moves.parameters.sizes import SizePrior
 from arbores_ts._parallel.team import Alone

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arbores_ts._core.encode import make_sites
+from arbores_ts._core.data.encode import make_sites
+from arbores_ts._core.genealogy.path import EVENT, Path
 from arbores_ts._core.model import make_model
-from arbores_ts._core.path import EVENT, Path
 from arbores_ts._problem import MISSING, UNKNOWN, Epochs, Problem, Steps
 
 

@@ -1,4 +1,4 @@
-"""Each move alone, and the models it is tried under, here and in scripts/long_invariance.py."""
+"""Each move alone, and the models it is tried under, here and in long_invariance.py."""
 
 import dataclasses
 
@@ -8,8 +8,8 @@ from simulation import Scenario
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.layout import Layout
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.sites import view_sites
-from arbores_ts._core.splice import join_paths, split_path
+from arbores_ts._core.data.sites import view_sites
+from arbores_ts._core.genealogy.splice import join_paths, split_path
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.recipe import default_mixture
 from arbores_ts._parallel.team import Alone

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import arbores_ts
-from arbores_ts._analysis.figures import KINDS
+from arbores_ts._analysis.plots.figures import KINDS
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
 from arbores_ts._analysis.statistics.methods import METHODS
 from arbores_ts._cli import command

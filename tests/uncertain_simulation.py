@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from simulation import Scenario, draw_path, trees
 
-from arbores_ts._core.encode import make_sites
+from arbores_ts._core.data.encode import make_sites
 from arbores_ts._problem import CONTINUES, MISSING, NO_LIKELIHOOD, STARTS, UNLINKED, Gaps
 
 

@@ -1,15 +1,20 @@
 """The draws' trees at one position: how often each clade occurs, and each tree as Newick."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import tskit
 
 from arbores_ts._analysis import samples
-from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.time_units import TimeUnits
 from arbores_ts._errors import InputError
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 
 class Support:

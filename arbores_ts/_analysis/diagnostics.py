@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from arbores_ts._analysis.fit import check_fit, fit_tasks
+from arbores_ts._analysis.fit.judgement import check_fit, fit_tasks
 from arbores_ts._analysis.mixing import convergence, probes, wording
 from arbores_ts._analysis.mixing.judgement import judge
 from arbores_ts._analysis.mixing.probes import LOCAL_QUANTITIES, POSITIONS

@@ -11,7 +11,8 @@ import numpy as np
 from arbores_ts._errors import InputError
 
 if TYPE_CHECKING:
-    from arbores_ts._analysis.posterior import Posterior, _Draw
+    from arbores_ts._analysis.draws import _Draw
+    from arbores_ts._analysis.posterior import Posterior
 
 #: Seconds before a progress bar that was not asked for appears.
 _PATIENCE = 2

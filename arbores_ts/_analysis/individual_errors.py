@@ -1,11 +1,15 @@
 """Each individual's learned rates of error, and the individuals whose rates stand out."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from arbores_ts._analysis import samples
-from arbores_ts._analysis.posterior import Posterior
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 #: The parameters that are by individual and kind, with what each counts and in what.
 RATES = {

@@ -1,18 +1,23 @@
 """Which of a draw's sample nodes is each of the input's haplotypes, position by position."""
 
+from __future__ import annotations
+
 import functools
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 import tskit
 from numpy.typing import ArrayLike
 
-from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import individuals
 from arbores_ts._analysis.variants import find_input
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._problem import Problem
 from arbores_ts._run.stated_phase import StatedPhase
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 
 def input_haplotypes(posterior: Posterior, positions: ArrayLike, data: object) -> np.ndarray:

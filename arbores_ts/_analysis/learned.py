@@ -1,10 +1,15 @@
 """A draw's size history and recombination map, whether they were learned or given."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from arbores_ts._analysis.posterior import Posterior, _Draw
+from arbores_ts._analysis.draws import _Draw
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 SIZE, MAP = "size", "recombination_rate"
 
@@ -23,7 +28,7 @@ class RateMap(NamedTuple):
     def means(self, windows: np.ndarray) -> np.ndarray:
         return np.diff(self.mass(windows)) / np.diff(windows)
 
-    def between(self, left: int, right: int) -> "RateMap":
+    def between(self, left: int, right: int) -> RateMap:
         """That stretch, moved to start at 0."""
         first = int(np.searchsorted(self.position, left, side="right"))
         last = int(np.searchsorted(self.position, right))

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis
+from arbores_ts._analysis.fit import patterns
 from arbores_ts._analysis.mixing.convergence import KINDS
-from arbores_ts._analysis.phase import PHASE
-from arbores_ts._analysis.predictive import patterns
-from arbores_ts._analysis.table import Table, rows
+from arbores_ts._analysis.mixing.phase import PHASE
+from arbores_ts._analysis.summary.table import Table, rows
 
 Cells = list[list[str]]
 

@@ -1,13 +1,18 @@
 """The observed sequence: the analysed span without its masks and unusable records."""
 
+from __future__ import annotations
+
 import copy
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import tskit
 
-from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._errors import InputError
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 
 def clip(posterior: Posterior, region: tuple[int, int]) -> tuple[int, int]:
@@ -36,7 +41,7 @@ class Observed:
         span = posterior.span if region is None else clip(posterior, region)
         self._lay_out(*span, posterior._unobserved)
 
-    def within(self, left: float, right: float) -> "Observed":
+    def within(self, left: float, right: float) -> Observed:
         part = copy.copy(self)
         part._lay_out(int(max(left, self.left)), int(min(right, self.right)), self.gaps)
         return part

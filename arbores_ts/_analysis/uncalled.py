@@ -1,9 +1,16 @@
 """A learned mask: each draw's uncalled stretches, and what they say together."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+from arbores_ts._analysis.draws import UNCALLED, _Draw
 from arbores_ts._analysis.learned import RateMap
-from arbores_ts._analysis.posterior import UNCALLED, Posterior, _Draw
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 
 def learns_mask(posterior: Posterior) -> bool:

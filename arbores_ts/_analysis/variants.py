@@ -1,16 +1,20 @@
 """What the input called each site: its ID, and its REF and ALT alleles."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import individuals
 from arbores_ts._errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 #: The input's alleles at each position, with the reference allele first.
 Records = Mapping[int, tuple[str, ...]]

@@ -14,21 +14,21 @@ from arbores_ts._chain.gap_sites import block_sites
 from arbores_ts._chain.haplotypes import HaplotypeSampler
 from arbores_ts._chain.hotspots import find_hotspots
 from arbores_ts._chain.keys import derive_key
-from arbores_ts._chain.long_nodes import choose_parting, part_nodes
-from arbores_ts._chain.parameters import Parameters
+from arbores_ts._chain.parameters.step import Parameters
 from arbores_ts._chain.plan import START_RECURRENCE, Plan
 from arbores_ts._chain.scan.passes import Scanner
-from arbores_ts._chain.start import thread_haplotypes
+from arbores_ts._chain.start.long_nodes import choose_parting, part_nodes
+from arbores_ts._chain.start.threads import thread_haplotypes
 from arbores_ts._chain.stretches import Stretches, update_stretches
-from arbores_ts._core.calls import log_calls
+from arbores_ts._core.compiling.jit import CHECKING
+from arbores_ts._core.data.calls import log_calls
+from arbores_ts._core.data.feasibility import REMEDY
+from arbores_ts._core.data.sites import Sites, copy_state, own_state, put_state, view_sites
 from arbores_ts._core.density import first_misfit
-from arbores_ts._core.export import DATED_MUTATION, draw_dated_mutations
-from arbores_ts._core.feasibility import REMEDY
-from arbores_ts._core.jit import CHECKING
+from arbores_ts._core.genealogy.export import DATED_MUTATION, draw_dated_mutations
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.splice import join_paths, slice_path, split_path
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites, copy_state, own_state, put_state, view_sites
-from arbores_ts._core.splice import join_paths, slice_path, split_path
 from arbores_ts._errors import InputError
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_block
 from arbores_ts._moves.recipe import WIDE_PERIOD, repair_mixture, thread_effort, time_step

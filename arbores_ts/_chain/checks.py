@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from arbores_ts._core.checks import CheckFailed, end_digests
+from arbores_ts._core.data.sites import Sites, view_sites
 from arbores_ts._core.density import first_misfit
+from arbores_ts._core.genealogy.checks import CheckFailed, end_digests
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites, view_sites
 from arbores_ts._parallel.team import Team
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from arbores_ts._chain.layout import typical_scale
 from arbores_ts._chain.stretches import Stretches
-from arbores_ts._core.encode import pair_up
+from arbores_ts._core.data.encode import pair_up
 from arbores_ts._core.model import Model
 from arbores_ts._moves.recipe import conflict_mixture
 from arbores_ts._problem import CONTINUES, Problem

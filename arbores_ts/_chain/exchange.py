@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from arbores_ts._core.path import EVENT, Path
-from arbores_ts._core.sites import STATE, Sites, copy_state, put_state, view_sites
-from arbores_ts._core.splice import join_paths, split_path
+from arbores_ts._core.data.sites import STATE, Sites, copy_state, put_state, view_sites
+from arbores_ts._core.genealogy.path import EVENT, Path
+from arbores_ts._core.genealogy.splice import join_paths, split_path
 from arbores_ts._parallel.team import Team
 
 

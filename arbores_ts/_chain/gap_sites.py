@@ -8,10 +8,17 @@ import numpy as np
 
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.layout import typical_scale
-from arbores_ts._core.gaps import draw_gap_sites, log_hidden
+from arbores_ts._core.data.gaps import draw_gap_sites, log_hidden
+from arbores_ts._core.data.sites import (
+    CALL,
+    Sites,
+    certain_sites,
+    copy_state,
+    put_state,
+    view_sites,
+)
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import CALL, Sites, certain_sites, copy_state, put_state, view_sites
 from arbores_ts._problem import NO_LIKELIHOOD, Gaps, Problem
 
 

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._chain.gap_sites import block_sites
-from arbores_ts._chain.individual_errors import IndividualRates
 from arbores_ts._chain.keys import derive_key
-from arbores_ts._chain.parameters import Parameters
+from arbores_ts._chain.parameters.individual_errors import IndividualRates
+from arbores_ts._chain.parameters.step import Parameters
 from arbores_ts._chain.plan import Plan
 from arbores_ts._chain.uncertainty import Uncertainty
-from arbores_ts._core.calls import swap_haplotypes
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites, view_sites
-from arbores_ts._core.splice import rename_leaves
+from arbores_ts._core.data.calls import swap_haplotypes
+from arbores_ts._core.data.sites import Sites, view_sites
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.splice import rename_leaves
 from arbores_ts._moves.haplotypes.counts import num_counts
 from arbores_ts._moves.haplotypes.doubt import update_doubts
 from arbores_ts._moves.haplotypes.first_phasing import phase_block

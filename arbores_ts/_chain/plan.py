@@ -10,21 +10,21 @@ import numpy as np
 from arbores_ts._chain.conflicts import find_conflicts, unphased_pairs
 from arbores_ts._chain.gap_sites import GapSites
 from arbores_ts._chain.layout import Layout, make_layout, typical_scale, wide_stride
-from arbores_ts._chain.mask import MaskPrior, without_mutation
-from arbores_ts._chain.recombination_map import Cells
+from arbores_ts._chain.parameters.mask import MaskPrior, without_mutation
+from arbores_ts._chain.parameters.recombination_map import Cells
+from arbores_ts._chain.parameters.size_history import size_prior, with_scales
 from arbores_ts._chain.scan.segments import (
     Segments,
     check_options,
     check_scannable,
     select_segments,
 )
-from arbores_ts._chain.size_history import size_prior, with_scales
 from arbores_ts._chain.stretches import Stretches
 from arbores_ts._chain.uncertainty import Uncertainty, find_uncertainty, refuse_uncertainty
-from arbores_ts._core.encode import make_sites, pair_up
-from arbores_ts._core.feasibility import check_infinite_sites
+from arbores_ts._core.data.encode import make_sites, pair_up
+from arbores_ts._core.data.feasibility import check_infinite_sites
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.model import Model, make_model
-from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError
 from arbores_ts._moves import recipe
 from arbores_ts._moves.mixture import Mixture

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._core.data.sites import Sites, view_sites
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.splice import join_paths, split_path
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites, view_sites
-from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._moves.mixture import MOVES, Mixture, update_block
 
 

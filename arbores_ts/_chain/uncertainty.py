@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from arbores_ts._chain.error_rates import ErrorPriors, prior_means
-from arbores_ts._chain.individual_errors import IndividualPriors
-from arbores_ts._core.encode import fixed_sites, make_sites, pair_up, soft_sites
-from arbores_ts._core.sites import Sites
+from arbores_ts._chain.parameters.error_rates import ErrorPriors, prior_means
+from arbores_ts._chain.parameters.individual_errors import IndividualPriors
+from arbores_ts._core.data.encode import fixed_sites, make_sites, pair_up, soft_sites
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._errors import InputError
 from arbores_ts._moves.haplotypes.recipe import haplotype_mixture
 from arbores_ts._moves.haplotypes.update import HaplotypeMixture

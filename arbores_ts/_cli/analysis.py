@@ -12,8 +12,8 @@ from arbores_ts._errors import InputError
 from arbores_ts._run.outputs import writing as _writing
 
 if TYPE_CHECKING:
-    from arbores_ts._analysis.genome import Named
     from arbores_ts._analysis.posterior import Posterior
+    from arbores_ts._analysis.summary.genome import Named
 
 
 class _Bases(click.ParamType):
@@ -114,7 +114,7 @@ def summarise(
 
     The runs of several contigs or regions go into one table, in the order given.
     """
-    from arbores_ts._analysis import genome, tsv
+    from arbores_ts._analysis.summary import genome, tsv
     from arbores_ts._job.log import plain_warnings
 
     runs = _in_region([(str(path), _open(path, discard)) for path in directories], region)
@@ -143,7 +143,8 @@ def summarise(
 @_discard
 def diagnose(directory: Path, out: Path | None, positions: int, strict: bool, discard: int) -> None:
     """Check that the chains have mixed and that the model fits."""
-    from arbores_ts._analysis import diagnostics, listings, tsv
+    from arbores_ts._analysis import diagnostics, listings
+    from arbores_ts._analysis.summary import tsv
 
     posterior = _open(directory, discard)
     if out is None:
@@ -171,7 +172,7 @@ def report(
     directory: Path, out: Path | None, region: str | None, discard: int, **options: Any
 ) -> None:
     """Write one HTML page with the verdict, the input and plots."""
-    from arbores_ts._analysis.report import make_report
+    from arbores_ts._analysis.plots.report import make_report
 
     posterior = _open(directory, discard)
     out = out or directory / "report.html"
@@ -203,8 +204,8 @@ def trees(
     posterior = _open(directory, discard)
     with _writing(out, directory) as stream:
         if out.suffix.lower() == ".svg":
-            from arbores_ts._analysis.figures import Plots
-            from arbores_ts._analysis.report import svg
+            from arbores_ts._analysis.plots.figures import Plots
+            from arbores_ts._analysis.plots.report import svg
 
             plots = Plots(posterior, None, 0.9, position=position, generation_time=generation_time)
             stream.write(svg(plots, "trees").decode())

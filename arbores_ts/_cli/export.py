@@ -32,7 +32,8 @@ _TAKEN_BY = {
     required=True,
     help="vcf: phased and imputed haplotypes. trees: one typical draw, for tskit. clues: "
     "coalescence times at --position, for CLUES2. demes: the learned size history. map: the "
-    "learned recombination map. mask: a BED file of what was probably not called.",
+    "learned recombination map. mask: a BED file of what was probably not called, with the given "
+    "masks and the unused records.",
 )
 @click.option(
     "--out",

@@ -4,14 +4,21 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import Block, load_block
-from arbores_ts._core.jit import Record, entry, inline, kernel
-from arbores_ts._core.likelihood import log_sites
+from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
+from arbores_ts._core.data.likelihood import log_sites
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block, load_block
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.tree import (
+    apply,
+    apply_ages,
+    copy_tree,
+    is_silent,
+    list_times,
+    root_of,
+)
 from arbores_ts._core.maths import first_at_or_after, log_excess, replace_value
 from arbores_ts._core.model import Model, exposure_at, genetic_at, lineage_time, scale_at
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import apply, apply_ages, copy_tree, is_silent, list_times, root_of
 
 
 @inline

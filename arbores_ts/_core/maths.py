@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import inline, kernel
-from arbores_ts._core.simd import (
+from arbores_ts._core.compiling.jit import inline, kernel
+from arbores_ts._core.compiling.simd import (
     LANES,
     Vector,
     filled,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, inline
+from arbores_ts._core.compiling.jit import Record, inline
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.compiling.simd import LANES, Vector, filled, lesser, load, store
 from arbores_ts._core.maths import capped_sums, clamped_sum, least, most
-from arbores_ts._core.records import record_type
-from arbores_ts._core.simd import LANES, Vector, filled, lesser, load, store
 from arbores_ts._problem import Epochs, Problem
 
 #: The rates from `position` up to the next row's, and their sums over the bases before it.

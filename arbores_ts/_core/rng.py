@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.compiling.jit import inline, kernel
+from arbores_ts._core.compiling.simd import LANES, Vector, load
 from arbores_ts._core.maths import vector_log
-from arbores_ts._core.simd import LANES, Vector, load
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)

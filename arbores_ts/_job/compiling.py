@@ -2,8 +2,8 @@
 
 from contextlib import AbstractContextManager
 
-from arbores_ts._core.cache import find_folder
-from arbores_ts._core.numba_internals import watch_compiling
+from arbores_ts._core.compiling.cache import find_folder
+from arbores_ts._core.compiling.numba_internals import watch_compiling
 from arbores_ts._job.log import Log
 
 

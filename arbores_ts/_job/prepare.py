@@ -15,8 +15,8 @@ import tskit
 
 from arbores_ts._chain.plan import Plan, make_plan
 from arbores_ts._chain.uncertainty import refuse_uncertainty
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._inputs import EDITION, read_problem
 from arbores_ts._job.until_mixed import Limits, check_until_mixed
@@ -77,7 +77,7 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         refuse_uncertainty(plan.uncertainty, "--init", "its trees fit only those")
         if problem.ages is not None:
             raise InputError("--init needs samples from the present, and some are ancient: drop it")
-        from arbores_ts._chain.init import path_from_tree_sequence
+        from arbores_ts._chain.start.init import path_from_tree_sequence
 
         init = path_from_tree_sequence(start, plan, settings.seed or 0)
 

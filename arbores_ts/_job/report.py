@@ -8,7 +8,7 @@ from typing import Any
 
 from arbores_ts import __version__
 from arbores_ts._chain.chain import Chain
-from arbores_ts._core.sites import Sites
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._errors import InputWarning
 from arbores_ts._job.log import Log, duration
 from arbores_ts._job.prepare import Brief

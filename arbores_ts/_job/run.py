@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from arbores_ts._analysis.posterior import Posterior, load
-from arbores_ts._core.sites import Sites, slice_sites
+from arbores_ts._core.data.sites import Sites, slice_sites
 from arbores_ts._errors import ArboresError, InputError, InputWarning, Stopped
 from arbores_ts._job import report
 from arbores_ts._job.compiling import announce_compiling

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.splice import join_paths, split_path
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.splice import join_paths, split_path
 from arbores_ts._job.prepare import Brief
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.team import Team

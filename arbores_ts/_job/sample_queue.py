@@ -8,11 +8,11 @@ A rank then holds about one whole sample's worth of pieces, and the pause is sha
 import numpy as np
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.parameters import Part, learned_arrays
+from arbores_ts._chain.parameters.step import Part, learned_arrays
 from arbores_ts._chain.plan import Plan
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.splice import join_paths
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
-from arbores_ts._core.splice import join_paths
 from arbores_ts._parallel.team import Team
 from arbores_ts._run.stores import FolderStore, MemoryStore
 from arbores_ts._run.tables import Label, SampleBuilder

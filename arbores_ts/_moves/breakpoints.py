@@ -9,15 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import Block, place, set_nodes
-from arbores_ts._core.commute import Regraft, commute, regraft_of
-from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.likelihood import has_excess, site_excess
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.data.likelihood import has_excess, site_excess
+from arbores_ts._core.genealogy.block import Block, place, set_nodes
+from arbores_ts._core.genealogy.commute import Regraft, commute, regraft_of
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import (
+    apply_ages,
+    copy_tree,
+    is_above,
+    is_silent,
+    root_of,
+    undo,
+)
 from arbores_ts._core.maths import least, log_excess, most
 from arbores_ts._core.model import Model, rates_at
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import below, uniform
-from arbores_ts._core.tree import apply_ages, copy_tree, is_above, is_silent, root_of, undo
 
 
 class Slide(NamedTuple):

@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import Block, place, set_nodes
+from arbores_ts._core.compiling.jit import inline, kernel
 from arbores_ts._core.density import log_regraft
-from arbores_ts._core.jit import inline, kernel
-from arbores_ts._core.maths import first_at_or_after, replace_value
-from arbores_ts._core.model import Model, age_of, lineage_time, position_after, time_of
-from arbores_ts._core.rng import accept, exponential, uniform
-from arbores_ts._core.tree import (
+from arbores_ts._core.genealogy.block import Block, place, set_nodes
+from arbores_ts._core.genealogy.tree import (
     apply,
     apply_ages,
     copy_tree,
@@ -19,6 +16,9 @@ from arbores_ts._core.tree import (
     list_times,
     root_of,
 )
+from arbores_ts._core.maths import first_at_or_after, replace_value
+from arbores_ts._core.model import Model, age_of, lineage_time, position_after, time_of
+from arbores_ts._core.rng import accept, exponential, uniform
 
 #: A gap where nearly every draw is a visible event is left as it is after this many. The chance of
 #: that does not depend on what the gap holds.

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import Block, load_block, store_block
-from arbores_ts._core.checks import check_block, note_ends
-from arbores_ts._core.jit import CHECKING, Record, allocating, entry, inline
+from arbores_ts._core.compiling.jit import CHECKING, Record, allocating, entry, inline
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.data.sites import Sites, copy_state, put_state
+from arbores_ts._core.genealogy.block import Block, load_block, store_block
+from arbores_ts._core.genealogy.checks import check_block, note_ends
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.model import Model
-from arbores_ts._core.mutations import draw_mutations
-from arbores_ts._core.path import Path
-from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform
-from arbores_ts._core.sites import Sites, copy_state, put_state
 from arbores_ts._moves.breakpoints import move_breakpoints
 from arbores_ts._moves.cuts import move_cuts, redraw_silent
 from arbores_ts._moves.thread.bridge import rethread, rethread_ancient

@@ -1,8 +1,8 @@
 """How much of each move of the trees a sweep holds.
 
-scripts/benchmark.py chose the default figures, and scripts/mixing_trials.py tests those of the
-runs that learn. Heights are in coalescent units. A stretch's *cuts* are its recombinations on a
-lineage of one such unit.
+scripts/benchmarks/benchmark.py chose the default figures, and mixing_trials.py beside it tests
+those of the runs that learn. Heights are in coalescent units. A stretch's *cuts* are its
+recombinations on a lineage of one such unit.
 """
 
 import math

@@ -4,10 +4,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 from arbores_ts._parallel.cores import usable_cores
-from arbores_ts._parallel.team import Alone, World
+from arbores_ts._parallel.team import Alone, Launch, World
 
 #: The variables in which launchers give a process its rank and the job's size. Slurm comes last,
 #: because an mpirun inside an allocation starts its own daemons with srun.
@@ -24,13 +23,6 @@ _NEVER_FROM_SLURM = (
     *("OMPI_COMM_WORLD_RANK", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_RANK"),
     *("PALS_RANKID", "ALPS_APP_PE", "PMI_ID"),
 )
-
-
-class Launch(NamedTuple):
-    """This process's place in its job, according to the launcher."""
-
-    rank: int
-    size: int | None
 
 
 def find_launch() -> Launch | None:

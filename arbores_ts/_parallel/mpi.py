@@ -15,8 +15,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from arbores_ts._errors import ArboresError, InputError, exit_status
-from arbores_ts._parallel.launcher import Launch
-from arbores_ts._parallel.team import Team, Traffic, World
+from arbores_ts._parallel.team import Launch, Team, Traffic, World
 
 _DATA, _FAILURE, _ALARM = range(3)
 #: A wait polls for this long. It then sleeps for a share of the time already waited, so that

@@ -7,10 +7,17 @@ is in one place, where it is timed and where a failure elsewhere can end it.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import numpy as np
+
+
+class Launch(NamedTuple):
+    """This process's place in its job, according to the launcher."""
+
+    rank: int
+    size: int | None
 
 
 @dataclass

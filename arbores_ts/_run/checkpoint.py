@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.path import EVENT, Path
-from arbores_ts._core.sites import STATE
+from arbores_ts._core.data.sites import STATE
+from arbores_ts._core.genealogy.path import EVENT, Path
 from arbores_ts._run.atomic import write_whole
 from arbores_ts._run.trace import BASIC_COLUMNS, SCALARS, Trace
 

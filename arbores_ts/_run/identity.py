@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from arbores_ts._core.path import Path
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._errors import InputError
 from arbores_ts._options import flag
 from arbores_ts._problem import Problem, Steps

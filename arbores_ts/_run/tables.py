@@ -9,9 +9,9 @@ import numpy as np
 import tskit
 
 from arbores_ts import __version__
-from arbores_ts._core.export import DATED_MUTATION, Genealogy, genealogy
+from arbores_ts._core.genealogy.export import DATED_MUTATION, Genealogy, genealogy
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
 from arbores_ts._problem import NO_ALLELE, UNKNOWN, Problem
 from arbores_ts._run.genotypes import HIDDEN
 from arbores_ts._run.stated_phase import StatedPhase

@@ -10,7 +10,7 @@ from fake_runs import LEFT, RIGHT, draws, write_run
 from arbores_ts import load, summarise
 from arbores_ts._analysis.paper.summaries import minimum_tmrca, most_probable_structure
 from arbores_ts._analysis.statistics.coalescence import pair_rates
-from arbores_ts._analysis.table import rows
+from arbores_ts._analysis.summary.table import rows
 
 AGES = (0, 700.1, 1500.3)
 PAIRS = list(itertools.combinations(range(6), 2))

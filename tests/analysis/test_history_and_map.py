@@ -10,10 +10,10 @@ from fake_runs import LEFT, LENGTH, RIGHT, draw, draws, write_run
 
 from arbores_ts import InputError, diagnose, load, plot, summarise
 from arbores_ts._analysis import listings
-from arbores_ts._analysis.figures import KINDS
 from arbores_ts._analysis.mixing import parameter_probes
-from arbores_ts._analysis.report import make_report
-from arbores_ts._analysis.table import rows
+from arbores_ts._analysis.plots.figures import KINDS
+from arbores_ts._analysis.plots.report import make_report
+from arbores_ts._analysis.summary.table import rows
 from arbores_ts._run import reading
 
 TIMES = np.array([0, 1, 10, 100, 1e5, 1e6])

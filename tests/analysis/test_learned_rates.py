@@ -5,9 +5,9 @@ import pytest
 from fake_runs import LEFT, MUTATION_RATE, RIGHT, draws, write_run
 
 from arbores_ts import InputError, diagnose, load, summarise
-from arbores_ts._analysis.fit import Fit, check_fit, fit_tasks, judge_fit
-from arbores_ts._analysis.report import make_report
-from arbores_ts._analysis.table import rows
+from arbores_ts._analysis.fit.judgement import Fit, check_fit, fit_tasks, judge_fit
+from arbores_ts._analysis.plots.report import make_report
+from arbores_ts._analysis.summary.table import rows
 from arbores_ts._parallel.spread import in_turn
 
 LEARNED = {

@@ -14,7 +14,7 @@ from fake_runs import SITES, draw, draws, write_run
 
 from arbores_ts import InputError, InputWarning, load, plot, summarise
 from arbores_ts._analysis.statistics.representative import representative
-from arbores_ts._analysis.table import rows
+from arbores_ts._analysis.summary.table import rows
 from arbores_ts._cli import analysis as commands
 
 OLD_RUNS = Path(__file__).parent.parent / "run"

@@ -6,7 +6,7 @@ import pytest
 
 import arbores_ts
 from arbores_ts._analysis.diagnostics import verdict
-from arbores_ts._analysis.table import rows
+from arbores_ts._analysis.summary.table import rows
 from arbores_ts._run.trace import ERROR_RATES
 
 RATES = {"mutation_rate": 2e-8, "recombination_rate": 1e-8, "population_size": 10_000}

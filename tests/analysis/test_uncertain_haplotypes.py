@@ -15,8 +15,8 @@ from arbores_ts._analysis import listings
 from arbores_ts._analysis.diagnostics import verdict
 from arbores_ts._analysis.mixing.convergence import Grade
 from arbores_ts._analysis.mixing.judgement import Fault, Topic, judge
-from arbores_ts._analysis.phase import choose_probes
-from arbores_ts._analysis.table import rows
+from arbores_ts._analysis.mixing.phase import choose_probes
+from arbores_ts._analysis.summary.table import rows
 from arbores_ts._cli import analysis as commands
 from arbores_ts._cli.paper import paper
 

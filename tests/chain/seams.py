@@ -8,7 +8,7 @@ import numpy as np
 import arbores_ts
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.encode import make_sites
+from arbores_ts._core.data.encode import make_sites
 from arbores_ts._inputs import read_problem
 from arbores_ts._parallel.team import Alone
 

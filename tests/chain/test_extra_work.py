@@ -11,11 +11,12 @@ from invariance import LIMIT, z_scores
 from simulation import Scenario
 from uncertain_simulation import Flaws, simulate_flaws
 
-from arbores_ts._chain import error_rates, hotspots
+from arbores_ts._chain import hotspots
 from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.parameters import error_rates
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.encode import fixed_sites
-from arbores_ts._core.sites import MOST_DOUBT
+from arbores_ts._core.data.encode import fixed_sites
+from arbores_ts._core.data.sites import MOST_DOUBT
 from arbores_ts._moves.haplotypes import doubt
 from arbores_ts._moves.mixture import Mixture
 from arbores_ts._moves.recipe import HOTSPOT_ROUNDS, hotspot_mixture

@@ -1,4 +1,4 @@
-"""Blocks leave no mark on the samples. scripts/no_seams.py does this at length."""
+"""Blocks leave no mark on the samples. scripts/verification/no_seams.py does this at length."""
 
 import pytest
 import seams

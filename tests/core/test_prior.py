@@ -11,9 +11,9 @@ import pytest
 from api_runs import LIMIT
 from simulation import Scenario, Tree, simulate, trees
 
+from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.density import path_totals
-from arbores_ts._core.encode import make_sites
-from arbores_ts._core.path import EVENT, Path
+from arbores_ts._core.genealogy.path import EVENT, Path
 
 EPOCHS = ((0.0, 2.0, 3.0), (0.4, 0.5, -1.0), (1.0, 1.5, 0.0))
 REPLICATES = 8000

@@ -1,4 +1,4 @@
-"""Jobs that are signalled, killed or requeued. scripts/kill_and_resume.py does it at length."""
+"""Jobs that are signalled, killed or requeued. kill_and_resume.py does it at length."""
 
 import os
 import shutil

@@ -10,7 +10,7 @@ import numpy as np
 import plain
 from simulation import Tree, trees
 
-from arbores_ts._core.path import EVENT
+from arbores_ts._core.genealogy.path import EVENT
 
 
 def leaves_under(tree, node):

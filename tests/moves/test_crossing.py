@@ -11,7 +11,7 @@ from single_moves import sweeps
 
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.splice import join_paths
+from arbores_ts._core.genealogy.splice import join_paths
 from arbores_ts._moves import mixture as mix
 from arbores_ts._parallel.team import Team, Traffic
 

@@ -11,8 +11,8 @@ from invariance import LIMIT, worst
 from simulation import trees
 
 from arbores_ts._chain.gap_sites import GapSites
-from arbores_ts._core.sites import view_sites
-from arbores_ts._core.splice import slice_path
+from arbores_ts._core.data.sites import view_sites
+from arbores_ts._core.genealogy.splice import slice_path
 from arbores_ts._problem import MISSING
 
 FLAWS = GAPPED["certain"]

@@ -19,10 +19,10 @@ from individual_moves import (
 from invariance import LIMIT, worst
 from scipy import special, stats
 
-from arbores_ts._core.calls import allele_weights
-from arbores_ts._core.jit import entry
-from arbores_ts._core.likelihood import unmutated_weight
-from arbores_ts._core.sites import FLIPPED
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.calls import allele_weights
+from arbores_ts._core.data.likelihood import unmutated_weight
+from arbores_ts._core.data.sites import FLIPPED
 from arbores_ts._moves.parameters.shared_rates import SharedPrior, draw_shared
 from arbores_ts._problem import MISSING
 

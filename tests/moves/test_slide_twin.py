@@ -11,10 +11,10 @@ import pytest
 from simulation import simulate
 from single_moves import SCENARIOS
 
-from arbores_ts._core.block import load_block
-from arbores_ts._core.jit import entry
-from arbores_ts._core.mutations import draw_mutations
-from arbores_ts._core.tree import apply, copy_tree, is_silent
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.genealogy.block import load_block
+from arbores_ts._core.genealogy.tree import apply, copy_tree, is_silent
 from arbores_ts._moves.breakpoints import Slide, make_slide, propose_slide
 
 #: For a log ratio. `plain.log_prior` takes the size at a cut from a difference over 1e-7.

@@ -6,9 +6,9 @@ import pytest
 from simulation import simulate
 from single_moves import SCENARIOS
 
-from arbores_ts._core.block import load_block
-from arbores_ts._core.jit import entry
-from arbores_ts._core.mutations import draw_mutations
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.genealogy.block import load_block
 from arbores_ts._core.rng import uniform
 from arbores_ts._moves.times.conditionals import new_conditionals
 from arbores_ts._moves.times.local import move_times

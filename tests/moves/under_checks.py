@@ -9,12 +9,12 @@ from single_moves import PASSES, SCENARIOS, make_move
 from uncertain_simulation import simulate_flaws
 
 from arbores_ts._chain import chain
-from arbores_ts._core.block import load_block
-from arbores_ts._core.checks import CheckFailed, check_block, note_ends
-from arbores_ts._core.jit import entry
-from arbores_ts._core.mutations import draw_mutations
-from arbores_ts._core.sites import view_sites
-from arbores_ts._core.splice import slice_path
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.data.sites import view_sites
+from arbores_ts._core.genealogy.block import load_block
+from arbores_ts._core.genealogy.checks import CheckFailed, check_block, note_ends
+from arbores_ts._core.genealogy.splice import slice_path
 
 
 @pytest.mark.parametrize("move", PASSES)

@@ -14,7 +14,7 @@ import numpy as np
 from arbores_ts._analysis.estimates import MIN_DRAWS, Mixing, mixing
 from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.mixing.parameter_probes import HOTSPOT
-from arbores_ts._analysis.phase import PHASE
+from arbores_ts._analysis.mixing.phase import PHASE
 
 LOCAL, ALLELE_AGE = "local", "allele_age"
 #: The kinds that have many quantities. Any other name is that of a trace.

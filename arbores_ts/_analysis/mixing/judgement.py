@@ -10,7 +10,7 @@ from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.mixing import convergence
 from arbores_ts._analysis.mixing.convergence import ALLELE_AGE, LOCAL, Grade, Score, Scores, Series
 from arbores_ts._analysis.mixing.parameter_probes import HOTSPOT
-from arbores_ts._analysis.phase import PHASE
+from arbores_ts._analysis.mixing.phase import PHASE
 from arbores_ts._run import trace
 
 #: Advice on a longer run aims here, well clear of MIN_ESS.

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._analysis import learned
+from arbores_ts._analysis.draws import _Draw
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.posterior import Posterior, _Draw
+from arbores_ts._analysis.posterior import Posterior
 
 HOTSPOT = "hotspot_rate"
 

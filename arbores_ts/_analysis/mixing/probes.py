@@ -10,12 +10,13 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis import samples
+from arbores_ts._analysis.draws import _Draw
 from arbores_ts._analysis.estimates import load_arviz
 from arbores_ts._analysis.mixing.convergence import ALLELE_AGE, LOCAL, Series
 from arbores_ts._analysis.mixing.parameter_probes import ParameterProbes, Watched
+from arbores_ts._analysis.mixing.phase import NO_PROBES, PHASE, PhaseProbes, choose_probes
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.phase import NO_PROBES, PHASE, PhaseProbes, choose_probes
-from arbores_ts._analysis.posterior import Posterior, _Draw
+from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._parallel.spread import Spread, Task
 
 LOCAL_QUANTITIES = ("tmrca", "branch_length", "pair_tmrca")

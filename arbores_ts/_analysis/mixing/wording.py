@@ -10,9 +10,9 @@ from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.mixing.convergence import ALLELE_AGE, KINDS, LOCAL, Grade, Score
 from arbores_ts._analysis.mixing.judgement import Fault, Judgement, Result, Topic, lengthening
 from arbores_ts._analysis.mixing.parameter_probes import HOTSPOT
+from arbores_ts._analysis.mixing.phase import PHASE
 from arbores_ts._analysis.mixing.probes import Reading
 from arbores_ts._analysis.mixing.slow_spots import find_slow_spots
-from arbores_ts._analysis.phase import PHASE
 
 Columns = Mapping[str, np.ndarray]
 

@@ -17,7 +17,7 @@ from arbores_ts._analysis.paper.summaries import (
 )
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import individuals, shorten
-from arbores_ts._analysis.tsv import write_tsv
+from arbores_ts._analysis.summary.tsv import write_tsv
 from arbores_ts._errors import InputError
 from arbores_ts._run.names import TRACE
 

@@ -1,14 +1,18 @@
 """The age of each site's derived allele."""
 
+from __future__ import annotations
+
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import tskit
 
 from arbores_ts._analysis import variants
-from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 
 class AlleleAges:

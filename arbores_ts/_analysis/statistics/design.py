@@ -9,8 +9,9 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis import learned, samples, uncalled
+from arbores_ts._analysis.draws import _Draw
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.posterior import Posterior, _Draw
+from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.statistics.sample_sets import EVERYONE
 from arbores_ts._analysis.time_units import TimeUnits
 from arbores_ts._errors import InputError

@@ -1,14 +1,19 @@
 """Each individual's mean number of ALT alleles."""
 
+from __future__ import annotations
+
 import os
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from arbores_ts._analysis import variants
-from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import individuals
 from arbores_ts._errors import InputError
 from arbores_ts._problem import NO_ALLELE
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 
 def dosages(posterior: Posterior, data: str | os.PathLike[str] | None) -> np.ndarray:

@@ -13,8 +13,8 @@ import tskit
 import xarray
 
 from arbores_ts._analysis import individual_errors, samples
+from arbores_ts._analysis.draws import GRIDS
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.posterior import GRIDS
 from arbores_ts._analysis.statistics.allele_ages import AlleleAges
 from arbores_ts._analysis.statistics.methods import METHODS, Request
 from arbores_ts._analysis.statistics.windows import Windows

@@ -1,11 +1,15 @@
 """One draw that can stand for the posterior."""
 
+from __future__ import annotations
+
 import functools
+from typing import TYPE_CHECKING
 
 import numpy as np
 import tskit
 
-from arbores_ts._analysis.posterior import Posterior
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 
 def representative(

@@ -1,16 +1,21 @@
 """`Posterior.summary`: find the chains and the draws in a user's values, and estimate."""
 
+from __future__ import annotations
+
 import dataclasses
 import sys
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from arbores_ts._analysis.draws import GRIDS
 from arbores_ts._analysis.estimates import Summary, estimate
-from arbores_ts._analysis.posterior import GRIDS, Posterior
 from arbores_ts._errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from arbores_ts._analysis.posterior import Posterior
 
 
 def summarise_values(posterior: Posterior, values: Any, level: float) -> Any:

@@ -9,7 +9,7 @@ from arbores_ts._analysis.observed import Observed
 from arbores_ts._errors import InputError
 
 #: Squeezing a draw costs about as much for each edge as tskit spends on this many values of a
-#: window. Chosen with scripts/statistics_speed.py.
+#: window. Chosen with scripts/benchmarks/statistics_speed.py.
 _VALUES_PER_EDGE = 20
 
 

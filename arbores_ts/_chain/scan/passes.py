@@ -10,11 +10,11 @@ from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.scan.segments import IDLE, Segments
 from arbores_ts._chain.scan.shrub import shrub_start
-from arbores_ts._core.jit import CHECKING
+from arbores_ts._core.compiling.jit import CHECKING
+from arbores_ts._core.data.sites import Sites, certain_sites, view_sites
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.splice import join_paths, split_path
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites, certain_sites, view_sites
-from arbores_ts._core.splice import join_paths, split_path
 from arbores_ts._errors import InputWarning
 from arbores_ts._moves.scan import bridge
 from arbores_ts._parallel.team import Team

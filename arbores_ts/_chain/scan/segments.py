@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.model import Model
-from arbores_ts._core.sites import Sites
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._moves.scan.bridge import BOTH, LEFT, RIGHT
 from arbores_ts._moves.scan.ranked import MAX_LEAVES

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 import tskit
 
-from arbores_ts._chain.init import read_path
+from arbores_ts._chain.start.init import read_path
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.model import EPOCH, Model
-from arbores_ts._core.path import Path
-from arbores_ts._core.sites import Sites
 
 #: The beam is as wide as this many looks at an allele allow, and at most _WIDEST.
 _EFFORT = 1_000_000

@@ -1,7 +1,7 @@
 """Signs that the data are not the full sequence of outbred individuals.
 
 Each test is set so that chance, growth and structure hardly ever trip it:
-scripts/false_alarms.py measures that.
+scripts/verification/false_alarms.py measures that.
 """
 
 import math

@@ -33,7 +33,7 @@ _KINSHIP, _NOISE = 0.088, 8.0
 
 
 class _Kind(NamedTuple):
-    """The factors were set on the clean simulations of scripts/false_alarms.py."""
+    """The factors were set on the clean simulations of scripts/verification/false_alarms.py."""
 
     words: str
     #: The haplotypes that are shared. The chance for strangers is `factor / (theta + rho)` to

@@ -5,5 +5,5 @@
     counts    what a block says of the error rates
 
 `update` runs them on a block, and `first_phasing` draws a start from the `copying` model.
-docs/uncertain-data.md derives the weights.
+docs/methods/moves.md derives the weights.
 """

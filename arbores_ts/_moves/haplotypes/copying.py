@@ -10,11 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.calls import has_likelihoods, is_heterozygous, is_in_doubt, ordered_weight
-from arbores_ts._core.jit import entry, inline, kernel, vector
+from arbores_ts._core.compiling.jit import entry, inline, kernel, vector
+from arbores_ts._core.data.calls import (
+    has_likelihoods,
+    is_heterozygous,
+    is_in_doubt,
+    ordered_weight,
+)
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.model import Model, age_of, genetic_at
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.sites import Sites
 from arbores_ts._problem import CONTINUES, MISSING, STARTS
 
 

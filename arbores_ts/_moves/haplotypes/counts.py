@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.calls import (
+from arbores_ts._core.compiling.jit import entry, inline, kernel
+from arbores_ts._core.data.calls import (
     agreement,
     error_column,
     false_variant_odds,
@@ -11,13 +11,13 @@ from arbores_ts._core.calls import (
     kind_of_change,
     miscall_chance,
 )
-from arbores_ts._core.jit import entry, inline, kernel
-from arbores_ts._core.likelihood import unmutated_weight
+from arbores_ts._core.data.likelihood import unmutated_weight
+from arbores_ts._core.data.sites import FLIPPED, FOLLOWS, SWITCHED, Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import apply_ages, copy_tree, root_of
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.sites import FLIPPED, FOLLOWS, SWITCHED, Sites
-from arbores_ts._core.tree import apply_ages, copy_tree, root_of
 from arbores_ts._problem import CONTINUES, MISSING
 
 #: The rows of the counts. The first three are errors and trials: of alleles, of links and of

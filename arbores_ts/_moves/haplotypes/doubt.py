@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline, vector
+from arbores_ts._core.compiling.jit import entry, inline, vector
+from arbores_ts._core.data.sites import MOST_DOUBT, SWITCHED, Sites
 from arbores_ts._core.model import Model, age_of, genetic_at
-from arbores_ts._core.sites import MOST_DOUBT, SWITCHED, Sites
 from arbores_ts._problem import CONTINUES
 
 #: Changes of template on a lineage of one coalescent unit, for each recombination, times the

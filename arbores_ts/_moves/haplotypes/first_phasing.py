@@ -6,11 +6,11 @@ several individuals share an error. Passes in the two directions seldom share th
 
 import numpy as np
 
-from arbores_ts._core.calls import has_likelihoods, is_heterozygous, relink
-from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.compiling.jit import entry, inline, kernel
+from arbores_ts._core.data.calls import has_likelihoods, is_heterozygous, relink
+from arbores_ts._core.data.sites import FOLLOWS, Sites
 from arbores_ts._core.model import Model
 from arbores_ts._core.rng import seed
-from arbores_ts._core.sites import FOLLOWS, Sites
 from arbores_ts._moves.haplotypes.copying import filter_haplotypes
 from arbores_ts._problem import CONTINUES, STARTS
 

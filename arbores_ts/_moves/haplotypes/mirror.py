@@ -9,15 +9,13 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import Block
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.data.likelihood import site_excess
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.density import log_gap, log_regraft
-from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.likelihood import site_excess
-from arbores_ts._core.maths import first_at_or_after, replace_value
-from arbores_ts._core.model import Model, exposure_at, rates_at
-from arbores_ts._core.path import NULL
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import (
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import (
     apply_ages,
     copy_tree,
     is_silent,
@@ -25,6 +23,8 @@ from arbores_ts._core.tree import (
     root_of,
     sibling_of,
 )
+from arbores_ts._core.maths import first_at_or_after, replace_value
+from arbores_ts._core.model import Model, exposure_at, rates_at
 
 #: Those of a mirror of four individuals.
 MOST_ROWS = 7

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from arbores_ts._core.calls import (
+from arbores_ts._core.compiling.jit import inline, kernel
+from arbores_ts._core.data.calls import (
     draw_order,
     entering_order,
     error_at,
@@ -10,10 +11,9 @@ from arbores_ts._core.calls import (
     relink,
     swap_alleles,
 )
-from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.model import Model
 from arbores_ts._core.rng import accept
-from arbores_ts._core.sites import Sites
 from arbores_ts._moves.haplotypes.mirror import is_leaf_row
 from arbores_ts._moves.haplotypes.undo import Undo
 

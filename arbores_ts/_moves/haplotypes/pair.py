@@ -19,14 +19,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.calls import error_at, has_likelihoods, is_heterozygous, summed_weight
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.data.calls import error_at, has_likelihoods, is_heterozygous, summed_weight
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.maths import first_at_or_after
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import accept, seed_from
-from arbores_ts._core.sites import Sites
 from arbores_ts._moves.haplotypes.mirror import (
     are_siblings,
     exchange,

@@ -1,7 +1,7 @@
 """What a sweep adds where the haplotypes are in doubt.
 
 The figures gave the most changes in a CPU second at the phases that change least. Their test is
-scripts/mixing_trials.py.
+scripts/benchmarks/mixing_trials.py.
 """
 
 import math

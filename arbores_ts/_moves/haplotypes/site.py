@@ -10,21 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.calls import (
+from arbores_ts._core.compiling.jit import entry, inline, kernel
+from arbores_ts._core.data.calls import (
     draw_order,
     error_at,
     is_heterozygous,
     is_in_doubt,
     summed_weight,
 )
-from arbores_ts._core.jit import entry, inline, kernel
-from arbores_ts._core.likelihood import site_excess, unmutated_weight
+from arbores_ts._core.data.likelihood import site_excess, unmutated_weight
+from arbores_ts._core.data.sites import FLIPPED, FOLLOWS, SWITCHED, Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import apply_ages, copy_tree, is_silent, list_nodes
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import below, uniform
-from arbores_ts._core.sites import FLIPPED, FOLLOWS, SWITCHED, Sites
-from arbores_ts._core.tree import apply_ages, copy_tree, is_silent, list_nodes
 from arbores_ts._problem import CONTINUES, MISSING, STARTS, UNLINKED
 
 _KEEP_ALL = 0.2

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import EDIT, MUTATION, Block, splice
-from arbores_ts._core.jit import Record, entry, kernel
-from arbores_ts._core.records import record_type
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import copy_tree, new_tree
+from arbores_ts._core.compiling.jit import Record, entry, kernel
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import EDIT, MUTATION, Block, splice
+from arbores_ts._core.genealogy.tree import copy_tree, new_tree
 from arbores_ts._moves.haplotypes.mirror import MOST_ROWS
 from arbores_ts._moves.thread.workspace import FREE, Workspace
 

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import Block, load_block, store_block
-from arbores_ts._core.checks import check_block, note_ends, note_swap
-from arbores_ts._core.jit import CHECKING, Record, allocating, entry, inline, kernel
+from arbores_ts._core.compiling.jit import CHECKING, Record, allocating, entry, inline, kernel
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.data.sites import MOST_DOUBT, Sites, copy_state, put_state
+from arbores_ts._core.genealogy.block import Block, load_block, store_block
+from arbores_ts._core.genealogy.checks import check_block, note_ends, note_swap
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.tree import TOP, copy_tree
 from arbores_ts._core.model import Model, genetic_at, position_after
-from arbores_ts._core.mutations import draw_mutations
-from arbores_ts._core.path import Path
-from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import below, seed, uniform
-from arbores_ts._core.sites import MOST_DOUBT, Sites, copy_state, put_state
-from arbores_ts._core.tree import TOP, copy_tree
 from arbores_ts._moves.haplotypes.counts import count_errors, num_counts
 from arbores_ts._moves.haplotypes.mirror import (
     MOST_ROWS,

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.compiling.jit import entry, inline, kernel
 from arbores_ts._core.rng import accept, below, normal, seed, uniform
 from arbores_ts._moves.parameters.cells import (
     DEVIATES,

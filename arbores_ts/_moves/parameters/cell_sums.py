@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import load_block
-from arbores_ts._core.jit import entry, inline
+from arbores_ts._core.compiling.jit import entry, inline
+from arbores_ts._core.genealogy.block import load_block
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.tree import apply_ages, copy_tree, root_of
 from arbores_ts._core.maths import first_at_or_after
 from arbores_ts._core.model import RATE, Model, genetic_at
-from arbores_ts._core.path import Path
 from arbores_ts._core.rng import seed, uniform
-from arbores_ts._core.tree import apply_ages, copy_tree, root_of
 
 #: The columns of the sums. The expected number is in units of 1 / UNIT.
 EVENTS, EXPECTED = 0, 1

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, entry, inline
-from arbores_ts._core.records import record_type
+from arbores_ts._core.compiling.jit import Record, entry, inline
+from arbores_ts._core.compiling.records import record_type
 
 CELLS = 64
 #: The deviates of a region: its own, then 4 of 16 cells each, then 16 of 4 cells each.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, entry, inline, kernel
+from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
 from arbores_ts._core.rng import accept, normal, seed, uniform
 from arbores_ts._moves.parameters.cells import (
     DEVIATES,

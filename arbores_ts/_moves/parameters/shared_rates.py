@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.compiling.jit import entry, inline, kernel
 from arbores_ts._core.rng import accept, normal, seed
 
 #: The standard deviations of the steps in the logs of both: for many errors, a few, and none.

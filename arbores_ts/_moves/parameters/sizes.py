@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.compiling.jit import entry, inline, kernel
 from arbores_ts._core.rng import accept, below, normal, seed, uniform
 
 #: The rungs on which each epoch's start may lie, in the move that keeps the coalescent times.

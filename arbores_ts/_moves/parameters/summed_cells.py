@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, entry, inline, kernel
+from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
 from arbores_ts._core.rng import accept, below, normal, seed, uniform
 from arbores_ts._moves.parameters.background import log_prior
 from arbores_ts._moves.parameters.cells import (

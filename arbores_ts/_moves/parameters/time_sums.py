@@ -5,15 +5,15 @@ Slice k lies from `knots[k]` to `knots[k + 1]` in coalescent units, and the last
 
 import numpy as np
 
-from arbores_ts._core.block import Block, load_block
-from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.compiling.jit import entry, inline, kernel
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block, load_block
+from arbores_ts._core.genealogy.path import NULL, Path
+from arbores_ts._core.genealogy.tree import apply, copy_tree, is_silent, list_times
 from arbores_ts._core.maths import replace_value
 from arbores_ts._core.model import Model, time_of
-from arbores_ts._core.mutations import draw_mutations
-from arbores_ts._core.path import NULL, Path
 from arbores_ts._core.rng import seed, uniform
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import apply, copy_tree, is_silent, list_times
 from arbores_ts._moves.times.conditionals import gather_conditionals, new_conditionals
 
 #: The rows of the sums. An integral is in units of 1 / UNIT.

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import load_block
-from arbores_ts._core.jit import allocating, entry, inline
+from arbores_ts._core.compiling.jit import allocating, entry, inline
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.genealogy.block import load_block
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.tree import apply_ages, copy_tree, root_of
 from arbores_ts._core.model import RATE, Model, exposure_at, genetic_at
-from arbores_ts._core.path import Path
-from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import seed, uniform
-from arbores_ts._core.tree import apply_ages, copy_tree, root_of
 
 #: A cell's observed bases, and whether one of them has a record, which shows that it was called.
 CELL = record_type([("bases", "u2"), ("has_record", "u2")])

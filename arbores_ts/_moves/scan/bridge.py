@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._core.compiling.jit import entry, kernel
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.density import path_totals
-from arbores_ts._core.jit import entry, kernel
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
 from arbores_ts._core.rng import exponential, seed, uniform
-from arbores_ts._core.sites import Sites
 from arbores_ts._moves.scan.graph import draw_path, holds_path, is_full
 from arbores_ts._moves.scan.proposal import log_positions, log_times
 from arbores_ts._moves.scan.route import Route, new_route, path_of, reverse, route_of

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline, kernel
-from arbores_ts._core.records import record_type
+from arbores_ts._core.compiling.jit import entry, inline, kernel
+from arbores_ts._core.compiling.records import record_type
 from arbores_ts._core.rng import uniform
 from arbores_ts._moves.scan.ranked import BRANCH, CLADE, SPR
 

@@ -8,7 +8,7 @@ it fits as long a run of sites as any other, and the search stops when one fits 
 
 import numpy as np
 
-from arbores_ts._core.jit import kernel
+from arbores_ts._core.compiling.jit import kernel
 from arbores_ts._moves.scan.graph import Graph, add_tree, is_full, next_layer
 from arbores_ts._moves.scan.ranked import CLADE, list_sprs, rank_last, reach, regraft
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, kernel
+from arbores_ts._core.compiling.jit import entry, kernel
 from arbores_ts._core.rng import below, exponential, uniform
 from arbores_ts._moves.scan.ranked import parent_rank
 from arbores_ts._moves.scan.route import Route, node_of, number_nodes

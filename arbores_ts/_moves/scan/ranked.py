@@ -9,8 +9,8 @@ that may be the derived one.
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.records import record_type
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.records import record_type
 
 MAX_LEAVES = 32
 CLADE = (1 << MAX_LEAVES) - 1

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline, kernel
-from arbores_ts._core.path import EVENT, Path
+from arbores_ts._core.compiling.jit import entry, inline, kernel
+from arbores_ts._core.genealogy.path import EVENT, Path
 from arbores_ts._moves.scan.ranked import moved, parent_rank
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline, kernel
+from arbores_ts._core.compiling.jit import entry, inline, kernel
 from arbores_ts._moves.scan.graph import (
     Graph,
     add_edge,

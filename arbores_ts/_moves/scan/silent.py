@@ -6,8 +6,8 @@ no density, and so is refused. The rule is the same in both directions.
 
 import numpy as np
 
-from arbores_ts._core.jit import entry, inline
-from arbores_ts._core.path import EVENT, NULL, Path
+from arbores_ts._core.compiling.jit import entry, inline
+from arbores_ts._core.genealogy.path import EVENT, NULL, Path
 from arbores_ts._moves.scan.ranked import parent_rank
 from arbores_ts._moves.scan.route import Route, node_of, number_nodes, route_of
 

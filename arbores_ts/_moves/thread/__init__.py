@@ -1,7 +1,7 @@
 """The thread bridge: take one lineage out above a height, and draw it again along a window.
 
-The lineage is the *thread*, and what remains of the trees is the *rest*. docs/model.md derives the
-weights. The stages, a module each, are
+The lineage is the *thread*, and what remains of the trees is the *rest*.
+docs/methods/thread-bridge.md derives the weights. The stages, a module each, are
 
     extract    the rest, with the `emission` of each site and the `candidates` for a cut
     states     a scatter of points on the rest where the thread may join, densest near its `kin`

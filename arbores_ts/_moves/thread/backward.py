@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.maths import lane_at
-from arbores_ts._core.path import NULL
-from arbores_ts._core.rng import uniform
-from arbores_ts._core.simd import (
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.simd import (
     LANES,
     Vector,
     greater,
@@ -18,6 +15,9 @@ from arbores_ts._core.simd import (
     unpack,
     where,
 )
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.maths import lane_at
+from arbores_ts._core.rng import uniform
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CLAMPED,

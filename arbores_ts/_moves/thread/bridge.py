@@ -8,22 +8,15 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.checks import check_block
-from arbores_ts._core.jit import CHECKING, Record, inline, kernel
+from arbores_ts._core.compiling.jit import CHECKING, Record, inline, kernel
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.checks import check_block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import apply, copy_tree, is_silent, list_times, root_of, undo
 from arbores_ts._core.model import Model, age_of, genetic_at, position_after
-from arbores_ts._core.path import NULL
-from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import below, uniform
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import (
-    apply,
-    copy_tree,
-    is_silent,
-    list_times,
-    root_of,
-    undo,
-)
 from arbores_ts._moves.thread.backward import backward
 from arbores_ts._moves.thread.extract import extract
 from arbores_ts._moves.thread.forward import forward

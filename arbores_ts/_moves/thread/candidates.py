@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import place
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.simd import LANES, greater, store
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import place
 from arbores_ts._core.maths import first_at_or_after, most, vector_exp
 from arbores_ts._core.model import Model, position_after
 from arbores_ts._core.rng import below, exponential, exponentials, uniform, uniforms
-from arbores_ts._core.simd import LANES, greater, store
-from arbores_ts._core.sites import Sites
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CROWDED_GAPS,

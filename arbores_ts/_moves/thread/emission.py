@@ -6,14 +6,8 @@ stretch above the rest's root when the thread joins there.
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.calls import allele_weights
-from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.likelihood import has_excess, site_excess, unmutated_weight
-from arbores_ts._core.model import Model
-from arbores_ts._core.path import NULL
-from arbores_ts._core.rng import uniform
-from arbores_ts._core.simd import (
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.simd import (
     BYTES,
     LANES,
     Vector,
@@ -25,8 +19,14 @@ from arbores_ts._core.simd import (
     unpack,
     where,
 )
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import LOOSE, is_above, root_of
+from arbores_ts._core.data.calls import allele_weights
+from arbores_ts._core.data.likelihood import has_excess, site_excess, unmutated_weight
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import LOOSE, is_above, root_of
+from arbores_ts._core.model import Model
+from arbores_ts._core.rng import uniform
 from arbores_ts._moves.thread.slots import set_bytes
 from arbores_ts._moves.thread.workspace import AGE, EMPTY, MASS, NOWHERE, SAME, Join, Workspace
 from arbores_ts._problem import MISSING

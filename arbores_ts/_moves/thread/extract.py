@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from arbores_ts._core.block import Block, place, set_nodes
-from arbores_ts._core.export import find_branch
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block, place, set_nodes
+from arbores_ts._core.genealogy.export import find_branch
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import LOOSE, apply, is_silent, root_of, sibling_of
 from arbores_ts._core.maths import first_at_or_after, log_excess
 from arbores_ts._core.model import Model, age_of
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import exponential
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import LOOSE, apply, is_silent, root_of, sibling_of
 from arbores_ts._moves.thread.candidates import first_candidate, scatter_candidates, weigh_cut
 from arbores_ts._moves.thread.emission import split_sites
 from arbores_ts._moves.thread.workspace import (

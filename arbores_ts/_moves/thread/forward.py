@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.simd import BYTES, LANES, load, lowest_bit, occupied, store, where
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import is_silent, list_times, root_of
 from arbores_ts._core.maths import replace_value
 from arbores_ts._core.model import Model, exposure_at
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.simd import BYTES, LANES, load, lowest_bit, occupied, store, where
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import is_silent, list_times, root_of
 from arbores_ts._moves.thread.emission import depends_on_thread, observe
 from arbores_ts._moves.thread.kin import mark_kin
 from arbores_ts._moves.thread.ladder import open_ladders, write_ladder

@@ -6,11 +6,11 @@ on the rest and on alleles that the move leaves alone, so any rule for them is e
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.path import NULL
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import is_silent
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import is_silent
 from arbores_ts._moves.thread.workspace import Workspace
 from arbores_ts._problem import MISSING
 

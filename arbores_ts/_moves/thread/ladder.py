@@ -10,10 +10,8 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, inline
-from arbores_ts._core.maths import vector_exp, vector_log
-from arbores_ts._core.model import Model, lineage_times, scales_at
-from arbores_ts._core.simd import (
+from arbores_ts._core.compiling.jit import Record, inline
+from arbores_ts._core.compiling.simd import (
     LANES,
     RAMP,
     Vector,
@@ -26,7 +24,9 @@ from arbores_ts._core.simd import (
     unpack,
     where,
 )
-from arbores_ts._core.tree import root_of
+from arbores_ts._core.genealogy.tree import root_of
+from arbores_ts._core.maths import vector_exp, vector_log
+from arbores_ts._core.model import Model, lineage_times, scales_at
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CUT,

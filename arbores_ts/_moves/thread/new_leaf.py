@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.export import branch_name, find_branch
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.export import branch_name, find_branch
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import apply, attach, copy_tree, set_node, sibling_of
 from arbores_ts._core.model import Model, age_of, genetic_at, leaf_date, position_after
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import apply, attach, copy_tree, set_node, sibling_of
 from arbores_ts._moves.thread.bridge import bridge, set_height, set_window, window_end
 from arbores_ts._moves.thread.workspace import CLAMPED, FREE, Workspace
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from arbores_ts._core.block import Block, set_nodes, splice
-from arbores_ts._core.commute import branch_after
-from arbores_ts._core.jit import Record, inline, kernel
-from arbores_ts._core.likelihood import has_excess, site_excess
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.data.likelihood import has_excess, site_excess
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block, set_nodes, splice
+from arbores_ts._core.genealogy.commute import branch_after
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import LOOSE, apply, attach, is_silent
 from arbores_ts._core.maths import log_excess
 from arbores_ts._core.model import Model, age_of
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import accept, uniform
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import LOOSE, apply, attach, is_silent
 from arbores_ts._moves.thread.emission import place_mutations
 from arbores_ts._moves.thread.workspace import (
     CUT,

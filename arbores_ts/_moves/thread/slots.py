@@ -6,11 +6,11 @@ above the height. So a site's carriers are one set, and an event changes those a
 
 import numpy as np
 
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.simd import BYTES, LANES, Vector, filled, load, store, without
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import apply, is_silent, root_of
 from arbores_ts._core.model import Model, lineage_time
-from arbores_ts._core.path import NULL
-from arbores_ts._core.simd import BYTES, LANES, Vector, filled, load, store, without
-from arbores_ts._core.tree import apply, is_silent, root_of
 from arbores_ts._moves.thread.kin import pass_on_marks, point_share
 from arbores_ts._moves.thread.workspace import (
     AGE,

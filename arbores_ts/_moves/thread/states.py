@@ -7,14 +7,14 @@ are born and after they die.
 
 import numpy as np
 
-from arbores_ts._core.commute import joined_branch
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.simd import LANES, store
+from arbores_ts._core.genealogy.commute import joined_branch
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import is_silent
 from arbores_ts._core.maths import vector_exp
 from arbores_ts._core.model import age_of
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import exponentials, uniform
-from arbores_ts._core.simd import LANES, store
-from arbores_ts._core.tree import is_silent
 from arbores_ts._moves.thread.kin import point_share
 from arbores_ts._moves.thread.workspace import (
     EDGE,

@@ -4,9 +4,19 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.compiling.jit import inline, kernel
+from arbores_ts._core.compiling.simd import (
+    LANES,
+    filled,
+    greater,
+    lesser,
+    load,
+    pack,
+    store,
+    total,
+    where,
+)
 from arbores_ts._core.maths import least, most, vector_exp
-from arbores_ts._core.simd import LANES, filled, greater, lesser, load, pack, store, total, where
 from arbores_ts._moves.thread.workspace import (
     AGE,
     COST,

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import EDIT_FIELDS, Block
-from arbores_ts._core.jit import Record, entry, inline, kernel
-from arbores_ts._core.path import NULL
-from arbores_ts._core.records import record_type
-from arbores_ts._core.simd import BYTES, LANES
-from arbores_ts._core.tree import (
+from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.compiling.simd import BYTES, LANES
+from arbores_ts._core.genealogy.block import EDIT_FIELDS, Block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import (
     LOOSE,
     TOP,
     detach,

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.jit import Record, entry, inline, kernel
-from arbores_ts._core.likelihood import has_excess, site_excess
+from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.compiling.simd import LANES, Vector, filled, greater, lesser
+from arbores_ts._core.data.likelihood import has_excess, site_excess
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
 from arbores_ts._core.maths import vector_log
 from arbores_ts._core.model import Model, ages_of, exposure_at, lineage_times
-from arbores_ts._core.path import NULL
-from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.simd import LANES, Vector, filled, greater, lesser
-from arbores_ts._core.sites import Sites
-from arbores_ts._core.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
 
 #: A node is in the trees from event `birth` (NULL: the first tree) to event `death` (the number of
 #: events: the last tree). Cuts hold its time between `low` and `high`. Its age costs `slope` a

@@ -13,14 +13,14 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.simd import LANES, filled, greater, lesser, load, store, where
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.maths import float_bits, least, most
 from arbores_ts._core.model import Model, time_of
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import seed, uniform
-from arbores_ts._core.simd import LANES, filled, greater, lesser, load, store, where
-from arbores_ts._core.sites import Sites
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
     advance,

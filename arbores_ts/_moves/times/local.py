@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import Block
-from arbores_ts._core.jit import inline, kernel
+from arbores_ts._core.compiling.jit import inline, kernel
+from arbores_ts._core.compiling.simd import LANES, RAMP, load, store, total, unpack, where
+from arbores_ts._core.data.sites import Sites
+from arbores_ts._core.genealogy.block import Block
+from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.maths import lane_at, vector_exp
 from arbores_ts._core.model import Model, age_of
-from arbores_ts._core.path import NULL
 from arbores_ts._core.rng import uniform
-from arbores_ts._core.simd import LANES, RAMP, load, store, total, unpack, where
-from arbores_ts._core.sites import Sites
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
     advance,

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.block import load_block, store_block
-from arbores_ts._core.jit import Record, entry, inline, kernel
+from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
+from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.genealogy.block import load_block, store_block
+from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.maths import float_bits
 from arbores_ts._core.model import Model
-from arbores_ts._core.path import Path
-from arbores_ts._core.records import record_type
 from arbores_ts._core.rng import below, exponential, seed, uniform
 
 RUNGS = 6

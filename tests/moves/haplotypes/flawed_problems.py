@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 
-from arbores_ts._core.calls import log_calls
-from arbores_ts._core.encode import make_sites
+from arbores_ts._core.data.calls import log_calls
+from arbores_ts._core.data.encode import make_sites
 from arbores_ts._problem import CONTINUES, MISSING, NO_LIKELIHOOD, STARTS, UNKNOWN, UNLINKED
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from plain_slide import clades, leaves_under, log_density
 from simulation import Tree
 
-from arbores_ts._core.path import EVENT
+from arbores_ts._core.genealogy.path import EVENT
 
 
 def tree_at(path, position, leaf_times=()):

@@ -12,9 +12,9 @@ from plain_calls import Observation
 from simulation import Scenario
 from uncertain_simulation import Flaws
 
-from arbores_ts._core.calls import error_at, log_calls, summed_weight
-from arbores_ts._core.jit import entry
-from arbores_ts._core.sites import view_sites
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.calls import error_at, log_calls, summed_weight
+from arbores_ts._core.data.sites import view_sites
 from arbores_ts._problem import CONTINUES
 
 _BASE = Flaws(Scenario(haplotypes=7, infinite=False, missing=0.08), singleton_error=0.3)

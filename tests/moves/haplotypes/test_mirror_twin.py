@@ -13,12 +13,12 @@ from haplotype_moves import has_mirror
 from invariance import LIMIT, z_scores
 from simulation import Scenario, draw_data
 
-from arbores_ts._core.block import load_block
-from arbores_ts._core.encode import make_sites
-from arbores_ts._core.jit import entry
-from arbores_ts._core.mutations import draw_mutations
-from arbores_ts._core.sites import HAPLOTYPE
-from arbores_ts._core.tree import apply, copy_tree, new_tree
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.encode import make_sites
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.data.sites import HAPLOTYPE
+from arbores_ts._core.genealogy.block import load_block
+from arbores_ts._core.genealogy.tree import apply, copy_tree, new_tree
 from arbores_ts._moves.haplotypes.mirror import MOST_ROWS, exchange, list_mirror, log_exchange
 
 sys.path.append(str(Path(__file__).parent.parent))

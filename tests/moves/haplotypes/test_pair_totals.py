@@ -18,10 +18,10 @@ from plain_pair import loose_weight
 from simulation import Scenario
 from uncertain_simulation import Flaws, simulate_flaws
 
-from arbores_ts._core.block import load_block
-from arbores_ts._core.jit import entry
-from arbores_ts._core.mutations import draw_mutations
-from arbores_ts._core.tree import apply, copy_tree
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.genealogy.block import load_block
+from arbores_ts._core.genealogy.tree import apply, copy_tree
 from arbores_ts._moves.haplotypes.pair import Pair, _log_total, _open_sites
 from arbores_ts._moves.thread import workspace
 from arbores_ts._moves.thread.extract import extract

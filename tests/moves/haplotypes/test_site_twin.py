@@ -15,11 +15,11 @@ from plain_site import SiteMove, State
 from simulation import Scenario, Tree, draw_path
 from uncertain_simulation import Flaws
 
-from arbores_ts._core.block import load_block
-from arbores_ts._core.calls import log_calls
-from arbores_ts._core.jit import entry
-from arbores_ts._core.sites import FLIPPED, copy_state, own_state, put_state
-from arbores_ts._core.tree import copy_tree
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.calls import log_calls
+from arbores_ts._core.data.sites import FLIPPED, copy_state, own_state, put_state
+from arbores_ts._core.genealogy.block import load_block
+from arbores_ts._core.genealogy.tree import copy_tree
 from arbores_ts._moves.haplotypes.site import _move_site, new_branches
 from arbores_ts._problem import MISSING
 

@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 from simulation import Scenario, simulate, trees
 
-from arbores_ts._core.encode import make_sites
-from arbores_ts._core.sites import view_sites
-from arbores_ts._core.splice import slice_path
+from arbores_ts._core.data.encode import make_sites
+from arbores_ts._core.data.sites import view_sites
+from arbores_ts._core.genealogy.splice import slice_path
 from arbores_ts._moves.scan import bridge
 from arbores_ts._moves.scan.ranked import CLADE
 from arbores_ts._moves.scan.route import Route, path_of, route_of

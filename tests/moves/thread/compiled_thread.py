@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from plain_thread import Point, Pool, Step
 
-from arbores_ts._core.block import load_block
-from arbores_ts._core.jit import entry
-from arbores_ts._core.mutations import draw_mutations
-from arbores_ts._core.tree import apply, copy_tree
+from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.genealogy.block import load_block
+from arbores_ts._core.genealogy.tree import apply, copy_tree
 from arbores_ts._moves.thread import workspace
 from arbores_ts._moves.thread.extract import extract
 from arbores_ts._moves.thread.forward import forward

@@ -13,7 +13,7 @@ import plain
 from plain_thread import Way, child_of, split_site
 from simulation import trees
 
-from arbores_ts._core.path import EVENT, Path
+from arbores_ts._core.genealogy.path import EVENT, Path
 from arbores_ts._problem import MISSING
 
 

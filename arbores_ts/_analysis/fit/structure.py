@@ -1,0 +1,91 @@
+"""Whether the populations that the user named differ, where the model has only one.
+
+Under the model, individuals of one age and ploidy are exchangeable, whatever the sizes, the map and
+the linkage. So shuffling their labels is an exact test of Fst.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import tskit
+
+from arbores_ts._analysis import samples
+from arbores_ts._analysis.fit.patterns import differences, evenly, fst_terms
+from arbores_ts._run.genotypes import is_derived
+
+_MOST_INDIVIDUALS, _MOST_SITES = 200, 20_000
+_SHUFFLES, _BATCH = 2000, 50
+#: Ages count as one if they could add no more than about this to Fst.
+_AGE_STEP = 0.005
+
+
+class Structure(NamedTuple):
+    populations: int
+    #: Hudson's, over all pairs of populations; and its mean over the shuffles.
+    fst: float
+    shuffled: float
+    #: The shares of the shuffles with at least that Fst, and with more. With few individuals, or
+    #: populations that differ in age, many shuffles leave the populations as they were.
+    at_least: float
+    more: float
+    #: The two populations that differ most.
+    farthest: tuple[str, str]
+    ages_differ: bool
+
+
+def shuffle_populations(ts: tskit.TreeSequence, sites: np.ndarray) -> Structure | None:
+    """From these variable sites. None without two populations, one of several individuals."""
+    names = {int(ts.nodes_population[nodes[0]]): name for name, nodes in samples.populations(ts)}
+    if len(names) < 2 or not len(sites):
+        return None
+    population = ts.nodes_population
+    people = [nodes for nodes, _ in samples.individuals(ts) if population[nodes[0]] in names]
+    people.sort(key=lambda nodes: population[nodes[0]])
+    people = [people[k] for k in evenly(len(people), _MOST_INDIVIDUALS)]
+    firsts, ploidy = [nodes[0] for nodes in people], np.array([*map(len, people)])
+    present, labels = np.unique(population[firsts], return_inverse=True)
+    if not 1 < len(present) < len(people):
+        return None
+    derived = is_derived(ts, sites[evenly(len(sites), _MOST_SITES)])
+    between = differences(np.column_stack([derived[:, nodes].mean(axis=1) for nodes in people]))
+    if not between.any():
+        return None
+
+    members = np.eye(len(present))[labels]
+    excess, total = fst_terms(between, members)
+    fst = excess.sum() / total.sum()
+    pair = np.unravel_index(np.argmax(excess / np.maximum(total, 1e-9)), total.shape)
+    strata = _strata(ts, ts.nodes_time[firsts], ploidy)
+    shuffled = _shuffled(between, members, strata)
+    return Structure(
+        len(present),
+        float(fst),
+        float(shuffled.mean()),
+        float((1 + np.sum(shuffled > fst - 1e-9)) / (1 + len(shuffled))),
+        float(np.mean(shuffled > fst + 1e-9)),
+        (names[present[min(pair)]], names[present[max(pair)]]),
+        bool(np.ptp(strata // ploidy.max())),
+    )
+
+
+def _strata(ts: tskit.TreeSequence, ages: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
+    """A number for each set of exchangeable individuals, which rises with their age."""
+    steps = np.zeros(len(ages))
+    if np.ptp(ages):
+        # A gap in age adds about its share of the path between two haplotypes to their Fst.
+        left, right = ts.edges_left.min(), ts.edges_right.max()
+        windows = np.unique([0, left, right, ts.sequence_length])
+        path = ts.diversity(mode="branch", windows=windows)[int(left > 0)]
+        steps = (ages - ages.min()) // (_AGE_STEP * path)
+    return steps.astype(np.int64) * ploidy.max() + ploidy - 1
+
+
+def _shuffled(between: np.ndarray, members: np.ndarray, strata: np.ndarray) -> np.ndarray:
+    """The seed is fixed, so that a run always gets the same verdict."""
+    order, rng, found = np.argsort(strata, kind="stable"), np.random.default_rng(1), []
+    between = between[np.ix_(order, order)]
+    for _ in range(_SHUFFLES // _BATCH):
+        shuffles = np.argsort(strata + rng.random((_BATCH, len(strata))), axis=1)
+        excess, total = fst_terms(between, members[shuffles])
+        found.append(excess.sum(axis=(1, 2)) / np.maximum(total.sum(axis=(1, 2)), 1e-9))
+    return np.concatenate(found)

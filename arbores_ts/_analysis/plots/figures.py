@@ -1,0 +1,366 @@
+"""The report's plots, as matplotlib figures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import tskit
+
+from arbores_ts._analysis import learned
+from arbores_ts._analysis.clades import check_position
+from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis, diagnose
+from arbores_ts._analysis.estimates import check_level
+from arbores_ts._analysis.listings import RATE_TITLES
+from arbores_ts._analysis.mixing import convergence
+from arbores_ts._analysis.mixing.phase import PHASE
+from arbores_ts._analysis.observed import Observed
+from arbores_ts._analysis.plots import drawing, learned_figures, local_trees, sample_figures
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.statistics.catalogue import STATISTICS
+from arbores_ts._analysis.statistics.sample_sets import EVERYONE
+from arbores_ts._analysis.summary.table import Table, rows, summarise
+from arbores_ts._analysis.time_units import TimeUnits
+from arbores_ts._errors import InputError
+from arbores_ts._run import trace
+
+if TYPE_CHECKING:
+    import msprime
+    from matplotlib.figure import Figure
+
+    Truth: TypeAlias = tskit.TreeSequence | msprime.Demography | msprime.RateMap
+
+_TITLES = {
+    trace.LOG_POSTERIOR: "Log posterior",
+    trace.LOG_LIKELIHOOD: "Log likelihood",
+    trace.RECOMBINATIONS: "Recombinations",
+    trace.BRANCH_AREA: "Branch area (generations × bases)",
+    "tmrca": "TMRCA",
+    "branch_length": "Total branch length",
+    "pair_tmrca": "TMRCA of a pair",
+    PHASE: "Phase",
+    **RATE_TITLES,
+}
+
+
+#: More pairs of populations than this would hide each other in one plot.
+MOST_PAIRS = 3
+
+
+class Plots:
+    """Draws the plots of one run, computing each statistic once."""
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        window_size: int | None,
+        level: float,
+        truth: Truth | None = None,
+        *,
+        region: tuple[int, int] | None = None,
+        position: float | None = None,
+        generation_time: float | None = None,
+    ) -> None:
+        check_level(level)
+        posterior._require_draws()
+        self.posterior, self.window_size, self.level = posterior, window_size, level
+        self.observed, self.position = Observed(posterior, region), position
+        if position is not None:
+            check_position(posterior, position)
+        self.units = TimeUnits.of(generation_time)
+        self._choices: dict[str, Any] = {
+            "window_size": window_size,
+            "region": region,
+            "generation_time": generation_time,
+        }
+        self.windows = self.observed.windows(window_size)
+        self.truth = truth
+        self._labels = "Posterior mean", drawing.interval(level)
+        self._tables: dict[str, Table] = {}
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return diagnose(self.posterior)
+
+    def prepare(self, *names: str) -> None:
+        """Compute several statistics in one pass over the draws."""
+        table = summarise(self.posterior, names, level=self.level, **self._choices)
+        self._tables |= {name: rows(table, table["statistic"] == name) for name in names}
+
+    def table(self, name: str) -> Table:
+        if name not in self._tables:
+            self.prepare(name)
+        return self._tables[name]
+
+    def draw(self, kind: str, new_figure: Callable[..., Figure]) -> Figure:
+        import matplotlib
+
+        with matplotlib.rc_context(drawing.STYLE):
+            figure = new_figure(figsize=(drawing.WIDTH, 3.2), layout="constrained")
+            KINDS[kind](self, figure)
+        return figure
+
+    def traces(self, figure: Figure) -> None:
+        chains, names = self.posterior._started, [*list(_TITLES)[:4], *self.posterior._sampled]
+        down = (len(names) + 1) // 2
+        figure.set_figheight(2.4 * down)
+        panels = figure.subplots(down, 2, sharex=True).ravel()
+        if len(names) % 2:
+            panels[-1].remove()
+            panels[-3].tick_params("x", labelbottom=True)
+        for axes, name in zip(panels, names, strict=False):
+            for chain, values in zip(chains, self.posterior.trace.get(name, ()), strict=False):
+                numbers = [draw.number for draw in chain.draws[: len(values)]]
+                style: dict[str, Any] = {"marker": "." if len(values) < 20 else "", "lw": 0.9}
+                colour = drawing.colour(chain.number)
+                axes.plot(numbers, values, color=colour, label=f"chain {chain.number}", **style)
+            axes.set_title(_TITLES[name], loc="left", fontsize="medium")
+            axes.yaxis.set_major_formatter(lambda value, _: drawing.number(value))
+            axes.locator_params("x", integer=True)
+        figure.supxlabel("Draw (after burn-in)", fontsize="medium")
+        if 1 < len(chains) <= len(drawing.COLOURS):
+            drawing.legend(figure, figure.axes[0])
+
+    def mixing(self, figure: Figure) -> None:
+        axes, table = figure.subplots(), self.diagnosis.table
+        for k, name in enumerate(LOCAL_QUANTITIES + (PHASE,) * (PHASE in table["quantity"])):
+            part = rows(table, table["quantity"] == name)
+            axes.plot(
+                part["left"],
+                part["ess_bulk"],
+                "os^x"[k],
+                ms=4,
+                c=drawing.colour(k),
+                label=_TITLES[name],
+            )
+        limit = convergence.MIN_ESS
+        axes.axhline(limit, color="black", ls="--", lw=0.9, label=f"Limit ({limit})")
+        axes.set_ylabel("Effective draws (bulk ESS)")
+        drawing.along_genome(Observed(self.posterior), axes)
+
+    def tmrca(self, figure: Figure) -> None:
+        self._windowed(figure, "tmrca", f"TMRCA ({self.units.name})")
+
+    def diversity(self, figure: Figure) -> None:
+        self._windowed(figure, "diversity", "Branch diversity (generations)")
+
+    def recombination_density(self, figure: Figure) -> None:
+        self._windowed(figure, "recombination_density", "Recombinations per kb", scale=1000)
+
+    def allele_age(self, figure: Figure) -> None:
+        figure.set_figheight(3.6)
+        along, ranked = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+        table = self.table("allele_age")
+        if self.posterior._run.record.genotypes_sampled:  # leave out what is probably no variant
+            _, site = np.unique(table["left"], return_inverse=True)
+            table = rows(table, np.bincount(site, table["probability"])[site] >= 0.5)
+        likeliest = np.lexsort((-table["probability"], table["left"]))
+        table = rows(table, likeliest[np.unique(table["left"][likeliest], return_index=True)[1]])
+        table = rows(table, np.argsort(table["mean"]))
+        count = len(table["mean"])
+        along.set_ylabel(f"Allele age ({self.units.name})")
+        if not count:
+            along.text(0.5, 0.5, "No variable sites", ha="center", transform=along.transAxes)
+            return
+        size = float(np.clip(120 / np.sqrt(count), 1, 6))
+        dots: dict[str, Any] = {
+            "ms": size,
+            "mew": 0,
+            "color": drawing.colour(0),
+            "rasterized": True,
+        }
+        along.plot(table["left"], table["mean"], "o", alpha=0.6, **dots)
+        shown = np.unique(np.linspace(0, count - 1, 80).round().astype(int))
+        part = rows(table, shown)
+        ranked.vlines(
+            shown + 1,
+            part["lower"],
+            part["upper"],
+            drawing.colour(0),
+            alpha=0.4,
+            label=drawing.interval(self.level),
+        )
+        ranked.plot(
+            shown + 1, part["mean"], "o", ms=3, color=drawing.colour(0), label="Posterior mean"
+        )
+        ranked.set_xlabel("Site, ranked by age" + (" (80 shown)" if count > 80 else ""))
+        ranked.locator_params("x", integer=True, nbins=5)
+        drawing.logarithmic(along, "y")
+        drawing.along_genome(self.observed, along, ranked)
+
+    def coalescence_rate(self, figure: Figure) -> None:
+        axes, table = figure.subplots(), self.table("coalescence_rate")
+        table = rows(table, (table["group_2"] == "") & (table["probability"] >= 0.5))
+        inner = table["time_start"][table["time_start"] > 0]
+        ends = (inner.min() / 2.5, inner.max() * 2.5) if len(inner) else (1, 10)
+        names = list(dict.fromkeys(table["group_1"]))[: len(drawing.COLOURS)]
+        for k, name in enumerate(names):
+            part = rows(table, table["group_1"] == name)
+            edges = np.clip([*part["time_start"], part["time_end"][-1]], *ends)
+            # The leading space keeps matplotlib from hiding a name that starts with an underscore.
+            named = " All" if name == EVERYONE else f" {name}", ""
+            drawing.band(axes, edges, part, named if len(names) > 1 else self._labels, k)
+        axes.set(xlim=ends, xlabel=f"{self.units.name.capitalize()} ago")
+        axes.set_ylabel("Rate per pair per generation")
+        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+        axes.set_ylim(bottom=0)
+        drawing.logarithmic(axes, "x")
+        drawing.legend(figure, axes)
+
+    def frequency_spectrum(self, figure: Figure) -> None:
+        table = self.table("frequency_spectrum")
+        table = rows(table, table["group_1"] == EVERYONE)
+        sample_figures.draw_spectrum(figure, self.posterior, self.observed, table, self._labels)
+
+    def tajimas_d(self, figure: Figure) -> None:
+        self._signed(figure, "tajimas_d", "Tajima's D of the branches", 1)
+
+    def hudson_fst(self, figure: Figure) -> None:
+        self._signed(figure, "hudson_fst", "Hudson's Fst", MOST_PAIRS)
+
+    def gnn(self, figure: Figure) -> None:
+        sample_figures.draw_gnn(figure, self.posterior, self.table("gnn"))
+
+    def relatedness(self, figure: Figure) -> None:
+        sample_figures.draw_relatedness(figure, self.posterior, self.table("relatedness"))
+
+    def size(self, figure: Figure) -> None:
+        table = self.table(learned.SIZE)
+        learned_figures.draw_history(
+            figure, self.posterior, table, self._labels, self.truth, self.units
+        )
+
+    def recombination_rate(self, figure: Figure) -> None:
+        table = self.table(learned.MAP)
+        learned_figures.draw_map(figure, self.posterior, table, self._labels, self.truth)
+
+    def mask(self, figure: Figure) -> None:
+        learned_figures.draw_mask(figure, self.posterior, self.observed)
+
+    def trees(self, figure: Figure) -> None:
+        if self.position is None:
+            panels = local_trees.along(self.observed.spread(3))
+        else:
+            panels = local_trees.at(self.posterior, self.position)
+        local_trees.draw(figure, self.posterior, panels, self.units)
+        for axes in figure.axes[:-1]:
+            axes.xaxis.set_major_formatter(lambda value, _: drawing.number(value))
+
+    def _signed(self, figure: Figure, name: str, label: str, most: int) -> None:
+        """A windowed statistic that can be negative, for its first `most` groups."""
+        axes, table, count = figure.subplots(), self.table(name), len(self.windows) - 1
+        for k in range(min(len(table["mean"]) // count, most)):
+            part = rows(table, np.arange(count) + k * count)
+            named = f" {part['group_1'][0]} and {part['group_2'][0]}", ""
+            drawing.band(axes, self.windows, part, named if most > 1 else self._labels, k)
+        axes.axhline(0, color="0.3", lw=0.6)
+        axes.set_ylabel(label)
+        drawing.along_genome(self.observed, axes, signed=True)
+
+    def _windowed(self, figure: Figure, name: str, label: str, scale: float = 1) -> None:
+        axes, count = figure.subplots(), len(self.windows) - 1
+        part = rows(self.table(name), np.arange(count))
+        drawing.band(axes, self.windows, part, self._labels, scale=scale)
+        tops = part["upper"] * scale
+        if self.truth is not None:
+            run = self.posterior._run
+            known = Posterior._from_memory([[self.truth]], run.record, run.rates, [{}])
+            known._unobserved = self.posterior._unobserved  # the truth has no learned mask
+            values = summarise(known, name, **self._choices)["mean"][:count] * scale
+            axes.stairs(values, self.windows, baseline=None, color=drawing.colour(1), label="Truth")
+            tops = np.fmax(tops, values)
+        # One recombination among a handful of observed bases would flatten all the rest.
+        top = tops[10 * part["observed_bases"] >= part["observed_bases"].max()].max()
+        axes.set_ylim(0, 1.05 * top or 1)
+        axes.set_ylabel(label)
+        axes.yaxis.set_major_formatter(lambda value, _: drawing.number(value))
+        drawing.along_genome(self.observed, axes)
+
+
+KINDS: dict[str, Callable[[Plots, Figure], None]] = {
+    method.__name__: method
+    for method in (
+        Plots.traces,
+        Plots.mixing,
+        Plots.tmrca,
+        Plots.diversity,
+        Plots.recombination_density,
+        Plots.allele_age,
+        Plots.coalescence_rate,
+        Plots.frequency_spectrum,
+        Plots.tajimas_d,
+        Plots.hudson_fst,
+        Plots.gnn,
+        Plots.relatedness,
+        Plots.size,
+        Plots.recombination_rate,
+        Plots.mask,
+        Plots.trees,
+    )
+}
+
+
+def plot(
+    posterior: Posterior,
+    kind: str,
+    *,
+    window_size: int | None = None,
+    level: float = 0.9,
+    truth: Truth | None = None,
+    region: tuple[int, int] | None = None,
+    position: float | None = None,
+    generation_time: float | None = None,
+) -> Figure:
+    """One of the report's plots, as a pyplot figure to show, change or save.
+
+    `kind` is traces, mixing, tmrca, diversity, recombination_density, allele_age,
+    coalescence_rate, frequency_spectrum, tajimas_d, hudson_fst, gnn, relatedness, size,
+    recombination_rate or trees. `region` is `(left, right)`, `position` is for the trees, and with
+    a `generation_time` times are in years.
+
+    For simulated data, some can also show the `truth`: the tree sequence that made the data for
+    tmrca, diversity and recombination_density, an `msprime.Demography` for size, and an
+    `msprime.RateMap` for recombination_rate.
+    """
+    if kind not in KINDS:
+        raise InputError(f"there is no plot {kind!r}: use {', '.join(KINDS)}")
+    if position is not None and kind != "trees":
+        raise InputError(f"a position is for the trees plot: give the {kind} plot a region")
+    plots = Plots(
+        posterior,
+        window_size,
+        level,
+        truth,
+        region=region,
+        position=position,
+        generation_time=generation_time,
+    )
+    if truth is not None:
+        _check_truth(kind, truth, plots.observed)
+    if kind in STATISTICS:
+        plots.prepare(kind)  # so that a refusal leaves no empty figure open
+    from matplotlib import pyplot
+
+    return plots.draw(kind, pyplot.figure)
+
+
+def _check_truth(kind: str, truth: Any, observed: Observed) -> None:
+    import msprime
+
+    types = dict.fromkeys(("tmrca", "diversity", "recombination_density"), tskit.TreeSequence)
+    types |= {learned.SIZE: msprime.Demography, learned.MAP: msprime.RateMap}
+    if kind not in types:
+        raise InputError(f"the {kind} plot cannot show the truth: use {', '.join(types)}")
+    if not isinstance(truth, types[kind]):
+        raise InputError(
+            f"the truth of the {kind} plot cannot be a {type(truth).__name__}: "
+            f"give the {types[kind].__name__} that made the data"
+        )
+    if kind == learned.SIZE:
+        if (count := len(truth.populations)) != 1:
+            raise InputError(f"the true demography has {count} populations: give one with 1")
+    elif np.ceil(truth.sequence_length) < observed.right:
+        what = "map" if kind == learned.MAP else "tree sequence"
+        raise InputError(f"the true {what} ends before the data do: give the whole of it")

@@ -1,0 +1,286 @@
+"""One self-contained HTML page about a run. It has no script, and loads nothing."""
+
+import base64
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from importlib import resources
+from string import Template
+from typing import Any
+
+from arbores_ts._analysis import individual_errors, learned, samples, uncalled
+from arbores_ts._analysis.diagnostics import Diagnosis
+from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
+from arbores_ts._analysis.mixing.wording import result_cells
+from arbores_ts._analysis.plots.figures import MOST_PAIRS, Plots
+from arbores_ts._analysis.plots.learned_figures import FEW_COALESCENCES
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.statistics.catalogue import STATISTICS
+
+#: The heading and the caption of each plot.
+_PLOTS = {
+    "traces": (
+        "Traces",
+        "Totals over the whole region. A chain that has mixed looks like noise with no trend, "
+        "and several chains overlap. If the log likelihood still climbs, burn-in is not over.",
+    ),
+    "mixing": (
+        "Mixing along the genome",
+        "How many independent draws the run is worth at each place. A stray point under the "
+        "limit is chance; a cluster of them marks a stretch not to trust.",
+    ),
+    learned.SIZE: (
+        "Population size through time",
+        "The effective size in each epoch. Hatching marks the youngest and the oldest epochs, if "
+        "they hold under {few} coalescences in a draw: the data say little of them, and the curve "
+        "there is mostly the prior's. The first and the last epoch go on beyond the plot.",
+    ),
+    learned.MAP: (
+        "Recombination map",
+        "The rate in each {window} window. A hotspot is a window whose whole interval stands "
+        "above its surroundings; a high mean with a wide interval is only a possible one.",
+    ),
+    "mask": (
+        "Sequence that was not called",
+        "Stretches with too few records for their trees. Those above the line are left out of the "
+        "statistics. A complete sweep, or a very low mutation rate, looks the same as a gap in the "
+        "calls, so check a stretch that you care about against the reads.",
+    ),
+    "tmrca": (
+        "Time to the most recent common ancestor",
+        "The age of the root, averaged over the observed bases of each {window} window.",
+    ),
+    "diversity": (
+        "Diversity",
+        "The mean branch length between two haplotypes in each {window} window. Times the "
+        "mutation rate, it is the expected nucleotide diversity.",
+    ),
+    "recombination_density": (
+        "Recombination density",
+        "Recombinations that change the tree, in each {window} window. Deep trees collect more "
+        "of them, so this is not a recombination rate.",
+    ),
+    "allele_age": (
+        "Allele ages",
+        "For each site, the age of the allele more likely to be the derived one: along the "
+        "genome (left), and in order of age with its uncertainty (right).",
+    ),
+    "coalescence_rate": (
+        "Coalescence through time",
+        "How fast pairs of lineages coalesce: a high rate means a small population. Where the "
+        "data say little, it leans to the population size that the run {size}. Shading is the "
+        "{level} interval.",
+    ),
+    "frequency_spectrum": (
+        "Frequency spectrum",
+        "The number of sites at each frequency that the branches and the mutation rate predict. "
+        "The data's own sites should scatter about it; the dashed line is the shape that a "
+        "constant population size would give.",
+    ),
+    "tajimas_d": (
+        "Tajima's D",
+        "From branch lengths, in each {window} window. It is negative where rare variants are in "
+        "excess, as after growth or a sweep, and further from 0 than the D of a few sites.",
+    ),
+    "hudson_fst": (
+        "Differentiation",
+        "Hudson's Fst from branch lengths in each {window} window, with its {level} interval, for "
+        "up to {pairs} pairs of populations. Where the data say little, it leans to 0.",
+    ),
+    "gnn": (
+        "Nearest neighbours",
+        "For each individual, the populations of its closest relatives in the local trees.",
+    ),
+    "relatedness": (
+        "Relatedness",
+        "How much more branch length two individuals share than is usual in the sample. Kin and "
+        "members of one population are red.",
+    ),
+    "trees": (
+        "Local trees",
+        "{trees}. Dark clades recur in nearly every draw; "
+        "orange ones are one possibility among many.{leaves}",
+    ),
+}
+_UNNAMED_LEAVES = (
+    " As the phase was sampled, leaves are named by individual, and either haplotype counts."
+)
+_STATISTICS = (
+    "tmrca",
+    "diversity",
+    "recombination_density",
+    "allele_age",
+    "coalescence_rate",
+    "frequency_spectrum",
+)
+#: Beyond this many individuals, or populations, their pairs would make the report slow.
+_MOST_RELATED, _MOST_POPULATIONS = 200, 30
+
+#: The entries of the input's record that come first, under plainer names. The rest follow.
+_INPUT_NAMES = {
+    "input": "file",
+    "format": "format",
+    "num_haplotypes": "haplotypes",
+    "observed_bases": "observed bases",
+    "records": "records",
+    "left_out": "records left out",
+    "num_sites": "sites used",
+    "diversity": "diversity per base",
+}
+#: What stands elsewhere on the page, and the settings that have no effect on the draws.
+_SHOWN_ELSEWHERE = ("contig", "left", "right", "warnings", "epochs")
+_HOUSEKEEPING = ("data", "out", "threads", "resume", "overwrite", "checkpoint_interval", "compress")
+_SCAN_ONLY = ("bridge_length", "scan_limit")
+
+
+def make_report(posterior: Posterior, window_size: int | None, level: float, **locus: Any) -> str:
+    """`locus` has the further keywords of `Plots`. The verdict is always of the whole run."""
+    plots = Plots(posterior, window_size, level, **locus)
+    has = _optional_plots(posterior)
+    optional = (name for name in has if has[name] and name in STATISTICS)
+    plots.prepare(*_STATISTICS, *optional, *posterior._sampled)
+    run, observed = posterior._run, plots.observed
+    terms = {"window": f"{observed.window_size(window_size):,} bp", "level": f"{100 * level:g}%"}
+    terms["leaves"] = _UNNAMED_LEAVES if run.record.phase_sampled else ""
+    terms |= {"few": str(FEW_COALESCENCES), "size": "learned" if has[learned.SIZE] else "assumed"}
+    terms["pairs"] = str(MOST_PAIRS)
+    terms["trees"] = (
+        "The last draw's tree at three places"
+        if plots.position is None
+        else "Three draws' trees at one position"
+    )
+    sections = {
+        kind: f"<h2>{heading}</h2>\n<p>{caption.format(**terms)}</p>\n"
+        f'<img alt="{heading}" src="{_image(plots, kind)}">'
+        for kind, (heading, caption) in _PLOTS.items()
+        if has.get(kind, True)
+    }
+    region = f"positions {observed.left:,} to {observed.right - 1:,}"
+    region = f"{observed.place}, {region}" if observed.place else region.capitalize()
+    chains = f"{posterior.num_chains} chain{'s' * (posterior.num_chains != 1)}"
+    if (observed.left, observed.right) != posterior.span:
+        chains += ". The verdict, the learned parameters and the checks are of the whole run"
+    page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    return Template(page).substitute(
+        title=escape(run.directory.name if run.directory else "run"),
+        subtitle=escape(f"{region}; {len(posterior):,} draws from {chains}"),
+        verdict=_verdict(plots.diagnosis, run.record.warnings),
+        input=_facts(_input_facts(run.record.input)),
+        settings=_facts(_setting_facts(run.record.settings)),
+        mixing_table=_table(mixing_rows(plots.diagnosis)),
+        fit_table=_table(fit_rows(plots.diagnosis)),
+        checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),
+        results=_rates(plots, terms["level"]) + _unusual(posterior) + "\n".join(sections.values()),
+    )
+
+
+def _optional_plots(posterior: Posterior) -> dict[str, bool]:
+    """Whether the run has what each of them needs."""
+    first = posterior[0]
+    sizes = [len(members) for _, members in samples.populations(first)]
+    return {
+        learned.SIZE: learned.learns_size(posterior),
+        learned.MAP: learned.learns_map(posterior),
+        "mask": uncalled.learns_mask(posterior),
+        "tajimas_d": first.num_samples > 3,
+        "hudson_fst": 1 < sum(size > 1 for size in sizes) <= _MOST_POPULATIONS,
+        "gnn": 1 < len(sizes) <= _MOST_POPULATIONS,
+        "relatedness": 2 < len(samples.individuals(first)) <= _MOST_RELATED,
+    }
+
+
+def _rates(plots: Plots, level: str) -> str:
+    tables = {name: plots.table(name) for name in plots.posterior._sampled}
+    return f"<h2>Learned parameters</h2>\n{_table(rate_rows(tables, level))}\n" if tables else ""
+
+
+def _unusual(posterior: Posterior) -> str:
+    if not individual_errors.are_learned(posterior):
+        return ""
+    found = individual_errors.find_unusual(posterior)
+    cells = [["Individual", "Errors", "Its rate", "That of the median individual"]]
+    cells += [[one.name, one.title, f"{one.mean:.2g}", f"{one.usual:.2g}"] for one in found]
+    body = "<p>The run allows for their errors.</p>\n" + _table(cells) if found else "<p>None.</p>"
+    return f"<h2>Individuals whose errors stand out</h2>\n{body}\n"
+
+
+def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
+    lines = [*diagnosis.verdict.splitlines(), *(f"Warning: {note}" for note in notes)]
+    good = [diagnosis.mixed, diagnosis.fits] + [False] * len(lines)
+    boxes = []
+    for line, fine in zip(lines, good, strict=False):
+        topic, _, rest = map(escape, line.partition(":"))
+        rest = re.sub(
+            r"(?<= )--[a-z-]+( \d+|(?<=--learn) [a-z,]*[a-z])?", r"<code>\g<0></code>", rest
+        )
+        boxes.append(f'<p class="{"good" if fine else "poor"}"><b>{topic}:</b>{rest}</p>')
+    if len(diagnosis.results["result"]) and diagnosis.grade != "unknown":
+        boxes.insert(1, _table(result_cells(diagnosis.results), "results"))
+    return "\n".join(boxes)
+
+
+def _image(plots: Plots, kind: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg(plots, kind)).decode()
+
+
+def svg(plots: Plots, kind: str) -> bytes:
+    """A picture whose text the browser sets, so that names in any script can be read."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    buffer = io.BytesIO()
+    style = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": kind})
+    with style, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        plots.draw(kind, Figure).savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
+    # XML has no way to hold most control characters, and one would blank the whole picture.
+    return buffer.getvalue().translate(None, bytes(set(range(32)) - {9, 10, 13}))
+
+
+def _table(rows: Sequence[Sequence[str]], style: str = "numbers") -> str:
+    lines = [
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
+    ]
+    return f'<table class="{style}">\n' + "\n".join(lines) + "\n</table>"
+
+
+def _input_facts(record: Mapping[str, Any]) -> dict[str, object]:
+    facts = {name: record.get(key) for key, name in _INPUT_NAMES.items()}
+    if "size" in record.get("learned", ()):
+        renamed = {"population_size": "prior size", "population_size_source": "prior size source"}
+        record = {renamed.get(key, key): value for key, value in record.items()}
+    return facts | {k: v for k, v in record.items() if k not in (*_INPUT_NAMES, *_SHOWN_ELSEWHERE)}
+
+
+def _setting_facts(settings: Mapping[str, Any]) -> dict[str, object]:
+    unused = _HOUSEKEEPING + (() if settings.get("moves") == "scan" else _SCAN_ONLY)
+    return {k: v for k, v in settings.items() if k not in unused and v is not False}
+
+
+def _facts(facts: Mapping[str, object]) -> str:
+    lines = [
+        f"<tr><th>{escape(key.replace('_', ' '))}</th>"
+        f"<td>{escape(str(value) if key == 'seed' else _text(value))}</td></tr>"
+        for key, value in facts.items()
+        if value is not None
+    ]
+    return '<table class="facts">\n' + "\n".join(lines) + "\n</table>"
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < math.inf else f"{value:.4g}"
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {_text(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list | tuple):
+        more = f", and {len(value) - 20:,} more" if len(value) > 20 else ""
+        return ", ".join(map(_text, value[:20])) + more or "none"
+    return str(value)

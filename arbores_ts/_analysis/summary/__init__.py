@@ -1,0 +1,1 @@
+"""The tidy table of `summarise`, for one run or several."""

@@ -1,0 +1,203 @@
+"""Summarise a run as one tidy table, in a single pass over its draws."""
+
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from arbores_ts._analysis.draws import GRIDS
+from arbores_ts._analysis.estimates import Band, Mixing, band, check_level, mixing
+from arbores_ts._analysis.individual_errors import RATES, SPECTRUM
+from arbores_ts._analysis.learned import MAP, SIZE
+from arbores_ts._analysis.observed import Observed
+from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.samples import Pairs
+from arbores_ts._analysis.statistics.catalogue import STATISTICS, TIMES, USUAL
+from arbores_ts._analysis.statistics.design import Choices, Design, Draw, Statistic
+from arbores_ts._errors import ArboresError, InputError
+from arbores_ts._run.trace import MAP_SCALARS, MASK_SCALARS, SIZE_SCALARS
+
+Table = dict[str, np.ndarray]
+
+#: The columns that say what a row is, each with its value where it does not apply.
+_LABELS: dict[str, Any] = {
+    "statistic": "",
+    "contig": "",
+    "left": 0,
+    "right": 0,
+    "observed_bases": 0,
+    "group_1": "",
+    "group_2": "",
+    "allele": "",
+    "time_start": np.nan,
+    "time_end": np.nan,
+}
+#: Likewise, but after the estimates, whose places in a row some programs count on.
+_LAST_LABELS: dict[str, Any] = {
+    "time_units": "",
+    "id": "",
+    "ref": "",
+    "alt": "",
+    "copies": np.nan,
+    "group_3": "",
+    "group_4": "",
+}
+_EVERY = "all"
+#: What each statistic that does not always apply needs of the run.
+_NEEDS = {
+    **dict.fromkeys(("divergence", "gnn"), "two populations: sample with --populations"),
+    **dict.fromkeys(
+        ("fst", "hudson_fst", "f2"),
+        "two populations of two or more haplotypes: sample with --populations",
+    ),
+    "f3": "three populations of two or more haplotypes: sample with --populations",
+    "f4": "four populations: sample with --populations",
+    "tajimas_d": "four haplotypes or more",
+    **dict.fromkeys(
+        ("genotype_error", "false_variants", "recurrence", *RATES, SPECTRUM, "unusual_errors"),
+        "a run with --learn errors",
+    ),
+    **dict.fromkeys(("switch_error", "singleton_error"), "a run with --learn phase"),
+    "false_sites": "a run with --likelihoods, --pseudo-haploid, --genotype-error or --learn errors",
+    **dict.fromkeys((SIZE, *SIZE_SCALARS), "a run with --learn size"),
+    **dict.fromkeys((MAP, *MAP_SCALARS), "a run with --learn recombination"),
+    **dict.fromkeys(("mutation_rate", *MASK_SCALARS), "a run with --learn mutation"),
+}
+#: Beyond this many bytes, the values of the draws wait in a temporary file.
+_IN_MEMORY = 8 * 2**20
+_VALUE = np.dtype(np.float64)
+
+
+def summarise(
+    posterior: Posterior,
+    statistics: str | Iterable[str] | None = None,
+    *,
+    window_size: int | None = None,
+    level: float = 0.9,
+    pairs: Pairs = "individuals",
+    time_windows: Sequence[float] | None = None,
+    diagnostics: bool = False,
+    region: tuple[int, int] | None = None,
+    variants: Iterable[str | int] | None = None,
+    generation_time: float | None = None,
+    ibd_time: float | None = None,
+    ibd_length: float = 0,
+) -> Table:
+    """The table of `arbores-ts summarise`, as columns that `pandas.DataFrame` accepts.
+
+    By default it has those that apply of diversity, tmrca, pair_tmrca, divergence, fst,
+    allele_age, recombination_density, coalescence_rate and the keys of `posterior.parameters`.
+    `statistics` names some of those, or of frequency_spectrum, tajimas_d, hudson_fst, f2, f3, f4,
+    gnn, relatedness and ibd; or it is "all".
+
+    `window_size` is in bases, and `region` is `(left, right)`. `pairs` is "individuals" (within
+    each), "between" (every two individuals), "all" (every two haplotypes), or pairs of
+    individuals' names or of sample nodes. `variants` are the IDs or positions to date. With a
+    `generation_time`, times are in years, and so are `time_windows` and `ibd_time`. `diagnostics`
+    adds R-hat and effective sample sizes to each row.
+    """
+    check_level(level)
+    posterior._require_draws()
+    observed = Observed(posterior, region)
+    if not observed.bases:
+        raise InputError("the region holds no observed base, as it is all masked: choose another")
+    choices = Choices(
+        window_size, pairs, time_windows, variants, generation_time, ibd_time, ibd_length
+    )
+    design = Design(posterior, observed, choices)
+    chosen, units = _choose(statistics, design), design.units
+    lengths, estimates = _measure(posterior, observed, list(chosen.values()), level, diagnostics)
+    parts = []
+    for (name, statistic), end, length in zip(
+        chosen.items(), np.cumsum(lengths), lengths, strict=True
+    ):
+        labels = {"statistic": name, "contig": observed.contig or "", **statistic.labels()}
+        if name in TIMES or "time_start" in labels:
+            labels["time_units"] = units.name
+        part = _label_columns(_LABELS, labels, length)
+        part |= {key: column[end - length : end] for key, column in estimates.items()}
+        part |= _label_columns(_LAST_LABELS, labels, length)
+        for key in ("time_start", "time_end", *(Band._fields if name in TIMES else ())):
+            part[key] = part[key] * units.scale
+        parts.append(rows(part, part["probability"] > 0) if statistic.sparse else part)
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def _measure(
+    posterior: Posterior,
+    observed: Observed,
+    statistics: list[Statistic],
+    level: float,
+    diagnostics: bool,
+) -> tuple[list[int], Table]:
+    """The number of values of each statistic, and the estimates of them all, end to end."""
+    try:
+        with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
+            for index, saved in enumerate(posterior._draws):
+                draw = Draw(saved, index, posterior, observed)
+                values = [statistic.measure(draw) for statistic in statistics]
+                store.write(np.concatenate(values, dtype=_VALUE).tobytes())
+            lengths = [len(part) for part in values]
+            return lengths, _estimate(store, posterior, sum(lengths), level, diagnostics)
+    except OSError as error:
+        raise ArboresError(
+            f"cannot keep the values in a temporary file ({error.strerror}): "
+            "set TMPDIR to a disk with more room, or ask for fewer windows or pairs"
+        ) from error
+
+
+def rows(table: Table, which: np.ndarray) -> Table:
+    return {key: column[which] for key, column in table.items()}
+
+
+def _choose(names: str | Iterable[str] | None, design: Design) -> dict[str, Statistic]:
+    given = [names] if isinstance(names, str) else list(() if names is None else names)
+    wanted = [name.strip().lower().replace("-", "_") for name in given]
+    if design.variants is not None:
+        wanted = wanted or ["allele_age"]
+        if not {"allele_age", _EVERY} & {*wanted}:
+            raise InputError("the variants are for allele_age: add it to the statistics")
+    chosen = {}
+    for name in dict.fromkeys([*STATISTICS, *wanted] if _EVERY in wanted else wanted or USUAL):
+        if name in (*GRIDS, _EVERY):  # a grid is in the rows of the parameter that uses it
+            continue
+        if name not in STATISTICS:
+            raise InputError(
+                f"there is no statistic {name!r}: use {', '.join(STATISTICS)} or {_EVERY}"
+            )
+        if (statistic := STATISTICS[name](design)) is not None:
+            chosen[name] = statistic
+        elif name in wanted:
+            raise InputError(f"{name} needs {_NEEDS[name]}")
+    if not chosen:
+        raise InputError(f"{wanted[0]} is a grid, and has no rows: use {SIZE} or {MAP}")
+    return chosen
+
+
+def _label_columns(defaults: Mapping[str, Any], labels: Mapping[str, Any], length: int) -> Table:
+    columns = {}
+    for key, default in defaults.items():
+        columns[key] = np.empty(length, object if isinstance(default, str) else type(default))
+        columns[key][:] = labels.get(key, default)
+    return columns
+
+
+def _estimate(
+    store: IO[bytes], posterior: Posterior, width: int, level: float, diagnostics: bool
+) -> Table:
+    """Reduce the stored draws-by-values matrix, reading a few columns at a time."""
+    names = [*Band._fields, "probability", *(Mixing._fields if diagnostics else ())]
+    result = np.empty((len(names), width))
+    step = max(1, _IN_MEMORY // (_VALUE.itemsize * len(posterior)))
+    for start in range(0, width, step):
+        block = np.empty((len(posterior), min(step, width - start)))
+        for i, row in enumerate(block):
+            store.seek((i * width + start) * _VALUE.itemsize)
+            row[:] = np.frombuffer(store.read(row.nbytes), _VALUE)
+        result[:, start : start + step] = [
+            *band(block[None], level),
+            np.mean(~np.isnan(block), axis=0),
+            *(mixing(block[posterior._places]) if diagnostics else ()),
+        ]
+    return dict(zip(names, result, strict=True))

@@ -1,0 +1,221 @@
+"""The step of a sweep that samples the recombination map, on all ranks at once.
+
+Each region of the map has one rank as its owner. Ranks send the sums of their cells to the owners,
+and get back the factors of the cells within their reach. Those are messages between neighbours.
+Only the sums for the background go to rank 0.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.parameters.hotspot_shifts import Row, shift_hotspots
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.model import Model
+from arbores_ts._moves.parameters.background import background_sums, draw_background
+from arbores_ts._moves.parameters.cell_sums import EVENTS, EXPECTED, UNIT, cell_sums, local_rates
+from arbores_ts._moves.parameters.cells import (
+    CELLS,
+    REGION,
+    Background,
+    MapPrior,
+    cell_factors,
+)
+from arbores_ts._moves.parameters.lognormal_cells import draw_cells
+from arbores_ts._moves.parameters.summed_cells import draw_regions, draw_rung, ladder_sums
+from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+from arbores_ts._problem import Problem, Steps
+
+#: In bases, as a typical hotspot is. A short span has narrower cells.
+_WIDTH, _FEWEST_CELLS = 2000, 8
+#: A chain first sees a hotspot as a wide, low rise. The background would take that up, and need
+#: hundreds of sweeps to give it back. So its spread is held at this for the first few.
+_FIRST_SPREAD, _HELD_SWEEPS = 0.1, 150
+#: The cells and the background hold each other back, so a sweep draws them by turns.
+_TURNS = 4
+_BACKGROUND = ("background_level", "background_spread", "hotspot_share", "hotspot_heat")
+
+
+def held_sweeps(burn_in: int) -> int:
+    """The spread is not sampled in these, so half of the burn-in must follow them."""
+    return min(_HELD_SWEEPS, burn_in // 2)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells of a learned map. Their edges are the multiples of the width."""
+
+    given: Steps
+    width: int
+    sequence_length: float
+    prior: MapPrior
+
+    @classmethod
+    def of(cls, problem: Problem, prior: MapPrior) -> "Cells":
+        width = min(max((problem.right - problem.left) // _FEWEST_CELLS, 1), _WIDTH)
+        return cls(problem.recombination, int(width), float(problem.sequence_length), prior)
+
+    @property
+    def first(self) -> int:
+        return int(self.given.position[0]) // self.width
+
+    @property
+    def count(self) -> int:
+        return (int(self.given.position[-1]) - 1) // self.width + 1 - self.first
+
+    def regions_of(self, left: int, right: int) -> range:
+        """Those that have a base of a span."""
+        first, last = ((x // self.width - self.first) // CELLS for x in (left, right - 1))
+        return range(first, last + 1 if left < right else first)
+
+    def rate_map(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Positions and rates for an `msprime.RateMap`, with the end cells reported whole."""
+        edges, given = (self.first + np.arange(self.count + 1)) * self.width, self.given
+        starts = np.union1d(edges[:-1], given.position[1:-1])
+        rows = np.maximum(given.position.searchsorted(starts, "right") - 1, 0)
+        rates = given.rate[rows] * factors[starts // self.width - self.first]
+        end = max(min(edges[-1], self.sequence_length), given.position[-1])
+        if starts[0] > 0:
+            starts, rates = np.append(0, starts), np.append(np.nan, rates)
+        return np.append(starts, float(end)), rates
+
+
+def _overlap(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
+
+
+def _rows(part: range, whole: range) -> slice:
+    return slice(part.start - whole.start, part.stop - whole.start)
+
+
+class MapSampler:
+    """One rank's part in that step, for one chain."""
+
+    def __init__(
+        self,
+        cells: Cells,
+        bounds: np.ndarray,
+        reaches: list[tuple[int, int]],
+        team: Team,
+        workers: Workers,
+    ) -> None:
+        """A rank owns the regions that end within its `bounds`, and reads those in its reach."""
+        self._cells, self._team, self._workers = cells, team, workers
+        count = -(-cells.count // CELLS)
+        ends = (cells.first + CELLS * np.arange(1, count + 1)) * cells.width
+        firsts = np.minimum(ends, bounds[-1]).searchsorted(bounds, "right").tolist()
+        #: By rank.
+        self.owned = [range(*firsts[rank : rank + 2]) for rank in range(team.size)]
+        read = [cells.regions_of(*reach) for reach in reaches]
+        self._own, self._read = self.owned[team.rank], read[team.rank]
+        ranks = range(team.size)
+        self._owners = {r: part for r in ranks if (part := _overlap(self.owned[r], self._read))}
+        self._readers = {r: part for r in ranks if (part := _overlap(read[r], self._own))}
+
+        self.background = Background(
+            0.0, _FIRST_SPREAD, cells.prior.mean_share, cells.prior.heat_mean
+        )
+        self.regions = np.zeros(len(self._own), REGION)
+        self.regions["cells"] = np.minimum(cells.count - CELLS * np.array(self._own), CELLS)
+        self.regions["heats"] = np.nan
+        #: Of the regions that this rank owns.
+        self.own_factors = np.ones((len(self._own), CELLS))
+        #: Of those that it reads: the same, what they would be if cold, and which cells are hot.
+        self._factors, self._cold = np.ones((2, len(self._read), CELLS))
+        self._is_hot = np.zeros((len(self._read), CELLS), bool)
+
+    @property
+    def scalars(self) -> dict[str, float]:
+        """The fields of the Background that are sampled, by their names in the trace."""
+        names = _BACKGROUND[:-1] if self._cells.prior.is_lognormal else _BACKGROUND
+        return dict(zip(names, self.background, strict=False))
+
+    def localise(self, model: Model, path: Path) -> Model:
+        """The model with the rates that the chain has reached, on one of this rank's blocks."""
+        first, width = self._cells.first + CELLS * self._read.start, self._cells.width
+        rates = local_rates(model.rates, self._factors.ravel(), first, width, path.left, path.right)
+        return model._replace(rates=rates)
+
+    def run(self, pieces: list[Path], model: Model, key: int, is_held: bool) -> None:
+        """Collective. If it `is_held`, the spread stays as it is."""
+        sums, prior = self._own_sums(pieces, model, key), self._cells.prior
+        events, exposures = sums[..., EVENTS] * 1.0, sums[..., EXPECTED] / (UNIT * self.own_factors)
+        for turn in (derive_key(key, number) for number in range(_TURNS)):
+            if not prior.is_lognormal:
+                self._draw_summed(events, exposures, is_held, turn)
+            given = events, exposures, self.background, prior
+            draw = draw_cells if prior.is_lognormal else draw_regions
+            draw(self.regions, self._own.start, *given, turn ^ 1)
+            total, drawn = self._team.add_up(background_sums(self.regions, *given, turn)), None
+            if self._team.rank == 0:
+                drawn = draw_background(total, self.background, prior, is_held, turn)
+            self.background, shift, factor = self._team.broadcast(drawn)
+            self.regions["deviates"][:, 0] -= shift
+            self.regions["deviates"] *= factor
+        self.share_factors()
+
+    def _draw_summed(
+        self, events: np.ndarray, exposures: np.ndarray, is_held: bool, key: int
+    ) -> None:
+        """Collective. It leaves the heats out of date."""
+        given, drawn = (self.background, self._cells.prior, is_held, key), None
+        total = self._team.add_up(ladder_sums(self.regions, events, exposures, *given))
+        if self._team.rank == 0:
+            drawn = draw_rung(total, *given)
+        self.background = self._team.broadcast(drawn)
+
+    def shift(
+        self, pieces: list[Path], log_density: Callable[[Path], float], key: int
+    ) -> list[Path]:
+        """Collective. Move hotspots within their blocks, and tell the owners of their cells."""
+        chances, first = (self.background.share, self._cells.prior.run_on), CELLS * self._read.start
+        arrays = self._factors.ravel(), self._cold.ravel(), self._is_hot.ravel()
+        row = Row(self._cells.first + first, self._cells.width, *arrays, chances)
+        results = self._workers.map(
+            lambda i: shift_hotspots(pieces[i], row, log_density, key), range(len(pieces))
+        )
+        heats = {
+            first + cell: math.log(row.factors[cell]) if row.is_hot[cell] else math.nan
+            for _, changed in results
+            for cell in changed
+        }
+        for part in self._team.exchange(dict.fromkeys(self._owners, heats), self._readers).values():
+            for cell, heat in part.items():
+                if cell // CELLS in self._own:
+                    self.regions["heats"][cell // CELLS - self._own.start, cell % CELLS] = heat
+        self.share_factors()
+        return [path for path, _ in results]
+
+    def share_factors(self) -> None:
+        """Collective, after any change to the regions or the background."""
+        self.own_factors, cold = cell_factors(self.regions, self.background), self.regions.copy()
+        cold["heats"] = np.nan
+        own = (
+            self.own_factors,
+            cell_factors(cold, self.background),
+            ~np.isnan(self.regions["heats"]),
+        )
+        outgoing = {r: [a[_rows(p, self._own)] for a in own] for r, p in self._readers.items()}
+        for rank, arrays in self._team.exchange(outgoing, self._owners).items():
+            rows = _rows(self._owners[rank], self._read)
+            self._factors[rows], self._cold[rows], self._is_hot[rows] = arrays
+
+    def _own_sums(self, pieces: list[Path], model: Model, key: int) -> np.ndarray:
+        """Collective. By region and cell."""
+        width, first = self._cells.width, self._cells.first + CELLS * self._read.start
+        parts = self._workers.map(
+            lambda i: cell_sums(pieces[i], self.localise(model, pieces[i]), width, key),
+            range(len(pieces)),
+        )
+        read = np.zeros((len(self._read), CELLS, 2), np.int64)
+        for piece, part in zip(pieces, parts, strict=True):
+            read.reshape(-1, 2)[piece.left // width - first :][: len(part)] += part
+        outgoing = {rank: read[_rows(part, self._read)] for rank, part in self._owners.items()}
+        own = np.zeros((len(self._own), CELLS, 2), np.int64)
+        for rank, part in self._team.exchange(outgoing, self._readers).items():
+            own[_rows(self._readers[rank], self._own)] += part
+        return own

@@ -1,0 +1,1 @@
+"""The state with which a chain starts."""

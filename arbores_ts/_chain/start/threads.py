@@ -1,0 +1,93 @@
+"""The starting state: thread the haplotypes in one at a time, on all ranks at once.
+
+Each haplotype is threaded freely through every other block, and then through the blocks between,
+where it must meet its places in the boundary trees. So the state has no seams. The blocks between
+stay one batch behind, so that all have work at once.
+"""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from arbores_ts._chain.exchange import redistribute
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.plan import Plan
+from arbores_ts._core.data.sites import Sites, certain_sites, view_sites
+from arbores_ts._core.genealogy.path import EVENT, Path
+from arbores_ts._core.genealogy.splice import join_paths, rename_leaves
+from arbores_ts._errors import ArboresError
+from arbores_ts._moves.mixture import grow_block
+from arbores_ts._moves.recipe import start_grain
+from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+
+#: If a root allele were ruled out, a haplotype might have to join above a root too old to reach.
+_LEAST_PRIOR = 1e-6
+
+
+def _batches(haplotypes: int, ancient: np.ndarray) -> list[range]:
+    """The leaves that are added between two draws of the mutations. An ancient one comes first."""
+    starts = [1]
+    while starts[-1] < haplotypes:
+        starts.append(min(starts[-1] + 1 + starts[-1] // 32, haplotypes))
+    return [range(*ends) for ends in itertools.pairwise(sorted({*starts, *ancient.tolist()} - {0}))]
+
+
+def thread_haplotypes(
+    plan: Plan,
+    sites: Sites,
+    team: Team,
+    workers: Workers,
+    key: int,
+    progress: Callable[[float], None] | None,
+) -> Path | None:
+    """This rank's piece of a new state, between the unshifted cuts."""
+    starts, shares = plan.wide_blocks(), plan.layout.shares(team.size)
+    all_cuts, firsts = plan.layout.cuts(0.0), starts.searchsorted(shares)
+    cuts, count = all_cuts[starts].tolist(), len(starts) - 1
+    mine = range(firsts[team.rank], firsts[team.rank + 1])
+    order = np.random.default_rng(key % 2**64).permutation(plan.num_haplotypes)
+    model = plan.start_model._replace(ancient=plan.start_model.ancient.copy())
+    model.ancient["leaf"] = order.argsort()[model.ancient["leaf"]]
+    shuffled = certain_sites(sites.table.copy(), np.ascontiguousarray(sites.genotypes[:, order]))
+    shuffled.table["prior"] = np.maximum(sites.table["prior"], _LEAST_PRIOR)
+    shuffled.table["soft"] = 0
+    lone = np.empty((0, 2), np.int32), np.empty(0), np.empty(0, EVENT)
+    paths = {i: Path(cuts[i], cuts[i + 1], *lone) for i in mine}
+    views = {i: view_sites(shuffled, cuts[i], cuts[i + 1]) for i in mine}
+    # The blocks next to this rank's, each with the rank that holds it and the block it touches.
+    beside = [(mine[0] - 1, mine[0]), (mine[-1] + 1, mine[-1])] if mine else []
+    borders = [
+        (int(firsts.searchsorted(i, "right")) - 1, i, j) for i, j in beside if 0 <= i < count
+    ]
+    goals: dict[int, np.ndarray] = {}
+
+    batches = _batches(plan.num_haplotypes, model.ancient["leaf"])
+
+    def grow(i: int) -> None:
+        present = len(paths[i].times) + 1
+        grain, leaf_key = start_grain(present), derive_key(key, present)
+        so_far = model._replace(ancient=model.ancient[model.ancient["leaf"] <= present])
+        paths[i], grown = grow_block(paths[i], views[i], so_far, grain, goals[i], leaf_key)
+        if not grown:
+            raise ArboresError(
+                f"found no starting genealogy for positions {cuts[i]} to {cuts[i + 1]}: "
+                "check the rates and the population size, or try another --seed"
+            )
+
+    free, between = [i for i in mine if i % 2 == 0], [i for i in mine if i % 2]
+    for batch in batches:
+        goals.update({i: np.zeros((len(batch), 4)) for i in free})
+        workers.map(grow, free + between if batch.start > 1 else free)
+        outgoing = {rank: goals[own] for rank, _, own in borders if own % 2 == 0}
+        received = team.exchange(outgoing, [rank for rank, _, own in borders if own % 2])
+        goals.update({other: received[rank] for rank, other, own in borders if own % 2})
+        for i in between:
+            ahead = goals[i + 1][:, :2] if i + 1 < count else np.zeros((len(batch), 2))
+            goals[i] = np.hstack([goals[i - 1][:, 2:], ahead])
+        if progress is not None:
+            progress((batch.stop / plan.num_haplotypes) ** 2)
+    workers.map(grow, between)
+    path = rename_leaves(join_paths(list(paths.values())), order) if mine else None
+    return redistribute(team, path, all_cuts[starts[firsts]], all_cuts[shares], sites)

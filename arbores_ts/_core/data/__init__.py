@@ -1,0 +1,1 @@
+"""The sites, and the weight of the input given the trees."""
