@@ -85,11 +85,12 @@ def test_learned_rates_are_the_same_in_memory_and_from_the_folder(tmp_path):
     sample(simulate(3, 20_000), out=tmp_path / "run", **options)
     parameters = posterior.parameters
     np.testing.assert_equal(arbores_ts.load(tmp_path / "run").parameters, parameters)
-    assert {name: values.shape for name, values in parameters.items()} == dict.fromkeys(
+    assert {name: parameters[name].shape for name in ERROR_RATES} == dict.fromkeys(
         ERROR_RATES, (2, 10)
     )
-    means = arbores_ts.summarise(posterior, parameters)["mean"]
-    assert means == pytest.approx([values.mean() for values in parameters.values()])
+    assert parameters["individual_false_variants"].shape == (2, 10, 3, 2)
+    means = arbores_ts.summarise(posterior, ERROR_RATES)["mean"]
+    assert means == pytest.approx([parameters[name].mean() for name in ERROR_RATES])
     diagnosis = arbores_ts.diagnose(posterior)
     assert diagnosis.fit["switch_error"] == pytest.approx(parameters["switch_error"][:, 5:].mean())
     assert set(ERROR_RATES) <= set(diagnosis.table["quantity"]) and "Learned:" in diagnosis.verdict

@@ -123,7 +123,10 @@ def test_sites_whose_calls_all_agree_are_in_no_block_unless_an_earlier_run_had_t
 
 @pytest.mark.parametrize("are_counted", [True, False])
 def test_such_sites_still_inform_the_error_rates(are_counted):
-    """The exact draws are those in which no such site has a mutation or a miscall."""
+    """The exact draws are those in which no such site has a mutation or a miscall.
+
+    They have one rate of miscalls for everyone, as in edition 4.
+    """
     flaws = Flaws(Flaws().scenario.but(infinite=False, mutation=((0, 0.03),)), **MEANS)
     changes, names = [], ("genotype_error", "false_sites")
     for seed, (true, path, problem, all_sites) in enumerate(
@@ -132,7 +135,7 @@ def test_such_sites_still_inform_the_error_rates(are_counted):
         fixed = fixed_sites(problem)
         if (all_sites.genotypes[fixed] != problem.genotypes[fixed]).any():
             continue
-        plan = make_plan(problem, learn="errors,phase")
+        plan = make_plan(dataclasses.replace(problem, summary={"edition": 4}), learn="errors,phase")
         sites, priors = plan.sites(problem), plan.uncertainty.priors
         sites.genotypes[:], sites.orders[:] = all_sites.genotypes[~fixed], all_sites.orders[~fixed]
         priors = dataclasses.replace(priors, means=MEANS)

@@ -10,8 +10,8 @@ PROGRAM = """
 import harness
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.encode import make_sites
-from arbores_ts._core.splice import slice_path
+from arbores_ts._core.data.encode import make_sites
+from arbores_ts._core.genealogy.splice import slice_path
 from arbores_ts._inputs import read_problem
 from arbores_ts._parallel.launcher import join_job
 

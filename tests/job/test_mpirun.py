@@ -105,7 +105,7 @@ main()
 def test_ranks_with_no_home_fill_one_cache_at_once(vcf, tmp_path):
     program = """
 import os, numpy as np
-from arbores_ts._core import path, splice
+from arbores_ts._core.genealogy import path, splice
 splice._renumber(np.ones(1), np.empty(0, path.EVENT), np.zeros(1, np.int64))
 os.write(1, b"compiled\\n" if splice._renumber.stats.cache_misses else b"loaded\\n")
 """

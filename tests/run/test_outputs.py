@@ -153,7 +153,7 @@ def test_a_failure_keeps_the_old_output_even_behind_a_link(project):
 #: The command, which is sent a signal while it writes.
 SIGNALLED = """
 import os, sys
-from arbores_ts._analysis import tsv
+from arbores_ts._analysis.summary import tsv
 from arbores_ts._cli import main
 number = int(sys.argv.pop())
 tsv.write_tsv = lambda *arguments, **keywords: os.kill(os.getpid(), number)
