@@ -1,4 +1,8 @@
-"""What a job says: a bar on a terminal, and plain lines anywhere else."""
+"""What a job says: a bar on a terminal, and plain lines anywhere else.
+
+tqdm draws only the bar. In a file it puts all its updates on one line, and on a full disk it
+raises, which would end the run. The plain lines thin out, to about 300 in the first day.
+"""
 
 import contextlib
 import sys

@@ -1,4 +1,8 @@
-"""How many cores this process may use, and how many threads it has room for."""
+"""How many cores this process may use, and how many threads it has room for.
+
+`joblib.cpu_count` reads only the root cgroup, so outside a container it misses a job's quota: on 32
+cores it gives 32 to a group that is allowed 2. It also takes 60 ms to import.
+"""
 
 import contextlib
 import math

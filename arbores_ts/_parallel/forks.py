@@ -1,6 +1,8 @@
 """Lets a lone process share out calls among copies of itself, where threads would gain nothing.
 
 tskit and imports hold the interpreter lock. A fork starts at once, with every module loaded.
+joblib's workers import them anew: with two, a small run's verdict takes 6 s of CPU, and here 3.3 s.
+A `ProcessPoolExecutor` can fork, but its workers live on if the job is killed.
 """
 
 import contextlib

@@ -1,4 +1,7 @@
-"""Lets rank 0 share out calls that do not depend on each other, while the other ranks serve."""
+"""Lets rank 0 share out calls that do not depend on each other, while the other ranks serve.
+
+The ranks are running already, and may be on other nodes, where no pool of processes reaches.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar

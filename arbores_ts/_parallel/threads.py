@@ -1,4 +1,8 @@
-"""The threads of one process."""
+"""The threads of one process.
+
+`ThreadPoolExecutor` raises if the system refuses a thread, where these do the work with fewer. Its
+`map` also costs about 12 µs of CPU for each item, and this one about 30 µs for 64 items.
+"""
 
 import contextlib
 import functools
@@ -54,6 +58,8 @@ class Workers:
     """Threads that run compiled code, which lets go of the interpreter lock. The caller is one."""
 
     def __init__(self, threads: int) -> None:
+        #: As asked for, with the caller. The system may start fewer.
+        self.threads = threads
         self._pool = _pools.setdefault(threads, _Pool(threads - 1)) if threads > 1 else None
         self._spare = _Pool(1)
 

@@ -94,6 +94,7 @@ def test_a_failure_on_another_thread_reaches_the_caller_and_the_threads_end():
 
 def test_a_task_meanwhile_takes_no_thread_from_the_work_and_its_failure_comes_out():
     workers, meeting = Workers(2), threading.Barrier(3)
+    assert workers.threads == 2
 
     def meet(*_):
         return meeting.wait(harness.TIMEOUT)
