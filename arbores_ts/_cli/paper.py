@@ -6,6 +6,7 @@ import click
 
 from arbores_ts._cli.analysis import _directory, _discard, _open
 from arbores_ts._errors import InputError
+from arbores_ts._run.atomic import dump_trees
 from arbores_ts._run.names import SAMPLE
 from arbores_ts._run.outputs import filling
 
@@ -28,7 +29,6 @@ def convert(chain: Path, data: Path, out: Path, population_size: float) -> None:
     INPUT is the data file that the chain was run on. It gives the region and the sites.
     """
     from arbores_ts._inputs.c_chain import convert_chain
-    from arbores_ts._run.atomic import dump_trees
 
     count = 0
     with filling(out, inputs=[chain, data]) as draft:

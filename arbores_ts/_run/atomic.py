@@ -1,29 +1,37 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all. A run's files and a command's all end in `deliver`."""
 
 import contextlib
 import errno
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
-
-import tskit
+from typing import TYPE_CHECKING, BinaryIO
 
 from arbores_ts._errors import ArboresError
 from arbores_ts._run.names import draft_name
 
+if TYPE_CHECKING:
+    import tskit
+
+
+def deliver(draft: Path, file: Path) -> None:
+    """Gives a closed draft the name `file`, once it is safely on the disk.
+
+    Some file systems report a full disk only when asked to finish writing.
+    """
+    _sync(draft, os.O_RDWR)
+    draft.replace(file)
+
 
 @contextlib.contextmanager
 def write_whole(file: Path) -> Iterator[BinaryIO]:
-    """A stream whose contents take the name `file` once they are safely on the disk."""
+    """A stream for a run's `file`. The next job removes a draft that a kill leaves."""
     draft = file.with_name(draft_name())
     try:
         with saving(file):
             with open(draft, "w+b") as stream:
                 yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            draft.replace(file)
+            deliver(draft, file)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -49,14 +57,18 @@ def write_text(file: Path, text: str) -> None:
 def sync_names(folder: Path) -> None:
     """Make earlier renames in `folder` outlast a power cut, where the file system allows it."""
     with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        _sync(folder, os.O_RDONLY)
 
 
-def dump_trees(tables: tskit.TableCollection | tskit.TreeSequence, stream: BinaryIO) -> None:
+def _sync(path: Path, flags: int) -> None:
+    descriptor = os.open(path, flags)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def dump_trees(tables: "tskit.TableCollection | tskit.TreeSequence", stream: BinaryIO) -> None:
     """tskit does not report a failure to write its last buffer, so the length is checked here.
 
     The stream must be open for reading too.

@@ -12,11 +12,12 @@ from typing import IO
 
 from arbores_ts._errors import NO_ROOM, ArboresError, InputError
 from arbores_ts._run import input_files, names
+from arbores_ts._run.atomic import deliver
 
 Inputs = Iterable[str | os.PathLike[str] | None]
 
 
-def require_harmless(out: Path, *runs: Path, inputs: Inputs = ()) -> None:
+def require_harmless(out: Path, *runs: Path, inputs: Inputs) -> None:
     """Refuse a file of any run, an input of these runs, and the command's own `inputs`."""
     from arbores_ts._run.reading import read_record  # slow for --help, which loads this module
 
@@ -56,7 +57,7 @@ def writing(out: Path, *runs: Path, inputs: Inputs = ()) -> Iterator[IO[str]]:
             with stream:
                 yield stream
             if not is_direct:
-                _deliver(draft, target)
+                deliver(draft, target)
 
 
 @contextlib.contextmanager
@@ -77,7 +78,7 @@ def filling(out: Path, *runs: Path, inputs: Inputs = ()) -> Iterator[Path]:
                 if os.path.lexists(out / file.name) or names.run_of(out / file.name):
                     require_harmless(out / file.name, *runs, inputs=inputs)
             for file in files:
-                _deliver(file, out / file.name)
+                deliver(file, out / file.name)
 
 
 @contextlib.contextmanager
@@ -110,14 +111,6 @@ def _locked(folder: Path) -> Iterator[bool]:
         except OSError:
             is_locked = False
         yield is_locked
-
-
-def _deliver(draft: Path, target: Path) -> None:
-    """Some file systems report a full disk only when asked to finish writing."""
-    if draft.is_file():
-        with draft.open("r+b") as stream:
-            os.fsync(stream.fileno())
-    draft.replace(target)
 
 
 def _remove_if_empty(folder: Path) -> None:

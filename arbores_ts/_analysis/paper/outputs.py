@@ -19,6 +19,7 @@ from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import individuals, shorten
 from arbores_ts._analysis.summary.tsv import write_tsv
 from arbores_ts._errors import InputError
+from arbores_ts._run.atomic import dump_trees
 from arbores_ts._run.names import TRACE
 
 #: min_tmrca.tsv would pass half a gigabyte.
@@ -90,7 +91,8 @@ def write_outputs(posterior: Posterior, folder: Path) -> list[str]:
     figures.draw_traces(traces).savefig(folder / "traces.png")
 
     structure = most_probable_structure(posterior)
-    structure.trees.dump(folder / "structure.trees")
+    with open(folder / "structure.trees", "w+b") as stream:
+        dump_trees(structure.trees, stream)
     (folder / "structure.svg").write_text(figures.draw_structure(structure.trees), "utf-8")
 
     trees = len(tree_ends(structure.trees)) - 1
