@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,7 @@ from arbores_ts._inputs.source import Layout, Reading, Source
 from arbores_ts._inputs.text import local_file
 from arbores_ts._inputs.vcf.records import RegionIsContig
 from arbores_ts._problem import Epochs, Gaps, Problem
+from arbores_ts._settings import Settings
 
 #: If the samples' ages explain more of the diversity than this, the rest is mostly noise.
 _MOST_FROM_AGES = 0.9
@@ -54,21 +55,16 @@ _MOST_FROM_AGES = 0.9
 class _Options(NamedTuple):
     """Those of `read_problem`, checked as far as they can be without the input."""
 
+    #: For those that need no other form than they were given in.
+    settings: Settings
     edition: Edition
     reading: Reading
-    mutation_rate: object
-    recombination_rate: object
-    population_size: object
     generation_time: float | None
     ploidy: int
     ancestral: str | Path
     ancestral_error: float
-    genotype_error: float
     masks: list[Path]
     accessible: Path | None
-    populations: object
-    ages: object
-    learn: object
 
 
 class _Data(NamedTuple):
@@ -80,67 +76,39 @@ class _Data(NamedTuple):
     counts: dict[str, object]
 
 
-def read_problem(
-    data: object,
-    *,
-    mutation_rate: object,
-    recombination_rate: object,
-    population_size: object = None,
-    generation_time: object = None,
-    ploidy: object = 2,
-    ancestral: object = "auto",
-    ancestral_error: object = 0.0,
-    region: object = None,
-    samples: object = None,
-    samples_file: object = None,
-    haploid: object = None,
-    pseudo_haploid: object = None,
-    mask: object = None,
-    accessible: object = None,
-    populations: object = None,
-    ages: object = None,
-    unphased: object = "error",
-    likelihoods: object = False,
-    genotype_error: object = 0.0,
-    learn: object = None,
-    edition: int = EDITION,
-) -> Problem:
+def read_problem(data: Any, *, edition: int = EDITION, **keywords: Any) -> Problem:
     """Reads and checks everything that describes the data; docs/inputs.md has the rules.
+
+    The keywords, with their defaults, are those of `Settings` for `Layer.INPUTS`. But a caller that
+    does not give `unphased` is taken to need phased data.
 
     Any value may be wrong, and is then an InputError. Options and small files are read before
     the genotypes, so that a mistake in them shows at once.
     """
-    if not isinstance(unphased, str) or unphased not in ("sample", "error", "missing"):
-        raise InputError(f"--unphased is {unphased!r}; give sample, error or missing")
-    if not isinstance(likelihoods, bool | np.bool_):
-        raise InputError(f"--likelihoods is {likelihoods!r}; give True or False")
-    masks = mask if isinstance(mask, list | tuple) else [] if mask is None else [mask]
-    years = None if generation_time is None else checked_number("generation-time", generation_time)
+    settings = Settings(data, **keywords).checked()
+    if not isinstance(settings.likelihoods, bool | np.bool_):
+        raise InputError(f"--likelihoods is {settings.likelihoods!r}; give True or False")
+    mask, accessible, years = settings.mask, settings.accessible, settings.generation_time
+    masks = mask if isinstance(mask, list) else [] if mask is None else [mask]
     reading = Reading(
-        parse_region(region),
-        parse_selection(samples, samples_file),
-        parse_individuals(haploid, "--haploid"),
-        unphased,
-        bool(likelihoods),
-        parse_individuals(pseudo_haploid, "--pseudo-haploid"),
+        parse_region(settings.region),
+        parse_selection(settings.samples, settings.samples_file),
+        parse_individuals(settings.haploid, "--haploid"),
+        settings.unphased or "error",
+        bool(settings.likelihoods),
+        parse_individuals(settings.pseudo_haploid, "--pseudo-haploid"),
     )
     rules = edition_numbered(edition)
     options = _Options(
+        settings,
         rules,
         rules.reading(reading),
-        mutation_rate,
-        recombination_rate,
-        population_size,
-        years,
-        int(checked_number("ploidy", ploidy)),
-        parse_ancestral(ancestral),
-        checked_number("ancestral-error", ancestral_error),
-        checked_number("genotype-error", genotype_error),
+        None if years is None else checked_number("generation-time", years),
+        int(checked_number("ploidy", settings.ploidy)),
+        parse_ancestral(settings.ancestral),
+        checked_number("ancestral-error", settings.ancestral_error),
         [local_file(each, "--mask") for each in masks],
         None if accessible is None else local_file(accessible, "--accessible"),
-        populations,
-        ages,
-        learn,
     )
     with rereadable(data) as given:
         try:
@@ -159,21 +127,22 @@ def read_problem(
 
 def _assemble(source: Source, options: _Options) -> Problem:
     warnings: list[str] = []
-    contig, ploidy, edition = source.contig, options.ploidy, options.edition
+    settings, edition = options.settings, options.edition
+    contig, ploidy = source.contig, options.ploidy
     pseudo_names = pseudo_haploid_names(source, options.reading)
     mutation_rates = read_rates(
-        options.mutation_rate, "mutation", contig, edition.map_table, warnings
+        settings.mutation_rate, "mutation", contig, edition.map_table, warnings
     )
     recombination_rates = read_rates(
-        options.recombination_rate, "recombination", contig, edition.map_table, warnings
+        settings.recombination_rate, "recombination", contig, edition.map_table, warnings
     )
     sizes = None
-    if options.population_size is not None:
+    if settings.population_size is not None:
         units = Units(ploidy, mutation_rates.mean(), options.generation_time)
-        sizes = read_sizes(options.population_size, units, edition.size_table, warnings)
+        sizes = read_sizes(settings.population_size, units, edition.size_table, warnings)
     years = options.generation_time
     size_file = sizes is not None and os.path.isfile(sizes[1])
-    listed = read_ages(options.ages, source, years, size_file, warnings)
+    listed = read_ages(settings.ages, source, years, size_file, warnings)
 
     layout, sites, unobserved, own, counts = _read_data(source, options, mutation_rates, warnings)
     left, right = layout.left, layout.right
@@ -185,12 +154,12 @@ def _assemble(source: Source, options: _Options) -> Problem:
     if sizes is None:
         edition.check_span_for_size(left, right, source.label)
     guess, says_called = None, options.accessible or layout.has_invariant
-    if edition.learns_uncalled(options.learn, bool(says_called), sites.positions, warnings):
+    if edition.learns_uncalled(settings.learn, bool(says_called), sites.positions, warnings):
         guess = uncalled.first_guess(sites.positions, variation.positions, mutation)
     mass = uncalled.called_mass(mutation, guess)
     epochs, origin = sizes or (_size_from(variation, mass, ploidy), "diversity")
     population_names, members = assign_populations(
-        options.populations, layout, edition.read_populations, warnings
+        settings.populations, layout, edition.read_populations, warnings
     )
     observed = right - left - intervals.length(unobserved)
     ids, references = (None, None) if sites.labels is None else sites.labels.T
@@ -251,10 +220,11 @@ def _link(
 ) -> tuple[np.ndarray | None, Variation]:
     """The links of phase, and the variation among the calls that linking leaves."""
     individual, edition = layout.haplotype_individual, options.edition
-    variation = measure_variation(sites, individual, options.genotype_error, ages)
+    error = options.settings.genotype_error
+    variation = measure_variation(sites, individual, error, ages)
     linked, lost = link(sites, layout, edition.chain_of_links), 0
     if linked.half_calls:
-        rest = measure_variation(sites, individual, options.genotype_error, ages)
+        rest = measure_variation(sites, individual, error, ages)
         lost = len(variation.positions) - len(rest.positions)
         variation = edition.without_half_calls(variation, rest)
     warnings += link_warnings(linked, label, lost)

@@ -27,11 +27,10 @@ def as_number(value: object) -> float | None:
     return None
 
 
-#: For each option that is a plain number: the test of its value, and what to give.
+#: For each plain number that `Settings` does not check: the test of its value, and what to give.
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "ploidy": (lambda x: 1 <= x <= 1000 and not x % 1, "a whole number from 1"),
     "ancestral-error": (lambda x: 0 <= x <= 0.5, "a probability up to 0.5"),
-    "genotype-error": (lambda x: 0 <= x < 0.5, "a probability below 0.5"),
     "generation-time": (lambda x: 1e-6 <= x <= 1e4, "the years in a generation, up to 10,000"),
 }
 

@@ -172,4 +172,8 @@ class Record:
     @property
     def num_chains(self) -> int:
         """As planned: some may not have started."""
-        return int(self.settings.get("chains", 1))
+        return int(self.settings.get("chains", OPTIONS["chains"].default))
+
+    @property
+    def ploidy(self) -> int:
+        return int(self.settings.get("ploidy", OPTIONS["ploidy"].default))

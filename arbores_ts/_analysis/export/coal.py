@@ -34,7 +34,7 @@ class History(NamedTuple):
 
 def prior_history(posterior: Posterior) -> History | None:
     """If it was learned, the mean rates: the hazard of a mixture of histories is about that."""
-    ploidy = posterior.settings.get("ploidy", 2)
+    ploidy = posterior._run.record.ploidy
     if not learned.learns_size(posterior):
         if not len(epochs := learned.given(posterior).epochs):
             return None

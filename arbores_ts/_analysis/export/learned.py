@@ -25,7 +25,7 @@ def write_demes(posterior: Posterior, stream: IO[str]) -> None:
     quantiles = np.quantile(found["size"], [0.05, 0.5, 0.95], axis=(0, 1))
     lower, median, upper = ([float(f"{size:.6g}") for size in row[::-1]] for row in quantiles)
     times = found["size_times"][::-1].astype(float).tolist()
-    ploidy = posterior.settings.get("ploidy", 2)
+    ploidy = posterior._run.record.ploidy
     builder = demes.Builder(
         description=f"Posterior median sizes from arbores-ts {__version__}, for ploidy {ploidy}.",
         time_units="generations",

@@ -131,7 +131,7 @@ class _Stretches:
             [learned.of_draw(posterior, later[k]) for k in chosen],
             uncalled.mutation_map(posterior, posterior._draws[-1]),
             sample,
-            run.record.settings.get("ploidy", 2),
+            run.record.ploidy,
         )
         return ts, sample, simulator
 
