@@ -23,6 +23,11 @@ def with_hidden_mutations(ts: tskit.TreeSequence) -> tskit.TreeSequence:
     return tables.tree_sequence()
 
 
+def mutation_counts(ts: tskit.TreeSequence) -> np.ndarray:
+    """The mutations under the root at each site, up to the last that has one."""
+    return np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL])
+
+
 def is_derived(ts: tskit.TreeSequence, sites: np.ndarray) -> np.ndarray:
     """By site and haplotype: whether the allele differs from the site's ancestral state."""
     found = np.empty((len(sites), ts.num_samples), bool)

@@ -13,7 +13,7 @@ from arbores_ts._analysis.fit.patterns import Sample, Sites
 from arbores_ts._analysis.fit.structure import Structure, shuffle_populations
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._parallel.spread import Task, in_turn
-from arbores_ts._run.genotypes import with_hidden_mutations
+from arbores_ts._run.genotypes import mutation_counts, with_hidden_mutations
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.fit.simulation import Simulator
@@ -138,7 +138,7 @@ class _Stretches:
 
 def _variable(ts: tskit.TreeSequence) -> np.ndarray:
     """The sites with a mutation under the root. In part of a cohort, most sites may have none."""
-    return np.flatnonzero(np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL]))
+    return np.flatnonzero(mutation_counts(ts))
 
 
 def _sites(ts: tskit.TreeSequence, sample: Sample, left: int, right: int) -> Sites:

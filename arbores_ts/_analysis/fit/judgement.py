@@ -22,7 +22,7 @@ from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import diploids
 from arbores_ts._parallel.spread import Task
-from arbores_ts._run.genotypes import with_hidden_mutations
+from arbores_ts._run.genotypes import mutation_counts, with_hidden_mutations
 
 #: A misfit must be both beyond chance, in standard deviations, and large enough to matter.
 _DEVIATIONS = 4
@@ -106,11 +106,11 @@ def judge_fit(
     fit: Fit,
     bases: int,
     mixed: bool,
-    learned: Mapping[str, float] | None = None,
+    learned: Mapping[str, float],
     misfits: Sequence[str] = (),
 ) -> tuple[bool, str]:
     """Whether the model fits, and a line that says so. `misfits` are sentences on other faults."""
-    faults, learned = [], learned or {}
+    faults = []
     # A learned size or rate is not the user's to check.
     size = "" if "size_roughness" in learned else ", --population-size"
     rate = "" if "mean_recombination_rate" in learned else ", or too low a --recombination-rate"
@@ -219,7 +219,7 @@ class _Reader:
 
 def _seen(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str, float]:
     ts = with_hidden_mutations(ts)
-    hits = np.bincount(ts.mutations_site[ts.mutations_edge != tskit.NULL])
+    hits = mutation_counts(ts)
     return {
         "diversity": ts.diversity(span_normalise=False) / Observed(posterior).bases,
         "variable_sites": float(np.sum(hits > 0)),

@@ -36,20 +36,20 @@ def recombination_rate(design: Design) -> Statistic | None:
     """Over all of a window's bases, as linkage across a mask tells of the rate within it."""
     if not learned.learns_map(design.posterior):
         return None
-    windows = design.windows
-    return Statistic(
-        lambda draw: draw.parameters.recombination.means(windows),
-        lambda: {"left": windows[:-1], "right": windows[1:], "observed_bases": design.bases},
-    )
+    return _window_means(design, lambda draw: draw.parameters.recombination)
 
 
 def mutation_rate(design: Design) -> Statistic | None:
     """That at which variants are seen, over all of a window's bases."""
     if not uncalled.learns_mask(design.posterior):
         return None
+    return _window_means(design, lambda draw: draw.mutation)
+
+
+def _window_means(design: Design, rates: Callable[[Draw], learned.RateMap]) -> Statistic:
     windows = design.windows
     return Statistic(
-        lambda draw: draw.mutation.means(windows),
+        lambda draw: rates(draw).means(windows),
         lambda: {"left": windows[:-1], "right": windows[1:], "observed_bases": design.bases},
     )
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from arbores_ts._inputs.checks.diversity import Variation
-from arbores_ts._inputs.genome.rates import mass_before
+from arbores_ts._inputs.genome.rates import bases_before
 from arbores_ts._inputs.text import some
 from arbores_ts._problem import MISSING, Problem
 
@@ -30,8 +30,7 @@ def short_loci_warnings(problem: Problem, variation: Variation) -> list[str]:
     """Within loci of some length, variants lie closer than that, and between them far apart, with
     few distances in between. Young trees leave gaps in full sequence too, but the stretches between
     those are of any length."""
-    observed = problem.mutation._replace(rate=(problem.mutation.rate > 0).astype(float))
-    places = mass_before(observed, variation.positions)
+    places = bases_before(problem.mutation, variation.positions)
     distances = np.diff(places)
     for length in _LOCUS_LENGTHS:
         apart = distances > 3 * length

@@ -8,9 +8,13 @@ import math
 
 import numpy as np
 
-from arbores_ts._inputs import intervals
 from arbores_ts._inputs.checks import absence
-from arbores_ts._inputs.checks.diversity import Variation, allele_counts
+from arbores_ts._inputs.checks.diversity import (
+    Variation,
+    allele_counts,
+    observed_bases,
+    site_heterozygosity,
+)
 from arbores_ts._inputs.checks.kinship import kinship_warnings
 from arbores_ts._inputs.genome.rates import mass_before, total_mass
 from arbores_ts._inputs.source import Layout, batch_size
@@ -45,8 +49,7 @@ def _heterozygotes(problem: Problem, pairs: np.ndarray, individuals: np.ndarray)
     size = batch_size(problem.num_haplotypes)
     for start in range(0, len(problem.positions), size):
         part = problem.genotypes[start : start + size]
-        zeros, ones = allele_counts(part)
-        expected = 2 * zeros * ones / np.maximum((zeros + ones) * (zeros + ones - 1), 1)
+        expected = site_heterozygosity(*allele_counts(part))
         first, second = part[:, pairs[:, 0]], part[:, pairs[:, 1]]
         called = (first != MISSING) & (second != MISSING)
         if problem.likelihoods is not None:
@@ -187,7 +190,7 @@ def ascertainment_warnings(
 
     `pseudo` marks the haplotypes that stand for pseudo-haploid individuals.
     """
-    observed = problem.right - problem.left - intervals.length(problem.unobserved)
+    observed = observed_bases(problem)
     diversity = variation.differences / observed
     warnings = absence.merged_warnings(problem)
     if not warnings and not layout.lacks_heterozygotes:

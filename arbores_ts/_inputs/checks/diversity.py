@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._inputs import intervals
 from arbores_ts._inputs.genotypes.sites import UNSEEN, Sites
 from arbores_ts._inputs.source import batch_size
+from arbores_ts._problem import Problem
 
 #: The allele frequencies that a site may have, closest together where alleles are rare.
 _FREQUENCIES = np.sin(np.pi / 2 * (np.arange(32) + 0.5) / 32) ** 2
@@ -22,6 +24,10 @@ class Variation(NamedTuple):
     age_gap: float = 0.0
 
 
+def observed_bases(problem: Problem) -> int:
+    return problem.right - problem.left - intervals.length(problem.unobserved)
+
+
 def allele_counts(genotypes: np.ndarray) -> np.ndarray:
     """The calls of allele 0 at each site, and those of allele 1."""
     counts = np.empty((2, len(genotypes)), np.int64)
@@ -31,6 +37,11 @@ def allele_counts(genotypes: np.ndarray) -> np.ndarray:
         for allele in (0, 1):  # `sum` is slower on short rows
             counts[allele, start : start + size] = np.einsum("ij->i", part == allele, dtype="i4")
     return counts
+
+
+def site_heterozygosity(zeros: np.ndarray, ones: np.ndarray) -> np.ndarray:
+    """From `allele_counts`, the share of the pairs of calls that differ. With no pair it is 0."""
+    return 2 * zeros * ones / np.maximum((zeros + ones) * (zeros + ones - 1), 1)
 
 
 def _given_frequency(
@@ -97,15 +108,14 @@ def measure_variation(
 ) -> Variation:
     """`error` is the chance that an allele is wrong, at a site that has two."""
     zeros, ones = allele_counts(sites.genotypes)
-    pairs = (zeros + ones) * (zeros + ones - 1) / 2
-    heterozygosity = zeros * ones / np.maximum(pairs, 1)
+    heterozygosity = site_heterozygosity(zeros, ones)
     varies = heterozygosity > 0
     if sites.likelihoods is not None:
         rows = np.flatnonzero(sites.likelihoods[:, :, 0].max(axis=1) >= 0)
         heterozygosity[rows] = _expected_heterozygosity(sites, rows, individual)
     differences = float(heterozygosity[heterozygosity > 0].sum())
     if error:
-        listed = int(((pairs > 0) & (varies | (sites.alleles != UNSEEN).all(axis=1))).sum())
+        listed = int(((zeros + ones > 1) & (varies | (sites.alleles != UNSEEN).all(axis=1))).sum())
         true = (differences - 2 * error * (1 - error) * listed) / (1 - 2 * error) ** 2
         # An error rate that is overstated must not explain all variation away.
         differences = max(true, differences / 10)

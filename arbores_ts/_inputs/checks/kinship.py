@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._inputs.checks.diversity import allele_counts
+from arbores_ts._inputs.checks.diversity import allele_counts, site_heterozygosity
 from arbores_ts._inputs.genome.rates import total_mass
 from arbores_ts._inputs.text import shown
 from arbores_ts._problem import MISSING, Problem
@@ -216,7 +216,7 @@ def _by_genotypes(problem: Problem) -> list[tuple[str, list[str]]]:
     if not len(rows) or not mutation:
         return []
     rows = rows[:: (stride := 1 + len(rows) // _SITES)]
-    heterozygosity = (2 * zeros * ones / np.maximum((zeros + ones) * (zeros + ones - 1), 1))[rows]
+    heterozygosity = site_heterozygosity(zeros, ones)[rows]
     rho_by_theta = stride * total_mass(problem.recombination) / mutation
     findings, haplotypes = [], problem.genotypes[rows].T
     for ploidy in (1, 2):

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs import intervals
-from arbores_ts._inputs.checks.diversity import Variation
+from arbores_ts._inputs.checks.diversity import Variation, observed_bases
 from arbores_ts._inputs.demography.epochs import mean_pair_time
-from arbores_ts._inputs.genome.rates import mass_before, total_mass
+from arbores_ts._inputs.genome.rates import bases_before, mass_before, total_mass
 from arbores_ts._inputs.genome.uncalled import called_mass
 from arbores_ts._inputs.limits import check_size
 from arbores_ts._problem import Problem
@@ -36,7 +35,7 @@ def _size_warnings(problem: Problem, variation: Variation, pair_time: float) -> 
     seen = variation.differences
     if max(expected, len(variation.positions)) < _FEW or expected / 3 <= seen <= 3 * expected:
         return []
-    bases = problem.right - problem.left - intervals.length(problem.unobserved)
+    bases = observed_bases(problem)
     ages = "" if problem.ages is None else "the ages, "
     return [
         f"the data's diversity is {seen / bases:.3g} per base, but the population size and "
@@ -51,8 +50,7 @@ def _gap_warnings(problem: Problem, variation: Variation, tree_length: float) ->
     if (rights - lefts).max() < _GAP_BASES:
         return []
     mass = mass_before(problem.mutation, rights) - mass_before(problem.mutation, lefts)
-    observed = problem.mutation._replace(rate=(problem.mutation.rate > 0).astype(float))
-    bases = mass_before(observed, rights) - mass_before(observed, lefts)
+    bases = bases_before(problem.mutation, rights) - bases_before(problem.mutation, lefts)
     typical = np.median(mass) if len(mass) > 10 else 1 / tree_length
     gaps = np.flatnonzero((bases >= _GAP_BASES) & (mass > _GAP_FACTOR * typical))
     if not len(gaps):

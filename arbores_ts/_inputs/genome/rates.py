@@ -111,5 +111,10 @@ def mass_before(steps: Steps, positions: np.ndarray) -> np.ndarray:
     return np.interp(positions, steps.position, cumulative)
 
 
+def bases_before(steps: Steps, positions: np.ndarray) -> np.ndarray:
+    """How many bases of the span up to each position have a rate above 0."""
+    return mass_before(steps._replace(rate=(steps.rate > 0).astype(float)), positions)
+
+
 def total_mass(steps: Steps) -> float:
     return float(np.diff(steps.position) @ steps.rate)

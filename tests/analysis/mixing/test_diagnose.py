@@ -164,7 +164,8 @@ def test_a_misfit_is_in_doubt_until_the_run_has_mixed(tmp_path, count):
     [(17, 3, 0.02, False), (17, 1, 0.02, True), (500, 30, 20, True), (10**5, 600, 100, True)],
 )
 def test_recurrent_sites_must_be_beyond_chance_and_matter(sites, seen, expected, fits):
-    assert judge_fit(Fit(1e-3, 1e-3, sites, sites, seen, expected), 10**4, mixed=True)[0] == fits
+    fit = Fit(1e-3, 1e-3, sites, sites, seen, expected)
+    assert judge_fit(fit, 10**4, mixed=True, learned={})[0] == fits
 
 
 @pytest.mark.parametrize("errors", [0, 100])
@@ -191,7 +192,7 @@ def test_fit_of_a_true_genealogy(errors):
     fit = Fit(*(figures.get(name, 0) for name in Fit._fields))
     assert fit.diversity == pytest.approx(fit.expected_diversity, rel=0.08)
     assert fit.variable_sites == pytest.approx(fit.expected_variable_sites, rel=0.08)
-    fits, line = judge_fit(fit, 900_000, mixed=True)
+    fits, line = judge_fit(fit, 900_000, mixed=True, learned={})
     assert fits == (not errors) and ("look for errors" in line) == bool(errors)
 
 
