@@ -49,7 +49,7 @@ def draw_history(
     inside = np.logical_or.accumulate(many) & np.logical_or.accumulate(many[::-1])[::-1]
     few = np.concatenate([[False], ~inside, [False]])
     for k, (left, right) in enumerate(edges[np.diff(few)].reshape(-1, 2)):
-        label = "" if k else "Almost no coalescences"
+        label = "" if k else f"Under {FEW_COALESCENCES} coalescences an epoch"
         axes.axvspan(left, right, fc="0.93", ec="0.7", hatch="//", lw=0, zorder=0, label=label)
     axes.set(xlim=ends, xlabel=f"{units.name.capitalize()} ago", ylabel="Population size")
     drawing.logarithmic(axes, "x")
