@@ -261,7 +261,7 @@ class Settings:
         None,
         "Sweeps before the first sample.",
         otherwise="from the data",
-        to=Layer.SCHEDULE,
+        to=Layer.SCHEDULE | Layer.CHAIN,
         least=0,
         on_resume="inherit",
     )

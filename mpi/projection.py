@@ -43,7 +43,6 @@ from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.spread import Task, owner
 from arbores_ts._parallel.team import Alone, Team, Traffic
 from arbores_ts._run import names, trace
-from arbores_ts._run.checkpoint import Checkpoint
 from arbores_ts._run.folder import claim
 from arbores_ts._run.reading import read_rates
 from arbores_ts._run.stores import FolderStore
@@ -61,6 +60,8 @@ class Network:
 
 
 class VirtualRank(Team):
+    threads = 1
+
     def __init__(self, rank: int, size: int, network: Network) -> None:
         self.rank, self.size, self.traffic, self._network = rank, size, Traffic(), network
         self.clock = self.work = self._since = 0.0
@@ -137,7 +138,7 @@ class Cluster:
         for team, reach in zip(self.ranks, brief.plan.reaches(size), strict=True):
             own = slice_sites(sites, *reach)
             chain = make_chain(brief, own, team, index=0, threads=1)
-            chain._workers = team
+            chain.state.workers = team
             self._runners.append(Runner(brief, chain, 0))
 
     def time(
@@ -178,10 +179,8 @@ class Costs(NamedTuple):
 class Rehearsal(FolderStore):
     """Stands in for the chain, the queue and the store of a main loop: a step only takes time."""
 
-    def __init__(self, costs: Costs, ranks: int, state: Checkpoint) -> None:
-        self.clock, self.sweeps, self.team, self.path = 0.0, 0, Alone(), state.path
-        self.haplotypes = state.haplotypes
-        self.parameters = SimpleNamespace(state=lambda: state.parameters)
+    def __init__(self, costs: Costs, ranks: int) -> None:
+        self.clock, self.sweeps, self.team, self.path = 0.0, 0, Alone(), ()
         self._costs, self._ranks, self._waiting = costs, ranks, 0
 
     def start(self, progress: Any) -> None:
@@ -189,6 +188,9 @@ class Rehearsal(FolderStore):
 
     def sweep(self) -> None:
         self.clock, self.sweeps = self.clock + self._costs.sweep, self.sweeps + 1
+
+    def arrays(self) -> tuple[dict, dict]:
+        return {}, {}
 
     def totals(self) -> dict[str, float]:
         self.clock += self._costs.totals
@@ -261,7 +263,7 @@ class Projection:
         return together, alone, sent
 
     def _time_saving(self, cluster: Cluster) -> None:
-        """The steps that one rank does alone, on any number of ranks."""
+        """These are taken to cost the same on any number of ranks."""
         store, builder = self._store, self.brief.builder
         queues = {team: SampleQueue(team, builder, store) for team in cluster.ranks}
         self.saving = cluster.time(lambda runner: runner.save_checkpoint(store)).seconds
@@ -273,7 +275,7 @@ class Projection:
 
     def run_time(self, costs: Costs, size: int) -> float:
         """A whole run at default settings, through the job's own main loop."""
-        stand_in: Any = Rehearsal(costs, size, self._store.load_checkpoint(0))
+        stand_in: Any = Rehearsal(costs, size)
         stand_in.plan = self.brief.plan
         team, runners = stand_in.team, [Runner(self.brief, stand_in, 0)]
         whole: Any = SimpleNamespace(rank=0, size=size, union=team.union, gather=team.gather)

@@ -6,12 +6,12 @@ import functools
 import numpy as np
 from haplotype_moves import haplotype_statistics
 from invariance import z_scores
+from plans import chain_at, make_plan, only
 from uncertain_simulation import Flaws, simulate_flaws
 
-from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.plan import make_plan
+from arbores_ts._chain.steps.haplotypes import Haplotypes
+from arbores_ts._chain.steps.trees import Blocks, WideBlocks
 from arbores_ts._core.data.sites import certain_sites
-from arbores_ts._parallel.team import Alone
 
 GAPS = (0, 17), (5, 9, 12, 24), (20, 21)
 GAPPED = {
@@ -36,20 +36,16 @@ def gap_shifts(name, replicates, seed=1, **changes):
     plans = [make_plan(problem, block_size=size, switch_error=0.1) for size in (None, 8)]
     for replicate, (_, path, _, sites) in enumerate(draws(name, replicates, seed)):
         plan, own = plans[replicate % 2], {} if replicate % 4 < 2 else {"length": 0.0}
-        plan = dataclasses.replace(
-            plan,
-            model=model,
-            conflicts=None,
-            burn_in=0,
-            gap_sites=dataclasses.replace(plan.gap_sites, **own | changes),
-            uncertainty=None if name == "certain" else plan.uncertainty,
-        )
+        kinds = Blocks | WideBlocks if name == "certain" else Blocks | WideBlocks | Haplotypes
+        steps = [step for step in plan.steps if isinstance(step, kinds)]
+        gap_sites = dataclasses.replace(plan.gap_sites, **own | changes)
         given = certain_sites(*sites[:2]) if name == "certain" else sites
-        chain = Chain(plan, given, Alone(), seed=replicate)
-        chain.restore(path, 0)
+        chain = chain_at(
+            only(plan, *steps, model=model, gap_sites=gap_sites), given, path, replicate
+        )
         for _ in range(2):
             chain.sweep()
-        new = sites if name == "certain" else chain.sites_in(path[:2])
+        new = sites if name == "certain" else chain.state.sites
         before, after = (
             haplotype_statistics(path, sites, model),
             haplotype_statistics(chain.path, new, model),

@@ -6,17 +6,14 @@ import math
 
 import numpy as np
 from invariance import statistics, z_scores
+from plans import blocks, chain_at, log_calls, make_plan, only, planned
 from simulation import trees
 from single_moves import PASSES
 from uncertain_simulation import Flaws, simulate_flaws
 
-from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.parameters.error_rates import ErrorPriors
-from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.data.calls import log_calls
-from arbores_ts._moves import mixture as mix
+from arbores_ts._chain.steps.error_rates import ErrorPriors, ErrorRates
+from arbores_ts._chain.steps.haplotypes import Haplotypes
 from arbores_ts._moves.haplotypes import update
-from arbores_ts._parallel.team import Alone
 
 _BASE = Flaws().scenario
 MEANS = {
@@ -89,7 +86,7 @@ def haplotype_statistics(path, sites, model):
         ),
         "ends in phase": np.subtract(*ends[0]) * np.subtract(*ends[-1]),
     }
-    return values | {name: math.log(getattr(model, name) or 1) for name in MEANS}
+    return values | {name: math.log(getattr(model.errors, name) or 1) for name in MEANS}
 
 
 def has_mirror(children):
@@ -106,31 +103,32 @@ def _draws(name, replicates, seed, of_clades=False):
     return [(*d, haplotype_statistics(d[1], d[3], d[0].model())) for d in draws]
 
 
+def steps_for(move, plan):
+    """The steps of the trees and of the haplotypes, with that move alone."""
+    passes = np.array(HAPLOTYPE_PASSES.get(move, []), update.HAPLOTYPE_PASS)
+    grains = planned(plan, Haplotypes).mixture.grains[:1].repeat(len(passes))
+    haplotypes = Haplotypes(update.HaplotypeMixture(passes, grains))
+    return [blocks(plan, PASSES[move]), haplotypes] if move in PASSES else [haplotypes]
+
+
 @functools.cache
 def _plan(name, move, block_size):
     _, _, problem, _, _ = _draws(name, 1, 1)[0]
     plan = make_plan(problem, block_size=block_size, switch_error=0.1)
-    passes = np.array(HAPLOTYPE_PASSES.get(move, []), update.HAPLOTYPE_PASS)
-    mixture = update.HaplotypeMixture(
-        passes, plan.uncertainty.mixture.grains[:1].repeat(len(passes))
-    )
-    threads = plan.mixture._replace(passes=np.array(PASSES.get(move, []), mix.PASS))
-    uncertainty = dataclasses.replace(plan.uncertainty, mixture=mixture)
-    others = {"wide_mixture": None, "conflicts": None, "burn_in": 0}
-    return dataclasses.replace(plan, mixture=threads, uncertainty=uncertainty, **others)
+    return only(plan, *steps_for(move, plan))
 
 
 def make_move(name, move, flaws, path, sites, replicate, means=MEANS):
     """A pair of sweeps of the move alone. Every other replicate is cut into three blocks."""
     plan = _plan(name, move, 8 if replicate % 2 else 1000)
-    priors = ErrorPriors(means if move == "error rates" else {}, path.right - len(sites.table))
-    uncertainty = dataclasses.replace(plan.uncertainty, priors=priors)
-    plan = dataclasses.replace(plan, model=flaws.model(), uncertainty=uncertainty)
+    rates = [ErrorRates(ErrorPriors(means, path.right - len(sites.table)))] * (
+        move == "error rates"
+    )
+    plan = dataclasses.replace(plan, model=flaws.model(), steps=(*plan.steps, *rates))
     for leaf in np.flatnonzero(sites.haplotypes["unphased"][::2]) * 2:
         is_mixed = sites.calls["allele"][:, leaf] != sites.calls["allele"][:, leaf + 1]
         sites.calls["doubt"][:, leaf] = is_mixed * (1 + sites.table["position"] * 37 % 127)
-    chain = Chain(plan, sites, Alone(), seed=replicate)
-    chain.restore(path, 0)
+    chain = chain_at(plan, sites, path, replicate)
     for _ in range(2):
         chain.sweep()
     return chain
@@ -148,8 +146,8 @@ def haplotype_shifts(name, move, replicates, seed=1, wrong=None, means=MEANS):
             name, move, wrong(flaws) if wrong else flaws, path, sites, replicate, means
         )
         new, model = (
-            chain.sites_in(path[:2]),
-            chain.model if move == "error rates" else flaws.model(),
+            chain.state.sites,
+            chain.state.model if move == "error rates" else flaws.model(),
         )
         after = haplotype_statistics(chain.path, new, model)
         changes.append([after[key] - before[key] for key in before])

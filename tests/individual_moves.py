@@ -9,20 +9,18 @@ import math
 import random
 
 import numpy as np
-from haplotype_moves import HAPLOTYPE_PASSES, haplotype_statistics
+from haplotype_moves import haplotype_statistics, steps_for
 from invariance import z_scores
+from plans import chain_at, make_plan, only, planned, step_of
 from simulation import Scenario, draw_path, trees
-from single_moves import PASSES
 from uncertain_simulation import Flaws, mutated_branches, report
 
-from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.parameters.error_rates import ErrorPriors
-from arbores_ts._chain.parameters.individual_errors import IndividualPriors, IndividualRates
-from arbores_ts._chain.plan import make_plan
-from arbores_ts._moves import mixture as mix
-from arbores_ts._moves.haplotypes import update
+from arbores_ts._chain.steps.error_rates import ErrorPriors, ErrorRates
+from arbores_ts._chain.steps.haplotypes import Haplotypes
+from arbores_ts._chain.steps.individual_errors import IndividualPriors, IndividualRates
+from arbores_ts._chain.steps.trees import Blocks
+from arbores_ts._core.model import with_errors
 from arbores_ts._moves.parameters.shared_rates import SharedPrior
-from arbores_ts._parallel.team import Alone
 
 LENGTH, OWNERS, MEAN_FALSE = 24, np.arange(5) // 2, 0.03
 FLAWS = Flaws(
@@ -87,7 +85,7 @@ def _draw(rng):
     rates, path, found = _draw_rates(rng), draw_path(FLAWS.scenario, rng), []
     for left, right, tree in trees(path):
         ((_, rate),) = flaws.scenario.mutation
-        means = {u: rate * length for u, length in tree.lengths(flaws.scenario).items()}
+        means = {u: rate * length for u, length in tree.lengths().items()}
         for x in range(left, right):
             if (base := _base(tree, means, flaws, rates, rng)) is None:
                 return None
@@ -110,17 +108,8 @@ def draws(replicates, seed):
 @functools.cache
 def _plan(move, block_size):
     plan = make_plan(draws(1, 1)[0][3], block_size=block_size, switch_error=0.1)
-    if move != "whole sweep":
-        passes = np.array(HAPLOTYPE_PASSES.get(move, []), update.HAPLOTYPE_PASS)
-        grains = plan.uncertainty.mixture.grains[:1].repeat(len(passes))
-        plan = dataclasses.replace(
-            plan,
-            mixture=plan.mixture._replace(passes=np.array(PASSES.get(move, []), mix.PASS)),
-            uncertainty=dataclasses.replace(
-                plan.uncertainty, mixture=update.HaplotypeMixture(passes, grains)
-            ),
-        )
-    return dataclasses.replace(plan, wide_mixture=None, conflicts=None, burn_in=0)
+    whole = planned(plan, Blocks), planned(plan, Haplotypes)
+    return only(plan, *(whole if move == "whole sweep" else steps_for(move, plan)))
 
 
 def make_chain(move, draw, seed, wrong=None, **changes):
@@ -128,23 +117,18 @@ def make_chain(move, draw, seed, wrong=None, **changes):
     flaws, rates, path, _, sites = draw
     rates, plan = wrong(rates) if wrong else rates, _plan(move, 8 if seed % 2 else 1000)
     own = IndividualPriors(OWNERS, LENGTH, np.ones(3), np.zeros(2), np.ones(2) / 2, SHARED, rates)
-    means = {"false_sites": MEAN_FALSE} if move in ("error rates", "whole sweep") else {}
-    uncertainty = dataclasses.replace(
-        plan.uncertainty,
-        priors=ErrorPriors(means, LENGTH - len(sites.table)),
-        individuals=dataclasses.replace(own, **changes),
-    )
-    model = flaws.model()._replace(**own.scalars(rates))
-    chain = Chain(
-        dataclasses.replace(plan, model=model, uncertainty=uncertainty), sites, Alone(), seed=seed
-    )
-    chain.restore(path, 0)
+    priors = ErrorPriors({"false_sites": MEAN_FALSE}, LENGTH - len(sites.table))
+    steps = *plan.steps, ErrorRates(priors, dataclasses.replace(own, **changes))
+    model = with_errors(flaws.model(), **own.scalars(rates))
+    chain = chain_at(dataclasses.replace(plan, model=model, steps=steps), sites, path, seed)
+    if move not in ("error rates", "whole sweep"):
+        step_of(chain, "errors").run = lambda key: None
     return chain
 
 
 def _statistics(chain):
-    rates = chain.parameters.individuals
-    values = haplotype_statistics(chain.path, chain.sites_in((0, LENGTH)), chain.model)
+    rates = step_of(chain, "errors").part()
+    values = haplotype_statistics(chain.path, chain.state.sites, chain.state.model)
     for name, array in rates._asdict().items():
         values |= {f"{name} {place}": math.log(x) for place, x in np.ndenumerate(array)}
     return values | {

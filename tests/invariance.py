@@ -15,7 +15,7 @@ _ROUNDING = 1e-9
 
 def leaf_times(path, model):
     times = np.zeros(len(path.times) + 1)
-    times[model.ancient["leaf"]] = model.ancient["time"]
+    times[model.prior.ancient["leaf"]] = model.prior.ancient["time"]
     return times.tolist()
 
 

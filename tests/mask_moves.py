@@ -10,15 +10,15 @@ import random
 
 import numpy as np
 from invariance import statistics, z_scores
+from plans import chain_at, learned_model, make_plan, only, planned, step_of
 from simulation import Scenario
 from uncertain_simulation import Flaws, attempt
 
-from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.parameters.error_rates import ErrorPriors
-from arbores_ts._chain.parameters.mask import MaskPrior
-from arbores_ts._chain.plan import make_plan
+from arbores_ts._chain.steps.error_rates import ErrorPriors, ErrorRates
+from arbores_ts._chain.steps.haplotypes import Haplotypes
+from arbores_ts._chain.steps.mask import Mask
+from arbores_ts._chain.steps.trees import Blocks
 from arbores_ts._moves.parameters.uncalled import CELL
-from arbores_ts._parallel.team import Alone
 
 WIDTH, LENGTH, LEAST = 2, 41, 3
 LENGTHS, MEAN_RATE, MEAN_FALSE = np.array([7.0, 10.0, 20.0]), 0.08, 0.08
@@ -47,9 +47,10 @@ def _draw(rng):
     cells = np.zeros(len(states) - 1, CELL)
     cells["bases"] = np.bincount(np.arange(LENGTH) // WIDTH)
     cells["has_record"][problem.positions // WIDTH] = 1
-    prior = MaskPrior((0, LENGTH), WIDTH, cells, np.empty((0, 2), int), LENGTHS, MEAN_RATE, LEAST)
-    state = {"uncalled_rate": start / WIDTH, "uncalled_length": length}
-    state |= {"uncalled": prior.intervals(np.array(states[1:])), "false_sites": flaws.false_sites}
+    prior = Mask((0, LENGTH), WIDTH, cells, np.empty((0, 2), int), LENGTHS, MEAN_RATE, LEAST)
+    state = {"mask/uncalled_rate": start / WIDTH, "mask/uncalled_length": length}
+    state |= {"mask/uncalled_share": len(uncalled) / LENGTH, "mask/states": np.array(states[1:])}
+    state["errors/false_sites"] = flaws.false_sites
     return path, problem, sites, prior, state
 
 
@@ -64,22 +65,18 @@ def _draws(replicates, seed):
 def _chain(plan, draw, flaws, seed, **changes):
     path, problem, sites, prior, state = draw
     priors = ErrorPriors({"false_sites": MEAN_FALSE}, LENGTH - len(problem.positions))
-    plan = dataclasses.replace(
-        plan,
-        model=flaws.model(),
-        uncertainty=dataclasses.replace(plan.uncertainty, priors=priors),
-        mask=dataclasses.replace(prior, **changes),
-    )
-    chain = Chain(plan, sites, Alone(), seed=seed)
-    chain.restore(path, 0)
-    chain.parameters.restore(state)
+    steps = planned(plan, Blocks), planned(plan, Haplotypes), ErrorRates(priors)
+    plan = only(plan, *steps, dataclasses.replace(prior, **changes), model=flaws.model())
+    chain = chain_at(plan, sites, path, seed)
+    chain.restore(chain.arrays()[1] | state)
     return chain
 
 
 def _statistics(chain):
-    parameters, states = chain.parameters, chain.parameters.mask.own_states > 0
-    values = statistics(chain.path, chain.sites_in((0, LENGTH)), parameters.model_on(chain.path))
-    values |= {k: v if k.endswith("share") else math.log(v) for k, v in parameters.scalars.items()}
+    states = step_of(chain, "mask").part() > 0
+    values = statistics(chain.path, chain.state.sites, learned_model(chain))
+    scalars = step_of(chain, "mask").scalars() | step_of(chain, "errors").scalars()
+    values |= {k: v if k.endswith("share") else math.log(v) for k, v in scalars.items()}
     values |= {f"cell {cell}": int(states[cell]) for cell in (0, 7, len(states) - 1)}
     return values | {"changes": np.count_nonzero(np.diff(states))}
 
@@ -92,12 +89,12 @@ def mask_shifts(move, replicates, seed=1, flaws=FLAWS, **changes):
     draws, shifts = _draws(replicates, seed), []
     plans = [make_plan(draws[0][1], block_size=size, genotype_error=0.02) for size in (None, 14)]
     for replicate, draw in enumerate(draws):
-        plan = dataclasses.replace(plans[replicate % 2], conflicts=None, burn_in=0)
+        plan = plans[replicate % 2]
         chain = _chain(plan, draw, flaws, replicate, **changes)
         before = _statistics(chain)
         for key in range(3 * replicate, 3 * replicate + 3):
             if move == "mask":
-                chain.parameters.mask.run(chain._pieces(), chain.model, np.array([0, LENGTH]), key)
+                step_of(chain, "mask").run(key)
             else:
                 chain.sweep()
         after = _statistics(chain)

@@ -3,7 +3,6 @@
 The parameters are drawn from their priors as the docs state them, and then the genealogy and data.
 """
 
-import dataclasses
 import functools
 import itertools
 import math
@@ -11,17 +10,15 @@ import random
 
 import numpy as np
 from invariance import statistics, z_scores
+from plans import chain_at, learned_model, make_plan, only
 from simulation import Scenario, draw_data
 
-from arbores_ts._chain.parameters.recombination_map import Cells
-from arbores_ts._chain.parameters.step import Parameters
-from arbores_ts._chain.plan import make_plan
+from arbores_ts._chain.steps.recombination_map import Map
+from arbores_ts._chain.steps.size_history import Sizes
 from arbores_ts._core.data.encode import make_sites
-from arbores_ts._core.genealogy.splice import join_paths, split_path
+from arbores_ts._core.genealogy.splice import split
 from arbores_ts._moves.parameters.cells import MapPrior
 from arbores_ts._moves.parameters.sizes import SizePrior
-from arbores_ts._parallel.team import Alone
-from arbores_ts._parallel.threads import Workers
 
 SIZES = SizePrior(np.array([0, 0.1, 0.25, 0.6, 1.5]), np.array([2, 1, 0.7, 1, 1.2]), 0.4, 0.3)
 MAP = MapPrior(level_sd=0.4, mean_spread=0.2, mean_share=0.1, heat_mean=1.5, heat_sd=0.7)
@@ -43,7 +40,7 @@ MAP_SCENARIOS = {
     "ancient, smc": Scenario(prime=False, ages=(0, 0, 0, 0.4, 1)),
 }
 CASES = [
-    *itertools.product(("size given ages", "size given times"), SIZE_SCENARIOS),
+    *itertools.product(("size given times", "size given hazards"), SIZE_SCENARIOS),
     *itertools.product(["map", "shifted map"], MAP_SCENARIOS),
     ("lognormal map", "two regions"),
 ]
@@ -52,10 +49,10 @@ CASES = [
 def _draw_sizes(scenario, rng):
     """The scenario under a history from the prior, and that state as a checkpoint holds it."""
     roughness = rng.expovariate(1 / SIZES.mean_roughness)
-    walk = np.cumsum([rng.gauss(0, roughness) for _ in SIZES.ages])
+    walk = np.cumsum([rng.gauss(0, roughness) for _ in SIZES.starts])
     scales = SIZES.centres * np.exp(walk - walk.mean() + rng.gauss(0, SIZES.level_sd))
-    epochs = tuple((age, scale, 0.0) for age, scale in zip(SIZES.ages, scales, strict=True))
-    return scenario.but(epochs=epochs), {"size_scales": scales, "size_roughness": roughness}
+    epochs = tuple((age, scale, 0.0) for age, scale in zip(SIZES.starts, scales, strict=True))
+    return scenario.but(epochs=epochs), {"sizes/scales": scales, "sizes/size_roughness": roughness}
 
 
 def _draw_map(scenario, rng, is_lognormal):
@@ -78,47 +75,55 @@ def _draw_map(scenario, rng, is_lognormal):
             given = [rate for start, rate in scenario.recombination if start <= x][-1]
             rates.append((x, given * math.exp(log)))
     state = {"background_level": level, "background_spread": spread, "hotspot_share": share}
-    state |= {"map_deviates": deviates, "map_heats": heats, "hotspot_heat": heat}
+    state |= {"deviates": deviates, "heats": heats, "hotspot_heat": heat}
+    state = {f"map/{name}": value for name, value in state.items()}
     return scenario.but(recombination=tuple(rates[: scenario.length])), state
 
 
-def _parameter_statistics(parameters):
-    scalars = parameters.scalars
+def _parameter_statistics(step):
+    scalars = step.scalars()
     values = {k: math.log(v) for k, v in scalars.items() if not k.endswith(("level", "heat"))}
-    if parameters.sizes:
-        offsets = np.log(parameters.model.epochs["scale"] / SIZES.centres)
-        steps = np.diff(offsets) / parameters.sizes.roughness
+    if step.name == "sizes":
+        offsets = np.log(step.part() / SIZES.centres)
+        steps = np.diff(offsets) / scalars["size_roughness"]
         values |= {f"offset {k}": offset for k, offset in enumerate(offsets)}
         return values | {"level squared": offsets.mean() ** 2, "steps squared": steps @ steps}
-    level, regions = parameters.map.background.level, parameters.map.regions
-    logs = np.log(parameters.own_factors[: regions["cells"].sum()])
+    level, regions = step.background.level, step.regions
+    logs = np.log(step.part()[: regions["cells"].sum()])
     hot = np.isfinite(regions["heats"]).ravel()[: len(logs)]
     values |= {"level": level, "level squared": level**2, "hot cells": hot.sum()}
-    values |= {"heat": parameters.map.background.heat, "hot pairs": (hot[1:] & hot[:-1]).sum()}
+    values |= {"heat": step.background.heat, "hot pairs": (hot[1:] & hot[:-1]).sum()}
     values |= {"heats": (logs - level) @ hot, "heats squared": (logs - level) ** 2 @ hot}
     values |= {"hot places": np.flatnonzero(hot).sum(), "hot at edges": hot[63::64].sum()}
     values |= {"tops": regions["deviates"][:, 0].sum(), "log factors": logs.sum()}
     return values | {"deviates squared": (regions["deviates"] ** 2).sum(), "spread": logs.var()}
 
 
-def _statistics(path, sites, parameters):
-    return statistics(path, sites, parameters.model_on(path)) | _parameter_statistics(parameters)
+def _statistics(chain):
+    values = statistics(chain.path, chain.state.sites, learned_model(chain))
+    return values | _parameter_statistics(chain.steps[-1])
 
 
-def _restored(plan, state):
-    parameters = Parameters(plan, Alone(), Workers(1))
-    parameters.restore(state)
-    return parameters
+def _restored(plan, sites, path, state, seed=1):
+    chain = chain_at(plan, sites, path, seed)
+    chain.restore(state)
+    return chain
+
+
+def _under(plan, chain):
+    """A chain in the same state, with another plan."""
+    shared, local = chain.arrays()
+    return _restored(plan, chain.state.sites, chain.path, shared | local)
 
 
 def _plan(scenario, is_map, **changes):
     problem = scenario.problem()
-    learned = (
-        {"cells": Cells(problem.recombination, WIDTH, scenario.length, MAP._replace(**changes))}
+    step = (
+        Map(problem.recombination, WIDTH, scenario.length, MAP._replace(**changes))
         if is_map
-        else {"size_prior": SIZES._replace(**changes)}
+        else Sizes(SIZES._replace(**changes), ploidy=2)
     )
-    return dataclasses.replace(make_plan(problem), model=scenario.model(), **learned)
+    return only(make_plan(problem), step, model=scenario.model())
 
 
 @functools.lru_cache(maxsize=2)
@@ -130,28 +135,26 @@ def _draws(scenario, is_map, replicates, seed, **prior):
         )
         if data := draw_data(drawn, rng):
             path, sites = data[0], make_sites(data[1])
-            draws.append((path, sites, state, _statistics(path, sites, _restored(plan, state))))
+            draws.append((path, sites, state, _statistics(_restored(plan, sites, path, state))))
     return draws
 
 
-def make_move(move, parameters, path, sites, replicate):
-    """Returns the new path. Every other replicate is cut into blocks, and so are some cells."""
-    cuts = [0, 7, path.right - 4, path.right] if replicate % 2 else [0, path.right]
-    pieces, sizes = split_path(path, cuts), parameters.sizes
+def make_move(move, chain, replicate):
+    """Every other replicate is cut into blocks, and so are some cells."""
+    step, right = chain.steps[-1], chain.path.right
+    chain.state.blocks = split(
+        chain.path, [0, 7, right - 4, right] if replicate % 2 else [0, right]
+    )
     for key in range(4 * replicate, 4 * replicate + 4):
         if move == "shifted map":
             for turn in range(3):
-                pieces = parameters.shift_hotspots(pieces, sites, 3 * key + turn)
-            path = join_paths(pieces)
+                step.shift(3 * key + turn)
         elif move.endswith("map"):
-            parameters.map.run(pieces, parameters.model, key * 7919, is_held=key % 5 == 0)
-        elif move == "size given times":
-            model = parameters.model
-            parameters.model = sizes.given_times(pieces, sites, model, parameters.model_on, key)
+            step.draw(key * 7919, is_held=key % 5 == 0)
+        elif move == "size given hazards":
+            step.given_hazards(key)
         else:
-            path, parameters.model = sizes.given_ages(pieces, path, parameters.model, key)
-            pieces = split_path(path, cuts)
-    return path
+            step.given_times(key)
 
 
 def parameter_shifts(move, name, replicates, seed=1, scenario_changes=(), prior_changes=()):
@@ -169,8 +172,8 @@ def parameter_shifts(move, name, replicates, seed=1, scenario_changes=(), prior_
     for replicate, (path, sites, state, before) in enumerate(
         _draws(scenario, is_map, replicates, seed, **prior)
     ):
-        parameters = _restored(used, state)
-        path = make_move(move, parameters, path, sites, replicate)
-        after = _statistics(path, sites, _restored(right, parameters.state()))
+        chain = _restored(used, sites, path, state)
+        make_move(move, chain, replicate)
+        after = _statistics(_under(right, chain) if scenario_changes else chain)
         changes.append([after[key] - before[key] for key in before])
     return dict(zip(before, z_scores(changes), strict=True)), np.any(changes, axis=1).mean()

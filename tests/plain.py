@@ -22,27 +22,33 @@ def lineages(tree, time):
     ]
 
 
-def _integral(tree, low, high, rate):
-    """Of `rate(lineages)` over time."""
+def _hazard(prior, tree, low, high, pairs):
+    """Between two times, where `pairs(lineages)` can join."""
     knots = sorted({low, high, *(t for t in tree.time.values() if low < t < high)})
-    return sum((b - a) * rate(lineages(tree, a)) for a, b in itertools.pairwise(knots))
+    return sum(
+        (prior.hazard(b) - prior.hazard(a)) * pairs(lineages(tree, a))
+        for a, b in itertools.pairwise(knots)
+    )
 
 
 def log_prior(path, scenario):
-    """With respect to times in coalescent units."""
+    """With respect to the hazards of the times."""
     rates, events, total = scenario.problem().recombination, path.events.tolist(), 0.0
-    for i, (left, right, tree) in enumerate(trees(path, scenario.leaf_times)):
+    for i, (left, right, tree) in enumerate(trees(path, scenario.ages)):
         if i == 0:
-            total -= _integral(tree, 0, tree.time[tree.root], lambda us: math.comb(len(us), 2))
-        length = sum(tree.lengths(scenario).values())
+            total -= _hazard(
+                scenario, tree, 0, tree.time[tree.root], lambda us: math.comb(len(us), 2)
+            )
+        length = sum(tree.lengths().values())
         total -= sum(rate_at(rates, x) * length for x in range(left, right - 1))
         if i < len(events):
             _, cut, time, node, *_ = events[i]
-            generations_per_unit = (scenario.age(cut + 1e-7) - scenario.age(cut)) / 1e-7
             total += math.log(1 - math.exp(-rate_at(rates, right - 1) * length))
-            total += math.log(generations_per_unit / length)
+            total -= math.log(scenario.rate(cut) * length)
             barred = set() if scenario.prime else {node}
-            total -= _integral(tree, cut, time, lambda us, barred=barred: len(set(us) - barred))
+            total -= _hazard(
+                scenario, tree, cut, time, lambda us, barred=barred: len(set(us) - barred)
+            )
     return total
 
 
@@ -75,7 +81,7 @@ def histories(tree, lengths, calls, rate, infinite, stated=UNKNOWN, error=0.0):
 def log_likelihood(path, problem, scenario):
     rows, total = {x: i for i, x in enumerate(problem.positions.tolist())}, 0.0
     for left, right, tree in trees(path):
-        lengths = tree.lengths(scenario)
+        lengths = tree.lengths()
         for x in range(left, right):
             calls, stated = [0] * tree.leaves, UNKNOWN
             if x in rows:

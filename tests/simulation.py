@@ -9,6 +9,7 @@ import random
 from dataclasses import dataclass
 
 import numpy as np
+from plain_prior import PlainPrior
 
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.genealogy.path import EVENT, Path
@@ -17,26 +18,17 @@ from arbores_ts._problem import MISSING, UNKNOWN, Epochs, Problem, Steps
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(PlainPrior):
     """Rates are high, so that terms of second order in them show. Maps are (start, rate) pairs."""
 
     haplotypes: int = 5
     length: int = 24
-    prime: bool = True
     infinite: bool = True
     recombination: tuple = ((0, 0.06),)
     mutation: tuple = ((0, 0.06),)
-    #: (start in generations, generations per coalescent unit, growth rate)
-    epochs: tuple = ((0.0, 1.0, 0.0),)
     missing: float = 0.0
     #: The chance that the stated ancestral allele is wrong; None if none is stated.
     ancestral_error: float | None = 0.0
-    #: Of each haplotype, in generations, if any is ancient.
-    ages: tuple = ()
-
-    @property
-    def leaf_times(self):
-        return [self.time(age) for age in self.ages]
 
     def problem(self, positions=(), genotypes=(), ancestral=()):
         def steps(pairs):
@@ -70,24 +62,6 @@ class Scenario:
     def but(self, **changes):
         return dataclasses.replace(self, **changes)
 
-    def _spans(self):
-        ends = [start for start, _, _ in self.epochs[1:]] + [math.inf]
-        return [(*epoch, end) for epoch, end in zip(self.epochs, ends, strict=True)]
-
-    def time(self, age):
-        """Coalescent units: the integral of the rate at which a pair coalesces."""
-        total = 0.0
-        for start, scale, growth, end in self._spans():
-            span = max(min(age, end) - start, 0.0)
-            total += (math.expm1(growth * span) / growth if growth else span) / scale
-        return total
-
-    def age(self, time):
-        for start, scale, growth, end in self._spans():
-            if end == math.inf or time < self.time(end):
-                rest = (time - self.time(start)) * scale
-                return start + (math.log1p(growth * rest) / growth if growth else rest)
-
 
 class Tree:
     """Parents and times in dictionaries. The root has no parent."""
@@ -107,9 +81,9 @@ class Tree:
     def ancestors(self, node):
         return [node, *(self.ancestors(self.parent[node]) if node in self.parent else ())]
 
-    def lengths(self, scenario):
-        ages = {u: scenario.age(t) for u, t in self.time.items()}
-        return {u: ages[p] - ages[u] for u, p in self.parent.items()}
+    def lengths(self, in_generations=float):
+        times = {u: in_generations(t) for u, t in self.time.items()}
+        return {u: times[p] - times[u] for u, p in self.parent.items()}
 
     def apply(self, event):
         """Check an event against the tree, and make it."""
@@ -142,10 +116,10 @@ def trees(path, leaf_times=()):
 
 def _kingman(scenario, rng):
     haplotypes, children, times, now = scenario.haplotypes, [], [], 0.0
-    waiting = sorted((time, leaf) for leaf, time in enumerate(scenario.leaf_times))
+    waiting = sorted((time, leaf) for leaf, time in enumerate(scenario.ages))
     roots = [] if waiting else list(range(haplotypes))
     while len(roots) > 1 or waiting:
-        now += rng.expovariate(math.comb(len(roots), 2)) if len(roots) > 1 else math.inf
+        now = scenario.draw_join(now, math.comb(len(roots), 2), rng) if len(roots) > 1 else math.inf
         if waiting and now > waiting[0][0]:
             now, leaf = waiting.pop(0)
             roots.append(leaf)
@@ -159,9 +133,9 @@ def _kingman(scenario, rng):
 
 def _recombine(tree, lengths, scenario, position, born, rng):
     (node,) = rng.choices(list(lengths), list(lengths.values()))
-    cut = time = scenario.time(scenario.age(tree.time[node]) + rng.random() * lengths[node])
-    while True:  # by thinning: each of as many slots as there are leaves is tried at rate 1
-        time += rng.expovariate(tree.leaves)
+    cut = time = tree.time[node] + rng.random() * lengths[node]
+    while True:  # by thinning: there is a slot for each leaf, and a lineage in some
+        time = scenario.draw_join(time, tree.leaves, rng)
         here = [
             u
             for u, t in tree.time.items()
@@ -201,9 +175,9 @@ def _first_tree(scenario, rng, wanted):
 def draw_path(scenario, rng, wanted=bool):
     """A genealogy from the prior, given that the children of its first tree are `wanted`."""
     children, times = _first_tree(scenario, rng, wanted)
-    tree, events = Tree(children, times, scenario.leaf_times), []
+    tree, events = Tree(children, times, scenario.ages), []
     for x in range(1, scenario.length):
-        lengths, born = tree.lengths(scenario), 2 * scenario.haplotypes - 1 + len(events)
+        lengths, born = tree.lengths(), 2 * scenario.haplotypes - 1 + len(events)
         if rng.expovariate(1) < _rate(scenario.recombination, x - 1) * sum(lengths.values()):
             events.append(_recombine(tree, lengths, scenario, x, born, rng))
             tree.apply(events[-1])
@@ -215,14 +189,14 @@ def draw_data(scenario, rng, wanted=bool):
     """A (Path, Problem), or None for what the likelihood leaves out."""
     leaves = scenario.haplotypes
     children, times = _first_tree(scenario, rng, wanted)
-    tree = Tree(children, times, scenario.leaf_times)
+    tree = Tree(children, times, scenario.ages)
     events, positions, genotypes, ancestral = [], [], [], []
-    lengths = tree.lengths(scenario)
+    lengths = tree.lengths()
     for x in range(scenario.length):
         if x and rng.expovariate(1) < _rate(scenario.recombination, x - 1) * sum(lengths.values()):
             events.append(_recombine(tree, lengths, scenario, x, 2 * leaves - 1 + len(events), rng))
             tree.apply(events[-1])
-            lengths = tree.lengths(scenario)
+            lengths = tree.lengths()
         mutated = _mutate(lengths, _rate(scenario.mutation, x), scenario, rng)
         if mutated is None:
             return None

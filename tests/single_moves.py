@@ -1,18 +1,15 @@
 """Each move alone, and the models it is tried under, here and in long_invariance.py."""
 
-import dataclasses
-
 import numpy as np
+from plans import chain_at, make_plan, only
 from simulation import Scenario
 
-from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.layout import Layout
-from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.data.sites import view_sites
-from arbores_ts._core.genealogy.splice import join_paths, split_path
+from arbores_ts._chain.steps.trees import Blocks, WideBlocks
+from arbores_ts._core.batch import make_batch
+from arbores_ts._core.genealogy.splice import join, split
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.recipe import default_mixture
-from arbores_ts._parallel.team import Alone
 
 SCENARIOS = {
     "smc-prime": Scenario(),
@@ -56,8 +53,7 @@ def sweeps(plan, count):
     """The move that makes this many whole sweeps of a plan."""
 
     def move(path, sites, replicate):
-        chain = Chain(plan, sites, Alone(), seed=replicate)
-        chain.restore(path, 0)
+        chain = chain_at(plan, sites, path, replicate)
         for _ in range(count):
             chain.sweep()
         return chain.path
@@ -68,8 +64,7 @@ def sweeps(plan, count):
 def make_move(name, scenario):
     """The move under a scenario's model. Every other replicate is cut into clamped blocks."""
     model, plan = scenario.model(), make_plan(scenario.problem(), block_size=8)
-    cuts = np.array([0.0, scenario.length]), np.array([0.0, 6.0]), np.arange(7.0)
-    short = dataclasses.replace(plan, layout=Layout(*cuts))
+    ends = np.array([0.0, scenario.length]), np.array([0.0, 6.0]), np.arange(7.0)
     passes = np.array(PASSES[name], mix.PASS)
     usual = np.repeat(default_mixture(scenario.haplotypes).grains[:1], len(passes))
     narrow, focused = usual.copy(), usual.copy()
@@ -78,25 +73,17 @@ def make_move(name, scenario):
     mixtures = [mix.Mixture(passes, grains) for grains in (narrow, usual, focused)]
 
     def within_blocks(path, sites, replicate):
-        cuts = (
-            [0, 5, scenario.length - 4, scenario.length] if replicate % 2 else [0, scenario.length]
-        )
-        mixture, pieces = mixtures[replicate % 3], []
-        for piece in split_path(path, cuts):
-            own = view_sites(sites, piece.left, piece.right)
-            pieces.append(mix.update_block(piece, own, model, mixture, 1.0, replicate)[0])
-        return join_paths(pieces)
+        pieces = split(path, [0, *([5, path.right - 4] if replicate % 2 else []), path.right])
+        work = np.full(len(pieces.spans), len(passes)), np.ones(len(pieces.spans))
+        batch, mixture = make_batch(pieces, sites, model), mixtures[replicate % 3]
+        return join(mix.update_blocks(batch, mixture, *work, replicate)[0])
 
-    across_blocks = sweeps(
-        dataclasses.replace(plan, model=model, mixture=mixtures[0], wide_mixture=None), 2
-    )
+    across_blocks = sweeps(only(plan, Blocks(mixtures[0]), model=model), 2)
 
     def wide_blocks(path, sites, replicate):
-        own = dataclasses.replace(short, model=model, stride=2 + replicate % 3)
-        chain = Chain(own, sites, Alone(), seed=replicate)
-        chain.restore(path, 0)
-        chain._wide_phase(mixtures[1], replicate)
-        return chain.path
+        layout = Layout(*ends, stride=2 + replicate % 3)
+        own = only(plan, WideBlocks(mixtures[1]), model=model, layout=layout)
+        return sweeps(own, 1)(path, sites, replicate)
 
     return {"crossing node time": across_blocks, "wide thread": wide_blocks}.get(
         name, within_blocks

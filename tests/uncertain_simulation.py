@@ -12,6 +12,7 @@ import numpy as np
 from simulation import Scenario, draw_path, trees
 
 from arbores_ts._core.data.encode import make_sites
+from arbores_ts._core.model import with_errors
 from arbores_ts._problem import CONTINUES, MISSING, NO_LIKELIHOOD, STARTS, UNLINKED, Gaps
 
 
@@ -54,7 +55,9 @@ class Flaws:
 
     def model(self):
         rates = "genotype_error switch_error singleton_error false_sites recurrence".split()
-        return self.scenario.model()._replace(**{name: getattr(self, name) for name in rates})
+        return with_errors(
+            self.scenario.model(), **{name: float(getattr(self, name)) for name in rates}
+        )
 
 
 def mutated_branches(means, flaws, rng):
@@ -74,8 +77,8 @@ def _true_sites(path, flaws, rng):
     """The position, the stated ancestral allele and the alleles of each listed site, or None."""
     scenario, found = flaws.scenario, []
     ((_, rate),) = scenario.mutation
-    for left, right, tree in trees(path, scenario.leaf_times):
-        means = {u: rate * length for u, length in tree.lengths(scenario).items()}
+    for left, right, tree in trees(path, scenario.ages):
+        means = {u: rate * length for u, length in tree.lengths().items()}
         for x in sorted(set(range(left, right)) - flaws.uncalled):
             if (mutated := mutated_branches(means, flaws, rng)) is None:
                 return None

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from arbores_ts._core.batch import make_batch
 from arbores_ts._core.data.sites import Sites, view_sites
-from arbores_ts._core.density import first_misfit
+from arbores_ts._core.density import first_misfits
 from arbores_ts._core.genealogy.checks import CheckFailed, end_digests
 from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.paths import as_paths
 from arbores_ts._core.model import Model
 from arbores_ts._parallel.team import Team
 
@@ -17,7 +19,7 @@ def check_pieces(team: Team, pieces: Sequence[Path], sites: Sites, model: Model)
     for piece in pieces:
         own = view_sites(sites, piece.left, piece.right)
         mine.append((piece.left, piece.right, *end_digests(piece, own, model)))
-        if (site := first_misfit(piece, own, model)) >= 0:
+        if (site := first_misfits(make_batch(as_paths(piece), own, model))[0]) >= 0:
             raise CheckFailed(f"the tree at {site} cannot explain its site")
     ends = [end for theirs in team.allgather(mine) for end in theirs]
     for (_, right, _, last), (left, _, first, _) in pairwise(ends):

@@ -1,4 +1,4 @@
-"""The sites that one step sees on one block, where some haplotypes have gaps."""
+"""The sites that one step sees, where some haplotypes have gaps."""
 
 import contextlib
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbores_ts._chain.keys import derive_key
-from arbores_ts._chain.layout import typical_scale
+from arbores_ts._core.batch import Batch
 from arbores_ts._core.data.gaps import draw_gap_sites, log_hidden
 from arbores_ts._core.data.sites import (
     CALL,
@@ -17,8 +17,9 @@ from arbores_ts._core.data.sites import (
     put_state,
     view_sites,
 )
-from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.density import batch_totals
 from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import typical_scale
 from arbores_ts._problem import NO_LIKELIHOOD, Gaps, Problem
 
 
@@ -31,18 +32,16 @@ class GapSites:
 
     @classmethod
     def of(cls, problem: Problem, model: Model) -> "GapSites | None":
-        length = 2 * typical_scale(model) * np.sum(1 / np.arange(1, problem.num_haplotypes))
+        length = 2 * typical_scale(model.prior) * np.sum(1 / np.arange(1, problem.num_haplotypes))
         return None if problem.gaps is None else cls(problem.gaps, float(length))
 
-    def log_weights(self, path: Path, sites: Sites, model: Model, width: int = 0) -> np.ndarray:
-        """What the gaps add to the log likelihood, in cells of a width or else as a whole."""
-        own = view_sites(sites, path.left, path.right)
-        return log_hidden(path, own, model, self.gaps, width or path.right + 1)
+    def log_weights(self, batch: Batch, width: int) -> np.ndarray:
+        """What the gaps add to the log likelihood, by block and by its cells of a width."""
+        return log_hidden(batch, self.gaps, width, most_cells(batch, width))
 
-    def added(self, path: Path, own: Sites, model: Model, key: int) -> tuple[Sites, np.ndarray]:
-        """A copy of a block's sites with the listed bases, and the rows of its own among them."""
-        key = derive_key(key, "gaps")
-        table, genotypes = draw_gap_sites(path, own, model, self.gaps, self.length, key)
+    def added(self, batch: Batch, own: Sites, key: int) -> tuple[Sites, np.ndarray]:
+        """A copy of the blocks' sites with the listed bases, and their own rows among them."""
+        table, genotypes = draw_gap_sites(batch, self.gaps, self.length, derive_key(key, "gaps"))
         positions, drawn = own.table["position"], table["position"]
         rows = np.arange(len(positions)) + drawn.searchsorted(positions)
         if not len(table):
@@ -50,9 +49,11 @@ class GapSites:
         before, extra = positions.searchsorted(drawn), certain_sites(table, genotypes)
         if len(own.haplotypes):
             calls = np.zeros(genotypes.shape, CALL)
-            # Before the block's first site that is not known, and must be taken to hold.
+            # Before a block's first site that is not known, and must be taken to hold.
+            lefts = batch.paths.spans[:, 0]
+            known = before > positions.searchsorted(lefts[lefts.searchsorted(drawn, "right") - 1])
             calls["allele"], calls["pending"] = genotypes, 1
-            calls["pending"][before > 0] = own.calls["pending"][before[before > 0] - 1]
+            calls["pending"][known] = own.calls["pending"][before[known] - 1]
             shape = len(table), *own.likelihoods.shape[1:]
             likelihoods = np.full(shape, NO_LIKELIHOOD, np.float32)
             extra = extra._replace(
@@ -63,16 +64,28 @@ class GapSites:
         return Sites._make([*merged, own.haplotypes]), rows
 
 
+def most_cells(batch: Batch, width: int) -> int:
+    """In any block, from that of its left end to that of its right."""
+    return int(np.diff(batch.paths.spans // width).max(initial=0)) + 1
+
+
+def totals_with_gaps(gap_sites: GapSites | None, batch: Batch) -> np.ndarray:
+    """`batch_totals`, with the hidden mutations of any gaps summed out."""
+    totals = batch_totals(batch)
+    if gap_sites:
+        totals[:, 1] += gap_sites.log_weights(batch, np.iinfo(np.int64).max)[:, 0]
+    return totals
+
+
 @contextlib.contextmanager
-def block_sites(
-    gap_sites: GapSites | None, path: Path, sites: Sites, model: Model, key: int
-) -> Iterator[Sites]:
-    """For the moves of one step. What they do to the haplotypes is then kept in `sites`."""
-    own = view_sites(sites, path.left, path.right)
-    if gap_sites is None:
-        yield own
+def gap_sites_in(gap_sites: GapSites | None, batch: Batch, key: int) -> Iterator[Batch]:
+    """For the moves of one step. What they do to the haplotypes is then kept in the batch's."""
+    spans = batch.paths.spans
+    if gap_sites is None or not len(spans):
+        yield batch
         return
-    merged, rows = gap_sites.added(path, own, model, key)
-    yield merged
+    own = view_sites(batch.sites, spans[0, 0], spans[-1, 1])
+    merged, rows = gap_sites.added(batch, own, key)
+    yield batch._replace(sites=merged, site_rows=merged.table["position"].searchsorted(spans))
     if len(own.haplotypes) and merged is not own:
         put_state(own, copy_state(merged)[rows])

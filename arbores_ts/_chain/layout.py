@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import typical_scale
 
 #: A default block's genetic length, as the recombinations on a lineage of one coalescent unit.
 #: Young nodes are long and there are more of them in a large sample, so it grows with the sample.
@@ -30,6 +31,8 @@ class Layout:
     distances: np.ndarray
     #: The cost of the blocks before each unshifted cut.
     costs: np.ndarray
+    #: The blocks that make up a *wide* one.
+    stride: int = 1
 
     @property
     def num_blocks(self) -> int:
@@ -48,6 +51,19 @@ class Layout:
         spare = np.clip(np.rint(even).astype(np.int64) - ranks, 0, blocks - size)
         return np.maximum.accumulate(spare) + ranks  # at least one block each
 
+    def wide_blocks(self, offset: int = 0) -> np.ndarray:
+        """The numbers of the cuts that end wide blocks. A rank has those that start in its own."""
+        inner = np.arange(1, self.num_blocks // self.stride) * self.stride + offset % self.stride
+        return np.concatenate([[0], inner, [self.num_blocks]])
+
+    def reaches(self, size: int) -> np.ndarray:
+        """By rank, the span that its blocks and its wide ones can cover, however shifted."""
+        shares, lows, highs = self.shares(size), self.cuts(-0.5), self.cuts(0.5)
+        ends = np.minimum(shares[1:] + 2 * (self.stride - 1), self.num_blocks)
+        spans = np.column_stack([lows[shares[:-1]], highs[ends]])
+        spans[np.diff(shares) == 0] = highs[-1]
+        return spans
+
 
 def _cuts(positions: np.ndarray, distances: np.ndarray, blocks: int, shift: float) -> np.ndarray:
     cuts = np.empty(blocks + 1, np.int64)
@@ -56,23 +72,14 @@ def _cuts(positions: np.ndarray, distances: np.ndarray, blocks: int, shift: floa
     return cuts
 
 
-def typical_scale(model: Model) -> float:
-    """Generations per coalescent unit, over the first unit."""
-    epoch = model.epochs[np.searchsorted(model.epochs["time"], 1.0) - 1]
-    elapsed = (1 - epoch["time"]) * epoch["scale"]
-    if epoch["growth"]:
-        elapsed = np.log1p(epoch["growth"] * elapsed) / epoch["growth"]
-    return float(epoch["age"] + elapsed)
-
-
 def _density(model: Model, haplotypes: int, cuts: float) -> np.ndarray:
     """Blocks of so many cuts per base, for each row of the rates. A hot spot gets room too."""
-    genetic = model.rates["recombination"][:-1] * typical_scale(model)
+    genetic = model.contig.rates["recombination"][:-1] * typical_scale(model.prior)
     return np.minimum(genetic / cuts, 1 / (50 * haplotypes))
 
 
 def _count(model: Model, haplotypes: int, cuts: float) -> float:
-    return float(np.diff(model.rates["position"]) @ _density(model, haplotypes, cuts))
+    return float(np.diff(model.contig.rates["position"]) @ _density(model, haplotypes, cuts))
 
 
 def _usual_cuts(haplotypes: int) -> int:
@@ -90,7 +97,7 @@ def _default_blocks(model: Model, haplotypes: int) -> int:
     return blocks // step * step  # a round number divides evenly among ranks
 
 
-def wide_stride(model: Model, haplotypes: int, blocks: int) -> int:
+def _wide_stride(model: Model, haplotypes: int, blocks: int) -> int:
     """The blocks in a wide one, which outlasts most nodes. A large sample has long ones."""
     count = _count(model, haplotypes, _SHORTENING * max(_USUAL, haplotypes))
     return math.ceil(blocks / max(count, 1))
@@ -110,7 +117,10 @@ def _levelled(
 
 
 def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: int | None) -> Layout:
-    positions, rates = model.rates["position"].astype(np.float64), model.rates["recombination"][:-1]
+    positions, rates = (
+        model.contig.rates["position"].astype(np.float64),
+        model.contig.rates["recombination"][:-1],
+    )
     lengths = np.diff(positions)
     if block_size is None:
         lengths *= _density(model, haplotypes, _usual_cuts(haplotypes))
@@ -124,6 +134,9 @@ def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: in
         positions, distances = _levelled(positions, distances, blocks, sites)
     cuts = _cuts(positions, distances, blocks, 0.0)
     # A site costs about a third of what an event does.
-    events = np.interp(cuts, model.rates["position"], model.rates["genetic"]) * typical_scale(model)
+    events = np.interp(
+        cuts, model.contig.rates["position"], model.contig.rates["genetic"]
+    ) * typical_scale(model.prior)
     costs = events * 2 * np.log(2 * haplotypes) + np.searchsorted(sites, cuts) / 3
-    return Layout(positions, distances, costs + np.arange(blocks + 1))
+    stride = _wide_stride(model, haplotypes, blocks)
+    return Layout(positions, distances, costs + np.arange(blocks + 1), stride)

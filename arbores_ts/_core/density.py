@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
+from arbores_ts._core.batch import Batch, block_at
+from arbores_ts._core.compiling.jit import Record, allocating, entry, inline, kernel
+from arbores_ts._core.contig import exposure_at, genetic_at
 from arbores_ts._core.data.likelihood import log_sites
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block, load_block
@@ -13,28 +15,14 @@ from arbores_ts._core.genealogy.tree import (
     apply,
     apply_ages,
     copy_tree,
-    is_silent,
-    list_times,
+    keeps_tree,
+    list_hazards,
     root_of,
 )
 from arbores_ts._core.maths import first_at_or_after, log_excess, replace_value
-from arbores_ts._core.model import Model, exposure_at, genetic_at, lineage_time, scale_at
-
-
-@inline
-def log_regraft(
-    times: np.ndarray, count: int, model: Model, cut: float, time: float, top: float
-) -> float:
-    """The log density of a cut and of the time and branch where it rejoins, times the length.
-
-    `times` are those of the tree's inner nodes, and `top` is that of the cut branch's parent.
-    The cut is uniform in generations, and the lineage then meets each other one at rate 1. Under
-    SMC its own old branch is not among them.
-    """
-    hazard = lineage_time(model, times, count, cut, time)
-    if not model.prime:
-        hazard -= min(time, top) - cut
-    return math.log(scale_at(model.epochs, cut)) - hazard
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import first_tree_hazard, regraft_hazard
+from arbores_ts._core.prior.sizes import scale_at
 
 
 @inline
@@ -44,31 +32,22 @@ def log_gap(event: Record, length: float) -> float:
 
 
 @kernel
-def log_first_tree(model: Model, times: np.ndarray, count: int) -> float:
-    """Kingman's density: minus the integral of the number of pairs of lineages."""
-    total = 0.0
-    for i in range(count):
-        total -= lineage_time(model, times, i, 0.0, times[i])
-    for i in range(len(model.ancient)):
-        for j in range(i):
-            total -= min(model.ancient[i].time, model.ancient[j].time)
-    return total
-
-
-@kernel
 def block_totals(block: Block, sites: Sites, model: Model) -> tuple[float, float, float, float]:
-    """Log prior, log likelihood, visible recombinations and branch area. They add over blocks."""
-    head, tree, times = block.head[0], block.tree, block.times
+    """Log prior, log likelihood, visible recombinations and branch area. They add over blocks.
+
+    The prior's density is with respect to the hazards of its times, so it has no unit.
+    """
+    head, tree, nodes = block.head[0], block.tree, block.hazards
     ages = copy_tree(block.first, tree, block.order)
-    inner = list_times(tree, 0.0, block.order, times)
-    prior = log_first_tree(model, times, inner) if head.left == model.left else 0.0
+    inner = list_hazards(tree, 0.0, block.order, nodes)
+    prior = -first_tree_hazard(model.prior, nodes, inner) if head.left == model.contig.left else 0.0
     likelihood = recombinations = area = 0.0
     left, done = head.left, 0
     for i in range(head.events + 1):
         right = block.events[i].position if i < head.events else head.right
-        length = ages + tree[root_of(tree)].age
-        genetic = genetic_at(model.rates, right) - genetic_at(model.rates, left)
-        exposure = exposure_at(model.rates, right) - exposure_at(model.rates, left)
+        length = ages + tree[root_of(tree)].time
+        genetic = genetic_at(model.contig.rates, right) - genetic_at(model.contig.rates, left)
+        exposure = exposure_at(model.contig.rates, right) - exposure_at(model.contig.rates, left)
         last = first_at_or_after(sites.table, len(sites.table), right)
         prior -= length * genetic
         likelihood -= length * (exposure - genetic)
@@ -77,13 +56,13 @@ def block_totals(block: Block, sites: Sites, model: Model) -> tuple[float, float
         left, done = right, last
         if i < head.events:
             event = block.events[i]
-            top = tree[tree[event.node].parent].time
-            prior += log_gap(event, length)
-            prior += log_regraft(times, inner, model, event.cut, event.time, top)
-            if not is_silent(event):
+            top = tree[tree[event.node].parent].hazard
+            prior += log_gap(event, length) + math.log(scale_at(model.prior, event.cut_hazard))
+            prior -= regraft_hazard(model.prior, nodes, inner, event.cut_hazard, event.hazard, top)
+            if not keeps_tree(event):
                 recombinations += 1
                 ages += apply_ages(tree, event)
-                replace_value(times, inner, top, event.time)
+                replace_value(nodes, inner, top, event.hazard)
     return prior, likelihood, recombinations, area
 
 
@@ -94,8 +73,18 @@ def path_totals(path: Path, sites: Sites, model: Model) -> tuple[float, float, f
 
 
 @entry
-def first_misfit(path: Path, sites: Sites, model: Model) -> int:
-    """The position of the first site that has no likelihood on its tree, or -1."""
+def batch_totals(batch: Batch) -> np.ndarray:
+    """A row of `block_totals` for each block."""
+    totals = np.empty((len(batch.contigs), 4))
+    for i in range(len(totals)):
+        path, sites, model = block_at(batch, i)
+        block = load_block(path, model, len(path.times) + 1, 0, 1)
+        totals[i, 0], totals[i, 1], totals[i, 2], totals[i, 3] = block_totals(block, sites, model)
+    return totals
+
+
+@allocating
+def _first_misfit(path: Path, sites: Sites, model: Model) -> int:
     block, done = load_block(path, model, len(path.times) + 1, 0, 1), 0
     for site in range(len(sites.table)):
         position = sites.table[site].position
@@ -105,3 +94,12 @@ def first_misfit(path: Path, sites: Sites, model: Model) -> int:
         if not log_sites(block, block.first, sites, site, site + 1, model) > -np.inf:
             return position
     return -1
+
+
+@entry
+def first_misfits(batch: Batch) -> np.ndarray:
+    """For each block, the position of the first site that has no likelihood on its tree, or -1."""
+    positions = np.empty(len(batch.contigs), np.int64)
+    for i in range(len(positions)):
+        positions[i] = _first_misfit(*block_at(batch, i))
+    return positions

@@ -144,3 +144,11 @@ def first_at_or_after(records: np.ndarray, count: int, position: int) -> int:
         else:
             high = middle
     return low
+
+
+@kernel
+def add_to(sums: np.ndarray, more: np.ndarray) -> None:
+    """`sums += more` for two dimensions, which numba is slow to compile."""
+    for row in range(len(more)):
+        for column in range(more.shape[1]):
+            sums[row, column] += more[row, column]

@@ -60,7 +60,7 @@ class Loop:
         self._abreast = max(threads // runners[0].chain.plan.num_blocks, 1)
         self._workers, self._is_brief = Workers(self._abreast), True
         self._writer = Workers(threads) if threads > 1 else None
-        self._watches_rate = log.enabled and runners[0].chain.plan.cells is not None
+        self._watches_rate = log.enabled and "recombination" in runners[0].chain.plan.learned
 
     def begin(self, is_resumed: bool) -> None:
         """Give every chain a state: that of its checkpoint, or a new one, which is then saved."""
@@ -106,7 +106,7 @@ class Loop:
                     self._save_all()
                     next_checkpoint = self._clock() + interval
                     if interval >= 60:  # a job that is killed never gets to its closing report
-                        report_work(self._log, self._team.gather(meter.read()))
+                        report_work(self._log, self._team.gather(meter.read()), is_final=False)
                 elif asked & _FLUSH:
                     self._write()
                 if self._traces.is_due:

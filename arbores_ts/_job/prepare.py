@@ -13,8 +13,9 @@ from typing import Any
 
 import tskit
 
-from arbores_ts._chain.plan import Plan, make_plan
-from arbores_ts._chain.uncertainty import refuse_uncertainty
+from arbores_ts._chain.plan import Plan
+from arbores_ts._chain.planning import make_plan
+from arbores_ts._chain.steps.uncertainty import refuse_uncertainty
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._errors import InputError, InputWarning
@@ -39,7 +40,7 @@ class Brief:
 
     plan: Plan
     schedule: Schedule
-    #: The options that are keywords of `Chain`.
+    #: The keywords of `Chain`. Its burn-in is the one that the run began with, whatever came after.
     chain_options: dict[str, Any]
     builder: SampleBuilder
     #: For the log and the result.
@@ -70,7 +71,9 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     edition = stored.input.get("edition", 1) if stored else EDITION
     problem = read_problem(**settings.given_to(Layer.INPUTS), edition=edition)
     first_format = stored.first_format if stored else FORMAT_VERSION
-    plan = make_plan(problem, first_format=first_format, **settings.given_to(Layer.PLAN))
+    plan = make_plan(
+        problem, first_format=first_format, edition=edition, **settings.given_to(Layer.PLAN)
+    )
     settings = _resolve(settings, problem, plan)
     init = None
     if start is not None:
@@ -108,8 +111,7 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
     for message in problem.warnings:
         warnings.warn(message, InputWarning, stacklevel=5)
     brief = Brief(
-        # The chain adapts during the burn-in that the run began with, whatever came after it.
-        plan=replace(plan, burn_in=settings.burn_in or 0),
+        plan=plan,
         schedule=Schedule(**settings.given_to(Layer.SCHEDULE) | record.schedule),
         chain_options=settings.given_to(Layer.CHAIN),
         builder=builder,
@@ -151,7 +153,7 @@ def _inherit(settings: Settings, stored: Record, folder: RunFolder) -> Settings:
     if settings.num_samples < saved:
         raise InputError(
             f"cannot resume {folder.path}: --num-samples is {settings.num_samples}, but it already "
-            f"holds {saved}. Ask for at least as many"
+            f"holds {saved}. Give --num-samples {saved} or more, as a run does not remember it"
         )
     return settings
 

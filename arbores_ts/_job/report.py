@@ -4,6 +4,7 @@ import resource
 import sys
 import time
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 from arbores_ts import __version__
@@ -44,7 +45,7 @@ class Meter:
             "bytes_sent": self._traffic.bytes - self._before.bytes,
             "state_bytes": sum(array.nbytes for array in state),
             "peak_memory_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit,
-            "moves": _add_counts([chain.counts for chain in self._chains]),
+            "moves": _add_counts(row for chain in self._chains for row in chain.counts),
         }
 
 
@@ -85,15 +86,15 @@ def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -
         log.say(f"At most {_count(useful, 'rank')} can work on this input: the others stay idle")
 
 
-def report_work(log: Log, readings: list[dict[str, Any]]) -> None:
+def report_work(log: Log, readings: list[dict[str, Any]], is_final: bool = True) -> None:
     """`readings` are the meters of ranks 0, 1, and so on."""
     if not log.enabled or not readings[0]["sweeps"]:
         return
     sweeps, seconds = readings[0]["sweeps"], readings[0]["seconds"]
-    log.say(
-        f"Made {_count(sweeps, 'sweep')} in {duration(seconds)}, {sweeps / seconds:.3g} a second"
-    )
-    moves = _add_counts([reading["moves"] for reading in readings]).items()
+    made = f"{'Made' if is_final else 'So far:'} {_count(sweeps, 'sweep')}"
+    log.say(f"{made} in {duration(seconds)}, {sweeps / seconds:.3g} a second")
+    rows = ((move, *counts) for reading in readings for move, counts in reading["moves"].items())
+    moves = _add_counts(rows).items()
     rates = [f"{name} {accepted / tried:.0%}" for name, (tried, accepted) in moves if tried]
     log.say(f"Accepted: {', '.join(rates) or 'no move was tried'}")
     if len(readings) > 1:
@@ -124,12 +125,11 @@ def report_samples(log: Log, folder: RunFolder, record: Record, schedule: Schedu
         )
 
 
-def _add_counts(counts: list[dict[str, tuple[int, int]]]) -> dict[str, tuple[int, int]]:
+def _add_counts(counts: Iterable[tuple[str, int, int]]) -> dict[str, tuple[int, int]]:
     total: dict[str, tuple[int, int]] = {}
-    for moves in counts:
-        for name, (tried, accepted) in moves.items():
-            before = total.get(name, (0, 0))
-            total[name] = before[0] + int(tried), before[1] + int(accepted)
+    for name, tried, accepted in counts:
+        before = total.get(name, (0, 0))
+        total[name] = before[0] + tried, before[1] + accepted
     return total
 
 

@@ -1,13 +1,10 @@
 """One chain as a job sees it: where it starts, what it records, and its checkpoints."""
 
-from collections.abc import Callable
-
-import numpy as np
+from collections.abc import Callable, Collection
 
 from arbores_ts._chain.chain import Chain
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._core.genealogy.path import Path
-from arbores_ts._core.genealogy.splice import join_paths, split_path
+from arbores_ts._errors import InputError
 from arbores_ts._job.prepare import Brief
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.team import Team
@@ -55,37 +52,26 @@ class Runner:
             self.chain.start_from(self._init)
 
     def restore(self, store: FolderStore) -> bool:
-        """Go back to the newest checkpoint, if there is one. Each rank gets only its own piece."""
-        team = self._team
-        checkpoint = None
+        """Go back to the newest checkpoint, if there is one. Each rank reads only its own piece."""
+        team, chain, checkpoint = self._team, self.chain, None
         if team.rank == 0:
-            checkpoint = store.load_checkpoint(self.index, self._schedule, self._can_repeat)
-        sweeps = team.broadcast(None if checkpoint is None else checkpoint.sweeps)
-        if sweeps is None:
-            return False
-        spans = team.gather(self.chain.span(sweeps))
-        pieces: dict[int, Path | None] = {}
-        if checkpoint is not None:
-            self.trace = checkpoint.trace
+            given = chain.plan.model.prior, self._schedule, self._can_repeat
+            checkpoint, self.trace = store.load_checkpoint(self.index, *given) or (None, self.trace)
             self.reschedule(self._schedule)
-            held = {rank: span for rank, span in enumerate(spans) if span is not None}
-            cuts = [checkpoint.path.left, *(right for _, right in held.values())]
-            pieces = dict.fromkeys(range(team.size))
-            pieces.update(zip(held, split_path(checkpoint.path, cuts), strict=True))
-        self.chain.restore(team.exchange(pieces, [0])[0], sweeps)
-        if self.chain.plan.uncertainty:
-            self._restore_haplotypes(checkpoint)
-        self.chain.restore_parameters(checkpoint.parameters if checkpoint else {})
-        self._checkpointed = sweeps
+        if (checkpoint := team.broadcast(checkpoint)) is None:
+            return False
+        chain.place(None, checkpoint.sweeps)
+        shared, local = chain.arrays()
+        counts = team.allgather({name: len(array) for name, array in local.items()})
+        _require_same_arrays(checkpoint, shared, counts)
+        if span := chain.span(checkpoint.sweeps):
+            firsts = {name: sum(each[name] for each in counts[: team.rank]) for name in local}
+            rows = {name: range(first, first + len(local[name])) for name, first in firsts.items()}
+            path, local = checkpoint.read(span, rows)
+            chain.place(path, checkpoint.sweeps)
+        chain.restore(checkpoint.shared | local)
+        self._checkpointed = checkpoint.sweeps
         return True
-
-    def _restore_haplotypes(self, checkpoint: Checkpoint | None) -> None:
-        span = self.chain.span(self.chain.sweeps)
-        counts = self._team.gather(len(self.chain.sites_in(span).table) if span else 0)
-        shares = {}
-        if checkpoint is not None and checkpoint.haplotypes is not None:
-            shares = dict(enumerate(np.split(checkpoint.haplotypes, np.cumsum(counts)[:-1])))
-        self.chain.restore_haplotypes(self._team.exchange(shares, [0])[0])
 
     def record(self, queue: SampleQueue) -> None:
         """Add the present state to the trace and to the samples, if it is due."""
@@ -100,13 +86,31 @@ class Runner:
 
     def save_checkpoint(self, store: FolderStore) -> None:
         """The queue must be empty, or a resumed job would pass over samples that were lost."""
-        if self._checkpointed == self.chain.sweeps:
+        sweeps, path, shard = self.chain.sweeps, self.chain.path, None
+        if self._checkpointed == sweeps:
             return
-        pieces = self._team.gather((self.chain.path, self.chain.haplotypes))
-        parameters = self.chain.parameters.state()
-        if self._team.rank == 0:
-            paths, parts = zip(*(piece for piece in pieces if piece[0] is not None), strict=True)
-            haplotypes = None if parts[0] is None else np.concatenate(parts)
-            state = join_paths(paths), self.trace, haplotypes, parameters
-            store.save_checkpoint(self.index, Checkpoint(self.chain.sweeps, *state))
-        self._checkpointed = self.chain.sweeps
+        shared, local = self.chain.arrays()
+        if path is not None and self._team.rank > 0:
+            shard = store.save_shard(self.index, sweeps, path, local)
+        others = list(filter(None, self._team.gather(shard)))
+        if path is not None and self._team.rank == 0:
+            store.save_checkpoint(self.index, sweeps, self.trace, shared, (path, local), others)
+        self._checkpointed = sweeps
+
+
+def _require_same_arrays(
+    checkpoint: Checkpoint, shared: Collection[str], counts: list[dict[str, int]]
+) -> None:
+    """Nothing in a checkpoint may be passed over. `counts` are each rank's rows of the rest."""
+    odd = checkpoint.names ^ {*shared, *counts[0]}
+    odd = odd or {
+        name
+        for name in counts[0]
+        if sum(rows[name] for rows in counts) != sum(s.rows[name] for s in checkpoint.shards)
+    }
+    if odd:
+        raise InputError(
+            f"{checkpoint.head} does not hold the state that this run has, in "
+            f"{', '.join(sorted(odd))}: resume with the version of arbores-ts that wrote it, or "
+            "delete the chain's checkpoints to repeat it from its start"
+        )

@@ -5,10 +5,11 @@ the rest. Instead the pieces wait until there is a sample for each rank, and all
 A rank then holds about one whole sample's worth of pieces, and the pause is shared by the batch.
 """
 
+from typing import Any
+
 import numpy as np
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.parameters.step import Part, learned_arrays
 from arbores_ts._chain.plan import Plan
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.genealogy.splice import join_paths
@@ -22,8 +23,8 @@ class SampleQueue:
     def __init__(self, team: Team, builder: SampleBuilder, store: FolderStore | MemoryStore):
         self._team, self._builder, self._store = team, builder, store
         self._samples: list[tuple[Label, Plan, Model]] = []
-        #: A path with its mutations, and this rank's part of a learned map or mask.
-        self._pieces: list[tuple[Path, np.ndarray, Part] | None] = []
+        #: A path with its mutations, and this rank's parts of what is learned.
+        self._pieces: list[tuple[Path, np.ndarray, list[Any]] | None] = []
         self._next_writer = 0
 
     @property
@@ -32,9 +33,9 @@ class SampleQueue:
 
     def add(self, chain: Chain, index: int, number: int) -> None:
         """Keep this rank's piece of the state of chain `index`, as its sample `number`."""
-        self._samples.append((Label(index, number, chain.sweeps), chain.plan, chain.model))
-        path, part = chain.path, chain.parameters.own_part
-        self._pieces.append(None if path is None else (_copy(path), chain.mutations(), part))
+        self._samples.append((Label(index, number, chain.sweeps), chain.plan, chain.state.model))
+        path, parts = chain.path, chain.parts()
+        self._pieces.append(None if path is None else (_copy(path), chain.mutations(), parts))
 
     def flush(self) -> None:
         """Collective. When it returns, every sample added so far has been saved."""
@@ -49,7 +50,7 @@ class SampleQueue:
         if sample is not None:
             label, plan, model = sample
             paths, records, parts = zip(*filter(None, map(received.pop, sources)), strict=True)
-            if arrays := learned_arrays(plan, model, parts):
+            if arrays := plan.saved(parts):
                 self._store.save_parameters(label.chain, label.sample, arrays, label.sweep)
             path = join_paths(list(paths))
             tables = self._builder.build(path, np.concatenate(records), model, label)

@@ -52,7 +52,7 @@ class Limits:
 
     @classmethod
     def of(cls, settings: Settings, plan: Plan) -> "Limits":
-        """For resolved settings, and a plan that still has the default burn-in."""
+        """For resolved settings."""
         default = plan.burn_in + settings.num_samples * plan.thin
         first = (settings.burn_in or 0) + settings.num_samples * (settings.thin or 1)
         most = settings.max_sweeps or _LIMIT * max(default, first)

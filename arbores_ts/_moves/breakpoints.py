@@ -10,20 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.contig import rates_at
 from arbores_ts._core.data.likelihood import has_excess, site_excess
-from arbores_ts._core.genealogy.block import Block, place, set_nodes
+from arbores_ts._core.genealogy.block import Block, copy_lineage, place, set_nodes
 from arbores_ts._core.genealogy.commute import Regraft, commute, regraft_of
 from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.genealogy.tree import (
     apply_ages,
     copy_tree,
     is_above,
-    is_silent,
+    keeps_tree,
     root_of,
     undo,
 )
-from arbores_ts._core.maths import least, log_excess, most
-from arbores_ts._core.model import Model, rates_at
+from arbores_ts._core.maths import log_excess
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import passing
 from arbores_ts._core.rng import below, uniform
 
 
@@ -40,10 +42,10 @@ class Slide(NamedTuple):
 
 
 @inline
-def _hazard_gained(event: Regraft, other: Regraft) -> float:
-    """The lineage time that an event's own lineage must also pass, once another has happened."""
-    born, dead = most(other.time, event.cut), most(other.dead_time, event.cut)
-    return least(born, event.time) - least(dead, event.time)
+def _hazard_gained(event: Record, other: Record, nodes: np.ndarray) -> float:
+    """What more an event's lineage meets, once another event has happened."""
+    low, high = event.cut_hazard, event.hazard
+    return passing(low, high, other.hazard) - passing(low, high, nodes[other.dead].hazard)
 
 
 @inline
@@ -59,17 +61,19 @@ def _reorder(block: Block, slide: Slide) -> float:
     """Fill the spare events. Returns the change in the log density of the times, or -inf."""
     events, new, (first, passed, rightwards) = block.events, block.spare_events, slide
     slot, stride, gain = 0 if rightwards else passed, 1 if rightwards else -1, 0.0
-    mover = regraft_of(events[first + slot], block.tree)
+    own, nodes = events[first + slot], block.tree
+    mover = regraft_of(own, nodes)
     for _ in range(passed):
         _write(new[passed + 1 + slot], mover, rightwards)
-        other = regraft_of(events[first + slot + stride], block.tree)
+        met = events[first + slot + stride]
+        other = regraft_of(met, nodes)
         if rightwards:
             commutes, mover, other = commute(mover, other)
         else:
             commutes, other, mover = commute(other, mover)
         if not commutes:
             return -np.inf
-        gain += _hazard_gained(other, mover) - _hazard_gained(mover, other)
+        gain += _hazard_gained(met, own, nodes) - _hazard_gained(own, met, nodes)
         _write(new[slot], other, False)
         slot += stride
     _write(new[passed + 1 + slot], mover, rightwards)
@@ -131,9 +135,11 @@ def _carry_mutations(
         node, parent = _same_clade(tree, change, old)
         if node == NULL:
             return 0.0, index
-        factor *= (tree[parent].age - tree[node].age) / (tree[tree[old].parent].age - tree[old].age)
+        factor *= (tree[parent].time - tree[node].time) / (
+            tree[tree[old].parent].time - tree[old].time
+        )
         if has_excess(model) and (index == first or mutations[index - 1].position != position):
-            rate = rates_at(model.rates, position).mutation
+            rate = rates_at(model.contig.rates, position).mutation
             excess = site_excess(model, rate * lengths[1])
             factor *= math.exp(excess - site_excess(model, rate * lengths[0]))
         block.spare_mutations[index].node = node
@@ -154,7 +160,7 @@ def _changed(tree: np.ndarray, change: Record, ages: float) -> tuple[int, float]
     """The root and the length of a tree after a regraft."""
     root = change.sibling if root_of(tree) == change.dead else root_of(tree)
     root = change.born if root == change.target else root
-    return root, ages + tree[change.born].age - tree[change.dead].age + tree[root].age
+    return root, ages + tree[change.born].time - tree[change.dead].time + tree[root].time
 
 
 @inline
@@ -171,11 +177,11 @@ def _weigh_trees(
     )
     rightwards, sign = slide.rightwards, -1 if slide.rightwards else 1
     reached, end = (old, moved) if rightwards else (moved, old)
-    factor, log_factor = 1.0, sign * log_excess(reached.rate * (ages + tree[root_of(tree)].age))
+    factor, log_factor = 1.0, sign * log_excess(reached.rate * (ages + tree[root_of(tree)].time))
     ages, index = (ages + apply_ages(tree, old), first + 1) if rightwards else (ages, first)
     for gap in range(passed + 1):
         change, following = new[passed + 1 + gap], events[index] if gap < passed else end
-        (root, after), now = _changed(tree, change, ages), ages + tree[root_of(tree)].age
+        (root, after), now = _changed(tree, change, ages), ages + tree[root_of(tree)].time
         weight, mutation = _carry_mutations(
             block, model, change, (now, after), mutation, following.position
         )
@@ -223,7 +229,7 @@ def make_slide(block: Block, slide: Slide, mutations: tuple[int, int]) -> None:
     events, new, (first, passed, rightwards) = block.events, block.spare_events, slide
     slot, stride = 0 if rightwards else passed, 1 if rightwards else -1
     moved, old = new[passed - slot], events[first + slot]
-    moved.cut, moved.time, moved.age = old.cut, old.time, old.age
+    copy_lineage(old, moved)
     for _ in range(passed):
         events[first + slot] = events[first + slot + stride]
         event, named = events[first + slot], new[slot]
@@ -244,12 +250,12 @@ def move_breakpoints(block: Block, model: Model, reach: float, rng: np.ndarray) 
     head, tree, events = block.head[0], block.tree, block.events
     ages, tried, accepted, mutation = copy_tree(block.first, tree, block.order), 0, 0, 0
     for event in events[: head.events]:
-        tree[event.born].time, tree[event.born].age = event.time, event.age
+        tree[event.born].time, tree[event.born].hazard = event.time, event.hazard
     for first in range(head.events):
         draw = 2 * uniform(rng) - 1
         slide = Slide(first, int(reach * (0.15 + 0.85 * draw * draw) * abs(draw)), draw > 0)
         last = first + slide.passed
-        if last < head.events and not is_silent(events[first if slide.rightwards else last]):
+        if last < head.events and not keeps_tree(events[first if slide.rightwards else last]):
             ratio, slide, mutations = propose_slide(block, model, slide, ages, mutation, rng)
             tried += 1
             if ratio > 0 and uniform(rng) < ratio:

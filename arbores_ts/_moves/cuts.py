@@ -5,19 +5,21 @@ import math
 import numpy as np
 
 from arbores_ts._core.compiling.jit import inline, kernel
-from arbores_ts._core.density import log_regraft
-from arbores_ts._core.genealogy.block import Block, place, set_nodes
+from arbores_ts._core.contig import position_after
+from arbores_ts._core.genealogy.block import Block, place, set_nodes, set_times
 from arbores_ts._core.genealogy.tree import (
     apply,
     apply_ages,
     copy_tree,
-    is_silent,
+    keeps_tree,
+    list_hazards,
     list_nodes,
-    list_times,
     root_of,
 )
 from arbores_ts._core.maths import first_at_or_after, replace_value
-from arbores_ts._core.model import Model, age_of, lineage_time, position_after, time_of
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import draw_join, is_silent, passing, regraft_hazard, tree_hazard
+from arbores_ts._core.prior.sizes import hazard_at, time_at
 from arbores_ts._core.rng import accept, exponential, uniform
 
 #: A gap where nearly every draw is a visible event is left as it is after this many. The chance of
@@ -31,29 +33,28 @@ def move_cuts(block: Block, model: Model, rng: np.ndarray) -> tuple[int, int]:
 
     Where the event only moves a node up or down, the cut may be on either of its children.
     """
-    head, tree, times = block.head[0], block.tree, block.times
+    head, tree, nodes, prior = block.head[0], block.tree, block.hazards, model.prior
     copy_tree(block.first, tree, block.order)
-    inner = list_times(tree, 0.0, block.order, times)
+    inner = list_hazards(tree, 0.0, block.order, nodes)
     tried = accepted = 0
     for i in range(head.events):
         event = block.events[i]
-        if is_silent(event):
+        if keeps_tree(event):
             continue
-        top = tree[event.dead].time
-        high = min(top, event.time)
+        high, top = min(tree[event.dead].time, event.time), tree[event.dead].hazard
         swap = event.target == event.sibling and uniform(rng) < 0.5
         old_low, low = tree[event.node].time, tree[event.sibling if swap else event.node].time
         cut = low + uniform(rng) * (high - low)
-        ratio = math.log((high - low) / (high - old_low))
-        ratio += log_regraft(times, inner, model, cut, event.time, top)
-        ratio -= log_regraft(times, inner, model, event.cut, event.time, top)
+        ratio, hazard = math.log((high - low) / (high - old_low)), hazard_at(prior, cut)
+        ratio -= regraft_hazard(prior, nodes, inner, hazard, event.hazard, top)
+        ratio += regraft_hazard(prior, nodes, inner, event.cut_hazard, event.hazard, top)
         tried += 1
         if low < cut < high and accept(rng, ratio):
             accepted += 1
-            event.cut = cut
+            event.cut, event.cut_hazard = cut, hazard
             if swap:
                 event.node, event.sibling, event.target = event.sibling, event.node, event.node
-        replace_value(times, inner, top, event.time)
+        replace_value(nodes, inner, top, event.hazard)
         apply(tree, event)
     return tried, accepted
 
@@ -67,15 +68,17 @@ def _draw_event(
     pick, node = uniform(rng) * length, 0
     for i in range(1, 2 * inner + 1):
         node = order[i]
-        pick -= tree[tree[node].parent].age - tree[node].age
+        pick -= tree[tree[node].parent].time - tree[node].time
         if pick < 0:
             break
     top = tree[tree[node].parent]
-    cut = time_of(model.epochs, top.age + pick)
-    time = cut + exponential(rng)
+    cut = top.time + pick
+    low = hazard_at(model.prior, cut)
+    high = draw_join(low, rng)
+    time = time_at(model.prior, high)
     if not tree[node].time < cut < time < top.time:
         return node, cut, 0.0
-    others = lineage_time(model, block.times, inner, cut, time) - (time - cut)
+    others = tree_hazard(model.prior, block.hazards, inner, low, high) - passing(low, high, high)
     return node, cut, time if exponential(rng) > others else 0.0
 
 
@@ -98,7 +101,7 @@ def _draw_stretch(
     """
     head, redraws, listed = block.head[0], 0, False
     while True:
-        found = position_after(model.rates, position, exponential(rng) / length)
+        found = position_after(model.contig.rates, position, exponential(rng) / length)
         if found >= stop:
             break
         if count + head.events + 1 >= len(block.spare_events) or head.free == 0:
@@ -118,7 +121,7 @@ def _draw_stretch(
             event, born = block.spare_events[count], block.free[head.free]
             place(event, model, found)
             set_nodes(event, node, born, node, node, born)
-            event.cut, event.time, event.age = cut, time, age_of(model.epochs, time)
+            set_times(event, model.prior, cut, time)
             count += 1
         position, redraws = found, 0
     return count
@@ -127,24 +130,24 @@ def _draw_stretch(
 @kernel
 def redraw_silent(block: Block, model: Model, rng: np.ndarray) -> None:
     """Draw the silent events given the trees: a Gibbs step. The block's mutations stay valid."""
-    if not model.prime:
+    if not model.prior.prime:
         return
     head, tree, events, spare = block.head[0], block.tree, block.events, block.spare_events
     ages = copy_tree(block.first, tree, block.order)
-    list_times(tree, 0.0, block.order, block.times)
-    count, position, last = 0, head.left, min(head.right, model.right - 1)
+    list_hazards(tree, 0.0, block.order, block.hazards)
+    count, position, last = 0, head.left, min(head.right, model.contig.right - 1)
     for i in range(head.events + 1):
         if i < head.events and is_silent(events[i]):
             continue
         stop = events[i].position if i < head.events else last + 1
-        length = ages + tree[root_of(tree)].age
+        length = ages + tree[root_of(tree)].time
         count = _draw_stretch(block, model, length, position, stop, count, rng)
         if head.full:
             return
         if i < head.events:
             event, spare[count], position = events[i], events[i], stop
             count += 1
-            replace_value(block.times, head.leaves - 1, tree[event.dead].time, event.time)
+            replace_value(block.hazards, head.leaves - 1, tree[event.dead].hazard, event.hazard)
             ages += apply_ages(tree, event)
     for i in range(head.events):
         if is_silent(events[i]):

@@ -4,14 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._core.batch import Batch, block_at
 from arbores_ts._core.compiling.jit import CHECKING, Record, allocating, entry, inline
 from arbores_ts._core.compiling.records import record_type
 from arbores_ts._core.data.mutations import draw_mutations
 from arbores_ts._core.data.sites import Sites, copy_state, put_state
-from arbores_ts._core.genealogy.block import Block, load_block, store_block
+from arbores_ts._core.genealogy.block import Block, load_block, splice, store_block
 from arbores_ts._core.genealogy.checks import check_block, note_ends
 from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.paths import Paths, paths_like, put_path
+from arbores_ts._core.maths import add_to
 from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import time_at
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._moves.breakpoints import move_breakpoints
 from arbores_ts._moves.cuts import move_cuts, redraw_silent
@@ -35,8 +39,8 @@ LEAF, BRANCH, TIMES, CUTS, BREAKPOINTS, CROSSING = range(len(MOVES))
 #: Gibbs steps, which are always accepted.
 MUTATIONS, SILENT_EVENTS = len(MOVES), len(MOVES) + 1
 
-#: One pass along a block. A thread bridge takes `share` of the lineages at a height that is drawn
-#: log-uniformly from `low` to `high`. The breakpoint move passes fewer events than `share`. A
+#: One pass along a block. A thread bridge takes `share` of the lineages at a height whose hazard is
+#: log-uniform from `low` to `high`. The breakpoint move passes fewer events than `share`. A
 #: node's time goes to its mirror image, give or take `share` of its distribution. The
 #: crossing move takes the nodes of fewer generations than `low` over a uniform draw, or all at 0.
 PASS = record_type([("move", "i8"), ("low", "f8"), ("high", "f8"), ("share", "f8")])
@@ -51,10 +55,10 @@ class Mixture(NamedTuple):
 
 @inline
 def _youngest(model: Model) -> float:
-    time = np.inf
-    for ancient in model.ancient:
-        time = min(time, ancient.time)
-    return time
+    hazard = np.inf
+    for ancient in model.prior.ancient:
+        hazard = min(hazard, ancient.hazard)
+    return hazard
 
 
 @inline
@@ -69,11 +73,12 @@ def _thread_pass(
     common: np.ndarray,
     rng: np.ndarray,
 ) -> tuple[int, int]:
-    height = this.low * (this.high / this.low) ** uniform(common) if this.move == BRANCH else 0.0
-    if len(model.ancient) == block.head[0].leaves and this.move == BRANCH:
-        height += _youngest(model)
+    hazard = this.low * (this.high / this.low) ** uniform(common) if this.move == BRANCH else 0.0
+    if len(model.prior.ancient) == block.head[0].leaves and this.move == BRANCH:
+        hazard += _youngest(model)
+    height = time_at(model.prior, hazard)
     share, tried, accepted = this.share * effort, 0, 0
-    for ancient in model.ancient[: len(model.ancient) if this.move == LEAF else 0]:
+    for ancient in model.prior.ancient[: len(model.prior.ancient) if this.move == LEAF else 0]:
         more = rethread_ancient(block, sites, model, work, grain, ancient, share, rng)
         tried, accepted = tried + more[0], accepted + more[1]
     while share > 0:
@@ -115,7 +120,7 @@ def _run_passes(
             draw_mutations(block, sites, model, rng)
         elif move == SILENT_EVENTS:
             redraw_silent(block, model, rng)
-        elif head.left != model.left or head.right != model.right:
+        elif head.left != model.contig.left or head.right != model.contig.right:
             oldest = this.low / uniform(common) if this.low else np.inf
             tried = weighed = weigh_crossing_nodes(
                 block, sites, model, conditionals, key, oldest, sums, rng
@@ -131,14 +136,10 @@ def _run_passes(
     return sums[:weighed], counts
 
 
-@entry
-def update_block(
+@allocating
+def _update_block(
     path: Path, sites: Sites, model: Model, mixture: Mixture, effort: float, key: int
 ) -> tuple[Path, np.ndarray, np.ndarray]:
-    """Run the passes on a path and its sites, with the threads' shares scaled by an effort.
-
-    Returns the new path, its partial sums for crossing nodes, and each move's tried and accepted.
-    """
     before, room = copy_state(sites), 1
     while True:
         block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
@@ -149,6 +150,27 @@ def update_block(
             return store_block(block), sums, counts
         put_state(sites, before)
         room *= 2
+
+
+@entry
+def update_blocks(
+    batch: Batch, mixture: Mixture, passes: np.ndarray, efforts: np.ndarray, key: int
+) -> tuple[Paths, np.ndarray, np.ndarray]:
+    """Give each block so many of the passes, with the threads' shares scaled by its effort.
+
+    Returns the new paths, their sums for crossing nodes, and each move's tried and accepted.
+    """
+    paths, counts = paths_like(batch.paths), np.zeros((len(MOVES), 2), np.int64)
+    sums, count = np.empty(2 * (paths.times.size + len(passes)), PARTIAL_SUM), 0
+    for i in range(len(passes)):
+        path, sites, model = block_at(batch, i)
+        if passes[i] > 0:
+            own = Mixture(mixture.passes[: passes[i]], mixture.grains)
+            path, parts, more = _update_block(path, sites, model, own, efforts[i], key)
+            count = splice(sums, count, count, count, parts, len(parts))
+            add_to(counts, more)
+        paths = put_path(paths, i, path)
+    return paths, sums[:count], counts
 
 
 @entry

@@ -1,91 +1,160 @@
-"""A chain's whole state in one file of plain arrays, whatever the ranks that held it."""
+"""A chain's whole state as plain arrays, in a shard for each stretch that a rank held.
+
+The first shard is also the *head*. It has what all ranks share, and lists the other shards by
+their digests. It is written last, so a checkpoint exists once its head does.
+"""
 
 import hashlib
+import json
 import pathlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.data.sites import STATE
 from arbores_ts._core.genealogy.path import EVENT, Path
+from arbores_ts._core.genealogy.splice import join_paths, slice_path
+from arbores_ts._run import names
 from arbores_ts._run.atomic import write_whole
-from arbores_ts._run.trace import BASIC_COLUMNS, SCALARS, Trace
+from arbores_ts._run.trace import BASIC_COLUMNS, Trace
 
-_EVENT_COLUMNS = ("position", "cut", "time", "node", "dead", "sibling", "target", "born")
-_PARAMETERS = (
-    *SCALARS,
-    *("size_scales", "map_deviates", "map_heats", "uncalled"),
-    *("error_chances", "error_priors", "mutation_spectrum"),
-)
-
-
-class Checkpoint(NamedTuple):
-    sweeps: int
-    path: Path
-    #: Up to this sweep.
-    trace: Trace
-    #: Where haplotypes are sampled: their state by site, as `copy_state` gives them.
-    haplotypes: np.ndarray | None = None
-    #: The state of the parameters that are sampled, by the names in _PARAMETERS.
-    parameters: Mapping[str, np.ndarray] = {}
+Arrays = dict[str, np.ndarray]
+TIME_UNITS = "generations"
+#: The arrays that are no step's: those of the head alone, and the prefix of a shard's path.
+_HEAD = ("owner", "sweeps", "time_units", "shards", "trace", "trace_columns")
+_PATH = "path/"
 
 
 class UnusableCheckpoint(Exception):
     """The message says why."""
 
 
-def write_checkpoint(file: pathlib.Path, checkpoint: Checkpoint, owner: str) -> None:
+class Shard(NamedTuple):
+    """What the head says of one."""
+
+    digest: str
+    span: tuple[int, int]
+    #: How many rows it has of each array that runs along the genome.
+    rows: dict[str, int]
+
+
+class Checkpoint(NamedTuple):
+    """It is small enough to go to every rank, which then reads only the shards that it needs."""
+
+    head: pathlib.Path
+    sweeps: int
+    shared: Arrays
+    shards: list[Shard]
+    #: The arrays of the only shard, if it had to be converted from an earlier format.
+    converted: Arrays | None = None
+
+    @property
+    def names(self) -> set[str]:
+        """Those of the steps' arrays."""
+        return {*self.shared, *self.shards[0].rows}
+
+    def read(self, span: tuple[int, int], rows: Mapping[str, range]) -> tuple[Path, Arrays]:
+        """The path along a span, and these rows of the arrays that run along the genome."""
+        pieces, firsts = [], dict.fromkeys(rows, 0)
+        parts: dict[str, list[np.ndarray]] = {name: [] for name in rows}
+        for index, shard in enumerate(self.shards):
+            left, right = max(span[0], shard.span[0]), min(span[1], shard.span[1])
+            wanted = {}
+            for name, own in rows.items():
+                first, firsts[name] = firsts[name], firsts[name] + shard.rows[name]
+                wanted[name] = slice(*np.clip([own.start, own.stop], first, firsts[name]) - first)
+            if left < right or any(part.start < part.stop for part in wanted.values()):
+                arrays = self.converted or read_verified(self.file_of(index))
+                pieces += [slice_path(path_of(arrays), left, right)] if left < right else []
+                for name, part in wanted.items():
+                    parts[name].append(arrays[name][part])
+        return join_paths(pieces), {name: np.concatenate(some) for name, some in parts.items()}
+
+    def file_of(self, index: int) -> pathlib.Path:
+        return names.shard_of(self.head, self.shards[index].digest) if index else self.head
+
+
+def path_arrays(path: Path) -> Arrays:
+    arrays = {"span": np.array(path[:2]), "children": path.children, "times": path.times}
+    arrays |= {f"event_{name}": path.events[name] for name in EVENT.names or ()}
+    return {_PATH + name: array for name, array in arrays.items()}
+
+
+def path_of(arrays: Arrays, prefix: str = _PATH) -> Path:
+    events = np.zeros(len(arrays[f"{prefix}event_position"]), EVENT)
+    for name in EVENT.names or ():
+        events[name] = arrays[f"{prefix}event_{name}"]
+    left, right = arrays[f"{prefix}span"].tolist()
+    return Path(left, right, arrays[f"{prefix}children"], arrays[f"{prefix}times"], events)
+
+
+def describe(path: Path, local: Arrays, digest: str = "") -> Shard:
+    return Shard(digest, path[:2], {name: len(array) for name, array in local.items()})
+
+
+def write_shard(head: pathlib.Path, path: Path, local: Arrays) -> Shard:
+    """Any but the first. Its digest is in its name, so it never replaces one that is in use."""
+    arrays = _sealed(path_arrays(path) | local)
+    shard = describe(path, local, str(arrays["sha256"]))
+    _write(names.shard_of(head, shard.digest), arrays)
+    return shard
+
+
+def write_head(checkpoint: Checkpoint, path: Path, local: Arrays, trace: Trace, owner: str) -> None:
     """`owner` names the run and the chain, so that a file from elsewhere is not taken for ours."""
-    path = checkpoint.path
-    arrays: dict[str, Any] = {
-        "owner": np.array(owner),
-        "sweeps": np.array(checkpoint.sweeps),
-        "span": np.array([path.left, path.right]),
-        "children": path.children,
-        "times": path.times,
-        "trace": checkpoint.trace.rows,
-        "trace_columns": np.array(checkpoint.trace.names),
-        **{f"event_{name}": path.events[name] for name in _EVENT_COLUMNS},
-    }
-    if checkpoint.haplotypes is not None:
-        arrays |= dict(zip(STATE, checkpoint.haplotypes.transpose(1, 0, 2), strict=True))
-    arrays |= checkpoint.parameters
-    arrays["sha256"] = np.array(_digest(arrays))
-    with write_whole(file) as stream:
-        np.savez(stream, **arrays)
+    facts = owner, checkpoint.sweeps, TIME_UNITS, json.dumps(checkpoint.shards)
+    head = dict(zip(_HEAD, map(np.array, (*facts, trace.rows, trace.names)), strict=True))
+    _write(checkpoint.head, _sealed(head | checkpoint.shared | path_arrays(path) | local))
 
 
-def read_checkpoint(file: pathlib.Path, owner: str) -> Checkpoint:
+def read_head(file: pathlib.Path, owner: str) -> tuple[Arrays, Trace]:
+    """Of any format."""
+    arrays = read_verified(file)
+    if str(arrays["owner"]) != owner:
+        raise UnusableCheckpoint(f"{file} belongs to another run or chain")
+    columns = [str(name) for name in arrays.get("trace_columns", BASIC_COLUMNS)]
+    return arrays, Trace(columns, arrays["trace"])
+
+
+def checkpoint_of(file: pathlib.Path, head: Arrays) -> Checkpoint:
+    """Once all its shards have been found sound."""
+    if str(head["time_units"]) != TIME_UNITS:
+        raise UnusableCheckpoint(f"{file} has its times in {head['time_units']}")
+    listed = json.loads(str(head["shards"]))
+    shards = [Shard(digest, (left, right), rows) for digest, (left, right), rows in listed]
+    others = {*_HEAD, "sha256", *shards[0].rows, *path_arrays(path_of(head))}
+    shared = {name: array for name, array in head.items() if name not in others}
+    checkpoint = Checkpoint(file, int(head["sweeps"]), shared, shards)
+    for index, shard in enumerate(shards[1:], 1):
+        if str(read_verified(checkpoint.file_of(index))["sha256"]) != shard.digest:
+            raise UnusableCheckpoint(f"{checkpoint.file_of(index)} belongs to another checkpoint")
+    return checkpoint
+
+
+def read_verified(file: pathlib.Path) -> Arrays:
     try:
         with open(file, "rb") as stream, np.load(stream, allow_pickle=False) as archive:
             arrays = dict(archive)
-        intact = str(arrays.pop("sha256")) == _digest(arrays)
+        intact = arrays["sha256"] == _sealed(arrays)["sha256"]
     except MemoryError:
         raise
+    except FileNotFoundError:
+        raise UnusableCheckpoint(f"{file} is lost") from None
     except Exception:  # zipfile and numpy meet stray bytes with errors of many kinds
         intact = False
     if not intact:
         raise UnusableCheckpoint(f"{file} is damaged")
-    if str(arrays["owner"]) != owner:
-        raise UnusableCheckpoint(f"{file} belongs to another run or chain")
-    events = np.zeros(len(arrays["event_position"]), EVENT)
-    for name in _EVENT_COLUMNS:
-        events[name] = arrays[f"event_{name}"]
-    left, right = arrays["span"].tolist()
-    path = Path(left, right, arrays["children"], arrays["times"], events)
-    columns = [str(name) for name in arrays.get("trace_columns", BASIC_COLUMNS)]
-    haplotypes = None
-    if "alleles" in arrays:
-        arrays.setdefault("doubts", np.zeros_like(arrays["alleles"]))  # format 2 has none
-        haplotypes = np.stack([arrays[name] for name in STATE], 1)
-    parameters = {name: arrays[name] for name in _PARAMETERS if name in arrays}
-    trace = Trace(columns, arrays["trace"])
-    return Checkpoint(int(arrays["sweeps"]), path, trace, haplotypes, parameters)
+    return arrays
 
 
-def _digest(arrays: dict[str, np.ndarray]) -> str:
+def _write(file: pathlib.Path, arrays: dict[str, Any]) -> None:
+    with write_whole(file) as stream:
+        np.savez(stream, **arrays)
+
+
+def _sealed(arrays: Arrays) -> Arrays:
     digest = hashlib.sha256()
-    for name, array in sorted(arrays.items()):
+    for name in sorted(arrays.keys() - {"sha256"}):
+        array = arrays[name]
         digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
-    return digest.hexdigest()
+    return arrays | {"sha256": np.array(digest.hexdigest())}

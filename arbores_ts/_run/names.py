@@ -52,8 +52,13 @@ CHAIN = Numbered("chain-")
 SAMPLE = Numbered("sample-", 6, ".trees", COMPRESSED)
 #: The size history and the map that go with a sample, where those are learned.
 PARAMETERS = Numbered("parameters-", 6, ".npz")
-#: Numbered by sweep.
+#: Numbered by sweep. This is the head, and the other shards add the start of their digests.
 CHECKPOINT = Numbered("checkpoint-", 9, ".npz")
+SHARD = re.compile(r"checkpoint-(\d+)\.[0-9a-f]{16}\.npz")
+
+
+def shard_of(head: Path, digest: str) -> Path:
+    return head.with_suffix(f".{digest[:16]}.npz")
 
 
 def draft_name() -> str:
@@ -67,7 +72,8 @@ def is_of_run(name: str) -> bool:
 
 def is_of_chain(name: str) -> bool:
     """Whether a chain's folder keeps this name for itself."""
-    return name == TRACE or any(kind.matches(name) for kind in (SAMPLE, PARAMETERS, CHECKPOINT))
+    is_numbered = any(kind.matches(name) for kind in (SAMPLE, PARAMETERS, CHECKPOINT))
+    return name == TRACE or is_numbered or bool(SHARD.fullmatch(name))
 
 
 def run_of(file: Path) -> Path | None:

@@ -12,15 +12,23 @@ from typing import Any
 import numpy as np
 import tskit
 
+from arbores_ts._core.genealogy import path as genealogy
+from arbores_ts._core.prior.sizes import Prior
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._run import names, saved
 from arbores_ts._run.atomic import dump_trees, saving, sync_names, write_text, write_whole
 from arbores_ts._run.checkpoint import (
+    Arrays,
     Checkpoint,
+    Shard,
     UnusableCheckpoint,
-    read_checkpoint,
-    write_checkpoint,
+    checkpoint_of,
+    describe,
+    read_head,
+    write_head,
+    write_shard,
 )
+from arbores_ts._run.earlier_checkpoints import convert, is_earlier
 from arbores_ts._run.marker import Marker
 from arbores_ts._run.reading import read_arrays, read_sample
 from arbores_ts._run.schedule import Schedule
@@ -100,27 +108,43 @@ class FolderStore:
         with self._guarding():
             write_text(self._place(chain) / names.TRACE, trace.as_text())
 
-    def save_checkpoint(self, chain: int, checkpoint: Checkpoint) -> None:
-        """Keeps the one before it too. Every sample up to this sweep must have been saved."""
-        place = self._place(chain)
-        sync_names(place)
-        file = place / names.CHECKPOINT.name(checkpoint.sweeps)
+    def save_shard(self, chain: int, sweeps: int, path: genealogy.Path, local: Arrays) -> Shard:
         with self._guarding():
-            write_checkpoint(file, checkpoint, f"{self._identity}/{chain}")
+            return write_shard(self._place(chain) / names.CHECKPOINT.name(sweeps), path, local)
+
+    def save_checkpoint(
+        self,
+        chain: int,
+        sweeps: int,
+        trace: Trace,
+        shared: Arrays,
+        first: tuple[genealogy.Path, Arrays],
+        others: list[Shard],
+    ) -> None:
+        """Keeps the one before it too. The other shards and the samples so far must be saved."""
+        place, shards = self._place(chain), [describe(*first), *others]
+        checkpoint = Checkpoint(place / names.CHECKPOINT.name(sweeps), sweeps, shared, shards)
         sync_names(place)
-        files = self._checkpoints(chain)
-        kept = [sweeps for sweeps in files if sweeps <= checkpoint.sweeps][:2]
+        with self._guarding():
+            write_head(checkpoint, *first, trace, f"{self._identity}/{chain}")
+        sync_names(place)
+        heads, own = self._checkpoints(chain), set(map(checkpoint.file_of, range(len(shards))))
+        before = max((earlier for earlier in heads if earlier < sweeps), default=None)
         with self._guarding(), saving(place):
-            for sweeps in files.keys() - kept:
-                files[sweeps].unlink(missing_ok=True)
+            for other in heads.keys() - {sweeps, before}:
+                heads[other].unlink(missing_ok=True)
+            for file in place.iterdir():
+                shard = names.SHARD.fullmatch(file.name)
+                if shard and int(shard[1]) != before and file not in own:
+                    file.unlink(missing_ok=True)
 
     def load_checkpoint(
-        self, chain: int, schedule: Schedule | None = None, can_repeat: bool = True
-    ) -> Checkpoint | None:
+        self, chain: int, prior: Prior, schedule: Schedule | None = None, can_repeat: bool = True
+    ) -> tuple[Checkpoint, Trace] | None:
         """The newest that is sound and that no lost sample precedes, or None if there are none.
 
         Only if the chain `can_repeat` its draws does it go back for a lost one, as it would
-        otherwise put different draws in the place of those that follow.
+        otherwise put different draws in the place of those that follow. `prior` is the plan's.
         """
         faults: list[str] = []
         files, gap = self._checkpoints(chain), None
@@ -134,14 +158,17 @@ class FolderStore:
                     continue
                 break
             try:
-                checkpoint = read_checkpoint(file, f"{self._identity}/{chain}")
+                head, trace = read_head(file, f"{self._identity}/{chain}")
+                checkpoint = (
+                    convert(file, head, prior) if is_earlier(head) else checkpoint_of(file, head)
+                )
             except UnusableCheckpoint as fault:
                 faults.append(str(fault))
                 continue
             if faults:
                 message = f"{_listed(faults)}: going back to sweep {checkpoint.sweeps}"
                 warnings.warn(message, InputWarning, stacklevel=1)
-            return checkpoint
+            return checkpoint, trace
         if faults:
             raise InputError(
                 f"{_listed(faults)}: restore a copy, or delete the chain's checkpoints to repeat "

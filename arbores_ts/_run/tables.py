@@ -78,7 +78,7 @@ class SampleBuilder:
         """The sorted and indexed tables of a whole path and its DATED_MUTATIONs."""
         records = self._with_fixed_sites(records)
         graph = genealogy(path, records, model)
-        ages = separate_ties(graph.node_age, graph.edge_parent, graph.edge_child)
+        ages = separate_ties(graph.node_time, graph.edge_parent, graph.edge_child)
         tables = self._tables(graph, ages, records)
         metadata: dict[str, Any] = label._asdict()
         if self._stated_phase:
@@ -87,7 +87,7 @@ class SampleBuilder:
                 graph = _relabelled(graph, labels)
                 tables = self._tables(graph, ages, records)
         if self._has_gaps:
-            hidden = np.flatnonzero(~self._is_listed(records) & np.isfinite(records["age"]))
+            hidden = np.flatnonzero(~self._is_listed(records) & np.isfinite(records["time"]))
             metadata[HIDDEN] = {
                 "position": records["position"][hidden].tolist(),
                 "node": graph.mutation_node[hidden].tolist(),
@@ -95,7 +95,7 @@ class SampleBuilder:
         if self._save_recombinations:
             metadata["recombinations"] = {
                 "position": graph.recombination_position.tolist(),
-                "time": graph.recombination_age.tolist(),
+                "time": graph.recombination_time.tolist(),
                 "node": graph.recombination_node.tolist(),
             }
         # A mask can have very many intervals, so their text is made once.
@@ -133,7 +133,7 @@ class SampleBuilder:
 
     def _with_fixed_sites(self, records: np.ndarray) -> np.ndarray:
         """Adds a root record for each site that the sampler treats as an invariant base."""
-        roots = records[np.isinf(records["age"])]
+        roots = records[np.isinf(records["time"])]
         seen = (roots[self._is_listed(roots)] if self._has_gaps else roots)["position"]
         if len(seen) == len(self._positions):
             return records
@@ -141,7 +141,7 @@ class SampleBuilder:
         absent[self._positions.searchsorted(seen)] = False
         roots = np.zeros(absent.sum(), DATED_MUTATION)
         roots["position"], roots["allele"] = self._positions[absent], self._fixed[absent]
-        roots["age"] = np.inf
+        roots["time"] = np.inf
         return np.insert(records, records["position"].searchsorted(roots["position"]), roots)
 
     def _nodes(self, ages: np.ndarray) -> Columns:
@@ -156,7 +156,7 @@ class SampleBuilder:
         self, graph: Genealogy, ages: np.ndarray, records: np.ndarray
     ) -> tuple[Columns, Columns]:
         """The site and mutation tables."""
-        at_root = np.isinf(records["age"])
+        at_root = np.isinf(records["time"])
         site, allele = np.cumsum(at_root) - 1, records["allele"]
         is_fixed = self._calls_agree | (np.bincount(site, minlength=len(self._stated)) == 1)
         ancestral = np.where(is_fixed & (self._stated != UNKNOWN), self._stated, allele[at_root])
@@ -165,7 +165,7 @@ class SampleBuilder:
         node, parent = graph.mutation_node[kept], graph.mutation_parent[kept]
         # Rounding may have put a mutation on its branch's upper end, which tskit refuses.
         ceiling = np.where(at_root, ages[node], np.nextafter(ages[parent], 0))
-        time = np.clip(records["age"][kept], ages[node], ceiling)
+        time = np.clip(records["time"][kept], ages[node], ceiling)
         if ((site[1:] == site[:-1]) & (time[1:] > time[:-1])).any():  # the clip changed the order
             order = np.lexsort((-time, site))
             site, node, time, allele = site[order], node[order], time[order], allele[order]
@@ -221,7 +221,7 @@ def _identities(problem: Problem) -> Columns:
 
 def _relabelled(graph: Genealogy, labels: np.ndarray) -> Genealogy:
     """With leaf i as leaf `labels[i]`, which has the same age."""
-    nodes = np.r_[labels, len(labels) : len(graph.node_age)].astype(np.int32)
+    nodes = np.r_[labels, len(labels) : len(graph.node_time)].astype(np.int32)
     return graph._replace(
         edge_child=nodes[graph.edge_child],
         mutation_node=nodes[graph.mutation_node],
@@ -232,7 +232,7 @@ def _relabelled(graph: Genealogy, labels: np.ndarray) -> Genealogy:
 def separate_ties(ages: np.ndarray, parent: np.ndarray, child: np.ndarray) -> np.ndarray:
     """Ages in which each parent is strictly older than its children, by the least change.
 
-    Distinct coalescent times can round to the same number of generations.
+    A time that is drawn by its hazard can round to that of a neighbour.
     """
     ages = ages.copy()
     while (tied := ages[parent] <= ages[child]).any():

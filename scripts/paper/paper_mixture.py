@@ -7,9 +7,12 @@ positions. The seconds are the CPU time of the moves alone.
 """
 
 import argparse
+import dataclasses
 import itertools
+import sys
 import time
 import warnings
+from pathlib import Path
 
 import msprime
 import numpy as np
@@ -17,15 +20,16 @@ from paper_data import add_data_arguments, with_data
 
 from arbores_ts._analysis.estimates import estimate
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.keys import derive_key
-from arbores_ts._chain.plan import make_plan
-from arbores_ts._chain.scan.passes import Scanner
+from arbores_ts._chain.scan.passes import Scan
 from arbores_ts._chain.scan.segments import select_segments
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.genealogy.splice import split_path
 from arbores_ts._inputs import read_problem
 from arbores_ts._parallel.team import Alone
-from arbores_ts._parallel.threads import Workers
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
+
+from plans import make_plan  # noqa: E402
 
 CHAINS, POSITIONS = 4, 10
 #: Haplotypes, and mutations per recombination. The more of those, the better parsimony does.
@@ -59,24 +63,25 @@ def pair_times(path):
 
 def measure(problem, plan, with_scan, sweeps):
     """Effective draws, seconds, and the share of scans that were accepted."""
-    sites, ends = make_sites(problem), np.array([plan.left, plan.right])
+    sites, ends = make_sites(problem), (problem.left, problem.right)
     segments = select_segments(sites.table["position"], *ends, bridge_length=5)
-    scanner = Scanner(segments, sites, plan.model, Alone(), Workers(1))
-    places = np.linspace(plan.left, plan.right - 1, POSITIONS + 1).astype(int)
-    draws, seconds = [], 0.0
+    if with_scan:
+        plan = dataclasses.replace(plan, steps=(*plan.steps, Scan(segments)))
+    places = np.linspace(problem.left, problem.right - 1, POSITIONS + 1).astype(int)
+    draws, seconds, scans, accepted = [], 0.0, 0, 0
     for index in range(CHAINS):
         chain = Chain(plan, sites, Alone(), seed=1, index=index)
         chain.start()
         for sweep in range(-(sweeps // 4), sweeps):
             start = time.process_time()
             chain.sweep()
-            if with_scan:
-                chain.path = scanner.run(chain.path, ends, derive_key(index, sweep))
             if sweep >= 0:
                 seconds += time.process_time() - start
                 draws.append([pair_times(piece) for piece in split_path(chain.path, places)])
+        if with_scan:
+            counts = chain.steps[-1].counts
+            scans, accepted = scans + counts[0, 0], accepted + counts[-1, 1]
     ess = estimate(np.log(draws).reshape(CHAINS, sweeps, -1), 0.9).ess_bulk
-    scans, accepted = scanner.counts["scan within the limit"][0], scanner.counts["scan bridge"][1]
     return np.median(ess), seconds, accepted / max(scans, 1)
 
 

@@ -28,8 +28,9 @@ from calibrate_features import (
 from calibrate_flaws import FALSE_SITES, NAMES, draw_chance
 
 import arbores_ts
-from arbores_ts._chain.parameters.mask import MaskPrior
-from arbores_ts._chain.plan import make_plan
+from arbores_ts._chain.layout import make_layout
+from arbores_ts._chain.steps.mask import Mask
+from arbores_ts._core.model import make_model
 from arbores_ts._inputs import read_problem
 
 LENGTH, MUTATION, RECOMBINATION = 40_000, 5e-8, 5e-9
@@ -79,26 +80,26 @@ def draw_rates(rng: np.random.Generator) -> Rates:
 
 
 @functools.cache
-def mask_prior(folder: Path) -> MaskPrior:
+def mask_prior(folder: Path) -> Mask:
     """Only for its cells' width and its table of lengths, which no record bears on."""
     file = write(folder / "one.vcf", [HEADER, [1, 1, *".AT...", "GT", *["0|1"] * INDIVIDUALS]])
     problem = read_problem(file, **OPTIONS, learn="mutation")
-    prior = make_plan(problem, block_size=LENGTH // 4, learn="mutation").mask
-    assert prior
-    return prior
+    model = make_model(problem, prime=True, infinite_sites=False)
+    layout = make_layout(model, problem.num_haplotypes, problem.positions, LENGTH // 4)
+    return Mask.of(problem, model, layout)
 
 
-def draw_mask(prior: MaskPrior, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, float]]:
+def draw_mask(prior: Mask, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, float]]:
     """Whether each base is called, and the parameters."""
-    start, length = draw_chance(prior.width * prior.mean_rate, rng), rng.choice(prior.lengths)
+    start, length = draw_chance(prior.bases * prior.mean_rate, rng), rng.choice(prior.lengths)
     states = [0]
     for pick in rng.random(len(prior.cells)):
         chance = {0: start, prior.least: 1 - prior.stop(length)}.get(states[-1], 1)
         states.append(min(states[-1] + 1, prior.least) * (pick < chance))
-    called = np.array(states[1:])[np.arange(1, LENGTH + 1) // prior.width] == 0
+    called = np.array(states[1:])[np.arange(1, LENGTH + 1) // prior.bases] == 0
     share = float(np.sum(~called) / LENGTH)
     return called, {
-        "uncalled_rate": start / prior.width,
+        "uncalled_rate": start / prior.bases,
         "uncalled_length": length,
         "uncalled_share": share,
     }

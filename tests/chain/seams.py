@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import msprime
 import numpy as np
+from plans import make_plan
 
 import arbores_ts
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.plan import make_plan
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._inputs import read_problem
 from arbores_ts._parallel.team import Alone
@@ -64,7 +64,11 @@ def replicate(seed, haplotypes, block_size, ranks, stitch, **options):
     truth, options = simulate(haplotypes, BLOCKS * block_size, seed), options | {"seed": seed}
     problem = read_problem(truth, **RATES)
     plan = make_plan(problem, block_size=block_size)
-    cuts_after = Chain(plan, make_sites(problem), Alone(), seed=seed)._cuts_after
+    shift_in = Chain(plan, make_sites(problem), Alone(), seed=seed).state.shift_in
+
+    def cuts_after(sweeps):
+        return plan.layout.cuts(shift_in(sweeps - 1) if sweeps else 0.0)
+
     if stitch:
         draws = stitched(truth, cuts_after(0).tolist(), **options)
     else:

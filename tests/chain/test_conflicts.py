@@ -7,13 +7,11 @@ import numpy as np
 import pytest
 import tskit
 from invariance import LIMIT, shifts, worst
+from plans import make_plan, only, planned
 from simulation import Scenario
 from single_moves import sweeps
 
-from arbores_ts._chain import conflicts
-from arbores_ts._chain.plan import make_plan
-from arbores_ts._chain.stretches import Stretches
-from arbores_ts._moves import mixture as mix
+from arbores_ts._chain.steps import conflicts
 from arbores_ts._moves.recipe import conflict_mixture
 
 #: A cut is 1,000 bases.
@@ -55,7 +53,7 @@ def test_an_individual_with_no_phase_shows_gametes_unless_both_sites_are_heteroz
 def test_uncertain_haplotypes_get_the_work_too():
     problem = LONG.problem([5000, 5005], [ONE, OTHER], [0, 0])
     problem = dataclasses.replace(problem, haplotype_individual=np.arange(4, dtype=np.int32) // 2)
-    assert len(make_plan(problem, learn="all").conflicts.ends) == 2
+    assert len(planned(make_plan(problem, learn="all"), conflicts.Conflicts).ends) == 2
 
 
 def test_a_long_region_may_have_a_mild_stretch_by_chance():
@@ -90,12 +88,7 @@ def test_the_extra_passes_keep_the_posterior(told, is_right):
     """One stretch starts the region, and the cuts between blocks fall within the others."""
     scenario = Scenario()
     plan = make_plan(scenario.but(recombination=((0, told),)).problem(), block_size=8)
-    plan = dataclasses.replace(
-        plan,
-        model=scenario.but(recombination=((0, told),)).model(),
-        mixture=mix.Mixture(plan.mixture.passes[:1], plan.mixture.grains[:1]),
-        wide_mixture=None,
-        conflicts=Stretches(np.array([0, 5, 5, 13, 15, 22]), conflict_mixture(5, 1)),
-    )
+    step = conflicts.Conflicts(np.array([0, 5, 5, 13, 15, 22]), conflict_mixture(5, 1))
+    plan = only(plan, step, model=scenario.but(recombination=((0, told),)).model())
     scores, moved = shifts(scenario, sweeps(plan, 1), 1500)
     assert moved > 0.9 and (worst(scores) < LIMIT) == is_right, scores

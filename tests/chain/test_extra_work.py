@@ -2,23 +2,26 @@
 
 import dataclasses
 import math
+import random
 
 import numpy as np
 import parameter_moves
 import pytest
 from haplotype_moves import MEANS, from_the_prior
 from invariance import LIMIT, z_scores
-from simulation import Scenario
+from plans import chain_at, make_plan, one_block, only, planned
+from simulation import Scenario, draw_path
 from uncertain_simulation import Flaws, simulate_flaws
 
-from arbores_ts._chain import hotspots
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.parameters import error_rates
-from arbores_ts._chain.plan import make_plan
-from arbores_ts._core.data.encode import fixed_sites
+from arbores_ts._chain.steps import hotspots
+from arbores_ts._chain.steps.error_rates import ErrorPriors, ErrorRates
+from arbores_ts._chain.steps.haplotypes import Haplotypes
+from arbores_ts._chain.steps.recombination_map import Map
+from arbores_ts._chain.steps.trees import Blocks
+from arbores_ts._core.data.encode import fixed_sites, make_sites
 from arbores_ts._core.data.sites import MOST_DOUBT
 from arbores_ts._moves.haplotypes import doubt
-from arbores_ts._moves.mixture import Mixture
 from arbores_ts._moves.recipe import HOTSPOT_ROUNDS, hotspot_mixture
 from arbores_ts._parallel.team import Alone
 from arbores_ts._problem import CONTINUES, UNLINKED
@@ -41,13 +44,17 @@ def diploid(problem, **changes):
 def test_a_hotspots_stretch_has_flanks_and_takes_in_its_neighbours():
     hot = {50_000: 3e-7, 54_000: 1e-7, 120_000: 2e-7, 160_000: 3e-8}
     steps = sorted([(0, 1e-8), *hot.items(), *((x + 2000, 1e-8) for x in hot)])
-    mixture = hotspot_mixture(8)
-    found = hotspots.find_hotspots(
-        HUMAN.but(recombination=tuple(steps)).model(), 2000, 1e-8, mixture
-    )
-    np.testing.assert_allclose(found.ends, [48_500, 57_500, 118_500, 123_500], atol=1)
-    assert (found.passes / len(mixture.passes) * HOTSPOT_ROUNDS).tolist() == [7, 4]
-    assert not len(hotspots.find_hotspots(HUMAN.model(), 2000, 1e-8, mixture).ends)
+    step = hotspots.Hotspots(hotspot_mixture(8), 2000)
+    path = draw_path(HUMAN.but(length=2), random.Random(1))._replace(right=HUMAN.length)
+
+    def find(scenario):
+        batch = one_block(path, make_sites(scenario.problem()), scenario.model())
+        return step.find(batch, HUMAN.model().contig)
+
+    ends, passes = find(HUMAN.but(recombination=tuple(steps)))
+    np.testing.assert_allclose(ends, [48_500, 57_500, 118_500, 123_500], atol=1)
+    assert (passes / len(step.mixture.passes) * HOTSPOT_ROUNDS).tolist() == [7, 4]
+    assert not len(find(HUMAN)[0])
 
 
 @pytest.mark.parametrize(("mutation", "is_right"), [(0.002, True), (0.03, False)])
@@ -58,25 +65,19 @@ def test_the_work_on_hotspots_keeps_the_posterior(mutation, is_right, monkeypatc
     monkeypatch.setattr(hotspots, "_CUTS_PER_ROUND", 0.3)
     scenario = parameter_moves.MAP_SCENARIOS["two regions"]
     right = parameter_moves._plan(scenario, True)
-    plan = dataclasses.replace(
-        parameter_moves._plan(scenario.but(mutation=((0, mutation),)), True),
-        mixture=Mixture(right.mixture.passes[:1], right.mixture.grains[:1]),
-        hotspot_mixture=hotspot_mixture(scenario.haplotypes),
-        burn_in=0,
-    )
+    plan = parameter_moves._plan(scenario.but(mutation=((0, mutation),)), True)
+    step = hotspots.Hotspots(hotspot_mixture(scenario.haplotypes), parameter_moves.WIDTH)
+    plan = only(plan, step, planned(plan, Map))
     changes, threads = [], 0
     for seed, (path, sites, state, before) in enumerate(
         parameter_moves._draws(scenario, True, 700, 1)
     ):
-        chain = Chain(plan, sites, Alone(), seed=seed)
-        chain.restore(path, 0)
-        chain.parameters.restore(state)
+        chain = parameter_moves._restored(plan, sites, path, state, seed)
         for _ in range(2):
             chain.sweep()
-        parameters = parameter_moves._restored(right, chain.parameters.state())
-        after = parameter_moves._statistics(chain.path, sites, parameters)
+        after = parameter_moves._statistics(parameter_moves._under(right, chain))
         changes.append([after[name] - before[name] for name in before])
-        threads += chain.counts["branch thread"][1]
+        threads += sum(accepted for move, _, accepted in chain.counts if move == "branch thread")
     assert threads > 5000 and (abs(z_scores(changes)).max() < LIMIT) == is_right
 
 
@@ -93,7 +94,8 @@ def test_the_doubt_lies_where_the_others_allow_either_phase(link, switch_error):
     problem = recombinant(link)
     plan = make_plan(problem, switch_error=switch_error)
     sites = plan.sites(problem)
-    doubt.update_doubts(sites, plan.model, np.ones(8))
+    path = draw_path(HUMAN.but(length=2), random.Random(1))._replace(right=HUMAN.length)
+    doubt.update_doubts(one_block(path, sites, plan.model), np.ones(8))
     doubts = sites.calls["doubt"][1:, 0] / MOST_DOUBT
     assert doubts.argmax() == 5 and np.delete(doubts, 5).max() < 0.1
     # Each half has one template as it is, and two after a switch, which makes odds of four.
@@ -103,11 +105,11 @@ def test_the_doubt_lies_where_the_others_allow_either_phase(link, switch_error):
 
 def test_the_doubts_change_in_the_burn_in_alone():
     problem = recombinant(UNLINKED)
-    plan = dataclasses.replace(make_plan(problem), burn_in=3)
-    chain, seen = Chain(plan, plan.sites(problem), Alone(), seed=1), []
+    plan = make_plan(problem)
+    chain, seen = Chain(plan, plan.sites(problem), Alone(), seed=1, burn_in=3), []
     chain.start()
     for _ in range(20):
-        seen.append(chain.haplotypes[:, 2].tobytes())
+        seen.append(chain.state.sites.calls["doubt"].tobytes())
         chain.sweep()
     assert seen[0] != seen[1] and len(set(seen[3:])) == 1
 
@@ -118,7 +120,8 @@ def test_sites_whose_calls_all_agree_are_in_no_block_unless_an_earlier_run_had_t
     new, old = (make_plan(problem, learn="errors", first_format=number) for number in (3, 2))
     assert new.sites(problem).table["position"].tolist() == [30, 40]
     assert old.sites(problem).table["position"].tolist() == [10, 20, 30, 40]
-    assert new.uncertainty.priors.unlisted == old.uncertainty.priors.unlisted == HUMAN.length - 4
+    unlisted = [planned(plan, ErrorRates).priors.unlisted for plan in (new, old)]
+    assert unlisted == [HUMAN.length - 4] * 2
 
 
 @pytest.mark.parametrize("are_counted", [True, False])
@@ -135,19 +138,13 @@ def test_such_sites_still_inform_the_error_rates(are_counted):
         fixed = fixed_sites(problem)
         if (all_sites.genotypes[fixed] != problem.genotypes[fixed]).any():
             continue
-        plan = make_plan(dataclasses.replace(problem, summary={"edition": 4}), learn="errors,phase")
-        sites, priors = plan.sites(problem), plan.uncertainty.priors
+        plan = make_plan(problem, learn="errors,phase", edition=4)
+        sites, priors = plan.sites(problem), planned(plan, ErrorRates).priors
         sites.genotypes[:], sites.orders[:] = all_sites.genotypes[~fixed], all_sites.orders[~fixed]
         priors = dataclasses.replace(priors, means=MEANS)
-        priors = priors if are_counted else error_rates.ErrorPriors(MEANS, priors.unlisted)
-        plan = dataclasses.replace(
-            plan,
-            model=true.model(),
-            uncertainty=dataclasses.replace(plan.uncertainty, priors=priors),
-            burn_in=0,
-        )
-        chain = Chain(plan, sites, Alone(), seed=seed)
-        chain.restore(path, 0)
+        priors = priors if are_counted else ErrorPriors(MEANS, priors.unlisted)
+        steps = planned(plan, Blocks), planned(plan, Haplotypes), ErrorRates(priors)
+        chain = chain_at(only(plan, *steps, model=true.model()), sites, path, seed)
         chain.sweep()
-        changes.append([math.log(getattr(chain.model, n) / getattr(true, n)) for n in names])
+        changes.append([math.log(getattr(chain.state.errors, n) / getattr(true, n)) for n in names])
     assert (abs(z_scores(changes)) < LIMIT).tolist() == [are_counted] * 2, z_scores(changes)

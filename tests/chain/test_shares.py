@@ -10,10 +10,11 @@ import harness
 import msprime
 import numpy as np
 import pytest
+from plans import make_plan, planned
 from simulation import Scenario
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.plan import make_plan
+from arbores_ts._chain.steps.trees import Blocks, WideBlocks
 from arbores_ts._inputs import read_problem
 from arbores_ts._moves.mixture import BRANCH, LEAF
 from arbores_ts._run.stores import FolderStore
@@ -21,7 +22,7 @@ from arbores_ts._run.stores import FolderStore
 LENGTH = 4_000_000
 
 
-def planned(mutation_rate, recombination_rate, **options):
+def simulated_plan(mutation_rate, recombination_rate, **options):
     rates = {"recombination_rate": recombination_rate, "population_size": 10_000}
     ts = msprime.sim_ancestry(
         3, sequence_length=LENGTH, model=msprime.SMCK(k=1), random_seed=1, **rates
@@ -34,14 +35,14 @@ def planned(mutation_rate, recombination_rate, **options):
 
 @pytest.mark.parametrize("ranks", [2, 4, 8])
 def test_a_rank_holds_little_more_than_its_share_of_the_sites(ranks):
-    plan, positions = planned(2e-8, 1e-7)
+    plan, positions = simulated_plan(2e-8, 1e-7)
     held = [np.diff(positions.searchsorted(reach)) for reach in plan.reaches(ranks)]
     assert sum(held) >= len(positions) and max(held) < 1.4 * len(positions) / ranks
 
 
 def test_a_dense_region_is_shared_among_more_ranks():
     dense = msprime.RateMap(position=[0, LENGTH // 4, LENGTH], rate=[2e-7, 2e-9])
-    plan, _ = planned(dense, 1e-9, block_size=LENGTH // 200)
+    plan, _ = simulated_plan(dense, 1e-9, block_size=LENGTH // 200)
     bounds = plan.layout.cuts(0.0)[plan.layout.shares(8)]
     assert np.sum(bounds[1:] <= LENGTH // 4) >= 4
 
@@ -102,7 +103,7 @@ def test_with_spare_threads_samples_are_written_beside_the_sweeps(vcf, out, monk
 
 def test_default_blocks_are_shorter_where_sites_are_dense_but_not_by_much():
     dense = msprime.RateMap(position=[0, LENGTH // 2, LENGTH], rate=[1e-7, 2e-9])
-    lengths = np.diff(planned(dense, 1e-8)[0].layout.cuts(0.0))
+    lengths = np.diff(simulated_plan(dense, 1e-8)[0].layout.cuts(0.0))
     assert len(lengths) >= 8 and 1.3 < lengths[-1] / lengths[0] < 1.6
 
 
@@ -126,17 +127,19 @@ def human_plan(haplotypes, length, **options):
 )
 def test_default_blocks(haplotypes, length, blocks, stride):
     plan = human_plan(haplotypes, length)
-    assert (plan.num_blocks, plan.stride, bool(plan.wide_mixture)) == (blocks, stride, stride > 1)
+    assert (plan.num_blocks, plan.layout.stride) == (blocks, stride)
+    assert bool(planned(plan, WideBlocks)) == (stride > 1)
 
 
 @pytest.mark.parametrize("block_size", [None, 50_000])
 def test_low_threads_go_to_wide_blocks_and_no_height_is_lost(block_size):
-    def heights(mixture):
-        return set(mixture.passes["high"][np.isin(mixture.passes["move"], (LEAF, BRANCH))])
+    def heights(plan, kind):
+        passes = planned(plan, kind).mixture.passes
+        return set(passes["high"][np.isin(passes["move"], (LEAF, BRANCH))])
 
     whole, plan = human_plan(1000, 100_000), human_plan(1000, 250_000, block_size=block_size)
-    short, wide = heights(plan.mixture), heights(plan.wide_mixture)
-    assert short | wide == heights(whole.mixture) and 0.0 in wide
+    short, wide = heights(plan, Blocks), heights(plan, WideBlocks)
+    assert short | wide == heights(whole, Blocks) and 0.0 in wide
     assert short < wide if block_size else wide < short
     assert (0.0 in short) == (block_size is None)
 

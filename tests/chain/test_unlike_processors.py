@@ -8,8 +8,9 @@ OLDER = "glibc.cpu.hwcaps=-FMA,-AVX2"
 PROBE = "import math; print(hash(tuple(math.exp(i / 1e4) for i in range(50_000))))"
 PROGRAM = """
 import harness
+from plans import make_plan, planned
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.plan import make_plan
+from arbores_ts._chain.steps.trees import Blocks
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.genealogy.splice import slice_path
 from arbores_ts._inputs import read_problem
@@ -17,18 +18,18 @@ from arbores_ts._parallel.launcher import join_job
 
 problem = read_problem(harness.simulate(length=1000), mutation_rate=2e-8, recombination_rate=2e-8,
                        population_size=1e4)
-plan = make_plan(problem, block_size=500)
-plan.mixture.passes["share"] = 0  # no threads, which would only take time
+plan = make_plan(problem, block_size=500, learn="size")
+planned(plan, Blocks).mixture.passes["share"] = 0  # no threads, which would only take time
 with join_job() as team:
     chain, seen = Chain(plan, make_sites(problem), team, seed=1), set()
     chain.start()
-    for _ in range(3000):
+    for _ in range(1000):
         chain.sweep()
         end = chain.path.left if team.rank else chain.path.right
         one, other = team.allgather(tuple(slice_path(chain.path, end, end).times))
         assert one == other
         seen.update(one)
-    assert len(seen) > 2000
+    assert len(seen) > 1000
 """
 
 

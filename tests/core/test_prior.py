@@ -9,6 +9,7 @@ import numpy as np
 import plain
 import pytest
 from api_runs import LIMIT
+from plans import retimed
 from simulation import Scenario, Tree, simulate, trees
 
 from arbores_ts._core.data.encode import make_sites
@@ -35,11 +36,11 @@ def test_the_density_is_the_plain_one(prime, features):
     assert sum(len(path.events) for path, _ in draws) > 30
     for path, sites in draws:
         expected = plain.log_prior(path, scenario)
-        assert path_totals(path, sites, model)[0] == pytest.approx(expected, abs=1e-4)
+        assert path_totals(path, sites, model)[0] == pytest.approx(expected, abs=1e-8)
 
 
 def propose(scenario, rng):
-    """A path and its log density, by simple rules that are not the coalescent's."""
+    """A path and its log density, by simple rules on hazards that are not the coalescent's."""
     leaves, rate = scenario.haplotypes, scenario.recombination[0][1]
     roots, children, times, log_density = list(range(leaves)), [], [0.0], 0.0
     while len(roots) > 1:
@@ -51,14 +52,15 @@ def propose(scenario, rng):
         roots.append(leaves + len(children) - 1)
     tree, events, position = Tree(children, times[1:]), [], 0
     while True:
-        spans = {u: tree.time[parent] - tree.time[u] for u, parent in tree.parent.items()}
-        hazard = 0.9 * rate * sum(tree.lengths(scenario).values())
+        spans = tree.lengths()
+        hazard = 0.9 * rate * sum(tree.lengths(scenario.time_at).values())
         quiet = min(int(rng.expovariate(hazard)), scenario.length - 1 - position)
         log_density -= hazard * quiet
         position += quiet + 1
         if position == scenario.length:
             first = np.array(children, np.int32), np.array(times[1:])
-            return Path(0, position, *first, np.array(events, EVENT)), log_density
+            path = Path(0, position, *first, np.array(events, EVENT))
+            return retimed(path, scenario.time_at), log_density
         (node,) = rng.choices(list(spans), list(spans.values()))
         cut, wait = tree.time[node] + rng.random() * spans[node], rng.expovariate(1.2)
         others = [u for u in plain.lineages(tree, cut + wait) if scenario.prime or u != node]
@@ -86,13 +88,13 @@ def statistics(changes, first, last):
     ]
 
 
-def path_statistics(path, scenario):
+def path_statistics(path):
     meetings = []
     for _, _, tree in trees(path):
         own = tree.ancestors(0)
         nodes = [next(u for u in tree.ancestors(v) if u in own) for v in range(1, tree.leaves)]
         meetings.append([tree.time[u] for u in nodes])
-    first, last = ([scenario.age(time) for time in meetings[i]] for i in (0, -1))
+    first, last = meetings[0], meetings[-1]
     return statistics((path.events["target"] != path.events["node"]).sum(), first, last)
 
 
@@ -102,7 +104,7 @@ def weighted_proposals(scenario):
     rng, model, sites = random.Random(1), scenario.model(), make_sites(scenario.problem())
     proposals = [propose(scenario, rng) for _ in range(REPLICATES)]
     weights = np.exp([path_totals(path, sites, model)[0] - own for path, own in proposals])
-    return weights, np.array([path_statistics(path, scenario) for path, _ in proposals], float)
+    return weights, np.array([path_statistics(path) for path, _ in proposals], float)
 
 
 @functools.cache

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from api_runs import assert_sound, simulated, states
 from invariance import LIMIT, shifts, worst
+from plans import make_plan
 from simulation import Scenario
 from single_moves import sweeps
 
 import arbores_ts
-from arbores_ts._chain.plan import make_plan
 
 RATES = {"population_size": 1e4, "mutation_rate": 2e-8, "recombination_rate": 1e-8}
 

@@ -96,8 +96,8 @@ def clades(path, leaf_times, mutations):
 def log_density(path, scenario, mutations):
     """With mutations that have these positions and carriers. It is -inf if one has no branch."""
     total, rates = plain.log_prior(path, scenario), scenario.problem().mutation
-    for left, right, tree in trees(path, scenario.leaf_times):
-        lengths = tree.lengths(scenario)
+    for left, right, tree in trees(path, scenario.ages):
+        lengths = tree.lengths()
         of_clade = {leaves_under(tree, node): length for node, length in lengths.items()}
         for x in range(left, right):
             mean = plain.rate_at(rates, x) * sum(lengths.values())

@@ -48,8 +48,8 @@ def bounds(path, leaf_times, node):
 def _event_means(path, scenario):
     rates = scenario.problem().recombination
     return [
-        plain.rate_at(rates, right - 1) * sum(tree.lengths(scenario).values())
-        for _, right, tree in trees(path, scenario.leaf_times)
+        plain.rate_at(rates, right - 1) * sum(tree.lengths().values())
+        for _, right, tree in trees(path, scenario.ages)
     ][: len(path.events)]
 
 
@@ -69,10 +69,10 @@ def _mutations_beside(path, leaf_times, node, mutations):
     )
 
 
-def _ladder(time, low, high, leaves, mutations, uniform):
-    """The rungs' times, the density of each in the ladder's own scale, and the node's rung."""
+def _ladder(hazard, low, high, leaves, mutations, uniform):
+    """The rungs' hazards, the density of each in the ladder's own scale, and the node's rung."""
     pivot = (low + 1 / leaves) * (0.5 + uniform())
-    left, right, y = (1 - pivot / (t + pivot) for t in (low, high, time))
+    left, right, y = (1 - pivot / (h + pivot) for h in (low, high, hazard))
     if (reach := 1.5 / math.sqrt(1 + mutations)) < right - left:
         start = y - reach * uniform()
         left, right = max(left, start), min(right, start + reach)
@@ -90,18 +90,16 @@ def mirrored_rung(weights, own, within, push):
 
 def move_times(path, scenario, mutations, noise, uniform):
     """Under finite sites. The mutations are positions and nodes."""
-    leaf_times = scenario.leaf_times
+    leaf_times = scenario.ages
     carriers = plain_slide.clades(path, leaf_times, mutations)
     slacks = [
         math.log(1 + (1 - uniform()) * math.expm1(y)) / y for y in _event_means(path, scenario)
     ]
     for node in inner_nodes(path):
         beside = _mutations_beside(path, leaf_times, node, mutations)
-        room = bounds(path, leaf_times, node)
-        times, jacobians, own = _ladder(
-            time_of(path, node), *room, scenario.haplotypes, beside, uniform
-        )
-        paths = [with_time(path, node, time) for time in times]
+        places = map(scenario.hazard, (time_of(path, node), *bounds(path, leaf_times, node)))
+        hazards, jacobians, own = _ladder(*places, scenario.haplotypes, beside, uniform)
+        paths = [with_time(path, node, scenario.time_at(hazard)) for hazard in hazards]
         logs = np.array([_log_density(one, scenario, carriers, slacks) for one in paths])
         weights = np.exp(logs - logs.max()) * jacobians
         path = paths[mirrored_rung(weights, own, uniform(), noise * (2 * uniform() - 1))]

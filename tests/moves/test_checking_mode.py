@@ -49,7 +49,7 @@ def test_an_error_planted_in_the_thread_bridge_is_caught():
         "right = rebuild.commit\n"
         "def commit(block, sites, model, work):\n"
         "    window = work.window[0]\n"
-        "    window.new_mutations -= window.new_mutations > 0 and not window.adding\n"
+        "    window.new.mutations -= window.new.mutations > 0 and not window.adding\n"
         "    return right(block, sites, model, work)\n"
         "rebuild.commit = commit"
     )

@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from invariance import LIMIT, shifts, worst
+from plans import blocks, make_plan, only
 from simulation import Scenario, simulate
 from single_moves import sweeps
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.plan import make_plan
 from arbores_ts._core.genealogy.splice import join_paths
 from arbores_ts._moves import mixture as mix
 from arbores_ts._parallel.team import Team, Traffic
@@ -23,10 +23,8 @@ def test_nodes_that_move_together_keep_the_posterior(prime, oldest):
         haplotypes=12, prime=prime, mutation=((0, 0.005),), recombination=((0, 0.06),)
     )
     plan = make_plan(scenario.problem(), block_size=8)
-    passes = plan.mixture.passes[-2:].copy()
-    passes[:] = [(mix.MUTATIONS, 0, 0, 0), (mix.CROSSING, oldest, 0, 0)]
-    mixture = mix.Mixture(passes, plan.mixture.grains[-2:])
-    plan = dataclasses.replace(plan, model=scenario.model(), mixture=mixture, wide_mixture=None)
+    step = blocks(plan, [(mix.MUTATIONS, 0, 0, 0), (mix.CROSSING, oldest, 0, 0)])
+    plan = only(plan, step, model=scenario.model())
 
     scores, moved = shifts(scenario, sweeps(plan, 16), 4000)
     assert moved > 0.9 and worst(scores) < LIMIT, scores
@@ -49,11 +47,9 @@ def _long_nodes():
     scenario = Scenario(8, 160, recombination=((0, 0.01),), mutation=((0, 0.002),))
     plan = make_plan(scenario.problem(), block_size=10)
     assert plan.num_blocks == 16
-    passes = plan.mixture.passes[-2:].copy()
-    passes[:] = [(mix.MUTATIONS, 0, 0, 0), (mix.CROSSING, 0, 0, 0)]
-    mixture = mix.Mixture(passes, plan.mixture.grains[-2:])
-    changes = {"model": scenario.model(), "mixture": mixture, "wide_mixture": None, "stride": 1}
-    return scenario, dataclasses.replace(plan, **changes)
+    step = blocks(plan, [(mix.MUTATIONS, 0, 0, 0), (mix.CROSSING, 0, 0, 0)])
+    layout = dataclasses.replace(plan.layout, stride=1)
+    return scenario, only(plan, step, model=scenario.model(), layout=layout)
 
 
 @pytest.mark.parametrize("ranks", [5, 8, 16])

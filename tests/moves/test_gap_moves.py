@@ -8,10 +8,10 @@ import plain
 import pytest
 from gap_moves import GAPPED, GAPS, draws, gap_shifts
 from invariance import LIMIT, worst
+from plans import one_block
 from simulation import trees
 
 from arbores_ts._chain.gap_sites import GapSites
-from arbores_ts._core.data.sites import view_sites
 from arbores_ts._core.genealogy.splice import slice_path
 from arbores_ts._problem import MISSING
 
@@ -27,7 +27,7 @@ def plain_hidden(path, problem):
             rate = plain.rate_at(SCENARIO.problem().mutation, x)
             if rate and any(FLAWS.lacks(x)):
                 calls = [MISSING * lacks for lacks in FLAWS.lacks(x)]
-                ways = plain.histories(tree, tree.lengths(SCENARIO), calls, rate, False)
+                ways = plain.histories(tree, tree.lengths(), calls, rate, False)
                 found[x] = sum(ways.values()) / ways[0, ()] - 1
     return found
 
@@ -36,11 +36,11 @@ def plain_hidden(path, problem):
 def test_the_log_weights_are_the_twins(span):
     for _, path, problem, sites in draws("certain", 1000, 1)[:5]:
         logs = np.log1p(np.nan_to_num(plain_hidden(path, problem)))[slice(*span)]
-        terms = slice_path(path, *span), sites, SCENARIO.model()
+        batch = one_block(slice_path(path, *span), sites, SCENARIO.model())
         cells = np.arange(*span) // 5 - span[0] // 5
         gap_sites = GapSites(problem.gaps, 1.0)
-        np.testing.assert_allclose(gap_sites.log_weights(*terms, 5), np.bincount(cells, logs))
-        np.testing.assert_allclose(gap_sites.log_weights(*terms), [logs.sum()])
+        np.testing.assert_allclose(gap_sites.log_weights(batch, 5)[0], np.bincount(cells, logs))
+        np.testing.assert_allclose(gap_sites.log_weights(batch, 100)[0], [logs.sum()])
 
 
 @pytest.mark.parametrize("length", [0.0, 3.0, 100.0])
@@ -50,8 +50,9 @@ def test_each_base_is_listed_with_the_twins_chance(length):
     rates = np.array([plain.rate_at(SCENARIO.problem().mutation, x) for x in range(24)])
     chances = np.minimum(rates * length * np.sqrt([np.mean(FLAWS.lacks(x)) for x in range(24)]), 1)
     for key in range(count):
-        own = view_sites(sites, 0, 24)
-        merged, rows = GapSites(problem.gaps, length).added(path, own, model, key)
+        merged, rows = GapSites(problem.gaps, length).added(
+            one_block(path, sites, model), sites, key
+        )
         table, calls = np.delete(merged.table, rows), np.delete(merged.genotypes, rows, axis=0)
         seen[table["position"]] += 1
         assert (-calls).tolist() == [FLAWS.lacks(x) for x in table["position"]]

@@ -82,10 +82,12 @@ def _unmutated(sites, model, site, root):
 def test_a_sites_weights_are_the_twins():
     for draw in draws(REPLICATES, 1)[:30]:
         (flaws, rates, _, problem, _), chain = draw, make_chain("error rates", draw, 0)
-        sites = chain.sites_in((0, LENGTH))
+        sites = chain.state.sites
         for site, root in np.ndindex(len(sites.table), 2):
             expected = plain_unmutated(flaws, rates, problem, site, root, sites.orders[site])
-            assert _unmutated(sites, chain.model, site, root) == pytest.approx(expected, 1e-6, 0)
+            assert _unmutated(sites, chain.state.model, site, root) == pytest.approx(
+                expected, 1e-6, 0
+            )
             kind = kind_of(problem.alleles[site], root)
             stated = abs((root == problem.ancestral[site]) - problem.ancestral_error)
             share = rates.mutation_spectrum[kind] * sum(AT_RANDOM) / AT_RANDOM[kind]

@@ -14,10 +14,10 @@ from single_moves import SCENARIOS
 from arbores_ts._core.compiling.jit import entry
 from arbores_ts._core.data.mutations import draw_mutations
 from arbores_ts._core.genealogy.block import load_block
-from arbores_ts._core.genealogy.tree import apply, copy_tree, is_silent
+from arbores_ts._core.genealogy.tree import apply_ages, copy_tree
 from arbores_ts._moves.breakpoints import Slide, make_slide, propose_slide
 
-#: For a log ratio. `plain.log_prior` takes the size at a cut from a difference over 1e-7.
+#: For a log ratio.
 TOLERANCE = 1e-6
 MODELS = ["smc-prime", "smc", "finite sites", "maps and masks", "changing size", "ancient samples"]
 
@@ -31,10 +31,9 @@ def _propose(path, sites, model, first, passed, rightwards, rng):
     ages = copy_tree(block.first, tree, block.order)
     for i in range(len(path.events)):
         event = block.events[i]
-        tree[event.born].time, tree[event.born].age = event.time, event.age
-        if i < first and not is_silent(event):
-            ages += event.age - tree[event.dead].age
-            apply(tree, event)
+        tree[event.born].time, tree[event.born].hazard = event.time, event.hazard
+        if i < first:
+            ages += apply_ages(tree, event)
     slide = Slide(first, passed, rightwards)
     ratio, slide, mutations = propose_slide(block, model, slide, ages, 0, rng)
     position = block.spare_events[passed if rightwards else 0].position
@@ -45,7 +44,7 @@ def _propose(path, sites, model, first, passed, rightwards, rng):
 
 def _check(scenario, told, path, sites, rng):
     """Try one slide. Returns how it ended, and the error in its log ratio."""
-    count, times = len(path.events), scenario.leaf_times
+    count, times = len(path.events), scenario.ages
     first = rng.randrange(count)
     last, rightwards = min(first + rng.randrange(4), count - 1), rng.random() < 0.5
     source, goal = (first, last) if rightwards else (last, first)

@@ -8,7 +8,7 @@ from simulation import Scenario, simulate
 from single_moves import PASSES, SCENARIOS, make_move
 from uncertain_simulation import simulate_flaws
 
-from arbores_ts._chain import chain
+from arbores_ts._chain.steps import trees
 from arbores_ts._core.compiling.jit import entry
 from arbores_ts._core.data.mutations import draw_mutations
 from arbores_ts._core.data.sites import view_sites
@@ -83,7 +83,10 @@ def last_visible(block):
 PLANTED = {
     "left end": lambda block: nudge(block.first, block.first["left"][-1]),
     "right end": lambda block: nudge(block.events, last_visible(block)),
-    "cut is not on its branch": lambda block: block.events["cut"].fill(1e9),
+    "cut is not on its branch": lambda block: [
+        block.events[f].fill(1e9) for f in ("cut", "cut_hazard")
+    ],
+    "wrong hazard": lambda block: block.events["cut_hazard"].fill(1e9),
     "wrong parent or sibling": lambda block: block.events["sibling"].fill(99),
     "not under its parent": lambda block: block.first["parent"].put(0, 1),
     "do not give its calls": lambda block: block.root_alleles.put(0, 1 - block.root_alleles[0]),
@@ -104,11 +107,11 @@ def test_a_planted_error_in_a_block_is_caught(message):
 
 
 def test_blocks_that_disagree_by_one_bit_are_caught(vcf, monkeypatch):
-    def update_block(*arguments):
-        path, *others = right(*arguments)
-        return path._replace(times=np.nextafter(path.times, 9)), *others
+    def update_blocks(*arguments):
+        paths, *others = right(*arguments)
+        return paths._replace(times=np.nextafter(paths.times, 0)), *others
 
-    right = chain.update_block
-    monkeypatch.setattr(chain, "update_block", update_block)
+    right = trees.update_blocks
+    monkeypatch.setattr(trees, "update_blocks", update_blocks)
     with pytest.raises(CheckFailed, match="neighbours disagree"):
         harness.sample(vcf)

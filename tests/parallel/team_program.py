@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from arbores_ts import InputError
-from arbores_ts._chain.crossing import sums_of_others
+from arbores_ts._chain.steps.crossing import sums_of_others
 from arbores_ts._moves.times.reduction import PARTIAL_SUM
 from arbores_ts._parallel import mpi
 from arbores_ts._parallel.launcher import find_launch, join_job

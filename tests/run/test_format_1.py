@@ -63,7 +63,7 @@ def test_it_opens():
 
 def test_its_checkpoints_hold_the_genealogies_of_its_last_samples(monkeypatch):
     def stand_still(chain):
-        chain.sweeps += 1
+        chain.state.sweeps += 1
 
     monkeypatch.setattr(Chain, "sweep", stand_still)
     posterior = resume(num_samples=3)

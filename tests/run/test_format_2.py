@@ -32,7 +32,7 @@ def test_it_opens():
 
 def test_its_checkpoint_holds_the_state_of_its_last_sample_on_the_same_grids(monkeypatch):
     def stand_still(chain):
-        chain.sweeps += 1
+        chain.state.sweeps += 1
 
     monkeypatch.setattr(Chain, "sweep", stand_still)
     posterior = arbores_ts.sample("input.vcf", num_samples=3, **OPTIONS)
@@ -54,7 +54,7 @@ def test_a_run_with_sites_whose_calls_all_agree_keeps_its_likelihood(monkeypatch
     """Two of the three individuals, with learned errors and a ploidy that is not the default."""
 
     def stand_still(chain):
-        chain.sweeps += 1
+        chain.state.sweeps += 1
 
     options = OPTIONS | {"out": "fixed_sites", "samples": "tsk_0,tsk_1", "ages": None}
     options |= {"learn": "errors", "ploidy": 1}

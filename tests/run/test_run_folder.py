@@ -15,8 +15,8 @@ from harness import assert_same, contents, sample
 
 import arbores_ts
 from arbores_ts import ArboresError, InputError, InputWarning
+from arbores_ts._chain import planning
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.plan import make_plan
 from arbores_ts._job import prepare, report
 from arbores_ts._run import record
 from arbores_ts._run.stores import FolderStore
@@ -92,7 +92,7 @@ def test_a_release_with_other_defaults_continues_the_run_on_its_own_schedule(
 ):
     def release(version, burn_in, thin, block_size):
         def retuned(problem, **options):
-            plan = make_plan(problem, **options | {"block_size": block_size})
+            plan = planning.make_plan(problem, **options | {"block_size": block_size})
             return dataclasses.replace(plan, burn_in=burn_in, thin=thin)
 
         monkeypatch.setattr(prepare, "make_plan", retuned)

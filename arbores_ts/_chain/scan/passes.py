@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,17 +11,15 @@ from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.scan.segments import IDLE, Segments
 from arbores_ts._chain.scan.shrub import shrub_start
+from arbores_ts._chain.state import State
+from arbores_ts._chain.step import Step, StepPlan
 from arbores_ts._core.compiling.jit import CHECKING
-from arbores_ts._core.data.sites import Sites, certain_sites, view_sites
+from arbores_ts._core.data.sites import certain_sites, view_sites
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.genealogy.splice import join_paths, split_path
-from arbores_ts._core.model import Model
 from arbores_ts._errors import InputWarning
 from arbores_ts._moves.scan import bridge
-from arbores_ts._parallel.team import Team
-from arbores_ts._parallel.threads import Workers
 
-_ACCEPTED = bridge.PROPOSED + 1
 #: After this many passes, the user is told if most scans come to nothing.
 _TRIAL = 10
 #: The passes that settle a start, and the proposals that each may draw for one segment.
@@ -42,8 +41,9 @@ def _can_change(piece: Path, fixed: int) -> bool:
     return fixed != IDLE
 
 
-def _warn_if_idle(outcomes: list[int]) -> None:
-    skipped, scans = sum(outcomes[: bridge.PROPOSED]), sum(outcomes)
+def _warn_if_idle(counts: np.ndarray) -> None:
+    outcomes = (counts[:, 0] - counts[:, 1]).tolist()
+    skipped, scans = sum(outcomes[: bridge.PROPOSED]), int(counts[0, 0])
     if 3 * skipped > 2 * scans:
         advice = _ADVICE[max(_ADVICE, key=outcomes.__getitem__)]
         warnings.warn(
@@ -54,50 +54,55 @@ def _warn_if_idle(outcomes: list[int]) -> None:
         )
 
 
-class Scanner:
-    """One rank's part in the passes of one chain."""
-
-    def __init__(
-        self, segments: Segments, sites: Sites, model: Model, team: Team, workers: Workers
-    ) -> None:
-        self._segments, self._sites, self._model = segments, sites, model
-        self._team, self._workers = team, workers
-        self._outcomes, self._passes = [0] * (_ACCEPTED + 1), 0
+@dataclass(frozen=True)
+class Scan(StepPlan):
+    segments: Segments
 
     @property
-    def counts(self) -> dict[str, tuple[int, int]]:
-        """How many scans came to each hurdle, and how many passed it."""
-        hurdles = {
-            "scan within the limit": bridge.TOO_LARGE,
-            "scan within two SPRs": bridge.TOO_FAR,
-            "scan holds the path": bridge.OUTSIDE,
-            "scan bridge": bridge.PROPOSED,
-        }
-        counts = self._outcomes
-        return {name: (sum(counts[i:]), sum(counts[i + 1 :])) for name, i in hurdles.items()}
+    def width(self) -> int:
+        return self.segments.width
 
-    def shrub(self, span: tuple[int, int] | None, key: int) -> Path | None:
-        """A collective: a whole path with few recombinations, if one is found."""
-        shares = self._team.gather(span and view_sites(self._sites, *span))
+    def spans(self, rank: int, size: int) -> list[tuple[int, int]]:
+        return self.segments.spans(rank, size)
+
+    def step(self, state: State) -> Step:
+        return _Scan(state, self.segments)
+
+
+class _Scan(Step):
+    """Its counts are of the scans that came to each hurdle, and of those that passed it."""
+
+    name = "scan"
+    moves = ("scan within the limit", "scan within two SPRs", "scan holds the path", "scan bridge")
+
+    def __init__(self, state: State, segments: Segments) -> None:
+        super().__init__(state)
+        self._segments, self._sites, self._model = segments, state.sites, state.model
+        self._team, self._workers, self._passes = state.team, state.workers, 0
+
+    def begin(self, key: int) -> Path | None:
+        """A path with few recombinations, if one is found."""
+        shares = self._team.gather(
+            view_sites(self._sites, *self.state.bounds[self._team.rank :][:2])
+        )
         path = None
         if shares:
-            tables, genotypes, *_ = zip(*filter(None, shares), strict=True)
+            tables, genotypes, *_ = zip(*shares, strict=True)
             sites = certain_sites(np.concatenate(tables), np.concatenate(genotypes))
             path = shrub_start(sites, self._model, key)
         if self._team.broadcast(path is None):
             return None
-        bounds = np.array([self._model.left, *[self._model.right] * self._team.size])
+        bounds = np.array([self.state.contig.left, *[self.state.contig.right] * self._team.size])
         for turn in range(_SETTLING):
             path = self._pass(path, bounds, derive_key(key, turn), self._settle)
         return self._team.broadcast(path)
 
-    def run(self, path: Path | None, bounds: np.ndarray, key: int) -> Path | None:
-        """A collective. Before and after, rank r holds from `bounds[r]` to `bounds[r + 1]`."""
-        path = self._pass(path, bounds, key, self._update)
+    def run(self, key: int) -> None:
+        state, key = self.state, derive_key(self.state.key, self.state.sweeps, 0)
+        state.path = self._pass(state.path, state.bounds, key, self._update)
         self._passes += 1
-        if self._passes == _TRIAL and (counts := self._team.gather(self._outcomes)):
-            _warn_if_idle(np.sum(counts, axis=0).tolist())
-        return path
+        if self._passes == _TRIAL and (counts := self._team.gather(self.counts)):
+            _warn_if_idle(np.sum(counts, axis=0))
 
     def _pass(self, path: Path | None, bounds: np.ndarray, key: int, work: _Work) -> Path | None:
         team, held = self._team, bounds
@@ -129,7 +134,8 @@ class Scanner:
         pieces = []
         for (piece, _), proposal in zip(tasks, proposals, strict=True):
             is_accepted = bridge.is_accepted(proposal)
-            self._outcomes[_ACCEPTED if is_accepted else proposal.outcome] += 1
+            self.counts[: proposal.outcome + 1, 0] += 1
+            self.counts[: proposal.outcome + is_accepted, 1] += 1
             pieces.append(proposal.path if is_accepted else piece)
         return pieces
 

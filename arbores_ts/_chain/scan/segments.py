@@ -96,12 +96,12 @@ def check_scannable(sites: Sites, model: Model) -> None:
             f"--moves scan needs every allele of a site, and {len(incomplete):,} site(s) have "
             f"missing data, the first at {incomplete[0]}: use --moves auto, or --mask them"
         )
-    if model.rates["genetic"][-1] == 0:
+    if model.contig.rates["genetic"][-1] == 0:
         raise InputError(
             "--moves scan changes trees only by recombinations, and the recombination rate is "
             "zero: use --moves auto"
         )
-    if model.recurrence:
+    if model.errors.recurrence:
         warnings.warn(
             "--moves scan proposes only trees on which one mutation explains each site: add "
             "--mutation-model infinite-sites, or use --moves auto to allow for repeated mutations",

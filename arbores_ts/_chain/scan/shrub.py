@@ -17,13 +17,12 @@ import tskit
 from arbores_ts._chain.start.init import read_path
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.path import Path
-from arbores_ts._core.model import EPOCH, Model
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import times_of
 
 #: The beam is as wide as this many looks at an allele allow, and at most _WIDEST.
 _EFFORT = 1_000_000
 _WIDEST = 64
-#: Makes a generation one coalescent unit.
-_UNIT_CLOCK = np.array([(0.0, 0.0, 1.0, 0.0)], EPOCH)
 
 
 class _Site(NamedTuple):
@@ -78,9 +77,9 @@ def _removal_order(sites: list[_Site], haplotypes: int, rng: np.random.Generator
 
 def _open_positions(model: Model, low: int, high: int) -> Iterator[int]:
     """The positions in (low, high] that a recombination can have, from the right."""
-    starts = model.rates["position"]
+    starts = model.contig.rates["position"]
     for row in range(starts.searchsorted(high) - 1, starts.searchsorted(low, "right") - 2, -1):
-        if model.rates["recombination"][row] > 0:
+        if model.contig.rates["recombination"][row] > 0:
             yield from range(min(starts[row + 1], high), max(starts[row], low), -1)
 
 
@@ -107,7 +106,7 @@ def _copying(
     for row in _removal_order(sites, haplotypes, rng):
         sites = _remaining(sites, rows)
         pieces = _mosaic(sites, rows, row)
-        lefts, donors = [model.left], [int(rng.choice(_members(p.donors))) for p in pieces]
+        lefts, donors = [model.contig.left], [int(rng.choice(_members(p.donors))) for p in pieces]
         for (position, _), donor in zip(pieces[1:], donors[1:], strict=True):
             # The donor fails at an earlier site, or the piece before would have been longer.
             i = bisect.bisect_left(sites, (position,)) - 1
@@ -137,16 +136,16 @@ def shrub_start(sites: Sites, model: Model, key: int) -> Path | None:
     copying = _copying(_derived(sites), haplotypes, model, rng)
     if copying is None:
         return None
-    # A row leaves at about the time at which the coalescent loses that lineage.
+    # A row leaves at about the hazard at which the coalescent loses that lineage.
     slots = [2 / lineages - 2 / (haplotypes + 1) for lineages in range(haplotypes + 1, 0, -1)]
-    tables = tskit.TableCollection(model.right)
+    tables = tskit.TableCollection(model.contig.right)
     for _ in range(haplotypes):
         tables.nodes.add_row(tskit.NODE_IS_SAMPLE)
     joins = [
         [tables.nodes.add_row(time=rng.uniform(*slots[i : i + 2])) for _ in lefts]
         for i, (_, lefts, _) in enumerate(copying)
     ]
-    ends = [*sorted({left for _, lefts, _ in copying for left in lefts}), model.right]
+    ends = [*sorted({left for _, lefts, _ in copying for left in lefts}), model.contig.right]
     for left, right in zip(ends, ends[1:], strict=False):
         tops = {row: row for row in range(haplotypes)}  # the ancestor's lineage starts out empty
         for (row, lefts, donors), nodes in zip(copying, joins, strict=True):
@@ -155,4 +154,5 @@ def shrub_start(sites: Sites, model: Model, key: int) -> Path | None:
                 tables.edges.add_row(left, right, nodes[piece], tops[lineage])
             tops[donors[piece]] = nodes[piece]
     tables.sort()
-    return read_path(tables.tree_sequence(), model._replace(epochs=_UNIT_CLOCK), haplotypes, rng)
+    tables.nodes.time = times_of(model.prior, tables.nodes.time)
+    return read_path(tables.tree_sequence(), model, haplotypes, rng)

@@ -1,6 +1,5 @@
 """Turns a tree sequence into a state of the chain, or says why it cannot be one."""
 
-import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,7 +9,8 @@ import tskit
 
 from arbores_ts._chain.plan import Plan
 from arbores_ts._core.genealogy.path import EVENT, NULL, Path
-from arbores_ts._core.model import Model, times_of
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import hazards_of
 from arbores_ts._errors import InputError, InputWarning
 
 #: The least relative difference between two times, which leaves room for a cut between them.
@@ -91,10 +91,10 @@ def _checked(ts: tskit.TreeSequence, haplotypes: int, left: int, right: int) -> 
     return ts
 
 
-def _coalescent_times(epochs: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """Positive ages in coalescent units, with ties broken: the sampler knows a node by its time."""
-    times, floor = times_of(epochs, ages), np.finfo(float).tiny / _APART
-    for node in ages.argsort(kind="stable"):
+def _apart(times: np.ndarray) -> np.ndarray:
+    """With ties broken in place, as the sampler knows a node by its time."""
+    floor = np.finfo(float).tiny / _APART
+    for node in times.argsort(kind="stable"):
         times[node] = max(times[node], floor)
         floor = times[node] * (1 + _APART)
     return times
@@ -104,8 +104,12 @@ def read_path(
     ts: tskit.TreeSequence, model: Model, haplotypes: int, rng: np.random.Generator
 ) -> Path:
     """A tree sequence has no cut times, so they are drawn. A node that comes back is a new one."""
-    ts = _checked(ts, haplotypes, model.left, model.right)
-    diffs = (diff for diff in ts.edge_diffs() if model.left <= diff.interval.left < model.right)
+    ts = _checked(ts, haplotypes, model.contig.left, model.contig.right)
+    diffs = (
+        diff
+        for diff in ts.edge_diffs()
+        if model.contig.left <= diff.interval.left < model.contig.right
+    )
     tree = _Tree(next(diffs).edges_in)
     inner = sorted(set(tree.parent.values()), key=lambda node: (ts.nodes_time[node], node))
     nodes = [*range(haplotypes), *inner]
@@ -126,22 +130,22 @@ def read_path(
         tree.change(parents)
 
     events, times = np.array(rows, EVENT), np.zeros(len(nodes))
-    rates = model.rates[model.rates["position"].searchsorted(events["position"]) - 1]
+    rates = model.contig.rates[model.contig.rates["position"].searchsorted(events["position"]) - 1]
     if len(barred := events["position"][rates["recombination"] == 0]):
         raise _refusal(f"it has a breakpoint at {barred[0]:,}, where the recombination rate is 0")
-    times[haplotypes:] = _coalescent_times(model.epochs, ts.nodes_time[nodes[haplotypes:]])
-    if not math.isfinite(times.max()):
+    times[haplotypes:] = _apart(ts.nodes_time[nodes[haplotypes:]])
+    if not np.isfinite(hazards_of(model.prior, times)).all():
         raise _refusal("its nodes are too old for this population size")
     events["time"] = times[events["born"]]
     low, high = times[events["node"]], np.minimum(times[events["dead"]], events["time"])
     events["cut"] = low + rng.uniform(0.01, 0.99, len(events)) * (high - low)
     first = times[haplotypes : 2 * haplotypes - 1].copy()
-    return Path(model.left, model.right, np.array(children, np.int32), first, events)
+    return Path(model.contig.left, model.contig.right, np.array(children, np.int32), first, events)
 
 
 def path_from_tree_sequence(ts: tskit.TreeSequence, plan: Plan, seed: int) -> Path:
     path = read_path(ts, plan.model, plan.num_haplotypes, np.random.default_rng(seed))
-    oldest = path.events["time"].max(initial=path.times[-1])
+    oldest = hazards_of(plan.model.prior, np.append(path.events["time"], path.times)).max()
     if not 1 / _PLAUSIBLE < oldest < _PLAUSIBLE:
         warnings.warn(
             f"the oldest node of --init is {oldest:.2g} coalescent units old, where a few are "

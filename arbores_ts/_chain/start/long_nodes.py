@@ -32,10 +32,10 @@ def choose_parting(piece: Path, sites: Sites, model: Model, site: int) -> Partin
     times = tree.times[mixed & np.isin(tree.times, np.intersect1d(piece.times, last.times))]
 
     taken = piece.events["position"]
-    near = np.concatenate([[site], taken, taken + 1, model.rates["position"] + 1])
+    near = np.concatenate([[site], taken, taken + 1, model.contig.rates["position"] + 1])
     near = np.setdiff1d(near[(piece.left < near) & (near < piece.right)], taken)
-    rows = model.rates["position"].searchsorted(near - 1, "right") - 1
-    gaps = near[model.rates["recombination"][rows] > 0]
+    rows = model.contig.rates["position"].searchsorted(near - 1, "right") - 1
+    gaps = near[model.contig.rates["recombination"][rows] > 0]
     if len(times) == 0 or len(gaps) == 0:
         return None
     return Parting(int(gaps[np.abs(gaps - site).argmin()]), float(times[0]))
@@ -47,7 +47,7 @@ def part_nodes(path: Path | None, mine: list[Parting], model: Model, team: Team)
     old = np.array([parting.time for parting in partings])
     # A nudge passes no other time in the path, so it leaves every tree and event in order.
     own = [] if path is None else [path.times, path.events["cut"], path.events["time"]]
-    times = np.sort(np.concatenate([*own, model.ancient["time"], [np.inf]]))
+    times = np.sort(np.concatenate([*own, model.prior.ancient["time"], [np.inf]]))
     ceilings = np.min([2 * old, *team.allgather(times[times.searchsorted(old, "right")])], axis=0)
     for i, (position, time) in reversed(list(enumerate(partings))):
         new = time + (ceilings[i] - time) * (i + 1) / (len(partings) + 1)
@@ -67,7 +67,7 @@ def _part_node(path: Path, position: int, old: float, new: float, model: Model) 
     before, gap, after = split_path(path, [path.left, position - 1, position, path.right])
     index, leaves = int(gap.times.searchsorted(old)), len(gap.times) + 1
     node, sibling = gap.children[index]
-    sampled = model.ancient["time"][model.ancient["leaf"] == node].sum()
+    sampled = model.prior.ancient["time"][model.prior.ancient["leaf"] == node].sum()
     cut = (old + (gap.times[node - leaves] if node >= leaves else sampled)) / 2
     event = position, cut, new, node, leaves + index, sibling, sibling, 2 * leaves - 1
     return join_paths([before, gap._replace(events=np.array([event], EVENT)), nudged(after)])

@@ -13,14 +13,13 @@ import numpy as np
 from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.plan import Plan
-from arbores_ts._core.data.sites import Sites, certain_sites, view_sites
+from arbores_ts._chain.state import State
+from arbores_ts._core.data.sites import certain_sites, view_sites
 from arbores_ts._core.genealogy.path import EVENT, Path
 from arbores_ts._core.genealogy.splice import join_paths, rename_leaves
 from arbores_ts._errors import ArboresError
 from arbores_ts._moves.mixture import grow_block
 from arbores_ts._moves.recipe import start_grain
-from arbores_ts._parallel.team import Team
-from arbores_ts._parallel.threads import Workers
 
 #: If a root allele were ruled out, a haplotype might have to join above a root too old to reach.
 _LEAST_PRIOR = 1e-6
@@ -35,21 +34,17 @@ def _batches(haplotypes: int, ancient: np.ndarray) -> list[range]:
 
 
 def thread_haplotypes(
-    plan: Plan,
-    sites: Sites,
-    team: Team,
-    workers: Workers,
-    key: int,
-    progress: Callable[[float], None] | None,
+    plan: Plan, state: State, key: int, progress: Callable[[float], None] | None
 ) -> Path | None:
     """This rank's piece of a new state, between the unshifted cuts."""
-    starts, shares = plan.wide_blocks(), plan.layout.shares(team.size)
+    sites, team, workers = state.sites, state.team, state.workers
+    starts, shares = plan.layout.wide_blocks(), state.shares
     all_cuts, firsts = plan.layout.cuts(0.0), starts.searchsorted(shares)
     cuts, count = all_cuts[starts].tolist(), len(starts) - 1
     mine = range(firsts[team.rank], firsts[team.rank + 1])
     order = np.random.default_rng(key % 2**64).permutation(plan.num_haplotypes)
-    model = plan.start_model._replace(ancient=plan.start_model.ancient.copy())
-    model.ancient["leaf"] = order.argsort()[model.ancient["leaf"]]
+    model, ancient = plan.start_model, plan.start_model.prior.ancient.copy()
+    ancient["leaf"] = order.argsort()[ancient["leaf"]]
     shuffled = certain_sites(sites.table.copy(), np.ascontiguousarray(sites.genotypes[:, order]))
     shuffled.table["prior"] = np.maximum(sites.table["prior"], _LEAST_PRIOR)
     shuffled.table["soft"] = 0
@@ -63,12 +58,14 @@ def thread_haplotypes(
     ]
     goals: dict[int, np.ndarray] = {}
 
-    batches = _batches(plan.num_haplotypes, model.ancient["leaf"])
+    batches = _batches(plan.num_haplotypes, ancient["leaf"])
 
     def grow(i: int) -> None:
         present = len(paths[i].times) + 1
         grain, leaf_key = start_grain(present), derive_key(key, present)
-        so_far = model._replace(ancient=model.ancient[model.ancient["leaf"] <= present])
+        so_far = model._replace(
+            prior=model.prior._replace(ancient=ancient[ancient["leaf"] <= present])
+        )
         paths[i], grown = grow_block(paths[i], views[i], so_far, grain, goals[i], leaf_key)
         if not grown:
             raise ArboresError(
@@ -89,5 +86,6 @@ def thread_haplotypes(
         if progress is not None:
             progress((batch.stop / plan.num_haplotypes) ** 2)
     workers.map(grow, between)
-    path = rename_leaves(join_paths(list(paths.values())), order) if mine else None
+    if path := join_paths(list(paths.values())) if mine else None:
+        rename_leaves(path, order)
     return redistribute(team, path, all_cuts[starts[firsts]], all_cuts[shares], sites)

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from arbores_ts._core.batch import Batch, block_at
 from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
 from arbores_ts._core.data.sites import (
     DAMAGE,
@@ -81,7 +82,7 @@ def is_in_doubt(sites: Sites, site: int) -> bool:
 
 @inline
 def error_at(sites: Sites, model: Model, site: int) -> float:
-    return model.genotype_error if sites.table[site].soft else 0.0
+    return model.errors.genotype_error if sites.table[site].soft else 0.0
 
 
 @inline
@@ -111,7 +112,7 @@ def false_variant_odds(
     sites: Sites, model: Model, site: int, leaf: int, root: int, flipped: int
 ) -> float:
     """Of a false variant in this leaf, against none. A pair's sum is that of either order."""
-    error, column = model.genotype_error, error_column(sites.table[site], root)
+    error, column = model.errors.genotype_error, error_column(sites.table[site], root)
     changed = ordered_weight(sites, site, leaf, 1 - root, root, flipped, error)
     unchanged = ordered_weight(sites, site, leaf, root, root, flipped, error)
     return sites.haplotypes[leaf].false_variants[column] * changed / unchanged
@@ -130,7 +131,9 @@ def weigh_sites(sites: Sites, model: Model, stated: np.ndarray, spectrum: np.nda
             for leaf in range(len(sites.haplotypes) if stated[site, root] > 0 else 0):
                 odds += false_variant_odds(sites, model, site, leaf, root, 0)
             share = EVEN_SPECTRUM[DAMAGE] if kind == DAMAGE else 1 - EVEN_SPECTRUM[DAMAGE]
-            row.false_variant[root] = stated[site, root] * (1 - model.false_sites) * odds / share
+            row.false_variant[root] = (
+                stated[site, root] * (1 - model.errors.false_sites) * odds / share
+            )
 
 
 @inline
@@ -208,8 +211,8 @@ def relink(sites: Sites, model: Model, leaf: int, order: int) -> tuple[float, in
             singletons, strays = singletons + 1, strays + switched
         else:
             links, switches, order = links + (link != STARTS), switches + switched, flipped
-    prior = _log_trials(links, switches, model.switch_error)
-    return prior + _log_trials(singletons, strays, model.singleton_error), order
+    prior = _log_trials(links, switches, model.errors.switch_error)
+    return prior + _log_trials(singletons, strays, model.errors.singleton_error), order
 
 
 @inline
@@ -237,8 +240,17 @@ def swap_haplotypes(sites: Sites, swapped: np.ndarray) -> None:
 
 
 @entry
-def log_calls(sites: Sites, model: Model) -> float:
-    """The log weight of the input and of its orders, given the haplotypes."""
+def log_calls(batch: Batch) -> np.ndarray:
+    """For each block, the log weight of the input and of its orders, given the haplotypes."""
+    logs = np.empty(len(batch.contigs))
+    for i in range(len(logs)):
+        _, sites, model = block_at(batch, i)
+        logs[i] = _log_calls(sites, model)
+    return logs
+
+
+@kernel
+def _log_calls(sites: Sites, model: Model) -> float:
     total = 0.0
     for leaf in range(len(sites.haplotypes)):
         if sites.haplotypes[leaf].partner > leaf:

@@ -13,7 +13,7 @@ _REACH = 2000
 
 def check_infinite_sites(sites: Sites, model: Model) -> None:
     """Sites with no recombination between them must pass the four-gamete test."""
-    rates, positions = model.rates, sites.table["position"]
+    rates, positions = model.contig.rates, sites.table["position"]
     free = np.concatenate(
         [[0], np.cumsum(np.diff(rates["position"]) * (rates["recombination"][:-1] > 0))]
     )

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from arbores_ts._core.batch import Batch, block_at
 from arbores_ts._core.compiling.jit import Record, allocating, entry, inline, kernel
 from arbores_ts._core.compiling.records import record_type
 from arbores_ts._core.data.likelihood import prune, root_weights
@@ -45,7 +46,7 @@ def _begin(
     stretch = stretches[0]
     stretch.right = stretch.change = path.left
     stretch.ages = copy_tree(block.first, block.tree, block.order)
-    stretch.row = first_at_or_after(model.rates, len(model.rates), path.left + 1) - 1
+    stretch.row = first_at_or_after(model.contig.rates, len(model.contig.rates), path.left + 1) - 1
     for leaf in range(leaves):
         low, high = gaps.firsts[leaf], gaps.lasts[leaf]
         while low < high:
@@ -78,7 +79,7 @@ def _advance(
     places: np.ndarray,
 ) -> bool:
     """Go to the next stretch in which a mutation can be hidden. False at the block's end."""
-    head, events, rates = block.head[0], block.events, model.rates
+    head, events, rates = block.head[0], block.events, model.contig.rates
     while stretch.right < head.right:
         left = stretch.left = stretch.right
         if stretch.change <= left:
@@ -102,7 +103,7 @@ def _advance(
             stretch.row += 1
         stretch.right = min(stretch.right, rates[stretch.row + 1].position)
         stretch.rate = rates[stretch.row].mutation
-        stretch.length = stretch.ages + block.tree[root_of(block.tree)].age
+        stretch.length = stretch.ages + block.tree[root_of(block.tree)].time
         if stretch.rate > 0:
             return True
     return False
@@ -115,55 +116,80 @@ def _hidden_weight(
     """Make `site` one of the stretch's, and return its h."""
     site.rate, site.prior[0], site.prior[1], site.damaged = stretch.rate, 1.0, 1.0, NULL
     tree, order, partials = block.tree, block.order, block.partials
-    prune(tree, order, list_nodes(tree, order), calls, site.rate, model.recurrence, partials)
+    prune(tree, order, list_nodes(tree, order), calls, site.rate, model.errors.recurrence, partials)
     _, _, zero, one = root_weights(partials, order[0], site, model, stretch.length)
     return zero + one
 
 
 @entry
-def log_hidden(path: Path, sites: Sites, model: Model, gaps: Gaps, width: int) -> np.ndarray:
-    """The sums of log(1 + h) between the multiples of a width, from the path's left end on."""
-    block, stretches, calls, places = _begin(path, model, gaps)
-    stretch, site, first = stretches[0], np.zeros(1, SITE), path.left // width
-    sums = np.zeros(path.right // width - first + 1)
-    while _advance(block, sites.table, model, gaps, stretch, calls, places):
-        each = math.log1p(_hidden_weight(block, site[0], model, stretch, calls))
-        for cell in range(stretch.left // width, (stretch.right - 1) // width + 1):
-            bases = min(stretch.right, (cell + 1) * width) - max(stretch.left, cell * width)
-            sums[cell - first] += bases * each
+def log_hidden(batch: Batch, gaps: Gaps, width: int, cells: int) -> np.ndarray:
+    """By block, the sums of log(1 + h) in so many cells of a width, from that of its left end."""
+    sums, site = np.zeros((len(batch.contigs), cells)), np.zeros(1, SITE)
+    for i in range(len(sums)):
+        path, sites, model = block_at(batch, i)
+        block, stretches, calls, places = _begin(path, model, gaps)
+        stretch, first = stretches[0], path.left // width
+        while _advance(block, sites.table, model, gaps, stretch, calls, places):
+            each = math.log1p(_hidden_weight(block, site[0], model, stretch, calls))
+            for cell in range(stretch.left // width, (stretch.right - 1) // width + 1):
+                bases = min(stretch.right, (cell + 1) * width) - max(stretch.left, cell * width)
+                sums[i, cell - first] += bases * each
     return sums
+
+
+@allocating
+def _draw_sites(
+    path: Path,
+    sites: Sites,
+    model: Model,
+    gaps: Gaps,
+    length: float,
+    key: int,
+    table: np.ndarray,
+    genotypes: np.ndarray,
+) -> int:
+    """Fill the table and the calls from their start, as far as they have room. Returns how far."""
+    block, stretches, calls, places = _begin(path, model, gaps)
+    stretch, count, room, rng = stretches[0], 0, len(table), np.empty(1, np.uint64)
+    seed(rng, key, path.left + 1)
+    while count < room and _advance(block, sites.table, model, gaps, stretch, calls, places):
+        chance = min(stretch.rate * length * math.sqrt(stretch.lacking / len(calls)), 1.0)
+        mean, position = stretch.rate * stretch.length, stretch.left - 1
+        bound = min(chance + mean * math.exp(model.errors.recurrence * mean), 1.0)
+        while count < room:
+            skipped = exponential(rng) / -math.log1p(-bound) if bound < 1 else 0.0
+            if position + 1 + skipped >= stretch.right:
+                break
+            position += 1 + int(skipped)
+            hidden = _hidden_weight(block, table[count], model, stretch, calls)
+            if uniform(rng) * bound * (1 + hidden) < chance + hidden:
+                table[count].position, table[count].omitted = position, 1 - chance
+                for leaf in range(len(calls)):
+                    genotypes[count, leaf] = calls[leaf]
+                count += 1
+    return count
 
 
 @entry
 def draw_gap_sites(
-    path: Path, sites: Sites, model: Model, gaps: Gaps, length: float, key: int
+    batch: Batch, gaps: Gaps, length: float, key: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The table and the calls of the bases that are listed.
 
     p is the mutation rate times this `length`, times the root of the lacking share. Candidates come
     at a bound on p + h, so that only they need a pass over the tree.
     """
-    rng, room = np.empty(1, np.uint64), 64 + len(sites.table)
+    room, leaves = (
+        64 + batch.site_rows[-1, 1] - batch.site_rows[0, 0],
+        batch.sites.genotypes.shape[1],
+    )
     while True:
-        block, stretches, calls, places = _begin(path, model, gaps)
-        table, genotypes = np.zeros(room, SITE), np.empty((room, len(calls)), np.int8)
-        stretch, count = stretches[0], 0
-        seed(rng, key, path.left + 1)
-        while count < room and _advance(block, sites.table, model, gaps, stretch, calls, places):
-            chance = min(stretch.rate * length * math.sqrt(stretch.lacking / len(calls)), 1.0)
-            mean, position = stretch.rate * stretch.length, stretch.left - 1
-            bound = min(chance + mean * math.exp(model.recurrence * mean), 1.0)
-            while count < room:
-                skipped = exponential(rng) / -math.log1p(-bound) if bound < 1 else 0.0
-                if position + 1 + skipped >= stretch.right:
-                    break
-                position += 1 + int(skipped)
-                hidden = _hidden_weight(block, table[count], model, stretch, calls)
-                if uniform(rng) * bound * (1 + hidden) < chance + hidden:
-                    table[count].position, table[count].omitted = position, 1 - chance
-                    for leaf in range(len(calls)):
-                        genotypes[count, leaf] = calls[leaf]
-                    count += 1
+        table, calls, count = np.zeros(room, SITE), np.empty((room, leaves), np.int8), 0
+        for i in range(len(batch.contigs)):
+            path, sites, model = block_at(batch, i)
+            count += _draw_sites(
+                path, sites, model, gaps, length, key, table[count:], calls[count:]
+            )
         if count < room:
-            return table[:count], genotypes[:count]
+            return table[:count], calls[:count]
         room *= 4

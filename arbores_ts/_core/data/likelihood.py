@@ -26,22 +26,22 @@ MUTATED = 2
 
 @inline
 def has_excess(model: Model) -> bool:
-    return model.recurrence == 0 or model.recurrence > JUKES_CANTOR
+    return model.errors.recurrence == 0 or model.errors.recurrence > JUKES_CANTOR
 
 
 @inline
 def site_excess(model: Model, mean: float) -> float:
     """The log of the factor that a mutated site has besides its Poisson weight, given m L."""
-    if model.recurrence == 0:
+    if model.errors.recurrence == 0:
         return log_excess(mean)
-    return -0.5 * max(model.recurrence - JUKES_CANTOR, 0.0) * mean
+    return -0.5 * max(model.errors.recurrence - JUKES_CANTOR, 0.0) * mean
 
 
 @inline
 def unmutated_weight(site: Record, model: Model, allele: int) -> float:
     """The weight of a site at which every haplotype has the root's allele."""
     if site.soft:
-        return model.false_sites / 2 + site.false_variant[allele]
+        return model.errors.false_sites / 2 + site.false_variant[allele]
     return site.prior[allele] * (1 - site.omitted)
 
 
@@ -82,8 +82,8 @@ def prune(
             partials[u, MUTATED] = partials[u, MUTATED + 1] = 0.0
             continue
         left_mean, right_mean = (
-            rate * (node.age - tree[left].age),
-            rate * (node.age - tree[right].age),
+            rate * (node.time - tree[left].time),
+            rate * (node.time - tree[right].time),
         )
         total = 0.0
         for allele in range(2):
@@ -135,14 +135,16 @@ def log_sites(
         return 0.0
     order, partials = block.order, block.partials
     count = list_nodes(tree, order)
-    length = tree[order[0]].age
+    length = tree[order[0]].time
     for i in range(count):
         length += signed_age(tree[order[i]])
     total = log_scale = 0.0
     for s in range(first, last):
         site, calls = sites.table[s], sites.genotypes[s]
         if s == first or not _repeats(sites, s):
-            log_scale = prune(tree, order, count, calls, site.rate, model.recurrence, partials)
+            log_scale = prune(
+                tree, order, count, calls, site.rate, model.errors.recurrence, partials
+            )
         total += log_scale
         a, b, c, d = root_weights(partials, order[0], site, model, length)
         total += math.log(a + b + c + d)

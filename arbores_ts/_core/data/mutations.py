@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.compiling.jit import Record, allocating, inline, kernel
 from arbores_ts._core.data.likelihood import (
     MUTATED,
     after_mutation,
@@ -19,8 +19,8 @@ from arbores_ts._core.data.likelihood import (
     root_weights,
 )
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._core.genealogy.block import Block
-from arbores_ts._core.genealogy.path import NULL
+from arbores_ts._core.genealogy.block import Block, load_block
+from arbores_ts._core.genealogy.path import NULL, Path
 from arbores_ts._core.genealogy.tree import (
     TOP,
     apply_ages,
@@ -65,10 +65,10 @@ def _descend(
         node, allele = tree[stack[size] >> 1], stack[size] & 1
         left, right = node.left, node.right
         a = mutated_weight(
-            partials, left, allele, site.rate * (node.age - tree[left].age), recurrence
+            partials, left, allele, site.rate * (node.time - tree[left].time), recurrence
         )
         b = mutated_weight(
-            partials, right, allele, site.rate * (node.age - tree[right].age), recurrence
+            partials, right, allele, site.rate * (node.time - tree[right].time), recurrence
         )
         only_left, only_right = a * partials[right, allele], b * partials[left, allele]
         on_left = on_right = True
@@ -79,7 +79,7 @@ def _descend(
         for child, is_chosen in (left, on_left), (right, on_right):
             if not is_chosen:
                 continue
-            mean, below = site.rate * (node.age - tree[child].age), allele
+            mean, below = site.rate * (node.time - tree[child].time), allele
             here = mean * after_mutation(partials, child, 1 - allele, recurrence)
             goes_on, pick = _choose(pick, partials[child, MUTATED + allele], here, rng)
             if not goes_on:
@@ -105,7 +105,7 @@ def _draw_any(
     """Draw from all of a site's histories, and return the root's allele."""
     site, partials, count = sites.table[index], block.partials, list_nodes(block.tree, block.order)
     root, calls = block.order[0], sites.genotypes[index]
-    prune(block.tree, block.order, count, calls, site.rate, model.recurrence, partials)
+    prune(block.tree, block.order, count, calls, site.rate, model.errors.recurrence, partials)
     # While haplotypes are still being added, a derived allele may be all that has been seen.
     if count < 2 * block.head[0].leaves - 1 and partials[root, 0] != partials[root, 1]:
         return 1 if partials[root, 1] > 0 else 0
@@ -115,7 +115,7 @@ def _draw_any(
     is_mutated, pick = _choose(pick, c + d, a + b, rng)
     allele, pick = _choose(pick, d if is_mutated else b, c if is_mutated else a, rng)
     if is_mutated:
-        _descend(block, site, int(allele), model.recurrence, pick, rng)
+        _descend(block, site, int(allele), model.errors.recurrence, pick, rng)
     return int(allele)
 
 
@@ -174,10 +174,10 @@ def _least_chance(
     unrooted tree. For three or more, the bound counts every set of branches.
     """
     parent, sibling = tree[tree[node].parent], tree[sibling_of(tree, node)]
-    weight, beside = site.prior[root] * (parent.age - tree[node].age), parent.age - sibling.age
-    again, is_top = model.recurrence * site.rate, parent.parent == TOP
-    pairs = tree[node].age ** 2 + (
-        sibling.age**2 if is_top else 2 * beside * tree[root_of(tree)].age
+    weight, beside = site.prior[root] * (parent.time - tree[node].time), parent.time - sibling.time
+    again, is_top = model.errors.recurrence * site.rate, parent.parent == TOP
+    pairs = tree[node].time ** 2 + (
+        sibling.time**2 if is_top else 2 * beside * tree[root_of(tree)].time
     )
     others = again * pairs + length * (again * length) ** 2 / 6 * math.exp(again * length)
     others *= max(site.prior[0], site.prior[1])
@@ -222,7 +222,22 @@ def draw_mutations(block: Block, sites: Sites, model: Model, rng: np.ndarray) ->
         site = sites.table[index]
         while done < head.events and block.events[done].position <= site.position:
             ages, done = ages + apply_ages(tree, block.events[done]), done + 1
-        length = ages + tree[root_of(tree)].age
+        length = ages + tree[root_of(tree)].time
         seed(rng, key, site.position)
         block.root_alleles[index] = _draw_site(block, sites, model, index, leaves, length, rng)
     seed(rng, key, -1)
+
+
+@allocating
+def load_with_mutations(
+    path: Path, sites: Sites, model: Model, key: int, stream: int, rng: np.ndarray
+) -> Block:
+    """A block with a draw of its mutations. `rng` is seeded anew, and left where that ended."""
+    room = 1
+    while True:
+        block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
+        seed(rng, key, stream)
+        draw_mutations(block, sites, model, rng)
+        if not block.head[0].full:
+            return block
+        room *= 2

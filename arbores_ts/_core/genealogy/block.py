@@ -6,15 +6,17 @@ import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
 from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.contig import exposure_at, gap_rate
 from arbores_ts._core.genealogy.path import EVENT, NULL, Path
 from arbores_ts._core.genealogy.tree import TOP, hang, new_tree, set_node, sort_inner_nodes
-from arbores_ts._core.model import Model, age_of, exposure_at, gap_rate
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import Prior, hazard_at
 
-#: An EVENT with what the moves would otherwise look up: the `age` of the new node, the
+#: An EVENT with what the moves would otherwise look up: the prior's hazards of its two times, the
 #: recombination `rate` of its gap, and the `exposure` before its position.
 EDIT_FIELDS = [
     *[(f, "i8") for f in ("position", "node", "dead", "sibling", "target", "born")],
-    *[(f, "f8") for f in ("cut", "time", "age", "rate", "exposure")],
+    *[(f, "f8") for f in ("cut", "time", "cut_hazard", "hazard", "rate", "exposure")],
 ]
 EDIT = record_type(EDIT_FIELDS)
 #: A mutation of the site at `position`, somewhere on the branch above `node`.
@@ -41,7 +43,7 @@ class Block(NamedTuple):
     # Scratch space, which any move may overwrite.
     tree: np.ndarray
     order: np.ndarray
-    times: np.ndarray
+    hazards: np.ndarray
     labels: np.ndarray
     partials: np.ndarray
     spare_events: np.ndarray
@@ -51,14 +53,27 @@ class Block(NamedTuple):
 @inline
 def place(event: Record, model: Model, position: int) -> None:
     event.position = position
-    event.rate = gap_rate(model.rates, position)
-    event.exposure = exposure_at(model.rates, position)
+    event.rate = gap_rate(model.contig.rates, position)
+    event.exposure = exposure_at(model.contig.rates, position)
 
 
 @inline
 def set_nodes(event: Record, node: int, dead: int, sibling: int, target: int, born: int) -> None:
     event.node, event.dead, event.sibling = node, dead, sibling
     event.target, event.born = target, born
+
+
+@inline
+def set_times(event: Record, prior: Prior, cut: float, time: float) -> None:
+    event.cut, event.cut_hazard = cut, hazard_at(prior, cut)
+    event.time, event.hazard = time, hazard_at(prior, time)
+
+
+@inline
+def copy_lineage(source: Record, event: Record) -> None:
+    """All that an event says of its lineage's way from the cut to the join."""
+    event.cut, event.cut_hazard = source.cut, source.cut_hazard
+    event.time, event.hazard = source.time, source.hazard
 
 
 @entry
@@ -95,12 +110,12 @@ def _unpack(path: Path, model: Model, block: Block, leaves: int, present: int) -
         label[node] = node if node < present else node + leaves - present
     for leaf in range(present):
         set_node(first, leaf, 0.0, 0.0, NULL, NULL)
-    for row in model.ancient:
-        first[row.leaf].time, first[row.leaf].age = row.time, row.age
+    for row in model.prior.ancient:
+        first[row.leaf].time, first[row.leaf].hazard = row.time, row.hazard
     for i in range(present - 1):
         node, time = label[present + i], path.times[i]
         left, right = label[path.children[i, 0]], label[path.children[i, 1]]
-        set_node(first, node, time, age_of(model.epochs, time), left, right)
+        set_node(first, node, time, hazard_at(model.prior, time), left, right)
         first[left].parent = node
         first[right].parent = node
     hang(first, label[2 * present - 2], TOP)
@@ -108,7 +123,7 @@ def _unpack(path: Path, model: Model, block: Block, leaves: int, present: int) -
         event = block.events[i]
         _relabel(path.events[i], event, label)
         place(event, model, event.position)
-        event.age = age_of(model.epochs, event.time)
+        set_times(event, model.prior, event.cut, event.time)
     head.left, head.right, head.leaves = path.left, path.right, leaves
     head.events, head.mutations, head.full = len(path.events), 0, 0
     head.free = len(block.free) - (used + leaves - present)

@@ -6,14 +6,16 @@ Nothing here trusts a block's scratch space or disturbs it, so a check may run i
 import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, entry, kernel
+from arbores_ts._core.contig import gap_rate
 from arbores_ts._core.data.calls import allele_weights
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block, load_block
 from arbores_ts._core.genealogy.export import branch_name
 from arbores_ts._core.genealogy.path import NULL, Path
-from arbores_ts._core.genealogy.tree import TOP, apply, is_silent, new_tree, root_of, sibling_of
+from arbores_ts._core.genealogy.tree import TOP, apply, keeps_tree, new_tree, root_of, sibling_of
 from arbores_ts._core.maths import float_bits
-from arbores_ts._core.model import Model, age_of, gap_rate
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import hazard_at
 from arbores_ts._core.rng import seed
 from arbores_ts._problem import MISSING
 
@@ -23,8 +25,8 @@ class CheckFailed(AssertionError):
 
 
 @kernel
-def _is_dated(model: Model, record: Record) -> bool:
-    return abs(record.age - age_of(model.epochs, record.time)) <= 1e-9 * record.age
+def _is_hazard(model: Model, time: float, hazard: float) -> bool:
+    return abs(hazard - hazard_at(model.prior, time)) <= 1e-9 * hazard
 
 
 @entry
@@ -39,8 +41,10 @@ def _checked_copy(block: Block, model: Model) -> tuple[np.ndarray, np.ndarray]:
         tree[node] = block.first[node]
         if present[node] or (i == 0 and tree[node].parent != TOP):
             raise CheckFailed("the first tree is no tree")
-        if (node < leaves) != (tree[node].left == NULL) or not _is_dated(model, tree[node]):
-            raise CheckFailed("a node of the first tree has the wrong children or age")
+        if (node < leaves) != (tree[node].left == NULL):
+            raise CheckFailed("a node of the first tree has the wrong children")
+        if not _is_hazard(model, tree[node].time, tree[node].hazard):
+            raise CheckFailed("a node of the first tree has the wrong hazard")
         if node >= leaves:
             for child in (tree[node].left, tree[node].right):
                 if block.first[child].parent != node or block.first[child].time >= tree[node].time:
@@ -55,15 +59,18 @@ def _checked_copy(block: Block, model: Model) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _checked_apply(tree: np.ndarray, present: np.ndarray, event: Record, model: Model) -> None:
-    if not event.rate == gap_rate(model.rates, event.position) > 0 or not _is_dated(model, event):
-        raise CheckFailed("an event has the wrong rate or age")
+    if not event.rate == gap_rate(model.contig.rates, event.position) > 0:
+        raise CheckFailed("an event has the wrong rate")
+    for time, hazard in (event.cut, event.cut_hazard), (event.time, event.hazard):
+        if not _is_hazard(model, time, hazard):
+            raise CheckFailed("an event has the wrong hazard")
     if not present[event.node] or present[event.born] or tree[event.node].parent == TOP:
         raise CheckFailed("an event cuts a branch that is not in the tree, or reuses a node")
     top = tree[tree[event.node].parent].time
     if not tree[event.node].time < event.cut < min(top, event.time):
         raise CheckFailed("an event's cut is not on its branch")
-    if is_silent(event):
-        if not (model.prime and event.time < top and event.dead == event.born):
+    if keeps_tree(event):
+        if not (model.prior.prime and event.time < top and event.dead == event.born):
             raise CheckFailed("a silent event does not rejoin its own branch")
         return
     if event.dead != tree[event.node].parent or event.sibling != sibling_of(tree, event.node):
@@ -132,7 +139,7 @@ def _checked_ends(
             first, here = last, sites.table[site].position
             while last < head.mutations and block.mutations[last].position == here:
                 last += 1
-            if model.recurrence == 0 and last - first > 1:
+            if model.errors.recurrence == 0 and last - first > 1:
                 raise CheckFailed("a site has two mutations under infinite sites")
             mutations, root = block.mutations[first:last], block.root_alleles[site]
             _check_site(tree, present, mutations, root, sites.genotypes[site])
@@ -165,7 +172,7 @@ def note_swap(block: Block, sites: Sites, model: Model, swapped: np.ndarray) -> 
     """Check that the last tree has changed only in that the rows' leaves have changed places."""
     head = block.head[0]
     last = _checked_ends(block, sites, model, 0, swapped)[1]
-    if head.right != model.right and last != head.last_digest:
+    if head.right != model.contig.right and last != head.last_digest:
         raise CheckFailed("a swap changed more than labels at a block's right end")
     head.last_digest = _unswapped_ends(block, sites, model, 0)[1]
 
@@ -177,9 +184,9 @@ def check_block(block: Block, sites: Sites, model: Model, has_mutations: bool) -
     if head.full:
         return
     first, last = _unswapped_ends(block, sites, model, len(sites.table) if has_mutations else 0)
-    if head.left != model.left and first != head.first_digest:
+    if head.left != model.contig.left and first != head.first_digest:
         raise CheckFailed("a move changed the tree at a block's left end")
-    if head.right != model.right and last != head.last_digest:
+    if head.right != model.contig.right and last != head.last_digest:
         raise CheckFailed("a move changed the tree at a block's right end")
 
 

@@ -4,24 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.compiling.jit import entry, inline
+from arbores_ts._core.batch import Batch, block_at
+from arbores_ts._core.compiling.jit import allocating, entry, inline
 from arbores_ts._core.compiling.records import record_type
-from arbores_ts._core.data.mutations import draw_mutations
+from arbores_ts._core.data.mutations import load_with_mutations
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._core.genealogy.block import Block, load_block
+from arbores_ts._core.genealogy.block import Block, load_block, splice
 from arbores_ts._core.genealogy.path import NULL, Path
-from arbores_ts._core.genealogy.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
-from arbores_ts._core.model import Model, age_of
+from arbores_ts._core.genealogy.tree import TOP, apply, copy_tree, keeps_tree, list_nodes, root_of
+from arbores_ts._core.model import Model
 from arbores_ts._core.rng import seed, uniform
 
 #: `below` names the branch in a way that holds across pieces of a path: it is the time of the node
-#: under it, or -1 - leaf for a leaf. A site's first record has infinite age, and gives the allele
+#: under it, or -1 - leaf for a leaf. A site's first record has infinite time, and gives the allele
 #: at the root. The others follow oldest first, each with the allele that it leads to.
-DATED_MUTATION = record_type([("position", "i8"), ("below", "f8"), ("age", "f8"), ("allele", "i8")])
+DATED_MUTATION = record_type(
+    [("position", "i8"), ("below", "f8"), ("time", "f8"), ("allele", "i8")]
+)
 
 
 class Genealogy(NamedTuple):
-    node_age: np.ndarray
+    node_time: np.ndarray
     edge_left: np.ndarray
     edge_right: np.ndarray
     edge_parent: np.ndarray
@@ -30,7 +33,7 @@ class Genealogy(NamedTuple):
     mutation_node: np.ndarray
     mutation_parent: np.ndarray
     recombination_position: np.ndarray
-    recombination_age: np.ndarray
+    recombination_time: np.ndarray
     recombination_node: np.ndarray
 
 
@@ -60,17 +63,10 @@ def _find_among(nodes: np.ndarray, times: np.ndarray, name: float) -> int:
     return NULL
 
 
-@entry
-def draw_dated_mutations(path: Path, sites: Sites, model: Model, key: int) -> np.ndarray:
-    """DATED_MUTATION records for the sites of a path's span, drawn given its trees."""
-    rng, room = np.empty(1, np.uint64), 1
-    while True:
-        block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
-        seed(rng, key, 0)
-        draw_mutations(block, sites, model, rng)
-        if not block.head[0].full:
-            break
-        room *= 2
+@allocating
+def _dated_mutations(path: Path, sites: Sites, model: Model, key: int) -> np.ndarray:
+    rng = np.empty(1, np.uint64)
+    block = load_with_mutations(path, sites, model, key, 0, rng)
     head, tree, mutations = block.head[0], block.tree, block.mutations
     records = np.empty(len(sites.table) + head.mutations, DATED_MUTATION)
     copy_tree(block.first, tree, block.order)
@@ -87,7 +83,7 @@ def draw_dated_mutations(path: Path, sites: Sites, model: Model, key: int) -> np
             node, age, allele = root_of(tree), np.inf, block.root_alleles[s]
             if i >= first:
                 node = mutations[i].node
-                bottom, top = tree[node].age, tree[tree[node].parent].age
+                bottom, top = tree[node].time, tree[tree[node].parent].time
                 age = bottom + uniform(rng) * (top - bottom)
                 above = node
                 while above != TOP:
@@ -95,14 +91,29 @@ def draw_dated_mutations(path: Path, sites: Sites, model: Model, key: int) -> np
                         allele ^= mutations[j].node == above
                     above = tree[above].parent
             slot = s + i + 1
-            while slot > s + first and records[slot - 1].age < age:
+            while slot > s + first and records[slot - 1].time < age:
                 records[slot] = records[slot - 1]
                 slot -= 1
             record = records[slot]
             record.position, record.below = position, branch_name(tree, node)
-            record.age, record.allele = age, allele
+            record.time, record.allele = age, allele
         first = last
     return records
+
+
+@entry
+def draw_dated_mutations(batch: Batch, key: int) -> np.ndarray:
+    """DATED_MUTATION records for the sites of the blocks, drawn given their trees."""
+    records, count = np.empty(0, DATED_MUTATION), 0
+    for i in range(len(batch.contigs)):
+        path, sites, model = block_at(batch, i)
+        own, earlier = _dated_mutations(path, sites, model, key), records
+        if count + len(own) > len(records):
+            records = np.empty(2 * (count + len(own)), DATED_MUTATION)
+            for j in range(count):
+                records[j] = earlier[j]
+        count = splice(records, count, count, count, own, len(own))
+    return records[:count]
 
 
 @inline
@@ -136,28 +147,28 @@ def genealogy(path: Path, mutations: np.ndarray, model: Model) -> Genealogy:
     branches = np.empty((2, len(mutations)), np.int32)
     inner, times = np.arange(leaves, fixed), path.times.copy()
     for node in range(fixed):
-        label[node], ages[node], since[node] = node, tree[node].age, path.left
+        label[node], ages[node], since[node] = node, tree[node].time, path.left
     visible = count = done = 0
     for i in range(events + 1):
         position = block.events[i].position if i < events else path.right
         while done < len(mutations) and mutations[done].position < position:
             node, above = root_of(tree), NULL
-            if mutations[done].age < np.inf:
+            if mutations[done].time < np.inf:
                 node = _find_among(inner, times, mutations[done].below)
                 above = label[tree[node].parent]
             branches[0, done], branches[1, done] = label[node], above
             done += 1
         if i == events:
             count = _end_edges(block, list_nodes(tree, order), position, since, edges, count)
-        elif not is_silent(block.events[i]):
+        elif not keeps_tree(block.events[i]):
             event = block.events[i]
             order[0], order[1] = event.node, event.dead
             order[2], order[3] = event.sibling, event.target
             count = _end_edges(block, 4, position, since, edges, count)
             label[event.born], since[event.born] = fixed + visible, position
-            ages[fixed + visible] = event.age
+            ages[fixed + visible] = event.time
             cuts[0, visible], cuts[1, visible] = position, label[event.node]
-            cut_ages[visible] = age_of(model.epochs, event.cut)
+            cut_ages[visible] = event.cut
             visible += 1
             slot = 0
             while inner[slot] != event.dead:

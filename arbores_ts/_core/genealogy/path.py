@@ -1,7 +1,4 @@
-"""The state of the chain: a first tree, and the recombinations that follow it.
-
-Times are in coalescent units (a pair coalesces at rate 1); ages are the same in generations.
-"""
+"""The state of the chain: a first tree, and the recombinations that follow it, in generations."""
 
 from typing import NamedTuple
 
@@ -14,7 +11,7 @@ NULL = -1
 #: One recombination. The branch above `node` is cut at time `cut`. Its parent `dead` goes, and
 #: `sibling` takes that one's place. The lineage then joins the branch above `target` (named in the
 #: tree without `dead`) at `time`, in the new node `born`. The new tree starts at `position`.
-#: Under SMC' a lineage can rejoin its own branch and change nothing. Such a silent event has
+#: Under SMC' a lineage can rejoin its own branch and change nothing. Such an event has
 #: `sibling == target == node` and `dead == born`, a node that is in no tree.
 EVENT = record_type(
     [

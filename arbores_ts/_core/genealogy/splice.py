@@ -6,20 +6,25 @@ import numpy as np
 
 from arbores_ts._core.compiling.jit import entry
 from arbores_ts._core.genealogy.block import load_block, pack
-from arbores_ts._core.genealogy.path import EVENT, Path
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.paths import (
+    Paths,
+    as_paths,
+    joined_events,
+    listed,
+    new_paths,
+    put_path,
+)
 from arbores_ts._core.genealogy.tree import apply, copy_tree
-from arbores_ts._core.model import ANCIENT, EPOCH, RATE, Model
-
-#: For work on the shape of a path alone.
-_NO_MODEL = Model(0, 0, False, 0.0, np.zeros(1, RATE), np.zeros(1, EPOCH), np.zeros(0, ANCIENT))
-_BYTES = np.dtype((np.void, EVENT.itemsize))
+from arbores_ts._core.model import NO_MODEL, Model
 
 
 @entry
-def _split(path: Path, cuts: np.ndarray, model: Model) -> list[Path]:
+def _split(path: Path, cuts: np.ndarray, model: Model) -> Paths:
     block = load_block(path, model, len(path.times) + 1, 0, 1)
     copy_tree(block.first, block.tree, block.order)
-    pieces, first, count = [], 0, len(path.events)
+    first, count = 0, len(path.events)
+    pieces = new_paths(len(cuts) - 1, len(path.times), count)
     for i in range(len(cuts) - 1):
         while first < count and block.events[first].position <= cuts[i]:
             apply(block.tree, block.events[first])
@@ -27,15 +32,19 @@ def _split(path: Path, cuts: np.ndarray, model: Model) -> list[Path]:
         last = first
         while last < count and block.events[last].position <= cuts[i + 1]:
             last += 1
-        pieces.append(pack(block, block.tree, cuts[i], cuts[i + 1], first, last))
+        pieces = put_path(pieces, i, pack(block, block.tree, cuts[i], cuts[i + 1], first, last))
     return pieces
 
 
-def split_path(path: Path, cuts: Sequence[int] | np.ndarray) -> list[Path]:
+def split(path: Path, cuts: Sequence[int] | np.ndarray) -> Paths:
     """The pieces between neighbouring cuts, which ascend and lie within the path."""
     if len(cuts) == 2 and cuts[0] == path.left and cuts[1] == path.right:
-        return [path]
-    return _split(path, np.array(cuts, np.int64), _NO_MODEL)
+        return as_paths(path)
+    return _split(path, np.array(cuts, np.int64), NO_MODEL)
+
+
+def split_path(path: Path, cuts: Sequence[int] | np.ndarray) -> list[Path]:
+    return listed(split(path, cuts))
 
 
 def slice_path(path: Path, left: int, right: int) -> Path:
@@ -77,20 +86,35 @@ def _renumber(times: np.ndarray, events: np.ndarray, counts: np.ndarray) -> None
         done += count
 
 
-def join_paths(paths: Sequence[Path]) -> Path:
+def join(paths: Paths) -> Path:
     """One path from pieces, each of which starts with the last tree of the one before."""
+    events = paths.events[paths.offsets[0] : paths.offsets[-1]]
+    if len(paths.spans) > 1:
+        events = joined_events([events])
+        _renumber(paths.times[0].copy(), events, np.diff(paths.offsets))
+    left, right = int(paths.spans[0, 0]), int(paths.spans[-1, 1])
+    return Path(left, right, paths.children[0], paths.times[0], events)
+
+
+def join_paths(paths: Sequence[Path]) -> Path:
     first = paths[0]
     if len(paths) == 1:
         return first
-    events = np.concatenate([path.events.view(_BYTES) for path in paths]).view(EVENT)
+    events = joined_events([path.events for path in paths])
     _renumber(first.times.copy(), events, np.array([len(path.events) for path in paths]))
     return Path(first.left, paths[-1].right, first.children, first.times, events)
 
 
-def rename_leaves(path: Path, order: np.ndarray) -> Path:
-    """Leaf i becomes leaf `order[i]`. The events are changed in place."""
-    label = np.arange(2 * len(order) - 1 + len(path.events), dtype=np.int32)
-    label[: len(order)] = order
-    for field in ("node", "sibling", "target"):
-        path.events[field] = label[path.events[field]]
-    return path._replace(children=np.sort(label[path.children], axis=1))
+@entry
+def rename_leaves(path: Path, order: np.ndarray) -> None:
+    """In place, leaf i becomes leaf `order[i]`."""
+
+    def named(node: int) -> int:
+        return order[node] if node < len(order) else node
+
+    for event in path.events:
+        event.node, event.sibling = named(event.node), named(event.sibling)
+        event.target = named(event.target)
+    for i in range(len(path.children)):
+        one, other = named(path.children[i, 0]), named(path.children[i, 1])
+        path.children[i, 0], path.children[i, 1] = min(one, other), max(one, other)

@@ -14,9 +14,9 @@ from arbores_ts._core.genealogy.path import NULL
 TOP = -1
 LOOSE = -2
 
-#: A leaf has NULL children.
+#: A leaf has NULL children. `hazard` is the prior's, of the node's time.
 NODE = record_type(
-    [("time", "f8"), ("age", "f8"), ("parent", "i8"), ("left", "i8"), ("right", "i8")]
+    [("time", "f8"), ("hazard", "f8"), ("parent", "i8"), ("left", "i8"), ("right", "i8")]
 )
 
 
@@ -29,9 +29,11 @@ def new_tree(capacity: int) -> np.ndarray:
 
 
 @inline
-def set_node(tree: np.ndarray, node: int, time: float, age: float, left: int, right: int) -> None:
+def set_node(
+    tree: np.ndarray, node: int, time: float, hazard: float, left: int, right: int
+) -> None:
     record = tree[node]
-    record.time, record.age, record.left, record.right = time, age, left, right
+    record.time, record.hazard, record.left, record.right = time, hazard, left, right
 
 
 @inline
@@ -68,16 +70,16 @@ def detach(tree: np.ndarray, node: int) -> None:
 
 
 @inline
-def attach(tree: np.ndarray, node: int, target: int, born: int, time: float, age: float) -> None:
+def attach(tree: np.ndarray, node: int, target: int, born: int, time: float, hazard: float) -> None:
     """Join a subtree to the branch above `target`, in a new node."""
     _replace(tree, target, born)
-    set_node(tree, born, time, age, node, target)
+    set_node(tree, born, time, hazard, node, target)
     tree[node].parent = born
     tree[target].parent = born
 
 
 @inline
-def is_silent(event: Record) -> bool:
+def keeps_tree(event: Record) -> bool:
     return event.target == event.node
 
 
@@ -85,14 +87,14 @@ def is_silent(event: Record) -> bool:
 def apply(tree: np.ndarray, event: Record) -> None:
     if event.target != event.node:
         _replace(tree, event.dead, event.sibling)
-        attach(tree, event.node, event.target, event.born, event.time, event.age)
+        attach(tree, event.node, event.target, event.born, event.time, event.hazard)
 
 
 @inline
 def apply_ages(tree: np.ndarray, event: Record) -> float:
     """`apply`, and return the change in the sum of the ages."""
     apply(tree, event)
-    return event.age - tree[event.dead].age if event.target != event.node else 0.0
+    return event.time - tree[event.dead].time if event.target != event.node else 0.0
 
 
 @inline
@@ -101,7 +103,7 @@ def undo(tree: np.ndarray, event: Record) -> None:
     if event.target != event.node:
         _replace(tree, event.born, event.target)
         dead = tree[event.dead]
-        attach(tree, event.node, event.sibling, event.dead, dead.time, dead.age)
+        attach(tree, event.node, event.sibling, event.dead, dead.time, dead.hazard)
 
 
 @inline
@@ -116,7 +118,7 @@ def is_above(tree: np.ndarray, node: int, lower: int) -> bool:
 def list_nodes(tree: np.ndarray, order: np.ndarray) -> int:
     """Write the nodes into `order`, parents before children, and return their number.
 
-    This and `list_times` write just past their lists' ends, which spares them a branch.
+    This and `list_hazards` write just past their lists' ends, which spares them a branch.
     """
     order[0] = root_of(tree)
     i, count = 0, 1
@@ -130,7 +132,7 @@ def list_nodes(tree: np.ndarray, order: np.ndarray) -> int:
 @inline
 def signed_age(node: Record) -> float:
     """An inner node ends two branches and starts one, and a leaf only starts one."""
-    return node.age if node.left != NULL else -node.age
+    return node.time if node.left != NULL else -node.time
 
 
 @kernel
@@ -145,8 +147,8 @@ def copy_tree(source: np.ndarray, tree: np.ndarray, order: np.ndarray) -> float:
 
 
 @kernel
-def list_times(tree: np.ndarray, height: float, order: np.ndarray, times: np.ndarray) -> int:
-    """Write the times of the inner nodes above a height, and return their number k.
+def list_hazards(tree: np.ndarray, height: float, order: np.ndarray, hazards: np.ndarray) -> int:
+    """Write the hazards of the inner nodes above a height, and return their number k.
 
     Then `order[:2k + 1]` holds every node whose branch reaches above the height.
     """
@@ -154,7 +156,8 @@ def list_times(tree: np.ndarray, height: float, order: np.ndarray, times: np.nda
     i, count = 0, 0
     while i <= 2 * count:
         node = tree[order[i]]
-        order[2 * count + 1], order[2 * count + 2], times[count] = node.left, node.right, node.time
+        order[2 * count + 1], order[2 * count + 2] = node.left, node.right
+        hazards[count] = node.hazard
         i, count = i + 1, count + ((node.time > height) & (node.left != NULL))
     return count
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._core.compiling.jit import entry, inline, kernel, vector
+from arbores_ts._core.contig import genetic_at
 from arbores_ts._core.data.calls import (
     has_likelihoods,
     is_heterozygous,
@@ -18,7 +19,8 @@ from arbores_ts._core.data.calls import (
     ordered_weight,
 )
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._core.model import Model, age_of, genetic_at
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import time_at
 from arbores_ts._core.rng import uniform
 from arbores_ts._problem import CONTINUES, MISSING, STARTS
 
@@ -181,7 +183,9 @@ def _pass_links(sites: Sites, model: Model, site: int, switches: np.ndarray) -> 
     """A link holds the chance of a switch on its left."""
     for leaf in range(len(switches)):
         if STARTS <= sites.calls[site, leaf].link <= CONTINUES:
-            switches[leaf] = 0.5 if sites.calls[site, leaf].link == STARTS else model.switch_error
+            switches[leaf] = (
+                0.5 if sites.calls[site, leaf].link == STARTS else model.errors.switch_error
+            )
 
 
 @kernel
@@ -233,7 +237,7 @@ def filter_haplotypes(
     step, readiness = 1 - index % 2 * 2, 4 << index // 2 % 4
     (count, leaves), scratch = result.shape, _new_scratch(sites)
     rate, miscopy = (
-        readiness * age_of(model.epochs, 1.0) / leaves,
+        readiness * time_at(model.prior, 1.0) / leaves,
         0.15 / (leaves * math.log(leaves)),
     )
     weights = np.empty((2, particles, leaves, leaves), np.float32)
@@ -255,7 +259,7 @@ def filter_haplotypes(
             side = 1 - side
         if not is_in_doubt(sites, site):
             continue
-        genetic = genetic_at(model.rates, sites.table[site].position)
+        genetic = genetic_at(model.contig.rates, sites.table[site].position)
         change, reached = max(-math.expm1(-rate * abs(genetic - reached)), 1e-6), genetic
         if step > 0:
             _pass_links(sites, model, site, scratch.switches)

@@ -95,7 +95,7 @@ def _count_calls(
         if leaf < partner and (link == CONTINUES or link == FOLLOWS):
             counts[LINKS if link == CONTINUES else SINGLETONS, 0] += order & SWITCHED != 0
             counts[LINKS if link == CONTINUES else SINGLETONS, 1] += 1
-        if not (sites.table[site].soft and model.genotype_error > 0):
+        if not (sites.table[site].soft and model.errors.genotype_error > 0):
             continue
         if sites.genotypes[site, leaf] == MISSING:
             continue
@@ -105,7 +105,9 @@ def _count_calls(
             _count_allele(sites, site, leaf, own, call, counts)
         elif not NULL < partner < leaf:
             other = sites.genotypes[site, partner] ^ int(partner == changed)
-            one, two = _draw_reading(sites, model.genotype_error, site, leaf, own, other, rng)
+            one, two = _draw_reading(
+                sites, model.errors.genotype_error, site, leaf, own, other, rng
+            )
             _count_allele(sites, site, leaf, own, one, counts)
             if partner != NULL:
                 _count_allele(sites, site, partner, other, two, counts)
@@ -127,7 +129,9 @@ def count_errors(
             last += 1
         if last > first:
             counts[RECURRENCES, 0] += last - first - 1
-            counts[RECURRENCES, 1] += round(row.rate * (ages + tree[root_of(tree)].age) * MEAN_UNIT)
+            counts[RECURRENCES, 1] += round(
+                row.rate * (ages + tree[root_of(tree)].time) * MEAN_UNIT
+            )
             if by_individual:
                 counts[SPECTRUM + kind_of_change(row, root), 0] += 1
         else:

@@ -8,9 +8,12 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.compiling.jit import entry, inline, vector
+from arbores_ts._core.batch import Batch, block_at
+from arbores_ts._core.compiling.jit import allocating, entry, inline, vector
+from arbores_ts._core.contig import genetic_at
 from arbores_ts._core.data.sites import MOST_DOUBT, SWITCHED, Sites
-from arbores_ts._core.model import Model, age_of, genetic_at
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import time_at
 from arbores_ts._problem import CONTINUES
 
 #: Changes of template on a lineage of one coalescent unit, for each recombination, times the
@@ -67,7 +70,7 @@ def _stated_odds(sites: Sites, model: Model, site: int, leaf: int) -> float:
     """The factor by which the stated phase weighs a switch just before a heterozygote."""
     if sites.calls[site, leaf].link != CONTINUES:
         return 1.0
-    odds = model.switch_error / (1 - model.switch_error)
+    odds = model.errors.switch_error / (1 - model.errors.switch_error)
     return 1 / odds if sites.orders[site, leaf] & SWITCHED else odds
 
 
@@ -80,11 +83,18 @@ def _is_shared(alleles: np.ndarray) -> bool:
 
 
 @entry
-def update_doubts(sites: Sites, model: Model, weights: np.ndarray) -> None:
+def update_doubts(batch: Batch, weights: np.ndarray) -> None:
     """Move each individual's doubts this part of the way to those of the present haplotypes.
 
     `weights` is by first haplotype. A doubt is 0 only at a site that ends no gap.
     """
+    for i in range(len(batch.contigs)):
+        _, sites, model = block_at(batch, i)
+        _update_block(sites, model, weights)
+
+
+@allocating
+def _update_block(sites: Sites, model: Model, weights: np.ndarray) -> None:
     leaves, shared, count = len(weights), np.empty(len(sites.table), np.int64), 0
     if leaves < 3:
         return
@@ -92,11 +102,11 @@ def update_doubts(sites: Sites, model: Model, weights: np.ndarray) -> None:
         shared[count], count = site, count + _is_shared(sites.genotypes[site])
     changes, reached = np.ones(count + 1), 0.0
     rate, miscopy = (
-        _READINESS * age_of(model.epochs, 1.0) / leaves,
+        _READINESS * time_at(model.prior, 1.0) / leaves,
         0.15 / (leaves * math.log(leaves)),
     )
     for i in range(count):
-        genetic = genetic_at(model.rates, sites.table[shared[i]].position)
+        genetic = genetic_at(model.contig.rates, sites.table[shared[i]].position)
         changes[i], reached = max(-math.expm1(-rate * (genetic - reached)), 1e-6), genetic
     before, running = np.empty((count, 2, leaves)), np.empty((2, leaves))
     restart = np.empty(leaves)

@@ -68,7 +68,7 @@ def _write_consensus(
         call, one, other = sites.calls[site, leaf], passes[:, site, leaf], passes[:, site, partner]
         copies = call.allele + sites.calls[site, partner].allele
         allele = _likelier_allele(one, other, agreement)
-        if call.link == FOLLOWS or (call.link == CONTINUES and model.switch_error == 0):
+        if call.link == FOLLOWS or (call.link == CONTINUES and model.errors.switch_error == 0):
             allele = call.allele ^ link_order
         if STARTS <= call.link <= CONTINUES:
             link_order = allele ^ call.allele

@@ -10,21 +10,23 @@ import math
 import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.contig import exposure_at, rates_at
 from arbores_ts._core.data.likelihood import site_excess
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._core.density import log_gap, log_regraft
+from arbores_ts._core.density import log_gap
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.genealogy.tree import (
     apply_ages,
     copy_tree,
-    is_silent,
-    list_times,
+    keeps_tree,
+    list_hazards,
     root_of,
     sibling_of,
 )
 from arbores_ts._core.maths import first_at_or_after, replace_value
-from arbores_ts._core.model import Model, exposure_at, rates_at
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import regraft_hazard
 
 #: Those of a mirror of four individuals.
 MOST_ROWS = 7
@@ -122,15 +124,17 @@ def are_siblings(tree: np.ndarray, mirror: np.ndarray) -> bool:
 def _fits(tree: np.ndarray, event: Record) -> bool:
     """Whether the event's cut is on its branch, and a silent one's join too."""
     top = tree[tree[event.node].parent].time
-    return tree[event.node].time < event.cut < top and not (is_silent(event) and event.time >= top)
+    return tree[event.node].time < event.cut < top and not (keeps_tree(event) and event.time >= top)
 
 
 @inline
 def _log_mutation(block: Block, model: Model, tree: np.ndarray, index: int, length: float) -> float:
     mutation = block.mutations[index]
-    total = math.log(tree[tree[mutation.node].parent].age - tree[mutation.node].age)
+    total = math.log(tree[tree[mutation.node].parent].time - tree[mutation.node].time)
     if index == 0 or block.mutations[index - 1].position != mutation.position:
-        total += site_excess(model, rates_at(model.rates, mutation.position).mutation * length)
+        total += site_excess(
+            model, rates_at(model.contig.rates, mutation.position).mutation * length
+        )
     return total
 
 
@@ -138,35 +142,34 @@ def _log_mutation(block: Block, model: Model, tree: np.ndarray, index: int, leng
 def _log_lives(
     block: Block, model: Model, mirror: np.ndarray, tree: np.ndarray, ages: float, position: int
 ) -> float:
-    """The log density from a position on, for as long as any inner node of the mirror lives.
+    """The log density from a position on, while any inner node of the mirror lives.
 
     `tree` is the one at the position, and is changed. The result is -inf if an event does not fit,
     or if a node outlives the block.
     """
-    head, times, alive = block.head[0], block.times, len(mirror) - 1
-    inner, total = list_times(tree, 0.0, block.order, times), 0.0
+    head, nodes, alive = block.head[0], block.hazards, len(mirror) - 1
+    inner, total = list_hazards(tree, 0.0, block.order, nodes), 0.0
     index = first_at_or_after(block.events, head.events, position + 1)
     mutation = first_at_or_after(block.mutations, head.mutations, position)
-    exposure = exposure_at(model.rates, position)
+    exposure = exposure_at(model.contig.rates, position)
     while alive > 0:
         end = block.events[index].position if index < head.events else head.right
-        length, reached = ages + tree[root_of(tree)].age, exposure_at(model.rates, end)
+        length, reached = ages + tree[root_of(tree)].time, exposure_at(model.contig.rates, end)
         total, exposure = total - length * (reached - exposure), reached
         while mutation < head.mutations and block.mutations[mutation].position < end:
             total += _log_mutation(block, model, tree, mutation, length)
             mutation += 1
         if index == head.events:
-            return total if head.right == model.right else -np.inf
+            return total if head.right == model.contig.right else -np.inf
         event, index = block.events[index], index + 1
         if not _fits(tree, event):
             return -np.inf
-        top = tree[tree[event.node].parent].time
-        total += log_gap(event, length) + log_regraft(
-            times, inner, model, event.cut, event.time, top
-        )
-        if not is_silent(event):
+        top = tree[tree[event.node].parent].hazard
+        total += log_gap(event, length)
+        total -= regraft_hazard(model.prior, nodes, inner, event.cut_hazard, event.hazard, top)
+        if not keeps_tree(event):
             ages, alive = ages + apply_ages(tree, event), alive - holds(mirror, event.dead)
-            replace_value(times, inner, top, event.time)
+            replace_value(nodes, inner, top, event.hazard)
             if not tree[event.target].time < event.time < tree[tree[event.born].parent].time:
                 return -np.inf
     return total
@@ -187,7 +190,7 @@ def log_exchange(
     for row in range(len(mirror)):
         for side in range(2):
             own, image = scratch[mirror[row, side]], block.tree[mirror[row, 1 - side]]
-            own.time, own.age = image.time, image.age
+            own.time, own.hazard = image.time, image.hazard
     after = _log_lives(block, model, mirror, scratch, ages, position)
     if not after > -np.inf:
         return -np.inf

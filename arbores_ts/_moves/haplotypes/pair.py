@@ -148,9 +148,9 @@ def _share_alleles(sites: Sites, window: Record, pair: Pair) -> None:
     """At the open sites, give each clade's leaves the allele of its last."""
     mirror = pair.mirror
     for row in range(len(mirror) - 1):
-        for i in range(window.sites if is_leaf_row(sites, mirror, row) else 0):
+        for i in range(window.pool.sites if is_leaf_row(sites, mirror, row) else 0):
             for side in range(2 if pair.is_open[i] else 0):
-                alleles = sites.genotypes[window.first_site + i]
+                alleles = sites.genotypes[window.pool.first_site + i]
                 alleles[mirror[row, side]] = alleles[mirror[-1, side]]
 
 
@@ -162,9 +162,9 @@ def _log_total(
     window, total = work.window[0], 0.0
     side = int(window.lineage == pair.mirror[0, 1])
     leaves = pair.mirror[:, side]
-    for i in range(window.sites):
+    for i in range(window.pool.sites):
         if pair.is_open[i]:
-            site, work.emissions[i].leaf = window.first_site + i, leaves[-1]
+            site, work.emissions[i].leaf = window.pool.first_site + i, leaves[-1]
             other = sites.genotypes[site, pair.mirror[-1, 1 - side]]
             zero = _weight(sites, model, site, leaves, 0, other, freedom)
             one = _weight(sites, model, site, leaves, 1, other, freedom)
@@ -173,9 +173,9 @@ def _log_total(
     if not forward(block, sites, model, work, pair.pool[1:]):
         return -np.inf
     if window.end == CLAMPED or window.end == FROM_PARTNER:
-        atom = work.steps[window.steps - 1].atom
+        atom = work.steps[window.pool.steps - 1].atom
         total += math.log(work.live[MASS, work.states[atom].slot]) if atom != NULL else -np.inf
-    return total + window.log_scale
+    return total + window.live.log_scale
 
 
 @kernel
@@ -187,7 +187,7 @@ def _draws_thread(
 
 @inline
 def _changes_alleles(work: Workspace, pair: Pair) -> bool:
-    for i in range(work.window[0].sites):
+    for i in range(work.window[0].pool.sites):
         if pair.is_open[i] and work.emissions[i].new_allele != work.emissions[i].allele:
             return True
     return False
@@ -197,9 +197,9 @@ def _changes_alleles(work: Workspace, pair: Pair) -> bool:
 def _log_loose_ratio(sites: Sites, model: Model, window: Record, pair: Pair) -> float:
     """Between the stages: the loose weight of the second's alleles over that of the first's."""
     total, firsts, seconds = 0.0, pair.mirror[:, 0], pair.mirror[:, 1]
-    for i in range(window.sites):
+    for i in range(window.pool.sites):
         if pair.is_open[i]:
-            site = window.first_site + i
+            site = window.pool.first_site + i
             one, other = sites.genotypes[site, firsts[-1]], sites.genotypes[site, seconds[-1]]
             back = _weight(sites, model, site, seconds, other, one, pair.freedom)
             total += math.log(back / _weight(sites, model, site, firsts, one, other, pair.freedom))
@@ -224,7 +224,7 @@ def _second_stage(
         return -np.inf
     if not (pair.swap or _changes_alleles(work, pair)):
         return -np.inf  # the reverse move would have ended with its first stage
-    return exact - loose + window.new_excess
+    return exact - loose + window.new.excess
 
 
 @inline
@@ -239,8 +239,8 @@ def _accept_alleles(
 ) -> bool:
     """Write the second's alleles, and make the test."""
     window = work.window[0]
-    first, is_open = window.first_site, pair.is_open[: window.sites]
-    for i in range(window.sites):
+    first, is_open = window.pool.first_site, pair.is_open[: window.pool.sites]
+    for i in range(window.pool.sites):
         if is_open[i]:
             sites.genotypes[first + i, pair.mirror[-1, 1]] = work.emissions[i].new_allele
     _share_alleles(sites, window, pair)
@@ -250,7 +250,7 @@ def _accept_alleles(
 @inline
 def _aim_at_partner(work: Workspace) -> bool:
     """Note the first thread's end as the goal. False unless that node is the thread's to give."""
-    window, last = work.window[0], work.steps[work.window[0].steps - 1]
+    window, last = work.window[0], work.steps[work.window[0].pool.steps - 1]
     window.goal_target, window.goal_node, window.goal_time = last.target, last.born, last.time
     window.end = TO_PARTNER
     return not last.pinned
@@ -279,7 +279,7 @@ def _thread_both(
     if not (log_ratio > -np.inf and _draws_thread(block, sites, model, work, rng)):
         return REJECTED
     if not (pair.swap or _changes_alleles(work, pair)):
-        if accept(rng, window.new_excess - window.excess):
+        if accept(rng, window.new.excess - window.old.excess):
             commit(block, sites, model, work)
         return UNCHANGED
 
@@ -289,8 +289,10 @@ def _thread_both(
     if not (exact > -np.inf and commit(block, sites, model, work)):
         return REJECTED
     _share_alleles(sites, window, pair)
-    count = window.sites
-    log_ratio += log_factor + _log_loose_ratio(sites, model, window, pair) - exact - window.excess
+    count = window.pool.sites
+    log_ratio += (
+        log_factor + _log_loose_ratio(sites, model, window, pair) - exact - window.old.excess
+    )
     log_ratio += _second_stage(block, sites, model, work, pair, rng)
     if block.head[0].full:
         return REJECTED
@@ -298,7 +300,7 @@ def _thread_both(
         log_ratio > -np.inf and _accept_alleles(sites, model, work, pair, undo, log_ratio, rng)
     ):
         restore_window(block, sites, window, leaves, undo)
-        window.sites = count
+        window.pool.sites = count
         _share_alleles(sites, window, pair)
         return REJECTED
     commit(block, sites, model, work)

@@ -22,7 +22,7 @@ from arbores_ts._core.data.likelihood import site_excess, unmutated_weight
 from arbores_ts._core.data.sites import FLIPPED, FOLLOWS, SWITCHED, Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import apply_ages, copy_tree, is_silent, list_nodes
+from arbores_ts._core.genealogy.tree import apply_ages, copy_tree, keeps_tree, list_nodes
 from arbores_ts._core.model import Model
 from arbores_ts._core.rng import below, uniform
 from arbores_ts._problem import CONTINUES, MISSING, STARTS, UNLINKED
@@ -53,7 +53,7 @@ def new_branches(block: Block) -> Branches:
 @inline
 def _chance_given(model: Model, link: int, differs: int) -> float:
     """Of an order that differs from the one that it depends on, or does not."""
-    chance = model.singleton_error if link == FOLLOWS else model.switch_error
+    chance = model.errors.singleton_error if link == FOLLOWS else model.errors.switch_error
     return chance if differs else 1 - chance
 
 
@@ -155,7 +155,7 @@ def _draw_branch(
     """The node under one more mutation than the kept ones, or NULL for none."""
     tree, nodes, gains = block.tree, block.order[1 : 2 * block.head[0].leaves - 1], branches.gains
     row, root = sites.table[site], block.root_alleles[site]
-    none, rate = _KEEP_ALL, row.rate * model.recurrence
+    none, rate = _KEEP_ALL, row.rate * model.errors.recurrence
     if kept == 0:
         none = unmutated_weight(row, model, root)
         rate = row.rate * row.prior[root] * math.exp(site_excess(model, row.rate * length))
@@ -167,7 +167,7 @@ def _draw_branch(
     total = none * math.exp(-highest)
     for node in nodes:
         factor = math.exp(gains[node] - highest) if gains[node] > highest - 700 else 0.0
-        gains[node] = rate * (tree[tree[node].parent].age - tree[node].age) * factor
+        gains[node] = rate * (tree[tree[node].parent].time - tree[node].time) * factor
         total += gains[node]
     pick, chosen = uniform(rng) * total - none * math.exp(-highest), NULL
     for node in nodes:
@@ -215,7 +215,7 @@ def _move_site(
     if added != NULL:
         new[count].position, new[count].node = sites.table[site].position, added
         branches.is_kept[added], count = 1, count + 1
-    if added != dropped or model.genotype_error > 0:
+    if added != dropped or model.errors.genotype_error > 0:
         _write_alleles(block, sites, model, site, branches, rng)
     for mutation in new[first:count]:
         branches.is_kept[mutation.node] = 0
@@ -234,7 +234,7 @@ def move_sites(
         position, first = sites.table[site].position, last
         while done < head.events and block.events[done].position <= position:
             event, done = block.events[done], done + 1
-            if not is_silent(event):
+            if not keeps_tree(event):
                 ages, is_listed = ages + apply_ages(tree, event), False
         while last < head.mutations and mutations[last].position == position:
             last += 1
@@ -247,7 +247,7 @@ def move_sites(
                 block.spare_mutations[count], count = mutation, count + 1
             continue
         is_listed = is_listed or list_nodes(tree, block.order) > 0
-        old, length = mutations[first:last], ages + tree[block.order[0]].age
+        old, length = mutations[first:last], ages + tree[block.order[0]].time
         count, moved = _move_site(block, sites, model, site, old, count, length, branches, rng)
         tried, changed = tried + 1, changed + moved
     for i in range(count):

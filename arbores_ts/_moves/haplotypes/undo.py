@@ -52,18 +52,18 @@ def save_window(
 ) -> None:
     """Call between `assemble` and `commit`."""
     window, sizes = work.window[0], undo.sizes[0]
-    sizes.events, sizes.new_events = window.last_event - window.first_event, window.new_events
-    sizes.mutations = window.last_mutation - window.first_mutation
-    sizes.new_mutations = window.new_mutations
-    sizes.low_free, sizes.high_free = window.free, block.head[0].free
+    sizes.events, sizes.new_events = window.old.last_event - window.first_event, window.new.events
+    sizes.mutations = window.old.last_mutation - window.old.first_mutation
+    sizes.new_mutations = window.new.mutations
+    sizes.low_free, sizes.high_free = window.new.free, block.head[0].free
     for i in range(sizes.events):
         undo.events[i] = block.events[window.first_event + i]
     for i in range(sizes.mutations):
-        undo.mutations[i] = block.mutations[window.first_mutation + i]
+        undo.mutations[i] = block.mutations[window.old.first_mutation + i]
     for i in range(sizes.low_free, sizes.high_free):
         undo.free[i] = block.free[i]
-    for i in range(window.sites):
-        site = window.first_site + i
+    for i in range(window.pool.sites):
+        site = window.pool.first_site + i
         undo.alleles[i, 0] = block.root_alleles[site]
         undo.alleles[i, 1] = sites.genotypes[site, leaves[0]]
         undo.alleles[i, 2] = sites.genotypes[site, leaves[1]]
@@ -80,16 +80,16 @@ def restore_window(
     head.events = splice(
         block.events, head.events, first, first + sizes.new_events, undo.events, sizes.events
     )
-    first, last = window.first_mutation, window.first_mutation + sizes.new_mutations
+    first, last = window.old.first_mutation, window.old.first_mutation + sizes.new_mutations
     head.mutations = splice(
         block.mutations, head.mutations, first, last, undo.mutations, sizes.mutations
     )
     for i in range(sizes.low_free, sizes.high_free):
         block.free[i] = undo.free[i]
     head.free = sizes.high_free
-    site = window.first_site
+    site = window.pool.first_site
     while site < len(sites.table) and sites.table[site].position < window.right:
-        alleles = undo.alleles[site - window.first_site]
+        alleles = undo.alleles[site - window.pool.first_site]
         block.root_alleles[site], sites.genotypes[site, leaves[0]] = alleles[0], alleles[1]
         sites.genotypes[site, leaves[1]] = alleles[2]
         site += 1

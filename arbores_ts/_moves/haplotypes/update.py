@@ -4,15 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._core.batch import Batch, block_at
 from arbores_ts._core.compiling.jit import CHECKING, Record, allocating, entry, inline, kernel
 from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.contig import genetic_at, position_after
+from arbores_ts._core.data.calls import swap_haplotypes
 from arbores_ts._core.data.mutations import draw_mutations
 from arbores_ts._core.data.sites import MOST_DOUBT, Sites, copy_state, put_state
 from arbores_ts._core.genealogy.block import Block, load_block, store_block
 from arbores_ts._core.genealogy.checks import check_block, note_ends, note_swap
-from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.paths import Paths, paths_like, put_path
+from arbores_ts._core.genealogy.splice import rename_leaves
 from arbores_ts._core.genealogy.tree import TOP, copy_tree
-from arbores_ts._core.model import Model, genetic_at, position_after
+from arbores_ts._core.maths import add_to
+from arbores_ts._core.model import Model
 from arbores_ts._core.rng import below, seed, uniform
 from arbores_ts._moves.haplotypes.counts import count_errors, num_counts
 from arbores_ts._moves.haplotypes.mirror import (
@@ -48,8 +53,8 @@ class HaplotypeMixture(NamedTuple):
 
 
 class Update(NamedTuple):
-    path: Path
-    #: For each haplotype, whether it has changed places with its partner at the block's right end.
+    paths: Paths
+    #: By block and haplotype, whether it has changed places with its partner at the right end.
     swapped: np.ndarray
     #: Those of `count_errors`, and each move's tried and accepted.
     errors: np.ndarray
@@ -86,7 +91,7 @@ def _attempt(
         for row in range(rows):
             mirror[row, 0], mirror[row, 1] = mirror[row, 1], mirror[row, 0]
     span = set_height(window, model, grain, head.leaves, height_of(block.tree, mirror))
-    window.start = FREE if window.left == model.left else CLAMPED
+    window.start = FREE if window.left == model.contig.left else CLAMPED
     set_window(window, model, grain, span, window.left, right)
     swap = this.move == PAIR_SWAP or this.move == CLADE_SWAP
     pair = Pair(mirror, swap, this.freedom, scratch.is_open, scratch.pool)
@@ -147,7 +152,7 @@ def _pass_windows(
             else:
                 rows = (
                     0
-                    if left == model.left
+                    if left == model.contig.left
                     else _find_clades(block, sites, leaf, scratch.mirror, rng)
                 )
             if rows and not head.full:
@@ -169,7 +174,7 @@ def _pass_gaps(
 ) -> None:
     """The choices depend on the doubts alone, which no move changes."""
     head, window, due = block.head[0], scratch.work.window[0], uniform(rng)
-    start = genetic_at(model.rates, head.left)
+    start = genetic_at(model.contig.rates, head.left)
     for site in range(len(sites.table)):
         for leaf in range(head.leaves):
             due += this.share * max(sites.calls[site, leaf].doubt - 1, 0) / (MOST_DOUBT - 1)
@@ -179,10 +184,10 @@ def _pass_gaps(
                     before -= 1
                 low = sites.table[before].position if before >= 0 else head.left
                 high = sites.table[site].position
-                reach = genetic_at(model.rates, low) - start - _length(this, span, rng)
+                reach = genetic_at(model.contig.rates, low) - start - _length(this, span, rng)
                 left = head.left
                 if reach > 0:
-                    left = min(position_after(model.rates, left, reach), low)
+                    left = min(position_after(model.contig.rates, left, reach), low)
                 right = window_end(model, head, high, _length(this, span, rng))
                 if this.move == PAIR_SWAP and uniform(rng) < _ENDS_IN_GAP:
                     right = window_end(model, head, left, 0.0)
@@ -215,8 +220,15 @@ def _thread_pairs(
 
 @allocating
 def _run_passes(
-    block: Block, sites: Sites, model: Model, mixture: HaplotypeMixture, key: int, room: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    block: Block,
+    sites: Sites,
+    model: Model,
+    mixture: HaplotypeMixture,
+    errors: np.ndarray,
+    key: int,
+    room: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Unless the block runs out of room, this adds its counts to the `errors`."""
     head, rng, branches = block.head[0], np.empty(1, np.uint64), new_branches(block)
     scratch = _Scratch(
         new_workspace(block, room),
@@ -227,8 +239,7 @@ def _run_passes(
         np.zeros(head.leaves, np.bool_),
         np.zeros((len(HAPLOTYPE_MOVES), 2), np.int64),
     )
-    rows = num_counts(head.leaves, model.false_variants > 0)
-    errors, counts = np.zeros((rows, 2), np.int64), scratch.counts
+    counts = scratch.counts
     seed(rng, key, head.left + 1)
     draw_mutations(block, sites, model, rng)
     for index, this in enumerate(mixture.passes):
@@ -244,21 +255,42 @@ def _run_passes(
             check_block(block, sites, model, True)
     if not head.full:
         count_errors(block, sites, model, errors, rng)
-    return scratch.swapped, errors, counts
+    return scratch.swapped, counts
 
 
 @entry
-def update_haplotypes(
-    path: Path, sites: Sites, model: Model, mixture: HaplotypeMixture, key: int
-) -> Update:
-    """Run the passes on a path. Its sites are changed in place."""
-    before, room = copy_state(sites), 1
-    while True:
-        block = load_block(path, model, len(path.times) + 1, len(sites.table), room)
-        if CHECKING:
-            note_ends(block, sites, model)
-        swapped, errors, counts = _run_passes(block, sites, model, mixture, key, room)
-        if not block.head[0].full:
-            return Update(store_block(block), swapped, errors, counts)
-        put_state(sites, before)
-        room *= 2
+def update_haplotypes(batch: Batch, mixture: HaplotypeMixture, key: int) -> Update:
+    """Run the passes on each block. The sites are changed in place."""
+    paths, leaves = paths_like(batch.paths), len(batch.sites.haplotypes)
+    swapped = np.zeros((len(batch.contigs), leaves), np.bool_)
+    errors = np.zeros((num_counts(leaves, batch.errors.false_variants > 0), 2), np.int64)
+    counts = np.zeros((len(HAPLOTYPE_MOVES), 2), np.int64)
+    for i in range(len(swapped)):
+        path, sites, model = block_at(batch, i)
+        before, room = copy_state(sites), 1
+        while True:
+            block = load_block(path, model, leaves, len(sites.table), room)
+            if CHECKING:
+                note_ends(block, sites, model)
+            swaps, more = _run_passes(block, sites, model, mixture, errors, key, room)
+            if not block.head[0].full:
+                break
+            put_state(sites, before)
+            room *= 2
+        paths = put_path(paths, i, store_block(block))
+        add_to(counts, more)
+        for leaf in range(leaves):
+            swapped[i, leaf] = swaps[leaf]
+    return Update(paths, swapped, errors, counts)
+
+
+@entry
+def swap_partners(batch: Batch, swapped: np.ndarray) -> None:
+    """In place, exchange the haplotypes that are marked in each block's row with their partners."""
+    labels = np.empty(swapped.shape[1], np.int64)
+    for i in range(len(swapped)):
+        path, sites, _ = block_at(batch, i)
+        swap_haplotypes(sites, swapped[i])
+        for leaf in range(len(labels)):
+            labels[leaf] = sites.haplotypes[leaf].partner if swapped[i, leaf] else leaf
+        rename_leaves(path, labels)

@@ -7,12 +7,14 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.compiling.jit import entry, inline
+from arbores_ts._core.batch import Batch, block_at
+from arbores_ts._core.compiling.jit import allocating, entry, inline, kernel
+from arbores_ts._core.contig import RATE, genetic_at
 from arbores_ts._core.genealogy.block import load_block
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.genealogy.tree import apply_ages, copy_tree, root_of
 from arbores_ts._core.maths import first_at_or_after
-from arbores_ts._core.model import RATE, Model, genetic_at
+from arbores_ts._core.model import Model
 from arbores_ts._core.rng import seed, uniform
 
 #: The columns of the sums. The expected number is in units of 1 / UNIT.
@@ -20,27 +22,26 @@ EVENTS, EXPECTED = 0, 1
 UNIT = 2.0**32
 
 
-@entry
-def local_rates(
-    given: np.ndarray, factors: np.ndarray, first_cell: int, width: int, left: int, right: int
-) -> np.ndarray:
-    """The RATEs of one block, with the given recombination rates times those of their cells.
-
-    The sums start at the block, so they do not depend on which rank holds it.
-    """
-    row, end = (
-        first_at_or_after(given, len(given), left + 1) - 1,
-        min(right + 1, given[-1].position),
-    )
-    most = first_at_or_after(given, len(given), end) - row + (right - left) // width + 4
-    rates, count, position = np.empty(most, RATE), 0, left
+@kernel
+def _write_rates(
+    given: np.ndarray,
+    factors: np.ndarray,
+    first_cell: int,
+    width: int,
+    left: int,
+    right: int,
+    rates: np.ndarray,
+) -> int:
+    """Those of one block. Returns their number."""
+    row, count, position = first_at_or_after(given, len(given), left + 1) - 1, 0, left
+    end = min(right + 1, given[-1].position)
     genetic = exposure = 0.0
     while True:
         new, count = rates[count], count + 1
         new.position, new.genetic, new.exposure = position, genetic, exposure
         new.recombination = new.mutation = 0.0
         if position == end:
-            return rates[:count]
+            return count
         following = end
         if position < right:
             new.recombination = given[row].recombination * factors[position // width - first_cell]
@@ -49,6 +50,29 @@ def local_rates(
         genetic += (following - position) * new.recombination
         exposure += (following - position) * (new.recombination + new.mutation)
         row, position = row + (following == given[row + 1].position), following
+
+
+@entry
+def local_rates(
+    batch: Batch, factors: np.ndarray, first_cell: int, width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each block's own RATEs, with recombination scaled by the cells' factors; and their rows.
+
+    The sums start at the block, so they do not depend on which rank holds it.
+    """
+    rows, spans, room = np.empty((len(batch.contigs), 2), np.int64), batch.paths.spans, 0
+    for i in range(len(rows)):
+        given = batch.rates[batch.rate_rows[i, 0] : batch.rate_rows[i, 1]]
+        room += first_at_or_after(given, len(given), spans[i, 1] + 1)
+        room -= first_at_or_after(given, len(given), spans[i, 0])
+        room += (spans[i, 1] - spans[i, 0]) // width + 5
+    rates, count = np.empty(room, RATE), 0
+    for i in range(len(rows)):
+        given = batch.rates[batch.rate_rows[i, 0] : batch.rate_rows[i, 1]]
+        rows[i, 0], left, right = count, spans[i, 0], spans[i, 1]
+        count += _write_rates(given, factors, first_cell, width, left, right, rates[count:])
+        rows[i, 1] = count
+    return rates[:count], rows
 
 
 @inline
@@ -60,26 +84,36 @@ def _spared(mean: float, rng: np.ndarray) -> float:
     return mean + math.log1p(uniform(rng) * math.expm1(-mean))
 
 
-@entry
-def cell_sums(path: Path, model: Model, width: int, key: int) -> np.ndarray:
-    """For each cell from that of the path's left end on: its events, and the number expected."""
+@allocating
+def _add_block(path: Path, model: Model, width: int, key: int, sums: np.ndarray) -> None:
+    """`sums` starts with the cell of the path's left end."""
     block, rng = load_block(path, model, len(path.times) + 1, 0, 1), np.empty(1, np.uint64)
     first, tree = path.left // width, block.tree
-    sums = np.zeros(((path.right - 1) // width + 1 - first, 2), np.int64)
     ages, position, done = copy_tree(block.first, tree, block.order), path.left, 0
     seed(rng, key, path.left + 1)
-    for cell in range(len(sums)):
+    for cell in range((path.right - 1) // width + 1 - first):
         end, expected = min((first + cell + 1) * width, path.right), 0.0
         while position < end:
             has_event = done < len(path.events) and block.events[done].position <= end
             stop, length = block.events[done].position if has_event else end, ages
-            length += tree[root_of(tree)].age
-            expected += length * (genetic_at(model.rates, stop) - genetic_at(model.rates, position))
+            length += tree[root_of(tree)].time
+            expected += length * (
+                genetic_at(model.contig.rates, stop) - genetic_at(model.contig.rates, position)
+            )
             position = stop
             if has_event:
                 event, done = block.events[done], done + 1
                 sums[cell, EVENTS] += 1
                 expected -= _spared(event.rate * length, rng)
                 ages += apply_ages(tree, event)
-        sums[cell, EXPECTED] = math.ceil(max(expected, 0.0) * UNIT)
+        sums[cell, EXPECTED] += math.ceil(max(expected, 0.0) * UNIT)
+
+
+@entry
+def cell_sums(batch: Batch, first_cell: int, cells: int, width: int, key: int) -> np.ndarray:
+    """For each of so many cells: its events in these blocks, and the number expected."""
+    sums = np.zeros((cells, 2), np.int64)
+    for i in range(len(batch.contigs)):
+        path, _, model = block_at(batch, i)
+        _add_block(path, model, width, key, sums[path.left // width - first_cell :])
     return sums

@@ -1,10 +1,10 @@
 """Draw the size history given the sums of all blocks, in two ways that are used in turn.
 
-An epoch's *scale* is the generations in a coalescent unit, and its *offset* is the log of that over
-the prior's centre. The offsets are a random walk, whose steps have the sd `roughness`.
+An epoch's *scale* is one over the rate at which a pair joins, and its *offset* is the log of that
+over the prior's centre. The offsets are a random walk, whose steps have the sd `roughness`.
 
-With the ages fixed, the joins pin the scales. With the coalescent times fixed, the cuts and the
-mutations do. Either is far tighter than the data, and each frees what the other holds.
+With the times fixed, the joins pin the scales. With their hazards fixed, the cuts and the mutations
+do. Either is far tighter than the data, and each frees what the other holds.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from arbores_ts._core.compiling.jit import entry, inline, kernel
 from arbores_ts._core.rng import accept, below, normal, seed, uniform
 
-#: The rungs on which each epoch's start may lie, in the move that keeps the coalescent times.
+#: The rungs on which each epoch's start may lie, in the move that keeps the hazards.
 RUNGS = 24
 #: Proposals for each epoch, in one draw.
 _PROPOSALS = 24
@@ -23,7 +23,7 @@ _PROPOSALS = 24
 
 class SizePrior(NamedTuple):
     #: The generation at which each epoch starts, and its scale at an offset of 0.
-    ages: np.ndarray
+    starts: np.ndarray
     centres: np.ndarray
     #: The sd of the offsets' mean, and the mean of the roughness, which is exponential.
     level_sd: float = 1.0
@@ -81,7 +81,7 @@ def _stretch(offsets: np.ndarray, joins: np.ndarray, factor: float) -> None:
 
 
 @entry
-def draw_given_ages(
+def draw_given_times(
     prior: SizePrior,
     scales: np.ndarray,
     roughness: float,
@@ -121,17 +121,17 @@ def draw_given_ages(
 
 
 class Ladders(NamedTuple):
-    """By epoch and rung. The rungs are even in log time, or all alike for a start that is held."""
+    """By epoch and rung. The rungs are even in log hazard, or alike for a start that is held."""
 
-    #: Where the epoch would start, in coalescent units.
-    times: np.ndarray
-    #: The cuts and mutations under that time, and their expected number for a scale of 1.
+    #: The hazard at which the epoch would start.
+    hazards: np.ndarray
+    #: The cuts and mutations under that, and their expected number for a scale of 1.
     counts: np.ndarray
     exposures: np.ndarray
 
 
 @kernel
-def _log_given_times(
+def _log_given_hazards(
     prior: SizePrior,
     ladders: Ladders,
     rungs: np.ndarray,
@@ -139,25 +139,25 @@ def _log_given_times(
     offsets: np.ndarray,
 ) -> float:
     """Also writes the offsets of the epochs that the rungs bound. The last keeps its own."""
-    times, counts, exposures = ladders
+    hazards, counts, exposures = ladders
     last = len(offsets) - 1
     scale = prior.centres[last] * math.exp(offsets[last])
     total = scale * exposures[last, rungs[last]] - math.log(scale) * counts[last, rungs[last]]
     for k in range(last):
         low, high = rungs[k], rungs[k + 1]
-        span = times[k + 1, high] - times[k, low]
+        span = hazards[k + 1, high] - hazards[k, low]
         if not span > 0:
             return -np.inf
-        scale = (prior.ages[k + 1] - prior.ages[k]) / span
+        scale = (prior.starts[k + 1] - prior.starts[k]) / span
         offsets[k] = math.log(scale / prior.centres[k])
         total += (counts[k + 1, high] - counts[k, low]) * math.log(scale)
         total -= (exposures[k + 1, high] - exposures[k, low]) * scale
-        total += math.log(times[k + 1, high] / span)  # from the offsets to the log times
+        total += math.log(hazards[k + 1, high] / span)  # from the offsets to the log hazards
     return total + _log_prior(prior, offsets, roughness)
 
 
 @entry
-def draw_given_times(
+def draw_given_hazards(
     prior: SizePrior,
     scales: np.ndarray,
     roughness: float,
@@ -171,7 +171,7 @@ def draw_given_times(
     seed(rng, key, 0)
     for k in range(count):
         offsets[k] = math.log(scales[k] / prior.centres[k])
-    density = _log_given_times(prior, ladders, rungs, roughness, offsets)
+    density = _log_given_hazards(prior, ladders, rungs, roughness, offsets)
     for _ in range(_PROPOSALS * (count - 1)):
         low, high = _run_of(1, count, rng)
         step, fits = (1 + below(rng, 3)) * (2 * below(rng, 2) - 1), True
@@ -180,7 +180,7 @@ def draw_given_times(
             fits = fits and 0 <= rungs[k] < RUNGS
         proposed = -np.inf
         if fits:
-            proposed = _log_given_times(prior, ladders, rungs, roughness, offsets)
+            proposed = _log_given_hazards(prior, ladders, rungs, roughness, offsets)
         if accept(rng, proposed - density):
             density = proposed
         else:
@@ -189,6 +189,6 @@ def draw_given_times(
     for k in range(count):
         result[k] = scales[k]
         if k < count - 1:
-            span = ladders.times[k + 1, rungs[k + 1]] - ladders.times[k, rungs[k]]
-            result[k] = (prior.ages[k + 1] - prior.ages[k]) / span
+            span = ladders.hazards[k + 1, rungs[k + 1]] - ladders.hazards[k, rungs[k]]
+            result[k] = (prior.starts[k + 1] - prior.starts[k]) / span
     return result

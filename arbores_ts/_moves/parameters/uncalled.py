@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.compiling.jit import allocating, entry, inline
+from arbores_ts._core.batch import Batch, block_at
+from arbores_ts._core.compiling.jit import allocating, entry, inline, kernel
 from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.contig import RATE, exposure_at, genetic_at
 from arbores_ts._core.genealogy.block import load_block
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.genealogy.tree import apply_ages, copy_tree, root_of
-from arbores_ts._core.model import RATE, Model, exposure_at, genetic_at
+from arbores_ts._core.model import Model
 from arbores_ts._core.rng import seed, uniform
 
 #: A cell's observed bases, and whether one of them has a record, which shows that it was called.
@@ -31,13 +33,12 @@ class Chances(NamedTuple):
     least: int
 
 
-@entry
-def called_rates(given: np.ndarray, states: np.ndarray, first_cell: int, width: int) -> np.ndarray:
-    """One block's RATEs, with no mutation in the uncalled cells. `states` must cover the block."""
-    changes = 0
-    for cell in range(1, len(states)):
-        changes += (states[cell] == CALLED) != (states[cell - 1] == CALLED)
-    rates, count, row = np.empty(len(given) + changes, RATE), 0, 0
+@kernel
+def _write_rates(
+    given: np.ndarray, states: np.ndarray, first_cell: int, width: int, rates: np.ndarray
+) -> int:
+    """Those of one block, which `states` must cover. Returns their number."""
+    count = row = 0
     position, exposure = given[0].position, 0.0
     while True:
         new, old, count = rates[count], given[row], count + 1
@@ -45,7 +46,7 @@ def called_rates(given: np.ndarray, states: np.ndarray, first_cell: int, width: 
         new.genetic = old.genetic + (position - old.position) * old.recombination
         new.exposure = new.genetic + exposure
         if row + 1 == len(given):
-            return rates[:count]
+            return count
         cell, following = (
             min(position // width - first_cell, len(states) - 1),
             given[row + 1].position,
@@ -60,6 +61,24 @@ def called_rates(given: np.ndarray, states: np.ndarray, first_cell: int, width: 
         row, position = row + (following == given[row + 1].position), following
 
 
+@entry
+def called_rates(
+    batch: Batch, states: np.ndarray, first_cell: int, width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """From blocks that have their own RATEs, those with no mutation in uncalled cells; and rows."""
+    rows, spans, changes = np.empty((len(batch.contigs), 2), np.int64), batch.paths.spans, 0
+    for cell in range(1, len(states)):
+        changes += (states[cell] == CALLED) != (states[cell - 1] == CALLED)
+    rates, count = np.empty(len(batch.rates) + changes, RATE), 0
+    for i in range(len(rows)):
+        given = batch.rates[batch.rate_rows[i, 0] : batch.rate_rows[i, 1]]
+        first, end = spans[i, 0] // width, (spans[i, 1] - 1) // width + 1
+        rows[i, 0], own = count, states[first - first_cell : end - first_cell]
+        count += _write_rates(given, own, first, width, rates[count:])
+        rows[i, 1] = count
+    return rates[:count], rows
+
+
 @inline
 def _mutation_at(rates: np.ndarray, position: int) -> float:
     return exposure_at(rates, position) - genetic_at(rates, position)
@@ -70,15 +89,15 @@ def _expected_mutations(path: Path, model: Model, width: int, count: int) -> np.
     """On the path's trees, for so many cells from that of its left end on, were they all called."""
     block, expected = load_block(path, model, len(path.times) + 1, 0, 1), np.zeros(count)
     ages, position, done = copy_tree(block.first, block.tree, block.order), path.left, 0
-    reached = _mutation_at(model.rates, position)
+    reached = _mutation_at(model.contig.rates, position)
     for cell in range(count):
         end = min((path.left // width + cell + 1) * width, path.right)
         while position < end:
             has_event = done < len(path.events) and block.events[done].position <= end
             position = block.events[done].position if has_event else end
             length, mass = (
-                ages + block.tree[root_of(block.tree)].age,
-                _mutation_at(model.rates, position),
+                ages + block.tree[root_of(block.tree)].time,
+                _mutation_at(model.contig.rates, position),
             )
             expected[cell] += length * max(mass - reached, 0.0)
             reached = mass
@@ -96,8 +115,8 @@ def _goes_on(before: int, bases: int, chain: Chances) -> float:
     return chain.start if before == CALLED else 1 - chain.stop if before == chain.least else 1.0
 
 
-@entry
-def draw_uncalled(
+@allocating
+def _draw_block(
     path: Path,
     model: Model,
     cells: np.ndarray,
@@ -106,17 +125,13 @@ def draw_uncalled(
     chain: Chances,
     hidden: np.ndarray,
     key: int,
-) -> np.ndarray:
-    """Draw the `states` of the `cells` from that of the path's left end to that of its right.
-
-    A cell that is shared with another block stays as it is. `hidden` is what the gaps of single
-    haplotypes add to each one's log likelihood if it is called. Returns the steps that were left to
-    chance, but for that into a shared first cell, by whether each is from and to an uncalled one.
-    """
+    steps: np.ndarray,
+) -> None:
+    """Draw the `states` of the `cells` from that of the path's left end to that of its right."""
     last, rng, count = len(cells) - 1, np.empty(1, np.uint64), chain.least + 1
-    holds_first, holds_last = path.left > model.left, path.right < model.right
+    holds_first, holds_last = path.left > model.contig.left, path.right < model.contig.right
     expected = _expected_mutations(path, model, width, len(cells))
-    listed = model.false_variants - math.log1p(-model.false_sites)
+    listed = model.errors.false_variants - math.log1p(-model.errors.false_sites)
     # The chances of each cell's state, given the data up to it. Row 0 is before the first cell.
     forward = np.zeros((len(cells) + 1, count))
     forward[0, CALLED] = 1.0
@@ -136,7 +151,7 @@ def draw_uncalled(
             row[state] /= total
 
     seed(rng, key, path.left + 1)
-    state, steps = _pick(forward[last + 1], rng), np.zeros((2, 2), np.int64)
+    state = _pick(forward[last + 1], rng)
     for cell in range(last, 0 if holds_first else -1, -1):
         if cell < last or not holds_last:
             states[cell] = state
@@ -149,7 +164,35 @@ def draw_uncalled(
         if bases > 0 and before in (CALLED, chain.least):
             steps[int(before != CALLED), int(state != CALLED)] += 1
         state = before
-    return steps
+
+
+@entry
+def draw_uncalled(
+    batch: Batch,
+    cells: np.ndarray,
+    states: np.ndarray,
+    first_cell: int,
+    width: int,
+    chain: Chances,
+    hidden: np.ndarray,
+    key: int,
+) -> tuple[np.ndarray, int]:
+    """Draw the states of the blocks' cells. A cell that two blocks share stays as it is.
+
+    `hidden` is by block and cell: what the gaps of single haplotypes add to the log likelihood if
+    it is called. Returns the steps that were left to chance, but for those into a shared first
+    cell, by whether each is from and to an uncalled one; and the uncalled bases.
+    """
+    steps, bases = np.zeros((2, 2), np.int64), 0
+    for i in range(len(batch.contigs)):
+        path, _, model = block_at(batch, i)
+        first, last = path.left // width - first_cell, path.right // width - first_cell
+        last = len(cells) if path.right == model.contig.right else last
+        own = slice(first, last + 1)
+        _draw_block(path, model, cells[own], states[own], width, chain, hidden[i], key, steps)
+        for cell in range(first, last):
+            bases += cells[cell].bases * (states[cell] != CALLED)
+    return steps, bases
 
 
 @inline

@@ -104,7 +104,7 @@ def propose(path: Path, sites: Sites, model: Model, fixed: int, limit: int, key:
     """Scan a segment. `sites` are those from its left end to its right end, both included."""
     rng, inner, clamped = np.empty(1, np.uint64), len(path.times), fixed == BOTH
     seed(rng, key, path.left + 1)
-    old, start, end = route_of(path), path.left, min(path.right, model.right - 1)
+    old, start, end = route_of(path), path.left, min(path.right, model.contig.right - 1)
     if fixed == RIGHT:
         reverse(old)
         start, end = end, start
@@ -126,7 +126,7 @@ def propose(path: Path, sites: Sites, model: Model, fixed: int, limit: int, key:
     for rank in range(inner):
         new.times[steps, rank] = old.times[len(old.pruned), rank]
         new.times[0, rank] = old.times[0, rank]
-    bias = log_times(new, clamped, True, rng)
+    bias = log_times(new, model.prior, clamped, True, rng)
     if np.isnan(bias):
         return Proposal(OUTSIDE, path, 0.0, 0.0, 0.0)
     bias += log_positions(new, scan.counts[row], anchors, True, rng)
@@ -139,6 +139,6 @@ def propose(path: Path, sites: Sites, model: Model, fixed: int, limit: int, key:
     row = _find_row(scan, old, anchors)
     if row < 0:
         return Proposal(OUTSIDE, proposed, gain, 0.0, 0.0)
-    bias -= log_times(old, clamped, False, rng)
+    bias -= log_times(old, model.prior, clamped, False, rng)
     bias -= log_positions(old, scan.counts[row], anchors, False, rng)
     return Proposal(PROPOSED, proposed, gain, bias, -exponential(rng))

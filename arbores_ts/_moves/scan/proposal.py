@@ -9,7 +9,9 @@ import math
 import numpy as np
 
 from arbores_ts._core.compiling.jit import entry, kernel
-from arbores_ts._core.rng import below, exponential, uniform
+from arbores_ts._core.prior.joins import draw_join
+from arbores_ts._core.prior.sizes import Prior, hazard_at, time_at
+from arbores_ts._core.rng import below, uniform
 from arbores_ts._moves.scan.ranked import parent_rank
 from arbores_ts._moves.scan.route import Route, node_of, number_nodes
 
@@ -35,9 +37,10 @@ def _bound(numbers: np.ndarray, times: np.ndarray, bounds: np.ndarray) -> None:
 
 
 @entry
-def log_times(route: Route, clamped: bool, draw: bool, rng: np.ndarray) -> float:
+def log_times(route: Route, prior: Prior, clamped: bool, draw: bool, rng: np.ndarray) -> float:
     """Free times are uniform on their domains, or exponential where these have no top. Pruning
-    times are uniform. The first tree's times must be set, and if `clamped` so must the last's.
+    times are uniform. All that is in their hazards, which are the paper's coalescent units. The
+    first tree's times must be set, and if `clamped` so must the last's.
 
     It is NaN if rounding has put a time on an end of its domain.
     """
@@ -56,24 +59,27 @@ def log_times(route: Route, clamped: bool, draw: bool, rng: np.ndarray) -> float
         if times[born] == _FREE:
             _bound(numbers, times, bounds)
             low, high = bounds[born, 0], bounds[born, 1]
+            floor, ceiling = hazard_at(prior, low), hazard_at(prior, high)
             if not draw:
                 times[born] = route.times[step + 1, parent_rank(route.clades[step + 1], pruned)]
             elif high < np.inf:
-                times[born] = low + uniform(rng) * (high - low)
+                times[born] = time_at(prior, floor + uniform(rng) * (ceiling - floor))
             else:
-                times[born] = low + exponential(rng)
+                times[born] = time_at(prior, draw_join(floor, rng))
             if not low < times[born] < high:
                 return np.nan
-            total -= math.log(high - low) if high < np.inf else times[born] - low
+            wait = hazard_at(prior, times[born]) - floor
+            total -= math.log(ceiling - floor) if high < np.inf else wait
         for rank in range(inner):
             route.times[step + 1, rank] = times[numbers[step + 1, rank]]
         low = times[node_of(route.clades[step], numbers[step], pruned)]
         high = min(route.times[step, parent_rank(route.clades[step], pruned)], times[born])
+        floor, ceiling = hazard_at(prior, low), hazard_at(prior, high)
         if draw:
-            route.cuts[step] = low + uniform(rng) * (high - low)
+            route.cuts[step] = time_at(prior, floor + uniform(rng) * (ceiling - floor))
         if not low < route.cuts[step] < high:
             return np.nan
-        total -= math.log(high - low)
+        total -= math.log(ceiling - floor)
     return total
 
 

@@ -49,10 +49,10 @@ _HEAVY = 0.003
 def _last_state(work: Workspace, rng: np.ndarray) -> int:
     window, masses = work.window[0], work.live[MASS]
     if window.end == CLAMPED or window.end == FROM_PARTNER:
-        state = work.steps[window.steps - 1].atom
+        state = work.steps[window.pool.steps - 1].atom
         return state if state != NULL and masses[work.states[state].slot] > 0 else NULL
     pick, state = uniform(rng), NULL
-    for slot in range(window.width):
+    for slot in range(window.live.width):
         if masses[slot] > 0:
             state = work.occupant[slot]
             pick -= masses[slot]
@@ -74,7 +74,7 @@ def _find_source(work: Workspace, index: int, own: Record, pick: float) -> tuple
     step, states, source, reached = work.steps[index], work.states, NULL, 0.0
     ladder = work.rows[ladder_start(step) :]
     cut, rejoin = ladder[CUT + step.rung], ladder[REJOIN + step.rung]
-    ceiling = np.inf if own.time < rejoin else rejoin
+    ceiling = np.inf if own.hazard < rejoin else rejoin
     for low, high in (_HEAVY, 2.0), (0.0, _HEAVY):
         for start in range(0, step.width, LANES):
             weights = load(work.rows, step.row + start)
@@ -84,7 +84,7 @@ def _find_source(work: Workspace, index: int, own: Record, pick: float) -> tuple
                 state = work.occupant[slot]
                 while states[state].birth > index:
                     state = states[state].previous
-                can_leave = states[state].leave > 0 and cut < states[state].time < ceiling
+                can_leave = states[state].leave > 0 and cut < states[state].hazard < ceiling
                 if can_leave and slot != own.slot:
                     source, reached = state, reached + work.rows[step.row + slot]
                     if reached > pick:
@@ -98,9 +98,9 @@ def _source_of_jump(work: Workspace, index: int, own: Record, rng: np.ndarray) -
     step = work.steps[index]
     ladder, free = work.rows[ladder_start(step) :], work.rows[step.row + own.slot] * own.leave
     shares = load(ladder, NEAR) + where(
-        load(ladder, REJOIN) > own.time, load(ladder, FAR) - free, 0.0
+        load(ladder, REJOIN) > own.hazard, load(ladder, FAR) - free, 0.0
     )
-    weights = where(load(ladder, CUT) < own.time, greater(shares, 0.0), 0.0) * load(ladder, JUMP)
+    weights = where(load(ladder, CUT) < own.hazard, greater(shares, 0.0), 0.0) * load(ladder, JUMP)
     _draw_rung(work, step, weights, rng)
     share = total(where(unpack(1 << step.rung), shares, 0.0))
     if share < 1e-6 * free:  # the difference is mostly rounding
@@ -112,7 +112,7 @@ def _source_of_jump(work: Workspace, index: int, own: Record, rng: np.ndarray) -
 def _jumps_in(work: Workspace, step: Record, state: Record, rng: np.ndarray) -> bool:
     """Whether the thread enters a state at a cut. If not, it may have a silent event there."""
     ladder, before = work.rows[ladder_start(step) :], work.rows[step.row + state.slot]
-    silences = where(load(ladder, REJOIN) > state.time, 0.0, load(ladder, SILENCE))
+    silences = where(load(ladder, REJOIN) > state.hazard, 0.0, load(ladder, SILENCE))
     inflow, silent = work.rows[step.row + step.width + state.slot], before * total(silences)
     pick = uniform(rng) * (inflow + silent + (before if step.kind == CANDIDATE else 0.0))
     if inflow <= pick < inflow + silent:
@@ -139,7 +139,7 @@ def backward(work: Workspace, rng: np.ndarray) -> bool:
     """Write the new thread into the steps' outcomes. False if none was found."""
     window, steps, states = work.window[0], work.steps, work.states
     for attempt in range(1, _TRIES + 1 if window.partner == NULL else 2):
-        current, index = _last_state(work, rng), window.steps - 2
+        current, index = _last_state(work, rng), window.pool.steps - 2
         while current != NULL and (window.adding or states[current].visit != attempt):
             state = states[current]
             state.visit = attempt

@@ -10,12 +10,22 @@ import numpy as np
 
 from arbores_ts._core.compiling.jit import CHECKING, Record, inline, kernel
 from arbores_ts._core.compiling.records import record_type
+from arbores_ts._core.contig import genetic_at, position_after
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.checks import check_block
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import apply, copy_tree, is_silent, list_times, root_of, undo
-from arbores_ts._core.model import Model, age_of, genetic_at, position_after
+from arbores_ts._core.genealogy.tree import (
+    apply,
+    copy_tree,
+    keeps_tree,
+    list_hazards,
+    root_of,
+    undo,
+)
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import typical_wait
+from arbores_ts._core.prior.sizes import hazard_at, time_at
 from arbores_ts._core.rng import below, uniform
 from arbores_ts._moves.thread.backward import backward
 from arbores_ts._moves.thread.extract import extract
@@ -42,14 +52,22 @@ def bridge(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.nd
 @kernel
 def set_height(window: Record, model: Model, grain: Record, leaves: int, height: float) -> float:
     """Fit the scatters to a height, and return the genetic length of a window."""
-    typical = 1 - (1 - 1 / leaves) * math.exp(-height / 2)  # one over the expected lineages
-    window.height, window.points, window.atoms = height, grain.points, grain.atoms * typical
-    window.every_gap, window.crowding, window.partner = grain.every_gap, grain.crowding, NULL
-    window.focus = grain.focus
-    window.point_knee, window.cut_knee = grain.point_knee * typical, grain.cut_knee * typical
-    window.point_tail = window.point_knee + grain.point_tail
-    window.cut_tail = window.cut_knee + grain.cut_tail
-    return grain.nodes / (age_of(model.epochs, height + typical) - age_of(model.epochs, height))
+    window.height, window.hazard = height, hazard_at(model.prior, height)
+    typical = typical_wait(leaves, window.hazard)
+    window.scatter.points, window.scatter.atoms = grain.points, grain.atoms * typical
+    window.scatter.every_gap, window.scatter.crowding, window.partner = (
+        grain.every_gap,
+        grain.crowding,
+        NULL,
+    )
+    window.scatter.focus = grain.focus
+    window.scatter.point_knee, window.scatter.cut_knee = (
+        grain.point_knee * typical,
+        grain.cut_knee * typical,
+    )
+    window.scatter.point_tail = window.scatter.point_knee + grain.point_tail
+    window.scatter.cut_tail = window.scatter.cut_knee + grain.cut_tail
+    return grain.nodes / (time_at(model.prior, window.hazard + typical) - height)
 
 
 @kernel
@@ -58,24 +76,24 @@ def set_window(
 ) -> None:
     """Set the extent and the rate of candidates, of which even a short window gets some."""
     window.left, window.right = left, right
-    window.end = FREE if right == model.right else CLAMPED
-    genetic = genetic_at(model.rates, right) - genetic_at(model.rates, left)
-    count = grain.cuts * grain.nodes * math.log(window.cut_tail / window.cut_knee)
-    window.cuts = max(count / max(span, genetic), 2 * grain.cuts / max(genetic, 1e-200))
-    window.crowded_cuts = window.cuts * genetic / (right - left)
+    window.end = FREE if right == model.contig.right else CLAMPED
+    genetic = genetic_at(model.contig.rates, right) - genetic_at(model.contig.rates, left)
+    count = grain.cuts * grain.nodes * math.log(window.scatter.cut_tail / window.scatter.cut_knee)
+    window.scatter.cuts = max(count / max(span, genetic), 2 * grain.cuts / max(genetic, 1e-200))
+    window.scatter.crowded_cuts = window.scatter.cuts * genetic / (right - left)
 
 
 @inline
 def window_end(model: Model, head: Record, left: int, span: float) -> int:
     """At least two bases on, as a shorter window has no tree between its ends."""
-    return min(max(position_after(model.rates, left, span), left + 2), head.right)
+    return min(max(position_after(model.contig.rates, left, span), left + 2), head.right)
 
 
 @inline
 def _list_lineages(block: Block, height: float, lineages: np.ndarray) -> int:
     """Write the nodes of `block.tree` whose branches cross a height, and return their number."""
     count = 0
-    for i in range(2 * list_times(block.tree, height, block.order, block.times) + 1):
+    for i in range(2 * list_hazards(block.tree, height, block.order, block.hazards) + 1):
         if block.tree[block.order[i]].time <= height:
             lineages[count] = block.order[i]
             count += 1
@@ -115,11 +133,11 @@ def rethread(
                 chosen = below(rng, count)
                 picks, count = picks - 1, count - 1
                 window.lineage, lineages[chosen] = lineages[chosen], lineages[count]
-                window.start = FREE if left == model.left else CLAMPED
+                window.start = FREE if left == model.contig.left else CLAMPED
                 set_window(window, model, grain, span, left, right)
             elif done < head.events and block.events[done].position <= right:
                 event = block.events[done]
-                adds = not is_silent(event) and tree[event.dead].time < height < event.time
+                adds = not keeps_tree(event) and tree[event.dead].time < height < event.time
                 due_at_events += share if adds and event.position < head.right else 0.0
                 if due_at_events < 1:
                     apply(tree, event)
@@ -174,7 +192,10 @@ def rethread_ancient(
     left, right = head.left, window_end(model, head, head.left, uniform(rng) * span)
     while left < head.right and not head.full:
         if uniform(rng) < share:
-            window.lineage, window.start = ancient.leaf, FREE if left == model.left else CLAMPED
+            window.lineage, window.start = (
+                ancient.leaf,
+                FREE if left == model.contig.left else CLAMPED,
+            )
             set_window(window, model, grain, span, left, right)
             tried, accepted = tried + 1, accepted + bridge(block, sites, model, work, rng)
             if CHECKING:

@@ -28,7 +28,7 @@ from arbores_ts._core.genealogy.tree import LOOSE, is_above, root_of
 from arbores_ts._core.model import Model
 from arbores_ts._core.rng import uniform
 from arbores_ts._moves.thread.slots import set_bytes
-from arbores_ts._moves.thread.workspace import AGE, EMPTY, MASS, NOWHERE, SAME, Join, Workspace
+from arbores_ts._moves.thread.workspace import EMPTY, MASS, NOWHERE, SAME, TIME, Join, Workspace
 from arbores_ts._problem import MISSING
 
 
@@ -71,7 +71,7 @@ def weigh_alleles(emission: Record, site: Record, model: Model, zero: float, one
     """Give the thread's two alleles these weights. Returns a factor that the emission omits."""
     root = emission.root_allele
     same, other = (one, zero) if root else (zero, one)
-    rate = site.rate * model.recurrence if emission.count else site.rate
+    rate = site.rate * model.errors.recurrence if emission.count else site.rate
     prior = site.prior[root]
     keep = prior if emission.count else unmutated_weight(site, model, root)
     emission.varies = other > 0
@@ -101,18 +101,18 @@ def split_sites(
     """Make the emissions of the sites before `end`, on a tree of this length. False as above."""
     head, window, lineage = block.head[0], work.window[0], work.rest[LOOSE].left
     is_alone = window.partner == NULL  # or else the move of the pair weighs the calls
-    for site in range(window.first_site + window.sites, len(sites.table)):
+    for site in range(window.pool.first_site + window.pool.sites, len(sites.table)):
         position = sites.table[site].position
         if position >= end:
             break
         emission, first, last = (
-            work.emissions[window.sites],
-            window.last_mutation,
-            window.last_mutation,
+            work.emissions[window.pool.sites],
+            window.old.last_mutation,
+            window.old.last_mutation,
         )
         while last < head.mutations and block.mutations[last].position == position:
             last += 1
-        emission.first = window.kept
+        emission.first = window.pool.kept
         emission.allele = emission.root_allele = block.root_alleles[site]
         if not _split_mutations(emission, block.mutations[first:last], work, join):
             return False
@@ -128,9 +128,9 @@ def split_sites(
                 emission, sites.table[site], model, 1.0 * (allele != 1), 1.0 * (allele != 0)
             )
         if has_excess(model) and last > first:
-            window.excess += site_excess(model, sites.table[site].rate * length)
-        window.kept += emission.count
-        window.sites, window.last_mutation = window.sites + 1, last
+            window.old.excess += site_excess(model, sites.table[site].rate * length)
+        window.pool.kept += emission.count
+        window.pool.sites, window.old.last_mutation = window.pool.sites + 1, last
     return True
 
 
@@ -168,14 +168,14 @@ def _both(one: Vector, other: Vector) -> Vector:
 @inline
 def _mutated_branch(work: Workspace, node: int) -> tuple[np.ndarray, float, float]:
     """A branch's set, its lowest age, and one over its length."""
-    low = work.rest[node].age
-    return work.under[node], low, 1 / (work.rest[work.rest[node].parent].age - low)
+    low = work.rest[node].time
+    return work.under[node], low, 1 / (work.rest[work.rest[node].parent].time - low)
 
 
 @inline
 def _observe_clade(work: Workspace, node: int, change: float) -> None:
     """The usual site: a thread under its one mutation needs a second, and elsewhere none."""
-    ages, masses, bottom = work.live[AGE], work.live[MASS], work.rest[work.rest[LOOSE].left].age
+    ages, masses, bottom = work.live[TIME], work.live[MASS], work.rest[work.rest[LOOSE].left].time
     slots, low, scale = _mutated_branch(work, node)
     for start in range(0, set_bytes(work.window[0]), BYTES):
         found = occupied(load(slots, start))
@@ -190,9 +190,9 @@ def _observe_clade(work: Workspace, node: int, change: float) -> None:
 @inline
 def _fold_mutation(work: Workspace, node: int, is_first: bool) -> None:
     """Take one more mutation into SAME, the chance that a state has the root's allele."""
-    ages, chances = work.live[AGE], work.live[SAME]
+    ages, chances = work.live[TIME], work.live[SAME]
     slots, low, scale = _mutated_branch(work, node)
-    for i in range(0, work.window[0].width, LANES):
+    for i in range(0, work.window[0].live.width, LANES):
         same = _unchanged(load(ages, i), slots[i // LANES], low, scale)
         store(chances, i, same if is_first else _both(load(chances, i), same))
 
@@ -210,11 +210,15 @@ def observe(work: Workspace, emission: Record) -> None:
     if not (folded or emission.varies):
         _observe_clade(work, last, emission.change_other)
         return
-    ages, masses, chances = work.live[AGE], work.live[MASS], work.live[SAME]
+    ages, masses, chances = work.live[TIME], work.live[MASS], work.live[SAME]
     slots, low, scale = (
         _mutated_branch(work, last) if last != NULL else (work.sets[EMPTY], 0.0, 0.0)
     )
-    bottom, root_age, beyond = rest[rest[LOOSE].left].age, rest[root_of(rest)].age, emission.beyond
+    bottom, root_age, beyond = (
+        rest[rest[LOOSE].left].time,
+        rest[root_of(rest)].time,
+        emission.beyond,
+    )
     keep_root, change_root = _keep_and_change(emission, 0)
     keep_other, change_other = _keep_and_change(emission, 1)
     for byte in range(set_bytes(window)):
@@ -239,7 +243,7 @@ def place_mutations(
     rng: np.ndarray,
 ) -> int:
     """Write a site's mutations for a thread that joins as given, and return the new count."""
-    rest, kept, (branch, node, _, age) = work.rest, work.mutations, join
+    rest, kept, (branch, node, age, _) = work.rest, work.mutations, join
     emission.new_allele = emission.new_root_allele = emission.root_allele
     lineage, split, is_other = rest[LOOSE].left, NULL, 0
     for i in range(emission.first, emission.first + emission.count):
@@ -251,10 +255,10 @@ def place_mutations(
         count += 1
     if not depends_on_thread(emission):
         return count
-    low, length, added = rest[branch].age, age - rest[lineage].age, NULL
+    low, length, added = rest[branch].time, age - rest[lineage].time, NULL
     if split != NULL:
         under = (age - low) * _match(emission, is_other, length)
-        over = (rest[rest[branch].parent].age - age) * _match(emission, 1 - is_other, length)
+        over = (rest[rest[branch].parent].time - age) * _match(emission, 1 - is_other, length)
         if uniform(rng) * (under + over) < over:
             mutations[split].node, is_other = node, 1 - is_other
     elif branch == root_of(rest):

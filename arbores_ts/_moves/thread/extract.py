@@ -4,13 +4,14 @@ import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, inline, kernel
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._core.genealogy.block import Block, place, set_nodes
+from arbores_ts._core.genealogy.block import Block, copy_lineage, place, set_nodes
 from arbores_ts._core.genealogy.export import find_branch
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import LOOSE, apply, is_silent, root_of, sibling_of
+from arbores_ts._core.genealogy.tree import LOOSE, apply, keeps_tree, root_of, sibling_of
 from arbores_ts._core.maths import first_at_or_after, log_excess
-from arbores_ts._core.model import Model, age_of
-from arbores_ts._core.rng import exponential
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import draw_rejoin, is_silent
+from arbores_ts._core.prior.sizes import hazard_at
 from arbores_ts._moves.thread.candidates import first_candidate, scatter_candidates, weigh_cut
 from arbores_ts._moves.thread.emission import split_sites
 from arbores_ts._moves.thread.workspace import (
@@ -20,8 +21,8 @@ from arbores_ts._moves.thread.workspace import (
     FORCED,
     FREE,
     FROM_PARTNER,
+    MOST_HAZARD,
     NOWHERE,
-    OLDEST,
     REST,
     TURNOVER,
     Join,
@@ -39,15 +40,15 @@ _STAYS, _DIES, _PASSES = range(3)
 @inline
 def _retire(work: Workspace, node: int) -> None:
     window = work.window[0]
-    work.retired[window.retired] = node
-    window.retired += 1
+    work.retired[window.old.retired] = node
+    window.old.retired += 1
 
 
 @inline
 def _add_old_step(work: Workspace) -> Record:
     window = work.window[0]
-    work.old_steps[window.old_steps] = window.steps
-    window.old_steps += 1
+    work.old_steps[window.old.steps] = window.pool.steps
+    window.old.steps += 1
     return add_step(window, work.steps, EDGE)
 
 
@@ -55,7 +56,7 @@ def _add_old_step(work: Workspace) -> Record:
 def _add_edge(work: Workspace, model: Model, position: int, join: Join) -> Record:
     step = _add_old_step(work)
     place(step, model, position)
-    step.target, step.born, step.time, step.age = join
+    step.target, step.born, step.time, step.hazard = join
     return step
 
 
@@ -65,21 +66,23 @@ def _left_end(block: Block, sites: Sites, model: Model, work: Workspace) -> Join
     window, tree = work.window[0], block.tree
     list_first_tree(block, work)
     open_rest(tree, work.nodes, window, work.rest)
-    window.steps = window.old_steps = window.sites = window.kept = window.retired = 0
-    window.excess, window.last_event = 0.0, window.first_event
-    window.first_site = first_at_or_after(sites.table, len(sites.table), window.left)
+    window.pool.steps = window.old.steps = window.pool.sites = window.pool.kept = (
+        window.old.retired
+    ) = 0
+    window.old.excess, window.old.last_event = 0.0, window.first_event
+    window.pool.first_site = first_at_or_after(sites.table, len(sites.table), window.left)
     first = first_at_or_after(block.mutations, block.head[0].mutations, window.left)
-    window.first_mutation = window.last_mutation = first
+    window.old.first_mutation = window.old.last_mutation = first
     join = Join(NOWHERE, NOWHERE, 0.0, 0.0)
     if window.start == TURNOVER:
         event = block.events[window.first_event]
-        join = Join(event.target, event.born, event.time, event.age)
-        window.last_event += 1
+        join = Join(event.target, event.born, event.time, event.hazard)
+        window.old.last_event += 1
     elif not (window.adding and window.start == FREE):
         node = tree[window.lineage].parent
-        join = Join(sibling_of(tree, window.lineage), node, tree[node].time, tree[node].age)
+        join = Join(sibling_of(tree, window.lineage), node, tree[node].time, tree[node].hazard)
     _add_edge(work, model, window.left, join)
-    return Join(NOWHERE, NOWHERE, join.time, join.age) if window.adding else join
+    return Join(NOWHERE, NOWHERE, join.time, join.hazard) if window.adding else join
 
 
 @inline
@@ -88,10 +91,10 @@ def _right_end(block: Block, model: Model, work: Workspace, join: Join) -> int:
     window = work.window[0]
     if window.adding and window.end == CLAMPED:
         branch = find_branch(work.rest, block.order, window.goal_branch)
-        join = Join(branch, NULL, window.goal_time, age_of(model.epochs, window.goal_time))
+        join = Join(branch, NULL, window.goal_time, hazard_at(model.prior, window.goal_time))
     elif window.end == FROM_PARTNER:
-        age = age_of(model.epochs, window.goal_time)
-        join = Join(window.goal_target, window.goal_node, window.goal_time, age)
+        hazard = hazard_at(model.prior, window.goal_time)
+        join = Join(window.goal_target, window.goal_node, window.goal_time, hazard)
     _add_edge(work, model, window.right, join).holds_born = window.end == FROM_PARTNER
     return _PASSES if window.end == CLAMPED else _DIES
 
@@ -115,8 +118,8 @@ def _thread_is_cut(
     if is_silent(event):
         _retire(work, event.born)
         return _STAYS, join
-    step.time = min(join.time, event.time) + exponential(rng) if model.prime else np.inf
-    return _DIES, Join(event.target, event.born, event.time, event.age)
+    step.hazard = draw_rejoin(model.prior, min(join.hazard, event.hazard), rng)
+    return _DIES, Join(event.target, event.born, event.time, event.hazard)
 
 
 @inline
@@ -159,7 +162,7 @@ def _rest_is_cut(step: Record, event: Record, work: Workspace, join: Join) -> tu
     """Write the event as the rest sees it, and make it there."""
     window, rest, lineage = work.window[0], work.rest, work.rest[LOOSE].left
     step.kind, fate, branch = REST, _STAYS, join.branch
-    if is_silent(event):
+    if keeps_tree(event):
         cut = branch if event.node == join.node else event.node
         set_nodes(step, cut, event.born, cut, cut, event.born)
     elif event.node != branch:
@@ -170,21 +173,21 @@ def _rest_is_cut(step: Record, event: Record, work: Workspace, join: Join) -> tu
         fate, branch = _DIES, _sibling_leaves(step, event, rest)
 
     if fate == _PASSES:
-        step.time, step.age = join.time, join.age
-    step.dead_time, step.dead_age = step.time, step.age
-    if not is_silent(step):
-        step.dead_time, step.dead_age = rest[step.dead].time, rest[step.dead].age
-        window.ages += step.age - step.dead_age
+        step.time, step.hazard = join.time, join.hazard
+    step.dead_time, step.dead_hazard = step.time, step.hazard
+    if not keeps_tree(step):
+        step.dead_time, step.dead_hazard = rest[step.dead].time, rest[step.dead].hazard
+        window.pool.ages += step.time - step.dead_time
         apply(rest, step)
 
-    _, node, time, age = join
+    _, node, time, hazard = join
     if step.holds_dead:
-        node, time, age = step.dead, step.dead_time, step.dead_age
+        node, time, hazard = step.dead, step.dead_time, step.dead_hazard
     elif fate == _PASSES:
-        node, time, age = event.born, event.time, event.age
-    if not is_silent(step) and branch == step.target and time > step.time:
+        node, time, hazard = event.born, event.time, event.hazard
+    if not keeps_tree(step) and branch == step.target and time > step.time:
         branch = step.born
-    return fate, Join(branch, node, time, age)
+    return fate, Join(branch, node, time, hazard)
 
 
 @inline
@@ -195,10 +198,10 @@ def _follow_event(
     window, lineage = work.window[0], work.rest[LOOSE].left
     step, is_above = _add_old_step(work), event.time > window.height
     step.position, step.rate, step.exposure = event.position, event.rate, event.exposure
-    step.cut, step.time, step.age = event.cut, event.time, event.age
+    copy_lineage(event, step)
     if event.node == lineage and is_above:
         return _thread_is_cut(step, event, table, model, work, join, rng)
-    if not (is_silent(event) or is_above) and event.node in (lineage, root_of(work.rest)):
+    if not (keeps_tree(event) or is_above) and event.node in (lineage, root_of(work.rest)):
         window.end = TURNOVER
         return _DIES, join
     return _rest_is_cut(step, event, work, join)
@@ -207,13 +210,13 @@ def _follow_event(
 @inline
 def _end_node(work: Workspace, fate: int, join: Join, anchor: int) -> None:
     """Put the old thread's node into the pool, at the step where the thread loses it."""
-    window, step = work.window[0], work.steps[work.window[0].steps - 1]
+    window, step = work.window[0], work.steps[work.window[0].pool.steps - 1]
     if fate == _PASSES and (anchor == NULL or window.adding):
         step.holds_born = 1
     elif fate == _PASSES:
-        work.steps[anchor].until, step.pinned = window.steps - 1, 1
+        work.steps[anchor].until, step.pinned = window.pool.steps - 1, 1
     elif anchor == NULL and not window.adding:
-        step.old_branch, step.old_time, step.old_age = join.branch, join.time, join.age
+        step.old_branch, step.old_time, step.old_hazard = join.branch, join.time, join.hazard
         _retire(work, join.node)
 
 
@@ -225,10 +228,10 @@ def extract(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
     """
     head, window, events = block.head[0], work.window[0], block.events
     join, anchor = _left_end(block, sites, model, work), 0 if window.start == CLAMPED else NULL
-    oldest = max(join.time, work.rest[root_of(work.rest)].time)
-    window.candidate = first_candidate(window, sites.table, model, rng)
+    oldest = max(join.hazard, work.rest[root_of(work.rest)].hazard)
+    window.scatter.candidate = first_candidate(window, sites.table, model, rng)
     while True:
-        index, length = window.last_event, tree_length(window, work.rest, join)
+        index, length = window.old.last_event, tree_length(window, work.rest, join)
         has_event = index < head.events and events[index].position <= window.right
         position = events[index].position if has_event else window.right
         if not split_sites(block, sites, model, work, join, length, position):
@@ -238,16 +241,16 @@ def extract(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
             head.full = 1
             return False
         if has_event:
-            window.last_event += 1
-            window.excess += log_excess(events[index].rate * length)
-            oldest = max(oldest, events[index].time)
+            window.old.last_event += 1
+            window.old.excess += log_excess(events[index].rate * length)
+            oldest = max(oldest, events[index].hazard)
             fate, following = _follow_event(events[index], sites.table, model, work, join, rng)
         else:
             fate, following = _right_end(block, model, work, join), join
-        step = work.steps[window.steps - 1]
+        step = work.steps[window.pool.steps - 1]
         if fate != _STAYS:
             _end_node(work, fate, join, anchor)
-            anchor = window.steps - 1 if step.holds_dead else NULL
+            anchor = window.pool.steps - 1 if step.holds_dead else NULL
         if step.kind == EDGE:
-            return window.adding != 0 or oldest < OLDEST
+            return window.adding != 0 or oldest < window.hazard + MOST_HAZARD
         join = following

@@ -6,12 +6,14 @@ import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, inline, kernel
 from arbores_ts._core.compiling.simd import BYTES, LANES, load, lowest_bit, occupied, store, where
+from arbores_ts._core.contig import exposure_at
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import is_silent, list_times, root_of
+from arbores_ts._core.genealogy.tree import keeps_tree, list_hazards, root_of
 from arbores_ts._core.maths import replace_value
-from arbores_ts._core.model import Model, exposure_at
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import barred, passing
 from arbores_ts._core.rng import uniform
 from arbores_ts._moves.thread.emission import depends_on_thread, observe
 from arbores_ts._moves.thread.kin import mark_kin
@@ -41,6 +43,7 @@ from arbores_ts._moves.thread.workspace import (
     HAZARD,
     LADDER,
     MASS,
+    MET,
     REST,
     STRANDED,
     TIME,
@@ -57,10 +60,10 @@ _SITES_PER_SCALING = 12
 
 @inline
 def _add_dead_atom(
-    work: Workspace, index: int, time: float, age: float, node: int, branch: int
+    work: Workspace, index: int, time: float, hazard: float, node: int, branch: int
 ) -> int:
     """A state that the thread can be in from this step on, but cannot jump into."""
-    atom = add_state(work.window[0], work.states, time, age, node)
+    atom = add_state(work.window[0], work.states, time, hazard, node)
     state, until = work.states[atom], work.steps[index].until
     state.enter, state.birth, state.branch = 0.0, index, branch
     if until != NULL:
@@ -71,48 +74,51 @@ def _add_dead_atom(
 @kernel
 def _begin(block: Block, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     window, rest, steps, states = work.window[0], work.rest, work.steps, work.states
-    window.upper = list_times(rest, window.height, block.order, block.times)
-    window.width = window.vacant = window.cells = 0
-    window.exposure, live, clamp = steps[0].exposure, work.live, NULL
+    window.live.upper = list_hazards(rest, window.height, block.order, block.hazards)
+    window.live.width = window.live.vacant = window.live.cells = 0
+    window.live.exposure, live, clamp = steps[0].exposure, work.live, NULL
     open_scatter(work, rng)
     open_ladders(work)
-    for branch in block.order[: 2 * window.upper + 1]:
+    for branch in block.order[: 2 * window.live.upper + 1]:
         state, work.heads[branch] = work.heads[branch], NULL
         while state != NULL:
             list_birth(states, state, steps, 0, branch)
             state = states[state].link
-        low, high = max(rest[branch].time, window.height), rest[rest[branch].parent].time
-        scatter(work, 0, branch, low, high, model.epochs, rng)
-    if window.states + 1 >= len(states) or not widen(work):
+        low, high = max(rest[branch].hazard, window.hazard), rest[rest[branch].parent].hazard
+        scatter(work, 0, branch, low, high, model.prior, rng)
+    if window.pool.states + 1 >= len(states) or not widen(work):
         return False
     if window.start == CLAMPED:
-        clamp = _add_dead_atom(work, 0, steps[0].time, steps[0].age, steps[0].born, steps[0].target)
+        clamp = _add_dead_atom(
+            work, 0, steps[0].time, steps[0].hazard, steps[0].born, steps[0].target
+        )
         list_birth(states, clamp, steps, 0, steps[0].target)
     state = steps[0].births
     while state != NULL:
-        slot = admit(model, work, block.times, state)
+        slot = admit(model, work, block.hazards, state)
         if slot == NULL:
             return False
         include(work.under[states[state].branch], slot)
         if clamp == NULL:
-            live[MASS, slot], live[COST, slot] = live[ENTER, slot], live[HAZARD, slot]
+            live[MASS, slot], live[COST, slot] = live[ENTER, slot], live[MET, slot]
         state = states[state].next
-    gather_sets(work, block.order, 2 * window.upper + 1)
+    gather_sets(work, block.order, 2 * window.live.upper + 1)
     if clamp != NULL:
         live[MASS, states[clamp].slot] = 1.0
     return True
 
 
 @inline
-def _swap_upper(window: Record, upper: np.ndarray, dead: float, born: float) -> None:
-    """Keep the list of the times above the height in step with an event."""
-    if dead > window.height:
-        later = born if born > window.height else upper[window.upper - 1]
-        replace_value(upper, window.upper, dead, later)
-        window.upper -= not born > window.height
+def _swap_upper(window: Record, upper: np.ndarray, step: Record) -> None:
+    """Keep the hazards of the nodes above the height in step with an event."""
+    is_above = step.time > window.height
+    if step.dead_time > window.height:
+        later = step.hazard if is_above else upper[window.live.upper - 1]
+        replace_value(upper, window.live.upper, step.dead_hazard, later)
+        window.live.upper -= not is_above
     else:
-        upper[window.upper] = born
-        window.upper += born > window.height
+        upper[window.live.upper] = step.hazard
+        window.live.upper += is_above
 
 
 @inline
@@ -124,7 +130,7 @@ def _hand_over(work: Workspace, step: Record) -> tuple[float, float]:
     if step.atom == NULL:
         return 0.0, 0.0
     live, held = work.live, work.states[step.atom].slot
-    mass, cost = live[MASS, held], live[COST, held] - live[HAZARD, held]
+    mass, cost = live[MASS, held], live[COST, held] - live[MET, held]
     include(work.sets[HANDED], held)
     vacate(work, held)
     return mass, cost
@@ -140,8 +146,8 @@ def _vacate_stranded(work: Workspace) -> None:
             byte = start + lowest_bit(found)
             bits = np.int64(stranded[byte])
             while bits:
-                work.vacant[window.vacant] = byte * LANES + lowest_bit(bits)
-                window.vacant, bits = window.vacant + 1, bits & (bits - 1)
+                work.vacant[window.live.vacant] = byte * LANES + lowest_bit(bits)
+                window.live.vacant, bits = window.live.vacant + 1, bits & (bits - 1)
             found &= found - 1
 
 
@@ -151,12 +157,12 @@ def _inherit(
 ) -> tuple[int, float, float]:
     """List the stranded states that have mass, and return that, their joint mass and their cost.
 
-    `lower` is the lesser of the times of the event's two nodes.
+    `lower` is the lesser of the hazards of the event's two nodes.
     """
     live, lowest = work.live, np.inf
     for slot in slots:
-        if not model.prime:  # the lineage could have joined its old branch above the thread
-            live[COST, slot] += lower - min(lower, live[TIME, slot])
+        # Above the thread, the cut branch was not the lineage's own.
+        live[COST, slot] += barred(model.prior, min(lower, live[HAZARD, slot]), lower)
         lowest = min(lowest, live[COST, slot]) if live[MASS, slot] > 0 else lowest
     stranded, mass = NULL, 0.0
     for slot in slots:
@@ -176,9 +182,9 @@ def _strand(
 
     Returns the list of those states, or NULL, and their joint mass and cost.
     """
-    window, first, result = work.window[0], work.window[0].vacant, (NULL, 0.0, 0.0)
+    window, first, result = work.window[0], work.window[0].live.vacant, (NULL, 0.0, 0.0)
     _vacate_stranded(work)
-    slots = work.vacant[first : window.vacant]
+    slots = work.vacant[first : window.live.vacant]
     # Both passes of a pair must draw the same random numbers, whatever their masses.
     if (len(slots) > 0 or window.partner != NULL) and not step.pinned:
         if step.holds_dead != 0 or uniform(rng) < atom_chance(window, dead):
@@ -191,9 +197,9 @@ def _strand(
 @inline
 def _rule_out(model: Model, work: Workspace, step: Record, root: int) -> None:
     """Some events are possible only with the thread in certain places."""
-    if step.pinned or step.node == root or (is_silent(step) and not model.prime):
-        live, floor = work.live, step.cut if model.prime and not step.pinned else np.inf
-        for i in range(0, work.window[0].width, LANES):
+    if step.pinned or step.node == root or (keeps_tree(step) and not model.prior.prime):
+        live, floor = work.live, step.cut if model.prior.prime and not step.pinned else np.inf
+        for i in range(0, work.window[0].live.width, LANES):
             store(live[MASS], i, where(load(live[TIME], i) > floor, load(live[MASS], i), 0.0))
 
 
@@ -203,19 +209,21 @@ def _follow_rest(
 ) -> bool:
     """Take the states through an event of the rest that reaches above the height."""
     window, step, states, live = work.window[0], work.steps[index], work.states, work.live
-    root, height = root_of(work.rest), window.height
-    cut, born, dead = max(step.cut, height), max(step.time, height), max(step.dead_time, height)
-    exposure, window.exposure = step.exposure - window.exposure, step.exposure
-    accrue(live, work.sets, window.width, exposure, work.rest[root].age, cut, born, dead)
+    root, cut = root_of(work.rest), max(step.cut_hazard, window.hazard)
+    born, dead = max(step.hazard, window.hazard), max(step.dead_hazard, window.hazard)
+    exposure, window.live.exposure = step.exposure - window.live.exposure, step.exposure
+    accrue(
+        live, work.sets, window.live.width, exposure, work.rest[root].time, step, cut, born, dead
+    )
     held_mass, held_cost = _hand_over(work, step)
     regraft(work, step)
     stranded, stranded_mass, stranded_cost = _strand(model, work, step, born, dead, rng)
     _rule_out(model, work, step, root)
-    if not is_silent(step):
-        _swap_upper(window, upper, step.dead_time, step.time)
+    if not keeps_tree(step):
+        _swap_upper(window, upper, step)
 
-    scatter(work, index, step.node, cut, born, model.epochs, rng)
-    if window.states + 1 >= len(states):
+    scatter(work, index, step.node, cut, born, model.prior, rng)
+    if window.pool.states + 1 >= len(states):
         return False
     state = step.births
     while state != NULL:
@@ -223,14 +231,16 @@ def _follow_rest(
         if slot == NULL:
             return False
         include(work.sets[BORN], slot)
-        own = min(born, dead) - min(states[state].time, dead) if model.prime else 0.0
+        low, high = min(states[state].hazard, dead), min(born, dead)
+        own = passing(low, high, high) - barred(model.prior, low, high)
         live[MASS, slot] = held_mass * live[ENTER, slot]
-        live[COST, slot] = held_cost + live[HAZARD, slot] - own
+        live[COST, slot] = held_cost + live[MET, slot] - own
         state = states[state].next
     graft_births(work, step)
     if stranded != NULL:
-        branch = step.born if step.target == step.sibling and dead > step.time else step.sibling
-        atom = _add_dead_atom(work, index, step.dead_time, step.dead_age, step.dead, branch)
+        is_passed = step.target == step.sibling and step.dead_time > step.time
+        branch = step.born if is_passed else step.sibling
+        atom = _add_dead_atom(work, index, step.dead_time, step.dead_hazard, step.dead, branch)
         states[atom].stranded = stranded
         slot = admit(model, work, upper, atom)
         if slot == NULL:
@@ -245,8 +255,8 @@ def _follow_rest(
 def _offer_cut(upper: np.ndarray, model: Model, work: Workspace, step: Record) -> None:
     """Keep the row that `settle` has written, and let the thread jump."""
     window = work.window[0]
-    step.row, step.width = window.cells, window.width
-    window.cells = ladder_start(step) + LADDER
+    step.row, step.width = window.live.cells, window.live.width
+    window.live.cells = ladder_start(step) + LADDER
     ladder, stay = work.rows[ladder_start(step) :], 1.0 if step.kind == CANDIDATE else 0.0
     safe = write_ladder(upper, model, work, step, ladder)
     jump(work.live, step.width, work.rows[step.row :], ladder, step.rungs, safe, stay)
@@ -254,12 +264,12 @@ def _offer_cut(upper: np.ndarray, model: Model, work: Workspace, step: Record) -
 
 @kernel
 def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
-    window, rest, live, upper = work.window[0], work.rest, work.live, block.times
+    window, rest, live, upper = work.window[0], work.rest, work.live, block.hazards
     index, seen, unscaled = 1, 0, 0
     while True:
         step = work.steps[index]
-        while seen < window.sites and unscaled < _SITES_PER_SCALING:
-            site, emission = sites.table[window.first_site + seen], work.emissions[seen]
+        while seen < window.pool.sites and unscaled < _SITES_PER_SCALING:
+            site, emission = sites.table[window.pool.first_site + seen], work.emissions[seen]
             if site.position >= step.position:
                 break
             if depends_on_thread(emission):
@@ -275,19 +285,21 @@ def _filter(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
             index += 1
             continue
 
-        width, exposure = window.width, step.exposure
-        if window.cells + 2 * width + LADDER > len(work.rows):
+        width, exposure = window.live.width, step.exposure
+        if window.live.cells + 2 * width + LADDER > len(work.rows):
             break
         if scaling:
-            exposure = exposure_at(model.rates, sites.table[window.first_site + seen - 1].position)
-        row = work.rows[window.cells :]
-        root_age = rest[root_of(rest)].age
-        total, cost = weigh(live, width, exposure - window.exposure, root_age, row)
+            exposure = exposure_at(
+                model.contig.rates, sites.table[window.pool.first_site + seen - 1].position
+            )
+        row = work.rows[window.live.cells :]
+        root_age = rest[root_of(rest)].time
+        total, cost = weigh(live, width, exposure - window.live.exposure, root_age, row)
         if total == 0:
             return False
         if window.partner != NULL:
-            window.log_scale += math.log(total) - cost
-        window.exposure, unscaled = exposure, 0
+            window.live.log_scale += math.log(total) - cost
+        window.live.exposure, unscaled = exposure, 0
         settle(live, width, row, 1 / total)
         if scaling:
             continue
@@ -304,12 +316,12 @@ def _keep_partners_branch(work: Workspace) -> bool:
     """Leave mass only on the partner's own branch, if any is."""
     window, masses, kept = work.window[0], work.live[MASS], work.under[work.window[0].partner]
     total = 0.0
-    for slot in range(window.width):
+    for slot in range(window.live.width):
         masses[slot] *= kept[slot // LANES] >> slot % LANES & 1
         total += masses[slot]
-    for slot in range(window.width):
+    for slot in range(window.live.width):
         masses[slot] /= total
-    window.log_scale += math.log(total)
+    window.live.log_scale += math.log(total)
     return total > 0
 
 
@@ -317,10 +329,10 @@ def _keep_partners_branch(work: Workspace) -> bool:
 def forward(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.ndarray) -> bool:
     """Leave the weights at the window's end in the masses. False if there are none."""
     window = work.window[0]
-    window.log_scale = 0.0
+    window.live.log_scale = 0.0
     trace_back(work, rng)
     open_rest(block.tree, work.nodes, window, work.rest)
-    if window.focus < 1:
+    if window.scatter.focus < 1:
         mark_kin(block, sites, work)
     if not _begin(block, model, work, rng):
         block.head[0].full = 1

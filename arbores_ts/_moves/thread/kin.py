@@ -10,7 +10,7 @@ from arbores_ts._core.compiling.jit import Record, inline, kernel
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import is_silent
+from arbores_ts._core.genealogy.tree import keeps_tree
 from arbores_ts._moves.thread.workspace import Workspace
 from arbores_ts._problem import MISSING
 
@@ -42,8 +42,8 @@ def _mark(matches: np.ndarray, longest: int, is_kin: np.ndarray) -> None:
 def _mark_leaves(sites: Sites, work: Workspace, leaves: int) -> None:
     window, counted, is_kin = work.window[0], work.matches[2, :leaves], work.is_kin
     longest = turn = 0
-    for i in range(window.sites):
-        emission, calls = work.emissions[i], sites.genotypes[window.first_site + i]
+    for i in range(window.pool.sites):
+        emission, calls = work.emissions[i], sites.genotypes[window.pool.first_site + i]
         allele = calls[window.lineage] if window.lineage < leaves else emission.allele
         if emission.upper == 0 or emission.leaf != NULL or allele == MISSING or longest == _LONGEST:
             continue
@@ -59,7 +59,7 @@ def _mark_leaves(sites: Sites, work: Workspace, leaves: int) -> None:
 def mark_kin(block: Block, sites: Sites, work: Workspace) -> None:
     """Mark the branches of the rest at the window's start."""
     window, tree, is_kin, leaves = work.window[0], block.tree, work.is_kin, block.head[0].leaves
-    nodes = work.nodes[: window.nodes]
+    nodes = work.nodes[: window.pool.nodes]
     is_kin[tree[nodes[0]].parent] = False
     for node in nodes:  # for now, whether it lies under the thread
         is_kin[node] = is_kin[tree[node].parent] | (node == window.lineage)
@@ -76,7 +76,7 @@ def mark_kin(block: Block, sites: Sites, work: Workspace) -> None:
 @inline
 def pass_on_marks(work: Workspace, step: Record) -> None:
     """After an event of the rest. A branch never loses its mark."""
-    if work.window[0].focus < 1 and not is_silent(step):
+    if work.window[0].scatter.focus < 1 and not keeps_tree(step):
         is_kin, node = work.is_kin, step.born
         is_kin[node] = is_kin[step.target]
         while is_kin[step.node] and node >= 0 and not is_kin[node]:
@@ -86,5 +86,5 @@ def pass_on_marks(work: Workspace, step: Record) -> None:
 @inline
 def point_share(work: Workspace, branch: int) -> float:
     """The share of the scatter's density that a branch gets."""
-    focus = work.window[0].focus
+    focus = work.window[0].scatter.focus
     return focus if focus < 1 and not work.is_kin[branch] else 1.0

@@ -3,7 +3,7 @@
 A jump needs a cut just under the lower of its two points, so one cut serves few jumps. A candidate
 therefore offers LANES of them. Its own cut and wait are two uniform quantiles, and each further
 rung turns both by a fixed share of the circle. Any rung gives the same ladder, so nothing marks
-the one that the old thread used.
+the one that the old thread used. Cuts and rejoins are given by their hazards.
 """
 
 import math
@@ -26,15 +26,17 @@ from arbores_ts._core.compiling.simd import (
 )
 from arbores_ts._core.genealogy.tree import root_of
 from arbores_ts._core.maths import vector_exp, vector_log
-from arbores_ts._core.model import Model, lineage_times, scales_at
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import tree_hazards
+from arbores_ts._core.prior.sizes import scales_at
 from arbores_ts._moves.thread.workspace import (
     CANDIDATE,
     CUT,
     CUT_TURNS,
     FAR,
     JUMP,
+    MOST_HAZARD,
     NEAR,
-    OLDEST,
     REJOIN,
     SILENCE,
     Workspace,
@@ -44,43 +46,47 @@ from arbores_ts._moves.thread.workspace import (
 )
 
 _CUT_TURNS, _WAIT_TURNS = RAMP / LANES, 3 * RAMP % LANES / LANES
-#: The rungs share a factor exp(hazard). Where that would be too large, a step has only its own.
-_MOST_HAZARD = 150.0
+#: The rungs share a factor exp(the hazard met). Where that is too large, a step has only its own.
+_MOST_MET = 150.0
 
 
 @inline
 def open_ladders(work: Workspace) -> None:
     """Find the factors by which the rungs turn a `spread_ratio`."""
-    store(work.draws[CUT_TURNS], 0, vector_exp(load(_CUT_TURNS, 0) * work.window[0].cut_integral))
+    store(
+        work.draws[CUT_TURNS],
+        0,
+        vector_exp(load(_CUT_TURNS, 0) * work.window[0].scatter.cut_integral),
+    )
 
 
 @inline
 def _cuts(work: Workspace, own: float) -> Vector:
     window = work.window[0]
-    knee, tail, height = window.cut_knee, window.cut_tail, window.height
-    ratios = load(work.draws[CUT_TURNS], 0) * spread_ratio(own - height, knee, tail)
+    knee, tail, floor = window.scatter.cut_knee, window.scatter.cut_tail, window.hazard
+    ratios = load(work.draws[CUT_TURNS], 0) * spread_ratio(own - floor, knee, tail)
     ratios = where(ratios < 1.0, ratios, ratios * (knee / tail))
-    cuts = height + greater(spread_inverse(ratios, knee, tail), 1e-300)
-    return lesser(where(unpack(1), own, cuts), OLDEST)
+    cuts = floor + greater(spread_inverse(ratios, knee, tail), 1e-300)
+    return lesser(where(unpack(1), own, cuts), floor + MOST_HAZARD)
 
 
 @inline
 def _rejoins(step: Record, cuts: Vector) -> Vector:
-    quantiles = load(_WAIT_TURNS, 0) + math.exp(step.cut - step.time)
+    quantiles = load(_WAIT_TURNS, 0) + math.exp(step.cut_hazard - step.hazard)
     quantiles = greater(where(quantiles < 1.0, quantiles, quantiles - 1.0), 1e-300)
-    return where(unpack(1), step.time, cuts - vector_log(quantiles))
+    return where(unpack(1), step.hazard, cuts - vector_log(quantiles))
 
 
 @inline
 def _cut_weights(model: Model, work: Workspace, cuts: Vector, scratch: np.ndarray) -> Vector:
     """The density of each cut, over the shape of their scatter."""
     window = work.window[0]
-    weights = over_spread(cuts - window.height, window.cut_knee, window.cut_tail)
-    weights = weights * scales_at(model.epochs, cuts, scratch)
+    weights = over_spread(cuts - window.hazard, window.scatter.cut_knee, window.scatter.cut_tail)
+    weights = weights * scales_at(model.prior, cuts, scratch)
     if window.adding:
         # The rest has no events above its root yet. One there gives the same trees as one on the
         # thread, which without them would be drawn far too young.
-        return where(cuts > work.rest[root_of(work.rest)].time, 2.0 * weights, weights)
+        return where(cuts > work.rest[root_of(work.rest)].hazard, 2.0 * weights, weights)
     return weights
 
 
@@ -90,20 +96,22 @@ def write_ladder(
 ) -> float:
     """Fill all but NEAR and FAR. Returns the hazard up to which JUMP counts a lineage as safe."""
     window, is_candidate = work.window[0], step.kind == CANDIDATE
-    cuts = _cuts(work, step.cut) if is_candidate else filled(step.cut)
-    floors, weights, rejoins = greater(cuts, window.height), filled(1.0), filled(step.time)
-    hazards = lineage_times(model, upper, window.upper, window.height, floors)
-    step.rungs = LANES if is_candidate and not pack(hazards > _MOST_HAZARD) else 1
+    cuts = _cuts(work, step.cut_hazard) if is_candidate else filled(step.cut_hazard)
+    floors, weights, rejoins = greater(cuts, window.hazard), filled(1.0), filled(step.hazard)
+    met = tree_hazards(model.prior, upper, window.live.upper, window.hazard, floors)
+    step.rungs = LANES if is_candidate and not pack(met > _MOST_MET) else 1
     if is_candidate:
         weights = _cut_weights(model, work, cuts, ladder) * (step.weight / step.rungs)
-        rejoins = _rejoins(step, cuts) if model.prime else rejoins
+        rejoins = _rejoins(step, cuts) if model.prior.prime else rejoins
     weights, silences = where(unpack((1 << step.rungs) - 1), weights, 0.0), filled(0.0)
-    if model.prime:
-        reached = lineage_times(model, upper, window.upper, window.height, lesser(rejoins, 1e9))
-        silences = weights * vector_exp(hazards - reached)
-    store(ladder, JUMP, hazards)
+    if model.prior.prime:
+        reached = tree_hazards(
+            model.prior, upper, window.live.upper, window.hazard, lesser(rejoins, 1e9)
+        )
+        silences = weights * vector_exp(met - reached)
+    store(ladder, JUMP, met)
     safe = ladder[JUMP] if step.rungs == 1 else 0.0
-    store(ladder, JUMP, weights * vector_exp(hazards - safe))
+    store(ladder, JUMP, weights * vector_exp(met - safe))
     store(ladder, CUT, cuts)
     store(ladder, REJOIN, rejoins)
     store(ladder, SILENCE, silences)

@@ -3,12 +3,14 @@
 import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, inline, kernel
+from arbores_ts._core.contig import genetic_at, position_after
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.export import branch_name, find_branch
 from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.genealogy.tree import apply, attach, copy_tree, set_node, sibling_of
-from arbores_ts._core.model import Model, age_of, genetic_at, leaf_date, position_after
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import hazard_at, leaf_time
 from arbores_ts._core.rng import uniform
 from arbores_ts._moves.thread.bridge import bridge, set_height, set_window, window_end
 from arbores_ts._moves.thread.workspace import CLAMPED, FREE, Workspace
@@ -20,9 +22,9 @@ _ATTEMPTS, _ALL_ATOMS = 10, 1e9
 def _join_first_tree(block: Block, model: Model, leaf: int, branch: float, time: float) -> None:
     head, target = block.head[0], find_branch(block.first, block.order, branch)
     head.free -= 1
-    height, age = leaf_date(model, leaf)
-    set_node(block.first, leaf, height, age, NULL, NULL)
-    attach(block.first, leaf, target, block.free[head.free], time, age_of(model.epochs, time))
+    height = leaf_time(model.prior, leaf)
+    set_node(block.first, leaf, height, hazard_at(model.prior, height), NULL, NULL)
+    attach(block.first, leaf, target, block.free[head.free], time, hazard_at(model.prior, time))
 
 
 @inline
@@ -33,14 +35,14 @@ def _widen_scatters(
 
     A retry has all atoms on offer: an event just after the start may leave no other way on.
     """
-    window.points = grain.points * (1 + attempt)
-    window.atoms = _ALL_ATOMS if attempt else window.atoms
-    window.cuts *= 1 + attempt
-    window.last_cut = model.right
+    window.scatter.points = grain.points * (1 + attempt)
+    window.scatter.atoms = _ALL_ATOMS if attempt else window.scatter.atoms
+    window.scatter.cuts *= 1 + attempt
+    window.last_cut = model.contig.right
     if window.end == CLAMPED:
         reach = min((window.right - window.left) / 4, 2000)
         margin = int(reach * (1 + uniform(rng)) / 2 ** (attempt + 1))
-        window.last_cut = position_after(model.rates, window.right - margin - 1, 0.0)
+        window.last_cut = position_after(model.contig.rates, window.right - margin - 1, 0.0)
 
 
 @inline
@@ -65,10 +67,9 @@ def add_leaf(
     """
     head, window, tree = block.head[0], work.window[0], block.tree
     leaf = head.leaves - 1
-    height, window.leaf_age = leaf_date(model, leaf)
-    span = set_height(window, model, grain, head.leaves, height)
-    end = genetic_at(model.rates, head.right)
-    genetic = end - genetic_at(model.rates, head.left)
+    span = set_height(window, model, grain, head.leaves, leaf_time(model.prior, leaf))
+    end = genetic_at(model.contig.rates, head.right)
+    genetic = end - genetic_at(model.contig.rates, head.left)
     length = genetic / (int(min(genetic / span, (head.right - head.left) / 8)) + 1)
     window.adding, window.lineage, window.start = 1, leaf, FREE
     window.goal_branch, window.goal_time = goals[2], goals[3]
@@ -79,7 +80,7 @@ def add_leaf(
     left, done = head.left, 0
     while left < head.right:
         right = window_end(model, head, left, length)
-        if end - genetic_at(model.rates, right) < length / 2:
+        if end - genetic_at(model.contig.rates, right) < length / 2:
             right = head.right
         for attempt in range(_ATTEMPTS + 1):
             if attempt == _ATTEMPTS or head.full:

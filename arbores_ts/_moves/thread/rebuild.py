@@ -5,15 +5,17 @@ import numpy as np
 from arbores_ts._core.compiling.jit import Record, inline, kernel
 from arbores_ts._core.data.likelihood import has_excess, site_excess
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._core.genealogy.block import Block, set_nodes, splice
+from arbores_ts._core.genealogy.block import Block, copy_lineage, set_nodes, splice
 from arbores_ts._core.genealogy.commute import branch_after
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import LOOSE, apply, attach, is_silent
+from arbores_ts._core.genealogy.tree import LOOSE, apply, attach, keeps_tree
 from arbores_ts._core.maths import log_excess
-from arbores_ts._core.model import Model, age_of
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import hazard_at, time_at
 from arbores_ts._core.rng import accept, uniform
 from arbores_ts._moves.thread.emission import place_mutations
 from arbores_ts._moves.thread.workspace import (
+    CANDIDATE,
     CUT,
     EDGE,
     FREE,
@@ -36,15 +38,15 @@ def _branch_after(work: Workspace, state: int, index: int) -> int:
     branch, time = work.states[state].branch, work.states[state].time
     for i in range(work.states[state].birth + 1, index + 1):
         step = work.steps[i]
-        if step.kind == REST and not is_silent(step):
+        if step.kind == REST and not keeps_tree(step):
             branch = branch_after(step, branch, time)
     return branch
 
 
 @inline
 def _new_node(block: Block, window: Record) -> int:
-    window.free -= 1
-    return block.free[window.free]
+    window.new.free -= 1
+    return block.free[window.new.free]
 
 
 @inline
@@ -52,13 +54,13 @@ def _enter(block: Block, model: Model, work: Workspace, index: int, rng: np.ndar
     """The join of the state that the new thread enters at a step."""
     window, outcome = work.window[0], work.steps[index].outcome
     state = work.states[outcome]
-    node, time, age = state.node, state.time, state.age
+    node, time, hazard = state.node, state.time, state.hazard
     if node == NULL:
         node = _new_node(block, window)
-        if window.adding and index > 0 and outcome != work.steps[window.steps - 1].atom:
+        if window.adding and index > 0 and outcome != work.steps[window.pool.steps - 1].atom:
             time += time * 1e-11 * uniform(rng)
-            age = age_of(model.epochs, time)
-    return Join(_branch_after(work, outcome, index), node, time, age)
+            hazard = hazard_at(model.prior, time)
+    return Join(_branch_after(work, outcome, index), node, time, hazard)
 
 
 @inline
@@ -74,19 +76,19 @@ def _place_sites(
 ) -> bool:
     """Write the mutations of the sites before `end`. False if there is no room."""
     window, mutations = work.window[0], block.spare_mutations
-    while window.new_sites < window.sites:
-        site = sites.table[window.first_site + window.new_sites]
-        emission, before = work.emissions[window.new_sites], window.new_mutations
+    while window.new.sites < window.pool.sites:
+        site = sites.table[window.pool.first_site + window.new.sites]
+        emission, before = work.emissions[window.new.sites], window.new.mutations
         if site.position >= end:
             break
         if before + emission.count >= len(mutations):
             return False
-        window.new_mutations = place_mutations(
+        window.new.mutations = place_mutations(
             work, site.position, emission, join, mutations, before, rng
         )
-        if has_excess(model) and window.new_mutations > before:
-            window.new_excess += site_excess(model, site.rate * length)
-        window.new_sites += 1
+        if has_excess(model) and window.new.mutations > before:
+            window.new.excess += site_excess(model, site.rate * length)
+        window.new.sites += 1
     return True
 
 
@@ -95,7 +97,7 @@ def _pass_thread_by(event: Record, step: Record, join: Join) -> Join:
     """An event of the rest in which the thread keeps its node, though perhaps not its branch."""
     branch, sibling, target = join.branch, step.sibling, step.target
     cut = join.node if step.node == branch and join.time < step.cut else step.node
-    if is_silent(step):
+    if keeps_tree(step):
         sibling = target = cut
     else:
         branch = sibling if branch == step.dead else branch
@@ -105,14 +107,14 @@ def _pass_thread_by(event: Record, step: Record, join: Join) -> Join:
         elif target == branch:
             target = join.node
     set_nodes(event, cut, step.dead, sibling, target, step.born)
-    return Join(branch, join.node, join.time, join.age)
+    return Join(branch, join.node, join.time, join.hazard)
 
 
 @inline
 def _sibling_leaves(event: Record, step: Record, lineage: int, old: Join, new: Join) -> None:
     """An event of the rest in which the thread inherits the dead node."""
     target = step.target
-    if is_silent(step):
+    if keeps_tree(step):
         target = lineage
     elif target == step.sibling and step.time > new.time:
         target = step.dead
@@ -122,13 +124,13 @@ def _sibling_leaves(event: Record, step: Record, lineage: int, old: Join, new: J
 @inline
 def _joins_thread(event: Record, step: Record, lineage: int, old: Join, new: Join) -> None:
     """An event of the rest in which the cut lineage joins the thread, and takes over its node."""
-    if is_silent(step):
+    if keeps_tree(step):
         set_nodes(event, step.node, old.node, lineage, lineage, new.node)
     else:
         target = step.sibling if step.dead == lineage else lineage
         sibling = old.node if old.branch == step.sibling else step.sibling
         set_nodes(event, step.node, step.dead, sibling, target, new.node)
-    event.time, event.age = new.time, new.age
+    event.time, event.hazard = new.time, new.hazard
 
 
 @inline
@@ -137,17 +139,19 @@ def _write_event(
 ) -> Join:
     """The event of a step at which the rest or the new thread is cut. Returns the next join."""
     window, step, lineage = work.window[0], work.steps[index], work.rest[LOOSE].left
-    event = block.spare_events[window.new_events]
-    window.new_events += 1
+    event = block.spare_events[window.new.events]
+    window.new.events += 1
     event.position, event.rate, event.exposure = step.position, step.rate, step.exposure
-    event.cut, event.time, event.age = step.cut, step.time, step.age
+    copy_lineage(step, event)
     if step.kind != REST:
         ladder = work.rows[ladder_start(step) :]
-        event.cut, event.time = ladder[CUT + step.rung], ladder[REJOIN + step.rung]
+        event.cut_hazard, event.hazard = ladder[CUT + step.rung], ladder[REJOIN + step.rung]
+    if step.kind == CANDIDATE:
+        event.cut = time_at(model.prior, event.cut_hazard)
     if step.outcome == SILENT:
         phantom = _new_node(block, window)
         set_nodes(event, lineage, phantom, lineage, lineage, phantom)
-        event.age = age_of(model.epochs, event.time)
+        event.time = time_at(model.prior, event.hazard)
         return old
     if step.outcome == NULL:
         new = _pass_thread_by(event, step, old)
@@ -155,13 +159,13 @@ def _write_event(
         new = _enter(block, model, work, index, rng)
         if step.kind != REST:
             set_nodes(event, lineage, old.node, old.branch, new.branch, new.node)
-            event.time, event.age = new.time, new.age
+            event.time, event.hazard = new.time, new.hazard
             return new
         if work.states[step.outcome].stranded != NULL:
             _sibling_leaves(event, step, lineage, old, new)
         else:
             _joins_thread(event, step, lineage, old, new)
-    window.ages += step.age - step.dead_age
+    window.pool.ages += step.time - step.dead_time
     apply(work.rest, step)
     return new
 
@@ -169,12 +173,12 @@ def _write_event(
 @inline
 def _left_end(block: Block, model: Model, work: Workspace, rng: np.ndarray) -> Join:
     window, join = work.window[0], _enter(block, model, work, 0, rng)
-    window.first_branch, window.first_node, window.first_time, _ = join
+    window.new.branch, window.new.node, window.new.time, window.new.hazard = join
     if window.start == TURNOVER:
         block.spare_events[0] = block.events[window.first_event]
         event = block.spare_events[0]
-        event.target, event.born, event.time, event.age = join
-        window.new_events = 1
+        event.target, event.born, event.time, event.hazard = join
+        window.new.events = 1
     return join
 
 
@@ -182,18 +186,18 @@ def _left_end(block: Block, model: Model, work: Workspace, rng: np.ndarray) -> J
 def _right_end(block: Block, work: Workspace, join: Join, length: float) -> None:
     window, lineage = work.window[0], work.rest[LOOSE].left
     if window.end == TURNOVER:
-        block.spare_events[window.new_events] = block.events[window.last_event - 1]
-        event = block.spare_events[window.new_events]
+        block.spare_events[window.new.events] = block.events[window.old.last_event - 1]
+        event = block.spare_events[window.new.events]
         event.dead, event.sibling = join.node, join.branch if event.node == lineage else lineage
-        window.new_excess += log_excess(event.rate * length)
-        window.new_events += 1
+        window.new.excess += log_excess(event.rate * length)
+        window.new.events += 1
 
 
 @inline
 def _list_new_steps(work: Workspace) -> int:
     """All but the cuts that the new thread does not use. Returns their number."""
     count = 0
-    for index in range(work.window[0].steps):
+    for index in range(work.window[0].pool.steps):
         step, work.new_steps[count] = work.steps[index], index
         count += (step.kind == REST) | (step.kind == EDGE) | (step.outcome != NULL)
     return count
@@ -204,22 +208,22 @@ def assemble(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.
     """Write the window with its new thread into the block's spare arrays. False if out of room."""
     head, window = block.head[0], work.window[0]
     open_rest(block.tree, work.nodes, window, work.rest)
-    window.free = head.free
-    window.new_events = window.new_sites = window.new_mutations = 0
-    window.new_excess = 0.0
+    window.new.free = head.free
+    window.new.events = window.new.sites = window.new.mutations = 0
+    window.new.excess = 0.0
     join = Join(NULL, NULL, 0.0, 0.0)
     for index in work.new_steps[: _list_new_steps(work)]:
         step, length = work.steps[index], tree_length(window, work.rest, join)
         placed = _place_sites(block, sites, model, work, join, length, step.position, rng)
-        if not placed or window.free == 0 or window.new_events == len(block.spare_events):
+        if not placed or window.new.free == 0 or window.new.events == len(block.spare_events):
             head.full = 1
             return False
         if index == 0:
             join = _left_end(block, model, work, rng)
-        elif index == window.steps - 1:
+        elif index == window.pool.steps - 1:
             _right_end(block, work, join, length)
         else:
-            window.new_excess += log_excess(step.rate * length)
+            window.new.excess += log_excess(step.rate * length)
             join = _write_event(block, model, work, index, join, rng)
     return True
 
@@ -228,31 +232,31 @@ def assemble(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.
 def commit(block: Block, sites: Sites, model: Model, work: Workspace) -> bool:
     """Put what `assemble` wrote in place of the window. False if there is no room."""
     head, window = block.head[0], work.window[0]
-    events = window.first_event, window.last_event, block.spare_events, window.new_events
-    first, last = window.first_mutation, window.last_mutation
-    if head.events + window.new_events - (events[1] - events[0]) > len(block.events):
+    events = window.first_event, window.old.last_event, block.spare_events, window.new.events
+    first, last = window.old.first_mutation, window.old.last_mutation
+    if head.events + window.new.events - (events[1] - events[0]) > len(block.events):
         head.full = 1
-    if head.mutations + window.new_mutations - (last - first) > len(block.mutations):
+    if head.mutations + window.new.mutations - (last - first) > len(block.mutations):
         head.full = 1
     if head.full:
         return False
     head.events = splice(block.events, head.events, *events)
     head.mutations = splice(
-        block.mutations, head.mutations, first, last, block.spare_mutations, window.new_mutations
+        block.mutations, head.mutations, first, last, block.spare_mutations, window.new.mutations
     )
-    for i in range(window.sites):
+    for i in range(window.pool.sites):
         emission = work.emissions[i]
-        block.root_alleles[window.first_site + i] = emission.new_root_allele
+        block.root_alleles[window.pool.first_site + i] = emission.new_root_allele
         if emission.leaf != NULL:
-            sites.genotypes[window.first_site + i, emission.leaf] = emission.new_allele
-    for i in range(window.retired):
-        block.free[window.free + i] = work.retired[i]
-    head.free = window.free + window.retired
+            sites.genotypes[window.pool.first_site + i, emission.leaf] = emission.new_allele
+    for i in range(window.old.retired):
+        block.free[window.new.free + i] = work.retired[i]
+    head.free = window.new.free + window.old.retired
     if window.start == FREE:
-        time, age = window.first_time, age_of(model.epochs, window.first_time)
+        new = window.new
         for tree in block.first, block.tree:
             take_out_thread(tree, window)
-            attach(tree, window.lineage, window.first_branch, window.first_node, time, age)
+            attach(tree, window.lineage, new.branch, new.node, new.time, new.hazard)
     return True
 
 
@@ -265,6 +269,6 @@ def rebuild(block: Block, sites: Sites, model: Model, work: Workspace, rng: np.n
     window = work.window[0]
     return (
         assemble(block, sites, model, work, rng)
-        and (window.adding != 0 or accept(rng, window.new_excess - window.excess))
+        and (window.adding != 0 or accept(rng, window.new.excess - window.old.excess))
         and commit(block, sites, model, work)
     )

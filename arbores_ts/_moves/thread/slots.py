@@ -9,11 +9,11 @@ import numpy as np
 from arbores_ts._core.compiling.jit import Record, inline, kernel
 from arbores_ts._core.compiling.simd import BYTES, LANES, Vector, filled, load, store, without
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import apply, is_silent, root_of
-from arbores_ts._core.model import Model, lineage_time
+from arbores_ts._core.genealogy.tree import apply, keeps_tree, root_of
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import tree_hazard
 from arbores_ts._moves.thread.kin import pass_on_marks, point_share
 from arbores_ts._moves.thread.workspace import (
-    AGE,
     BORN,
     COST,
     EMPTY,
@@ -22,6 +22,7 @@ from arbores_ts._moves.thread.workspace import (
     HAZARD,
     LEAVE,
     MASS,
+    MET,
     OVER_CUT,
     OVER_JOIN,
     STRANDED,
@@ -36,7 +37,7 @@ _SINGLES = np.packbits(np.eye(LANES * BYTES, dtype=bool), axis=1, bitorder="litt
 @inline
 def set_bytes(window: Record) -> int:
     """The bytes of each set that are in use."""
-    return window.width // LANES
+    return window.live.width // LANES
 
 
 @inline
@@ -78,24 +79,24 @@ def _clear_sets(work: Workspace, start: int, stack: np.ndarray) -> None:
 def vacate(work: Workspace, slot: int) -> None:
     window = work.window[0]
     work.live[MASS, slot] = work.live[ENTER, slot] = 0.0
-    work.vacant[window.vacant] = slot
-    window.vacant += 1
+    work.vacant[window.live.vacant] = slot
+    window.live.vacant += 1
 
 
 @inline
 def widen(work: Workspace) -> bool:
     """Add a vector's worth of vacant slots. False if there is no room."""
     window = work.window[0]
-    if window.width + LANES > len(work.vacant):
+    if window.live.width + LANES > len(work.vacant):
         return False
     if set_bytes(window) % BYTES == 0:
         _clear_sets(work, set_bytes(window), work.stack)
     for row in range(len(work.live)):
-        store(work.live[row], window.width, filled(0.0))
-    for slot in range(window.width + LANES - 1, window.width - 1, -1):
+        store(work.live[row], window.live.width, filled(0.0))
+    for slot in range(window.live.width + LANES - 1, window.live.width - 1, -1):
         work.occupant[slot] = NULL
         vacate(work, slot)
-    window.width += LANES
+    window.live.width += LANES
     return True
 
 
@@ -103,13 +104,15 @@ def widen(work: Workspace) -> bool:
 def admit(model: Model, work: Workspace, upper: np.ndarray, index: int) -> int:
     """Give a state a slot, with no mass yet and in no set. NULL if there is no room."""
     window, live, state = work.window[0], work.live, work.states[index]
-    if window.vacant == 0 and not widen(work):
+    if window.live.vacant == 0 and not widen(work):
         return NULL
-    window.vacant -= 1
-    slot = work.vacant[window.vacant]
+    window.live.vacant -= 1
+    slot = work.vacant[window.live.vacant]
     state.slot, state.previous, work.occupant[slot] = slot, work.occupant[slot], index
-    live[TIME, slot], live[AGE, slot], live[COST, slot] = state.time, state.age, 0.0
-    live[HAZARD, slot] = lineage_time(model, upper, window.upper, window.height, state.time)
+    live[TIME, slot], live[HAZARD, slot], live[COST, slot] = state.time, state.hazard, 0.0
+    live[MET, slot] = tree_hazard(
+        model.prior, upper, window.live.upper, window.hazard, state.hazard
+    )
     share = point_share(work, state.branch) if state.node == NULL else 1.0
     live[ENTER, slot] = state.enter if share == 1 else state.enter / share
     live[LEAVE, slot] = state.leave
@@ -134,7 +137,7 @@ def gather_sets(work: Workspace, order: np.ndarray, count: int) -> None:
 @inline
 def regraft_under_height(work: Workspace, step: Record) -> None:
     """Such an event moves no state, but may rename the branches that cross the height."""
-    if not is_silent(step):
+    if not keeps_tree(step):
         for start in range(0, set_bytes(work.window[0]), BYTES):
             store(work.under[step.sibling], start, load(work.under[step.dead], start))
             store(work.under[step.born], start, load(work.under[step.target], start))
@@ -148,7 +151,7 @@ def regraft(work: Workspace, step: Record) -> None:
 
     OVER_CUT, OVER_JOIN and HANDED must be set. `graft_births` must follow.
     """
-    window, under, sets, silent = work.window[0], work.under, work.sets, is_silent(step)
+    window, under, sets, silent = work.window[0], work.under, work.sets, keeps_tree(step)
     cut = under[step.node] if step.dead_time > window.height else sets[EMPTY]
     for start in range(0, set_bytes(window), BYTES):
         whole = without(load(cut, start), load(sets[HANDED], start))

@@ -11,14 +11,14 @@ from arbores_ts._core.compiling.jit import Record, inline, kernel
 from arbores_ts._core.compiling.simd import LANES, store
 from arbores_ts._core.genealogy.commute import joined_branch
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import is_silent
+from arbores_ts._core.genealogy.tree import keeps_tree
 from arbores_ts._core.maths import vector_exp
-from arbores_ts._core.model import age_of
+from arbores_ts._core.prior.sizes import Prior, time_at
 from arbores_ts._core.rng import exponentials, uniform
 from arbores_ts._moves.thread.kin import point_share
 from arbores_ts._moves.thread.workspace import (
     EDGE,
-    OLDEST,
+    MOST_HAZARD,
     POINT_STEPS,
     REST,
     Workspace,
@@ -30,15 +30,17 @@ from arbores_ts._moves.thread.workspace import (
 
 
 @inline
-def add_state(window: Record, states: np.ndarray, time: float, age: float, node: int) -> int:
+def add_state(window: Record, states: np.ndarray, time: float, hazard: float, node: int) -> int:
     """A new state, weighed as a point of the scatter."""
-    state = states[window.states]
-    state.time, state.age, state.node = time, age, node
-    sparseness = over_spread(time - window.height, window.point_knee, window.point_tail)
-    state.enter, state.leave = sparseness / window.points, 1.0
+    state = states[window.pool.states]
+    state.time, state.hazard, state.node = time, hazard, node
+    sparseness = over_spread(
+        hazard - window.hazard, window.scatter.point_knee, window.scatter.point_tail
+    )
+    state.enter, state.leave = sparseness / window.scatter.points, 1.0
     state.stranded, state.visit = NULL, 0
-    window.states += 1
-    return window.states - 1
+    window.pool.states += 1
+    return window.pool.states - 1
 
 
 @inline
@@ -64,7 +66,7 @@ def _trace_event(work: Workspace, index: int) -> None:
         else:
             _push(heads, states, state, step.node)
         state = following
-    if is_silent(step):
+    if keeps_tree(step):
         return
     state, heads[step.born] = heads[step.born], NULL
     while state != NULL:
@@ -87,21 +89,21 @@ def trace_back(work: Workspace, rng: np.ndarray) -> None:
     Those that reach the window's start are left in `heads`.
     """
     window, steps, states = work.window[0], work.steps, work.states
-    window.states = 0
+    window.pool.states = 0
     steps[0].births = NULL
-    for i in range(window.old_steps - 1, 0, -1):
+    for i in range(window.old.steps - 1, 0, -1):
         index = work.old_steps[i]
         step = steps[index]
         step.births = step.atom = NULL
         if step.kind == REST:
             _trace_event(work, index)
         if step.old_branch != NULL:
-            state = add_state(window, states, step.old_time, step.old_age, NULL)
+            state = add_state(window, states, step.old_time, step.old_hazard, NULL)
             _push(work.heads, states, state, step.old_branch)
         offered = step.kind == REST and step.time > window.height and not step.pinned
-        if step.holds_born or (offered and uniform(rng) < atom_chance(window, step.time)):
-            state = step.atom = add_state(window, states, step.time, step.age, step.born)
-            states[state].enter = 1.0 if step.kind == EDGE else 1 / atom_chance(window, step.time)
+        if step.holds_born or (offered and uniform(rng) < atom_chance(window, step.hazard)):
+            state = step.atom = add_state(window, states, step.time, step.hazard, step.born)
+            states[state].enter = 1.0 if step.kind == EDGE else 1 / atom_chance(window, step.hazard)
             states[state].leave = 0.0
             branch = joined_branch(step) if step.kind == REST else step.target
             _push(work.heads, states, state, branch)
@@ -111,16 +113,16 @@ def trace_back(work: Workspace, rng: np.ndarray) -> None:
 def _point_step(work: Workspace, rng: np.ndarray) -> float:
     """The factor by which `spread_ratio` grows from one point to the next."""
     window, steps = work.window[0], work.draws[POINT_STEPS]
-    if window.points_drawn % LANES == 0:
-        store(steps, 0, vector_exp(exponentials(rng, steps) * (1 / window.points)))
-    window.points_drawn += 1
-    return steps[(window.points_drawn - 1) % LANES]
+    if window.scatter.points_drawn % LANES == 0:
+        store(steps, 0, vector_exp(exponentials(rng, steps) * (1 / window.scatter.points)))
+    window.scatter.points_drawn += 1
+    return steps[(window.scatter.points_drawn - 1) % LANES]
 
 
 @inline
 def open_scatter(work: Workspace, rng: np.ndarray) -> None:
-    work.window[0].points_drawn = 0
-    work.window[0].budget = _point_step(work, rng)
+    work.window[0].scatter.points_drawn = 0
+    work.window[0].scatter.budget = _point_step(work, rng)
 
 
 @inline
@@ -130,18 +132,18 @@ def scatter(
     branch: int,
     low: float,
     high: float,
-    epochs: np.ndarray,
+    prior: Prior,
     rng: np.ndarray,
 ) -> None:
-    """Add Poisson points on a stretch of branch to a step's births, as far as there is room."""
+    """Add Poisson points on a branch, between two hazards, to a step's births if there is room."""
     window, states = work.window[0], work.states
-    knee, tail, height = window.point_knee, window.point_tail, window.height
-    reached = spread_ratio(low - height, knee, tail) * window.budget
-    end, share = spread_ratio(high - height, knee, tail), point_share(work, branch)
-    while reached < end and window.states < len(states):
-        time = height + spread_inverse(reached, knee, tail)
-        if (share == 1 or uniform(rng) < share) and low < time < min(high, OLDEST):
-            state = add_state(window, states, time, age_of(epochs, time), NULL)
+    knee, tail, floor = window.scatter.point_knee, window.scatter.point_tail, window.hazard
+    reached = spread_ratio(low - floor, knee, tail) * window.scatter.budget
+    end, share = spread_ratio(high - floor, knee, tail), point_share(work, branch)
+    while reached < end and window.pool.states < len(states):
+        hazard = floor + spread_inverse(reached, knee, tail)
+        if (share == 1 or uniform(rng) < share) and low < hazard < min(high, floor + MOST_HAZARD):
+            state = add_state(window, states, time_at(prior, hazard), hazard, NULL)
             list_birth(states, state, work.steps, index, branch)
         reached *= _point_step(work, rng)
-    window.budget = reached / end
+    window.scatter.budget = reached / end

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from arbores_ts._core.compiling.jit import inline, kernel
+from arbores_ts._core.compiling.jit import Record, inline, kernel
 from arbores_ts._core.compiling.simd import (
     LANES,
     filled,
@@ -17,8 +17,8 @@ from arbores_ts._core.compiling.simd import (
     where,
 )
 from arbores_ts._core.maths import least, most, vector_exp
+from arbores_ts._core.prior.joins import gains, passings
 from arbores_ts._moves.thread.workspace import (
-    AGE,
     COST,
     CUT,
     ENTER,
@@ -27,6 +27,7 @@ from arbores_ts._moves.thread.workspace import (
     JUMP,
     LEAVE,
     MASS,
+    MET,
     NEAR,
     OVER_CUT,
     OVER_JOIN,
@@ -46,6 +47,7 @@ def accrue(
     width: int,
     exposure: float,
     root_age: float,
+    step: Record,
     cut: float,
     born: float,
     dead: float,
@@ -53,26 +55,25 @@ def accrue(
     """Charge each state for a stretch of genome, and for the event of the rest that ends it.
 
     The thread lengthens the tree by its own branch, and by the stretch above the rest's root. It
-    is also one more lineage that the event's lineage passed by. The three times are no lower than
-    the height. Also marks the states that are OVER_CUT and OVER_JOIN.
+    is also one more lineage that the event's lineage passed by. The three hazards are no lower than
+    the height's. Also marks the states that are OVER_CUT and OVER_JOIN.
     """
-    times, ages, hazards, costs = live[TIME], live[AGE], live[HAZARD], live[COST]
-    over_cut, over_join = sets[OVER_CUT], sets[OVER_JOIN]
+    times, hazards, met, costs = live[TIME], live[HAZARD], live[MET], live[COST]
+    over_cut, over_join, cut_time, join_time = sets[OVER_CUT], sets[OVER_JOIN], step.cut, step.time
     for byte in range(width // LANES):
         i = byte * LANES
-        time, age = load(times, i), load(ages, i)
-        reached = lesser(time, born)
-        cost = load(costs, i) + exposure * (age + greater(age, root_age))
-        store(costs, i, cost + (greater(reached, cut) - cut))
-        store(hazards, i, load(hazards, i) + (reached - lesser(time, dead)))
-        over_cut[byte], over_join[byte] = pack(time > cut), pack(time > born)
+        time, hazard = load(times, i), load(hazards, i)
+        cost = load(costs, i) + exposure * (time + greater(time, root_age))
+        store(costs, i, cost + passings(cut, born, hazard))
+        store(met, i, load(met, i) + gains(hazard, born, dead))
+        over_cut[byte], over_join[byte] = pack(time > cut_time), pack(time > join_time)
 
 
 @inline
 def _weigh(
     live: np.ndarray, width: int, exposure: float, root_age: float, row: np.ndarray
 ) -> float:
-    ages, costs, masses, sums = live[AGE], live[COST], live[MASS], filled(0.0)
+    ages, costs, masses, sums = live[TIME], live[COST], live[MASS], filled(0.0)
     for i in range(0, width, LANES):
         age = load(ages, i)
         cost = load(costs, i) + exposure * (age + greater(age, root_age))
@@ -87,7 +88,7 @@ def _level_costs(live: np.ndarray, width: int, exposure: float, root_age: float)
     """Charge for the exposure, then take the lowest cost of a state with mass out of all."""
     costs, lowest = live[COST], np.inf
     for i in range(width):
-        costs[i] += exposure * (live[AGE, i] + most(live[AGE, i], root_age))
+        costs[i] += exposure * (live[TIME, i] + most(live[TIME, i], root_age))
         if live[MASS, i] > 0:
             lowest = least(lowest, costs[i])
     for i in range(width):
@@ -126,14 +127,14 @@ def settle(live: np.ndarray, width: int, row: np.ndarray, scale: float) -> None:
 @inline
 def _share_out(live: np.ndarray, width: int, ladder: np.ndarray, rungs: int) -> None:
     """Write each rung's NEAR and FAR."""
-    times, shares, leaves = live[TIME], live[MASS], live[LEAVE]
+    hazards, shares, leaves = live[HAZARD], live[MASS], live[LEAVE]
     for rung in range(rungs):
         cut, rejoin = ladder[CUT + rung], ladder[REJOIN + rung]
         near = far = filled(0.0)
         for i in range(0, width, LANES):
-            time, free = load(times, i), load(shares, i) * load(leaves, i)
-            near = near + where(time < rejoin, where(time > cut, free, 0.0), 0.0)
-            far = far + where(time < rejoin, 0.0, free)
+            hazard, free = load(hazards, i), load(shares, i) * load(leaves, i)
+            near = near + where(hazard < rejoin, where(hazard > cut, free, 0.0), 0.0)
+            far = far + where(hazard < rejoin, 0.0, free)
         ladder[NEAR + rung], ladder[FAR + rung] = total(near), total(far)
 
 
@@ -145,11 +146,11 @@ def _mend_heaviest(
     leaves = live[LEAVE]
     for i in range(width):
         if row[i] * leaves[i] > 0.999 * (ladder[NEAR] + ladder[FAR]):
-            if live[TIME, i] < ladder[REJOIN]:
+            if live[HAZARD, i] < ladder[REJOIN]:
                 others = 0.0
                 for j in range(width):
                     others += row[j] * leaves[j] if j != i else 0.0
-                survival = math.exp(least(safe - live[HAZARD, i], 0.0))
+                survival = math.exp(least(safe - live[MET, i], 0.0))
                 row[width + i] = live[MASS, i] = ladder[JUMP] * live[ENTER, i] * others * survival
 
 
@@ -165,21 +166,23 @@ def jump(
 ) -> None:
     """Let the thread be cut on a ladder, after `settle`, and write the inflows after the row.
 
-    It may rejoin anywhere above a cut. A lineage whose old branch reaches past the rung's time
+    It may rejoin anywhere above a cut. A lineage whose old branch reaches past the rung's REJOIN
     rejoins it there, unless it has joined the rest by then. A state cannot jump to itself, as a
     new node needs a new time.
     """
-    times, hazards, masses = live[TIME], live[HAZARD], live[MASS]
+    hazards, met, masses = live[HAZARD], live[MET], live[MASS]
     _share_out(live, width, ladder, rungs)
     for i in range(0, width, LANES):
-        time, share = load(times, i), load(masses, i)
+        hazard, share = load(hazards, i), load(masses, i)
         free, sources, stays = share * load(live[LEAVE], i), filled(0.0), filled(stay)
         for rung in range(rungs):
-            is_under = time < ladder[REJOIN + rung]
+            is_under = hazard < ladder[REJOIN + rung]
             source = ladder[NEAR + rung] + where(is_under, ladder[FAR + rung] - free, 0.0)
-            sources = sources + where(time > ladder[CUT + rung], source, 0.0) * ladder[JUMP + rung]
+            sources = (
+                sources + where(hazard > ladder[CUT + rung], source, 0.0) * ladder[JUMP + rung]
+            )
             stays = stays + where(is_under, 0.0, ladder[SILENCE + rung])
-        survival = vector_exp(lesser(safe - load(hazards, i), 0.0))
+        survival = vector_exp(lesser(safe - load(met, i), 0.0))
         inflow = load(live[ENTER], i) * greater(sources, 0.0) * survival
         store(row, width + i, inflow)
         store(masses, i, share * stays + inflow)

@@ -1,6 +1,6 @@
 """The working memory of the thread bridge."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,40 +37,44 @@ SILENT = -2
 #: The branch and the node of a haplotype that is not yet in the trees.
 NOWHERE = -3
 
-#: The weights underflow for nodes far older than this, so windows that hold one are left alone.
-OLDEST = 100.0
+#: The weights underflow for nodes whose hazard is far more than this above the height's, so windows
+#: that hold one are left alone.
+MOST_HAZARD = 100.0
 
 
-def _record(integers: str, reals: str, more: list[tuple[str, str]] | None = None) -> np.dtype:
+def _record(integers: str, reals: str, more: list[tuple[str, Any]] | None = None) -> np.dtype:
     fields = [(f, "i8") for f in integers.split()] + [(f, "f8") for f in reals.split()]
     return record_type(fields + (more or []))
 
 
-WINDOW = _record(
-    # The task. When `adding`, the lineage is a haplotype not yet in the trees; if its end is
-    # clamped, the goal names the branch and time, and the candidates end in one at `last_cut`.
-    "left right start end lineage adding last_cut first_event"
-    # If the thread has a `partner`, else NULL, two forward passes must meet the same pool.
-    " partner goal_target goal_node"
-    # What `extract` finds: the stretches of the block's arrays, and our own arrays in use.
-    " last_event first_mutation last_mutation first_site sites kept steps retired candidate"
-    " old_steps cuts_drawn next_site nodes"
-    # The forward pass.
-    " states width vacant upper cells points_drawn"
-    # What `rebuild` has made so far, and the top of the stack of free nodes.
-    " new_events new_sites new_mutations first_branch first_node free",
-    # `ages` sums the rest's, from `first_ages` on. `leaf_age` is that of a leaf being added. An
-    # excess is the log of the exact density of a thread's window over the Poisson one.
-    "height leaf_age goal_branch goal_time first_time ages excess new_excess exposure budget"
-    " first_ages"
+#: How densely points and candidates are scattered, and how far those draws have come.
+_SCATTER = _record(
+    "points_drawn cuts_drawn candidate next_site",
+    # Both have `spread` as their shape in the hazard above the height, with these totals and knees.
+    # Half the atoms at `atoms` above the height are on offer. For the last two, see GRAIN.
+    "points point_knee point_tail cuts cut_knee cut_tail atoms focus every_gap"
     # The integral of `spread` for the cuts. Sites closer than `spacing`, which is `crowding` times
     # the block's mean, get `crowded_cuts` more candidates for each base that they lack.
-    " cut_integral crowding spacing crowded_cuts"
-    # With a partner, the log of the factors that the forward pass has taken out of the weights.
-    " log_scale"
-    # Both scatters have `spread` as their shape, with these totals and knees. Half the atoms
-    # at `atoms` above the height are on offer. For the last two, see GRAIN.
-    " points point_knee point_tail cuts cut_knee cut_tail atoms focus every_gap",
+    " cut_integral crowding spacing crowded_cuts budget",
+)
+#: What `extract` finds of the old thread: where it lies in the block's arrays, and the steps and
+#: nodes that it uses. An excess is the log of a thread's exact density over the Poisson one.
+_OLD = _record("last_event first_mutation last_mutation steps retired", "excess")
+#: What both threads share: the block's sites, and how much of the workspace's arrays is in use.
+#: `ages` sums the rest's, from `first_ages` on.
+_POOL = _record("first_site sites kept steps nodes states", "first_ages ages")
+#: The forward pass. With a partner, `log_scale` is what it has taken out of the weights.
+_LIVE = _record("width vacant upper cells", "exposure log_scale")
+#: What `rebuild` has made so far, the top of the stack of free nodes, and the first join.
+_NEW = _record("events sites mutations free branch node", "time hazard excess")
+#: The task, which the caller sets, and a part for each stage. When `adding`, the lineage is a
+#: haplotype not yet in the trees; if its end is clamped, the goal names the branch and time, and
+#: the candidates end in one at `last_cut`. If the thread has a `partner`, else NULL, two forward
+#: passes must meet the same pool. `hazard` is that of the height.
+WINDOW = _record(
+    "left right start end lineage first_event adding last_cut partner goal_target goal_node",
+    "height hazard goal_branch goal_time",
+    [("scatter", _SCATTER), ("old", _OLD), ("pool", _POOL), ("live", _LIVE), ("new", _NEW)],
 )
 
 #: An event of the rest, a place where the thread may be cut, or an end of the window.
@@ -88,8 +92,9 @@ STEP = _record(
     # Where a cut keeps the shares before it, followed by what flows into each state and by its
     # ladder. The number of rungs, and the one that the new thread uses.
     " row width rungs rung",
-    # For a cut, `time` is when the lineage would rejoin its own branch.
-    "dead_time dead_age old_time old_age weight",
+    # For a cut, `hazard` is where the lineage would rejoin its own branch. Its times are not set
+    # unless it is FORCED.
+    "dead_time dead_hazard old_time old_hazard weight",
     EDIT_FIELDS,
 )
 
@@ -110,13 +115,13 @@ EMISSION = _record(
 #: atom. `enter` weighs a jump into it, and `leave` is 0 if the thread cannot jump out.
 #: A dead atom lists in `stranded` the states that lead to it, each with its `share`.
 STATE = _record(
-    "birth branch node next link slot previous stranded visit", "time age enter leave share"
+    "birth branch node next link slot previous stranded visit", "time hazard enter leave share"
 )
 
 # The rows of `live`, whose columns are slots for the states in play. A state's forward weight is
-# MASS * exp(-COST). HAZARD is the rest's lineage count, integrated from the height to its time.
-# SAME is scratch space, for a site or a draw.
-TIME, AGE, HAZARD, COST, MASS, ENTER, LEAVE, SAME = range(8)
+# MASS * exp(-COST). HAZARD is that of its time, and MET what the thread meets in the rest on its
+# way there. SAME is scratch space, for a site or a draw.
+TIME, HAZARD, MET, COST, MASS, ENTER, LEAVE, SAME = range(8)
 # The rows of `sets`, which are bit sets of slots at an event of the rest: none, those older than
 # its cut and than its new node, the atom that it takes, and those that it ends and begins.
 EMPTY, OVER_CUT, OVER_JOIN, HANDED, STRANDED, BORN = range(6)
@@ -124,8 +129,9 @@ EMPTY, OVER_CUT, OVER_JOIN, HANDED, STRANDED, BORN = range(6)
 # between points, and each candidate's distances to the next of each scatter, cut, and wait. The
 # last row is the same for all of a window's ladders.
 POINT_STEPS, CUT_GAPS, CROWDED_GAPS, CUT_HEIGHTS, CUT_WAITS, CUT_TURNS = range(6)
-# Where the rows of a ladder start, and its size. Each rung has a cut and a time to rejoin; the
-# weights of a jump and of a silent event; and the shares that can be cut, under and over that time.
+# Where the rows of a ladder start, and its size. Each rung has the hazards of a cut and of a
+# rejoin; the weights of a jump and of a silent event; and the shares that can be cut, under and
+# over the rejoin.
 CUT, REJOIN, JUMP, SILENCE, NEAR, FAR, LADDER = range(0, 7 * LANES, LANES)
 
 
@@ -135,7 +141,7 @@ class Join(NamedTuple):
     branch: int
     node: int
     time: float
-    age: float
+    hazard: float
 
 
 class Workspace(NamedTuple):
@@ -210,12 +216,12 @@ def new_workspace(block: Block, room: int) -> Workspace:
 def list_first_tree(block: Block, work: Workspace) -> None:
     """Note the nodes of `block.tree`, and the sum of the ages that the rest will start with."""
     window, tree, ages = work.window[0], block.tree, 0.0
-    window.nodes = list_nodes(tree, work.nodes)
-    for node in work.nodes[: window.nodes]:
+    window.pool.nodes = list_nodes(tree, work.nodes)
+    for node in work.nodes[: window.pool.nodes]:
         ages += signed_age(tree[node])
     is_new = window.adding and window.start == FREE
-    window.first_ages = ages - (
-        window.leaf_age if is_new else tree[tree[window.lineage].parent].age
+    window.pool.first_ages = ages - (
+        window.height if is_new else tree[tree[window.lineage].parent].time
     )
 
 
@@ -223,7 +229,7 @@ def list_first_tree(block: Block, work: Workspace) -> None:
 def take_out_thread(tree: np.ndarray, window: Record) -> None:
     """From the tree at the window's start. A new leaf may not be in it yet."""
     if window.adding and window.start == FREE:
-        set_node(tree, window.lineage, window.height, window.leaf_age, NULL, NULL)
+        set_node(tree, window.lineage, window.height, window.hazard, NULL, NULL)
     else:
         detach(tree, window.lineage)
 
@@ -231,17 +237,17 @@ def take_out_thread(tree: np.ndarray, window: Record) -> None:
 @kernel
 def open_rest(tree: np.ndarray, nodes: np.ndarray, window: Record, rest: np.ndarray) -> None:
     """Make the rest at the window's start from the whole tree, whose nodes are listed."""
-    for node in nodes[: window.nodes]:
+    for node in nodes[: window.pool.nodes]:
         rest[node] = tree[node]
-    rest[TOP].left, window.ages = root_of(tree), window.first_ages
+    rest[TOP].left, window.pool.ages = root_of(tree), window.pool.first_ages
     take_out_thread(rest, window)
     hang(rest, window.lineage, LOOSE)
 
 
 @inline
 def add_step(window: Record, steps: np.ndarray, kind: int) -> Record:
-    step = steps[window.steps]
-    window.steps += 1
+    step = steps[window.pool.steps]
+    window.pool.steps += 1
     step.kind = kind
     step.old_branch = step.until = NULL
     step.holds_born = step.holds_dead = step.pinned = 0
@@ -257,7 +263,7 @@ def ladder_start(step: Record) -> int:
 @inline
 def tree_length(window: Record, rest: np.ndarray, join: Join) -> float:
     """The root's age counts once more than it does in the sum."""
-    return window.ages + join.age + max(join.age, rest[root_of(rest)].age)
+    return window.pool.ages + join.time + max(join.time, rest[root_of(rest)].time)
 
 
 @inline
@@ -278,6 +284,6 @@ def spread_inverse(ratio: float, knee: float, tail: float) -> float:
 
 
 @inline
-def atom_chance(window: Record, time: float) -> float:
+def atom_chance(window: Record, hazard: float) -> float:
     """The probability that an atom is among the states."""
-    return window.atoms / (window.atoms + time - window.height)
+    return window.scatter.atoms / (window.scatter.atoms + hazard - window.hazard)

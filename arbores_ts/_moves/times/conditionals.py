@@ -7,23 +7,25 @@ import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
 from arbores_ts._core.compiling.records import record_type
-from arbores_ts._core.compiling.simd import LANES, Vector, filled, greater, lesser
+from arbores_ts._core.compiling.simd import LANES, Vector, filled, greater
+from arbores_ts._core.contig import exposure_at
 from arbores_ts._core.data.likelihood import has_excess, site_excess
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.genealogy.tree import TOP, apply, copy_tree, is_silent, list_nodes, root_of
+from arbores_ts._core.genealogy.tree import TOP, apply, copy_tree, keeps_tree, list_nodes, root_of
 from arbores_ts._core.maths import vector_log
-from arbores_ts._core.model import Model, ages_of, exposure_at, lineage_times
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import birth_hazards, life_hazards
 from arbores_ts._core.rng import uniform
 
 #: A node is in the trees from event `birth` (NULL: the first tree) to event `death` (the number of
-#: events: the last tree). Cuts hold its time between `low` and `high`. Its age costs `slope` a
+#: events: the last tree). Cuts hold its time between `low` and `high`. Its time costs `slope` a
 #: generation. `ties` lists its neighbours, and `mutated` lists one for each of the `mutations` on a
 #: branch between them. `slot` is its place in `alive`.
 LIFE = record_type(
     [(f, "i8") for f in ("birth", "death", "ties", "mutated", "mutations", "slot")]
-    + [(f, "f8") for f in ("time", "age", "low", "high", "slope")]
+    + [(f, "f8") for f in ("time", "hazard", "low", "high", "slope")]
 )
 #: A parent or a child.
 TIE = record_type([(f, "i8") for f in ("node", "next")])
@@ -36,10 +38,10 @@ class Conditionals(NamedTuple):
     ties: np.ndarray
     #: The inner nodes in order of birth, then NULL.
     nodes: np.ndarray
-    #: Each event's cut time, and the time at which it rejoins.
+    #: The hazards of each event's cut, and of its join.
     cuts: np.ndarray
     joins: np.ndarray
-    #: The times of one tree's inner nodes, which `advance` moves along.
+    #: The hazards of one tree's inner nodes, which `advance` moves along.
     alive: np.ndarray
     #: Room for one vector.
     scratch: np.ndarray
@@ -83,7 +85,7 @@ def _open(
     life = conditionals.lives[node]
     life.birth, life.death, life.ties = birth, len(conditionals.cuts), NULL
     life.mutated, life.mutations = NULL, 0
-    life.time, life.age = tree[node].time, tree[node].age
+    life.time, life.hazard = tree[node].time, tree[node].hazard
     life.low, life.high, life.slope = 0.0, np.inf, -exposure
 
 
@@ -99,7 +101,11 @@ def _slack(y: float, rng: np.ndarray) -> float:
 @inline
 def _excess_slope(model: Model, rate: float, length: float, rng: np.ndarray) -> float:
     """What a unit of tree length adds to the log of a mutated site's excess."""
-    return rate * _slack(rate * length, rng) if model.recurrence == 0 else site_excess(model, rate)
+    return (
+        rate * _slack(rate * length, rng)
+        if model.errors.recurrence == 0
+        else site_excess(model, rate)
+    )
 
 
 @inline
@@ -112,17 +118,17 @@ def _open_first_tree(block: Block, conditionals: Conditionals) -> tuple[int, int
         ties = _tie(conditionals, ties, tree, node, False)
         if node >= block.head[0].leaves:
             conditionals.lives[node].slot = nodes
-            conditionals.alive[nodes], conditionals.nodes[nodes] = tree[node].time, node
+            conditionals.alive[nodes], conditionals.nodes[nodes] = tree[node].hazard, node
             nodes += 1
     return ties, nodes
 
 
 @inline
 def _bound_by_cut(conditionals: Conditionals, tree: np.ndarray, event: Record, index: int) -> None:
-    conditionals.cuts[index], conditionals.joins[index] = event.cut, event.time
+    conditionals.cuts[index], conditionals.joins[index] = event.cut_hazard, event.hazard
     child, parent = conditionals.lives[event.node], conditionals.lives[tree[event.node].parent]
     child.high = min(child.high, event.cut)
-    parent.low = max(parent.low, event.time if is_silent(event) else event.cut)
+    parent.low = max(parent.low, event.time if keeps_tree(event) else event.cut)
 
 
 @inline
@@ -154,13 +160,13 @@ def gather_conditionals(
     head, tree, lives, mutations = block.head[0], block.tree, conditionals.lives, block.mutations
     ages = copy_tree(block.first, tree, block.order)
     ties, nodes = _open_first_tree(block, conditionals)
-    mutation, site, exposure, reached = 0, 0, 0.0, exposure_at(model.rates, head.left)
+    mutation, site, exposure, reached = 0, 0, 0.0, exposure_at(model.contig.rates, head.left)
     for i in range(head.events + 1):
         more = i < head.events
         position = block.events[i].position if more else head.right
-        end = block.events[i].exposure if more else exposure_at(model.rates, position)
+        end = block.events[i].exposure if more else exposure_at(model.contig.rates, position)
         root = root_of(tree)
-        length, stretch, reached = ages + tree[root].age, end - reached, end
+        length, stretch, reached = ages + tree[root].time, end - reached, end
         while mutation < head.mutations and mutations[mutation].position < position:
             ties = _tie(conditionals, ties, tree, mutations[mutation].node, True)
             while has_excess(model) and site < len(sites.table):
@@ -175,9 +181,9 @@ def gather_conditionals(
             _bound_by_cut(conditionals, tree, block.events[i], i)
         exposure += stretch
         lives[root].slope += stretch
-        if more and not is_silent(block.events[i]):
+        if more and not keeps_tree(block.events[i]):
             event = block.events[i]
-            ages += event.age - tree[event.dead].age
+            ages += event.time - tree[event.dead].time
             ties = _replace_node(conditionals, tree, event, i, exposure, ties)
             conditionals.nodes[nodes] = event.born
             nodes += 1
@@ -205,22 +211,10 @@ def bounds(conditionals: Conditionals, node: int) -> tuple[float, float]:
 
 
 @inline
-def _passed(conditionals: Conditionals, first: int, last: int, times: Vector) -> Vector:
-    """Under its time a node adds a lineage, which each event's lineage had to pass by."""
-    cuts, joins, even, odd = conditionals.cuts, conditionals.joins, filled(0.0), filled(0.0)
-    for i in range(first, last - 1, 2):
-        even = even + lesser(greater(times, cuts[i]), joins[i])
-        odd = odd + lesser(greater(times, cuts[i + 1]), joins[i + 1])
-    if (last - first) & 1:
-        even = even + lesser(greater(times, cuts[last - 1]), joins[last - 1])
-    return even + odd
-
-
-@inline
-def _log_mutations(conditionals: Conditionals, life: Record, ages: Vector) -> Vector:
+def _log_mutations(conditionals: Conditionals, life: Record, times: Vector) -> Vector:
     logs, product, count, tie = filled(0.0), filled(1.0), 0, life.mutated
     while tie != NULL:
-        lengths = ages - conditionals.lives[conditionals.ties[tie].node].age
+        lengths = times - conditionals.lives[conditionals.ties[tie].node].time
         product, count = product * greater(lengths, 0.0 - lengths), count + 1
         tie = conditionals.ties[tie].next
         if count % _FACTORS == 0 or tie == NULL:
@@ -230,30 +224,33 @@ def _log_mutations(conditionals: Conditionals, life: Record, ages: Vector) -> Ve
 
 @inline
 def log_densities(
-    block: Block, model: Model, conditionals: Conditionals, node: int, times: Vector
+    block: Block,
+    model: Model,
+    conditionals: Conditionals,
+    node: int,
+    times: Vector,
+    hazards: Vector,
 ) -> Vector:
-    """The block's part of the log density of a node at each of these times, up to a constant.
+    """The block's part of the log density of a node's hazard, at each of these times and hazards.
 
-    `conditionals.alive` must hold the tree before the node's birth.
+    It is up to a constant. `conditionals.alive` must hold the tree before the node's birth. The
+    moves that use it have no accept step, so every factor on a node's time must be here.
     """
-    head, life = block.head[0], conditionals.lives[node]
-    ages = ages_of(model.epochs, times, conditionals.scratch)
-    logs = _log_mutations(conditionals, life, ages) - life.slope * ages
-    logs = logs - _passed(conditionals, life.birth + 1, min(life.death + 1, head.events), times)
-    if life.birth != NULL or head.left == model.left:
-        logs = logs - lineage_times(model, conditionals.alive, head.leaves - 1, 0.0, times)
-        # The slot holds the node itself, or the top of its old branch, which SMC cannot rejoin.
-        if life.birth == NULL or not model.prime:
-            logs = logs + lesser(times, conditionals.alive[life.slot])
-    if not model.prime and life.death < head.events:
-        logs = logs + lesser(times, conditionals.joins[life.death])
+    head, life, prior = block.head[0], conditionals.lives[node], model.prior
+    first, last = life.birth + 1, min(life.death + 1, head.events)
+    cuts, joins = conditionals.cuts[first:last], conditionals.joins[first:last]
+    logs = _log_mutations(conditionals, life, times) - life.slope * times
+    logs = logs - life_hazards(prior, cuts, joins, life.death < head.events, hazards)
+    if life.birth != NULL or head.left == model.contig.left:
+        alive, count = conditionals.alive, head.leaves - 1
+        logs = logs - birth_hazards(prior, alive, count, life.slot, life.birth == NULL, hazards)
     return logs
 
 
 @inline
 def advance(conditionals: Conditionals, node: int) -> None:
     """Put a node into `conditionals.alive`. Call it for each of `conditionals.nodes` in turn."""
-    conditionals.alive[conditionals.lives[node].slot] = conditionals.lives[node].time
+    conditionals.alive[conditionals.lives[node].slot] = conditionals.lives[node].hazard
 
 
 @inline
@@ -261,6 +258,6 @@ def crosses(block: Block, model: Model, conditionals: Conditionals, node: int) -
     """Whether the block before, and the block after, hold the node too."""
     head, life = block.head[0], conditionals.lives[node]
     return (
-        life.birth == NULL and head.left != model.left,
-        life.death == head.events and head.right != model.right,
+        life.birth == NULL and head.left != model.contig.left,
+        life.death == head.events and head.right != model.contig.right,
     )

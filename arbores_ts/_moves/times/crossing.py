@@ -4,7 +4,7 @@ Every block derives the same priority and the same ladder of times for a node, f
 round's key. A block weighs the ladder if the node outranks its crossing parents and children
 there. A node that all its blocks weigh takes a rung in proportion to the density.
 
-Two such nodes may still share a factor exp(-m), where m is the lesser of their times, as one's
+Two such nodes may still share a factor exp(-m), where m is the lesser of their hazards, as one's
 lineage passed the other by. That factor is traded for a wall at m plus an exponential draw, which
 neither may cross. The nodes are then independent, so they all move at once.
 """
@@ -14,12 +14,14 @@ import math
 import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, inline, kernel
-from arbores_ts._core.compiling.simd import LANES, filled, greater, lesser, load, store, where
+from arbores_ts._core.compiling.simd import LANES, filled, load, store, where
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.maths import float_bits, least, most
-from arbores_ts._core.model import Model, time_of
+from arbores_ts._core.maths import float_bits, least, most, vector_log
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.joins import passings
+from arbores_ts._core.prior.sizes import hazard_at, hazards_at, scales_at
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
@@ -67,11 +69,15 @@ def _list_winners(
 def _shared_cut(
     block: Block, model: Model, conditionals: Conditionals, one: Record, other: Record
 ) -> float:
-    """Where the lineage starts that gives two lives a shared factor in this block; -1 if none."""
+    """The hazard from which a lineage rises that gives two lives a shared factor here, or -1."""
     birth, death = max(one.birth, other.birth), min(one.death, other.death)
     if birth == NULL:
-        return 0.0 if block.head[0].left == model.left else -1.0
-    return conditionals.cuts[birth] if birth < death or (birth == death and model.prime) else -1.0
+        return 0.0 if block.head[0].left == model.contig.left else -1.0
+    return (
+        conditionals.cuts[birth]
+        if birth < death or (birth == death and model.prior.prime)
+        else -1.0
+    )
 
 
 @kernel
@@ -86,26 +92,31 @@ def _weigh_rungs(
     part: Record,
     dice: np.ndarray,
 ) -> None:
-    life, lanes = conditionals.lives[node], conditionals.scratch
+    life, lanes, prior = conditionals.lives[node], conditionals.scratch, model.prior
     _, own, spacing = lot(dice, key, life.time)
     for rung in range(LANES):
         lanes[rung] = life.time * math.exp(spacing * (rung - own))
     times, logs = load(lanes, 0), filled(0.0)
     low, high = bounds(conditionals, node)
     high = min(high, ceiling, lanes[RUNGS])  # no rung on offer is that high
+    fits, hazards = (times > low) & (times < high), hazards_at(prior, times, lanes)
+    low, high = 0.0, hazard_at(prior, high)
     for i in range(winners):
         other = conditionals.lives[block.order[i]]
         cut = _shared_cut(block, model, conditionals, life, other)
         if cut < 0 or block.order[i] == node:
             continue
-        logs = logs + greater(lesser(times, other.time), cut)
+        logs = logs + passings(cut, other.hazard, hazards)
         seed(dice, key, float_bits(life.time) ^ float_bits(other.time))
-        foot, chance = most(least(life.time, other.time), cut), uniform(dice)
+        foot, chance = most(least(life.hazard, other.hazard), cut), uniform(dice)
         if foot + (1 - chance) < high:  # or else the wall is higher still, and out of reach
             wall = foot - math.log(chance)
-            low, high = (low, min(high, wall)) if life.time < wall else (max(low, wall), high)
-    fits = (times > low) & (times < high)
-    logs = logs + log_densities(block, model, conditionals, node, where(fits, times, life.time))
+            low, high = (low, min(high, wall)) if life.hazard < wall else (max(low, wall), high)
+    fits = fits & (hazards > low) & (hazards < high)
+    times, hazards = where(fits, times, life.time), where(fits, hazards, life.hazard)
+    logs = logs + log_densities(block, model, conditionals, node, times, hazards)
+    if not crosses(block, model, conditionals, node)[0]:  # the ladder is one of times
+        logs = logs - vector_log(scales_at(prior, hazards, lanes))
     store(lanes, 0, where(fits, logs, -np.inf))
     best = -np.inf
     for rung in range(RUNGS):
@@ -123,13 +134,13 @@ def weigh_crossing_nodes(
     model: Model,
     conditionals: Conditionals,
     key: int,
-    oldest: float,
+    ceiling: float,
     sums: np.ndarray,
     rng: np.ndarray,
 ) -> int:
-    """Weigh the nodes of less than this age, and return their number: under two for each leaf."""
+    """Weigh the nodes under this time, and return their number: under two for each leaf."""
     gather_conditionals(block, sites, model, conditionals, rng)
-    head, ceiling = block.head[0], time_of(model.epochs, oldest) if oldest < np.inf else np.inf
+    head = block.head[0]
     winners, count = _list_winners(block, model, conditionals, key, ceiling, rng), 0
     for node in conditionals.nodes:
         if count == winners:
@@ -138,7 +149,9 @@ def weigh_crossing_nodes(
             before, after = crosses(block, model, conditionals, node)
             part = sums[count]
             part.time, part.blocks, part.ends = conditionals.lives[node].time, 1, 2 - before - after
-            part.links = (head.right - model.left) * after - (head.left - model.left) * before
+            part.links = (head.right - model.contig.left) * after - (
+                head.left - model.contig.left
+            ) * before
             _weigh_rungs(block, model, conditionals, node, winners, key, ceiling, part, rng)
             if not before:
                 offer_ladder(part, key, rng)

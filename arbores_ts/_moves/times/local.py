@@ -10,7 +10,8 @@ from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.maths import lane_at, vector_exp
-from arbores_ts._core.model import Model, age_of
+from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import hazard_at, times_at
 from arbores_ts._core.rng import uniform
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
@@ -31,31 +32,35 @@ def _opposite(quantile: float, noise: float, rng: np.ndarray) -> float:
 @inline
 def _draw_time(
     block: Block, model: Model, conditionals: Conditionals, node: int, noise: float, rng: np.ndarray
-) -> float:
-    """Step along a ladder that is even in y = t / (t + pivot), which is bounded."""
-    life, scratch = conditionals.lives[node], conditionals.scratch
+) -> tuple[float, float]:
+    """A time and its hazard h, from a ladder that is even in the bounded y = h / (h + pivot)."""
+    life, scratch, prior = conditionals.lives[node], conditionals.scratch, model.prior
     low, high = bounds(conditionals, node)
-    pivot = (low + 1 / block.head[0].leaves) * (0.5 + uniform(rng))
-    left, right = low / (low + pivot), 1 - pivot / (high + pivot)
-    y, reach = life.time / (life.time + pivot), 1.5 / math.sqrt(1 + life.mutations)
+    floor, ceiling = hazard_at(prior, low), hazard_at(prior, high)
+    pivot = (floor + 1 / block.head[0].leaves) * (0.5 + uniform(rng))
+    left, right = floor / (floor + pivot), 1 - pivot / (ceiling + pivot)
+    y, reach = life.hazard / (life.hazard + pivot), 1.5 / math.sqrt(1 + life.mutations)
     if reach < right - left:  # many mutations leave a node little room
         start = y - reach * uniform(rng)
         left, right = max(left, start), min(right, start + reach)
     spacing = (right - left) / LANES
     if not spacing > 0:
-        return life.time
+        return life.time, life.hazard
     own = min(max(int((y - left) / spacing), 0), LANES - 1)
     ys, is_own = y + (load(RAMP, 0) - own) * spacing, unpack(1 << own)
-    times = pivot * ys / (1.0 - ys)
+    hazards = pivot * ys / (1.0 - ys)
+    times = times_at(prior, hazards, scratch)
     fits = (times > low) & (times < high)
     times = where(is_own, life.time, where(fits, times, life.time))
-    logs = log_densities(block, model, conditionals, node, times)
-    weights = vector_exp(logs - total(where(is_own, logs, 0.0))) * (times + pivot) * (times + pivot)
-    weights = where(fits | is_own, weights, 0.0)
+    hazards = where(is_own, life.hazard, where(fits, hazards, life.hazard))
+    logs = log_densities(block, model, conditionals, node, times, hazards)
+    weights = vector_exp(logs - total(where(is_own, logs, 0.0)))
+    weights = where(fits | is_own, weights * (hazards + pivot) * (hazards + pivot), 0.0)
     store(scratch, 0, weights)
     whole, under = total(weights), total(where(load(RAMP, 0) < own, weights, 0.0))
     quantile = _opposite((under + uniform(rng) * scratch[own]) / whole, noise, rng)
-    return total(where(unpack(1 << lane_at(scratch, quantile * whole)), times, 0.0))
+    chosen = unpack(1 << lane_at(scratch, quantile * whole))
+    return total(where(chosen, times, 0.0)), total(where(chosen, hazards, 0.0))
 
 
 @kernel
@@ -76,14 +81,14 @@ def move_times(
         life = conditionals.lives[node]
         before, after = crosses(block, model, conditionals, node)
         if not (before or after):
-            time = _draw_time(block, model, conditionals, node, noise, rng)
+            time, hazard = _draw_time(block, model, conditionals, node, noise, rng)
             tried += 1
             moved += time != life.time
-            life.time, life.age = time, age_of(model.epochs, time)
+            life.time, life.hazard = time, hazard
             if life.birth == NULL:
-                block.first[node].time, block.first[node].age = time, life.age
+                block.first[node].time, block.first[node].hazard = time, hazard
             else:
-                block.events[life.birth].time, block.events[life.birth].age = time, life.age
-                conditionals.joins[life.birth] = time
+                block.events[life.birth].time, block.events[life.birth].hazard = time, hazard
+                conditionals.joins[life.birth] = hazard
         advance(conditionals, node)
     return tried, moved

@@ -7,7 +7,7 @@ import numpy as np
 from arbores_ts._core.compiling.jit import Record, entry, inline, kernel
 from arbores_ts._core.compiling.records import record_type
 from arbores_ts._core.genealogy.block import load_block, store_block
-from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.paths import Paths, path_at, paths_like, put_path
 from arbores_ts._core.maths import float_bits
 from arbores_ts._core.model import Model
 from arbores_ts._core.rng import below, exponential, seed, uniform
@@ -120,18 +120,21 @@ def _new_time(table: np.ndarray, time: float, longest: int, key: int, dice: np.n
 
 @entry
 def retime(
-    path: Path, model: Model, sums: np.ndarray, own: int, longest: int, key: int
-) -> tuple[Path, int]:
+    paths: Paths, model: Model, sums: np.ndarray, own: int, longest: int, key: int
+) -> tuple[Paths, int]:
     """Move each node whose sum is whole, and has no more blocks than `longest`.
 
     Also counts those of the first `own` sums that moved.
     """
-    leaves, table, dice = len(path.times) + 1, _add_up(sums), np.empty(1, np.uint64)
-    block, moved = load_block(path, model, leaves, 0, 1), 0
-    for node in range(leaves, 2 * leaves - 1):
-        block.first[node].time = _new_time(table, block.first[node].time, longest, key, dice)
-    for i in range(len(path.events)):
-        block.events[i].time = _new_time(table, block.events[i].time, longest, key, dice)
+    leaves, table, dice = paths.times.shape[1] + 1, _add_up(sums), np.empty(1, np.uint64)
+    new, moved = paths_like(paths), 0
+    for i in range(len(paths.spans)):
+        block = load_block(path_at(paths, i), model, leaves, 0, 1)
+        for node in block.first[leaves : 2 * leaves - 1]:
+            node.time = _new_time(table, node.time, longest, key, dice)
+        for event in block.events[: block.head[0].events]:
+            event.time = _new_time(table, event.time, longest, key, dice)
+        new = put_path(new, i, store_block(block))
     for i in range(own):
         moved += _new_time(table, sums[i].time, longest, key, dice) != sums[i].time
-    return store_block(block), moved
+    return new, moved

@@ -5,10 +5,10 @@ import dataclasses
 import msprime
 import numpy as np
 import pytest
+from plans import make_plan
 from simulation import Scenario, trees
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.plan import make_plan
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.genealogy.path import EVENT, Path
 from arbores_ts._inputs import read_problem

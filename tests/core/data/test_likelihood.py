@@ -6,10 +6,11 @@ import random
 import numpy as np
 import plain
 import pytest
+from plans import one_block
 from simulation import Scenario, simulate, trees
 
 from arbores_ts._core.data.encode import make_sites
-from arbores_ts._core.density import first_misfit, path_totals
+from arbores_ts._core.density import first_misfits, path_totals
 from arbores_ts._problem import MISSING, UNKNOWN
 
 FEATURES = {
@@ -68,7 +69,9 @@ def test_infinite_sites_give_no_likelihood_to_a_site_that_needs_two_mutations():
         problem = with_data(path, scenario, rng, [1, 2])
         expected = plain.log_likelihood(path, problem, scenario)
         assert log_likelihood(path, problem, scenario) == pytest.approx(expected, abs=1e-8)
-        possible.append(first_misfit(path, make_sites(problem), scenario.model()) < 0)
+        possible.append(
+            first_misfits(one_block(path, make_sites(problem), scenario.model()))[0] < 0
+        )
         assert possible[-1] == math.isfinite(expected)
     assert any(possible) and not all(possible)
 
@@ -107,7 +110,7 @@ def test_at_a_low_rate_a_recurrent_mutation_costs_what_it_does_under_jukes_canto
         calls = [int(leaf in carriers) for leaf in range(leaves)]
         found = log_likelihood(path, scenario.problem([0], [calls], [0]), scenario)
         # The derived allele may be any of three.
-        expected = math.log(3 * jukes_cantor(tree, tree.lengths(scenario), calls, rate))
+        expected = math.log(3 * jukes_cantor(tree, tree.lengths(), calls, rate))
         assert found == pytest.approx(expected, abs=1e-4)
         checked += tree.parent[carriers[0]] != tree.parent[carriers[1]]
     assert checked > 10

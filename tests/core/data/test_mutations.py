@@ -8,6 +8,7 @@ import numpy as np
 import plain
 import pytest
 from api_runs import simulated
+from plans import one_block
 from scipy import stats
 from simulation import Scenario, Tree, draw_path
 
@@ -39,7 +40,7 @@ NAMED = {-1.0 - u if u < TREE.leaves else time: u for u, time in TREE.time.items
 def draw(scenario, calls, stated):
     """The same site at every base: for each, the root allele and its (node, age, allele)s."""
     problem = scenario.problem(range(SITES), [calls] * SITES, [stated] * SITES)
-    records = draw_dated_mutations(PATH, make_sites(problem), scenario.model(), 1)
+    records = draw_dated_mutations(one_block(PATH, make_sites(problem), scenario.model()), 1)
     found = []
     for _, below, age, allele in records.tolist():
         if age == np.inf:
@@ -68,7 +69,7 @@ def test_branches_and_root_alleles(infinite, calls, stated, error):
     scenario = Scenario(
         length=SITES, infinite=infinite, mutation=((0, rate),), ancestral_error=error
     )
-    ways = plain.histories(TREE, TREE.lengths(scenario), calls, rate, infinite, stated, error)
+    ways = plain.histories(TREE, TREE.lengths(), calls, rate, infinite, stated, error)
     ways = {way: chance for way, chance in ways.items() if chance > 0}
     seen = Counter()
     for root, mutations in draw(scenario, calls, stated):
@@ -85,11 +86,11 @@ def test_branches_and_root_alleles(infinite, calls, stated, error):
 def test_ages_are_uniform_in_generations_when_the_size_changes():
     epochs = ((0.0, 0.2, 0.0), (0.02, 5.0, 1.0), (1.5, 0.5, 0.0))
     scenario = Scenario(length=SITES, infinite=False, mutation=((0, 0.5),), epochs=epochs)
-    lengths, shares = TREE.lengths(scenario), []
+    lengths, shares = TREE.lengths(), []
     for _, mutations in draw(scenario, [1, 0, 1, 0, 1], 0):
         ages = [age for _, age, _ in mutations]
         assert ages == sorted(ages, reverse=True)
-        shares += [(age - scenario.age(TREE.time[u])) / lengths[u] for u, age, _ in mutations]
+        shares += [(age - TREE.time[u]) / lengths[u] for u, age, _ in mutations]
     assert 0 < min(shares) and max(shares) < 1
     assert stats.kstest(shares, "uniform").pvalue > LEVEL
 
@@ -110,7 +111,7 @@ def shortcut_and_whole(path, sites, model, rng):
     """For each site: the floor on the lone mutation's chance, and if picks under it draw that."""
     block = load_block(path, model, len(path.times) + 1, len(sites.table), 8)
     tree, found = block.tree, np.zeros((len(sites.table), 2))
-    length = copy_tree(block.first, tree, block.order) + tree[root_of(tree)].age
+    length = copy_tree(block.first, tree, block.order) + tree[root_of(tree)].time
     for i, site in enumerate(sites.table):
         node, root = _lone_mutation(block, site, sites.genotypes[i], sites.genotypes[i].sum())
         floor = _least_chance(tree, site, model, node, root, length) if node != NULL else 0.0

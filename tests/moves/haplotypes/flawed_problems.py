@@ -4,8 +4,8 @@ import dataclasses
 import itertools
 
 import numpy as np
+from plans import log_calls
 
-from arbores_ts._core.data.calls import log_calls
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._problem import CONTINUES, MISSING, NO_LIKELIHOOD, STARTS, UNKNOWN, UNLINKED
 

@@ -53,7 +53,7 @@ def swap_siblings(path, scenario, mutations, position, node):
     Mutations are positions and nodes. Returns the new path, its mutations and the log ratio of the
     densities; or None if an event no longer fits its branch.
     """
-    times = scenario.leaf_times
+    times = scenario.ages
     names = exchange_of(tree_at(path, position, times), node)
     new = exchanged(path, position, names)
     moved = [(x, names.get(u, u) if x >= position else u) for x, u in mutations]

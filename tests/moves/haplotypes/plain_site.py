@@ -24,7 +24,7 @@ class SiteMove:
 
     def __init__(self, observation, site, tree, root, orders):
         self.observation, self.site, self.tree, self.root = observation, site, tree, root
-        self.orders, self.lengths = orders, tree.lengths(observation.rates.scenario)
+        self.orders, self.lengths = orders, tree.lengths()
         #: {mutated branches: {state: its posterior weight}}, for those that have any.
         self.weights = {}
         for count in range(len(self.lengths) + 1):

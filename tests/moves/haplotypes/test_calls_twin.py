@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 from flawed_problems import make_problem, random_problem, random_state, sites_in_state
 from plain_calls import Observation
+from plans import log_calls
 from simulation import Scenario
 from uncertain_simulation import Flaws
 
 from arbores_ts._core.compiling.jit import entry
-from arbores_ts._core.data.calls import error_at, log_calls, summed_weight
+from arbores_ts._core.data.calls import error_at, summed_weight
 from arbores_ts._core.data.sites import view_sites
 from arbores_ts._problem import CONTINUES
 

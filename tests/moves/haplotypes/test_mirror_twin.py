@@ -25,7 +25,7 @@ sys.path.append(str(Path(__file__).parent.parent))
 
 import plain_mirror  # noqa: E402
 
-#: For a log ratio. `plain.log_prior` takes the size at a cut from a difference over 1e-7.
+#: For a log ratio.
 TOLERANCE = 1e-6
 _FOUR = Scenario(haplotypes=4, length=16)
 SCENARIOS = {
@@ -81,7 +81,7 @@ def errors(name, told):
     """Of the compiled log ratio, by whether the exchange is possible."""
     scenario, found = SCENARIOS[name], collections.defaultdict(list)
     for path, sites, position in draws(name, 150):
-        for one, other in sibling_clades(plain_mirror.tree_at(path, position, scenario.leaf_times)):
+        for one, other in sibling_clades(plain_mirror.tree_at(path, position, scenario.ages)):
             _, ratio, events, old, new = compiled(told, path, sites, position, one, other)
             twin = plain_mirror.swap_siblings(path, scenario, old.tolist(), position, one)
             if twin is None:

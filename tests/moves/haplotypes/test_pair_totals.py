@@ -131,9 +131,11 @@ def _run(stage, flaws, model, path, problem, sites, rng):
         task["goal_target"], task["goal_time"] = names.index(target), goal
     fields = {"left": left, "right": right, "lineage": leaf, "partner": leaf ^ 1}
     fields |= {"start": workspace.CLAMPED if left else workspace.FREE, "end": STAGES[stage][0]}
-    fields |= {"first_event": (path.events["position"] <= left).sum(), **SCATTER._asdict()}
+    fields |= {"first_event": (path.events["position"] <= left).sum()}
     for field, value in fields.items():
         task[field] = value
+    for field, value in SCATTER._asdict().items():
+        task["scatter"][field] = value
 
     seeds, totals = np.array([rng.getrandbits(64) for _ in range(3)], np.uint64), np.empty(2)
     is_open, freedom = np.zeros(len(sites.table), bool), rng.choice([0.5, 1.0])
@@ -141,8 +143,8 @@ def _run(stage, flaws, model, path, problem, sites, rng):
     if not _totals(block, sites, model, work, pair, STAGES[stage][1], seeds[:1], totals):
         return None
     assert not block.head[0]["full"]
-    steps = [compiled_thread._step(record, names) for record in work.steps[: task["steps"]]]
-    states = work.states[: task["states"]][["time", "birth", "branch"]].tolist()
+    steps = [compiled_thread._step(record, names) for record in work.steps[: task["pool"]["steps"]]]
+    states = work.states[: task["pool"]["states"]][["time", "birth", "branch"]].tolist()
     points = [Point(time, birth, names[branch]) for time, birth, branch in states]
     pool = Pool(
         Window(left, right, start, end, 0.0, leaf),
@@ -151,7 +153,7 @@ def _run(stage, flaws, model, path, problem, sites, rng):
         points,
         sites.table["position"].tolist(),
     )
-    opened = set(problem.positions[task["first_site"] + np.flatnonzero(is_open)].tolist())
+    opened = set(problem.positions[task["pool"]["first_site"] + np.flatnonzero(is_open)].tolist())
     observed = compiled_thread._observed(block, sites, names)
     observation = Observation(problem, flaws)
     return Case(stage, observation, old, pool, observed, goal, opened, freedom, *totals.tolist())

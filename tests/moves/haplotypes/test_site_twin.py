@@ -12,11 +12,11 @@ from flawed_problems import random_problem, random_state, sites_in_state
 from invariance import LIMIT
 from plain_calls import Observation
 from plain_site import SiteMove, State
+from plans import log_calls
 from simulation import Scenario, Tree, draw_path
 from uncertain_simulation import Flaws
 
 from arbores_ts._core.compiling.jit import entry
-from arbores_ts._core.data.calls import log_calls
 from arbores_ts._core.data.sites import FLIPPED, copy_state, own_state, put_state
 from arbores_ts._core.genealogy.block import load_block
 from arbores_ts._core.genealogy.tree import copy_tree
@@ -74,7 +74,7 @@ def invariance_error(move):
 def _draw(block, sites, model, branches, start, rng, results):
     """Each result has a bit for each mutated branch, for each allele 1 and for each order 1."""
     leaves, state, old = block.head[0].leaves, copy_state(sites), block.mutations[: len(start)]
-    length = copy_tree(block.first, block.tree, block.order) + block.tree[block.order[0]].age
+    length = copy_tree(block.first, block.tree, block.order) + block.tree[block.order[0]].time
     for j in range(len(start)):
         old[j].position, old[j].node = sites.table[SITE].position, start[j]
     for i in range(len(results)):

@@ -11,11 +11,15 @@ import plain
 import pytest
 from invariance import LIMIT, worst
 from mask_moves import FLAWS, LENGTHS, MOVES, mask_shifts
+from plans import one_block
 from simulation import Scenario, draw_data
 
-from arbores_ts._chain.parameters.mask import block_model, without_mutation
+from arbores_ts._chain.steps.mask import without_mutation
+from arbores_ts._core.contig import make_contig
+from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.genealogy.splice import slice_path
-from arbores_ts._core.model import make_model
+from arbores_ts._core.model import with_errors
+from arbores_ts._moves.parameters.cell_sums import local_rates
 from arbores_ts._moves.parameters.uncalled import CELL, Chances, called_rates, draw_uncalled
 
 #: Cell 3 is masked as a whole, and cell 5 in part.
@@ -63,16 +67,17 @@ def test_the_draws_follow_the_plain_weights(data, span, held, is_right):
         for states in map(counted, itertools.product((0, 1), repeat=len(BASES)))
         if all(states[cell] == state for cell, state in held.items())
     }
-    model = SCENARIO.model()._replace(
-        false_sites=FALSE_SITES * is_right, false_variants=FALSE_VARIANTS
+    model = with_errors(
+        SCENARIO.model(), false_sites=FALSE_SITES * is_right, false_variants=FALSE_VARIANTS
     )
     cells, seen, count = np.zeros(len(BASES), CELL), Counter(), 10_000
     cells["bases"], cells["has_record"][4] = BASES, 1
     piece, states = slice_path(data[0], *span), np.zeros(len(BASES), np.int8)
     states[list(held)], end = list(held.values()), span[1] // WIDTH + 1
     chances = Chances(START, STOP, LEAST)
+    batch = one_block(piece, make_sites(data[1]), model)
     for key in range(count):
-        steps = draw_uncalled(piece, model, cells[:end], states[:end], WIDTH, chances, HIDDEN, key)
+        steps, _ = draw_uncalled(batch, cells, states, 0, WIDTH, chances, HIDDEN[None], key)
         seen[tuple(states.tolist())] += 1
     pairs = list(zip((0, *states), states, BASES, strict=False))[int(span[0] > 0) : end]
     chosen = Counter((a > 0, b > 0) for a, b, bases in pairs if bases and a in (0, LEAST))
@@ -88,10 +93,11 @@ def test_the_draws_follow_the_plain_weights(data, span, held, is_right):
 @pytest.mark.parametrize("span", [(0, 23), (4, 18), (6, 7)])
 def test_a_blocks_rates_are_those_of_the_same_mask_given(data, span):
     for states in itertools.islice(itertools.product((0, 1), repeat=8), 0, None, 7):
-        own = np.array(states[span[0] // WIDTH : (span[1] - 1) // WIDTH + 1], np.int8)
-        given = block_model(SCENARIO.model(), slice_path(data[0], *span)).rates
-        rates = called_rates(given, own, span[0] // WIDTH, WIDTH)
-        whole = make_model(called(data[1], states), prime=True, infinite_sites=True).rates
+        batch = one_block(slice_path(data[0], *span), make_sites(data[1]), SCENARIO.model())
+        given, rows = local_rates(batch, np.ones(1), 0, 100)
+        batch = batch._replace(rates=given, rate_rows=rows)
+        rates, _ = called_rates(batch, np.array(states, np.int8), 0, WIDTH)
+        whole = make_contig(called(data[1], states)).rates
         bases = np.arange(*span)
         found, right = (r[r["position"].searchsorted(bases, "right") - 1] for r in (rates, whole))
         assert (

@@ -7,11 +7,11 @@ from parameter_moves import CASES, parameter_shifts
 REPLICATES = 1000
 #: A move, and one wrong term of the density or of the prior that it is given.
 PLANTED = [
-    ("size given ages", {"prime": False}, {}),
-    ("size given ages", {}, {"mean_roughness": 0.5}),
-    ("size given times", {"recombination": ((0, 0.09),)}, {}),
-    ("size given times", {}, {"level_sd": 0.2}),
-    ("map", {"epochs": ((0.0, 1.2, 0.0),)}, {}),
+    ("size given times", {"prime": False}, {}),
+    ("size given times", {}, {"mean_roughness": 0.5}),
+    ("size given hazards", {"recombination": ((0, 0.09),)}, {}),
+    ("size given hazards", {}, {"level_sd": 0.2}),
+    ("map", {"recombination": ((0, 0.012), (5, 0.0), (12, 0.072), (31, 0.018))}, {}),
     ("map", {}, {"heat_mean": 1.0}),
     ("map", {}, {"mean_spread": 0.1}),
     ("map", {}, {"mean_share": 0.03}),
@@ -35,8 +35,8 @@ def test_a_planted_error_is_caught(move, in_scenario, in_prior):
 
 
 def test_the_epochs_under_an_ancient_sample_move_and_an_error_there_is_caught():
-    scores, _ = parameter_shifts("size given times", "an old sample", REPLICATES)
+    scores, _ = parameter_shifts("size given hazards", "an old sample", REPLICATES)
     assert all(scores[f"offset {k}"] for k in range(3)) and not scores["offset 3"]
     wrong = {"recombination": ((0, 0.3),), "mutation": ((0, 0.3),)}
-    scores, _ = parameter_shifts("size given times", "an old sample", REPLICATES, 1, wrong)
+    scores, _ = parameter_shifts("size given hazards", "an old sample", REPLICATES, 1, wrong)
     assert worst(scores) > LIMIT, scores

@@ -12,15 +12,17 @@ import plain
 import pytest
 from invariance import LIMIT
 from parameter_moves import SIZES
+from plans import one_block, retimed
 from scipy import stats
 from simulation import Scenario, draw_data
 
 from arbores_ts._core.compiling.jit import entry
 from arbores_ts._core.data.encode import make_sites
+from arbores_ts._core.prior.sums import COUNT, INTEGRAL
 from arbores_ts._moves.parameters import sizes
 from arbores_ts._moves.parameters.cell_sums import EVENTS, EXPECTED, cell_sums
 from arbores_ts._moves.parameters.cell_sums import UNIT as CELL_UNIT
-from arbores_ts._moves.parameters.time_sums import COUNT, INTEGRAL, UNIT, join_sums, mark_sums
+from arbores_ts._moves.parameters.time_sums import UNIT, join_sums, mark_sums
 
 OLD, FACTORS = SIZES.centres * [1.2, 0.9, 1.1, 0.8, 1.0], np.array([1.3, 0.8, 1.2, 0.85, 1.15])
 SCENARIOS = {"smc-prime": Scenario(), "smc": Scenario(prime=False, infinite=False, missing=0.1)}
@@ -45,14 +47,10 @@ def plain_offsets(scales, roughness):
     return steps + level - roughness / SIZES.mean_roughness + math.log(roughness)
 
 
-def plain_of_ages(path, before, after):
-    """The prior density under `after` of the ages that the path has under `before`."""
-    retimed, events = np.vectorize(lambda t: after.time(before.age(t)), [float]), path.events.copy()
-    events["cut"], events["time"] = retimed(events["cut"]), retimed(events["time"])
-    path = path._replace(times=retimed(path.times), events=events)
-    starts, scales, _ = np.array(after.epochs).T
-    ages = [after.age(t) for t in (*path.times, *events["cut"], *events["time"])]
-    return plain.log_prior(path, after) - np.log(scales[starts.searchsorted(ages) - 1]).sum()
+def plain_of_times(path, scenario):
+    """The prior density with respect to the times, and not their hazards."""
+    times = *path.times, *path.events["cut"], *path.events["time"]
+    return plain.log_prior(path, scenario) + sum(math.log(scenario.rate(time)) for time in times)
 
 
 @entry
@@ -62,14 +60,16 @@ def _given_joins(prior, offsets, roughness, joins, hazards):
 
 @pytest.mark.parametrize("name", SCENARIOS)
 @pytest.mark.parametrize("is_right", [True, False])
-def test_the_sizes_given_the_ages(name, is_right):
-    old, errors = with_sizes(SCENARIOS[name], SIZES.ages, OLD), []
+def test_the_sizes_given_the_times(name, is_right):
+    old, errors = with_sizes(SCENARIOS[name], SIZES.starts, OLD), []
     model = old.but(prime=old.prime == is_right).model()
-    for path, _ in examples(old):
-        sums = join_sums(path, model, model.epochs["time"].copy())
+    for path, problem in examples(old):
+        sums = join_sums(
+            one_block(path, make_sites(problem), model), model.prior.epochs["hazard"].copy()
+        )
         terms, gaps = (sums[COUNT] * 1.0, sums[INTEGRAL] / UNIT * OLD / SIZES.centres), []
         for scales, roughness in (OLD, 0.3), (OLD * FACTORS, 0.5):
-            expected = plain_of_ages(path, old, with_sizes(old, SIZES.ages, scales))
+            expected = plain_of_times(path, with_sizes(old, SIZES.starts, scales))
             found = _given_joins(SIZES, np.log(scales / SIZES.centres), roughness, *terms)
             gaps.append(found - expected - plain_offsets(scales, roughness))
         errors.append(abs(gaps[1] - gaps[0]))
@@ -84,17 +84,21 @@ def misses(logs, expected):
 
 @pytest.mark.parametrize("name", SCENARIOS)
 @pytest.mark.parametrize("is_right", [True, False])
-def test_the_sizes_given_the_times(name, is_right):
-    old, scales, worst = with_sizes(SCENARIOS[name], SIZES.ages, OLD), OLD * FACTORS, 0.0
+def test_the_sizes_given_the_hazards(name, is_right):
+    old, scales, worst = with_sizes(SCENARIOS[name], SIZES.starts, OLD), OLD * FACTORS, 0.0
     model = old.but(mutation=((0, 0.06 if is_right else 0.07),)).model()
-    knots = model.epochs["time"].copy()
+    knots = model.prior.epochs["hazard"].copy()
     new = with_sizes(old, np.append(0, np.cumsum(np.diff(knots) * scales[:-1])), scales)
     for path, problem in examples(old):
         before, after = (
-            plain.log_prior(path, each) + plain.log_likelihood(path, problem, each)
-            for each in (old, new)
+            plain.log_prior(own, each) + plain.log_likelihood(own, problem, each)
+            for own, each in (
+                (path, old),
+                (retimed(path, lambda t: new.time_at(old.hazard(t))), new),
+            )
         )
-        sums = (mark_sums(path, make_sites(problem), model, knots, 1.0, k) for k in range(500))
+        batch = one_block(path, make_sites(problem), model)
+        sums = (mark_sums(batch, knots, 1.0, key) for key in range(500))
         logs = [s[COUNT] @ np.log(FACTORS) - s[INTEGRAL] / UNIT @ (scales - OLD) for s in sums]
         worst = max(worst, misses(logs, after - before))
     assert (worst < LIMIT) == is_right
@@ -105,8 +109,9 @@ def test_the_maps_cells(is_right):
     old, worst = Scenario(), 0.0
     new = old.but(recombination=tuple((5 * k, 0.06 * f) for k, f in enumerate(FACTORS)))
     model = old.but(recombination=((0, 0.06 if is_right else 0.07),)).model()
-    for path, _ in examples(old):
-        sums = (cell_sums(path, model, 5, key).T for key in range(500))
+    for path, problem in examples(old):
+        batch = one_block(path, make_sites(problem), model)
+        sums = (cell_sums(batch, 0, 5, 5, key).T for key in range(500))
         logs = [s[EVENTS] @ np.log(FACTORS) - s[EXPECTED] / CELL_UNIT @ (FACTORS - 1) for s in sums]
         worst = max(worst, misses(logs, plain.log_prior(path, new) - plain.log_prior(path, old)))
     assert (worst < LIMIT) == is_right

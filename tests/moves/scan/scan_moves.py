@@ -1,11 +1,11 @@
 """The scan bridge alone, and the models it is tried under."""
 
+from plans import make_plan, only
 from simulation import Scenario
+from single_moves import sweeps
 
-from arbores_ts._chain.scan.passes import Scanner
+from arbores_ts._chain.scan.passes import Scan
 from arbores_ts._chain.scan.segments import select_segments
-from arbores_ts._parallel.team import Alone
-from arbores_ts._parallel.threads import Workers
 
 _BASE = Scenario(haplotypes=4, prime=False, recombination=((0, 0.03),), mutation=((0, 0.09),))
 SCENARIOS = {
@@ -26,14 +26,11 @@ SCENARIOS = {
 
 def make_move(scenario):
     """Three passes. Replicates differ in bridge length, and some have a limit that often binds."""
-    model, workers = scenario.model(), Workers(1)
+    model, plan = scenario.model(), make_plan(scenario.problem())
 
     def move(path, sites, replicate):
         length, limit = 3 + 2 * (replicate % 2), 150 if replicate % 5 == 0 else 20_000
         segments = select_segments(sites.table["position"], 0, scenario.length, length, limit)
-        scanner = Scanner(segments, sites, model, Alone(), workers)
-        for turn in range(3):
-            path = scanner.run(path, segments.phases[0].cuts[[0, -1]], 3 * replicate + turn)
-        return path
+        return sweeps(only(plan, Scan(segments), model=model), 3)(path, sites, replicate)
 
     return move

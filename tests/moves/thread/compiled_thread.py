@@ -12,6 +12,7 @@ from arbores_ts._core.compiling.jit import entry
 from arbores_ts._core.data.mutations import draw_mutations
 from arbores_ts._core.genealogy.block import load_block
 from arbores_ts._core.genealogy.tree import apply, copy_tree
+from arbores_ts._core.prior.sizes import times_of
 from arbores_ts._moves.thread import workspace
 from arbores_ts._moves.thread.extract import extract
 from arbores_ts._moves.thread.forward import forward
@@ -49,34 +50,45 @@ def _extract_and_forward(block, sites, model, work, rng):
     return extracted, extracted and forward(block, sites, model, work, rng)
 
 
+def in_hazards(path, model):
+    """With the very hazards that the compiled code gives its times."""
+    leaves, events = len(path.times) + 1, path.events.copy()
+    block = load_block(path, model, leaves, 0, 1)
+    events["cut"], events["time"] = (
+        block.events[f][: len(events)] for f in ("cut_hazard", "hazard")
+    )
+    return path._replace(times=block.first["hazard"][leaves : 2 * leaves - 1], events=events)
+
+
 def run(path, sites, model, window, scatter, seed):
     """A Result, or None if the bridge leaves the window alone."""
-    leaves = len(path.times) + 1
-    names = [*range(leaves), *path.times.tolist(), *path.events["time"].tolist()]
+    leaves, named = len(path.times) + 1, in_hazards(path, model)
+    names = [*range(leaves), *named.times.tolist(), *named.events["time"].tolist()]
     block = load_block(path, model, leaves, len(sites.table), 4)
     work = workspace.new_workspace(block, 1)
     work.window[:] = 0
     task = work.window[0]
-    task["left"], task["right"], task["height"] = window.left, window.right, window.height
+    task["left"], task["right"], task["hazard"] = window.left, window.right, window.height
+    (task["height"],) = times_of(model.prior, np.array([window.height]))
     task["start"], task["end"] = _ENDS[window.start], _ENDS[window.end]
     task["lineage"] = names.index(window.lineage)
     done = (path.events["position"] <= window.left).sum()
     task["first_event"] = done - (window.start == "turnover")
     for field, value in scatter._asdict().items():
-        task[field] = value
+        task["scatter"][field] = value
 
     extracted, weighed = _extract_and_forward(block, sites, model, work, np.array([seed], "u8"))
     assert not block.head[0]["full"]
     if not extracted:
         return None
 
-    records, states = work.steps[: task["steps"]], work.states[: task["states"]]
+    records, states = work.steps[: task["pool"]["steps"]], work.states[: task["pool"]["states"]]
     steps = [_step(record, names) for record in records]
-    points = [Point(t, i, names[u]) for t, i, u in states[["time", "birth", "branch"]].tolist()]
+    points = [Point(t, i, names[u]) for t, i, u in states[["hazard", "birth", "branch"]].tolist()]
     if task["end"] == workspace.TURNOVER:
         window = window._replace(right=steps[-1].position, end="turnover")
     rows = {i: records[i]["row"] for i, step in enumerate(steps) if step.kind in _CUTS.values()}
-    rows[len(steps) - 1] = task["cells"]
+    rows[len(steps) - 1] = task["live"]["cells"]
     slots = sorted(zip(points, states["slot"].tolist(), strict=True), key=lambda s: s[0].birth)
     weights = {}
     for i, row in rows.items() if weighed else ():
@@ -87,7 +99,7 @@ def run(path, sites, model, window, scatter, seed):
 
 
 def _step(record, names):
-    kind, position, cut, time = record[["kind", "position", "cut", "time"]].tolist()
+    kind, position, cut, time = record[["kind", "position", "cut_hazard", "hazard"]].tolist()
     if kind == workspace.REST:
         return Step("rest", position, cut, time, names[record["node"]], names[record["target"]])
     return Step(_CUTS[kind], position, cut, time) if kind in _CUTS else Step("edge", position)

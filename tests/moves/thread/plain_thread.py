@@ -1,6 +1,7 @@
 """The thread bridge as docs/methods/thread-bridge.md states it, with a weight for each state pair.
 
-A node keeps its time when it passes between the thread and the rest, so here its time is its name.
+Every time here is given by its hazard under the prior. A node keeps its time when it passes between
+the thread and the rest, so that is its name.
 A leaf's name is its number. A tree is {node: parent}, where the root's parent is infinity, and a
 branch is named after the node under it. A rest also holds the subtree under the thread, whose own
 branch stops at the height.
@@ -15,7 +16,7 @@ from typing import NamedTuple
 from plain import rate_at
 
 RUNGS = 8
-#: No node is older, and the hazard beyond which a candidate offers only its own cut.
+#: No node is further above the height, and the hazard beyond which a candidate offers only its own cut.
 OLDEST, MOST_HAZARD = 100.0, 150.0
 
 
@@ -156,7 +157,7 @@ class Bridge:
         self.window, self.scatter, self.steps, points, self.positions = pool
         self.height, self.last = self.window.height, len(self.steps) - 1
         self.ladder = functools.cache(self.ladder)
-        self.age = functools.cache(lambda node: scenario.age(time_of(node)))
+        self.age = functools.cache(lambda node: scenario.time_at(time_of(node)))
 
         # The rest, and the times of the nodes that it loses and gains. A clamped start counts as
         # a node lost, and a clamped end as one gained. A silent event's time counts as both.
@@ -271,7 +272,7 @@ class Bridge:
             rungs.append(
                 step._replace(cut=cut, time=cut + wait if self.scenario.prime else math.inf)
             )
-        highest = min(max(rung.cut for rung in rungs), OLDEST)
+        highest = min(max(rung.cut for rung in rungs), self.height + OLDEST)
         return [step] if self.survival(i, self.height, highest) < math.exp(-MOST_HAZARD) else rungs
 
     # The factors.
@@ -317,11 +318,9 @@ class Bridge:
         return math.exp(-overlap(step.cut, step.time, point.time, self.dead[i]))
 
     def recombination(self, step):
-        """The density of a cut in coalescent units: r times the generations in such a unit."""
-        age = self.age(step.cut)
-        start, scale, growth = [epoch for epoch in self.scenario.epochs if epoch[0] <= age][-1]
+        """The density of a cut's hazard, as its time is uniform."""
         rate = rate_at(self.problem.recombination, step.position - 1)
-        return rate * scale * math.exp(-growth * (age - start))
+        return rate / self.scenario.rate(self.age(step.cut))
 
     # The weights of the hidden Markov model.
 

@@ -40,7 +40,7 @@ SCENARIOS = {
 WINDOWS = 60
 #: For the ratio of the two shares of each state's weight, however small they are.
 TOLERANCE = 1e-9
-#: For a log density. `plain.log_prior` takes the size at a cut from a difference over 1e-7.
+#: For a log density.
 DENSITY_TOLERANCE = 1e-5
 
 
@@ -92,7 +92,7 @@ def cases(scenario, told=None):
     """Random windows on exact posterior draws. The compiled code may be `told` another model."""
     rng, model, found = random.Random(repr(scenario)), (told or scenario).model(), []
     for path, sites in simulate(scenario, WINDOWS, seed=rng.getrandbits(32)):
-        old, window = whole.genealogy_of(path), None
+        old, window = whole.genealogy_of(compiled_thread.in_hazards(path, model)), None
         while window is None:
             window = _random_window(scenario, old, rng)
         scatter, seed = _random_scatter(rng), rng.getrandbits(64)
@@ -233,13 +233,12 @@ def test_a_candidate_has_one_rung_where_trees_are_far_too_tall():
     scenario, rng, rungs = Scenario(haplotypes=9, length=8), random.Random(1), collections.Counter()
     told = scenario.but(epochs=((0.0, 1 / 20, 0.0),))
     for path, sites in simulate(scenario, 12):
-        path = path._replace(times=20 * path.times, events=path.events.copy())
-        for field in ("cut", "time"):
-            path.events[field] *= 20
         window = Window(0, scenario.length, "free", "free", 0.0, 0)
         scatter = _random_scatter(rng)._replace(cut_knee=2.0, cut_tail=20.0)
         if result := compiled_thread.run(path, sites, told.model(), window, scatter, 1):
-            case = Case(told, whole.genealogy_of(path), result)
+            case = Case(
+                told, whole.genealogy_of(compiled_thread.in_hazards(path, told.model())), result
+            )
             assert forward_error(case) < TOLERANCE
             bridge = twin(case)
             rungs.update(

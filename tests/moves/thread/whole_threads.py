@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import plain
 from plain_thread import Way, child_of, split_site
+from plans import retimed
 from simulation import trees
 
 from arbores_ts._core.genealogy.path import EVENT, Path
@@ -154,9 +155,9 @@ def log_density(bridge, genealogy, observed):
     scenario, problem, window = bridge.scenario, bridge.problem, bridge.window
     path = path_of(genealogy, scenario.length)
     assert scenario.prime or not (path.events["node"] == path.events["target"]).any()
-    total = plain.log_prior(path, scenario)
+    total = plain.log_prior(retimed(path, scenario.time_at), scenario)
     for left, right, tree in trees(path):
-        lengths = tree.lengths(scenario)
+        lengths = tree.lengths(scenario.time_at)
         length = sum(lengths.values())
         if right < scenario.length:
             total -= _log_excess(plain.rate_at(problem.recombination, right - 1) * length)

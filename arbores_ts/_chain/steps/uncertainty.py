@@ -2,17 +2,17 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from arbores_ts._chain.parameters.error_rates import ErrorPriors, prior_means
-from arbores_ts._chain.parameters.individual_errors import IndividualPriors
+from arbores_ts._chain.step import StepPlan
+from arbores_ts._chain.steps.error_rates import ErrorPriors, ErrorRates, prior_means
+from arbores_ts._chain.steps.haplotypes import Haplotypes
+from arbores_ts._chain.steps.individual_errors import IndividualPriors
 from arbores_ts._core.data.encode import fixed_sites, make_sites, pair_up, soft_sites
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._errors import InputError
 from arbores_ts._moves.haplotypes.recipe import haplotype_mixture
-from arbores_ts._moves.haplotypes.update import HaplotypeMixture
 from arbores_ts._problem import Problem
 
 
@@ -24,14 +24,12 @@ class Uncertainty:
     #: Whether the draws differ in the phase of some individual, and in genotypes that were called.
     phase: bool
     genotypes: bool
-    #: The fields of the Model at the start, and the priors of those that are sampled.
-    rates: dict[str, Any]
-    priors: ErrorPriors
-    mixture: HaplotypeMixture
+    #: The fields of the Errors at the start.
+    rates: dict[str, float]
     #: Whether calls that all agree are taken as right. Their sites then cost a sweep nothing.
     trusts_fixed: bool
-    #: If each individual has its own rates of errors.
-    individuals: IndividualPriors | None = None
+    #: The steps that sample what is in doubt.
+    steps: tuple[StepPlan, ...]
 
     def sites(self, problem: Problem) -> Sites:
         return make_sites(
@@ -75,7 +73,8 @@ def find_uncertainty(
         individuals = IndividualPriors.of(problem, is_fixed, means["genotype_error"])
         rates |= individuals.scalars(individuals.start)
     doubts = miscalls, switches, phase, genotypes
-    return Uncertainty(*doubts, rates, priors, mixture, trusts_fixed, individuals)
+    steps = Haplotypes(mixture), *([ErrorRates(priors, individuals)] if means else [])
+    return Uncertainty(*doubts, rates, trusts_fixed, steps)
 
 
 def refuse_uncertainty(uncertainty: Uncertainty | None, option: str, reason: str) -> None:

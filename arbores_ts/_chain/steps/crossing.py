@@ -1,21 +1,18 @@
-"""Brings the partial sums for each crossing node to the ranks that hold it."""
+"""Brings the partial sums for each crossing node to the ranks that hold it, and moves it."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from arbores_ts._chain.plan import Plan
-from arbores_ts._moves.times.reduction import PARTIAL_SUM, on_same_nodes
+from arbores_ts._chain.state import State
+from arbores_ts._core.model import NO_MODEL
+from arbores_ts._moves.times.reduction import PARTIAL_SUM, on_same_nodes, open_sums, retime
 from arbores_ts._parallel.team import Team
 
 #: In most sweeps a node moves only if it lies in at most so many wide blocks. Ranks then wait for
 #: their neighbours alone, and a slow one can catch up. One sweep in _PERIOD has no such limit.
 _LONGEST, _PERIOD = 4, 8
-
-
-def longest_node(plan: Plan, sweep: int) -> int:
-    """The most blocks that a node may lie in, to move in this sweep."""
-    return _LONGEST * plan.stride if (sweep + 1) % _PERIOD else plan.layout.num_blocks
 
 
 def pooled(sums: Iterable[np.ndarray | bytes]) -> np.ndarray:
@@ -40,3 +37,17 @@ def sums_of_others(team: Team, own: np.ndarray, reach: int) -> np.ndarray:
             heard[side] += on_same_nodes(pooled([received[peer]]), own).tobytes()
         step *= 2
     return pooled(heard.values())
+
+
+def move_crossing_nodes(state: State, sums: np.ndarray, key: int) -> int:
+    """Collective. Given this rank's partial sums, and returns how many of those nodes moved."""
+    team, layout, own = state.team, state.layout, len(sums)
+    longest = _LONGEST * layout.stride if (state.sweeps + 1) % _PERIOD else layout.num_blocks
+    if team.size > 1:
+        left, right = (state.bounds[team.rank : team.rank + 2] - state.contig.left).tolist()
+        reach = math.ceil((longest - 1) / max(np.diff(state.shares).min(), 1))
+        sums = pooled([sums, sums_of_others(team, open_sums(sums, left, right), reach)])
+    if not own:
+        return 0
+    state.blocks, moved = retime(state.blocks, NO_MODEL, sums, own, longest, key)
+    return moved

@@ -42,13 +42,13 @@ class Row(NamedTuple):
 
 def shift_hotspots(
     path: Path, row: Row, log_density: Callable[[Path], float], key: int
-) -> tuple[Path, list[int]]:
-    """On one block. `log_density` must read the row's factors. Also gives the changed cells."""
+) -> list[int]:
+    """On one block, in place. `log_density` must read the row's factors. Gives changed cells."""
     rng = np.random.default_rng([key % 2**64, path.left])
     # Only cells that lie wholly in the block are read, as its neighbours change their own.
     first, end = -(-path.left // row.width) - row.first, path.right // row.width - row.first
     edges = first + np.flatnonzero(np.diff(row.is_hot[first:end], prepend=False, append=False))
-    path, changed = path._replace(events=path.events.copy()), list[int]()
+    changed = list[int]()
     for start, stop in edges.reshape(-1, 2).tolist() if first < end else []:
         is_tried, pick, log_uniform = rng.random() < _TRIED, rng.random(), -rng.exponential()
         shift = _SHIFTS[int(2 * pick % 1 * len(_SHIFTS))] * (1 if pick < 0.5 else -1)
@@ -59,7 +59,7 @@ def shift_hotspots(
             path, row, slice(low, high), slice(start, stop), shift, log_density, log_uniform
         ):
             changed += range(low, high)
-    return path, changed
+    return changed
 
 
 def _shift(

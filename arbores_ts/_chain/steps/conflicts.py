@@ -6,13 +6,18 @@ extra passes keep the posterior.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from arbores_ts._chain.layout import typical_scale
-from arbores_ts._chain.stretches import Stretches
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.state import State
+from arbores_ts._chain.step import Step, StepPlan
+from arbores_ts._chain.steps.trees import TreeStep
 from arbores_ts._core.data.encode import pair_up
 from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import typical_scale
+from arbores_ts._moves.mixture import Mixture
 from arbores_ts._moves.recipe import conflict_mixture
 from arbores_ts._problem import CONTINUES, Problem
 
@@ -25,6 +30,25 @@ _MOST_ROUNDS, _BUDGET = 5, 1.5
 #: The factor on both under a learned map, whose hotspots have work of their own.
 _WITH_MAP = 0.25
 _CELLS_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True)
+class Conflicts(StepPlan):
+    #: Those of the stretches, in order.
+    ends: np.ndarray
+    mixture: Mixture
+
+    def step(self, state: State) -> Step:
+        return _Conflicts(state, self)
+
+
+class _Conflicts(TreeStep):
+    def __init__(self, state: State, plan: Conflicts) -> None:
+        super().__init__(state)
+        self._work = plan.ends, plan.mixture, np.full(len(plan.ends) // 2, len(plan.mixture.passes))
+
+    def run(self, key: int) -> None:
+        self.update_stretches(self.state.batch(), *self._work, derive_key(key, "conflicts"))
 
 
 def unphased_pairs(problem: Problem) -> np.ndarray:
@@ -70,12 +94,12 @@ def find_conflicts(
     genotypes: np.ndarray,
     unphased: np.ndarray,
     learns_map: bool = False,
-) -> Stretches | None:
+) -> Conflicts | None:
     """The least likely stretches come first in the budget."""
     if len(positions) < 2:
         return None
-    haplotypes, rates = genotypes.shape[1], model.rates
-    marks, length = rates["genetic"] * typical_scale(model), 2 * math.log(haplotypes)
+    haplotypes, rates = genotypes.shape[1], model.contig.rates
+    marks, length = rates["genetic"] * typical_scale(model.prior), 2 * math.log(haplotypes)
     pairs = np.interp(_conflicting_pairs(positions, genotypes, unphased), rates["position"], marks)
     expected = (pairs[:, 1] - pairs[:, 0]) * length
     pairs, expected = (part[(expected > 0) & (expected < 1)] for part in (pairs, expected))
@@ -97,4 +121,4 @@ def find_conflicts(
     if not len(chosen):
         return None
     rounds = min(int(budget / costs[chosen].sum()), int(effort * _MOST_ROUNDS))
-    return Stretches(ends[chosen].ravel(), conflict_mixture(haplotypes, rounds))
+    return Conflicts(ends[chosen].ravel(), conflict_mixture(haplotypes, rounds))

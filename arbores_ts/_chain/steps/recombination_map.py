@@ -1,4 +1,4 @@
-"""The step of a sweep that samples the recombination map, on all ranks at once.
+"""The step that samples the recombination map.
 
 Each region of the map has one rank as its owner. Ranks send the sums of their cells to the owners,
 and get back the factors of the cells within their reach. Those are messages between neighbours.
@@ -6,15 +6,19 @@ Only the sums for the background go to rank 0.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from arbores_ts._chain.gap_sites import totals_with_gaps
 from arbores_ts._chain.keys import derive_key
-from arbores_ts._chain.parameters.hotspot_shifts import Row, shift_hotspots
+from arbores_ts._chain.state import State
+from arbores_ts._chain.step import Arrays, Step, StepPlan
+from arbores_ts._chain.steps.hotspot_shifts import Row, shift_hotspots
+from arbores_ts._core.batch import Batch
 from arbores_ts._core.genealogy.path import Path
-from arbores_ts._core.model import Model
+from arbores_ts._core.genealogy.paths import as_paths, joined_events, listed, some_paths
 from arbores_ts._moves.parameters.background import background_sums, draw_background
 from arbores_ts._moves.parameters.cell_sums import EVENTS, EXPECTED, UNIT, cell_sums, local_rates
 from arbores_ts._moves.parameters.cells import (
@@ -26,8 +30,6 @@ from arbores_ts._moves.parameters.cells import (
 )
 from arbores_ts._moves.parameters.lognormal_cells import draw_cells
 from arbores_ts._moves.parameters.summed_cells import draw_regions, draw_rung, ladder_sums
-from arbores_ts._parallel.team import Team
-from arbores_ts._parallel.threads import Workers
 from arbores_ts._problem import Problem, Steps
 
 #: In bases, as a typical hotspot is. A short span has narrower cells.
@@ -40,44 +42,55 @@ _TURNS = 4
 _BACKGROUND = ("background_level", "background_spread", "hotspot_share", "hotspot_heat")
 
 
-def held_sweeps(burn_in: int) -> int:
+def _held_sweeps(burn_in: int) -> int:
     """The spread is not sampled in these, so half of the burn-in must follow them."""
     return min(_HELD_SWEEPS, burn_in // 2)
 
 
 @dataclass(frozen=True)
-class Cells:
-    """The cells of a learned map. Their edges are the multiples of the width."""
+class Map(StepPlan):
+    """The cells of a learned map. Their edges are the multiples of the `bases` in one."""
 
     given: Steps
-    width: int
+    bases: int
     sequence_length: float
     prior: MapPrior
 
     @classmethod
-    def of(cls, problem: Problem, prior: MapPrior) -> "Cells":
+    def of(cls, problem: Problem, prior: MapPrior) -> "Map":
         width = min(max((problem.right - problem.left) // _FEWEST_CELLS, 1), _WIDTH)
         return cls(problem.recombination, int(width), float(problem.sequence_length), prior)
 
     @property
+    def learned(self) -> list[str]:
+        return ["recombination"]
+
+    def step(self, state: State) -> Step:
+        return MapStep(state, self)
+
+    def saved(self, parts: Sequence[np.ndarray]) -> Arrays:
+        positions, rates = self.rate_map(np.concatenate(parts))
+        return {"recombination_positions": positions, "recombination_rate": rates}
+
+    @property
     def first(self) -> int:
-        return int(self.given.position[0]) // self.width
+        return int(self.given.position[0]) // self.bases
 
     @property
     def count(self) -> int:
-        return (int(self.given.position[-1]) - 1) // self.width + 1 - self.first
+        return (int(self.given.position[-1]) - 1) // self.bases + 1 - self.first
 
     def regions_of(self, left: int, right: int) -> range:
         """Those that have a base of a span."""
-        first, last = ((x // self.width - self.first) // CELLS for x in (left, right - 1))
+        first, last = ((x // self.bases - self.first) // CELLS for x in (left, right - 1))
         return range(first, last + 1 if left < right else first)
 
     def rate_map(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Positions and rates for an `msprime.RateMap`, with the end cells reported whole."""
-        edges, given = (self.first + np.arange(self.count + 1)) * self.width, self.given
+        edges, given = (self.first + np.arange(self.count + 1)) * self.bases, self.given
         starts = np.union1d(edges[:-1], given.position[1:-1])
         rows = np.maximum(given.position.searchsorted(starts, "right") - 1, 0)
-        rates = given.rate[rows] * factors[starts // self.width - self.first]
+        rates = given.rate[rows] * factors[starts // self.bases - self.first]
         end = max(min(edges[-1], self.sequence_length), given.position[-1])
         if starts[0] > 0:
             starts, rates = np.append(0, starts), np.append(np.nan, rates)
@@ -92,28 +105,23 @@ def _rows(part: range, whole: range) -> slice:
     return slice(part.start - whole.start, part.stop - whole.start)
 
 
-class MapSampler:
-    """One rank's part in that step, for one chain."""
+class MapStep(Step):
+    """A rank owns the regions that end in its unshifted blocks, and reads those in its reach."""
 
-    def __init__(
-        self,
-        cells: Cells,
-        bounds: np.ndarray,
-        reaches: list[tuple[int, int]],
-        team: Team,
-        workers: Workers,
-    ) -> None:
-        """A rank owns the regions that end within its `bounds`, and reads those in its reach."""
-        self._cells, self._team, self._workers = cells, team, workers
+    name = "map"
+
+    def __init__(self, state: State, cells: Map) -> None:
+        super().__init__(state)
+        team, bounds = state.team, state.layout.cuts(0.0)[state.shares]
+        self._cells, self._team = cells, team
         count = -(-cells.count // CELLS)
-        ends = (cells.first + CELLS * np.arange(1, count + 1)) * cells.width
+        ends = (cells.first + CELLS * np.arange(1, count + 1)) * cells.bases
         firsts = np.minimum(ends, bounds[-1]).searchsorted(bounds, "right").tolist()
-        #: By rank.
-        self.owned = [range(*firsts[rank : rank + 2]) for rank in range(team.size)]
-        read = [cells.regions_of(*reach) for reach in reaches]
-        self._own, self._read = self.owned[team.rank], read[team.rank]
+        owned = [range(*firsts[rank : rank + 2]) for rank in range(team.size)]
+        read = [cells.regions_of(*reach) for reach in state.layout.reaches(team.size).tolist()]
+        self._own, self._read = owned[team.rank], read[team.rank]
         ranks = range(team.size)
-        self._owners = {r: part for r in ranks if (part := _overlap(self.owned[r], self._read))}
+        self._owners = {r: part for r in ranks if (part := _overlap(owned[r], self._read))}
         self._readers = {r: part for r in ranks if (part := _overlap(read[r], self._own))}
 
         self.background = Background(
@@ -127,22 +135,42 @@ class MapSampler:
         #: Of those that it reads: the same, what they would be if cold, and which cells are hot.
         self._factors, self._cold = np.ones((2, len(self._read), CELLS))
         self._is_hot = np.zeros((len(self._read), CELLS), bool)
+        self._first_cell = cells.first + CELLS * self._read.start
+        state.local_rates.append(self._with_factors)
 
-    @property
+    def run(self, key: int) -> None:
+        if not self._cells.prior.is_lognormal:
+            self.shift(derive_key(key, "shifts"))
+        self.draw(derive_key(key, "map"), self.state.sweeps < _held_sweeps(self.state.burn_in))
+
     def scalars(self) -> dict[str, float]:
-        """The fields of the Background that are sampled, by their names in the trace."""
+        """The fields of the Background that are sampled."""
         names = _BACKGROUND[:-1] if self._cells.prior.is_lognormal else _BACKGROUND
         return dict(zip(names, self.background, strict=False))
 
-    def localise(self, model: Model, path: Path) -> Model:
-        """The model with the rates that the chain has reached, on one of this rank's blocks."""
-        first, width = self._cells.first + CELLS * self._read.start, self._cells.width
-        rates = local_rates(model.rates, self._factors.ravel(), first, width, path.left, path.right)
-        return model._replace(rates=rates)
+    def sums(self, batch: Batch) -> Arrays:
+        gaps = max(self.state.contig.right - self.state.contig.left - 1, 1)
+        return {"mean_recombination_rate": batch.rates["genetic"][batch.rate_rows[:, 1] - 1] / gaps}
 
-    def run(self, pieces: list[Path], model: Model, key: int, is_held: bool) -> None:
+    def local(self) -> Arrays:
+        return {field: self.regions[field].copy() for field in ("deviates", "heats")}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        sampled = [float(arrays[name]) for name in self.scalars()]
+        self.background = Background(*sampled, *self.background[len(sampled) :])
+        self.regions["deviates"], self.regions["heats"] = arrays["deviates"], arrays["heats"]
+        self._share_factors()
+
+    def part(self) -> np.ndarray:
+        return self.own_factors.ravel()
+
+    def _with_factors(self, batch: Batch) -> Batch:
+        rates, rows = local_rates(batch, self._factors.ravel(), self._first_cell, self._cells.bases)
+        return batch._replace(rates=rates, rate_rows=rows)
+
+    def draw(self, key: int, is_held: bool) -> None:
         """Collective. If it `is_held`, the spread stays as it is."""
-        sums, prior = self._own_sums(pieces, model, key), self._cells.prior
+        sums, prior = self._own_sums(key), self._cells.prior
         events, exposures = sums[..., EVENTS] * 1.0, sums[..., EXPECTED] / (UNIT * self.own_factors)
         for turn in (derive_key(key, number) for number in range(_TURNS)):
             if not prior.is_lognormal:
@@ -156,7 +184,7 @@ class MapSampler:
             self.background, shift, factor = self._team.broadcast(drawn)
             self.regions["deviates"][:, 0] -= shift
             self.regions["deviates"] *= factor
-        self.share_factors()
+        self._share_factors()
 
     def _draw_summed(
         self, events: np.ndarray, exposures: np.ndarray, is_held: bool, key: int
@@ -168,29 +196,38 @@ class MapSampler:
             drawn = draw_rung(total, *given)
         self.background = self._team.broadcast(drawn)
 
-    def shift(
-        self, pieces: list[Path], log_density: Callable[[Path], float], key: int
-    ) -> list[Path]:
+    def shift(self, key: int) -> None:
         """Collective. Move hotspots within their blocks, and tell the owners of their cells."""
-        chances, first = (self.background.share, self._cells.prior.run_on), CELLS * self._read.start
+        state, first = self.state, CELLS * self._read.start
         arrays = self._factors.ravel(), self._cold.ravel(), self._is_hot.ravel()
-        row = Row(self._cells.first + first, self._cells.width, *arrays, chances)
-        results = self._workers.map(
+        chances = self.background.share, self._cells.prior.run_on
+        row = Row(self._first_cell, self._cells.bases, *arrays, chances)
+
+        def log_density(part: Path) -> float:
+            return float(
+                totals_with_gaps(state.gap_sites, state.batch(as_paths(part)))[0, :2].sum()
+            )
+
+        blocks = state.blocks._replace(events=joined_events([state.blocks.events]))
+        hot = (self._first_cell + np.flatnonzero(row.is_hot)) * row.width
+        busy = np.flatnonzero(np.diff(hot.searchsorted(blocks.spans))).tolist()
+        pieces = [listed(some_paths(blocks, slice(i, i + 1)))[0] for i in busy]
+        results = state.workers.map(
             lambda i: shift_hotspots(pieces[i], row, log_density, key), range(len(pieces))
         )
+        state.blocks = blocks
         heats = {
             first + cell: math.log(row.factors[cell]) if row.is_hot[cell] else math.nan
-            for _, changed in results
+            for changed in results
             for cell in changed
         }
         for part in self._team.exchange(dict.fromkeys(self._owners, heats), self._readers).values():
             for cell, heat in part.items():
                 if cell // CELLS in self._own:
                     self.regions["heats"][cell // CELLS - self._own.start, cell % CELLS] = heat
-        self.share_factors()
-        return [path for path, _ in results]
+        self._share_factors()
 
-    def share_factors(self) -> None:
+    def _share_factors(self) -> None:
         """Collective, after any change to the regions or the background."""
         self.own_factors, cold = cell_factors(self.regions, self.background), self.regions.copy()
         cold["heats"] = np.nan
@@ -204,16 +241,17 @@ class MapSampler:
             rows = _rows(self._owners[rank], self._read)
             self._factors[rows], self._cold[rows], self._is_hot[rows] = arrays
 
-    def _own_sums(self, pieces: list[Path], model: Model, key: int) -> np.ndarray:
+    def _own_sums(self, key: int) -> np.ndarray:
         """Collective. By region and cell."""
-        width, first = self._cells.width, self._cells.first + CELLS * self._read.start
-        parts = self._workers.map(
-            lambda i: cell_sums(pieces[i], self.localise(model, pieces[i]), width, key),
-            range(len(pieces)),
-        )
-        read = np.zeros((len(self._read), CELLS, 2), np.int64)
-        for piece, part in zip(pieces, parts, strict=True):
-            read.reshape(-1, 2)[piece.left // width - first :][: len(part)] += part
+        width, read = self._cells.bases, np.zeros((len(self._read), CELLS, 2), np.int64)
+
+        def add_up(batch: Batch, _: slice) -> tuple[int, np.ndarray]:
+            spans = batch.paths.spans
+            first, last = spans[0, 0] // width, (spans[-1, 1] - 1) // width
+            return first - self._first_cell, cell_sums(batch, first, last + 1 - first, width, key)
+
+        for first, part in self.state.map(add_up, self.state.batch()) if self.state.own else ():
+            read.reshape(-1, 2)[first:][: len(part)] += part
         outgoing = {rank: read[_rows(part, self._read)] for rank, part in self._owners.items()}
         own = np.zeros((len(self._own), CELLS, 2), np.int64)
         for rank, part in self._team.exchange(outgoing, self._readers).items():

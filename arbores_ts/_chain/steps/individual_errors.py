@@ -110,7 +110,7 @@ class IndividualPriors:
         return IndividualRates(chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE), priors, spectrum)
 
     def scalars(self, rates: IndividualRates) -> dict[str, float]:
-        """The fields of the Model that they set."""
+        """The fields of the Errors that they set."""
         miscalls = rates.error_chances[:, _MISCALLS] * self.call_shares
         hazards = -np.log1p(-rates.error_chances[:, _FALSE_VARIANTS]) * self.coverage[:, None]
         return {
@@ -121,7 +121,7 @@ class IndividualPriors:
     def weigh(self, rates: IndividualRates, model: Model, sites: Sites, stated: np.ndarray) -> None:
         """Give the sites these rates. `stated` are their priors as the input has them."""
         own, ploidies = rates.error_chances[self.owners], np.bincount(self.owners)[self.owners]
-        sites.haplotypes["miscalls"] = own[:, _MISCALLS] / model.genotype_error
+        sites.haplotypes["miscalls"] = own[:, _MISCALLS] / model.errors.genotype_error
         odds = own[:, _FALSE_VARIANTS] / (1 - own[:, _FALSE_VARIANTS])
         sites.haplotypes["false_variants"] = odds / ploidies[:, None]
         weigh_sites(sites, model, stated, rates.mutation_spectrum)

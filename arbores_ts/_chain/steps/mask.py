@@ -1,19 +1,24 @@
-"""The step of a sweep that samples which sequence was called, on all ranks at once.
+"""The step that samples which sequence was called.
 
 Each block draws the cells that lie within it, and ranks send them to the neighbours in whose reach
 they are. Only five counts go to rank 0, which draws the prior's parameters for all.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from arbores_ts._chain.layout import Layout, typical_scale
-from arbores_ts._core.genealogy.path import Path
+from arbores_ts._chain.gap_sites import most_cells
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.layout import Layout
+from arbores_ts._chain.state import State
+from arbores_ts._chain.step import Arrays, Step, StepPlan
+from arbores_ts._core.batch import Batch
 from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import typical_scale
 from arbores_ts._moves.parameters.cell_sums import local_rates
 from arbores_ts._moves.parameters.uncalled import (
     CALLED,
@@ -22,8 +27,6 @@ from arbores_ts._moves.parameters.uncalled import (
     called_rates,
     draw_uncalled,
 )
-from arbores_ts._parallel.team import Team
-from arbores_ts._parallel.threads import Workers
 from arbores_ts._problem import Problem, Steps
 
 #: These three are in *spacings*: the bases that are expected between two variants. A cell's width.
@@ -40,11 +43,11 @@ _LEAST_CELLS = 16
 
 
 @dataclass(frozen=True)
-class MaskPrior:
-    """The cells of a learned mask. Their edges are the multiples of the width."""
+class Mask(StepPlan):
+    """The cells of a learned mask. Their edges are the multiples of the `bases` in one."""
 
     span: tuple[int, int]
-    width: int
+    bases: int
     #: A CELL for each.
     cells: np.ndarray
     #: The rows of `[left, right)` that are uncalled at the start.
@@ -55,13 +58,13 @@ class MaskPrior:
     least: int = _LEAST_CELLS
 
     @classmethod
-    def of(cls, problem: Problem, model: Model, layout: Layout) -> "MaskPrior":
+    def of(cls, problem: Problem, model: Model, layout: Layout) -> "Mask":
         assert problem.uncalled is not None
         left, right = span = problem.left, problem.right
         bounds = np.r_[left, problem.unobserved.ravel(), right]
         lengths = np.diff(bounds)
         lengths[1::2] = 0
-        length = 2 * typical_scale(model) * np.sum(1 / np.arange(1, problem.num_haplotypes))
+        length = 2 * typical_scale(model.prior) * np.sum(1 / np.arange(1, problem.num_haplotypes))
         variants = length * np.sum(np.diff(problem.mutation.position) * problem.mutation.rate)
         spacing = float(min(max(lengths.sum() / max(variants, 1e-9), 2), _LONGEST_SPACING))
         block = np.median(np.diff(layout.cuts(0.0)))
@@ -72,9 +75,19 @@ class MaskPrior:
         cells["has_record"][problem.positions // width - left // width] = 1
         return cls(span, width, cells, problem.uncalled, _LENGTHS * spacing, 1 / (_APART * spacing))
 
+    @property
+    def learned(self) -> list[str]:
+        return ["mutation"]
+
+    def step(self, state: State) -> Step:
+        return _Mask(state, self)
+
+    def saved(self, parts: Sequence[np.ndarray]) -> Arrays:
+        return {"uncalled": self.intervals(np.concatenate(parts))}
+
     def cell(self, position: int | np.ndarray) -> np.ndarray:
         """The index of a position's cell. That of the span's right end is one past the last."""
-        index = position // self.width - self.span[0] // self.width
+        index = position // self.bases - self.span[0] // self.bases
         return np.where(position < self.span[1], index, len(self.cells))
 
     def states(self, uncalled: np.ndarray) -> np.ndarray:
@@ -84,7 +97,7 @@ class MaskPrior:
         """
         is_uncalled = np.zeros(len(self.cells), bool)
         for left, right in uncalled.tolist():
-            first = self.cell(left) + (left > self.span[0] and left % self.width > 0)
+            first = self.cell(left) + (left > self.span[0] and left % self.bases > 0)
             is_uncalled[first : self.cell(right)] = True
         is_uncalled &= (self.cells["bases"] > 0) & (self.cells["has_record"] == 0)
         states = np.full(len(self.cells), CALLED, np.int8)
@@ -95,24 +108,24 @@ class MaskPrior:
 
     def intervals(self, states: np.ndarray) -> np.ndarray:
         """The reverse of `states`."""
-        return ((_runs(states != CALLED) + self.span[0] // self.width) * self.width).clip(
+        return ((_runs(states != CALLED) + self.span[0] // self.bases) * self.bases).clip(
             *self.span
         )
 
     def stop(self, length: Any) -> Any:
         """The chance of stopping at a cell that gives this mean length."""
-        return 1 / (length / self.width - self.least + 1)
+        return 1 / (length / self.bases - self.least + 1)
 
     def draw(self, steps: np.ndarray, key: int) -> tuple[float, float]:
         """For each base, the rate at which uncalled stretches start; and their mean length."""
-        rng, mean = np.random.default_rng(key % 2**64), self.width * self.mean_rate
+        rng, mean = np.random.default_rng(key % 2**64), self.bases * self.mean_rate
         (stays, starts), (stops, goes_on) = steps.tolist()
         start = rng.beta(0.5 + starts, 0.5 / mean - 0.5 + stays)
         logs = stops * np.log(self.stop(self.lengths)) + goes_on * np.log1p(
             -self.stop(self.lengths)
         )
         length = self.lengths[np.argmax(logs + rng.gumbel(size=len(logs)))]
-        return min(max(start, 1e-300), math.nextafter(1, 0)) / self.width, float(length)
+        return min(max(start, 1e-300), math.nextafter(1, 0)) / self.bases, float(length)
 
 
 def _runs(is_set: np.ndarray) -> np.ndarray:
@@ -125,92 +138,70 @@ def without_mutation(mutation: Steps, uncalled: np.ndarray) -> Steps:
     return Steps(position, rate * (uncalled.ravel().searchsorted(position[:-1], "right") % 2 == 0))
 
 
-def block_model(model: Model, path: Path) -> Model:
-    """With only the rates along a path."""
-    rates = local_rates(model.rates, np.ones(1), 0, model.right + 1, path.left, path.right)
-    return model._replace(rates=rates)
+class _Mask(Step):
+    """A rank saves the cells of its unshifted blocks, and keeps those in its reach up to date."""
 
+    name = "mask"
 
-class MaskSampler:
-    """One rank's part in that step, for one chain."""
-
-    def __init__(
-        self,
-        prior: MaskPrior,
-        bounds: np.ndarray,
-        reaches: list[tuple[int, int]],
-        team: Team,
-        workers: Workers,
-    ) -> None:
-        """A rank saves the cells within its `bounds`, and keeps those in its reach up to date."""
-        self._prior, self._team, self._workers = prior, team, workers
-        lefts, rights = prior.cell(np.array(reaches).T)
+    def __init__(self, state: State, prior: Mask) -> None:
+        super().__init__(state)
+        self._prior, self._team, rank = prior, state.team, state.team.rank
+        lefts, rights = prior.cell(state.layout.reaches(state.team.size).T)
         #: By rank.
         self._reaches = np.column_stack([lefts, np.minimum(rights + 1, len(prior.cells))])
-        self._first, self._end = self._reaches[team.rank].tolist()
-        self._saved = slice(*(prior.cell(bounds[team.rank : team.rank + 2]) - self._first))
+        self._first, self._end = self._reaches[rank].tolist()
+        self._first_cell = prior.span[0] // prior.bases + self._first
+        self._savers = prior.cell(state.layout.cuts(0.0)[state.shares])
+        self._saved = slice(*(self._savers[rank : rank + 2] - self._first))
         self._observed = int(prior.cells["bases"].sum())
-        self.restore(prior.initial, prior.mean_rate, float(np.quantile(prior.lengths, 0.2)))
+        states = prior.states(prior.initial)
+        self._states = states[self._first : self._end].copy()
+        self._rate, self._length = prior.mean_rate, float(np.quantile(prior.lengths, 0.2))
+        state.uncalled_bases = int(prior.cells["bases"][states != CALLED].sum())
+        state.local_rates.append(self._without_mutation)
 
-    def restore(self, uncalled: np.ndarray, rate: float, length: float) -> None:
-        states = self._prior.states(uncalled)
-        self._states, self._rate, self._length = (
-            states[self._first : self._end].copy(),
-            rate,
-            length,
-        )
-        #: The observed bases in uncalled cells, on all ranks.
-        self.bases = int(self._prior.cells["bases"][states != CALLED].sum())
+    def run(self, key: int) -> None:
+        state, prior, key = self.state, self._prior, derive_key(key, "mask")
+        chances = Chances(self._rate * prior.bases, prior.stop(self._length), prior.least)
+        cells = prior.cells[self._first : self._end], self._states, self._first_cell, prior.bases
 
-    @property
+        def draw(batch: Batch, _: slice) -> np.ndarray:
+            hidden = np.zeros((len(batch.contigs), most_cells(batch, prior.bases)))
+            if state.gap_sites:
+                hidden = state.gap_sites.log_weights(batch, prior.bases)
+            return np.append(*draw_uncalled(batch, *cells, chances, hidden, key))
+
+        counts = np.sum(state.map(draw, state.batch(model=state.model)), axis=0)
+        self._share(prior.cell(state.bounds))
+        total, drawn = self._team.add_up(counts), None
+        if self._team.rank == 0:
+            drawn = *prior.draw(total[:4].reshape(2, 2), key), int(total[4])
+        self._rate, self._length, state.uncalled_bases = self._team.broadcast(drawn)
+
     def scalars(self) -> dict[str, float]:
         return {
-            "uncalled_share": self.bases / self._observed,
+            "uncalled_share": self.state.uncalled_bases / self._observed,
             "uncalled_rate": self._rate,
             "uncalled_length": self._length,
         }
 
-    @property
-    def own_states(self) -> np.ndarray:
-        """Those of all ranks, in order, are those of all cells."""
+    def local(self) -> Arrays:
+        return {"states": self.part()}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self._rate, self._length = float(arrays["uncalled_rate"]), float(arrays["uncalled_length"])
+        self.state.uncalled_bases = round(float(arrays["uncalled_share"]) * self._observed)
+        self._states[self._saved] = arrays["states"]
+        self._share(self._savers)
+
+    def part(self) -> np.ndarray:
         return self._states[self._saved].copy()
 
-    def localise(self, model: Model, path: Path) -> Model:
-        """A block's own model, with no mutation where nothing was called."""
-        width, first = self._prior.width, self._prior.span[0] // self._prior.width + self._first
-        states = self._states[path.left // width - first : (path.right - 1) // width + 1 - first]
-        return model._replace(rates=called_rates(model.rates, states, path.left // width, width))
-
-    def run(
-        self,
-        pieces: list[Path],
-        model: Model,
-        bounds: np.ndarray,
-        key: int,
-        hidden: Callable[..., np.ndarray] | None = None,
-    ) -> None:
-        """Collective. The model has the given rates, and the ranks' paths end at the `bounds`.
-
-        `hidden` gives what the gaps of single haplotypes add to a path's cells of a `width`.
-        """
-        prior, width = self._prior, self._prior.width
-
-        def draw(i: int) -> np.ndarray:
-            first, last = (int(prior.cell(x)) for x in (pieces[i].left, pieces[i].right))
-            cells = prior.cells[first : last + 1]
-            states = self._states[first - self._first :][: len(cells)]
-            chances = Chances(self._rate * width, prior.stop(self._length), prior.least)
-            logs = hidden(pieces[i], width=width) if hidden else np.zeros(len(cells))
-            steps = draw_uncalled(pieces[i], model, cells, states, width, chances, logs, key)
-            own = slice(last - first)
-            return np.append(steps, int(cells["bases"][own][states[own] != CALLED].sum()))
-
-        counts = sum(self._workers.map(draw, range(len(pieces))), np.zeros(5, np.int64))
-        self._share(prior.cell(bounds))
-        total, drawn = self._team.add_up(counts), None
-        if self._team.rank == 0:
-            drawn = *prior.draw(total[:4].reshape(2, 2), key), int(total[4])
-        self._rate, self._length, self.bases = self._team.broadcast(drawn)
+    def _without_mutation(self, batch: Batch) -> Batch:
+        rates, rows = local_rates(batch, np.ones(1), 0, self._prior.span[1] + 1)
+        batch = batch._replace(rates=rates, rate_rows=rows)
+        rates, rows = called_rates(batch, self._states, self._first_cell, self._prior.bases)
+        return batch._replace(rates=rates, rate_rows=rows)
 
     def _share(self, drawn: np.ndarray) -> None:
         """Collective. Rank r has drawn the cells from `drawn[r]` up to `drawn[r + 1]`."""

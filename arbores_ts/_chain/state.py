@@ -1,0 +1,135 @@
+"""What one rank holds of a chain, and all the steps of a sweep work on."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from arbores_ts._chain.checks import check_pieces
+from arbores_ts._chain.exchange import redistribute
+from arbores_ts._chain.gap_sites import GapSites
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.layout import Layout
+from arbores_ts._core.batch import Batch, make_batch, some_blocks
+from arbores_ts._core.compiling.jit import CHECKING
+from arbores_ts._core.data.sites import Sites, own_state
+from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.paths import Paths, listed, new_paths
+from arbores_ts._core.genealogy.splice import join, split
+from arbores_ts._core.model import Model
+from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
+
+Result = TypeVar("Result")
+#: With several threads, a batch is cut into this many parts for each, as blocks differ in cost.
+_PARTS_PER_THREAD = 4
+
+
+class State:
+    """The trees and haplotypes of this rank's blocks, and the model that the chain has reached."""
+
+    def __init__(
+        self,
+        model: Model,
+        layout: Layout,
+        gap_sites: GapSites | None,
+        sites: Sites,
+        team: Team,
+        workers: Workers,
+        key: int,
+        burn_in: int,
+    ) -> None:
+        self.contig, self.prior, self.errors = model
+        self.layout, self.gap_sites, self.sites = layout, gap_sites, own_state(sites)
+        self.team, self.workers, self.key = team, workers, key
+        #: Steps may adapt in the first `burn_in` sweeps.
+        self.sweeps, self.burn_in = 0, burn_in
+        #: Rank r holds the blocks from `shares[r]` up to `shares[r + 1]`, and `own` are this one's.
+        self.shares = layout.shares(team.size)
+        self.own = range(self.shares[team.rank], self.shares[team.rank + 1])
+        #: In blocks, and the ends of all blocks that it gives.
+        self.shift, self.cuts = 0.0, layout.cuts(0.0)
+        #: What steps have learned along the genome. Each gives a batch's blocks their own rates.
+        self.local_rates: list[Callable[[Batch], Batch]] = []
+        #: What one step leaves for another: the observed bases that a learned mask takes for
+        #: uncalled on all ranks, and this rank's latest counts of `count_errors`.
+        self.uncalled_bases, self.error_counts = 0, np.zeros((0, 2), np.int64)
+        # The trees are kept in either form or both, so that steps in a row share the work.
+        self._path: Path | None = None
+        self._blocks: Paths | None = None
+
+    @property
+    def model(self) -> Model:
+        """With the given rates."""
+        return Model(self.contig, self.prior, self.errors)
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """Rank r's path lies from `bounds[r]` to `bounds[r + 1]`."""
+        return self.cuts[self.shares]
+
+    @property
+    def path(self) -> Path | None:
+        if self._path is None and self._blocks is not None and self.own:
+            self._path = join(self._blocks)
+        return self._path
+
+    @path.setter
+    def path(self, path: Path | None) -> None:
+        self._path, self._blocks = path, None
+
+    @property
+    def blocks(self) -> Paths:
+        """The same trees, between the cuts."""
+        if self._blocks is None:
+            self._blocks = self.split(self._path, self.cuts[self.own.start : self.own.stop + 1])
+        return self._blocks
+
+    @blocks.setter
+    def blocks(self, blocks: Paths) -> None:
+        self._path, self._blocks = None, blocks
+
+    def split(self, path: Path | None, cuts: np.ndarray) -> Paths:
+        if path is None:
+            return new_paths(0, self.sites.genotypes.shape[1] - 1, 0)
+        return split(path, cuts)
+
+    def place(self, path: Path | None, shift: float) -> None:
+        """Take a path that lies between this rank's cuts under a shift."""
+        self.path, self.shift, self.cuts = path, shift, self.layout.cuts(shift)
+
+    def recut(self, shift: float) -> None:
+        """Collective."""
+        if self.layout.num_blocks > 1:
+            new = self.layout.cuts(shift)[self.shares]
+            self.place(redistribute(self.team, self.path, self.bounds, new, self.sites), shift)
+
+    def shift_in(self, sweep: int) -> float:
+        """Sweeps come in pairs, whose cuts are half a block apart."""
+        if self.layout.num_blocks == 1:
+            return 0.0
+        return (derive_key(self.key, sweep // 2, "shift") % 2**32 / 2**32 + sweep % 2 - 1) / 2
+
+    def batch(self, paths: Paths | None = None, model: Model | None = None) -> Batch:
+        """Of the blocks, or of other pieces. Unless a model is given, with all that is learned."""
+        batch = make_batch(self.blocks if paths is None else paths, self.sites, model or self.model)
+        for localise in () if model else self.local_rates:
+            batch = localise(batch)
+        return batch
+
+    def map(self, work: Callable[[Batch, slice], Result], batch: Batch) -> list[Result]:
+        """Work on parts of a batch, of which there is at least one. It is told which blocks."""
+        count, threads = len(batch.contigs), self.workers.threads
+        parts = max(min(count, _PARTS_PER_THREAD * threads), 1) if threads > 1 else 1
+
+        def on_part(i: int) -> Result:
+            part = slice(i * count // parts, (i + 1) * count // parts)
+            return work(batch if parts == 1 else some_blocks(batch, part), part)
+
+        return self.workers.map(on_part, range(parts))
+
+    def check(self, paths: Paths | None = None, model: Model | None = None) -> None:
+        """Collective. In the checking mode, check the blocks, or else these pieces."""
+        if CHECKING:
+            pieces = listed(self.blocks if paths is None else paths)
+            check_pieces(self.team, pieces, self.sites, model or self.model)

@@ -1,0 +1,83 @@
+"""What a step of a sweep is. A new one needs a module in `steps`, and a line in `planning.py`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from arbores_ts._chain.state import State
+from arbores_ts._core.batch import Batch
+from arbores_ts._core.genealogy.path import Path
+
+Arrays = dict[str, np.ndarray]
+
+
+class Step(ABC):
+    """One rank's part in a step, for one chain. It keeps whatever state is the step's alone."""
+
+    #: Its arrays in a checkpoint are called `name/array`.
+    name: ClassVar[str]
+    #: The moves that it counts.
+    moves: ClassVar[Sequence[str]] = ()
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        #: By move, those that this rank has tried and accepted.
+        self.counts = np.zeros((len(self.moves), 2), np.int64)
+
+    @abstractmethod
+    def run(self, key: int) -> None:
+        """Collective. Leaves the posterior as it is. All steps of a sweep get the same key."""
+
+    def begin(self, key: int) -> Path | None:
+        """Collective, before there are any trees. It may give all ranks a whole path to start."""
+        return None
+
+    def scalars(self) -> dict[str, float]:
+        """Its single numbers, by their names in the trace."""
+        return {}
+
+    def sums(self, batch: Batch) -> Arrays:
+        """What each block adds to columns of the trace."""
+        return {}
+
+    def shared(self) -> Arrays:
+        """The part of its state that is the same on all ranks."""
+        return {name: np.array(value) for name, value in self.scalars().items()}
+
+    def local(self) -> Arrays:
+        """The rest, as this rank's rows of arrays that run along the genome."""
+        return {}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:  # noqa: B027
+        """Collective. From both of those, once the state has its path."""
+
+    def part(self) -> Any:
+        """A copy of what this rank adds to `StepPlan.saved`."""
+        return None
+
+
+class StepPlan(ABC):
+    """What all ranks are told of a step. It is small, and never changes."""
+
+    @abstractmethod
+    def step(self, state: State) -> Step: ...
+
+    @property
+    def learned(self) -> list[str]:
+        """In the words of --learn."""
+        return []
+
+    @property
+    def width(self) -> int:
+        """If it does not work on the blocks, the most ranks that it can use."""
+        return 0
+
+    def spans(self, rank: int, size: int) -> list[tuple[int, int]]:
+        """And where a rank then needs the sites."""
+        return []
+
+    def saved(self, parts: Sequence[Any]) -> Arrays:
+        """What goes with a draw, given the parts of all ranks that have blocks."""
+        return {}

@@ -1,0 +1,1 @@
+"""The steps of a sweep. Each has a plan, which `planning.py` lists, and a rank's part in it."""

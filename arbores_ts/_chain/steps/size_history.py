@@ -1,0 +1,138 @@
+"""The step that samples the size history.
+
+Rank 0 draws for all, as processors round differently.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbores_ts._chain.gap_sites import gap_sites_in
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.state import State
+from arbores_ts._chain.step import Arrays, Step, StepPlan
+from arbores_ts._core.batch import Batch
+from arbores_ts._core.prior.sizes import Prior, hazards_of, typical_scale, with_scales
+from arbores_ts._core.prior.sums import COUNT, INTEGRAL
+from arbores_ts._moves.parameters.sizes import (
+    RUNGS,
+    Ladders,
+    SizePrior,
+    draw_given_hazards,
+    draw_given_times,
+)
+from arbores_ts._moves.parameters.time_sums import UNIT, join_sums, keep_hazards, mark_sums
+
+#: Epochs start at these multiples of the powers of ten, so runs on other contigs share them.
+_STARTS = (100, 147, 215, 316, 464, 681)
+_LOG_STEP = math.log(10) / len(_STARTS)
+
+
+def size_prior(given: Prior, haplotypes: int) -> SizePrior:
+    """On a grid over the times at which lineages join, and centred on the given history."""
+    scale = typical_scale(given)
+    youngest, oldest = scale / min(max(4 * haplotypes, 100), 2000), 32 * scale
+    oldest += given.ancient["time"].max(initial=0.0)
+    powers = range(math.floor(math.log10(youngest)), math.ceil(math.log10(oldest)) + 1)
+    starts = np.array([float(f"{start}e{power - 2}") for power in powers for start in _STARTS])
+    ages = np.array([0.0, *starts[(youngest <= starts) & (starts <= oldest)]])
+    ends = np.append(ages, 2 * ages[-1])
+    with np.errstate(divide="ignore"):
+        centres = np.diff(ends) / np.diff(hazards_of(given, ends))
+    return SizePrior(ages, np.clip(centres, scale / 1e4, scale * 1e4))
+
+
+@dataclass(frozen=True)
+class Sizes(StepPlan):
+    prior: SizePrior
+    #: The scale of an epoch over its size.
+    ploidy: int
+
+    @property
+    def learned(self) -> list[str]:
+        return ["size"]
+
+    def step(self, state: State) -> Step:
+        return SizeStep(state, self.prior)
+
+    def saved(self, parts: Sequence[np.ndarray]) -> Arrays:
+        return {"size_times": self.prior.starts, "size": parts[0] / self.ploidy}
+
+
+class SizeStep(Step):
+    """The scales themselves are those of the state's prior."""
+
+    name = "sizes"
+
+    def __init__(self, state: State, prior: SizePrior) -> None:
+        super().__init__(state)
+        self._prior, self._roughness = prior, prior.mean_roughness
+        self._scale = typical_scale(state.prior)
+        #: About the cuts and mutations of an epoch, whatever the state.
+        self._marks = 2 * _LOG_STEP * self._scale * float(state.contig.rates["exposure"][-1])
+        # An ancient leaf must keep both its time and its hazard, and so must the ends of its epoch.
+        epochs = prior.starts.searchsorted(state.prior.ancient["time"], "right") - 1
+        self._is_held = np.isin(np.arange(len(prior.starts)), [0, *epochs, *(epochs + 1)])
+
+    def run(self, key: int) -> None:
+        self.given_hazards(derive_key(key, "times"))
+        self.given_times(derive_key(key, "ages"))
+
+    def scalars(self) -> dict[str, float]:
+        return {"size_roughness": self._roughness}
+
+    def shared(self) -> Arrays:
+        return super().shared() | {"scales": self.part()}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self._roughness = float(arrays["size_roughness"])
+        self._take(arrays["scales"])
+
+    def part(self) -> np.ndarray:
+        return self.state.prior.epochs["scale"].copy()
+
+    def given_hazards(self, key: int) -> None:
+        """Collective. The path's times follow the sizes."""
+        if self._is_held.all():
+            return
+        state, team, old = self.state, self.state.team, self.state.prior
+        hazards, rungs = team.broadcast(self._ladders(key))
+        knots, places = np.unique(hazards, return_inverse=True)
+
+        def add_up(batch: Batch, _: slice) -> np.ndarray:
+            with gap_sites_in(state.gap_sites, batch, key) as whole:
+                return mark_sums(whole, knots, self._scale, key)
+
+        sums, scales = team.add_up(np.sum(state.map(add_up, state.batch()), axis=0)), None
+        if team.rank == 0:
+            under = (np.cumsum(sums, axis=1) - sums)[:, places.reshape(hazards.shape)]
+            ladders = Ladders(hazards, under[COUNT] * 1.0, under[INTEGRAL] / (UNIT * self._scale))
+            now = self._prior, self.part(), self._roughness
+            scales = draw_given_hazards(*now, ladders, rungs, derive_key(key, "draw"))
+        self._take(team.broadcast(scales))
+        state.blocks = keep_hazards(state.blocks, old, state.prior)
+
+    def given_times(self, key: int) -> None:
+        """Collective. The path stays as it is."""
+        state, team, knots = self.state, self.state.team, self.state.prior.epochs["hazard"].copy()
+        parts = state.map(lambda batch, _: join_sums(batch, knots), state.batch(model=state.model))
+        sums, drawn = team.add_up(np.sum(parts, axis=0)), None
+        if team.rank == 0:
+            now = self._prior, self.part(), self._roughness
+            drawn = draw_given_times(*now, sums[COUNT] * 1.0, sums[INTEGRAL] / UNIT, key)
+        scales, self._roughness = team.broadcast(drawn)
+        self._take(scales)
+
+    def _take(self, scales: np.ndarray) -> None:
+        self.state.prior = with_scales(self.state.prior, self._prior.starts, scales)
+
+    def _ladders(self, key: int) -> tuple[np.ndarray, np.ndarray]:
+        """The hazards on offer for each epoch's start, and its own rung. Any spacing is exact."""
+        rng = np.random.default_rng(derive_key(key, "ladders") % 2**64)
+        spacing = 0.2 * 8 ** rng.random() * _LOG_STEP / math.sqrt(2 * self._marks + 25)
+        rungs = rng.integers(RUNGS, size=len(self._is_held))
+        steps = np.arange(RUNGS) - rungs[:, None]
+        steps[self._is_held] = 0
+        return self.state.prior.epochs["hazard"][:, None] * np.exp(spacing * steps), rungs

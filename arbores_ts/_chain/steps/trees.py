@@ -1,0 +1,133 @@
+"""The steps that move the trees: in each block, in slow stretches of one, and in wide blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbores_ts._chain.exchange import redistribute
+from arbores_ts._chain.gap_sites import gap_sites_in
+from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.state import State
+from arbores_ts._chain.step import Step, StepPlan
+from arbores_ts._chain.steps.crossing import move_crossing_nodes, pooled
+from arbores_ts._core.batch import Batch, with_paths
+from arbores_ts._core.genealogy.paths import Paths, concatenate
+from arbores_ts._core.genealogy.splice import join, split
+from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_blocks
+from arbores_ts._moves.recipe import WIDE_PERIOD, thread_effort
+
+
+class TreeStep(Step):
+    """Any step that gives pieces of the path to `update_blocks`. It has no state."""
+
+    name, moves = "trees", MOVES
+
+    def update(
+        self, batch: Batch, mixture: Mixture, passes: np.ndarray, efforts: np.ndarray, key: int
+    ) -> tuple[Paths, np.ndarray]:
+        """The new pieces, and their partial sums for crossing nodes."""
+
+        def update(some: Batch, part: slice) -> tuple[Paths, np.ndarray, np.ndarray]:
+            with gap_sites_in(self.state.gap_sites, some, key) as whole:
+                return update_blocks(whole, mixture, passes[part], efforts[part], key)
+
+        paths, sums, counts = zip(*self.state.map(update, batch), strict=True)
+        self.counts += sum(counts)
+        return concatenate(paths), pooled(sums)
+
+    def update_stretches(
+        self, batch: Batch, ends: np.ndarray, mixture: Mixture, passes: np.ndarray, key: int
+    ) -> None:
+        """Give each stretch so many passes, with its part in each block as a block of its own.
+
+        The `ends` are in order. They must not depend on the trees or the haplotypes.
+        """
+        state, path = self.state, self.state.path
+        if path is None:
+            return
+        lefts = batch.paths.spans[:, 0]
+        cuts = np.union1d(np.append(lefts, path.right), ends.clip(path.left, path.right))
+        stretches, is_inside = np.divmod(ends.searchsorted(cuts[:-1], "right"), 2)
+        counts = np.append(passes, 0)[stretches] * is_inside * (np.diff(cuts) > 1)
+        if not counts.any():
+            return
+        pieces = with_paths(batch, split(path, cuts), lefts.searchsorted(cuts[:-1], "right") - 1)
+        state.path = join(self.update(pieces, mixture, counts, np.ones(len(counts)), key)[0])
+
+    def efforts(self) -> np.ndarray:
+        """The shift stretches one end block and shrinks the other, but not their work."""
+        state, efforts = self.state, np.ones(len(self.state.own))
+        leaves, last = state.sites.genotypes.shape[1], state.layout.num_blocks - 1
+        for block, sign in (0, 1), (last, -1):
+            if block in state.own:
+                efforts[block - state.own.start] = thread_effort(leaves, 1 + sign * state.shift)
+        return efforts
+
+
+class Shift(StepPlan):
+    """Move the cuts between the blocks, whose trees no other step can change."""
+
+    def step(self, state: State) -> Step:
+        return _Shift(state)
+
+
+class _Shift(Step):
+    name = "shift"
+
+    def run(self, key: int) -> None:
+        self.state.recut(self.state.shift_in(self.state.sweeps))
+
+
+@dataclass(frozen=True)
+class Blocks(StepPlan):
+    """The passes of a mixture on each block, and then the nodes that cross blocks."""
+
+    mixture: Mixture
+
+    def step(self, state: State) -> Step:
+        return _Blocks(state, self.mixture)
+
+
+class _Blocks(TreeStep):
+    def __init__(self, state: State, mixture: Mixture) -> None:
+        super().__init__(state)
+        self._mixture, self._passes = mixture, np.full(len(state.own), len(mixture.passes))
+
+    def run(self, key: int) -> None:
+        state = self.state
+        work = self._mixture, self._passes, self.efforts()
+        state.blocks, sums = self.update(state.batch(), *work, key)
+        if state.layout.num_blocks > 1:
+            state.check()
+            self.counts[CROSSING, 1] += move_crossing_nodes(state, sums, key)
+
+
+@dataclass(frozen=True)
+class WideBlocks(StepPlan):
+    """Thread runs of short blocks as one, as no bridge can remove a node that spans its own."""
+
+    mixture: Mixture
+
+    def step(self, state: State) -> Step:
+        return _WideBlocks(state, self.mixture)
+
+
+class _WideBlocks(TreeStep):
+    def __init__(self, state: State, mixture: Mixture) -> None:
+        super().__init__(state)
+        self._mixture = mixture
+
+    def run(self, key: int) -> None:
+        state, team, key = self.state, self.state.team, derive_key(key, "wide")
+        if state.sweeps % WIDE_PERIOD:
+            return
+        starts = state.layout.wide_blocks(derive_key(key, "offset"))
+        cuts, firsts = state.cuts[starts], starts.searchsorted(state.shares)
+        path = redistribute(team, state.path, state.bounds, cuts[firsts], state.sites)
+        pieces = state.split(path, cuts[firsts[team.rank] : firsts[team.rank + 1] + 1])
+        count = len(pieces.spans)
+        work = self._mixture, np.full(count, len(self._mixture.passes)), np.ones(count)
+        pieces, _ = self.update(state.batch(pieces), *work, key)
+        state.check(pieces)
+        path = join(pieces) if count else None
+        state.path = redistribute(team, path, cuts[firsts], state.bounds, state.sites)

@@ -1,0 +1,11 @@
+"""The prior on genealogies. No other code says which lineages can join, or at what rate.
+
+    sizes    the rate at which a pair joins, and its integral
+    joins    the hazards that a lineage meets among others, and draws of its join
+    sums     those hazards by slices of time, for learning the sizes
+
+Times are in generations, in the state and in every comparison. The *hazard* of a time is the
+cumulative hazard of a pair's joining, from the present up to it. So the hazard between two times is
+the difference of theirs. It is dear to look up, and the records of a block carry it beside each
+time. Moves pass it to the formulas here and shape their proposals by it, but it is never stored.
+"""
