@@ -17,9 +17,9 @@ def trace_of(factors):
 
 
 def test_only_a_long_rise_to_a_high_rate_is_named():
-    assert "by sweep 160 the learned recombination rate is 9 times" in rising_rate(
-        trace_of(range(1, 10))
-    )
+    warning = rising_rate(trace_of(range(1, 10)))
+    assert "by sweep 160 the learned recombination rate is 9 times" in warning
+    assert "can pass, and the verdict's row for the map will tell" in warning
     for factors in range(1, 9), [1 + k / 5 for k in range(12)], [1, 5, 9, 10, 11, 10, 11, 12, 13]:
         assert not rising_rate(trace_of(factors))
     assert not rising_rate(Trace())
