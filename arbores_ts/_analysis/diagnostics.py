@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from arbores_ts._analysis import individual_errors, uncalled
 from arbores_ts._analysis.fit.judgement import check_fit, fit_tasks
 from arbores_ts._analysis.mixing import convergence, probes, wording
 from arbores_ts._analysis.mixing.judgement import judge
@@ -23,6 +24,10 @@ class Diagnosis:
     `grade` is good, fair, poor or unknown, and `mixed` is true for the first two. `fits` judges
     the model, and `fit` holds the figures behind that. `results` has a row for each kind of
     result, such as the allele ages, and `table` one for each quantity that was watched.
+
+    `verdict` has two lines, on mixing and on the fit. The second ends with the `notes`, which name
+    the individuals whose errors stand out and what a learned mask left out. In print, those are
+    set on lines of their own.
     """
 
     verdict: str
@@ -32,9 +37,18 @@ class Diagnosis:
     fit: dict[str, float] = field(repr=False)
     grade: str
     results: dict[str, np.ndarray] = field(repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        return wording.with_table(self.verdict, self.results)
+        mixing, fit = self._headlines
+        between = [*wording.table_lines(self.results), *wording.indented(self.notes)]
+        return "\n".join([mixing, *between, fit])
+
+    @property
+    def _headlines(self) -> tuple[str, str]:
+        """The two lines without the notes."""
+        mixing, _, fit = self.verdict.partition("\n")
+        return mixing, fit.removesuffix(" ".join(["", *self.notes]))
 
 
 def diagnose(posterior: Posterior, *, positions: int = POSITIONS) -> Diagnosis:
@@ -53,7 +67,8 @@ def verdict(posterior: Posterior, spread: Spread = in_turn) -> str:
         posterior = _comparable(posterior)
         if not convergence.enough_draws(posterior.num_chains, posterior.num_draws):
             mixing = wording.too_few(posterior.num_draws, _saved(posterior))
-            return f"{mixing}\n{check_fit(posterior, False, spread(fit_tasks(posterior))).line}"
+            fit = check_fit(posterior, False, spread(fit_tasks(posterior)))
+            return "\n".join([mixing, *wording.indented(_notes(posterior)), fit.line])
         return str(_diagnose(posterior, POSITIONS, True, spread))
     except Exception as error:  # the samples are safe, and must not look like a failed run
         return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
@@ -67,15 +82,22 @@ def _diagnose(posterior: Posterior, positions: int, is_bounded: bool, spread: Sp
     judgement = judge(reading.series)
     fit = check_fit(posterior, judgement.mixed, reading.results)
     parts = [_rows(score, reading) for score in judgement.scores.values()]
+    mixing, notes = wording.headline(judgement, _saved(posterior)), _notes(posterior)
     return Diagnosis(
-        verdict=f"{wording.headline(judgement, _saved(posterior))}\n{fit.line}",
+        verdict=" ".join([f"{mixing}\n{fit.line}", *notes]),
         mixed=judgement.mixed,
         fits=fit.good,
         table={key: np.concatenate([part[key] for part in parts]) for key in parts[0]},
         fit=fit.figures,
         grade=judgement.grade.word,
         results=wording.result_columns(judgement, reading, fit.good),
+        notes=notes,
     )
+
+
+def _notes(posterior: Posterior) -> tuple[str, ...]:
+    sentences = individual_errors.sentence(posterior), uncalled.sentence(posterior)
+    return tuple(filter(None, sentences))
 
 
 def _rows(score: convergence.Score, reading: probes.Reading) -> dict[str, np.ndarray]:

@@ -75,4 +75,4 @@ def sentence(posterior: Posterior) -> str:
         for one in worst[:_NAMED]
     ]
     parts += [f"{len(worst) - _NAMED} more"] * (len(worst) > _NAMED)
-    return f" Errors stand out, and are allowed for, in {', '.join(parts)}." if parts else ""
+    return f"Errors stand out, and are allowed for, in {', '.join(parts)}." if parts else ""

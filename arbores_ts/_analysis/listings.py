@@ -68,7 +68,7 @@ def fit_rows(diagnosis: Diagnosis) -> Cells:
             *((f"r2 of {n.removesuffix('_r2')} sites", n, ".3f") for n in patterns.LINKAGE),
             ("heterozygotes, of random mating", patterns.HETEROZYGOTES, ".1%"),
             ("sequence in long gaps", patterns.GAPS, ".1%"),
-            ("Fst between populations", patterns.FST, ".3f"),
+            ("Hudson's Fst between populations", patterns.FST, ".3f"),
         )
         if name in fit
     ]

@@ -12,6 +12,9 @@ from arbores_ts._analysis.learned import RateMap
 if TYPE_CHECKING:
     from arbores_ts._analysis.posterior import Posterior
 
+#: The most stretches that the verdict names.
+_NAMED = 3
+
 
 def learns_mask(posterior: Posterior) -> bool:
     return "mutation" in posterior._run.record.learned
@@ -41,6 +44,33 @@ def unobserved(posterior: Posterior) -> np.ndarray:
     )
     is_unobserved = is_likely | (_depth(given, edges[:-1]) > 0)
     return edges[np.diff(is_unobserved, prepend=False, append=False)].reshape(-1, 2)
+
+
+def beyond_given(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """The stretches of the learned mask, and the bases of each that no given mask holds.
+
+    A given mask that lies within a stretch does not split it.
+    """
+    given, whole = np.reshape(posterior._run.rates.unobserved, (-1, 2)), posterior._unobserved
+    edges = np.union1d(given, whole).astype(np.int64)
+    left, right = edges[:-1], edges[1:]
+    is_learned = (_depth(whole, left) > 0) & (_depth(given, left) == 0)
+    left, right = left[is_learned], right[is_learned]
+    _, firsts = np.unique(whole[:, 0].searchsorted(left, "right"), return_index=True)
+    stretches = np.column_stack([left[firsts], np.maximum.reduceat(right, firsts)])
+    return stretches, np.add.reduceat(right - left, firsts)
+
+
+def sentence(posterior: Posterior) -> str:
+    """For the verdict. It is empty if the learned mask adds nothing to those that were given."""
+    stretches, bases = beyond_given(posterior)
+    if not len(bases):
+        return ""
+    contig = f"{name}:" if (name := posterior._run.record.contig) else ""
+    longest = stretches[np.argsort(-bases, kind="stable")[:_NAMED]].tolist()
+    places = ", ".join(f"{contig}{left}-{right - 1}" for left, right in longest)
+    more = f" and {len(bases) - _NAMED:,} more" * (len(bases) > _NAMED)
+    return f"The learned mask leaves out {bases.sum():,} bases as uncalled, at {places}{more}."
 
 
 def mutation_map(posterior: Posterior, draw: _Draw) -> RateMap:

@@ -63,6 +63,24 @@ def checked(run):
     return check_fit(posterior, True, in_turn(fit_tasks(posterior)))
 
 
+@pytest.mark.parametrize(
+    "switches, rate, is_given",
+    [
+        ([None, None, None], 0.01, False),
+        ([None, [], None], 0.01, True),
+        (None, 0.01, True),
+        ([None, None, None], 0.2, True),
+    ],
+)
+def test_switches_are_not_quoted_where_no_phase_was_stated(tmp_path, switches, rate, is_given):
+    tables = draws(1)[0].dump_tables()
+    tables.metadata = {"switches": switches} if switches else {}
+    run = write_run(tmp_path, [[tables.tree_sequence()]], learned={"switch_error": [[rate]]})
+    good, line, figures = checked(run)
+    assert ("heterozygotes are switched" in line) == is_given
+    assert good == (rate < 0.1) and figures["switch_error"] == rate
+
+
 def test_each_draw_predicts_with_its_own_recurrence(tmp_path):
     extra = [0, 0, 20, 50]
     run = write_run(tmp_path, [draws(4)], learned={"recurrence": [np.add(extra, 1 / 3)]})

@@ -10,6 +10,7 @@ from harness import command, succeed
 
 import arbores_ts
 from arbores_ts import InputError
+from arbores_ts._analysis.diagnostics import verdict
 
 NAMES, LENGTH, RATE, DAMAGE = ["a", "b", "c", "<d>"], 100_000, 2e-8, 150
 OPTIONS = {"learn": "errors", "burn_in": 40, "thin": 3, "num_samples": 20, "block_size": 30_000}
@@ -67,14 +68,19 @@ def test_damage_is_learned_and_leaves_the_branches_alone(run, clean):
 
 
 def test_the_verdict_the_summary_and_the_report_name_the_individual(run, damaged):
-    assert "allowed for, in <d> (" in arbores_ts.diagnose(run).verdict
+    diagnosis = arbores_ts.diagnose(run)
+    assert "allowed for, in <d> (" in diagnosis.verdict.splitlines()[1]
+    _, note, *_, fit = str(diagnosis).splitlines()
+    assert note.startswith("  Errors stand out, and are allowed for, in <d> (")
+    assert fit.startswith("Model fit: ") and "<d>" not in fit
+    assert verdict(run) == str(diagnosis)
     table = arbores_ts.summarise(run)
     rows = table["statistic"] == "unusual_errors"
     assert (table["group_1"][rows].tolist(), table["group_2"][rows][0]) == (["<d>"], "C>T and G>A")
     assert run.to_arviz()["posterior"]["individual"].values.tolist() == NAMES
     page = damaged.with_name("report.html")
     succeed([*command(damaged, None)[:3], "report", damaged.with_name("run"), "--out", page])
-    assert "<td>&lt;d&gt;</td>" in page.read_text()
+    assert "<td>&lt;d&gt;</td>" in page.read_text() and "<d>" not in page.read_text()
 
 
 @pytest.fixture(scope="module")

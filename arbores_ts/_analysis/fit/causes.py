@@ -180,7 +180,8 @@ def _describe_fst(comparison: Comparison) -> str:
     seen, expected = (round(value, 3) + 0.0 for value in fst(comparison))
     who = f"the {structure.populations} populations"
     who = " and ".join(structure.farthest) if structure.populations == 2 else who
-    return f"Fst between {who} is {seen:g} ({expected if structure.ages_differ else 0:g} expected)"
+    expected = expected if structure.ages_differ else 0
+    return f"Hudson's Fst between {who} is {seen:g} ({expected:g} expected)"
 
 
 def _describe(name: str, pattern: Pattern, comparison: Comparison) -> str:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import individual_errors, uncalled
+from arbores_ts._analysis import uncalled
 from arbores_ts._analysis.fit.causes import describe_tests, explain, fst
 from arbores_ts._analysis.fit.comparison import combine, stretch_tasks
 from arbores_ts._analysis.fit.patterns import FST
@@ -76,12 +76,12 @@ def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any]) -> Judg
     comparison, measures = combine(results[:-count]), results[-count:]
     fit, learned, bases = _mean(measures), _learned(posterior), Observed(posterior).bases
     misfits = explain(comparison, _options_learned(posterior)).sentences
-    good, line = judge_fit(fit, bases, mixed, learned, misfits)
+    is_unphased = any(each.get("unphased") for each in measures)
+    good, line = judge_fit(fit, bases, mixed, learned, misfits, is_unphased)
     if not judge_fit(fit, bases, mixed, learned)[0]:
         line += _unused_options(posterior, any(each.get("diploids") for each in measures))
     elif good:
         line += f" {describe_tests(comparison)}"
-    line += individual_errors.sentence(posterior)
     figures = fit._asdict() | learned
     if "recurrence" not in learned:
         del figures["added_recurrent_sites"]
@@ -108,6 +108,7 @@ def judge_fit(
     mixed: bool,
     learned: Mapping[str, float],
     misfits: Sequence[str] = (),
+    is_unphased: bool = False,
 ) -> tuple[bool, str]:
     """Whether the model fits, and a line that says so. `misfits` are sentences on other faults."""
     faults = []
@@ -133,7 +134,7 @@ def judge_fit(
     if _exceeds(fit.recurrent_sites, chance, _RECURRENT_SHARE * sites):
         faults.append(f"{several}: look for errors in genotypes, phase or ancestral alleles{rate}.")
     faults += misfits
-    plausible, rates = _judge_learned(fit, learned)
+    plausible, rates = _judge_learned(fit, learned, is_unphased)
     if faults or not plausible:
         # Trees that are still on their way from the start explain the data badly too.
         doubt = "" if mixed else ", but judge it again once the run has mixed"
@@ -144,12 +145,16 @@ def judge_fit(
     )
 
 
-def _judge_learned(fit: Fit, learned: Mapping[str, float]) -> tuple[bool, str]:
-    """Whether the learned rates are plausible, and the sentences that give them."""
+def _judge_learned(fit: Fit, learned: Mapping[str, float], is_unphased: bool) -> tuple[bool, str]:
+    """Whether the learned rates are plausible, and the sentences that give them.
+
+    Without a stated phase the rate of switches is its prior's, and is given only if implausible.
+    """
     rates = [
         (learned[name], what, limit, learned[name] > limit)
         for name, (what, limit) in _CHANCES.items()
         if name in learned
+        and not (name == "switch_error" and is_unphased and learned[name] <= limit)
     ]
     if "recurrence" in learned:
         sites = max(fit.variable_sites, 1)
@@ -225,7 +230,15 @@ def _seen(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str,
         "variable_sites": float(np.sum(hits > 0)),
         "recurrent_sites": float(np.sum(hits > 1)),
         "diploids": len(diploids(ts)),  # for the advice
+        "unphased": _states_no_phase(ts),
     }
+
+
+def _states_no_phase(ts: tskit.TreeSequence) -> bool:
+    """False for a draw of an earlier format, which does not tell."""
+    switches = ts.metadata.get("switches") if isinstance(ts.metadata, dict) else None
+    owners = (ts.nodes_individual[one] for one, _ in diploids(ts))
+    return switches is not None and all(switches[owner] is None for owner in owners)
 
 
 def _expected_diversity(

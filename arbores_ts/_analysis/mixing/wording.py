@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -43,12 +43,14 @@ _FAULTS = {
 _USABLE = {Grade.GOOD: "yes", Grade.FAIR: "in doubt", Grade.POOR: "no", Grade.UNKNOWN: "unknown"}
 #: The most regions, spans of time or individuals that are named for one kind.
 _NAMED = 3
+#: `--resume` needs the input and the options again.
+_REPEAT = "the sample command with --resume"
 
 
 def too_few(num_draws: int, saved: int) -> str:
     return (
         f"Mixing: unknown, as {num_draws} draw{'s' * (num_draws != 1)} per chain cannot show it. "
-        f"Run again with --resume --num-samples {max(100, 2 * saved)}."
+        f"Repeat {_REPEAT} --num-samples {max(100, 2 * saved)}."
     )
 
 
@@ -63,7 +65,7 @@ def headline(judgement: Judgement, saved: int) -> str:
     if judgement.grade == Grade.FAIR:
         return (
             f"Mixing: fair ({figures}). In doubt: {_topics(judgement, Grade.FAIR)}. The low ESS "
-            f"may be chance; to be sure, run again with --resume --num-samples {3 * saved}."
+            f"may be chance; to be sure, repeat {_REPEAT} --num-samples {3 * saved}."
         )
     if judgement.fault:
         start = f"Mixing: POOR, {_FAULTS[judgement.fault]} ({figures}). No result can be used yet."
@@ -72,13 +74,13 @@ def headline(judgement: Judgement, saved: int) -> str:
     if judgement.fault is Fault.BURN_IN:
         discard = saved - judgement.num_draws // 2
         return (
-            f"{start} Run again with --resume --num-samples {discard + judgement.num_draws}, and "
+            f"{start} Repeat {_REPEAT} --num-samples {discard + judgement.num_draws}, and "
             f"analyse with --discard {discard}."
         )
     factor = lengthening(judgement.ess)
     return (
-        f"{start} Run at least {factor} times as long: --resume --num-samples {factor * saved}, "
-        "or --resume --until-mixed."
+        f"{start} Run at least {factor} times as long: repeat {_REPEAT} "
+        f"--num-samples {factor * saved}, or with --resume --until-mixed."
     )
 
 
@@ -119,23 +121,26 @@ def result_cells(results: Columns) -> list[list[str]]:
     ]
 
 
-def with_table(verdict: str, results: Columns) -> str:
-    """The verdict's two lines, with the table and the slow spots set in between them."""
+def table_lines(results: Columns) -> list[str]:
+    """The table and the slow spots, indented. There are none if the grade is unknown."""
     if not len(results["result"]) or Grade.UNKNOWN.word in results["grade"]:
-        return verdict
+        return []
     cells = result_cells(results)
     first, second, third = (max(len(row[k]) for row in cells) for k in range(3))
     lines = [f"  {a:{first}}  {b:{second}}  {c:>{third}}  {d}".rstrip() for a, b, c, d, _ in cells]
-    for result, *_, slow in cells[1:]:
-        if slow:
-            lines += textwrap.wrap(
-                f"  Slow in the {result}: {slow}.",
-                100,
-                subsequent_indent="    ",
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-    return verdict.replace("\n", "\n".join(["", *lines, ""]), 1)
+    return lines + indented(f"Slow in the {name}: {slow}." for name, *_, slow in cells[1:] if slow)
+
+
+def indented(sentences: Iterable[str]) -> list[str]:
+    """Each starts a line of its own."""
+    wrapper = textwrap.TextWrapper(
+        100,
+        initial_indent="  ",
+        subsequent_indent="    ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return [line for sentence in sentences for line in wrapper.wrap(sentence)]
 
 
 def _figures(judgement: Judgement) -> str:

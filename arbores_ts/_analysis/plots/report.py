@@ -15,6 +15,7 @@ from arbores_ts._analysis import individual_errors, learned, samples, uncalled
 from arbores_ts._analysis.diagnostics import Diagnosis
 from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
 from arbores_ts._analysis.mixing.wording import result_cells
+from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.plots.figures import MOST_PAIRS, Plots
 from arbores_ts._analysis.plots.learned_figures import FEW_COALESCENCES
 from arbores_ts._analysis.posterior import Posterior
@@ -46,7 +47,7 @@ _PLOTS = {
     "mask": (
         "Sequence that was not called",
         "Stretches with too few records for their trees. Those above the line are left out of the "
-        "statistics. A complete sweep, or a very low mutation rate, looks the same as a gap in the "
+        "statistics. A very low mutation rate, or a very strong sweep, can look like a gap in the "
         "calls, so check a stretch that you care about against the reads.",
     ),
     "tmrca": (
@@ -168,7 +169,7 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
         title=escape(run.directory.name if run.directory else "run"),
         subtitle=escape(f"{region}; {len(posterior):,} draws from {chains}"),
         verdict=_verdict(plots.diagnosis, run.record.warnings),
-        input=_facts(_input_facts(run.record.input)),
+        input=_facts(_input_facts(posterior)),
         settings=_facts(_setting_facts(run.record.settings)),
         mixing_table=_table(mixing_rows(plots.diagnosis)),
         fit_table=_table(fit_rows(plots.diagnosis)),
@@ -208,7 +209,7 @@ def _unusual(posterior: Posterior) -> str:
 
 
 def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
-    lines = [*diagnosis.verdict.splitlines(), *(f"Warning: {note}" for note in notes)]
+    lines = [*diagnosis._headlines, *(f"Warning: {note}" for note in notes)]
     good = [diagnosis.mixed, diagnosis.fits] + [False] * len(lines)
     boxes = []
     for line, fine in zip(lines, good, strict=False):
@@ -217,6 +218,7 @@ def _verdict(diagnosis: Diagnosis, notes: Iterable[str]) -> str:
             r"(?<= )--[a-z-]+( \d+|(?<=--learn) [a-z,]*[a-z])?", r"<code>\g<0></code>", rest
         )
         boxes.append(f'<p class="{"good" if fine else "poor"}"><b>{topic}:</b>{rest}</p>')
+    boxes[2:2] = [f'<p class="note">{escape(note)}</p>' for note in diagnosis.notes]
     if len(diagnosis.results["result"]) and diagnosis.grade != "unknown":
         boxes.insert(1, _table(result_cells(diagnosis.results), "results"))
     return "\n".join(boxes)
@@ -248,8 +250,16 @@ def _table(rows: Sequence[Sequence[str]], style: str = "numbers") -> str:
     return f'<table class="{style}">\n' + "\n".join(lines) + "\n</table>"
 
 
-def _input_facts(record: Mapping[str, Any]) -> dict[str, object]:
-    facts = {name: record.get(key) for key, name in _INPUT_NAMES.items()}
+def _input_facts(posterior: Posterior) -> dict[str, object]:
+    record: Mapping[str, Any] = posterior._run.record.input
+    facts: dict[str, object] = {}
+    for key, name in _INPUT_NAMES.items():
+        value = record.get(key)
+        if key == "observed_bases" and uncalled.learns_mask(posterior):
+            facts["bases unmasked in the input"] = value
+            facts["bases in the learned mask"] = int(uncalled.beyond_given(posterior)[1].sum())
+            value = Observed(posterior).bases
+        facts[name] = value
     if "size" in record.get("learned", ()):
         renamed = {"population_size": "prior size", "population_size_source": "prior size source"}
         record = {renamed.get(key, key): value for key, value in record.items()}

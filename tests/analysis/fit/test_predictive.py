@@ -111,7 +111,7 @@ def test_populations_that_differ_are_a_misfit_and_one_of_them_is_not(each, lengt
     posterior = trials.split(0.19, each, length, True, seed=1)
     diagnosis = diagnose(posterior)
     assert not diagnosis.fits and diagnosis.fit["fst"] > 0.1 > 10 * diagnosis.fit["expected_fst"]
-    assert "Fst between A and B is 0." in diagnosis.verdict
+    assert "Hudson's Fst between A and B is 0." in diagnosis.verdict
     assert "Fst between populations" in listings.as_text(listings.fit_rows(diagnosis))
     assert "The likely cause is population structure" in diagnosis.verdict
     ts, flat = posterior[0], msprime.RateMap.uniform(length, 1e-8)

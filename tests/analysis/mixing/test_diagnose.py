@@ -84,7 +84,8 @@ def test_a_run_that_is_far_too_short_fails(tmp_path):
     write_run(tmp_path, [[ts for ts in draws(4) for _ in range(12)]])
     done = CliRunner().invoke(commands.diagnose, [str(tmp_path), "--strict"])
     assert done.exit_code == 1
-    assert re.search(r"Mixing: POOR.*times as long: --resume --num-samples \d+", done.stdout)
+    advice = r"times as long: repeat the sample command with --resume --num-samples \d+"
+    assert re.search(f"Mixing: POOR.*{advice}", done.stdout)
 
 
 def test_chains_that_disagree_fail(tmp_path):
