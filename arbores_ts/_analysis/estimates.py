@@ -23,7 +23,8 @@ class Summary:
     are NaN for a statistic that never varies, and with fewer than 8 draws in a chain.
 
     `num_draws` counts the draws, over all chains, in which the value is not NaN. The mean and the
-    interval are of those alone, and the other three are NaN unless that is all of them.
+    interval are of those alone, and the other three are NaN unless that is all of them. The
+    bounds are NaN if the run has enough draws for the level, 19 for 90%, but fewer are counted.
     """
 
     mean: np.ndarray
@@ -64,6 +65,9 @@ def band(values: np.ndarray, level: float) -> Band:
 
     The k-th smallest of n draws exceeds a further draw with probability k / (n + 1). Weibull's
     quantiles follow that rule, whereas numpy's default gives too narrow an interval.
+
+    With too few draws for the level, it gives their range. That stands for a run that is so short
+    as a whole. In a longer one, a value that so few draws define has no bounds.
     """
     draws = values.reshape(values.shape[0] * values.shape[1], -1)
     result = np.full((3, draws.shape[1]), np.nan)
@@ -78,6 +82,9 @@ def band(values: np.ndarray, level: float) -> Band:
             chosen = draws[:, columns]
             result[0, columns] = mean(chosen, axis=0, dtype=float)
             result[1:, columns] = quantile(chosen, tails, axis=0, method="weibull")
+    fewest = round((1 + level) / (1 - level), 6)
+    if len(draws) >= fewest:
+        result[1:, len(draws) - gaps.sum(axis=0) < fewest] = np.nan
     return Band(*result.reshape(3, *values.shape[2:]))
 
 

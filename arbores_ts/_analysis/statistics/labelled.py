@@ -55,8 +55,13 @@ def statistic(
             f'mode {mode!r} cannot be used: give "branch" or "site", as each draw has its own nodes'
         )
     if (name := _NAMES[name.lower()]) == _ALLELE_AGE:
-        if given_windows is not None or {*keywords} - {"variants"}:
-            raise InputError(f"{name} is of single sites: give only variants, as IDs or positions")
+        refused = ["windows"] * (given_windows is not None) + sorted({*keywords} - {"variants"})
+        if refused:
+            years = ". For years, multiply the ages by the generation time"
+            raise InputError(
+                f"{name} does not take {' or '.join(refused)}: give only variants, as IDs or "
+                f"positions{years * ('generation_time' in refused)}"
+            )
         return _allele_ages(posterior, keywords.get("variants"), **mapping)
     first = posterior[0]
     windows = Windows(Observed(posterior), given_windows, first)
