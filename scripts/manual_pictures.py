@@ -142,8 +142,12 @@ def traces(posterior: arbores_ts.Posterior) -> Figure:
     return figure
 
 
+def dated_site(truth: tskit.TreeSequence) -> tskit.Site:
+    return next(site for site in truth.sites() if site.position > 10_100_000)
+
+
 def age(posterior: arbores_ts.Posterior, truth: tskit.TreeSequence) -> Figure:
-    site = next(site for site in truth.sites() if site.position > 10_100_000)
+    site = dated_site(truth)
     ages = posterior.statistic("allele_age", variants=[site.position])
     ages = ages.sel(allele=f"{site.position:.0f}:{site.mutations[0].derived_state}")
     answer = posterior.summary(ages)
@@ -188,7 +192,7 @@ def main() -> None:
     save(arbores_ts.plot(posterior, "tmrca", window_size=2000, truth=truth), "tmrca")
     save(arbores_ts.plot(posterior, "size", truth=history), "history")
     save(arbores_ts.plot(posterior, "diversity", window_size=5000), "diversity")
-    save(arbores_ts.plot(posterior, "trees", position=10_080_000), "trees")
+    save(arbores_ts.plot(posterior, "trees", position=dated_site(truth).position), "trees")
     save(traces(posterior), "traces")
     save(age(posterior, truth), "age")
     save(phase(arguments.run), "phase")

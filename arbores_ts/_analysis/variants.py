@@ -78,6 +78,23 @@ def find(known: Variants, wanted: Any, contig: str | None) -> dict[Any, list[int
     return found
 
 
+def position_of(posterior: Posterior, text: str) -> int:
+    """That of a variant's ID, or of `contig:position`, which need not be a site."""
+    known, contig = variants(posterior), posterior._run.record.contig
+    positions = known.position[find(known, text, contig)[text]].tolist()
+    if len(positions) > 1:
+        raise InputError(
+            f"{text} is the ID of {len(positions):,} sites: give a position, such as {positions[0]}"
+        )
+    if positions:
+        return int(positions[0])
+    place, _, digits = text.strip().replace(",", "").rpartition(":")
+    require_found([] if digits.isdecimal() else [text], bool(known.id.any()))
+    if place and contig and not same_contig(place, contig):
+        raise InputError(f"{text} is not on the run's contig, {contig}: choose a position there")
+    return int(digits)
+
+
 def require_found(missing: Sequence[Any], has_ids: bool) -> None:
     if missing:
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""

@@ -31,6 +31,22 @@ class _Bases(click.ParamType):
         return int(number)
 
 
+class _Place(click.ParamType):
+    """A number is a position. Any other text waits for `_position`, which has the run."""
+
+    name = "position"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> int | str:
+        try:
+            float(str(value).replace(",", ""))
+        except ValueError:
+            return str(value)
+        return _Bases().convert(value, param, ctx)
+
+
+_PLACES = "a position, contig:position, or a variant's ID"
 _FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 _directory = click.argument("directory", type=click.Path(path_type=Path))
 _discard = click.option(
@@ -67,9 +83,9 @@ _level = click.option(
     multiple=True,
     metavar="NAMES",
     help="With commas, some of the usual ones: diversity, tmrca, pair_tmrca, divergence, fst, "
-    "allele_age, recombination_density, coalescence_rate, size, recombination_rate and the other "
-    "learned parameters; of frequency_spectrum, tajimas_d, hudson_fst, f2, f3, f4, gnn, "
-    "relatedness and ibd; or all.  [default: the usual ones that apply]",
+    "allele_age, recombination_density, coalescence_rate, size, recombination_rate, the other "
+    "learned parameters and unusual_errors; of frequency_spectrum, tajimas_d, hudson_fst, f2, f3, "
+    "f4, gnn, relatedness and ibd; or all.  [default: the usual ones that apply]",
 )
 @_region
 @click.option(
@@ -90,7 +106,8 @@ _level = click.option(
 @click.option(
     "--time-windows",
     metavar="TIMES",
-    help="For coalescence_rate: boundaries in generations, such as 1000,10000,100000.",
+    help="For coalescence_rate: boundaries such as 1000,10000,100000, in generations, or in years "
+    "with --generation-time.",
 )
 @click.option(
     "--ibd-time",
@@ -98,7 +115,9 @@ _level = click.option(
     help="For ibd: the greatest age of the common ancestor.  [default: 1000 generations]",
 )
 @click.option("--ibd-length", type=_Bases(), help="For ibd: count only segments longer than this.")
-@click.option("--diagnostics", is_flag=True, help="Add R-hat and ESS to every row.")
+@click.option(
+    "--diagnostics", is_flag=True, help="Add R-hat and ESS to each row that all draws define."
+)
 @_discard
 def summarise(
     directories: tuple[Path, ...],
@@ -111,6 +130,9 @@ def summarise(
     **options: Any,
 ) -> None:
     """Write posterior means and credible intervals as a tidy table.
+
+    diversity and divergence are branch lengths, always in generations: multiply them by the
+    mutation rate to get pi and dxy.
 
     The runs of several contigs or regions go into one table, in the order given.
     """
@@ -163,7 +185,7 @@ def diagnose(directory: Path, out: Path | None, positions: int, strict: bool, di
 @_directory
 @click.option("--out", type=_FILE, help="The HTML file.  [default: DIRECTORY/report.html]")
 @_region
-@click.option("--position", type=_Bases(), help="Draw the trees at this position.")
+@click.option("--position", type=_Place(), help=f"Where to draw the trees: {_PLACES}.")
 @_generation_time
 @_window_size
 @_level
@@ -176,6 +198,8 @@ def report(
 
     posterior = _open(directory, discard)
     out = out or directory / "report.html"
+    if options["position"] is not None:
+        options["position"] = _position(posterior, options["position"])
     with _writing(out, directory) as stream:
         stream.write(make_report(posterior, region=_locus(posterior, region), **options))
     if str(out) != "-":
@@ -184,7 +208,7 @@ def report(
 
 @click.command()
 @_directory
-@click.option("--position", type=_Bases(), required=True, help="Where the trees are.")
+@click.option("--position", type=_Place(), required=True, help=f"Where the trees are: {_PLACES}.")
 @click.option(
     "--out",
     type=_FILE,
@@ -194,7 +218,7 @@ def report(
 @_generation_time
 @_discard
 def trees(
-    directory: Path, position: int, out: Path, generation_time: float | None, discard: int
+    directory: Path, position: int | str, out: Path, generation_time: float | None, discard: int
 ) -> None:
     """Write each draw's tree at one position, with the support of its clades."""
     from arbores_ts._analysis.clades import newick
@@ -202,6 +226,7 @@ def trees(
     if out.suffix.lower() in (".png", ".pdf", ".jpg", ".jpeg", ".gz", ".trees"):
         raise InputError(f"{out} would hold plain Newick: name it .nwk, or .svg for a picture")
     posterior = _open(directory, discard)
+    position = _position(posterior, position)
     with _writing(out, directory) as stream:
         if out.suffix.lower() == ".svg":
             from arbores_ts._analysis.plots.figures import Plots
@@ -250,6 +275,12 @@ def _open(directory: Path, discard: int) -> Posterior:
         held = f"{len(posterior)} of {planned} draws"
         click.echo(f"The run is unfinished: it has {held} in {directory}.", err=True)
     return posterior[:, discard:]
+
+
+def _position(posterior: Posterior, place: int | str) -> int:
+    from arbores_ts._analysis.variants import position_of
+
+    return position_of(posterior, place) if isinstance(place, str) else place
 
 
 def _locus(posterior: Posterior, text: str | None) -> tuple[int, int] | None:

@@ -7,7 +7,17 @@ from typing import IO, TYPE_CHECKING
 
 import click
 
-from arbores_ts._cli.analysis import _FILE, _Bases, _directory, _discard, _locus, _open, _region
+from arbores_ts._cli.analysis import (
+    _FILE,
+    _PLACES,
+    _directory,
+    _discard,
+    _locus,
+    _open,
+    _Place,
+    _position,
+    _region,
+)
 from arbores_ts._errors import InputError
 from arbores_ts._run.outputs import writing
 
@@ -42,7 +52,7 @@ _TAKEN_BY = {
     help="The file, or - for standard output. A name that ends in .gz or .bcf is written so.",
 )
 @_region
-@click.option("--position", type=_Bases(), help="For clues: the position of the variant.")
+@click.option("--position", type=_Place(), help=f"For clues: the variant, as {_PLACES}.")
 @click.option(
     "--coal",
     type=_FILE,
@@ -61,7 +71,7 @@ def export(
     kind: str,
     out: Path,
     region: str | None,
-    position: int | None,
+    position: int | str | None,
     coal: Path | None,
     data: str | None,
     discard: int,
@@ -82,6 +92,7 @@ def export(
         packed(file, out.suffix, kind == "vcf") as stream,
     ):
         if position is not None:
+            position = _position(posterior, position)
             note = _write_clues(posterior, directory, position, out, coal, stream)
         elif kind == "vcf":
             vcf.write_vcf(posterior, records.find_reference(posterior, data, own), locus, stream)

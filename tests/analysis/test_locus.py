@@ -2,6 +2,7 @@
 
 import csv
 import io
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -16,6 +17,7 @@ from arbores_ts import InputError, InputWarning, load, plot, summarise
 from arbores_ts._analysis.statistics.representative import representative
 from arbores_ts._analysis.summary.table import rows
 from arbores_ts._cli import analysis as commands
+from arbores_ts._cli.export import export
 
 OLD_RUNS = Path(__file__).parent.parent / "run"
 
@@ -84,6 +86,30 @@ def test_the_ages_of_each_draw_say_which_allele_is_derived(run):
     alt = ages.sel(allele=f"{SITES[0]}:G")
     np.testing.assert_array_equal(alt[0], [np.nan] + [ts.mutations_time[0] for ts in draws(3, 1)])
     assert posterior.summary(alt).num_draws == 3
+
+
+@pytest.mark.parametrize(
+    "keywords, message",
+    [
+        ({"generation_time": 29}, "not take generation_time: .* multiply the ages"),
+        ({"windows": 100, "variant": 1}, "not take windows or variant: .* positions$"),
+    ],
+)
+def test_the_ages_name_a_keyword_that_they_refuse(run, keywords, message):
+    with pytest.raises(InputError, match=message):
+        load(run).statistic("allele_age", **keywords)
+
+
+@pytest.mark.parametrize("common, level, bounded", [(19, 0.9, "G"), (18, 0.9, ""), (18, 0.5, "AG")])
+def test_an_age_that_too_few_draws_define_has_no_bounds(tmp_path, common, level, bounded):
+    chain = [named(ts, turned=k >= common) for k, ts in enumerate(draws(common + 3))]
+    posterior = load(write_run(tmp_path, [chain]))
+    table = summarise(posterior, variants=["rs0"], level=level)
+    summary = posterior.summary(posterior.statistic("allele_age", variants=["rs0"]), level=level)
+    assert np.isfinite(table["mean"]).all()
+    for key in ("lower", "upper"):
+        assert "".join(table["allele"][np.isfinite(table[key])]) == bounded
+        np.testing.assert_array_equal(getattr(summary, key), table[key])
 
 
 def test_a_named_variant_that_does_not_vary_draws_a_warning(tmp_path):
@@ -180,6 +206,69 @@ def test_the_trees_of_a_position_are_drawn(run, tmp_path):
     call(commands.trees, run, "--position", 700, "--out", tmp_path / "trees.svg")
     text = "".join(ElementTree.parse(tmp_path / "trees.svg").getroot().itertext())
     assert "Position 700, draw 3" in text and "ann_1" in text
+
+
+@pytest.mark.parametrize(
+    "text, position", [("rs2", SITES[2]), ("other", SITES[3]), ("chr1:700", 700), ("1:1,700", 1700)]
+)
+def test_a_position_is_named_as_a_variant_is(run, text, position):
+    assert call(commands.trees, run, "--position", text).splitlines() == load(run).newick(position)
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [("rs99", "no site for rs99"), ("chr2:700", "not on the run's contig"), ("1:9", "outside")],
+)
+def test_a_position_that_the_run_lacks_is_refused(run, text, message):
+    with pytest.raises(InputError, match=message):
+        call(commands.trees, run, "--position", text)
+
+
+def test_an_id_of_several_sites_is_no_position(tmp_path):
+    tables = named(draw(0)).dump_tables()
+    tables.sites[1] = tables.sites[1].replace(metadata={"ID": "rs0"})
+    with pytest.raises(InputError, match="ID of 2 sites"):
+        call(commands.trees, write_run(tmp_path, [[tables.tree_sequence()]]), "--position", "rs0")
+
+
+def test_the_report_and_the_export_take_an_id_too(run):
+    assert "at one position" in call(commands.report, run, "--position", "rs2", "--out", "-")
+    clues = export, run, "--format", "clues", "--out", "-", "--position"
+    with warnings.catch_warnings(action="ignore"):
+        assert call(*clues, "rs2") == call(*clues, SITES[2]) != ""
+
+
+def test_the_picture_has_the_chain_the_mutation_and_its_carriers(tmp_path):
+    matplotlib.use("agg")
+    posterior = load(write_run(tmp_path, [draws(3), draws(3, 3)]))[:, 1:]
+    figure = plot(posterior, "trees", position=SITES[4], generation_time=2)
+    names = [f"{name}_{k}" for name in ("ann", "bob", "cat") for k in (1, 2)]
+    for axes, (chain, k) in zip(figure.axes[:-1], [(0, 1), (1, 1), (1, 2)], strict=True):
+        assert axes.get_title().endswith(f"chain {chain}, draw {k}")
+        ts, labels = draw(3 * chain + k), axes.get_yticklabels()
+        mutations, dots = axes.lines
+        assert list(mutations.get_xdata()) == [2 * ts.mutations_time[4]]
+        carriers = {names[node] for node in np.flatnonzero(ts.genotype_matrix()[4])}
+        assert {labels[int(row)].get_text() for row in dots.get_ydata()} == carriers
+        assert {one.get_text() for one in labels if one.get_weight() == "bold"} == carriers
+        assert [text.get_text() for text in axes.texts] == ["A>G"]
+    figure = plot(posterior, "trees", position=SITES[4] + 1)
+    assert not figure.legends and not figure.axes[0].lines
+
+
+def test_carriers_are_those_that_differ_from_the_root(tmp_path):
+    matplotlib.use("agg")
+    tables, tree = draw(0).dump_tables(), draw(0).at(SITES[0])
+    tables.mutations.keep_rows(tables.mutations.site > 0)
+    tables.mutations.add_row(0, tree.root, "G", time=tree.time(tree.root))
+    tables.mutations.add_row(0, 2, "A", time=0.1)
+    tables.sort()
+    tables.build_index()
+    tables.compute_mutation_parents()
+    posterior = load(write_run(tmp_path, [[tables.tree_sequence()]]))
+    axes = plot(posterior, "trees", position=SITES[0]).axes[0]
+    bold = [one.get_text() for one in axes.get_yticklabels() if one.get_weight() == "bold"]
+    assert bold == ["bob_1"] and [text.get_text() for text in axes.texts] == ["G>A"]
 
 
 def test_the_representative_draw_is_typical(tmp_path):

@@ -1,9 +1,12 @@
-"""Draw a few local trees, each branch coloured by the posterior support of its clade."""
+"""Draw a few local trees, each branch coloured by the posterior support of its clade.
+
+Where the position is a site, its mutations and the carriers of the derived allele are marked.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import tskit
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 60
 _MOST_DRAWS = 200
+_MARKS: dict[str, Any] = {"color": "#C2185B", "ls": "", "clip_on": False, "zorder": 3}
 
 
 class Panel(NamedTuple):
@@ -35,9 +39,15 @@ def along(places: np.ndarray) -> list[Panel]:
 
 
 def at(posterior: Posterior, position: float) -> list[Panel]:
-    """The trees of three evenly spaced draws."""
+    """The trees of three evenly spaced draws, numbered as their files are."""
+    has_chains = posterior._run.record.num_chains > 1
+    names = [
+        f"\nchain {chain.number}, draw {draw.number}" if has_chains else f", draw {draw.number}"
+        for chain in posterior._chains
+        for draw in chain.draws
+    ]
     draws = np.unique(np.linspace(0, len(posterior) - 1, 3).round().astype(int))
-    return [Panel(k, position, f"Position {position:,.0f}, draw {k}") for k in draws.tolist()]
+    return [Panel(k, position, f"Position {position:,.0f}{names[k]}") for k in draws.tolist()]
 
 
 def draw(figure: Figure, posterior: Posterior, shown: Sequence[Panel], units: TimeUnits) -> None:
@@ -54,7 +64,8 @@ def draw(figure: Figure, posterior: Posterior, shown: Sequence[Panel], units: Ti
     oldest = 0.0
     for axes, (index, position, title) in zip(panels, shown, strict=True):
         tree = posterior[index].at(position)
-        _draw_tree(axes, tree, support.of(tree, position), names, scale, units)
+        row = _draw_tree(axes, tree, support.of(tree, position), names, scale, units)
+        _mark_site(axes, tree, position, row, units)
         axes.set_title(title, fontsize="medium")
         oldest = max(oldest, tree.time(tree.root) * units.scale)
     # Most nodes are young, and on a linear scale they would merge with the leaves.
@@ -64,6 +75,9 @@ def draw(figure: Figure, posterior: Posterior, shown: Sequence[Panel], units: Ti
     panels[len(panels) // 2].set_xlabel(f"{units.name.capitalize()} ago (square-root scale)")
     bar = figure.colorbar(scale, ax=list(panels), location="bottom", shrink=0.4, aspect=35)
     bar.set_label("Posterior probability of the clade")
+    if marks := next((axes.lines for axes in panels if axes.lines), None):
+        figure.set_figheight(figure.get_figheight() + 0.5)
+        figure.legend(handles=list(marks), loc="outside upper right", ncols=2)
 
 
 def _draw_tree(
@@ -73,7 +87,8 @@ def _draw_tree(
     names: list[str],
     scale: ScalarMappable,
     units: TimeUnits,
-) -> None:
+) -> dict[int, float]:
+    """Returns each node's row."""
     from matplotlib.collections import LineCollection
 
     row: dict[int, float] = {}
@@ -105,3 +120,38 @@ def _draw_tree(
     axes.tick_params("x", labelsize="small")
     labels = [samples.shorten(names[leaf]) for leaf in leaves] if labelled else []
     axes.set_yticks(range(len(labels)), labels)
+    return row
+
+
+def _mark_site(
+    axes: Axes, tree: tskit.Tree, position: float, row: dict[int, float], units: TimeUnits
+) -> None:
+    """As in an allele's age, the derived allele is the one that the root lacks."""
+    site = next((site for site in tree.sites() if site.position == position), None)
+    if site is None:
+        return
+    alleles = dict.fromkeys(tree.nodes(), site.ancestral_state)
+    places = []
+    for mutation in site.mutations:  # those above come first
+        if mutation.node != tree.root:
+            places.append((mutation.time * units.scale, row[mutation.node]))
+            axes.annotate(
+                f"{alleles[mutation.node]}>{mutation.derived_state}",
+                places[-1],
+                (0, 5),
+                textcoords="offset points",
+                ha="center",
+                size="small",
+                color=_MARKS["color"],
+            )
+        alleles |= dict.fromkeys(tree.nodes(mutation.node), mutation.derived_state)
+    if not places:
+        return
+    carriers = [leaf for leaf in tree.samples() if alleles[leaf] != alleles[tree.root]]
+    times = [tree.time(leaf) * units.scale for leaf in carriers]
+    rows = [row[leaf] for leaf in carriers]
+    axes.plot(*zip(*places, strict=True), marker="X", ms=8, mec="w", label="Mutation", **_MARKS)
+    axes.plot(times, rows, marker="o", ms=4, label="Carrier of the derived allele", **_MARKS)
+    for k, label in enumerate(axes.get_yticklabels()):
+        if k in rows:
+            label.set(color=_MARKS["color"], weight="bold")
