@@ -13,9 +13,18 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.g
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "quick: of the checking mode, and compiles little")
+
+
 def pytest_collection_modifyitems(items):
-    """The checking mode compiles everything again, so it starts while the rest compiles too."""
-    items.sort(key=lambda item: item.path.name != "test_checking_mode.py")
+    """While one worker compiles the sampler, the others take files that do not need it."""
+
+    def turn(item):
+        is_plain = "inputs" in item.path.parts or item.path.name == "test_checking_mode.py"
+        return item.path.name != "test_learning.py", not is_plain
+
+    items.sort(key=turn)
 
 
 @pytest.fixture(scope="session")

@@ -126,7 +126,7 @@ def _plan(scenario, is_map, **changes):
     return only(make_plan(problem), step, model=scenario.model())
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def _draws(scenario, is_map, replicates, seed, **prior):
     rng, plan, draws = random.Random(seed), _plan(scenario, is_map, **prior), []
     while len(draws) < replicates:

@@ -14,7 +14,7 @@ from arbores_ts._analysis.samples import individuals
 from arbores_ts._analysis.variants import find_input
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._problem import Problem
-from arbores_ts._run.stated_phase import StatedPhase
+from arbores_ts._run.draws.stated_phase import StatedPhase
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.posterior import Posterior

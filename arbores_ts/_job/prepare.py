@@ -24,13 +24,13 @@ from arbores_ts._job.until_mixed import Limits, check_until_mixed
 from arbores_ts._options import Layer
 from arbores_ts._problem import Problem
 from arbores_ts._run import identity, input_files
+from arbores_ts._run.draws.tables import SampleBuilder
 from arbores_ts._run.folder import RunFolder
 from arbores_ts._run.marker import Marker
 from arbores_ts._run.reading import read_sample
 from arbores_ts._run.record import FORMAT_VERSION, Rates, Record
 from arbores_ts._run.saved import RUN_ID
 from arbores_ts._run.schedule import Schedule
-from arbores_ts._run.tables import SampleBuilder
 from arbores_ts._settings import OPTIONS, Settings
 
 

@@ -8,7 +8,7 @@ from arbores_ts._errors import InputError
 from arbores_ts._job.prepare import Brief
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.team import Team
-from arbores_ts._run.checkpoint import Checkpoint
+from arbores_ts._run.checkpoints.shards import Checkpoint
 from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.stores import FolderStore
 from arbores_ts._run.trace import Trace

@@ -15,8 +15,8 @@ from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.genealogy.splice import join_paths
 from arbores_ts._core.model import Model
 from arbores_ts._parallel.team import Team
+from arbores_ts._run.draws.tables import Label, SampleBuilder
 from arbores_ts._run.stores import FolderStore, MemoryStore
-from arbores_ts._run.tables import Label, SampleBuilder
 
 
 class SampleQueue:

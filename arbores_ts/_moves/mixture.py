@@ -4,15 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.batch import Batch, block_at
+from arbores_ts._core.batch import Batch, block_at, make_batch
 from arbores_ts._core.compiling.jit import CHECKING, Record, allocating, entry, inline
 from arbores_ts._core.compiling.records import record_type
 from arbores_ts._core.data.mutations import draw_mutations
 from arbores_ts._core.data.sites import Sites, copy_state, put_state
-from arbores_ts._core.genealogy.block import Block, load_block, splice, store_block
+from arbores_ts._core.genealogy.block import Block, load_block, store_block
 from arbores_ts._core.genealogy.checks import check_block, note_ends
 from arbores_ts._core.genealogy.path import Path
-from arbores_ts._core.genealogy.paths import Paths, paths_like, put_path
+from arbores_ts._core.genealogy.paths import (
+    Paths,
+    as_paths,
+    listed,
+    new_paths,
+    put_path,
+)
 from arbores_ts._core.maths import add_to
 from arbores_ts._core.model import Model
 from arbores_ts._core.prior.sizes import time_at
@@ -152,32 +158,10 @@ def _update_block(
         room *= 2
 
 
-@entry
-def update_blocks(
-    batch: Batch, mixture: Mixture, passes: np.ndarray, efforts: np.ndarray, key: int
-) -> tuple[Paths, np.ndarray, np.ndarray]:
-    """Give each block so many of the passes, with the threads' shares scaled by its effort.
-
-    Returns the new paths, their sums for crossing nodes, and each move's tried and accepted.
-    """
-    paths, counts = paths_like(batch.paths), np.zeros((len(MOVES), 2), np.int64)
-    sums, count = np.empty(2 * (paths.times.size + len(passes)), PARTIAL_SUM), 0
-    for i in range(len(passes)):
-        path, sites, model = block_at(batch, i)
-        if passes[i] > 0:
-            own = Mixture(mixture.passes[: passes[i]], mixture.grains)
-            path, parts, more = _update_block(path, sites, model, own, efforts[i], key)
-            count = splice(sums, count, count, count, parts, len(parts))
-            add_to(counts, more)
-        paths = put_path(paths, i, path)
-    return paths, sums[:count], counts
-
-
-@entry
-def grow_block(
+@allocating
+def _grow_block(
     path: Path, sites: Sites, model: Model, grain: np.ndarray, goals: np.ndarray, key: int
 ) -> tuple[Path, bool]:
-    """Add a haplotype to a path for each row of `add_leaf`'s goals; and whether it worked."""
     rng, present, room = np.empty(1, np.uint64), len(path.times) + 1, 1
     while True:
         block = load_block(path, model, present + len(goals), len(sites.table), room)
@@ -197,3 +181,50 @@ def grow_block(
                     goals[row, column] = reached[row, column]
             return store_block(block), True
         room *= 2
+
+
+@entry
+def _on_blocks(
+    batch: Batch,
+    mixture: Mixture,
+    passes: np.ndarray,
+    efforts: np.ndarray,
+    goals: np.ndarray,
+    key: int,
+) -> tuple[Paths, np.ndarray, np.ndarray]:
+    """Both functions below. As two entries, they would compile the thread bridge twice."""
+    inner = batch.paths.times.shape[1] + len(goals)
+    events = 9 * (batch.paths.offsets[-1] - batch.paths.offsets[0]) // 8
+    paths, counts = new_paths(len(passes), inner, events), np.zeros((len(MOVES), 2), np.int64)
+    sums, count = np.empty(2 * (inner + 1) * len(passes), PARTIAL_SUM), 0
+    for i in range(len(passes)):
+        path, sites, model = block_at(batch, i)
+        if len(goals):
+            path, counts[LEAF, 1] = _grow_block(path, sites, model, mixture.grains, goals, key)
+        elif passes[i] > 0:
+            own = Mixture(mixture.passes[: passes[i]], mixture.grains)
+            path, parts, more = _update_block(path, sites, model, own, efforts[i], key)
+            for part in parts:
+                sums[count], count = part, count + 1
+            add_to(counts, more)
+        paths = put_path(paths, i, path)
+    return paths, sums[:count], counts
+
+
+def update_blocks(
+    batch: Batch, mixture: Mixture, passes: np.ndarray, efforts: np.ndarray, key: int
+) -> tuple[Paths, np.ndarray, np.ndarray]:
+    """Give each block so many of the passes, with the threads' shares scaled by its effort.
+
+    Returns the new paths, their sums for crossing nodes, and each move's tried and accepted.
+    """
+    return _on_blocks(batch, mixture, passes, efforts, np.empty((0, 4)), key)
+
+
+def grow_block(
+    path: Path, sites: Sites, model: Model, grain: np.ndarray, goals: np.ndarray, key: int
+) -> Path | None:
+    """Add a haplotype to a path for each row of `add_leaf`'s goals. None if that failed."""
+    batch, mixture = make_batch(as_paths(path), sites, model), Mixture(np.empty(0, PASS), grain)
+    paths, _, counts = _on_blocks(batch, mixture, np.zeros(1, np.int64), np.ones(1), goals, key)
+    return listed(paths)[0] if counts[LEAF, 1] else None

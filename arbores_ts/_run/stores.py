@@ -17,7 +17,8 @@ from arbores_ts._core.prior.sizes import Prior
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._run import names, saved
 from arbores_ts._run.atomic import dump_trees, saving, sync_names, write_text, write_whole
-from arbores_ts._run.checkpoint import (
+from arbores_ts._run.checkpoints.earlier import convert, is_earlier
+from arbores_ts._run.checkpoints.shards import (
     Arrays,
     Checkpoint,
     Shard,
@@ -28,7 +29,6 @@ from arbores_ts._run.checkpoint import (
     write_head,
     write_shard,
 )
-from arbores_ts._run.earlier_checkpoints import convert, is_earlier
 from arbores_ts._run.marker import Marker
 from arbores_ts._run.reading import read_arrays, read_sample
 from arbores_ts._run.schedule import Schedule

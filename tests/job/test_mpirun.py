@@ -98,7 +98,7 @@ main()
     status, output = run(harness.python("-c", program, *harness.arguments(vcf, out), ranks=2))
     assert status == 1
     (message,) = errors(output)
-    assert "sample-000001.trees" in message and "--resume" in message
+    assert "checkpoint-000000000." in message and "--resume" in message
     assert_same(harness.sample(vcf, out=out, resume=True), unbroken)
 
 

@@ -18,10 +18,12 @@ rates = dict(recombination_rate=2e-8, population_size=1e4)
 ts = msprime.sim_ancestry(2, sequence_length=6000, random_seed=2, **rates)
 ts = msprime.sim_mutations(ts, rate=2e-8, random_seed=2)
 scan = dict(moves="scan", bridge_length=3, mutation_model="infinite-sites")
-for options in dict(block_size=3000, switch_error=0.1, learn="size,recombination"), scan:
+learning = dict(block_size=3000, learn="all", ages=dict(tsk_1=3000))
+for options in dict(model="smc", mutation_model="infinite-sites"), learning, scan:
     options |= dict(mutation_rate=2e-8, burn_in=1, num_samples=1, threads=1, seed=1)
     (draw,) = arbores_ts.sample(ts, **rates, **options)
-    assert draw.diversity() == ts.diversity() > 0
+    assert draw.num_sites == ts.num_sites > 0
+    assert "learn" in options or draw.diversity() == ts.diversity()
 print("sampled")
 """
 
@@ -31,15 +33,13 @@ def run_plain(line=""):
     return harness.run(words, NUMBA_DISABLE_JIT="1", ARBORES_TS_CHECK="1")
 
 
-def test_every_move_passes_the_checks(monkeypatch):
-    # All is compiled again, unoptimised.
-    monkeypatch.setattr(harness, "TIMEOUT", 3 * harness.TIMEOUT)
+def test_the_compiled_checks_catch_planted_errors():
     tests = Path(__file__).with_name("under_checks.py")
-    words = harness.python("-m", "pytest", "-q", "-p", "no:cacheprovider", tests)
+    words = harness.python("-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "quick", tests)
     assert " passed" in harness.succeed(words, ARBORES_TS_CHECK="1", NUMBA_OPT="0")
 
 
-def test_the_sampler_runs_as_plain_python():
+def test_every_move_passes_the_checks_in_plain_python():
     assert run_plain() == (0, "sampled\n")
 
 

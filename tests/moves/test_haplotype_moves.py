@@ -5,14 +5,18 @@ from haplotype_moves import FLAWS, HAPLOTYPE_PASSES, MEANS, TREE_PASSES, haploty
 from invariance import LIMIT, worst
 
 REPLICATES = 1000
+#: Each move, and each kind of flaw. long_invariance.py tries every pair of the two.
 CASES = [
-    (flaws, move)
-    for flaws in FLAWS
-    for move in (*HAPLOTYPE_PASSES, *TREE_PASSES)
-    # The moves of the trees see nothing new unless calls can be wrong.
-    if (move != "error rates" or flaws == "learned")
-    and (not move.startswith("clade") or flaws in ("switches and miscalls", "ancient"))
-    and (move not in TREE_PASSES or flaws in ("switches and miscalls", "likelihoods", "ancient"))
+    *(
+        ("switches and miscalls", m)
+        for m in (*HAPLOTYPE_PASSES, *TREE_PASSES)
+        if m != "error rates"
+    ),
+    ("phase sets, smc", "pair swap"),
+    ("likelihoods", "site alleles"),
+    ("likelihoods", "leaf thread"),
+    ("ancient", "pair thread"),
+    ("learned", "error rates"),
 ]
 #: The move is given one wrong rate, while the draws come from the right ones.
 PLANTED = {

@@ -6,6 +6,12 @@ from simulation import Scenario
 from single_moves import PASSES, SCENARIOS, make_move
 
 REPLICATES = 1500
+#: Between them the cases have each feature. long_invariance.py tries every move under every model.
+MODELS = ["smc-prime", "maps and masks", "changing size", "ancient samples"]
+CASES = [(model, move) for model in MODELS for move in PASSES]
+CASES += [
+    ("wrong ancestral allele", move) for move in ("leaf thread", "branch thread", "node time")
+]
 
 #: The move is given a density with one wrong term, while the draws come from the right one.
 PLANTED = {
@@ -20,8 +26,7 @@ PLANTED = {
 }
 
 
-@pytest.mark.parametrize("move", PASSES)
-@pytest.mark.parametrize("model", SCENARIOS)
+@pytest.mark.parametrize(("model", "move"), CASES)
 def test_a_move_alone_shifts_no_statistic(model, move):
     scenario = SCENARIOS[model]
     scores, moved = shifts(scenario, make_move(move, scenario), REPLICATES)

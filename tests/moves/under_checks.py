@@ -1,4 +1,7 @@
-"""Tests that need ARBORES_TS_CHECK=1 before the import. test_checking_mode.py runs them so."""
+"""Tests that need ARBORES_TS_CHECK=1 before the import.
+
+test_checking_mode.py runs those marked `quick`. scripts/verification/checked_moves runs them all.
+"""
 
 import haplotype_moves
 import harness
@@ -59,6 +62,7 @@ def read_past_the_end(values):
     return values[len(values)]
 
 
+@pytest.mark.quick
 def test_bounds_are_checked():
     with pytest.raises(IndexError):
         read_past_the_end(np.zeros(3))
@@ -93,6 +97,7 @@ PLANTED = {
 }
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("message", PLANTED)
 def test_a_planted_error_in_a_block_is_caught(message):
     scenario = Scenario(length=60)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._run.genotypes import is_derived
+from arbores_ts._run.draws.genotypes import is_derived
 
 
 class Drawn(NamedTuple):

@@ -13,7 +13,7 @@ from arbores_ts._analysis.fit.patterns import Sample, Sites
 from arbores_ts._analysis.fit.structure import Structure, shuffle_populations
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._parallel.spread import Task, in_turn
-from arbores_ts._run.genotypes import mutation_counts, with_hidden_mutations
+from arbores_ts._run.draws.genotypes import mutation_counts, with_hidden_mutations
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.fit.simulation import Simulator

@@ -22,7 +22,7 @@ from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import diploids
 from arbores_ts._parallel.spread import Task
-from arbores_ts._run.genotypes import mutation_counts, with_hidden_mutations
+from arbores_ts._run.draws.genotypes import mutation_counts, with_hidden_mutations
 
 #: A misfit must be both beyond chance, in standard deviations, and large enough to matter.
 _DEVIATIONS = 4

@@ -11,7 +11,7 @@ import tskit
 
 from arbores_ts._analysis import samples
 from arbores_ts._analysis.fit.patterns import differences, evenly, fst_terms
-from arbores_ts._run.genotypes import is_derived
+from arbores_ts._run.draws.genotypes import is_derived
 
 _MOST_INDIVIDUALS, _MOST_SITES = 200, 20_000
 _SHUFFLES, _BATCH = 2000, 50

@@ -19,7 +19,7 @@ from arbores_ts._analysis.statistics.allele_ages import AlleleAges
 from arbores_ts._analysis.statistics.methods import METHODS, Request
 from arbores_ts._analysis.statistics.windows import Windows
 from arbores_ts._errors import InputError
-from arbores_ts._run.genotypes import with_hidden_mutations
+from arbores_ts._run.draws.genotypes import with_hidden_mutations
 from arbores_ts._run.trace import LOG_POSTERIOR
 
 if TYPE_CHECKING:

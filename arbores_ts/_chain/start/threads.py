@@ -66,12 +66,13 @@ def thread_haplotypes(
         so_far = model._replace(
             prior=model.prior._replace(ancient=ancient[ancient["leaf"] <= present])
         )
-        paths[i], grown = grow_block(paths[i], views[i], so_far, grain, goals[i], leaf_key)
-        if not grown:
+        grown = grow_block(paths[i], views[i], so_far, grain, goals[i], leaf_key)
+        if grown is None:
             raise ArboresError(
                 f"found no starting genealogy for positions {cuts[i]} to {cuts[i + 1]}: "
                 "check the rates and the population size, or try another --seed"
             )
+        paths[i] = grown
 
     free, between = [i for i in mine if i % 2 == 0], [i for i in mine if i % 2]
     for batch in batches:

@@ -9,7 +9,7 @@ from arbores_ts._core.compiling.jit import allocating, entry, inline
 from arbores_ts._core.compiling.records import record_type
 from arbores_ts._core.data.mutations import load_with_mutations
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._core.genealogy.block import Block, load_block, splice
+from arbores_ts._core.genealogy.block import Block, load_block
 from arbores_ts._core.genealogy.path import NULL, Path
 from arbores_ts._core.genealogy.tree import TOP, apply, copy_tree, keeps_tree, list_nodes, root_of
 from arbores_ts._core.model import Model
@@ -112,7 +112,8 @@ def draw_dated_mutations(batch: Batch, key: int) -> np.ndarray:
             records = np.empty(2 * (count + len(own)), DATED_MUTATION)
             for j in range(count):
                 records[j] = earlier[j]
-        count = splice(records, count, count, count, own, len(own))
+        for record in own:
+            records[count], count = record, count + 1
     return records[:count]
 
 

@@ -76,6 +76,6 @@ def test_a_haplotype_finds_a_way_from_any_place_in_the_first_tree(events, goals,
     pair = Path(0, 90, np.array([[0, 1]], np.int32), np.array([50.0]), np.array(events, EVENT))
     for key in range(20):
         reached = np.array([goals], float)
-        path, is_grown = grow_block(pair, *given, reached, key)
-        assert is_grown and path.times[0] == goals[1]
+        path = grow_block(pair, *given, reached, key)
+        assert path and path.times[0] == goals[1]
         assert not goals[3] or reached[0, 2:].tolist() == goals[2:]

@@ -2,9 +2,19 @@
 
 import pytest
 from invariance import LIMIT, worst
-from parameter_moves import CASES, parameter_shifts
+from parameter_moves import parameter_shifts
 
 REPLICATES = 1000
+#: In the order in which they share their draws. long_invariance.py tries more models.
+CASES = [
+    ("size given times", "ancient samples"),
+    ("size given hazards", "ancient samples"),
+    ("size given times", "smc, finite sites"),
+    ("size given hazards", "smc, finite sites"),
+    ("lognormal map", "two regions"),
+    ("map", "two regions"),
+    ("shifted map", "two regions"),
+]
 #: A move, and one wrong term of the density or of the prior that it is given.
 PLANTED = [
     ("size given times", {"prime": False}, {}),
@@ -21,7 +31,7 @@ PLANTED = [
 ]
 
 
-@pytest.mark.parametrize(("move", "name"), sorted(CASES, key=lambda case: case[::-1]))
+@pytest.mark.parametrize(("move", "name"), CASES)
 def test_a_move_alone_shifts_no_statistic(move, name):
     scores, moved = parameter_shifts(move, name, REPLICATES)
     assert moved > (0.1 if move == "shifted map" else 0.9) and worst(scores) < LIMIT, scores

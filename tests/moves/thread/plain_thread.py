@@ -16,7 +16,7 @@ from typing import NamedTuple
 from plain import rate_at
 
 RUNGS = 8
-#: No node is further above the height, and the hazard beyond which a candidate offers only its own cut.
+#: No node is further above the height; and beyond this hazard a candidate offers only its own cut.
 OLDEST, MOST_HAZARD = 100.0, 150.0
 
 

@@ -11,7 +11,7 @@ import pytest
 import tskit
 
 import arbores_ts
-from arbores_ts._run import tables
+from arbores_ts._run.draws import tables
 
 HEADER = """##fileformat=VCFv4.2
 ##contig=<ID=chrX,length=5000>
@@ -138,7 +138,7 @@ def test_times_that_round_to_the_same_number_still_give_a_tree_sequence(vcf, unb
 
     def coarse(*arguments):
         graph = exact(*arguments)
-        return graph._replace(node_age=graph.node_age // 10_000 * 10_000)
+        return graph._replace(node_time=graph.node_time // 10_000 * 10_000)
 
     monkeypatch.setattr(tables, "genealogy", coarse)
     for ts, plain in zip(harness.sample(vcf), unbroken, strict=True):

@@ -9,8 +9,8 @@ import pytest
 
 import arbores_ts
 from arbores_ts import InputError, InputWarning
-from arbores_ts._run import tables
-from arbores_ts._run.stated_phase import _switches
+from arbores_ts._run.draws import tables
+from arbores_ts._run.draws.stated_phase import _switches
 
 OPTIONS = {"learn": "phase,errors", "num_samples": 12, "save_recombinations": True}
 pytestmark = pytest.mark.filterwarnings("ignore::arbores_ts.InputWarning")

@@ -13,8 +13,8 @@ from arbores_ts._core.genealogy.export import DATED_MUTATION, Genealogy, genealo
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.model import Model
 from arbores_ts._problem import NO_ALLELE, UNKNOWN, Problem
-from arbores_ts._run.genotypes import HIDDEN
-from arbores_ts._run.stated_phase import StatedPhase
+from arbores_ts._run.draws.genotypes import HIDDEN
+from arbores_ts._run.draws.stated_phase import StatedPhase
 
 Columns = dict[str, Any]
 

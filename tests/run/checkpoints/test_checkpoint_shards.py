@@ -9,7 +9,8 @@ from harness import assert_same, command, sample, succeed
 from arbores_ts import InputError, InputWarning
 from arbores_ts._core.model import NO_MODEL
 from arbores_ts._core.prior.sizes import with_scales
-from arbores_ts._run import checkpoint, earlier_checkpoints
+from arbores_ts._run.checkpoints import earlier
+from arbores_ts._run.checkpoints.shards import _sealed, path_of
 
 OPTIONS = {"learn": "all", "checkpoint_interval": 0}
 HEAD = "chain-0/checkpoint-000000008.npz"
@@ -57,12 +58,12 @@ def test_one_process_resumes_from_them_and_leaves_no_shard_behind(vcf, run, whol
     [
         (lambda file, run: file.unlink(), "is lost"),
         (lambda file, run: file.write_bytes(file.read_bytes()[:-50]), "is damaged"),
-        (lambda file, run: shutil.copy(shards(run, 7)[0], file), "belongs to another checkpoint"),
+        (lambda file, run: shutil.copy(shards(run, 6)[0], file), "belongs to another checkpoint"),
     ],
 )
 def test_one_bad_shard_sends_the_chain_to_the_checkpoint_before(vcf, run, whole, spoil, fault):
     spoil(shards(run, 8)[0], run)
-    with pytest.warns(InputWarning, match=f"{fault}: going back to sweep 7"):
+    with pytest.warns(InputWarning, match=f"{fault}: going back to sweep 6"):
         assert_same(sample(vcf, out=run, resume=True, **OPTIONS), whole)
 
 
@@ -71,7 +72,7 @@ def test_an_array_too_many_or_too_few_is_named(vcf, run, name):
     arrays = dict(np.load(run / HEAD))
     if arrays.pop(name, None) is None:
         arrays[name] = np.ones(1)
-    np.savez(run / HEAD, **checkpoint._sealed(arrays))
+    np.savez(run / HEAD, **_sealed(arrays))
     with pytest.raises(InputError, match=f"does not hold the state that this run has, in {name}"):
         sample(vcf, out=run, resume=True, **OPTIONS)
 
@@ -82,9 +83,9 @@ def test_overwriting_deletes_the_shards(vcf, run):
 
 
 def test_earlier_times_stay_apart_where_generations_are_too_coarse_for_them(run):
-    path = checkpoint.path_of(dict(np.load(run / HEAD)))
+    path = path_of(dict(np.load(run / HEAD)))
     hazards = 1 + np.arange(1, len(path.times) + 1) * 1e-14
     prior = with_scales(NO_MODEL.prior, np.array([0, 1e5]), np.array([1e5, 1.0]))
     path = path._replace(times=hazards, events=path.events[:0])
-    times = earlier_checkpoints._in_generations(path, prior).times
+    times = earlier._in_generations(path, prior).times
     assert np.all(np.diff(times) > 0) and times == pytest.approx(1e5)

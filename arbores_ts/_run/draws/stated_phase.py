@@ -11,7 +11,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._problem import UNLINKED, Problem
-from arbores_ts._run.genotypes import is_derived
+from arbores_ts._run.draws.genotypes import is_derived
 
 
 class Alignment(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.prior.sizes import Prior, times_of, with_scales
-from arbores_ts._run.checkpoint import Arrays, Checkpoint, describe, path_arrays, path_of
+from arbores_ts._run.checkpoints.shards import Arrays, Checkpoint, describe, path_arrays, path_of
 from arbores_ts._run.trace import ERROR_RATES, MAP_SCALARS
 
 #: The present names of the arrays that run along the genome, and of the others.

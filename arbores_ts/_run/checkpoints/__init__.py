@@ -1,0 +1,1 @@
+"""A chain's whole state on the disk."""
