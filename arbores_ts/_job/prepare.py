@@ -104,7 +104,9 @@ def prepare(settings: Settings, folder: RunFolder | None, ranks: int) -> tuple[B
         problem, provenance, phase_sampled=record.phase_sampled, **settings.given_to(Layer.TABLES)
     )
     if folder:
-        record = replace(record, fingerprints=identity.fingerprints(problem, init))
+        record = replace(
+            record, fingerprints=identity.fingerprints(problem, init, plan.model.prior)
+        )
         if stored:
             identity.require_same_input(stored, record, folder.path)
         folder.begin(record, rates, stored, settings.overwrite)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection
 
 from arbores_ts._chain.chain import Chain
 from arbores_ts._core.data.sites import Sites
-from arbores_ts._errors import InputError
+from arbores_ts._errors import ArboresError, InputError
 from arbores_ts._job.prepare import Brief
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._parallel.team import Team
-from arbores_ts._run.checkpoints.shards import Checkpoint
+from arbores_ts._run.checkpoints.shards import Checkpoint, UnusableCheckpoint
 from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.stores import FolderStore
 from arbores_ts._run.trace import Trace
@@ -67,7 +67,13 @@ class Runner:
         if span := chain.span(checkpoint.sweeps):
             firsts = {name: sum(each[name] for each in counts[: team.rank]) for name in local}
             rows = {name: range(first, first + len(local[name])) for name, first in firsts.items()}
-            path, local = checkpoint.read(span, rows)
+            try:
+                path, local = checkpoint.read(span, rows)
+            except UnusableCheckpoint as fault:
+                raise ArboresError(
+                    f"{fault} as rank {team.rank} sees it, though rank 0 could read it: check that "
+                    "every node has the run folder, and --resume again"
+                ) from fault
             chain.place(path, checkpoint.sweeps)
         chain.restore(checkpoint.shared | local)
         self._checkpointed = checkpoint.sweeps

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.prior.sizes import Prior, hazards_of
 from arbores_ts._errors import InputError
 from arbores_ts._options import flag
 from arbores_ts._problem import Problem, Steps
@@ -38,7 +39,7 @@ _PARTS = {
 }
 
 
-def fingerprints(problem: Problem, init: Path | None) -> dict[str, str]:
+def fingerprints(problem: Problem, init: Path | None, prior: Prior) -> dict[str, str]:
     """A digest of each part of the input. What goes into them is part of the folder's format.
 
     A new kind of input gets a part of its own, in those runs alone that have such input.
@@ -57,8 +58,10 @@ def fingerprints(problem: Problem, init: Path | None) -> dict[str, str]:
         "mutation": _merged(problem.mutation),
         "recombination": _merged(problem.recombination),
         "epochs": problem.epochs,
-        "init": () if init is None else (init.children, init.times, init.events["position"]),
+        "init": (),
     }
+    if init is not None:
+        parts["init"] = init.children, hazards_of(prior, init.times), init.events["position"]
     if problem.links is not None:
         parts["phase sets"] = (problem.links,)
     if problem.gaps is not None:

@@ -77,3 +77,13 @@ def test_a_node_in_every_block_moves_too():
     ((path, sites),) = simulate(scenario.but(recombination=((0, 0.0),)), 1)
     assert sweeps(plan, 7)(path, sites, 1).times.tolist() == path.times.tolist()
     assert not set(sweeps(plan, 400)(path, sites, 1).times) & set(path.times)
+
+
+def test_nodes_in_a_sharp_bottleneck_move_within_it():
+    epochs = (0.0, 10.0, 0.0), (1.0, 0.002, 0.0), (1.01, 10.0, 0.0)
+    scenario, plan = _long_nodes()
+    scenario = scenario.but(epochs=epochs)
+    ((path, sites),) = simulate(scenario.but(recombination=((0, 0.0),)), 1)
+    new = sweeps(dataclasses.replace(plan, model=scenario.model()), 400)(path, sites, 1).times
+    before, after = ({time for time in times if 1 < time < 1.01} for times in (path.times, new))
+    assert before and after and not before & after

@@ -65,3 +65,13 @@ def test_a_run_with_sites_whose_calls_all_agree_keeps_its_likelihood(monkeypatch
     for values in posterior.trace.values():
         assert values[0, 2] == pytest.approx(values[0, 1])
     assert [ts.metadata["sweep"] for ts in posterior] == [6, 9, 12, 15]
+
+
+def test_a_run_that_began_at_a_given_genealogy_resumes(monkeypatch):
+    monkeypatch.chdir("started")
+    options = {"mutation_rate": 2e-8, "recombination_rate": 1e-8, "population_size": 1e4}
+    first = arbores_ts.load("run")[0].tables
+    posterior = arbores_ts.sample(
+        "d.trees", init="d.trees", out="run", resume=True, num_samples=3, **options
+    )
+    assert len(posterior) == 3 and posterior[0].tables == first

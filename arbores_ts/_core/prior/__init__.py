@@ -1,4 +1,4 @@
-"""The prior on genealogies. No other code says which lineages can join, or at what rate.
+"""The prior on genealogies. No other code says at what rate lineages join, or which they meet.
 
     sizes    the rate at which a pair joins, and its integral
     joins    the hazards that a lineage meets among others, and draws of its join
@@ -8,4 +8,5 @@ Times are in generations, in the state and in every comparison. The *hazard* of 
 cumulative hazard of a pair's joining, from the present up to it. So the hazard between two times is
 the difference of theirs. It is dear to look up, and the records of a block carry it beside each
 time. Moves pass it to the formulas here and shape their proposals by it, but it is never stored.
+Whatever the prior, the hazard that a lineage meets before it joins is a standard exponential.
 """

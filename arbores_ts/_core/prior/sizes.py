@@ -135,16 +135,6 @@ def _is_constant(prior: Prior) -> bool:
 
 
 @inline
-def hazards_at(prior: Prior, times: Vector, scratch: np.ndarray) -> Vector:
-    if _is_constant(prior):
-        return times / prior.epochs[0].scale
-    store(scratch, 0, times)
-    for i in range(LANES):
-        scratch[i] = hazard_at(prior, scratch[i])
-    return load(scratch, 0)
-
-
-@inline
 def times_at(prior: Prior, hazards: Vector, scratch: np.ndarray) -> Vector:
     if _is_constant(prior):
         return hazards * prior.epochs[0].scale

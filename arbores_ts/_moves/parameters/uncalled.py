@@ -67,8 +67,10 @@ def called_rates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """From blocks that have their own RATEs, those with no mutation in uncalled cells; and rows."""
     rows, spans, changes = np.empty((len(batch.contigs), 2), np.int64), batch.paths.spans, 0
-    for cell in range(1, len(states)):
-        changes += (states[cell] == CALLED) != (states[cell - 1] == CALLED)
+    for i in range(len(rows)):
+        for cell in range(spans[i, 0] // width, (spans[i, 1] - 1) // width):
+            pair = states[cell - first_cell :]
+            changes += (pair[0] == CALLED) != (pair[1] == CALLED)
     rates, count = np.empty(len(batch.rates) + changes, RATE), 0
     for i in range(len(rows)):
         given = batch.rates[batch.rate_rows[i, 0] : batch.rate_rows[i, 1]]

@@ -14,14 +14,14 @@ import math
 import numpy as np
 
 from arbores_ts._core.compiling.jit import Record, inline, kernel
-from arbores_ts._core.compiling.simd import LANES, filled, load, store, where
+from arbores_ts._core.compiling.simd import LANES, filled, load, store, unpack, where
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._core.maths import float_bits, least, most, vector_log
+from arbores_ts._core.maths import float_bits, least, most
 from arbores_ts._core.model import Model
 from arbores_ts._core.prior.joins import passings
-from arbores_ts._core.prior.sizes import hazard_at, hazards_at, scales_at
+from arbores_ts._core.prior.sizes import hazard_at, times_at
 from arbores_ts._core.rng import seed, uniform
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
@@ -95,12 +95,12 @@ def _weigh_rungs(
     life, lanes, prior = conditionals.lives[node], conditionals.scratch, model.prior
     _, own, spacing = lot(dice, key, life.time)
     for rung in range(LANES):
-        lanes[rung] = life.time * math.exp(spacing * (rung - own))
-    times, logs = load(lanes, 0), filled(0.0)
+        lanes[rung] = life.hazard * math.exp(spacing * (rung - own))
+    hazards, top, logs = load(lanes, 0), lanes[RUNGS], filled(0.0)  # no rung on offer is that high
+    times = where(unpack(1 << own), life.time, times_at(prior, hazards, lanes))
     low, high = bounds(conditionals, node)
-    high = min(high, ceiling, lanes[RUNGS])  # no rung on offer is that high
-    fits, hazards = (times > low) & (times < high), hazards_at(prior, times, lanes)
-    low, high = 0.0, hazard_at(prior, high)
+    fits = (times > low) & (times < min(high, ceiling))
+    low, high = 0.0, min(hazard_at(prior, min(high, ceiling)), top)
     for i in range(winners):
         other = conditionals.lives[block.order[i]]
         cut = _shared_cut(block, model, conditionals, life, other)
@@ -115,8 +115,6 @@ def _weigh_rungs(
     fits = fits & (hazards > low) & (hazards < high)
     times, hazards = where(fits, times, life.time), where(fits, hazards, life.hazard)
     logs = logs + log_densities(block, model, conditionals, node, times, hazards)
-    if not crosses(block, model, conditionals, node)[0]:  # the ladder is one of times
-        logs = logs - vector_log(scales_at(prior, hazards, lanes))
     store(lanes, 0, where(fits, logs, -np.inf))
     best = -np.inf
     for rung in range(RUNGS):
@@ -154,7 +152,7 @@ def weigh_crossing_nodes(
             ) * before
             _weigh_rungs(block, model, conditionals, node, winners, key, ceiling, part, rng)
             if not before:
-                offer_ladder(part, key, rng)
+                offer_ladder(part, model.prior, key, rng)
             count += 1
         advance(conditionals, node)
     return count

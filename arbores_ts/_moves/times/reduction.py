@@ -10,6 +10,7 @@ from arbores_ts._core.genealogy.block import load_block, store_block
 from arbores_ts._core.genealogy.paths import Paths, path_at, paths_like, put_path
 from arbores_ts._core.maths import float_bits
 from arbores_ts._core.model import Model
+from arbores_ts._core.prior.sizes import Prior, hazard_at, time_at
 from arbores_ts._core.rng import below, exponential, seed, uniform
 
 RUNGS = 6
@@ -34,7 +35,7 @@ RULED_OUT = -(2**61)
 
 @kernel
 def lot(dice: np.ndarray, key: int, time: float) -> tuple[float, int, float]:
-    """A node's priority, the rung that it stands on, and the rungs' spacing in log time."""
+    """A node's priority, the rung that it stands on, and the rungs' spacing in log hazard."""
     seed(dice, key, float_bits(time))
     return uniform(dice), below(dice, RUNGS), 0.7 * math.exp(-2.5 * uniform(dice) ** 2)
 
@@ -87,22 +88,23 @@ def on_same_nodes(sums: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def offer_ladder(part: Record, key: int, dice: np.ndarray) -> None:
+def offer_ladder(part: Record, prior: Prior, key: int, dice: np.ndarray) -> None:
     """Add what only the block of the node's birth gives: the rungs' times, and the noise.
 
     The last bits of exp and log differ between processors. Computed once, and passed on in sums
     that are exact, these give every rank the same new time. With Gumbel noise the heaviest rung is
-    a draw, and a ladder that is even in log time weighs each rung by its time.
+    a draw, and a ladder that is even in log hazard weighs each rung by its hazard.
     """
     _, own, spacing = lot(dice, key, part.time)
-    highest = -np.inf
+    hazard, highest = hazard_at(prior, part.time), -np.inf
     for rung in range(RUNGS):
         part.times[rung] = spacing * rung - math.log(exponential(dice))
         highest = max(highest, part.times[rung])
     for rung in range(RUNGS):
         noise = round((part.times[rung] - highest) * UNIT)
         part.logs[rung] = max(part.logs[rung] + noise, RULED_OUT)
-        part.times[rung] = part.time * math.exp(spacing * (rung - own))
+        part.times[rung] = time_at(prior, hazard * math.exp(spacing * (rung - own)))
+    part.times[own] = part.time
 
 
 @inline
