@@ -32,10 +32,7 @@ _RARE, _AMONG_THE_HIGHEST = 0.002, 0.01
 
 #: Each cause in words, and its remedy: a word for --learn, or else a phrase.
 _CAUSES = {
-    "mask": (
-        "uncalled sequence that is not masked",
-        "give --mask or --accessible, or else --learn mutation",
-    ),
+    "mask": ("uncalled sequence that is not masked", "give --mask or --accessible"),
     "structure": ("population structure or close kin", "take one population with --samples"),
     "selection": ("a sweep or an inversion, which the model lacks", "compare another --region"),
     "inbreeding": (
@@ -86,6 +83,8 @@ def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
         return Explanation(["unexplained"], [*sentences, _UNEXPLAINED])
     for k, cause in enumerate(causes):
         words, remedy = _CAUSES[cause]
+        if cause == "mask" and "mutation" not in learned:
+            remedy += ", or else --learn mutation"
         if " " not in remedy:
             remedy = f"sample anew with --learn {','.join(sorted({*learned, remedy}))}"
         sentences.append(f"{'Or it may be' if k else 'The likely cause is'} {words}: {remedy}.")

@@ -185,3 +185,9 @@ def test_a_misfit_is_beyond_chance_and_large_and_its_remedy_is_new(found, learne
     found = {name: Pattern(*values) for name, values in found.items()}
     explanation = explain(Comparison(found, (5e3, 2e4, 1e5)), learned)
     assert explanation.causes == causes and words in " ".join(explanation.sentences)
+
+
+@pytest.mark.parametrize("learned", [(), ["mutation"]])
+def test_a_mask_is_advised_to_be_learned_only_if_it_was_not(learned):
+    advice = " ".join(explain(Comparison({"gaps": Pattern(0.2, 0.01, 9)}), learned).sentences)
+    assert "give --mask" in advice and ("--learn mutation" in advice) == (not learned)
