@@ -115,7 +115,32 @@ class Problem:
     uncalled: np.ndarray | None = None
     #: None if no haplotype has gaps of its own.
     gaps: Gaps | None = None
+    #: With several unlinked contigs: int64 rows of their `[left, right)`, which do not touch.
+    contigs: np.ndarray | None = None
 
     @property
     def num_haplotypes(self) -> int:
         return int(self.genotypes.shape[1])
+
+    @property
+    def spans(self) -> np.ndarray:
+        """Rows of `[left, right)`, one for each contig."""
+        return np.array([[self.left, self.right]]) if self.contigs is None else self.contigs
+
+    @property
+    def contig_of_sites(self) -> np.ndarray:
+        """For each site, its row of `spans`."""
+        return self.spans[:, 1].searchsorted(self.positions, "right")
+
+    @property
+    def observed_bases(self) -> int:
+        return self.right - self.left - int(np.diff(self.unobserved).sum())
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The two haplotypes of each diploid, as rows."""
+        individuals = self.haplotype_individual
+        order = np.argsort(individuals, kind="stable")
+        names, starts, counts = np.unique(individuals[order], return_index=True, return_counts=True)
+        firsts = starts[(counts == 2) & (names >= 0)]
+        return np.column_stack([order[firsts], order[firsts + 1]])
