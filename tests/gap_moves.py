@@ -48,7 +48,7 @@ def gap_shifts(name, replicates, seed=1, **changes):
         new = sites if name == "certain" else chain.state.sites
         before, after = (
             haplotype_statistics(path, sites, model),
-            haplotype_statistics(chain.path, new, model),
+            haplotype_statistics(chain.state.path, new, model),
         )
         shifts.append([after[key] - before[key] for key in before])
     return dict(zip(before, z_scores(shifts), strict=True)), np.any(shifts, axis=1).mean()

@@ -149,7 +149,7 @@ def haplotype_shifts(name, move, replicates, seed=1, wrong=None, means=MEANS):
             chain.state.sites,
             chain.state.model if move == "error rates" else flaws.model(),
         )
-        after = haplotype_statistics(chain.path, new, model)
+        after = haplotype_statistics(chain.state.path, new, model)
         changes.append([after[key] - before[key] for key in before])
         is_pair = move.startswith(("pair", "clade"))  # which also makes ordinary threads
         moved += (new.genotypes != sites.genotypes).any() if is_pair else any(changes[-1])

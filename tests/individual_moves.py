@@ -127,8 +127,8 @@ def make_chain(move, draw, seed, wrong=None, **changes):
 
 
 def _statistics(chain):
-    rates = step_of(chain, "errors").part()
-    values = haplotype_statistics(chain.path, chain.state.sites, chain.state.model)
+    rates = step_of(chain, "errors").part(0, LENGTH)
+    values = haplotype_statistics(chain.state.path, chain.state.sites, chain.state.model)
     for name, array in rates._asdict().items():
         values |= {f"{name} {place}": math.log(x) for place, x in np.ndenumerate(array)}
     return values | {

@@ -44,10 +44,11 @@ def _draw(rng):
     if not (data := attempt(flaws, rng)):
         return None
     path, problem, sites = data
-    cells = np.zeros(len(states) - 1, CELL)
-    cells["bases"] = np.bincount(np.arange(LENGTH) // WIDTH)
+    cells = np.zeros(len(states), CELL)
+    cells["bases"][:-1] = np.bincount(np.arange(LENGTH) // WIDTH)
     cells["has_record"][problem.positions // WIDTH] = 1
-    prior = Mask((0, LENGTH), WIDTH, cells, np.empty((0, 2), int), LENGTHS, MEAN_RATE, LEAST)
+    held = cells, np.zeros(len(cells), np.int8), 0
+    prior = Mask(problem.spans, WIDTH, *held, LENGTH, 0, LENGTHS, MEAN_RATE, LEAST)
     state = {"mask/uncalled_rate": start / WIDTH, "mask/uncalled_length": length}
     state |= {"mask/uncalled_share": len(uncalled) / LENGTH, "mask/states": np.array(states[1:])}
     state["errors/false_sites"] = flaws.false_sites
@@ -73,8 +74,8 @@ def _chain(plan, draw, flaws, seed, **changes):
 
 
 def _statistics(chain):
-    states = step_of(chain, "mask").part() > 0
-    values = statistics(chain.path, chain.state.sites, learned_model(chain))
+    states = step_of(chain, "mask").part(0, LENGTH) > 0
+    values = statistics(chain.state.path, chain.state.sites, learned_model(chain))
     scalars = step_of(chain, "mask").scalars() | step_of(chain, "errors").scalars()
     values |= {k: v if k.endswith("share") else math.log(v) for k, v in scalars.items()}
     values |= {f"cell {cell}": int(states[cell]) for cell in (0, 7, len(states) - 1)}

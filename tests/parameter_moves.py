@@ -84,12 +84,12 @@ def _parameter_statistics(step):
     scalars = step.scalars()
     values = {k: math.log(v) for k, v in scalars.items() if not k.endswith(("level", "heat"))}
     if step.name == "sizes":
-        offsets = np.log(step.part() / SIZES.centres)
+        offsets = np.log(step.scales / SIZES.centres)
         steps = np.diff(offsets) / scalars["size_roughness"]
         values |= {f"offset {k}": offset for k, offset in enumerate(offsets)}
         return values | {"level squared": offsets.mean() ** 2, "steps squared": steps @ steps}
     level, regions = step.background.level, step.regions
-    logs = np.log(step.part()[: regions["cells"].sum()])
+    logs = np.log(step.own_factors.ravel()[: regions["cells"].sum()])
     hot = np.isfinite(regions["heats"]).ravel()[: len(logs)]
     values |= {"level": level, "level squared": level**2, "hot cells": hot.sum()}
     values |= {"heat": step.background.heat, "hot pairs": (hot[1:] & hot[:-1]).sum()}
@@ -100,7 +100,7 @@ def _parameter_statistics(step):
 
 
 def _statistics(chain):
-    values = statistics(chain.path, chain.state.sites, learned_model(chain))
+    values = statistics(chain.state.path, chain.state.sites, learned_model(chain))
     return values | _parameter_statistics(chain.steps[-1])
 
 
@@ -113,15 +113,15 @@ def _restored(plan, sites, path, state, seed=1):
 def _under(plan, chain):
     """A chain in the same state, with another plan."""
     shared, local = chain.arrays()
-    return _restored(plan, chain.state.sites, chain.path, shared | local)
+    return _restored(plan, chain.state.sites, chain.state.path, shared | local)
 
 
 def _plan(scenario, is_map, **changes):
     problem = scenario.problem()
     step = (
-        Map(problem.recombination, WIDTH, scenario.length, MAP._replace(**changes))
+        Map(problem.recombination, WIDTH, scenario.length, MAP._replace(**changes), problem.spans)
         if is_map
-        else Sizes(SIZES._replace(**changes), ploidy=2)
+        else Sizes(SIZES._replace(**changes), 2, scenario.model().contig.rates["exposure"][-1])
     )
     return only(make_plan(problem), step, model=scenario.model())
 
@@ -141,9 +141,9 @@ def _draws(scenario, is_map, replicates, seed, **prior):
 
 def make_move(move, chain, replicate):
     """Every other replicate is cut into blocks, and so are some cells."""
-    step, right = chain.steps[-1], chain.path.right
+    step, right = chain.steps[-1], chain.state.path.right
     chain.state.blocks = split(
-        chain.path, [0, 7, right - 4, right] if replicate % 2 else [0, right]
+        chain.state.path, [0, 7, right - 4, right] if replicate % 2 else [0, right]
     )
     for key in range(4 * replicate, 4 * replicate + 4):
         if move == "shifted map":

@@ -6,6 +6,7 @@ import numpy as np
 
 from arbores_ts._chain import planning
 from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.parts import Parts
 from arbores_ts._chain.steps.trees import Blocks, Shift
 from arbores_ts._core.batch import make_batch
 from arbores_ts._core.data import calls
@@ -23,7 +24,7 @@ _DEFAULTS |= {"first_format": FORMAT_VERSION, "edition": EDITION}
 
 
 def make_plan(problem, **options):
-    return planning.make_plan(problem, **_DEFAULTS | options)
+    return planning.make_plans(Parts(Alone(), {0: problem}), **_DEFAULTS | options)[0]
 
 
 def planned(plan, kind):
@@ -43,7 +44,7 @@ def blocks(plan, passes):
 
 def chain_at(plan, sites, path, seed=1, **options):
     chain = Chain(plan, sites, Alone(), seed=seed, **options)
-    chain.place(path, 0)
+    chain.place(as_paths(path), 0)
     return chain
 
 
@@ -53,7 +54,7 @@ def step_of(chain, name):
 
 def learned_model(chain):
     """The model that a lone chain has reached, with its rates along the whole path."""
-    rates, model = chain.state.batch(as_paths(chain.path)).rates, chain.state.model
+    rates, model = chain.state.batch(as_paths(chain.state.path)).rates, chain.state.model
     return model._replace(contig=model.contig._replace(rates=rates))
 
 

@@ -7,6 +7,7 @@ from simulation import Scenario
 from arbores_ts._chain.layout import Layout
 from arbores_ts._chain.steps.trees import Blocks, WideBlocks
 from arbores_ts._core.batch import make_batch
+from arbores_ts._core.genealogy.paths import listed
 from arbores_ts._core.genealogy.splice import join, split
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.recipe import default_mixture
@@ -56,7 +57,7 @@ def sweeps(plan, count):
         chain = chain_at(plan, sites, path, replicate)
         for _ in range(count):
             chain.sweep()
-        return chain.path
+        return chain.state.path
 
     return move
 
@@ -65,6 +66,7 @@ def make_move(name, scenario):
     """The move under a scenario's model. Every other replicate is cut into clamped blocks."""
     model, plan = scenario.model(), make_plan(scenario.problem(), block_size=8)
     ends = np.array([0.0, scenario.length]), np.array([0.0, 6.0]), np.arange(7.0)
+    ends += np.array([[0, scenario.length]]), np.array([0, 6])
     passes = np.array(PASSES[name], mix.PASS)
     usual = np.repeat(default_mixture(scenario.haplotypes).grains[:1], len(passes))
     narrow, focused = usual.copy(), usual.copy()
@@ -76,7 +78,7 @@ def make_move(name, scenario):
         pieces = split(path, [0, *([5, path.right - 4] if replicate % 2 else []), path.right])
         work = np.full(len(pieces.spans), len(passes)), np.ones(len(pieces.spans))
         batch, mixture = make_batch(pieces, sites, model), mixtures[replicate % 3]
-        return join(mix.update_blocks(batch, mixture, *work, replicate)[0])
+        return listed(join(mix.update_blocks(batch, mixture, *work, replicate)[0]))[0]
 
     across_blocks = sweeps(only(plan, Blocks(mixtures[0]), model=model), 2)
 

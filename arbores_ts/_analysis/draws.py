@@ -1,6 +1,7 @@
 """The parts of a `Posterior`: a draw, a chain of them, and what the run records besides."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import tskit
 
+from arbores_ts._errors import InputError
 from arbores_ts._run import reading, saved
+from arbores_ts._run.draws import loci
+from arbores_ts._run.parts import Placed
 from arbores_ts._run.record import Rates, Record
 from arbores_ts._run.trace import SAMPLE
 
@@ -16,27 +20,53 @@ from arbores_ts._run.trace import SAMPLE
 GRIDS = ("size_times", "recombination_positions", "mutation_positions")
 #: The array of a draw's uncalled stretches.
 UNCALLED = "uncalled"
+#: The arrays that run along the genome.
+_LOCAL = (UNCALLED, "recombination_positions", "recombination_rate")
+
+RateSource = Rates | Callable[[], Rates]
+
+
+def by_contig(what: str) -> InputError:
+    return InputError(
+        f"this run has several contigs, and each has its own {what}: choose one, as in "
+        "posterior.contigs[name]"
+    )
 
 
 class _Draw(NamedTuple):
     number: int
-    source: Path | tskit.TreeSequence
+    #: With several contigs it is the draws of the parts, and only those can be read.
+    source: "Path | tskit.TreeSequence | tuple[_Draw, ...]"
     #: The learned size history and map of a draw that is held in memory.
     parameters: Mapping[str, np.ndarray] = {}
     #: The run of a saved draw, against which it is checked whenever it is read.
     origin: saved.Origin | None = None
+    #: If it is only one of the loci in its source.
+    place: Placed | None = None
+
+    def part(self, index: int, place: Placed | None = None) -> "_Draw":
+        assert isinstance(self.source, tuple)
+        return self.source[index]._replace(place=place)
 
     def read_parameters(self) -> Mapping[str, np.ndarray]:
+        """With several contigs, those that all share."""
+        if isinstance(self.source, tuple):
+            return {k: v for k, v in self.part(0).read_parameters().items() if k not in _LOCAL}
+        arrays = self.parameters
         if self.origin and isinstance(self.source, Path):
-            return self.origin.read_parameters(self.source, self.number)
-        return self.parameters
+            arrays = self.origin.read_parameters(self.source, self.number)
+        return loci.parameters_of(arrays, self.place) if self.place else arrays
 
     def read(self) -> tskit.TreeSequence:
+        if isinstance(self.source, tuple):
+            raise by_contig("tree sequence in a draw")
         if not isinstance(self.source, Path):
-            return self.source
-        if self.origin:
-            return self.origin.read_sample(self.source, self.number)
-        return reading.read_sample(self.source)
+            ts = self.source
+        elif self.origin:
+            ts = self.origin.read_sample(self.source, self.number)
+        else:
+            ts = reading.read_sample(self.source)
+        return loci.draw_of(ts, self.place) if self.place else ts
 
 
 class _Chain(NamedTuple):
@@ -57,4 +87,15 @@ class _Run:
 
     directory: Path | None
     record: Record
-    rates: Rates
+    #: Or what reads them. With several contigs, one of those for each part.
+    source: RateSource | Sequence[RateSource]
+    #: The contigs of a run that has several, or of a part that has.
+    table: Sequence[Placed] = ()
+
+    @functools.cached_property
+    def rates(self) -> Rates:
+        if isinstance(self.source, Rates):
+            return self.source
+        if not callable(self.source):
+            raise by_contig("rates and masks")
+        return self.source()

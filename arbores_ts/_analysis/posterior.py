@@ -14,16 +14,20 @@ import numpy as np
 import tskit
 from numpy.typing import ArrayLike
 
-from arbores_ts._analysis.draws import GRIDS, UNCALLED, _Chain, _Draw, _Run
+from arbores_ts._analysis import contigs
+from arbores_ts._analysis.draws import GRIDS, UNCALLED, _Chain, _Draw, _Run, by_contig
 from arbores_ts._analysis.each_draw import map_draws
 from arbores_ts._analysis.estimates import check_level
 from arbores_ts._errors import InputError
-from arbores_ts._run import reading, saved
+from arbores_ts._run import names, reading, saved
+from arbores_ts._run.parts import Placed
 from arbores_ts._run.record import Rates, Record
 from arbores_ts._run.trace import INDEXES, SCALARS
 
 if TYPE_CHECKING:
     import xarray
+
+    from arbores_ts._run.stores import MemoryStore
 
 
 class Posterior:
@@ -75,9 +79,21 @@ class Posterior:
         """Draws per chain: those of the shortest, where a run has not finished."""
         return min((len(chain.draws) for chain in self._started), default=0)
 
+    @functools.cached_property
+    def contigs(self) -> dict[str, Posterior]:
+        """By contig, or by `chrom:start-end` for a regions file. Each is as if it were run alone.
+
+        Their traces, size history and error rates are those of the whole run.
+        """
+        if not self._is_genome:
+            return {self._run.record.contig or "": self}
+        return {name: Posterior(*view) for name, view in contigs.contigs(self._chains, self._run)}
+
     @property
     def span(self) -> tuple[int, int]:
         """The analysed `(left, right)`, in tskit's coordinates. Outside it there are no edges."""
+        if self._is_genome:
+            raise by_contig("span")
         return self._run.record.span
 
     @property
@@ -113,7 +129,7 @@ class Posterior:
                     if name not in found:
                         found[name] = np.empty((*shape, *values.shape))
                     found[name][k, i] = values
-        if len(self) and "mutation" in self._run.record.learned:
+        if len(self) and "mutation" in self._run.record.learned and not self._is_genome:
             from arbores_ts._analysis.uncalled import mutation_maps
 
             found |= mutation_maps(self)
@@ -250,6 +266,16 @@ class Posterior:
         return unobserved(self)
 
     @property
+    def _is_genome(self) -> bool:
+        return self._run.record.num_parts > 0
+
+    def _parts(self) -> Iterator[Posterior]:
+        """As they are stored, which is the quick way through many contigs. See `contigs.py`."""
+        if not self._is_genome:
+            return iter([self])
+        return itertools.starmap(Posterior, contigs.parts(self._chains, self._run))
+
+    @property
     def _started(self) -> list[_Chain]:
         return [chain for chain in self._chains if chain.draws]
 
@@ -290,12 +316,38 @@ def load(directory: str | os.PathLike[str]) -> Posterior:
     path = Path(directory).absolute()
     record, found = saved.open_run(Path(directory))
     origin = saved.Origin.of(path, record)
+
+    def draw(number: int, files: list[Path]) -> _Draw:
+        return _whole(number, [_Draw(number, file, {}, origin) for file in files], record)
+
     chains = [
-        _Chain(k, [_Draw(number, file, {}, origin) for number, file in files.items()], trace)
+        _Chain(k, [*itertools.starmap(draw, files.items())], trace)
         for k, (files, trace) in enumerate(found)
     ]
-    rates = reading.read_rates(path)
-    return Posterior(chains, _Run(path, record, rates))
+    if not record.num_parts:
+        return Posterior(chains, _Run(path, record, reading.read_rates(path)))
+    places = (path / names.PART.name(k) for k in range(record.num_parts))
+    rates = [functools.partial(reading.read_rates, place) for place in places]
+    return Posterior(chains, _Run(path, record, rates, reading.read_parts(path, record)))
+
+
+def from_store(store: MemoryStore, record: Record, count: int, table: list[Placed]) -> Posterior:
+    """A run with no folder, and so many draws in a chain."""
+    parts = range(record.num_parts or 1)
+
+    def draw(chain: int, i: int) -> _Draw:
+        keys = [(chain, i, part) for part in parts]
+        own = [_Draw(i, store.samples[key], store.parameters.get(key, {})) for key in keys]
+        return _whole(i, own, record)
+
+    traces = sorted(store.traces.items())
+    chains = [_Chain(k, [draw(k, i) for i in range(count)], trace) for k, trace in traces]
+    rates = [store.rates[part] for part in parts]
+    return Posterior(chains, _Run(None, record, rates if table else rates[0], table))
+
+
+def _whole(number: int, parts: list[_Draw], record: Record) -> _Draw:
+    return _Draw(number, tuple(parts)) if record.num_parts else parts[0]
 
 
 def _select(items: Sequence[Any], key: Any, what: str) -> Sequence[Any]:

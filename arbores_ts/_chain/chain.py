@@ -1,4 +1,4 @@
-"""One Markov chain over the whole region, of which each rank holds one segment."""
+"""One Markov chain over all contigs, of which each rank holds one run of blocks."""
 
 import itertools
 import math
@@ -20,7 +20,8 @@ from arbores_ts._core.data.feasibility import REMEDY
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.export import draw_dated_mutations
 from arbores_ts._core.genealogy.path import Path
-from arbores_ts._core.genealogy.splice import slice_path
+from arbores_ts._core.genealogy.paths import Paths, as_paths
+from arbores_ts._core.genealogy.splice import cut
 from arbores_ts._errors import InputError
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
@@ -31,7 +32,7 @@ _TOTALS = ("log_prior", "log_likelihood", "recombinations", "branch_area")
 class Chain:
     """The methods that start it, sweep it, restore it or give its totals are collectives.
 
-    The whole path, the number of sweeps and the steps' own arrays are all of the state: each piece
+    The paths, the number of sweeps and the steps' own arrays are all of the state: each piece
     of work takes its random numbers from the seed, the chain's index, the sweep and its position.
     """
 
@@ -50,10 +51,6 @@ class Chain:
         shared = plan.model, plan.layout, plan.gap_sites
         self.state = State(*shared, sites, team, Workers(threads), key, burn_in)
         self.steps = [step.step(self.state) for step in plan.steps]
-
-    @property
-    def path(self) -> Path | None:
-        return self.state.path
 
     @property
     def sweeps(self) -> int:
@@ -81,7 +78,7 @@ class Chain:
 
     def start_from(self, path: Path) -> None:
         span = self.span(0)
-        self.place(span and slice_path(path, *span), 0)
+        self.place(span and cut(as_paths(path), np.array(span)), 0)
         if sites := misfits(self.state):
             raise InputError(
                 f"the starting genealogy cannot explain the site at {sites[0]}: start from a "
@@ -104,7 +101,7 @@ class Chain:
             return sums + [item for step in self.steps for item in step.sums(batch).items()]
 
         terms: dict[str, list[float]] = {}
-        mine = [(k, v.tolist()) for sums in state.map(add_up, state.batch()) for k, v in sums]
+        mine = [(k, _exact_sum(v)) for sums in state.map(add_up, state.batch()) for k, v in sums]
         for name, values in itertools.chain(*self.team.allgather(mine)):
             terms.setdefault(name, []).extend(values)
         totals = {name: math.fsum(values) for name, values in terms.items()}
@@ -122,9 +119,9 @@ class Chain:
         drawn = state.map(draw, state.batch())
         return drawn[0] if len(drawn) == 1 else np.concatenate(drawn)
 
-    def parts(self) -> list[Any]:
-        """For `Plan.saved`."""
-        return [step.part() for step in self.steps]
+    def parts(self, left: int, right: int) -> list[Any]:
+        """For `Plan.saved` of the part with this span."""
+        return [step.part(left, right) for step in self.steps]
 
     def arrays(self) -> tuple[Arrays, Arrays]:
         """The steps' state: what all ranks share, and this rank's rows of the rest."""
@@ -138,10 +135,10 @@ class Chain:
         cuts, own = self.plan.layout.cuts(self._shift_after(sweeps)), self.state.own
         return (int(cuts[own.start]), int(cuts[own.stop])) if own else None
 
-    def place(self, path: Path | None, sweeps: int) -> None:
-        """Take this rank's path, as it is after so many sweeps."""
+    def place(self, paths: Paths | None, sweeps: int) -> None:
+        """Take this rank's stretches, as they are after so many sweeps."""
         self.state.sweeps = sweeps
-        self.state.place(path, self._shift_after(sweeps))
+        self.state.place(paths or self.state.no_paths(), self._shift_after(sweeps))
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         """After `place`, from both kinds of `arrays`."""
@@ -152,3 +149,12 @@ class Chain:
 
     def _shift_after(self, sweeps: int) -> float:
         return self.state.shift_in(sweeps - 1) if sweeps else 0.0
+
+
+def _exact_sum(values: np.ndarray) -> list[float]:
+    """A few numbers that add up to the same, before any rounding."""
+    rest, terms = values.tolist(), list[float]()
+    while len(values) > 1 and (term := math.fsum(rest)) and math.isfinite(term):
+        terms.append(term)
+        rest.append(-term)
+    return terms or rest

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._core.data.sites import STATE, Sites, copy_state, put_state, view_sites
-from arbores_ts._core.genealogy.path import EVENT, Path
-from arbores_ts._core.genealogy.splice import join_paths, split_path
+from arbores_ts._core.genealogy.path import EVENT
+from arbores_ts._core.genealogy.paths import Paths, concatenate, copy_paths, some_paths
+from arbores_ts._core.genealogy.splice import cut, join
 from arbores_ts._parallel.team import Team
 
 
@@ -18,37 +19,45 @@ def _overlapping(bounds: np.ndarray, left: int, right: int) -> list[int]:
     return [rank for rank in ranks if bounds[rank] < bounds[rank + 1]]
 
 
-def _packed(path: Path, sites: Sites | None) -> tuple[Any, ...]:
+def _packed(paths: Paths, sites: Sites) -> tuple[bytearray, ...]:
     """Arrays are slow to pickle, and this is on the way from each phase to the next."""
-    arrays = [*path[2:], *([copy_state(view_sites(sites, *path[:2]))] if sites else [])]
-    return path.left, path.right, *(bytearray(array.tobytes()) for array in arrays)
+    arrays, spans = [*copy_paths(paths)], paths.spans
+    if len(sites.haplotypes):
+        arrays.append(copy_state(view_sites(sites, spans[0, 0], spans[-1, 1])))
+    return tuple(bytearray(array.tobytes()) for array in arrays)
 
 
-def _unpacked(message: tuple[Any, ...], sites: Sites) -> Path:
-    left, right, children, times, events, *states = message
+def _unpacked(message: tuple[bytearray, ...], sites: Sites) -> Paths:
+    ends, children, times, events, offsets, *states = message
+    spans = np.frombuffer(ends, np.int64).reshape(-1, 2)
     for state in states:
         alleles = np.frombuffer(state, np.int8).reshape(-1, len(STATE), len(sites.haplotypes))
-        put_state(view_sites(sites, left, right), alleles)
-    pairs = np.frombuffer(children, np.int32).reshape(-1, 2)
-    return Path(left, right, pairs, np.frombuffer(times), np.frombuffer(events, EVENT))
+        put_state(view_sites(sites, spans[0, 0], spans[-1, 1]), alleles)
+    return Paths(
+        spans,
+        np.frombuffer(children, np.int32).reshape(len(spans), -1, 2),
+        np.frombuffer(times).reshape(len(spans), -1),
+        np.frombuffer(events, EVENT),
+        np.frombuffer(offsets, np.int64),
+    )
 
 
-def redistribute(
-    team: Team, path: Path | None, old: np.ndarray, new: np.ndarray, sites: Sites
-) -> Path | None:
-    """Move the bounds between ranks.
+def redistribute(team: Team, paths: Paths, old: np.ndarray, new: np.ndarray, sites: Sites) -> Paths:
+    """Move the bounds between ranks. Of the paths that come out, none touch.
 
     What changes hands goes with its boundary tree, and with its haplotypes if those are sampled.
     """
     if team.size == 1:
-        return path
-    outgoing = {}
-    if path is not None:
-        takers = _overlapping(new, path.left, path.right)
-        pieces = split_path(path, [path.left, *new[takers[1:]], path.right])
-        for taker, piece in zip(takers, pieces, strict=True):
-            has_state = len(sites.haplotypes) > 0 and taker != team.rank
-            outgoing[taker] = _packed(piece, sites if has_state else None)
-    givers = _overlapping(old, new[team.rank], new[team.rank + 1])
+        return paths
+    rank, outgoing = team.rank, dict[int, Any]()
+    if takers := _overlapping(new, old[rank], old[rank + 1]):
+        cuts = np.array([old[rank], *new[takers[1:]], old[rank + 1]])
+        pieces = cut(paths, cuts)
+        firsts = pieces.spans[:, 0].searchsorted(cuts).tolist()
+        for taker, first, end in zip(takers, firsts, firsts[1:], strict=False):
+            some = some_paths(pieces, slice(first, end))
+            outgoing[taker] = some if taker == rank else _packed(some, sites)
+    givers = _overlapping(old, new[rank], new[rank + 1])
     received = team.exchange(outgoing, givers)
-    return join_paths([_unpacked(received[giver], sites) for giver in givers]) if givers else None
+    parts = [received[k] if k == rank else _unpacked(received[k], sites) for k in givers]
+    return join(concatenate(parts)) if parts else some_paths(paths, slice(0, 0))

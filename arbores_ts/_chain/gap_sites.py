@@ -1,7 +1,7 @@
 """The sites that one step sees, where some haplotypes have gaps."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,7 @@ from arbores_ts._core.data.sites import (
 from arbores_ts._core.density import batch_totals
 from arbores_ts._core.model import Model
 from arbores_ts._core.prior.sizes import typical_scale
+from arbores_ts._genome import joined_gaps
 from arbores_ts._problem import NO_LIKELIHOOD, Gaps, Problem
 
 
@@ -31,9 +32,13 @@ class GapSites:
     length: float
 
     @classmethod
-    def of(cls, problem: Problem, model: Model) -> "GapSites | None":
+    def of(cls, problem: Problem, model: Model) -> "GapSites":
         length = 2 * typical_scale(model.prior) * np.sum(1 / np.arange(1, problem.num_haplotypes))
-        return None if problem.gaps is None else cls(problem.gaps, float(length))
+        return cls(problem.gaps or _no_gaps(problem.num_haplotypes), float(length))
+
+    def along(self, parts: Sequence["GapSites"]) -> "GapSites":
+        gaps = joined_gaps([part.gaps for part in parts], [0] * len(parts))
+        return GapSites(gaps or _no_gaps(len(self.gaps.firsts)), self.length)
 
     def log_weights(self, batch: Batch, width: int) -> np.ndarray:
         """What the gaps add to the log likelihood, by block and by its cells of a width."""
@@ -62,6 +67,10 @@ class GapSites:
         pairs = zip(own[:-1], extra[:-1], strict=True)
         merged = [np.insert(old, before, new, axis=0) for old, new in pairs]
         return Sites._make([*merged, own.haplotypes]), rows
+
+
+def _no_gaps(haplotypes: int) -> Gaps:
+    return Gaps(np.empty(0, np.int64), *np.zeros((2, haplotypes), np.int64))
 
 
 def most_cells(batch: Batch, width: int) -> int:

@@ -2,13 +2,17 @@
 
 The cuts depend on the data and the rates, never on the number of ranks. Blocks are nearly equal in
 genetic length, and a stretch without recombination is never cut. Each phase shifts the inner cuts.
+A block lies in one contig, and the last of a contig ends before the cut that starts the next.
 """
 
+import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from arbores_ts._core.contig import Contig
 from arbores_ts._core.model import Model
 from arbores_ts._core.prior.sizes import typical_scale
 
@@ -22,6 +26,9 @@ _MANY_BLOCKS, _SHORTENING = 512, 0.75
 _MANY_HAPLOTYPES = 500
 #: Blocks shorter than this many bases would leave no room between their end trees.
 _FEWEST_BASES = 8
+#: Among many contigs the map from positions to blocks has so many points in a block, and no more,
+#: as every rank holds all of it.
+_KNOTS = 16
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,9 @@ class Layout:
     distances: np.ndarray
     #: The cost of the blocks before each unshifted cut.
     costs: np.ndarray
+    #: Rows of each contig's ends, and the number of each one's first block, and then of all blocks.
+    contigs: np.ndarray
+    firsts: np.ndarray
     #: The blocks that make up a *wide* one.
     stride: int = 1
 
@@ -38,23 +48,47 @@ class Layout:
     def num_blocks(self) -> int:
         return len(self.costs) - 1
 
+    @functools.cached_property
+    def contig_of_blocks(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.contigs)), np.diff(self.firsts))
+
+    @functools.cached_property
+    def inner(self) -> np.ndarray:
+        """The numbers of the cuts that lie within a contig."""
+        return np.flatnonzero(np.diff(self.contig_of_blocks) == 0) + 1
+
+    @functools.cached_property
+    def stretching(self) -> np.ndarray:
+        """By block, how much a shift of 1 lengthens it, in blocks: 1, -1 or 0."""
+        return np.diff(np.isin(np.arange(self.num_blocks + 1), self.inner).astype(np.int64))
+
     def cuts(self, shift: float) -> np.ndarray:
-        """The ends of the blocks, with the inner ones moved by at most half a block."""
-        return _cuts(self.positions, self.distances, self.num_blocks, shift)
+        """The blocks' left ends and the last one's right. Inner ones move by up to half a block."""
+        cuts = np.empty(self.num_blocks + 1, np.int64)
+        cuts[self.inner] = np.interp(self.inner + shift, self.distances, self.positions)
+        cuts[self.firsts[:-1]], cuts[-1] = self.contigs[:, 0], self.contigs[-1, 1]
+        return cuts
+
+    def spans(self) -> np.ndarray:
+        """Rows of the ends of the unshifted blocks."""
+        cuts, rights = self.cuts(0.0), self.contigs[self.contig_of_blocks, 1]
+        return np.column_stack([cuts[:-1], np.minimum(cuts[1:], rights)])
+
+    def is_cut(self) -> np.ndarray:
+        """By block, whether its contig has others."""
+        return np.diff(self.firsts)[self.contig_of_blocks] > 1
 
     def shares(self, size: int) -> np.ndarray:
         """Rank r of a team holds the blocks from `shares[r]` up to `shares[r + 1]`."""
-        blocks, ranks = self.num_blocks, np.arange(size + 1)
-        if size >= blocks:
-            return np.minimum(ranks, blocks)
-        even = np.interp(ranks * self.costs[-1] / size, self.costs, np.arange(blocks + 1))
-        spare = np.clip(np.rint(even).astype(np.int64) - ranks, 0, blocks - size)
-        return np.maximum.accumulate(spare) + ranks  # at least one block each
+        return share_out(self.costs, size)
 
     def wide_blocks(self, offset: int = 0) -> np.ndarray:
         """The numbers of the cuts that end wide blocks. A rank has those that start in its own."""
-        inner = np.arange(1, self.num_blocks // self.stride) * self.stride + offset % self.stride
-        return np.concatenate([[0], inner, [self.num_blocks]])
+        places = np.arange(self.num_blocks) - self.firsts[self.contig_of_blocks]
+        turns, rest = np.divmod(places - offset % self.stride, self.stride)
+        count = np.diff(self.firsts)[self.contig_of_blocks] // self.stride
+        is_first = (places == 0) | ((rest == 0) & (turns > 0) & (turns < count))
+        return np.append(np.flatnonzero(is_first), self.num_blocks)
 
     def reaches(self, size: int) -> np.ndarray:
         """By rank, the span that its blocks and its wide ones can cover, however shifted."""
@@ -65,11 +99,14 @@ class Layout:
         return spans
 
 
-def _cuts(positions: np.ndarray, distances: np.ndarray, blocks: int, shift: float) -> np.ndarray:
-    cuts = np.empty(blocks + 1, np.int64)
-    cuts[1:-1] = np.interp(np.arange(1, blocks) + shift, distances, positions)
-    cuts[0], cuts[-1] = positions[0], positions[-1]
-    return cuts
+def share_out(costs: np.ndarray, size: int) -> np.ndarray:
+    """The first block of so many even shares, and the end. `costs` are those before each cut."""
+    blocks, ranks = len(costs) - 1, np.arange(size + 1)
+    if size >= blocks:
+        return np.minimum(ranks, blocks)
+    even = np.interp(ranks * costs[-1] / size, costs, np.arange(blocks + 1))
+    spare = np.clip(np.rint(even).astype(np.int64) - ranks, 0, blocks - size)
+    return np.maximum.accumulate(spare) + ranks  # at least one block each
 
 
 def _density(model: Model, haplotypes: int, cuts: float) -> np.ndarray:
@@ -86,13 +123,19 @@ def _usual_cuts(haplotypes: int) -> int:
     return _USUAL if haplotypes >= _MANY_HAPLOTYPES else max(_USUAL, haplotypes)
 
 
-def _default_blocks(model: Model, haplotypes: int) -> int:
-    count = _count(model, haplotypes, _usual_cuts(haplotypes))
-    if count >= _MANY_BLOCKS:
+def usual_blocks(model: Model, haplotypes: int) -> float:
+    return _count(model, haplotypes, _usual_cuts(haplotypes))
+
+
+def _default_blocks(model: Model, haplotypes: int, in_genome: float | None) -> int:
+    count = usual_blocks(model, haplotypes)
+    if (in_genome or count) >= _MANY_BLOCKS:
         count = _count(model, haplotypes, _SHORTENING * _usual_cuts(haplotypes))
-    elif count < 2 and haplotypes >= _MANY_HAPLOTYPES:
+    elif count < 2 and haplotypes >= _MANY_HAPLOTYPES and in_genome is None:
         count = min(_count(model, haplotypes, _USUAL / 4), 2)
     blocks = max(int(count), 1)
+    if in_genome is not None:
+        return blocks
     step = 1 << max(blocks.bit_length() - 3, blocks > 1)
     return blocks // step * step  # a round number divides evenly among ranks
 
@@ -116,27 +159,91 @@ def _levelled(
     return finer, np.interp(before, marks, reached * (blocks / reached[-1]))
 
 
-def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: int | None) -> Layout:
-    positions, rates = (
-        model.contig.rates["position"].astype(np.float64),
-        model.contig.rates["recombination"][:-1],
-    )
+def _distances(
+    model: Model,
+    haplotypes: int,
+    sites: np.ndarray,
+    block_size: int | None,
+    in_genome: float | None = None,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The map from positions to blocks for one contig, and the number of those."""
+    rates = model.contig.rates
+    positions = rates["position"].astype(np.float64)
     lengths = np.diff(positions)
     if block_size is None:
         lengths *= _density(model, haplotypes, _usual_cuts(haplotypes))
-        blocks = _default_blocks(model, haplotypes)
+        blocks = _default_blocks(model, haplotypes, in_genome)
     else:
-        lengths *= rates > 0
+        lengths *= rates["recombination"][:-1] > 0
         blocks = int(np.ceil(lengths.sum() / block_size))
         blocks = max(min(blocks, int(lengths.sum()) // _FEWEST_BASES), 1)
     distances = np.concatenate([[0], np.cumsum(lengths)]) * (blocks / (lengths.sum() or 1))
     if block_size is None and blocks > 1:
         positions, distances = _levelled(positions, distances, blocks, sites)
-    cuts = _cuts(positions, distances, blocks, 0.0)
-    # A site costs about a third of what an event does.
-    events = np.interp(
-        cuts, model.contig.rates["position"], model.contig.rates["genetic"]
-    ) * typical_scale(model.prior)
+    return positions, distances, blocks
+
+
+def _with_costs(
+    layout: Layout, model: Model, haplotypes: int, sites: np.ndarray, each: float
+) -> Layout:
+    """In events. A site costs about a third of one, and a block so many by itself."""
+    cuts, rates = layout.cuts(0.0), model.contig.rates
+    events = np.interp(cuts, rates["position"], rates["genetic"]) * typical_scale(model.prior)
     costs = events * 2 * np.log(2 * haplotypes) + np.searchsorted(sites, cuts) / 3
+    return replace(layout, costs=costs + each * np.arange(len(cuts)))
+
+
+def make_layout(model: Model, haplotypes: int, sites: np.ndarray, block_size: int | None) -> Layout:
+    """For a run of one contig."""
+    *points, blocks = _distances(model, haplotypes, sites, block_size)
+    contigs = np.array([model.contig[:2]]), np.array([0, blocks])
     stride = _wide_stride(model, haplotypes, blocks)
-    return Layout(positions, distances, costs + np.arange(blocks + 1), stride)
+    layout = Layout(points[0], points[1], np.zeros(blocks + 1), *contigs, stride)
+    return _with_costs(layout, model, haplotypes, sites, 1)
+
+
+def layout_of_part(
+    model: Model,
+    haplotypes: int,
+    sites: np.ndarray,
+    block_size: int | None,
+    contigs: np.ndarray,
+    in_genome: float,
+) -> Layout:
+    """For some of a genome's contigs. All together have so many `usual_blocks`."""
+    rates, counts, stride = model.contig.rates, np.ones(len(contigs), np.int64), 1
+    rows, own_sites = rates["position"].searchsorted(contigs), sites.searchsorted(contigs)
+    cuts = np.diff(rates["genetic"][rows])[:, 0] * typical_scale(model.prior)
+    is_long = np.diff(contigs)[:, 0] > block_size if block_size else cuts > _USUAL
+    knots, added = [(np.empty(0), np.empty(0))], 0
+    for i in np.flatnonzero(is_long).tolist():
+        left, right = contigs[i].tolist()
+        one = model._replace(contig=Contig(left, right, rates[rows[i, 0] : rows[i, 1] + 1]))
+        positions, distances, blocks = _distances(
+            one, haplotypes, sites[slice(*own_sites[i])], block_size, in_genome
+        )
+        marks = np.linspace(0, blocks, _KNOTS * blocks + 1)
+        knots.append((np.interp(marks, distances, positions), marks + i + added))
+        counts[i], added = blocks, added + blocks - 1
+        stride = max(stride, _wide_stride(one, haplotypes, blocks))
+    knots[0] = contigs[:1, 0] * 1.0, np.zeros(1)
+    positions, distances = map(np.concatenate, zip(*knots, strict=True))
+    firsts = np.append(0, counts.cumsum())
+    layout = Layout(positions, distances, np.zeros(firsts[-1] + 1), contigs, firsts, stride)
+    return _with_costs(layout, model, haplotypes, sites, haplotypes)
+
+
+def joined_layouts(parts: Sequence[Layout]) -> Layout:
+    if len(parts) == 1:
+        return parts[0]
+    before = np.cumsum([0, *(part.num_blocks for part in parts)])
+    return Layout(
+        np.concatenate([part.positions for part in parts]),
+        np.concatenate(
+            [part.distances + first for part, first in zip(parts, before, strict=False)]
+        ),
+        np.concatenate([[0], *(np.diff(part.costs) for part in parts)]).cumsum(),
+        np.concatenate([part.contigs for part in parts]),
+        np.concatenate([[0], *(np.diff(part.firsts) for part in parts)]).cumsum(),
+        max(part.stride for part in parts),
+    )

@@ -1,29 +1,39 @@
 """Chooses the model, the blocks and the steps of a sweep, from the input and the options."""
 
 import dataclasses
+from collections.abc import Iterable
 
 import numpy as np
 
 from arbores_ts._chain.gap_sites import GapSites
-from arbores_ts._chain.layout import Layout, make_layout
+from arbores_ts._chain.layout import (
+    Layout,
+    joined_layouts,
+    layout_of_part,
+    make_layout,
+    usual_blocks,
+)
+from arbores_ts._chain.parts import Parts
 from arbores_ts._chain.plan import START_RECURRENCE, Plan
 from arbores_ts._chain.scan.passes import Scan
 from arbores_ts._chain.scan.segments import check_options, check_scannable, select_segments
 from arbores_ts._chain.step import StepPlan
-from arbores_ts._chain.steps.conflicts import find_conflicts, unphased_pairs
+from arbores_ts._chain.steps.conflicts import Conflicts, find_conflicts, unphased_pairs
 from arbores_ts._chain.steps.hotspots import Hotspots
 from arbores_ts._chain.steps.mask import Mask, without_mutation
 from arbores_ts._chain.steps.recombination_map import Map
 from arbores_ts._chain.steps.size_history import Sizes, size_prior
 from arbores_ts._chain.steps.trees import Blocks, Shift, WideBlocks
-from arbores_ts._chain.steps.uncertainty import find_uncertainty, refuse_uncertainty
-from arbores_ts._core.data.encode import make_sites, pair_up
+from arbores_ts._chain.steps.uncertainty import Uncertainty, find_uncertainty, refuse_uncertainty
+from arbores_ts._core.contig import make_contig
+from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.data.feasibility import check_infinite_sites
 from arbores_ts._core.model import Model, make_model, with_errors
 from arbores_ts._core.prior.sizes import Prior, typical_scale, with_scales
 from arbores_ts._errors import InputError
 from arbores_ts._moves import recipe
 from arbores_ts._moves.parameters.cells import LOGNORMAL_PRIOR, MapPrior
+from arbores_ts._moves.parameters.sizes import SizePrior
 from arbores_ts._moves.thread.workspace import MOST_HAZARD
 from arbores_ts._problem import Problem, Steps
 
@@ -51,19 +61,18 @@ def _start_model(problem: Problem, exact: Model) -> Model:
     return lenient if exact.errors.recurrence else with_errors(lenient, recurrence=START_RECURRENCE)
 
 
-def _default_schedule(model: Model, haplotypes: int, slowness: float) -> tuple[int, int]:
-    genetic, exposure = model.contig.rates[-1][["genetic", "exposure"]].tolist()
+def _default_schedule(
+    prior: Prior, haplotypes: int, genetic: float, exposure: float, slowness: float
+) -> tuple[int, int]:
     ratio = genetic / (exposure - genetic) if exposure > genetic else np.inf
-    return recipe.default_schedule(
-        haplotypes, genetic * typical_scale(model.prior), ratio, slowness
-    )
+    return recipe.default_schedule(haplotypes, genetic * typical_scale(prior), ratio, slowness)
 
 
 def _to_learn(learn: str | None, problem: Problem) -> set[str]:
     """`all` is whatever the input has to learn. Its reader has settled that for `mutation`."""
     always, words = {"errors", "recombination", "size"}, set((learn or "").split(","))
     if learn == "all" or words >= always | {"phase"}:
-        words = always | ({"phase"} if len(pair_up(problem.haplotype_individual)) else set())
+        words = always | ({"phase"} if len(problem.pairs) else set())
     return words - {"", "mutation"} | (set() if problem.uncalled is None else {"mutation"})
 
 
@@ -100,14 +109,44 @@ def _check_ages(prior: Prior) -> None:
         )
 
 
-def _tree_steps(
-    model: Model, haplotypes: int, layout: Layout, is_tall: bool
-) -> tuple[Blocks, WideBlocks | None]:
+def _refuse_for_genome(moves: str, mutation_model: str) -> None:
+    for option, is_given in (
+        ("--moves scan", moves == "scan"),
+        ("--mutation-model infinite-sites", mutation_model == "infinite-sites"),
+    ):
+        if is_given:
+            raise InputError(
+                f"{option} is the paper's, for one contig, and the input has several: leave it "
+                "out, or choose one with --region"
+            )
+
+
+def _layouts(
+    parts: Parts, models: dict[int, Model], block_size: int | None, is_genome: bool
+) -> dict[int, Layout]:
+    haplotypes = parts.example.num_haplotypes
+    if not is_genome:
+        return {0: make_layout(models[0], haplotypes, parts.example.positions, block_size)}
+    usual = sum(parts.gather({k: usual_blocks(model, haplotypes) for k, model in models.items()}))
+    return {
+        k: layout_of_part(models[k], haplotypes, part.positions, block_size, part.spans, usual)
+        for k, part in parts.own.items()
+    }
+
+
+def _morgans(model: Model, layout: Layout) -> np.ndarray:
     rates = model.contig.rates
-    morgans = np.diff(np.interp(layout.cuts(0.0), rates["position"], rates["genetic"]))
+    return np.diff(np.interp(layout.cuts(0.0), rates["position"], rates["genetic"]))
+
+
+def _tree_steps(
+    prior: Prior, haplotypes: int, layout: Layout, morgans: np.ndarray, is_tall: bool
+) -> tuple[Blocks, WideBlocks | None]:
+    """`morgans` are the lengths of the blocks."""
+    morgans = morgans[layout.is_cut()] if len(layout.inner) else morgans
     mixture, wide = recipe.default_mixture(haplotypes, float(morgans.min())), None
     if layout.stride > 1:
-        cuts = float(morgans.mean()) * typical_scale(model.prior)
+        cuts = float(morgans.mean()) * typical_scale(prior)
         mixture, wide = recipe.split_mixture(mixture, haplotypes, cuts)
     if is_tall:
         mixture = recipe.with_tall_threads(mixture, haplotypes)
@@ -138,8 +177,22 @@ def _slowness(learned: set[str], is_uncertain: bool, has_conflicts: bool) -> flo
     return recipe.HARD if "size" in learned or has_conflicts else 1.0
 
 
-def make_plan(
-    problem: Problem,
+def _conflicts(parts: Parts, models: dict[int, Model], learns_map: bool) -> dict[int, Conflicts]:
+    """For each of this rank's parts, or for none if no part has any."""
+    found = {
+        k: find_conflicts(
+            models[k], x.positions, x.genotypes, unphased_pairs(x), learns_map, x.contigs
+        )
+        for k, x in parts.own.items()
+    }
+    if not any(parts.gather({k: bool(some) for k, some in found.items()})):
+        return {}
+    none = np.empty(0, np.int64)
+    return {k: x or Conflicts(none, none, parts.example.num_haplotypes) for k, x in found.items()}
+
+
+def make_plans(
+    parts: Parts,
     *,
     model: str,
     mutation_model: str,
@@ -153,15 +206,21 @@ def make_plan(
     ploidy: int,
     first_format: int,
     edition: int,
-) -> Plan:
-    """The last two are those with which the run began, as it must keep its posterior."""
+) -> dict[int, Plan]:
+    """Collective. One for each of this rank's parts, which differ in what runs along the genome.
+
+    The last two arguments are those with which the run began, as it must keep its posterior.
+    """
     check_options(bridge_length, scan_limit)
+    problem, contigs = parts.example, np.concatenate(parts.each(lambda part: part.spans))
+    if is_genome := len(contigs) > 1:
+        _refuse_for_genome(moves, mutation_model)
     haplotypes, infinite = problem.num_haplotypes, mutation_model == "infinite-sites"
     exact = make_model(problem, prime=model == "smc-prime", infinite_sites=infinite)
     _check_ages(exact.prior)
     learned, is_earlier = _to_learn(learn, problem), first_format < _PRESENT_MODEL_FROM
     rules = not is_earlier, not is_earlier and edition >= _OWN_ERRORS_FROM
-    uncertainty = find_uncertainty(problem, learned, genotype_error, switch_error, *rules)
+    uncertainty = find_uncertainty(parts, learned, genotype_error, switch_error, *rules)
     if moves == "scan":
         _refuse_for_scan(learned, exact)
         refuse_uncertainty(uncertainty, "--moves scan", "it lists the trees that fit them")
@@ -173,30 +232,69 @@ def make_plan(
         check_infinite_sites(make_sites(problem), exact)
     if sizes := size_prior(exact.prior, haplotypes) if "size" in learned else None:
         exact = exact._replace(prior=with_scales(exact.prior, sizes.starts, sizes.centres))
-    layout = make_layout(exact, haplotypes, problem.positions, block_size)
+    models = {
+        k: exact if part is problem else exact._replace(contig=make_contig(part))
+        for k, part in parts.own.items()
+    }
+    layouts = _layouts(parts, models, block_size, is_genome)
+    layout = joined_layouts(parts.gather(layouts))
 
     if moves == "scan":
-        steps = _scan_steps(problem, exact, bridge_length, scan_limit)
+        steps = {0: _scan_steps(problem, exact, bridge_length, scan_limit)}
         schedule = _SCAN_BURN_IN, _SCAN_THIN
     else:
         map_prior = LOGNORMAL_PRIOR if is_earlier else MapPrior()
-        cells = Map.of(problem, map_prior) if "recombination" in learned else None
-        calls = problem.positions, problem.genotypes, unphased_pairs(problem)
-        conflicts = find_conflicts(exact, *calls, bool(cells))
-        blocks, wide_blocks = _tree_steps(exact, haplotypes, layout, bool(cells or sizes))
-        sweep = (
+        steps, schedule = _default_steps(
+            parts, models, layouts, layout, learned, uncertainty, sizes, map_prior, int(ploidy)
+        )
+    has_gaps = any(parts.each(lambda part: part.gaps is not None))
+
+    def plan(k: int, part: Problem) -> Plan:
+        lenient, gaps = (
+            _start_model(part, models[k]),
+            GapSites.of(part, exact) if has_gaps else None,
+        )
+        return Plan(models[k], haplotypes, layout, steps[k], *schedule, lenient, uncertainty, gaps)
+
+    return {k: plan(k, part) for k, part in parts.own.items()}
+
+
+def _default_steps(
+    parts: Parts,
+    models: dict[int, Model],
+    layouts: dict[int, Layout],
+    layout: Layout,
+    learned: set[str],
+    uncertainty: Uncertainty | None,
+    sizes: SizePrior | None,
+    map_prior: MapPrior,
+    ploidy: int,
+) -> tuple[dict[int, tuple[StepPlan, ...]], tuple[int, int]]:
+    """Collective. The sweep of each of this rank's parts, and the burn-in and thinning."""
+    prior, haplotypes = next(iter(models.values())).prior, parts.example.num_haplotypes
+    ends = {k: x.contig.rates[-1][["genetic", "exposure"]].tolist() for k, x in models.items()}
+    genetic, exposure = map(sum, zip(*parts.gather(ends), strict=True))
+    morgans = np.concatenate(parts.gather({k: _morgans(models[k], layouts[k]) for k in models}))
+    learns_map, bases = "recombination" in learned, int(np.diff(layout.contigs).sum())
+    conflicts = _conflicts(parts, models, learns_map)
+    masks = Mask.of(parts, prior, layout) if "mutation" in learned else {}
+    blocks, wide_blocks = _tree_steps(prior, haplotypes, layout, morgans, learns_map or bool(sizes))
+    in_hotspots = recipe.hotspot_mixture(haplotypes) if learns_map else None
+
+    def sweep(k: int, part: Problem) -> Iterable[StepPlan | None]:
+        cells = Map.of(part, map_prior, layout.contigs) if learns_map else None
+        return (
             Shift(),
-            conflicts,
-            Hotspots(recipe.hotspot_mixture(haplotypes), cells.bases) if cells else None,
+            conflicts.get(k),
+            Hotspots(in_hotspots, cells.bases, bases, genetic) if cells and in_hotspots else None,
             blocks,
             *(uncertainty.steps if uncertainty else ()),
-            Mask.of(problem, exact, layout) if "mutation" in learned else None,
+            masks.get(k),
             cells,
-            Sizes(sizes, int(ploidy)) if sizes else None,
+            Sizes(sizes, ploidy, exposure) if sizes else None,
             wide_blocks,
         )
-        steps = tuple(step for step in sweep if step)
-        slowness = _slowness(learned, bool(uncertainty), bool(conflicts))
-        schedule = _default_schedule(exact, haplotypes, slowness)
-    lenient, gap_sites = _start_model(problem, exact), GapSites.of(problem, exact)
-    return Plan(exact, haplotypes, layout, steps, *schedule, lenient, uncertainty, gap_sites)
+
+    slowness = _slowness(learned, bool(uncertainty), bool(conflicts))
+    steps = {k: tuple(filter(None, sweep(k, part))) for k, part in parts.own.items()}
+    return steps, _default_schedule(prior, haplotypes, genetic, exposure, slowness)

@@ -9,13 +9,13 @@ from arbores_ts._chain.checks import check_pieces
 from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.gap_sites import GapSites
 from arbores_ts._chain.keys import derive_key
-from arbores_ts._chain.layout import Layout
+from arbores_ts._chain.layout import Layout, share_out
 from arbores_ts._core.batch import Batch, make_batch, some_blocks
 from arbores_ts._core.compiling.jit import CHECKING
 from arbores_ts._core.data.sites import Sites, own_state
 from arbores_ts._core.genealogy.path import Path
-from arbores_ts._core.genealogy.paths import Paths, listed, new_paths
-from arbores_ts._core.genealogy.splice import join, split
+from arbores_ts._core.genealogy.paths import Paths, as_paths, listed, new_paths
+from arbores_ts._core.genealogy.splice import cut, join
 from arbores_ts._core.model import Model
 from arbores_ts._parallel.team import Team
 from arbores_ts._parallel.threads import Workers
@@ -55,7 +55,7 @@ class State:
         #: uncalled on all ranks, and this rank's latest counts of `count_errors`.
         self.uncalled_bases, self.error_counts = 0, np.zeros((0, 2), np.int64)
         # The trees are kept in either form or both, so that steps in a row share the work.
-        self._path: Path | None = None
+        self._stretches: Paths | None = self.no_paths()
         self._blocks: Paths | None = None
 
     @property
@@ -65,54 +65,63 @@ class State:
 
     @property
     def bounds(self) -> np.ndarray:
-        """Rank r's path lies from `bounds[r]` to `bounds[r + 1]`."""
+        """Rank r's paths lie from `bounds[r]` to `bounds[r + 1]`."""
         return self.cuts[self.shares]
 
     @property
-    def path(self) -> Path | None:
-        if self._path is None and self._blocks is not None and self.own:
-            self._path = join(self._blocks)
-        return self._path
+    def stretches(self) -> Paths:
+        """This rank's trees, as one path for each contig."""
+        if self._stretches is None:
+            self._stretches = join(self.blocks)
+        return self._stretches
 
-    @path.setter
-    def path(self, path: Path | None) -> None:
-        self._path, self._blocks = path, None
+    @stretches.setter
+    def stretches(self, paths: Paths) -> None:
+        self._stretches, self._blocks = paths, None
 
     @property
     def blocks(self) -> Paths:
         """The same trees, between the cuts."""
         if self._blocks is None:
-            self._blocks = self.split(self._path, self.cuts[self.own.start : self.own.stop + 1])
+            self._blocks = cut(self.stretches, self.cuts[self.own.start : self.own.stop + 1])
         return self._blocks
 
     @blocks.setter
     def blocks(self, blocks: Paths) -> None:
-        self._path, self._blocks = None, blocks
+        self._stretches, self._blocks = None, blocks
 
-    def split(self, path: Path | None, cuts: np.ndarray) -> Paths:
-        if path is None:
-            return new_paths(0, self.sites.genotypes.shape[1] - 1, 0)
-        return split(path, cuts)
+    @property
+    def path(self) -> Path | None:
+        """The same again, for what works on a run of one contig alone."""
+        return listed(self.stretches)[0] if self.own else None
 
-    def place(self, path: Path | None, shift: float) -> None:
-        """Take a path that lies between this rank's cuts under a shift."""
-        self.path, self.shift, self.cuts = path, shift, self.layout.cuts(shift)
+    @path.setter
+    def path(self, path: Path | None) -> None:
+        self.stretches = self.no_paths() if path is None else as_paths(path)
+
+    def no_paths(self) -> Paths:
+        return new_paths(0, self.sites.genotypes.shape[1] - 1, 0)
+
+    def place(self, paths: Paths, shift: float) -> None:
+        """Take stretches that lie between this rank's cuts under a shift."""
+        self.stretches, self.shift, self.cuts = paths, shift, self.layout.cuts(shift)
 
     def recut(self, shift: float) -> None:
         """Collective."""
-        if self.layout.num_blocks > 1:
+        if len(self.layout.inner):
             new = self.layout.cuts(shift)[self.shares]
-            self.place(redistribute(self.team, self.path, self.bounds, new, self.sites), shift)
+            self.place(redistribute(self.team, self.stretches, self.bounds, new, self.sites), shift)
 
     def shift_in(self, sweep: int) -> float:
         """Sweeps come in pairs, whose cuts are half a block apart."""
-        if self.layout.num_blocks == 1:
+        if not len(self.layout.inner):
             return 0.0
         return (derive_key(self.key, sweep // 2, "shift") % 2**32 / 2**32 + sweep % 2 - 1) / 2
 
     def batch(self, paths: Paths | None = None, model: Model | None = None) -> Batch:
         """Of the blocks, or of other pieces. Unless a model is given, with all that is learned."""
-        batch = make_batch(self.blocks if paths is None else paths, self.sites, model or self.model)
+        paths = self.blocks if paths is None else paths
+        batch = make_batch(paths, self.sites, model or self.model, self.layout.contigs)
         for localise in () if model else self.local_rates:
             batch = localise(batch)
         return batch
@@ -121,9 +130,10 @@ class State:
         """Work on parts of a batch, of which there is at least one. It is told which blocks."""
         count, threads = len(batch.contigs), self.workers.threads
         parts = max(min(count, _PARTS_PER_THREAD * threads), 1) if threads > 1 else 1
+        firsts = [0, count] if parts == 1 else _even_shares(batch.paths, parts)
 
         def on_part(i: int) -> Result:
-            part = slice(i * count // parts, (i + 1) * count // parts)
+            part = slice(firsts[i], firsts[i + 1])
             return work(batch if parts == 1 else some_blocks(batch, part), part)
 
         return self.workers.map(on_part, range(parts))
@@ -132,4 +142,10 @@ class State:
         """Collective. In the checking mode, check the blocks, or else these pieces."""
         if CHECKING:
             pieces = listed(self.blocks if paths is None else paths)
-            check_pieces(self.team, pieces, self.sites, model or self.model)
+            check_pieces(self.team, pieces, self.sites, model or self.model, self.layout.contigs)
+
+
+def _even_shares(paths: Paths, parts: int) -> list[int]:
+    """The first of each part, and then the number of paths. A node costs about as an event does."""
+    costs = paths.offsets - paths.offsets[0] + np.arange(len(paths.offsets)) * paths.times.shape[1]
+    return share_out(costs, parts).tolist()

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -53,16 +53,20 @@ class Step(ABC):
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:  # noqa: B027
         """Collective. From both of those, once the state has its path."""
 
-    def part(self) -> Any:
-        """A copy of what this rank adds to `StepPlan.saved`."""
+    def part(self, left: int, right: int) -> Any:
+        """A copy of what this rank adds to `StepPlan.saved`, for the contigs in a span."""
         return None
 
 
 class StepPlan(ABC):
-    """What all ranks are told of a step. It is small, and never changes."""
+    """What a rank is told of a step. It never changes. Each part of a genome has its own."""
 
     @abstractmethod
     def step(self, state: State) -> Step: ...
+
+    def along(self, parts: Sequence[Self]) -> Self:
+        """With whatever runs along the genome taken from these, which follow each other."""
+        return self
 
     @property
     def learned(self) -> list[str]:
@@ -78,6 +82,9 @@ class StepPlan(ABC):
         """And where a rank then needs the sites."""
         return []
 
-    def saved(self, parts: Sequence[Any]) -> Arrays:
-        """What goes with a draw, given the parts of all ranks that have blocks."""
+    def saved(self, parts: Sequence[Any], origin: int) -> Arrays:
+        """What goes with a draw, given `Step.part` of all ranks that have its blocks.
+
+        Its positions count from the `origin` on the axis.
+        """
         return {}

@@ -26,11 +26,15 @@ class Batch(NamedTuple):
     errors: Errors
 
 
-def make_batch(paths: Paths, sites: Sites, model: Model) -> Batch:
-    """For blocks of one contig."""
+def make_batch(paths: Paths, sites: Sites, model: Model, ends: np.ndarray | None = None) -> Batch:
+    """The model's rates may be those of several contigs. `ends` then has a row for each."""
     (left, right, rates), count = model.contig, len(paths.spans)
     contigs, rate_rows = np.empty((2, count, 2), np.int64)
-    contigs[:], rate_rows[:] = (left, right), (0, len(rates))
+    if ends is None or len(ends) == 1:
+        contigs[:], rate_rows[:] = (left, right), (0, len(rates))
+    else:
+        contigs[:] = ends[ends[:, 1].searchsorted(paths.spans[:, 1])]
+        rate_rows[:] = rates["position"].searchsorted(contigs) + (0, 1)
     rows = sites.table["position"].searchsorted(paths.spans)
     return Batch(paths, contigs, rows, rate_rows, sites, rates, model.prior, model.errors)
 

@@ -25,14 +25,15 @@ class Contig(NamedTuple):
 
 
 def make_contig(problem: Problem) -> Contig:
+    """Several contigs come out as one, whose sums run on. `make_batch` takes them apart."""
     left, right = int(problem.left), int(problem.right)
     position = np.union1d(problem.recombination.position, problem.mutation.position)
-    position = np.union1d(position, [right - 1])
+    position = np.union1d(position, last_bases := problem.spans[:, 1] - 1)
     rates = np.zeros(len(position), RATE)
     rates["position"] = position
     for name, steps in ("recombination", problem.recombination), ("mutation", problem.mutation):
         rates[name][:-1] = steps.rate[np.searchsorted(steps.position, position[:-1], "right") - 1]
-    rates["recombination"][-2] = 0  # no gap follows the last base
+    rates["recombination"][position.searchsorted(last_bases)] = 0  # no gap follows those
     lengths = np.diff(position)
     rates["genetic"][1:] = np.cumsum(lengths * rates["recombination"][:-1])
     rates["exposure"][1:] = np.cumsum(lengths * (rates["recombination"] + rates["mutation"])[:-1])

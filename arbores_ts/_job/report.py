@@ -35,8 +35,7 @@ class Meter:
 
     def read(self) -> dict[str, Any]:
         unit = 1 if sys.platform == "darwin" else 1024
-        paths = [chain.path for chain in self._chains if chain.path is not None]
-        state = [*self._sites, *(a for p in paths for a in (p.children, p.times, p.events))]
+        state = [*self._sites, *(a for chain in self._chains for a in chain.state.stretches)]
         return {
             "sweeps": self.sweeps,
             "seconds": time.perf_counter() - self._start,
@@ -55,15 +54,18 @@ def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -
     settings, read = brief.record.settings, brief.record.input
     left, right = brief.record.span
     place = f"{brief.record.contig}:" if brief.record.contig else ""
-    log.say(f"arbores-ts {__version__} on {settings['data']}")
+    place = f"{place}{left:,}-{right - 1:,}"
+    if brief.record.num_parts:
+        place = f"{read['contigs']:,} contigs, of {right:,} bases in all"
+    source = read["input"] if isinstance(settings["data"], list | dict) else settings["data"]
+    log.say(f"arbores-ts {__version__} on {source}")
     if brief.resumed_from not in (None, __version__):
         log.say(
             f"The run comes from version {brief.resumed_from}. It keeps its burn-in and thinning, "
             "but its next samples may differ from those that version would have drawn."
         )
     log.say(
-        f"Input: {read['num_haplotypes']:,} haplotypes and {read['num_sites']:,} sites in "
-        f"{place}{left:,}-{right - 1:,}"
+        f"Input: {read['num_haplotypes']:,} haplotypes and {read['num_sites']:,} sites in {place}"
     )
     left_out = [f"{count:,} {reason}" for reason, count in read["left_out"].items() if count]
     log.say(f"Records left out: {'; '.join(left_out) or 'none'}")

@@ -2,31 +2,29 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
 import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from arbores_ts._analysis.posterior import Posterior, load
-from arbores_ts._core.data.sites import Sites, slice_sites
+from arbores_ts._analysis.posterior import Posterior, from_store, load
 from arbores_ts._errors import ArboresError, InputError, InputWarning, Stopped
 from arbores_ts._job import report
 from arbores_ts._job.compiling import announce_compiling
 from arbores_ts._job.log import Log
 from arbores_ts._job.loop import Loop
-from arbores_ts._job.prepare import Brief, prepare
+from arbores_ts._job.prepare import prepare
 from arbores_ts._job.runner import Runner, make_chain
 from arbores_ts._job.sample_queue import SampleQueue
 from arbores_ts._job.signals import Signals, catch_signals
 from arbores_ts._job.until_mixed import UntilMixed
 from arbores_ts._parallel.cores import most_threads
-from arbores_ts._parallel.groups import Group, form_groups
 from arbores_ts._parallel.launcher import default_threads, join_job
 from arbores_ts._parallel.spread import Spread, lead
 from arbores_ts._parallel.team import World
 from arbores_ts._run.folder import RunFolder, claim
-from arbores_ts._run.identity import identify
 from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.stores import FolderStore, MemoryStore
 from arbores_ts._settings import OPTIONS, Settings
@@ -50,7 +48,7 @@ def run(settings: Settings) -> Posterior:
         finally:
             signals.defer(lambda: None)  # there is nothing left to stop, and soon no rank to tell
         if isinstance(job.store, MemoryStore):
-            return _collect(world, job.brief, job.store)
+            return job.collect(job.store)
     assert settings.out is not None
     return load(settings.out)
 
@@ -58,13 +56,8 @@ def run(settings: Settings) -> Posterior:
 class _Job:
     def __init__(self, world: World, settings: Settings, folder: RunFolder | None, log: Log):
         self._world, self._settings, self._folder, self._log = world, settings, folder, log
-        self.brief, self._groups, self._sites = _share_input(world, settings, folder)
-        self.store: FolderStore | MemoryStore = MemoryStore()
-        if settings.out is not None:
-            record, marker = self.brief.record, self.brief.marker
-            self.store = FolderStore(
-                Path(settings.out), identify(record), settings.compress, record.run_id, marker
-            )
+        prepared = prepare(world, settings, folder)
+        self.brief, self._groups, self._sites, outputs, self.store, self._table = prepared
         threads = settings.threads or 1
         report.report_settings(log, self.brief, self._groups, threads)
         group = next(group for group in self._groups if world.rank in group.ranks)
@@ -73,7 +66,7 @@ class _Job:
             Runner(self.brief, make_chain(self.brief, self._sites, team, index, threads), index)
             for index in group.chains
         ]
-        queue = SampleQueue(team, self.brief.builder, self.store)
+        queue = SampleQueue(team, outputs, self.store)
         self._loop = Loop(team, self._runners, queue, self.store, log, threads)
 
     def run(self, signals: Signals) -> None:
@@ -97,12 +90,20 @@ class _Job:
         if self._folder:
             report.report_samples(self._log, self._folder, self.brief.record, self.brief.schedule)
 
+    def collect(self, store: MemoryStore) -> Posterior:
+        """Collective. The result of a run that has no folder."""
+        whole = MemoryStore()
+        for theirs in self._world.allgather(store):
+            for name, held in vars(theirs).items():
+                getattr(whole, name).update(held)
+        return from_store(whole, self.brief.record, self.brief.schedule.num_samples, self._table)
+
     def _starts_another_round(self, pace: float | None) -> bool:
         """Collective. Under --until-mixed, judge the draws, and set the next round if need be."""
         world, brief, folder, store = self._world, self.brief, self._folder, self.store
         if brief.limits is None:
             return False
-        in_memory = isinstance(store, MemoryStore) and _collect(world, brief, store)
+        in_memory = isinstance(store, MemoryStore) and self.collect(store)
         judge, last = UntilMixed(brief.limits, self._log), brief.schedule
 
         def plan_round(spread: Spread) -> Schedule | None:
@@ -112,11 +113,9 @@ class _Job:
             if schedule and not brief.record.provisional:  # an earlier command's files must stay
                 schedule = schedule._replace(first_sample=last.first_sample + last.num_samples)
             if schedule and isinstance(store, FolderStore):
-                chains, carried = (
-                    range(brief.record.num_chains),
-                    schedule.carried_from(last).items(),
-                )
-                spread([partial(store.stage, k, old, new) for k in chains for new, old in carried])
+                places = range(brief.record.num_chains), range(brief.record.num_parts or 1)
+                files = itertools.product(*places, schedule.carried_from(last).items())
+                spread([partial(store.stage, k, old, new, part) for k, part, (new, old) in files])
             return schedule
 
         schedule: Schedule | None = world.broadcast(lead(world, plan_round))
@@ -157,7 +156,7 @@ def _choose_threads(asked: int | None, world: World) -> int:
 
 
 def _require_same_call(world: World, settings: Settings) -> None:
-    """Only rank 0 reads the input, so a rank that asked for something else must not get it."""
+    """Ranks share the input out, so one that asked for something else must not get it."""
     if world.size == 1:
         return
     shared = {k: v for k, v in settings.as_json().items() if not OPTIONS[k].per_rank}
@@ -169,37 +168,3 @@ def _require_same_call(world: World, settings: Settings) -> None:
             "the ranks of this MPI job asked for different runs: give all the same arguments, or "
             "set ARBORES_TS_MPI=0 to let each work alone"
         )
-
-
-def _share_input(
-    world: World, settings: Settings, folder: RunFolder | None
-) -> tuple[Brief, list[Group], Sites]:
-    """Rank 0 reads, and sends each rank its own sites. It keeps no more than the others."""
-    brief, sites = prepare(settings, folder, world.size) if world.rank == 0 else (None, None)
-    shared: Brief = world.broadcast(brief)
-    groups = form_groups(world.size, settings.chains, shared.plan.num_blocks)
-    if sites is None:
-        return shared, groups, world.exchange({}, [0])[0]
-    for group in groups:
-        for rank, reach in zip(group.ranks, shared.plan.reaches(len(group.ranks)), strict=True):
-            piece = slice_sites(sites, *reach)
-            if rank == 0:
-                own = piece
-            else:
-                world.exchange({rank: piece}, [])
-    return shared, groups, own
-
-
-def _collect(world: World, brief: Brief, store: MemoryStore) -> Posterior:
-    stores = world.allgather(store)
-    samples = {key: ts for store in stores for key, ts in store.samples.items()}
-    traces = {chain: trace for store in stores for chain, trace in store.traces.items()}
-    chains, numbers = range(len(traces)), range(brief.schedule.num_samples)
-    assert brief.rates is not None
-    return Posterior._from_memory(
-        [[samples[chain, number] for number in numbers] for chain in chains],
-        brief.record,
-        brief.rates,
-        [traces[chain] for chain in chains],
-        {key: arrays for store in stores for key, arrays in store.parameters.items()},
-    )

@@ -68,13 +68,13 @@ class Runner:
             firsts = {name: sum(each[name] for each in counts[: team.rank]) for name in local}
             rows = {name: range(first, first + len(local[name])) for name, first in firsts.items()}
             try:
-                path, local = checkpoint.read(span, rows)
+                paths, local = checkpoint.read(span, rows)
             except UnusableCheckpoint as fault:
                 raise ArboresError(
                     f"{fault} as rank {team.rank} sees it, though rank 0 could read it: check that "
                     "every node has the run folder, and --resume again"
                 ) from fault
-            chain.place(path, checkpoint.sweeps)
+            chain.place(paths, checkpoint.sweeps)
         chain.restore(checkpoint.shared | local)
         self._checkpointed = checkpoint.sweeps
         return True
@@ -92,15 +92,15 @@ class Runner:
 
     def save_checkpoint(self, store: FolderStore) -> None:
         """The queue must be empty, or a resumed job would pass over samples that were lost."""
-        sweeps, path, shard = self.chain.sweeps, self.chain.path, None
+        sweeps, paths, shard = self.chain.sweeps, self.chain.state.stretches, None
         if self._checkpointed == sweeps:
             return
         shared, local = self.chain.arrays()
-        if path is not None and self._team.rank > 0:
-            shard = store.save_shard(self.index, sweeps, path, local)
+        if len(paths.spans) and self._team.rank > 0:
+            shard = store.save_shard(self.index, sweeps, paths, local)
         others = list(filter(None, self._team.gather(shard)))
-        if path is not None and self._team.rank == 0:
-            store.save_checkpoint(self.index, sweeps, self.trace, shared, (path, local), others)
+        if self._team.rank == 0:
+            store.save_checkpoint(self.index, sweeps, self.trace, shared, (paths, local), others)
         self._checkpointed = sweeps
 
 

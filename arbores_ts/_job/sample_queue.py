@@ -3,6 +3,7 @@
 Neighbours wait for each other in every sweep, so a rank that stopped to write would hold up all
 the rest. Instead the pieces wait until there is a sample for each rank, and all write at once.
 A rank then holds about one whole sample's worth of pieces, and the pause is shared by the batch.
+Each part of a genome is written apart, by the ranks that hold it.
 """
 
 from typing import Any
@@ -10,55 +11,70 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._chain.chain import Chain
-from arbores_ts._chain.plan import Plan
-from arbores_ts._core.genealogy.path import Path
-from arbores_ts._core.genealogy.splice import join_paths
+from arbores_ts._core.genealogy.paths import Paths, concatenate, copy_paths
+from arbores_ts._core.genealogy.splice import cut, join
 from arbores_ts._core.model import Model
+from arbores_ts._job.sharing import Output
 from arbores_ts._parallel.team import Team
-from arbores_ts._run.draws.tables import Label, SampleBuilder
+from arbores_ts._run.draws.tables import Label
 from arbores_ts._run.stores import FolderStore, MemoryStore
+
+#: Stretches with their mutations, and this rank's parts of what is learned.
+_Piece = tuple[Paths, np.ndarray, list[Any]]
 
 
 class SampleQueue:
-    def __init__(self, team: Team, builder: SampleBuilder, store: FolderStore | MemoryStore):
-        self._team, self._builder, self._store = team, builder, store
-        self._samples: list[tuple[Label, Plan, Model]] = []
-        #: A path with its mutations, and this rank's parts of what is learned.
-        self._pieces: list[tuple[Path, np.ndarray, list[Any]] | None] = []
-        self._next_writer = 0
+    def __init__(self, team: Team, outputs: list[Output], store: FolderStore | MemoryStore):
+        """Collective."""
+        self._team, self._outputs, self._store = team, outputs, store
+        self._capacity = max(team.allgather(max(len(output.ranks) for output in outputs)))
+        self._samples: list[tuple[Label, Model]] = []
+        #: By part, and then for each sample.
+        self._pieces: dict[int, list[_Piece | None]] = {output.part: [] for output in outputs}
+        self._written = 0
 
     @property
     def is_full(self) -> bool:
-        return len(self._samples) >= self._team.size
+        return len(self._samples) >= self._capacity
 
     def add(self, chain: Chain, index: int, number: int) -> None:
         """Keep this rank's piece of the state of chain `index`, as its sample `number`."""
-        self._samples.append((Label(index, number, chain.sweeps), chain.plan, chain.state.model))
-        path, parts = chain.path, chain.parts()
-        self._pieces.append(None if path is None else (_copy(path), chain.mutations(), parts))
+        state, records = chain.state, chain.mutations()
+        self._samples.append((Label(index, number, chain.sweeps), state.model))
+        for output in self._outputs:
+            piece = None
+            if state.own:
+                own = records[slice(*records["position"].searchsorted(output.span))]
+                paths = copy_paths(cut(state.stretches, np.array(output.span)))
+                piece = paths, own, chain.parts(*output.span)
+            self._pieces[output.part].append(piece)
 
     def flush(self) -> None:
         """Collective. When it returns, every sample added so far has been saved."""
         if not self._samples:
             return
-        team = self._team
-        writers = [(self._next_writer + i) % team.size for i in range(len(self._samples))]
-        sample = dict(zip(writers, self._samples, strict=True)).get(team.rank)
-        sources = range(0 if sample is None else team.size)
-        received = team.exchange(dict(zip(writers, self._pieces, strict=True)), sources)
-        self._samples, self._pieces, self._next_writer = [], [], writers[-1] + 1
-        if sample is not None:
-            label, plan, model = sample
-            paths, records, parts = zip(*filter(None, map(received.pop, sources)), strict=True)
-            if arrays := plan.saved(parts):
-                self._store.save_parameters(label.chain, label.sample, arrays, label.sweep)
-            path = join_paths(list(paths))
-            tables = self._builder.build(path, np.concatenate(records), model, label)
-            self._store.save_sample(label.chain, label.sample, tables)
+        team, samples, first = self._team, self._samples, self._written
+        self._samples, self._written = [], first + len(samples)
+        outgoing: dict[int, dict[tuple[int, int], _Piece | None]] = {}
+        due = []
+        for output in self._outputs:
+            for i, piece in enumerate(self._pieces[output.part]):
+                writer = output.ranks[(first + i) % len(output.ranks)]
+                outgoing.setdefault(writer, {})[output.part, i] = piece
+                due += [(output, i)] * (writer == team.rank)
+            self._pieces[output.part] = []
+        received = team.exchange(outgoing, {rank for output, _ in due for rank in output.ranks})
+        for output, i in due:
+            pieces = (received[rank].pop((output.part, i)) for rank in output.ranks)
+            self._write(output, [*filter(None, pieces)], *samples[i])
         team.union(0)
 
-
-def _copy(path: Path) -> Path:
-    return path._replace(
-        children=path.children.copy(), times=path.times.copy(), events=path.events.copy()
-    )
+    def _write(self, output: Output, pieces: list[_Piece], label: Label, model: Model) -> None:
+        stretches, mutations, learned = zip(*pieces, strict=True)
+        if arrays := output.plan.saved(learned, output.origin):
+            self._store.save_parameters(label.chain, label.sample, arrays, label.sweep, output.part)
+        paths, records = join(concatenate(stretches)), np.concatenate(mutations)
+        for positions in (paths.spans, paths.events["position"], records["position"]):
+            positions -= output.origin
+        tables = output.builder.build(paths, records, model, label)
+        self._store.save_sample(label.chain, label.sample, tables, output.part)

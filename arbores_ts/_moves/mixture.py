@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.batch import Batch, block_at, make_batch
+from arbores_ts._core.batch import Batch, block_at
 from arbores_ts._core.compiling.jit import CHECKING, Record, allocating, entry, inline
 from arbores_ts._core.compiling.records import record_type
 from arbores_ts._core.data.mutations import draw_mutations
@@ -12,13 +12,7 @@ from arbores_ts._core.data.sites import Sites, copy_state, put_state
 from arbores_ts._core.genealogy.block import Block, load_block, store_block
 from arbores_ts._core.genealogy.checks import check_block, note_ends
 from arbores_ts._core.genealogy.path import Path
-from arbores_ts._core.genealogy.paths import (
-    Paths,
-    as_paths,
-    listed,
-    new_paths,
-    put_path,
-)
+from arbores_ts._core.genealogy.paths import Paths, listed, new_paths, put_path
 from arbores_ts._core.maths import add_to
 from arbores_ts._core.model import Model
 from arbores_ts._core.prior.sizes import time_at
@@ -221,10 +215,8 @@ def update_blocks(
     return _on_blocks(batch, mixture, passes, efforts, np.empty((0, 4)), key)
 
 
-def grow_block(
-    path: Path, sites: Sites, model: Model, grain: np.ndarray, goals: np.ndarray, key: int
-) -> Path | None:
-    """Add a haplotype to a path for each row of `add_leaf`'s goals. None if that failed."""
-    batch, mixture = make_batch(as_paths(path), sites, model), Mixture(np.empty(0, PASS), grain)
+def grow_block(batch: Batch, grain: np.ndarray, goals: np.ndarray, key: int) -> Path | None:
+    """Add a haplotype to one block for each row of `add_leaf`'s goals. None if that failed."""
+    mixture = Mixture(np.empty(0, PASS), grain)
     paths, _, counts = _on_blocks(batch, mixture, np.zeros(1, np.int64), np.ones(1), goals, key)
     return listed(paths)[0] if counts[LEAF, 1] else None

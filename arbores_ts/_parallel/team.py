@@ -5,7 +5,7 @@ is in one place, where it is timed and where a failure elsewhere can end it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -90,6 +90,19 @@ class Team(ABC):
                 item = self.exchange({}, [self.rank - step])[self.rank - step]
             step *= 2
         return item
+
+
+class Among(Team):
+    """Some ranks of a team, in this order, of which this is one."""
+
+    def __init__(self, team: Team, ranks: Sequence[int]) -> None:
+        self._team, self._ranks = team, ranks
+        self.rank, self.size, self.traffic = ranks.index(team.rank), len(ranks), team.traffic
+
+    def exchange(self, outgoing: Mapping[int, Any], sources: Iterable[int]) -> dict[int, Any]:
+        theirs = {self._ranks[source]: source for source in sources}
+        sent = {self._ranks[destination]: item for destination, item in outgoing.items()}
+        return {theirs[rank]: item for rank, item in self._team.exchange(sent, theirs).items()}
 
 
 class World(Team):

@@ -9,16 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from arbores_ts._errors import ArboresError, InputError
 from arbores_ts._run import lock, names, saved
-from arbores_ts._run.atomic import saving, sync_names, write_text, write_whole
+from arbores_ts._run.atomic import saving, sync_names, write_text
 from arbores_ts._run.marker import Marker
+from arbores_ts._run.parts import Placed, as_text
 from arbores_ts._run.reading import chain_folders, read_record
 from arbores_ts._run.record import Rates, Record
+from arbores_ts._run.stores import write_rates
 
-_DESCRIPTION = (names.JOB, names.RATES, names.SETTINGS)
+_DESCRIPTION = (names.JOB, names.RATES, names.PARTS, names.SETTINGS)
 
 
 class RunFolder:
@@ -49,8 +49,8 @@ class RunFolder:
 
     def sample_numbers(self, record: Record) -> list[list[int]]:
         """For each chain, those of the draws that the folder holds."""
-        places = chain_folders(self.path, record.num_chains)
-        return [list(saved.sample_files(place, record)) for place in places]
+        chains = range(len(chain_folders(self.path, record.num_chains)))
+        return [list(saved.whole_draws(self.path, record, chain)) for chain in chains]
 
     def save_record(self, record: Record) -> None:
         self._write_json(names.SETTINGS, record.as_json())
@@ -66,8 +66,13 @@ class RunFolder:
         self.save_record(record)
         sync_names(self.path)
 
-    def begin(self, record: Record, rates: Rates, stored: Record | None, overwrite: bool) -> None:
-        """Write or refresh what describes the run, and clear what a killed job left behind."""
+    def begin(
+        self, record: Record, given: Rates | list[Placed], stored: Record | None, overwrite: bool
+    ) -> None:
+        """Write or refresh what describes the run, and clear what a killed job left behind.
+
+        It is `given` the rates of its one contig, or else the table of its parts.
+        """
         with self.marker.guarding(), _before_sampling(self.path):
             self._require_no_input(record, self._files() if overwrite else [])
             self.marker.remove_others()
@@ -75,10 +80,10 @@ class RunFolder:
                 self.delete_run()
             if stored:
                 self._settle(stored)
-            for place in (self.path, *self._chains()):
+            for place in (self.path, *self._parts(), *self._chains()):
                 for draft in place.glob(names.DRAFTS):
                     draft.unlink(missing_ok=True)
-            self._describe(record, rates)
+            self._describe(record, given)
 
     def _settle(self, record: Record) -> None:
         """Leave in each chain's folder the draws that a reader takes, and clear the stage.
@@ -101,13 +106,17 @@ class RunFolder:
                 shutil.rmtree(chain / names.STAGE, ignore_errors=True)
                 sync_names(chain)
 
-    def _describe(self, record: Record, rates: Rates) -> None:
+    def _describe(self, record: Record, given: Rates | list[Placed]) -> None:
         self.is_new_run = not self._files()
         self.save_record(record)
-        with write_whole(self.path / names.RATES) as stream:
-            np.savez_compressed(stream, **rates._asdict())
+        if isinstance(given, Rates):
+            write_rates(self.path, given)
+        else:
+            write_text(self.path / names.PARTS, as_text(given))
         for chain in range(record.num_chains):
             (self.path / names.CHAIN.name(chain)).mkdir(exist_ok=True)
+            for place in names.draw_folders(self.path, record.num_parts, chain):
+                place.mkdir(parents=True, exist_ok=True)
 
     def save_job(self, blocks: int, readings: list[dict[str, Any]]) -> None:
         """`readings` are the measurements of ranks 0, 1, and so on."""
@@ -117,10 +126,10 @@ class RunFolder:
         # settings.json goes last, so that a kill in between leaves something known to be a run.
         for entry in self._files():
             entry.unlink()
-        for chain in self._chains():
-            shutil.rmtree(chain / names.STAGE, ignore_errors=True)
+        for place in (*self._chains(), *self._parts()):
+            shutil.rmtree(place / names.STAGE, ignore_errors=True)
             with contextlib.suppress(OSError):  # it holds files of the user's
-                chain.rmdir()
+                place.rmdir()
 
     def _require_no_input(self, record: Record, doomed: list[Path]) -> None:
         read = {os.path.realpath(file.path) for file in record.files}
@@ -136,7 +145,13 @@ class RunFolder:
             write_text(self.path / name, json.dumps(content, indent=1) + "\n")
 
     def _chains(self) -> list[Path]:
-        return list(names.CHAIN.find(self.path).values())
+        """Those of the parts too."""
+        return [
+            x for place in (self.path, *self._parts()) for x in names.CHAIN.find(place).values()
+        ]
+
+    def _parts(self) -> list[Path]:
+        return list(names.PART.find(self.path).values())
 
     def _files(self) -> list[Path]:
         """All that is the run's own, but for its locks. A chain that is a link is one file."""
@@ -147,7 +162,9 @@ class RunFolder:
             else:
                 files += (file for file in chain.iterdir() if names.is_of_chain(file.name))
                 files += chain.glob(names.DRAFTS)
-        return [*files, *filter(os.path.lexists, (self.path / name for name in _DESCRIPTION))]
+        others = [part / names.RATES for part in self._parts()]
+        others += (self.path / name for name in _DESCRIPTION)
+        return [*files, *filter(os.path.lexists, others)]
 
 
 @contextlib.contextmanager

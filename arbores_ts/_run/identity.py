@@ -14,6 +14,7 @@ import numpy as np
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.prior.sizes import Prior, hazards_of
 from arbores_ts._errors import InputError
+from arbores_ts._genome import Locus
 from arbores_ts._options import flag
 from arbores_ts._problem import Problem, Steps
 from arbores_ts._run.names import SETTINGS
@@ -73,6 +74,13 @@ def fingerprints(problem: Problem, init: Path | None, prior: Prior) -> dict[str,
         decibels = 10 * np.log10(np.maximum(problem.likelihoods, 1e-30), dtype=float)
         parts["likelihoods"] = (np.rint(10 * decibels + 0.01).astype(np.int16),)
     return {name: _digest(*values) for name, values in parts.items()}
+
+
+def of_genome(parts: Sequence[dict[str, str]], loci: Sequence[Locus]) -> dict[str, str]:
+    """From the fingerprints of its parts."""
+    names = sorted({name for part in parts for name in part})
+    whole = {name: _digest([part.get(name) for part in parts]) for name in names}
+    return whole | {"span": _digest([locus[:-1] for locus in loci])}
 
 
 def _merged(steps: Steps) -> tuple[np.ndarray, np.ndarray]:

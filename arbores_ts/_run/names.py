@@ -8,6 +8,8 @@ from typing import NamedTuple
 SETTINGS = "settings.json"
 RATES = "rates.npz"
 JOB = "job.json"
+#: With several contigs, the table of those.
+PARTS = "parts.tsv"
 #: Held with flock, as by the first release.
 LOCK = "lock"
 #: Held with lockf, and removed when the job ends.
@@ -49,12 +51,21 @@ class Numbered(NamedTuple):
 
 
 CHAIN = Numbered("chain-")
+#: With several contigs, each of these has the rates and the chains' draws for some of them.
+PART = Numbered("part-", 3)
 SAMPLE = Numbered("sample-", 6, ".trees", COMPRESSED)
 #: The size history and the map that go with a sample, where those are learned.
 PARAMETERS = Numbered("parameters-", 6, ".npz")
 #: Numbered by sweep. This is the head, and the other shards add the start of their digests.
 CHECKPOINT = Numbered("checkpoint-", 9, ".npz")
 SHARD = re.compile(r"checkpoint-(\d+)\.[0-9a-f]{16}\.npz")
+
+
+def draw_folders(run: Path, parts: int, chain: int) -> list[Path]:
+    """Those of one chain, for each part. A run of one contig has no parts, and one such folder."""
+    return [run / PART.name(k) / CHAIN.name(chain) for k in range(parts)] or [
+        run / CHAIN.name(chain)
+    ]
 
 
 def shard_of(head: Path, digest: str) -> Path:
@@ -67,7 +78,8 @@ def draft_name() -> str:
 
 def is_of_run(name: str) -> bool:
     """Whether a run folder keeps this name for itself."""
-    return name in (SETTINGS, RATES, JOB, LOCK, POSIX_LOCK) or CHAIN.matches(name)
+    is_numbered = CHAIN.matches(name) or PART.matches(name)
+    return name in (SETTINGS, RATES, JOB, PARTS, LOCK, POSIX_LOCK) or is_numbered
 
 
 def is_of_chain(name: str) -> bool:
@@ -84,6 +96,8 @@ def run_of(file: Path) -> Path | None:
             folder = folder.parent
         elif not is_of_run(name):
             continue
+        if PART.matches(folder.name) and os.path.exists(folder.parent / PARTS):
+            return folder.parent
         if any(os.path.exists(folder / sign) for sign in (RATES, CHAIN.name(0))):
             return folder
     return None

@@ -9,7 +9,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._errors import InputError
-from arbores_ts._run import names
+from arbores_ts._run import names, parts
 from arbores_ts._run.record import FORMAT_VERSION, NewerFormat, Rates, Record
 from arbores_ts._run.trace import Trace
 
@@ -38,6 +38,17 @@ def read_rates(directory: Path) -> Rates:
         with np.load(file, allow_pickle=False) as arrays:
             return Rates(*(arrays[name] for name in Rates._fields))
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise _damaged(file, error) from error
+
+
+def read_parts(directory: Path, record: Record) -> list[parts.Placed]:
+    file = directory / names.PARTS
+    try:
+        table = parts.from_text(file.read_text(encoding="utf-8-sig"))
+        if len(table) != record.input["contigs"]:
+            raise ValueError(f"it lists {len(table):,} of {record.input['contigs']:,} contigs")
+        return table
+    except (OSError, ValueError) as error:
         raise _damaged(file, error) from error
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arbores_ts import __version__
+from arbores_ts._genome import Genome
 from arbores_ts._problem import Problem
 from arbores_ts._run.input_files import InputFile
 from arbores_ts._settings import OPTIONS, as_json
@@ -77,18 +78,19 @@ class Record:
         learned: Collection[str] = (),
     ) -> "Record":
         """`phase` and `genotypes` say whether the chain samples those."""
-        facts = {
-            "phase_sampled": phase,
-            "genotypes_sampled": genotypes,
-            "learned": sorted(learned),
-            "left": int(problem.left),
-            "right": int(problem.right),
-            "contig": problem.contig,
-            "num_haplotypes": problem.num_haplotypes,
-            "num_sites": len(problem.positions),
-            "warnings": list(problem.warnings),
-        }
-        return cls(settings, problem.summary | facts, __version__)
+        facts = {"phase_sampled": phase, "genotypes_sampled": genotypes, "learned": sorted(learned)}
+        place = {"left": int(problem.left), "right": int(problem.right), "contig": problem.contig}
+        sizes = {"num_haplotypes": problem.num_haplotypes, "num_sites": len(problem.positions)}
+        warnings = {"warnings": list(problem.warnings)}
+        return cls(settings, problem.summary | facts | place | sizes | warnings, __version__)
+
+    def of_genome(self, genome: Genome, parts: int) -> "Record":
+        """From that of any one of its parts. The span is as long as all contigs together."""
+        bases = sum(locus.right - locus.left for locus in genome.loci)
+        facts = {"left": 0, "right": bases, "contig": None, "warnings": list(genome.warnings)}
+        counts = {"num_sites": sum(locus.num_sites for locus in genome.loci), "parts": parts}
+        counts["contigs"] = len(genome.loci)
+        return dataclasses.replace(self, input=genome.summary | self.input | facts | counts)
 
     @classmethod
     def from_json(cls, content: Any) -> "Record":
@@ -133,6 +135,11 @@ class Record:
     @property
     def span(self) -> tuple[int, int]:
         return int(self.input["left"]), int(self.input["right"])
+
+    @property
+    def num_parts(self) -> int:
+        """0 for a run of one contig."""
+        return int(self.input.get("parts", 0))
 
     @property
     def first_sample(self) -> int:

@@ -93,7 +93,8 @@ class Origin(NamedTuple):
 
 
 class SavedChain(NamedTuple):
-    files: dict[int, Path]
+    #: By number, a draw's file in each part.
+    files: dict[int, list[Path]]
     trace: dict[str, np.ndarray]
 
 
@@ -101,11 +102,18 @@ def open_run(directory: Path) -> tuple[Record, list[SavedChain]]:
     """As it stood at one moment, though a job may be at work on it."""
     while True:
         record, chains = reading.read_record(directory), []
-        for place in reading.chain_folders(directory.absolute(), record.num_chains):
-            files = sample_files(place, record)
+        for k, place in enumerate(reading.chain_folders(directory.absolute(), record.num_chains)):
+            files = whole_draws(directory.absolute(), record, k)
             chains.append(SavedChain(files, _trace(place, record, files)))
         if reading.read_record(directory).as_json() == record.as_json():
             return record, chains
+
+
+def whole_draws(directory: Path, record: Record, chain: int) -> dict[int, list[Path]]:
+    """By number, the files of those that every part has."""
+    places = names.draw_folders(directory, record.num_parts, chain)
+    found = [sample_files(place, record) for place in places]
+    return {k: [some[k] for some in found] for k in found[0] if all(k in some for some in found)}
 
 
 def sample_files(chain: Path, record: Record) -> dict[int, Path]:
@@ -173,7 +181,7 @@ def _sweep_of(ts: tskit.TreeSequence) -> int | None:
     return metadata.get(SWEEP) if isinstance(metadata, dict) else None
 
 
-def _trace(chain: Path, record: Record, files: dict[int, Path]) -> dict[str, np.ndarray]:
+def _trace(chain: Path, record: Record, files: Mapping[int, Any]) -> dict[str, np.ndarray]:
     """From trace.tsv, or from a checkpoint if that has the rows of more of the draws."""
 
     def columns(trace: Trace | None) -> dict[str, np.ndarray]:

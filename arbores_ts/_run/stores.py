@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import tskit
 
-from arbores_ts._core.genealogy import path as genealogy
+from arbores_ts._core.genealogy.paths import Paths
 from arbores_ts._core.prior.sizes import Prior
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._run import names, saved
@@ -31,6 +31,7 @@ from arbores_ts._run.checkpoints.shards import (
 )
 from arbores_ts._run.marker import Marker
 from arbores_ts._run.reading import read_arrays, read_sample
+from arbores_ts._run.record import Rates
 from arbores_ts._run.schedule import Schedule
 from arbores_ts._run.trace import Trace
 
@@ -44,25 +45,34 @@ class MemoryStore:
     """What one rank has made of a run that has no folder."""
 
     def __init__(self) -> None:
-        self.samples: dict[tuple[int, int], tskit.TreeSequence] = {}
-        self.parameters: dict[tuple[int, int], dict[str, np.ndarray]] = {}
+        #: By chain, number and part.
+        self.samples: dict[tuple[int, int, int], tskit.TreeSequence] = {}
+        self.parameters: dict[tuple[int, int, int], dict[str, np.ndarray]] = {}
         self.traces: dict[int, dict[str, np.ndarray]] = {}
+        self.rates: dict[int, Rates] = {}
 
     def renumber(self, carried: Mapping[int, int]) -> None:
         """Keep only these samples, which are given as `{new number: old number}`."""
         samples, parameters, self.samples, self.parameters = self.samples, self.parameters, {}, {}
         numbers = {old: new for new, old in carried.items()}
-        for (chain, old), ts in samples.items():
+        for (chain, old, part), ts in samples.items():
             if old in numbers:
-                self.save_sample(chain, numbers[old], _renumbered(ts, numbers[old]))
-                if (chain, old) in parameters:
-                    self.parameters[chain, numbers[old]] = parameters[chain, old]
+                self.save_sample(chain, numbers[old], _renumbered(ts, numbers[old]), part)
+                if (chain, old, part) in parameters:
+                    self.parameters[chain, numbers[old], part] = parameters[chain, old, part]
 
-    def save_sample(self, chain: int, number: int, tables: tskit.TableCollection) -> None:
-        self.samples[chain, number] = tables.tree_sequence()
+    def save_rates(self, part: int, rates: Rates) -> None:
+        self.rates[part] = rates
 
-    def save_parameters(self, chain: int, number: int, arrays: dict[str, Any], sweep: int) -> None:
-        self.parameters[chain, number] = arrays
+    def save_sample(
+        self, chain: int, number: int, tables: tskit.TableCollection, part: int
+    ) -> None:
+        self.samples[chain, number, part] = tables.tree_sequence()
+
+    def save_parameters(
+        self, chain: int, number: int, arrays: dict[str, Any], sweep: int, part: int
+    ) -> None:
+        self.parameters[chain, number, part] = arrays
 
     def save_trace(self, chain: int, trace: Trace) -> None:
         self.traces[chain] = trace.columns()
@@ -78,23 +88,34 @@ class FolderStore:
         compress: bool,
         run_id: str = "",
         marker: Marker | None = None,
+        parts: int = 0,
     ) -> None:
         self._folder, self._identity, self._compress = folder, identity, compress
-        self._run_id = run_id
+        self._run_id, self._parts = run_id, parts
         self._guarding = marker.guarding if marker else contextlib.nullcontext
 
-    def save_sample(self, chain: int, number: int, tables: tskit.TableCollection) -> None:
+    def save_rates(self, part: int, rates: Rates) -> None:
+        """Those of a run of one contig are saved when it begins."""
         with self._guarding():
-            _write_sample(self._place(chain), number, tables, self._compress)
+            if self._parts:
+                write_rates(self._folder / names.PART.name(part), rates)
 
-    def save_parameters(self, chain: int, number: int, arrays: dict[str, Any], sweep: int) -> None:
+    def save_sample(
+        self, chain: int, number: int, tables: tskit.TableCollection, part: int
+    ) -> None:
+        with self._guarding():
+            _write_sample(self._draws(chain)[part], number, tables, self._compress)
+
+    def save_parameters(
+        self, chain: int, number: int, arrays: dict[str, Any], sweep: int, part: int
+    ) -> None:
         """Before the sample, so that a sample that exists has them."""
         with self._guarding():
-            self._write_parameters(self._place(chain), number, arrays | {saved.SWEEP: sweep})
+            self._write_parameters(self._draws(chain)[part], number, arrays | {saved.SWEEP: sweep})
 
-    def stage(self, chain: int, old: int, new: int) -> None:
+    def stage(self, chain: int, old: int, new: int, part: int) -> None:
         """Put a copy of sample `old` on the stage, as sample `new`."""
-        place = self._place(chain)
+        place = self._draws(chain)[part]
         stage, file = place / names.STAGE, place / names.SAMPLE.name(old)
         with self._guarding():
             with saving(stage):
@@ -108,9 +129,9 @@ class FolderStore:
         with self._guarding():
             write_text(self._place(chain) / names.TRACE, trace.as_text())
 
-    def save_shard(self, chain: int, sweeps: int, path: genealogy.Path, local: Arrays) -> Shard:
+    def save_shard(self, chain: int, sweeps: int, paths: Paths, local: Arrays) -> Shard:
         with self._guarding():
-            return write_shard(self._place(chain) / names.CHECKPOINT.name(sweeps), path, local)
+            return write_shard(self._place(chain) / names.CHECKPOINT.name(sweeps), paths, local)
 
     def save_checkpoint(
         self,
@@ -118,13 +139,14 @@ class FolderStore:
         sweeps: int,
         trace: Trace,
         shared: Arrays,
-        first: tuple[genealogy.Path, Arrays],
+        first: tuple[Paths, Arrays],
         others: list[Shard],
     ) -> None:
         """Keeps the one before it too. The other shards and the samples so far must be saved."""
         place, shards = self._place(chain), [describe(*first), *others]
         checkpoint = Checkpoint(place / names.CHECKPOINT.name(sweeps), sweeps, shared, shards)
-        sync_names(place)
+        for folder in {place, *self._draws(chain)}:
+            sync_names(folder)
         with self._guarding():
             write_head(checkpoint, *first, trace, f"{self._identity}/{chain}")
         sync_names(place)
@@ -150,7 +172,8 @@ class FolderStore:
         files, gap = self._checkpoints(chain), None
         if schedule and files:
             reaches_start = can_repeat and min(files) < schedule.burn_in
-            gap = saved.first_gap(self._place(chain), schedule, reaches_start)
+            gaps = (saved.first_gap(place, schedule, reaches_start) for place in self._draws(chain))
+            gap = min(filter(None, gaps), key=lambda gap: gap.sweep, default=None)
         for sweeps, file in files.items():
             if gap and sweeps >= gap.sweep:
                 faults.append(f"{gap.file} is lost or damaged")
@@ -184,9 +207,17 @@ class FolderStore:
     def _place(self, chain: int) -> Path:
         return self._folder / names.CHAIN.name(chain)
 
+    def _draws(self, chain: int) -> list[Path]:
+        return names.draw_folders(self._folder, self._parts, chain)
+
     def _checkpoints(self, chain: int) -> dict[int, Path]:
         """By sweep, newest first."""
         return dict(reversed(names.CHECKPOINT.find(self._place(chain)).items()))
+
+
+def write_rates(folder: Path, rates: Rates) -> None:
+    with write_whole(folder / names.RATES) as stream:
+        np.savez_compressed(stream, **rates._asdict())
 
 
 def _listed(faults: list[str]) -> str:

@@ -77,7 +77,7 @@ def measure(problem, plan, with_scan, sweeps):
             chain.sweep()
             if sweep >= 0:
                 seconds += time.process_time() - start
-                draws.append([pair_times(piece) for piece in split_path(chain.path, places)])
+                draws.append([pair_times(piece) for piece in split_path(chain.state.path, places)])
         if with_scan:
             counts = chain.steps[-1].counts
             scans, accepted = scans + counts[0, 0], accepted + counts[-1, 1]

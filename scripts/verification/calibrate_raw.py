@@ -29,6 +29,8 @@ from calibrate_flaws import FALSE_SITES, NAMES, draw_chance
 
 import arbores_ts
 from arbores_ts._chain.layout import make_layout
+from arbores_ts._chain.parts import Parts
+from arbores_ts._parallel.team import Alone
 from arbores_ts._chain.steps.mask import Mask
 from arbores_ts._core.model import make_model
 from arbores_ts._inputs import read_problem
@@ -86,14 +88,14 @@ def mask_prior(folder: Path) -> Mask:
     problem = read_problem(file, **OPTIONS, learn="mutation")
     model = make_model(problem, prime=True, infinite_sites=False)
     layout = make_layout(model, problem.num_haplotypes, problem.positions, LENGTH // 4)
-    return Mask.of(problem, model, layout)
+    return Mask.of(Parts(Alone(), {0: problem}), model.prior, layout)[0]
 
 
 def draw_mask(prior: Mask, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, float]]:
     """Whether each base is called, and the parameters."""
     start, length = draw_chance(prior.bases * prior.mean_rate, rng), rng.choice(prior.lengths)
     states = [0]
-    for pick in rng.random(len(prior.cells)):
+    for pick in rng.random(len(prior.cells) - 1):
         chance = {0: start, prior.least: 1 - prior.stop(length)}.get(states[-1], 1)
         states.append(min(states[-1] + 1, prior.least) * (pick < chance))
     called = np.array(states[1:])[np.arange(1, LENGTH + 1) // prior.bases] == 0

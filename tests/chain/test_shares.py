@@ -91,9 +91,9 @@ def test_with_spare_threads_samples_are_written_beside_the_sweeps(vcf, out, monk
         time.sleep(0.005)
         sweep(chain)
 
-    def watched(store, chain, number, tables):
+    def watched(*sample):
         writers.add(threading.current_thread())
-        save(store, chain, number, tables)
+        save(*sample)
 
     monkeypatch.setattr(Chain, "sweep", slow)
     monkeypatch.setattr(FolderStore, "save_sample", watched)

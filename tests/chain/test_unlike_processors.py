@@ -25,8 +25,8 @@ with join_job() as team:
     chain.start()
     for _ in range(1000):
         chain.sweep()
-        end = chain.path.left if team.rank else chain.path.right
-        one, other = team.allgather(tuple(slice_path(chain.path, end, end).times))
+        end = chain.state.path.left if team.rank else chain.state.path.right
+        one, other = team.allgather(tuple(slice_path(chain.state.path, end, end).times))
         assert one == other
         seen.update(one)
     assert len(seen) > 1000

@@ -63,7 +63,7 @@ def test_ranks_that_hear_only_their_neighbours_agree_with_one_process(ranks):
         chain.start_from(path)
         for _ in range(24):
             chain.sweep()
-        return chain.path
+        return chain.state.path
 
     expected = sweeps(plan, 24)(path, sites, 1)
     with ThreadPoolExecutor(ranks) as pool:

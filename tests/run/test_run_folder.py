@@ -91,11 +91,11 @@ def test_a_release_with_other_defaults_continues_the_run_on_its_own_schedule(
     vcf, out, monkeypatch, capsys
 ):
     def release(version, burn_in, thin, block_size):
-        def retuned(problem, **options):
-            plan = planning.make_plan(problem, **options | {"block_size": block_size})
-            return dataclasses.replace(plan, burn_in=burn_in, thin=thin)
+        def retuned(parts, **options):
+            plan = planning.make_plans(parts, **options | {"block_size": block_size})[0]
+            return {0: dataclasses.replace(plan, burn_in=burn_in, thin=thin)}
 
-        monkeypatch.setattr(prepare, "make_plan", retuned)
+        monkeypatch.setattr(prepare, "make_plans", retuned)
         for module in (record, report):
             monkeypatch.setattr(module, "__version__", version)
 
@@ -248,7 +248,7 @@ def test_a_sample_that_lacks_only_its_last_byte_does_not_appear(half):
     ts, store = arbores_ts.load(half)[0], FolderStore(half, "", compress=False)
     size = (half / "chain-0/sample-000000.trees").stat().st_size
     with largest_file(size - 1), pytest.raises(ArboresError, match="cannot write"):
-        store.save_sample(0, 3, ts.dump_tables())
+        store.save_sample(0, 3, ts.dump_tables(), 0)
     assert len(arbores_ts.load(half)) == 3
 
 

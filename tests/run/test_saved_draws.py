@@ -189,7 +189,7 @@ def test_compression_never_makes_a_sample_larger(tmp_path, monkeypatch, length, 
     ts = harness.simulate(length=length)
     ts.dump(tmp_path / "plain")
     (tmp_path / "chain-0").mkdir()
-    stores.FolderStore(tmp_path, "", compress=True).save_sample(0, 0, ts.dump_tables())
+    stores.FolderStore(tmp_path, "", compress=True).save_sample(0, 0, ts.dump_tables(), 0)
     (file,) = tmp_path.glob("chain-0/*")
     most = (tmp_path / "plain").stat().st_size * (1 if suffix == ".trees" else 0.6)
     assert file.suffix == suffix and file.stat().st_size <= most

@@ -16,6 +16,7 @@ from arbores_ts._chain.step import Step, StepPlan
 from arbores_ts._core.compiling.jit import CHECKING
 from arbores_ts._core.data.sites import certain_sites, view_sites
 from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.paths import as_paths, listed
 from arbores_ts._core.genealogy.splice import join_paths, split_path
 from arbores_ts._errors import InputWarning
 from arbores_ts._moves.scan import bridge
@@ -108,10 +109,7 @@ class _Scan(Step):
         team, held = self._team, bounds
         for number, phase in enumerate(self._segments.phases):
             shares, pieces = phase.shares(team.size), []
-            path, held = (
-                redistribute(team, path, held, phase.cuts[shares], self._sites),
-                phase.cuts[shares],
-            )
+            path, held = self._redistribute(path, held, phase.cuts[shares]), phase.cuts[shares]
             if path is not None:
                 first, last = shares[team.rank : team.rank + 2]
                 pieces = split_path(path, phase.cuts[first : last + 1])
@@ -122,8 +120,12 @@ class _Scan(Step):
                     pieces[i] = piece
                 path = join_paths(pieces)
             if CHECKING:
-                check_pieces(team, pieces, self._sites, self._model)
-        return redistribute(team, path, held, bounds, self._sites)
+                check_pieces(team, pieces, self._sites, self._model, self.state.layout.contigs)
+        return self._redistribute(path, held, bounds)
+
+    def _redistribute(self, path: Path | None, old: np.ndarray, new: np.ndarray) -> Path | None:
+        paths = self.state.no_paths() if path is None else as_paths(path)
+        return next(iter(listed(redistribute(self._team, paths, old, new, self._sites))), None)
 
     def _propose(self, piece: Path, fixed: int, key: int) -> bridge.Proposal:
         sites = view_sites(self._sites, piece.left, piece.right + 1)

@@ -5,6 +5,7 @@ where it must meet its places in the boundary trees. So the state has no seams. 
 stay one batch behind, so that all have work at once.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
 
@@ -14,9 +15,12 @@ from arbores_ts._chain.exchange import redistribute
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.plan import Plan
 from arbores_ts._chain.state import State
+from arbores_ts._core.batch import make_batch
 from arbores_ts._core.data.sites import certain_sites, view_sites
 from arbores_ts._core.genealogy.path import EVENT, Path
-from arbores_ts._core.genealogy.splice import join_paths, rename_leaves
+from arbores_ts._core.genealogy.paths import Paths, as_paths, concatenate, listed
+from arbores_ts._core.genealogy.splice import join, rename_leaves
+from arbores_ts._core.model import Model
 from arbores_ts._errors import ArboresError
 from arbores_ts._moves.mixture import grow_block
 from arbores_ts._moves.recipe import start_grain
@@ -35,12 +39,13 @@ def _batches(haplotypes: int, ancient: np.ndarray) -> list[range]:
 
 def thread_haplotypes(
     plan: Plan, state: State, key: int, progress: Callable[[float], None] | None
-) -> Path | None:
-    """This rank's piece of a new state, between the unshifted cuts."""
+) -> Paths:
+    """This rank's stretches of a new state, between the unshifted cuts."""
     sites, team, workers = state.sites, state.team, state.workers
     starts, shares = plan.layout.wide_blocks(), state.shares
     all_cuts, firsts = plan.layout.cuts(0.0), starts.searchsorted(shares)
-    cuts, count = all_cuts[starts].tolist(), len(starts) - 1
+    spans, count = plan.layout.spans(), len(starts) - 1
+    lefts, rights = spans[starts[:-1], 0].tolist(), spans[starts[1:] - 1, 1].tolist()
     mine = range(firsts[team.rank], firsts[team.rank + 1])
     order = np.random.default_rng(key % 2**64).permutation(plan.num_haplotypes)
     model, ancient = plan.start_model, plan.start_model.prior.ancient.copy()
@@ -49,27 +54,37 @@ def thread_haplotypes(
     shuffled.table["prior"] = np.maximum(sites.table["prior"], _LEAST_PRIOR)
     shuffled.table["soft"] = 0
     lone = np.empty((0, 2), np.int32), np.empty(0), np.empty(0, EVENT)
-    paths = {i: Path(cuts[i], cuts[i + 1], *lone) for i in mine}
-    views = {i: view_sites(shuffled, cuts[i], cuts[i + 1]) for i in mine}
+    paths = {i: Path(lefts[i], rights[i], *lone) for i in mine}
+    views = {i: view_sites(shuffled, lefts[i], rights[i]) for i in mine}
+
+    def touches(i: int) -> bool:
+        """Whether a block starts where the one before it ends."""
+        return 0 < i < count and rights[i - 1] == lefts[i]
+
     # The blocks next to this rank's, each with the rank that holds it and the block it touches.
     beside = [(mine[0] - 1, mine[0]), (mine[-1] + 1, mine[-1])] if mine else []
     borders = [
-        (int(firsts.searchsorted(i, "right")) - 1, i, j) for i, j in beside if 0 <= i < count
+        (int(firsts.searchsorted(i, "right")) - 1, i, j) for i, j in beside if touches(max(i, j))
     ]
     goals: dict[int, np.ndarray] = {}
 
-    batches = _batches(plan.num_haplotypes, ancient["leaf"])
+    batches, contigs = _batches(plan.num_haplotypes, ancient["leaf"]), plan.layout.contigs
+
+    @functools.cache
+    def stage(present: int) -> tuple[np.ndarray, int, Model]:
+        prior = model.prior._replace(ancient=ancient[ancient["leaf"] <= present])
+        return start_grain(present), derive_key(key, present), model._replace(prior=prior)
 
     def grow(i: int) -> None:
         present = len(paths[i].times) + 1
-        grain, leaf_key = start_grain(present), derive_key(key, present)
-        so_far = model._replace(
-            prior=model.prior._replace(ancient=ancient[ancient["leaf"] <= present])
+        grain, leaf_key, so_far = stage(present)
+        grown = grow_block(
+            make_batch(as_paths(paths[i]), views[i], so_far, contigs), grain, goals[i], leaf_key
         )
-        grown = grow_block(paths[i], views[i], so_far, grain, goals[i], leaf_key)
         if grown is None:
+            place = f"positions {lefts[i]} to {rights[i]}" if len(contigs) == 1 else "one contig"
             raise ArboresError(
-                f"found no starting genealogy for positions {cuts[i]} to {cuts[i + 1]}: "
+                f"found no starting genealogy for {place}: "
                 "check the rates and the population size, or try another --seed"
             )
         paths[i] = grown
@@ -82,11 +97,15 @@ def thread_haplotypes(
         received = team.exchange(outgoing, [rank for rank, _, own in borders if own % 2])
         goals.update({other: received[rank] for rank, other, own in borders if own % 2})
         for i in between:
-            ahead = goals[i + 1][:, :2] if i + 1 < count else np.zeros((len(batch), 2))
-            goals[i] = np.hstack([goals[i - 1][:, 2:], ahead])
+            goals[i] = np.zeros((len(batch), 4))
+            if touches(i):
+                goals[i][:, :2] = goals[i - 1][:, 2:]
+            if touches(i + 1):
+                goals[i][:, 2:] = goals[i + 1][:, :2]
         if progress is not None:
             progress((batch.stop / plan.num_haplotypes) ** 2)
     workers.map(grow, between)
-    if path := join_paths(list(paths.values())) if mine else None:
+    whole = join(concatenate([*map(as_paths, paths.values())] or [state.no_paths()]))
+    for path in listed(whole):
         rename_leaves(path, order)
-    return redistribute(team, path, all_cuts[starts[firsts]], all_cuts[shares], sites)
+    return redistribute(team, whole, all_cuts[starts[firsts]], all_cuts[shares], sites)

@@ -6,6 +6,7 @@ extra passes keep the posterior.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +15,8 @@ from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.state import State
 from arbores_ts._chain.step import Step, StepPlan
 from arbores_ts._chain.steps.trees import TreeStep
-from arbores_ts._core.data.encode import pair_up
 from arbores_ts._core.model import Model
 from arbores_ts._core.prior.sizes import typical_scale
-from arbores_ts._moves.mixture import Mixture
 from arbores_ts._moves.recipe import conflict_mixture
 from arbores_ts._problem import CONTINUES, Problem
 
@@ -36,16 +35,26 @@ _CELLS_AT_ONCE = 2**22
 class Conflicts(StepPlan):
     #: Those of the stretches, in order.
     ends: np.ndarray
-    mixture: Mixture
+    #: For each stretch.
+    rounds: np.ndarray
+    haplotypes: int
 
     def step(self, state: State) -> Step:
         return _Conflicts(state, self)
+
+    def along(self, parts: Sequence["Conflicts"]) -> "Conflicts":
+        ends, rounds = (
+            np.concatenate([np.empty(0, np.int64), *(getattr(part, name) for part in parts)])
+            for name in ("ends", "rounds")
+        )
+        return Conflicts(ends, rounds, self.haplotypes)
 
 
 class _Conflicts(TreeStep):
     def __init__(self, state: State, plan: Conflicts) -> None:
         super().__init__(state)
-        self._work = plan.ends, plan.mixture, np.full(len(plan.ends) // 2, len(plan.mixture.passes))
+        mixture = conflict_mixture(plan.haplotypes, _MOST_ROUNDS)
+        self._work = plan.ends, mixture, plan.rounds * (len(mixture.passes) // _MOST_ROUNDS)
 
     def run(self, key: int) -> None:
         self.update_stretches(self.state.batch(), *self._work, derive_key(key, "conflicts"))
@@ -53,7 +62,7 @@ class _Conflicts(TreeStep):
 
 def unphased_pairs(problem: Problem) -> np.ndarray:
     """As rows, the haplotypes of each diploid that has a heterozygote with no stated phase."""
-    pairs = pair_up(problem.haplotype_individual)
+    pairs = problem.pairs
     if problem.links is None:
         return pairs[:0]
     is_unphased = [
@@ -94,13 +103,17 @@ def find_conflicts(
     genotypes: np.ndarray,
     unphased: np.ndarray,
     learns_map: bool = False,
+    contigs: np.ndarray | None = None,
 ) -> Conflicts | None:
     """The least likely stretches come first in the budget."""
     if len(positions) < 2:
         return None
     haplotypes, rates = genotypes.shape[1], model.contig.rates
     marks, length = rates["genetic"] * typical_scale(model.prior), 2 * math.log(haplotypes)
-    pairs = np.interp(_conflicting_pairs(positions, genotypes, unphased), rates["position"], marks)
+    pairs = _conflicting_pairs(positions, genotypes, unphased)
+    if contigs is not None:
+        pairs = pairs[np.diff(contigs[:, 1].searchsorted(pairs, "right"))[:, 0] == 0]
+    pairs = np.interp(pairs, rates["position"], marks)
     expected = (pairs[:, 1] - pairs[:, 0]) * length
     pairs, expected = (part[(expected > 0) & (expected < 1)] for part in (pairs, expected))
     if not len(pairs):
@@ -121,4 +134,4 @@ def find_conflicts(
     if not len(chosen):
         return None
     rounds = min(int(budget / costs[chosen].sum()), int(effort * _MOST_ROUNDS))
-    return Conflicts(ends[chosen].ravel(), conflict_mixture(haplotypes, rounds))
+    return Conflicts(ends[chosen].ravel(), np.full(len(chosen), rounds), haplotypes)

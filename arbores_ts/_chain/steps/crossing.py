@@ -44,7 +44,10 @@ def move_crossing_nodes(state: State, sums: np.ndarray, key: int) -> int:
     team, layout, own = state.team, state.layout, len(sums)
     longest = _LONGEST * layout.stride if (state.sweeps + 1) % _PERIOD else layout.num_blocks
     if team.size > 1:
-        left, right = (state.bounds[team.rank : team.rank + 2] - state.contig.left).tolist()
+        left = right = 0
+        if state.own:
+            contigs = layout.contigs[layout.contig_of_blocks[[state.own[0], state.own[-1]]]]
+            left, right = (state.blocks.spans.ravel()[[0, -1]] - contigs[:, 0]).tolist()
         reach = math.ceil((longest - 1) / max(np.diff(state.shares).min(), 1))
         sums = pooled([sums, sums_of_others(team, open_sums(sums, left, right), reach)])
     if not own:

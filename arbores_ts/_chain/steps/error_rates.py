@@ -71,7 +71,7 @@ class ErrorRates(StepPlan):
     def step(self, state: State) -> Step:
         return _ErrorRates(state, self)
 
-    def saved(self, parts: Sequence[IndividualRates | None]) -> Arrays:
+    def saved(self, parts: Sequence[IndividualRates | None], origin: int) -> Arrays:
         return parts[0].saved() if parts[0] else {}
 
 
@@ -106,7 +106,7 @@ class _ErrorRates(Step):
         own = self._own and IndividualRates._make(arrays[name] for name in self._own._fields)
         self._take({name: float(arrays[name]) for name in self.scalars()}, own)
 
-    def part(self) -> IndividualRates | None:
+    def part(self, left: int, right: int) -> IndividualRates | None:
         return self._own
 
     def _take(self, rates: dict[str, float], own: IndividualRates | None) -> None:

@@ -19,6 +19,8 @@ from arbores_ts._moves.parameters.cells import CELLS
 _SHIFTS = (1, 1, 2, 3)
 #: The chance that a hotspot is tried in a sweep. Among dense sites nearly every try fails.
 _TRIED = 0.4
+#: The cells that a block must have: two for the shift, and a cold one on each side.
+FEWEST_TO_SHIFT = 4
 
 
 class Row(NamedTuple):

@@ -9,7 +9,6 @@ from arbores_ts._chain.state import State
 from arbores_ts._chain.step import Step, StepPlan
 from arbores_ts._chain.steps.trees import TreeStep
 from arbores_ts._core.batch import Batch
-from arbores_ts._core.contig import Contig
 from arbores_ts._core.prior.sizes import typical_scale
 from arbores_ts._moves.hotspots import find_hotspots
 from arbores_ts._moves.mixture import Mixture
@@ -32,15 +31,18 @@ class Hotspots(StepPlan):
     mixture: Mixture
     #: The bases in a cell of the map.
     cell: int
+    #: Those of the genome, and its length in morgans as it was given.
+    bases: int
+    morgans: float
 
     def step(self, state: State) -> Step:
         return _Hotspots(state, self)
 
-    def find(self, batch: Batch, given: Contig) -> tuple[np.ndarray, np.ndarray]:
+    def find(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the stretches, and their numbers of passes."""
-        scale, bases = typical_scale(batch.prior), given.right - given.left
+        scale, bases = typical_scale(batch.prior), self.bases
         spans, lengths = find_hotspots(batch, _LEAST_CUTS / (self.cell * scale), _FLANK / scale)
-        in_cell = self.cell * given.rates[-1]["genetic"] / bases * scale
+        in_cell = self.cell * self.morgans / bases * scale
         per_round = min(_CUTS_PER_ROUND, _CELLS_PER_ROUND * in_cell) or np.inf
         factor = min(max(_SHORT / bases, 1), _MOST_FOR_SHORT)
         rounds = factor * np.minimum(lengths * scale / per_round, HOTSPOT_ROUNDS / _MOST_FOR_SHORT)
@@ -55,5 +57,5 @@ class _Hotspots(TreeStep):
 
     def run(self, key: int) -> None:
         batch, plan = self.state.batch(), self._plan
-        ends, passes = plan.find(batch, self.state.contig)
+        ends, passes = plan.find(batch)
         self.update_stretches(batch, ends, plan.mixture, passes, derive_key(key, "hotspots"))

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.parts import Parts
 from arbores_ts._core.data.calls import weigh_sites
-from arbores_ts._core.data.encode import damaged_alleles
+from arbores_ts._core.data.encode import damaged_alleles, fixed_sites, soft_sites
 from arbores_ts._core.data.sites import EVEN_SPECTRUM, Sites
 from arbores_ts._core.model import Model
 from arbores_ts._moves.haplotypes import counts as rows
@@ -63,24 +64,22 @@ class IndividualPriors:
     start: IndividualRates
 
     @classmethod
-    def of(cls, problem: Problem, is_fixed: np.ndarray, miscalls: float) -> "IndividualPriors":
-        """`is_fixed` marks the sites that the blocks leave out, and `miscalls` is a prior mean."""
-        individuals = problem.haplotype_individual
+    def of(cls, parts: Parts, trusts_fixed: bool, miscalls: float) -> "IndividualPriors":
+        """Collective. `miscalls` is a prior mean."""
+        individuals = parts.example.haplotype_individual
         alone = individuals.max() + 1 + np.arange(len(individuals))
         _, firsts, owners = np.unique(
             np.where(individuals < 0, alone, individuals), return_index=True, return_inverse=True
         )
-        bases = problem.right - problem.left - int(np.diff(problem.unobserved).sum())
-        hidden = problem.gaps.lengths()[firsts] if problem.gaps else np.zeros(len(firsts))
-        damaged = damaged_alleles(problem.alleles)
-        at_risk = ((problem.genotypes == damaged[:, None]) & (damaged >= 0)[:, None]).sum(axis=1)
-        share = at_risk.sum() / max(np.sum(problem.genotypes != MISSING), 1)
-        fixed = np.bincount(at_risk[is_fixed] == 0, minlength=2)
+        counts = parts.each(lambda problem: _count(problem, owners, trusts_fixed))
+        total = _Counts._make(map(sum, zip(*counts, strict=True)))
+        bases, hidden, fixed = total.bases, total.hidden[firsts], total.fixed
+        share = total.at_risk / max(total.calls, 1)
         miscall_prior = SharedPrior(0.5, 0.5 * (1 - miscalls) / miscalls, 0.0, 1.0, *_SHAPES)
 
         means = np.repeat([miscalls, _FIRST_FALSE_VARIANTS], 2)
         chances, coverage = np.tile(means, (len(firsts), 1)), 1 - hidden / bases
-        excess = _damage_excess(problem, damaged, owners) / np.maximum(bases * coverage, 1)
+        excess = _damage_excess(total.private, total.variants) / np.maximum(bases * coverage, 1)
         chances[:, rows.FALSE_VARIANTS] += np.minimum(excess, _FALSE_PRIOR.most_mean)
         priors = np.column_stack([means, np.ones(len(means))])
         start = IndividualRates(chances, priors, np.array(EVEN_SPECTRUM))
@@ -127,19 +126,46 @@ class IndividualPriors:
         weigh_sites(sites, model, stated, rates.mutation_spectrum)
 
 
-def _damage_excess(problem: Problem, damaged: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """Each individual's private changes from C to T and G to A, beyond what its others predict.
+class _Counts(NamedTuple):
+    """Those that add up over the parts of a genome. A pair is of damage and of other changes."""
 
-    From a rate near 0, the chain could take long to find a damaged individual.
-    """
-    is_derived = problem.genotypes == 1
+    bases: int
+    #: By haplotype, the bases in its gaps.
+    hidden: np.ndarray
+    calls: int
+    at_risk: int
+    #: Pairs: the sites that the blocks leave out; each individual's own variants; and all variants.
+    fixed: np.ndarray
+    private: np.ndarray
+    variants: np.ndarray
+
+
+def _count(problem: Problem, owners: np.ndarray, trusts_fixed: bool) -> _Counts:
+    damaged, is_derived = damaged_alleles(problem.alleles), problem.genotypes == 1
+    at_risk = ((problem.genotypes == damaged[:, None]) & (damaged >= 0)[:, None]).sum(axis=1)
+    is_fixed = soft_sites(problem, True) & fixed_sites(problem) & trusts_fixed
     carriers = is_derived.sum(axis=1)
     few = np.flatnonzero((carriers == 1) | (carriers == 2))
     first = owners[is_derived[few].argmax(axis=1)]
     is_own = first == owners[::-1][is_derived[few, ::-1].argmax(axis=1)]
     private = np.zeros((owners.max() + 1, 2))
     np.add.at(private, (first[is_own], (damaged[few[is_own]] != 0).astype(int)), 1)
-    total = np.bincount(damaged[carriers > 0] != 0, minlength=2)
-    damage, others = total - private.sum(axis=0) + 1
+    return _Counts(
+        problem.observed_bases,
+        problem.gaps.lengths() if problem.gaps else np.zeros(len(owners)),
+        int(np.sum(problem.genotypes != MISSING)),
+        int(at_risk.sum()),
+        np.bincount(at_risk[is_fixed] == 0, minlength=2),
+        private,
+        np.bincount(damaged[carriers > 0] != 0, minlength=2),
+    )
+
+
+def _damage_excess(private: np.ndarray, variants: np.ndarray) -> np.ndarray:
+    """Each individual's private changes from C to T and G to A, beyond what its others predict.
+
+    From a rate near 0, the chain could take long to find a damaged individual.
+    """
+    damage, others = variants - private.sum(axis=0) + 1
     expected = (private[:, 1] + 1) * damage / others
     return np.maximum(private[:, 0] - expected - 3 * np.sqrt(expected), 0)

@@ -4,9 +4,10 @@ Each block draws the cells that lie within it, and ranks send them to the neighb
 they are. Only five counts go to rank 0, which draws the prior's parameters for all.
 """
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,11 @@ import numpy as np
 from arbores_ts._chain.gap_sites import most_cells
 from arbores_ts._chain.keys import derive_key
 from arbores_ts._chain.layout import Layout
+from arbores_ts._chain.parts import Parts
 from arbores_ts._chain.state import State
 from arbores_ts._chain.step import Arrays, Step, StepPlan
 from arbores_ts._core.batch import Batch
-from arbores_ts._core.model import Model
-from arbores_ts._core.prior.sizes import typical_scale
+from arbores_ts._core.prior.sizes import Prior, typical_scale
 from arbores_ts._moves.parameters.cell_sums import local_rates
 from arbores_ts._moves.parameters.uncalled import (
     CALLED,
@@ -44,36 +45,69 @@ _LEAST_CELLS = 16
 
 @dataclass(frozen=True)
 class Mask(StepPlan):
-    """The cells of a learned mask. Their edges are the multiples of the `bases` in one."""
+    """The cells of a learned mask. Their edges are the multiples of the `bases` in one.
 
-    span: tuple[int, int]
+    They are numbered through all contigs, and each contig's end with one that holds no base.
+    """
+
+    #: Rows of the ends of all the genome's contigs.
+    contigs: np.ndarray
     bases: int
-    #: A CELL for each.
+    #: A CELL and a starting state for each that is held, and the number of the first of those.
     cells: np.ndarray
-    #: The rows of `[left, right)` that are uncalled at the start.
     initial: np.ndarray
+    first: int
+    #: Of the genome: its observed bases, and those that are uncalled at the start.
+    observed: int
+    uncalled: int
     #: In bases: the values of the stretches' mean length, and the prior mean of their rate.
     lengths: np.ndarray
     mean_rate: float
     least: int = _LEAST_CELLS
 
     @classmethod
-    def of(cls, problem: Problem, model: Model, layout: Layout) -> "Mask":
-        assert problem.uncalled is not None
-        left, right = span = problem.left, problem.right
-        bounds = np.r_[left, problem.unobserved.ravel(), right]
-        lengths = np.diff(bounds)
-        lengths[1::2] = 0
-        length = 2 * typical_scale(model.prior) * np.sum(1 / np.arange(1, problem.num_haplotypes))
-        variants = length * np.sum(np.diff(problem.mutation.position) * problem.mutation.rate)
-        spacing = float(min(max(lengths.sum() / max(variants, 1e-9), 2), _LONGEST_SPACING))
-        block = np.median(np.diff(layout.cuts(0.0)))
+    def of(cls, parts: Parts, prior: Prior, layout: Layout) -> dict[int, "Mask"]:
+        """Collective. For each of this rank's parts."""
+        length = 2 * typical_scale(prior) * np.sum(1 / np.arange(1, parts.example.num_haplotypes))
+        mass = parts.total(lambda x: np.sum(np.diff(x.mutation.position) * x.mutation.rate))
+        observed = parts.total(lambda problem: problem.observed_bases)
+        spacing = float(min(max(observed / max(length * mass, 1e-9), 2), _LONGEST_SPACING))
+        blocks = np.diff(layout.spans())[layout.is_cut() | (len(layout.contigs) == 1)]
+        block = np.median(blocks) if len(blocks) else np.inf
         width = max(int(min(_WIDTH * spacing, block / _CELLS_IN_BLOCK)), 1)
-        edges = np.arange(left // width, (right - 1) // width + 2) * width
-        cells = np.zeros(len(edges) - 1, CELL)
-        cells["bases"] = np.diff(np.interp(edges, bounds, np.r_[0, lengths.cumsum()]).round())
-        cells["has_record"][problem.positions // width - left // width] = 1
-        return cls(span, width, cells, problem.uncalled, _LENGTHS * spacing, 1 / (_APART * spacing))
+        none = np.empty(0, CELL), np.empty(0, np.int8), 0
+        prior_of_stretches = _LENGTHS * spacing, 1 / (_APART * spacing)
+        blank = cls(layout.contigs, width, *none, observed, 0, *prior_of_stretches)
+        masks = {k: blank.holding(problem) for k, problem in parts.own.items()}
+        uncalled = sum(parts.gather({k: mask.uncalled for k, mask in masks.items()}))
+        return {k: replace(mask, uncalled=uncalled) for k, mask in masks.items()}
+
+    def holding(self, problem: Problem) -> "Mask":
+        """With the cells of this part. Those that lie wholly in its guess start as uncalled.
+
+        A stretch that is too short is left out, unless a mask or a contig's end cuts it short.
+        """
+        assert problem.uncalled is not None
+        first, last = self.cell(np.array([problem.left, problem.right])).tolist()
+        bounds = np.r_[problem.left, problem.unobserved.ravel(), problem.right]
+        lengths, cells = np.diff(bounds), np.zeros(last + 1 - first, CELL)
+        lengths[1::2] = 0
+        before = np.interp(
+            self.edges(np.arange(first, last + 1)), bounds, np.r_[0, lengths.cumsum()]
+        )
+        cells["bases"][:-1] = np.diff(before.round())
+        cells["has_record"][self.cell(problem.positions) - first] = 1
+
+        lefts, rights = problem.uncalled.T
+        starts = self.cell(lefts) + (self.edges(self.cell(lefts)) < lefts)
+        is_uncalled, states = np.zeros(len(cells), bool), np.full(len(cells), CALLED, np.int8)
+        for start, end in (np.column_stack([starts, self.cell(rights)]) - first).tolist():
+            is_uncalled[start:end] = True
+        for start, end in _runs(is_uncalled & (cells["bases"] > 0) & (cells["has_record"] == 0)):
+            if end - start >= self.least or cells["bases"][end] == 0:
+                states[start:end] = np.minimum(np.arange(end - start) + 1, self.least)
+        uncalled = int(cells["bases"][states != CALLED].sum())
+        return replace(self, cells=cells, initial=states, first=first, uncalled=uncalled)
 
     @property
     def learned(self) -> list[str]:
@@ -82,35 +116,48 @@ class Mask(StepPlan):
     def step(self, state: State) -> Step:
         return _Mask(state, self)
 
-    def saved(self, parts: Sequence[np.ndarray]) -> Arrays:
-        return {"uncalled": self.intervals(np.concatenate(parts))}
+    def along(self, parts: Sequence["Mask"]) -> "Mask":
+        cells = np.concatenate([self.cells[:0], *(part.cells for part in parts)], dtype=CELL)
+        initial = np.concatenate([self.initial[:0], *(part.initial for part in parts)])
+        return replace(self, cells=cells, initial=initial, first=parts[0].first if parts else 0)
 
-    def cell(self, position: int | np.ndarray) -> np.ndarray:
-        """The index of a position's cell. That of the span's right end is one past the last."""
-        index = position // self.bases - self.span[0] // self.bases
-        return np.where(position < self.span[1], index, len(self.cells))
+    def saved(self, parts: Sequence[np.ndarray], origin: int) -> Arrays:
+        runs = _runs(np.concatenate(parts) != CALLED)
+        return {"uncalled": self.edges(runs + self.first) - origin}
 
-    def states(self, uncalled: np.ndarray) -> np.ndarray:
-        """With the cells that lie wholly in these rows of `[left, right)` as uncalled.
+    @functools.cached_property
+    def firsts(self) -> np.ndarray:
+        """The number of each contig's first cell, and then of all cells."""
+        counts = np.diff((self.contigs - (0, 1)) // self.bases)[:, 0] + 2
+        return np.append(0, counts.cumsum())
 
-        A stretch that is too short is left out, unless a mask or the span's end cuts it short.
-        """
-        is_uncalled = np.zeros(len(self.cells), bool)
-        for left, right in uncalled.tolist():
-            first = self.cell(left) + (left > self.span[0] and left % self.bases > 0)
-            is_uncalled[first : self.cell(right)] = True
-        is_uncalled &= (self.cells["bases"] > 0) & (self.cells["has_record"] == 0)
-        states = np.full(len(self.cells), CALLED, np.int8)
-        for first, end in _runs(is_uncalled).tolist():
-            if end - first >= self.least or not self.cells["bases"][end : end + 1].any():
-                states[first:end] = np.minimum(np.arange(end - first) + 1, self.least)
-        return states
+    def origins(self, positions: np.ndarray) -> np.ndarray:
+        """For the contig of each, how far `position // bases` exceeds the number of the cell."""
+        contigs = self._contig(positions)
+        return self.contigs[contigs, 0] // self.bases - self.firsts[contigs]
 
-    def intervals(self, states: np.ndarray) -> np.ndarray:
-        """The reverse of `states`."""
-        return ((_runs(states != CALLED) + self.span[0] // self.bases) * self.bases).clip(
-            *self.span
+    def cell(self, positions: np.ndarray) -> np.ndarray:
+        """The number of each one's cell. From a contig's right end on, that is its empty one."""
+        contigs = self._contig(positions)
+        inside = positions // self.bases - self.origins(positions)
+        return np.where(positions < self.contigs[contigs, 1], inside, self.firsts[contigs + 1] - 1)
+
+    def edges(self, cells: np.ndarray) -> np.ndarray:
+        """The reverse of `cell`: where each begins, within its contig."""
+        contigs = self.firsts.searchsorted(cells, "right") - 1
+        lefts, rights = self.contigs[contigs, 0], self.contigs[contigs, 1]
+        return ((cells - self.firsts[contigs] + lefts // self.bases) * self.bases).clip(
+            lefts, rights
         )
+
+    def reaches(self, spans: np.ndarray) -> np.ndarray:
+        """For each span, the cells from its left end to its right, as far as its contigs go."""
+        ends = self.firsts[self._contig(np.maximum(spans[:, 1] - 1, spans[:, 0])) + 1]
+        firsts, lasts = self.cell(spans.T)
+        return np.column_stack([firsts, np.minimum(lasts + 1, ends)])
+
+    def _contig(self, positions: np.ndarray) -> np.ndarray:
+        return self.contigs[:, 0].searchsorted(positions, "right") - 1
 
     def stop(self, length: Any) -> Any:
         """The chance of stopping at a cell that gives this mean length."""
@@ -146,29 +193,26 @@ class _Mask(Step):
     def __init__(self, state: State, prior: Mask) -> None:
         super().__init__(state)
         self._prior, self._team, rank = prior, state.team, state.team.rank
-        lefts, rights = prior.cell(state.layout.reaches(state.team.size).T)
         #: By rank.
-        self._reaches = np.column_stack([lefts, np.minimum(rights + 1, len(prior.cells))])
+        self._reaches = prior.reaches(state.layout.reaches(state.team.size))
         self._first, self._end = self._reaches[rank].tolist()
-        self._first_cell = prior.span[0] // prior.bases + self._first
         self._savers = prior.cell(state.layout.cuts(0.0)[state.shares])
         self._saved = slice(*(self._savers[rank : rank + 2] - self._first))
-        self._observed = int(prior.cells["bases"].sum())
-        states = prior.states(prior.initial)
-        self._states = states[self._first : self._end].copy()
+        held = slice(self._first - prior.first, self._end - prior.first)
+        self._cells, self._states = prior.cells[held], prior.initial[held].copy()
         self._rate, self._length = prior.mean_rate, float(np.quantile(prior.lengths, 0.2))
-        state.uncalled_bases = int(prior.cells["bases"][states != CALLED].sum())
+        state.uncalled_bases = prior.uncalled
         state.local_rates.append(self._without_mutation)
 
     def run(self, key: int) -> None:
         state, prior, key = self.state, self._prior, derive_key(key, "mask")
         chances = Chances(self._rate * prior.bases, prior.stop(self._length), prior.least)
-        cells = prior.cells[self._first : self._end], self._states, self._first_cell, prior.bases
 
         def draw(batch: Batch, _: slice) -> np.ndarray:
             hidden = np.zeros((len(batch.contigs), most_cells(batch, prior.bases)))
             if state.gap_sites:
                 hidden = state.gap_sites.log_weights(batch, prior.bases)
+            cells = self._cells, self._states, self._origins(batch), prior.bases
             return np.append(*draw_uncalled(batch, *cells, chances, hidden, key))
 
         counts = np.sum(state.map(draw, state.batch(model=state.model)), axis=0)
@@ -180,27 +224,31 @@ class _Mask(Step):
 
     def scalars(self) -> dict[str, float]:
         return {
-            "uncalled_share": self.state.uncalled_bases / self._observed,
+            "uncalled_share": self.state.uncalled_bases / self._prior.observed,
             "uncalled_rate": self._rate,
             "uncalled_length": self._length,
         }
 
     def local(self) -> Arrays:
-        return {"states": self.part()}
+        return {"states": self._states[self._saved].copy()}
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         self._rate, self._length = float(arrays["uncalled_rate"]), float(arrays["uncalled_length"])
-        self.state.uncalled_bases = round(float(arrays["uncalled_share"]) * self._observed)
+        self.state.uncalled_bases = round(float(arrays["uncalled_share"]) * self._prior.observed)
         self._states[self._saved] = arrays["states"]
         self._share(self._savers)
 
-    def part(self) -> np.ndarray:
-        return self._states[self._saved].copy()
+    def part(self, left: int, right: int) -> np.ndarray:
+        cells = self._prior.cell(np.array([left, right])) + (0, 1) - self._first
+        return self._states[slice(*cells.clip(self._saved.start, self._saved.stop))].copy()
+
+    def _origins(self, batch: Batch) -> np.ndarray:
+        return self._prior.origins(batch.paths.spans[:, 0]) + self._first
 
     def _without_mutation(self, batch: Batch) -> Batch:
-        rates, rows = local_rates(batch, np.ones(1), 0, self._prior.span[1] + 1)
+        rates, rows = local_rates(batch, np.ones(1), 0, self._prior.contigs[-1, 1] + 1)
         batch = batch._replace(rates=rates, rate_rows=rows)
-        rates, rows = called_rates(batch, self._states, self._first_cell, self._prior.bases)
+        rates, rows = called_rates(batch, self._states, self._origins(batch), self._prior.bases)
         return batch._replace(rates=rates, rate_rows=rows)
 
     def _share(self, drawn: np.ndarray) -> None:

@@ -7,15 +7,16 @@ Only the sums for the background go to rank 0.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from arbores_ts._chain.gap_sites import totals_with_gaps
 from arbores_ts._chain.keys import derive_key
+from arbores_ts._chain.parts import CELL_BASES
 from arbores_ts._chain.state import State
 from arbores_ts._chain.step import Arrays, Step, StepPlan
-from arbores_ts._chain.steps.hotspot_shifts import Row, shift_hotspots
+from arbores_ts._chain.steps.hotspot_shifts import FEWEST_TO_SHIFT, Row, shift_hotspots
 from arbores_ts._core.batch import Batch
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.genealogy.paths import as_paths, joined_events, listed, some_paths
@@ -32,8 +33,8 @@ from arbores_ts._moves.parameters.lognormal_cells import draw_cells
 from arbores_ts._moves.parameters.summed_cells import draw_regions, draw_rung, ladder_sums
 from arbores_ts._problem import Problem, Steps
 
-#: In bases, as a typical hotspot is. A short span has narrower cells.
-_WIDTH, _FEWEST_CELLS = 2000, 8
+#: A short span has narrower cells than usual, so as to have this many.
+_FEWEST_CELLS = 8
 #: A chain first sees a hotspot as a wide, low rise. The background would take that up, and need
 #: hundreds of sweeps to give it back. So its spread is held at this for the first few.
 _FIRST_SPREAD, _HELD_SWEEPS = 0.1, 150
@@ -55,11 +56,14 @@ class Map(StepPlan):
     bases: int
     sequence_length: float
     prior: MapPrior
+    #: Rows of the ends of all the genome's contigs.
+    contigs: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem, prior: MapPrior) -> "Map":
-        width = min(max((problem.right - problem.left) // _FEWEST_CELLS, 1), _WIDTH)
-        return cls(problem.recombination, int(width), float(problem.sequence_length), prior)
+    def of(cls, problem: Problem, prior: MapPrior, contigs: np.ndarray) -> "Map":
+        width = min(max((problem.right - problem.left) // _FEWEST_CELLS, 1), CELL_BASES)
+        width = int(width) if len(contigs) == 1 else CELL_BASES
+        return cls(problem.recombination, width, float(problem.sequence_length), prior, contigs)
 
     @property
     def learned(self) -> list[str]:
@@ -68,33 +72,39 @@ class Map(StepPlan):
     def step(self, state: State) -> Step:
         return MapStep(state, self)
 
-    def saved(self, parts: Sequence[np.ndarray]) -> Arrays:
-        positions, rates = self.rate_map(np.concatenate(parts))
+    def along(self, parts: Sequence["Map"]) -> "Map":
+        """The given rates serve only `saved`."""
+        return replace(self, given=Steps(*(array[:0] for array in self.given)))
+
+    def saved(self, parts: Sequence[np.ndarray], origin: int) -> Arrays:
+        """Positions and rates for an `msprime.RateMap`, with the end cells reported whole."""
+        given, factors = self.given, np.concatenate(parts)
+        left, right = given.position[[0, -1]].tolist()
+        used = np.arange(CELLS) < self.cells_in(self.regions_of(left, right))[:, None]
+        edges = (left // self.bases + np.flatnonzero(used)) * self.bases
+        starts = np.union1d(edges, given.position[1:-1])
+        rows = np.maximum(given.position.searchsorted(starts, "right") - 1, 0)
+        rates = given.rate[rows] * factors[starts // self.bases - left // self.bases]
+        end = max(min(edges[-1] + self.bases, self.sequence_length), right)
+        if starts[0] > origin:
+            starts, rates = np.append(origin, starts), np.append(np.nan, rates)
+        positions = np.append(starts, float(end)) - origin
         return {"recombination_positions": positions, "recombination_rate": rates}
 
     @property
     def first(self) -> int:
-        return int(self.given.position[0]) // self.bases
-
-    @property
-    def count(self) -> int:
-        return (int(self.given.position[-1]) - 1) // self.bases + 1 - self.first
+        return int(self.contigs[0, 0]) // self.bases
 
     def regions_of(self, left: int, right: int) -> range:
         """Those that have a base of a span."""
         first, last = ((x // self.bases - self.first) // CELLS for x in (left, right - 1))
         return range(first, last + 1 if left < right else first)
 
-    def rate_map(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Positions and rates for an `msprime.RateMap`, with the end cells reported whole."""
-        edges, given = (self.first + np.arange(self.count + 1)) * self.bases, self.given
-        starts = np.union1d(edges[:-1], given.position[1:-1])
-        rows = np.maximum(given.position.searchsorted(starts, "right") - 1, 0)
-        rates = given.rate[rows] * factors[starts // self.bases - self.first]
-        end = max(min(edges[-1], self.sequence_length), given.position[-1])
-        if starts[0] > 0:
-            starts, rates = np.append(0, starts), np.append(np.nan, rates)
-        return np.append(starts, float(end)), rates
+    def cells_in(self, regions: range) -> np.ndarray:
+        """How many each has in use. A region has at most one contig."""
+        firsts = self.first + CELLS * np.arange(regions.start, regions.stop)
+        contigs = (self.contigs[:, 0] // self.bases).searchsorted(firsts, "right") - 1
+        return ((self.contigs[contigs, 1] - 1) // self.bases + 1 - firsts).clip(0, CELLS)
 
 
 def _overlap(one: range, other: range) -> range:
@@ -114,7 +124,7 @@ class MapStep(Step):
         super().__init__(state)
         team, bounds = state.team, state.layout.cuts(0.0)[state.shares]
         self._cells, self._team = cells, team
-        count = -(-cells.count // CELLS)
+        count = len(cells.regions_of(bounds[0], bounds[-1]))
         ends = (cells.first + CELLS * np.arange(1, count + 1)) * cells.bases
         firsts = np.minimum(ends, bounds[-1]).searchsorted(bounds, "right").tolist()
         owned = [range(*firsts[rank : rank + 2]) for rank in range(team.size)]
@@ -128,7 +138,7 @@ class MapStep(Step):
             0.0, _FIRST_SPREAD, cells.prior.mean_share, cells.prior.heat_mean
         )
         self.regions = np.zeros(len(self._own), REGION)
-        self.regions["cells"] = np.minimum(cells.count - CELLS * np.array(self._own), CELLS)
+        self.regions["cells"] = cells.cells_in(self._own)
         self.regions["heats"] = np.nan
         #: Of the regions that this rank owns.
         self.own_factors = np.ones((len(self._own), CELLS))
@@ -149,7 +159,7 @@ class MapStep(Step):
         return dict(zip(names, self.background, strict=False))
 
     def sums(self, batch: Batch) -> Arrays:
-        gaps = max(self.state.contig.right - self.state.contig.left - 1, 1)
+        gaps = max(int(np.sum(np.diff(self._cells.contigs) - 1)), 1)
         return {"mean_recombination_rate": batch.rates["genetic"][batch.rate_rows[:, 1] - 1] / gaps}
 
     def local(self) -> Arrays:
@@ -161,8 +171,9 @@ class MapStep(Step):
         self.regions["deviates"], self.regions["heats"] = arrays["deviates"], arrays["heats"]
         self._share_factors()
 
-    def part(self) -> np.ndarray:
-        return self.own_factors.ravel()
+    def part(self, left: int, right: int) -> np.ndarray:
+        regions = _overlap(self._own, self._cells.regions_of(left, right))
+        return self.own_factors[_rows(regions, self._own) if regions else slice(0)].ravel()
 
     def _with_factors(self, batch: Batch) -> Batch:
         rates, rows = local_rates(batch, self._factors.ravel(), self._first_cell, self._cells.bases)
@@ -210,7 +221,8 @@ class MapStep(Step):
 
         blocks = state.blocks._replace(events=joined_events([state.blocks.events]))
         hot = (self._first_cell + np.flatnonzero(row.is_hot)) * row.width
-        busy = np.flatnonzero(np.diff(hot.searchsorted(blocks.spans))).tolist()
+        has_room = np.diff(blocks.spans) >= FEWEST_TO_SHIFT * row.width
+        busy = np.flatnonzero(np.diff(hot.searchsorted(blocks.spans)) * has_room).tolist()
         pieces = [listed(some_paths(blocks, slice(i, i + 1)))[0] for i in busy]
         results = state.workers.map(
             lambda i: shift_hotspots(pieces[i], row, log_density, key), range(len(pieces))

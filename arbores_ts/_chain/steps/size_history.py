@@ -49,15 +49,17 @@ class Sizes(StepPlan):
     prior: SizePrior
     #: The scale of an epoch over its size.
     ploidy: int
+    #: Both rates, summed over the genome.
+    exposure: float
 
     @property
     def learned(self) -> list[str]:
         return ["size"]
 
     def step(self, state: State) -> Step:
-        return SizeStep(state, self.prior)
+        return SizeStep(state, self.prior, self.exposure)
 
-    def saved(self, parts: Sequence[np.ndarray]) -> Arrays:
+    def saved(self, parts: Sequence[np.ndarray], origin: int) -> Arrays:
         return {"size_times": self.prior.starts, "size": parts[0] / self.ploidy}
 
 
@@ -66,12 +68,12 @@ class SizeStep(Step):
 
     name = "sizes"
 
-    def __init__(self, state: State, prior: SizePrior) -> None:
+    def __init__(self, state: State, prior: SizePrior, exposure: float) -> None:
         super().__init__(state)
         self._prior, self._roughness = prior, prior.mean_roughness
         self._scale = typical_scale(state.prior)
         #: About the cuts and mutations of an epoch, whatever the state.
-        self._marks = 2 * _LOG_STEP * self._scale * float(state.contig.rates["exposure"][-1])
+        self._marks = 2 * _LOG_STEP * self._scale * exposure
         # An ancient leaf must keep both its time and its hazard, and so must the ends of its epoch.
         epochs = prior.starts.searchsorted(state.prior.ancient["time"], "right") - 1
         self._is_held = np.isin(np.arange(len(prior.starts)), [0, *epochs, *(epochs + 1)])
@@ -84,13 +86,17 @@ class SizeStep(Step):
         return {"size_roughness": self._roughness}
 
     def shared(self) -> Arrays:
-        return super().shared() | {"scales": self.part()}
+        return super().shared() | {"scales": self.scales}
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         self._roughness = float(arrays["size_roughness"])
         self._take(arrays["scales"])
 
-    def part(self) -> np.ndarray:
+    def part(self, left: int, right: int) -> np.ndarray:
+        return self.scales
+
+    @property
+    def scales(self) -> np.ndarray:
         return self.state.prior.epochs["scale"].copy()
 
     def given_hazards(self, key: int) -> None:
@@ -109,7 +115,7 @@ class SizeStep(Step):
         if team.rank == 0:
             under = (np.cumsum(sums, axis=1) - sums)[:, places.reshape(hazards.shape)]
             ladders = Ladders(hazards, under[COUNT] * 1.0, under[INTEGRAL] / (UNIT * self._scale))
-            now = self._prior, self.part(), self._roughness
+            now = self._prior, self.scales, self._roughness
             scales = draw_given_hazards(*now, ladders, rungs, derive_key(key, "draw"))
         self._take(team.broadcast(scales))
         state.blocks = keep_hazards(state.blocks, old, state.prior)
@@ -120,7 +126,7 @@ class SizeStep(Step):
         parts = state.map(lambda batch, _: join_sums(batch, knots), state.batch(model=state.model))
         sums, drawn = team.add_up(np.sum(parts, axis=0)), None
         if team.rank == 0:
-            now = self._prior, self.part(), self._roughness
+            now = self._prior, self.scales, self._roughness
             drawn = draw_given_times(*now, sums[COUNT] * 1.0, sums[INTEGRAL] / UNIT, key)
         scales, self._roughness = team.broadcast(drawn)
         self._take(scales)

@@ -12,7 +12,7 @@ from arbores_ts._chain.step import Step, StepPlan
 from arbores_ts._chain.steps.crossing import move_crossing_nodes, pooled
 from arbores_ts._core.batch import Batch, with_paths
 from arbores_ts._core.genealogy.paths import Paths, concatenate
-from arbores_ts._core.genealogy.splice import join, split
+from arbores_ts._core.genealogy.splice import cut, join, overlaps, pieces_of
 from arbores_ts._moves.mixture import CROSSING, MOVES, Mixture, update_blocks
 from arbores_ts._moves.recipe import WIDE_PERIOD, thread_effort
 
@@ -42,26 +42,23 @@ class TreeStep(Step):
 
         The `ends` are in order. They must not depend on the trees or the haplotypes.
         """
-        state, path = self.state, self.state.path
-        if path is None:
+        blocks = batch.paths
+        if not (len(blocks.spans) and len(ends)):
             return
-        lefts = batch.paths.spans[:, 0]
-        cuts = np.union1d(np.append(lefts, path.right), ends.clip(path.left, path.right))
-        stretches, is_inside = np.divmod(ends.searchsorted(cuts[:-1], "right"), 2)
-        counts = np.append(passes, 0)[stretches] * is_inside * (np.diff(cuts) > 1)
-        if not counts.any():
-            return
-        pieces = with_paths(batch, split(path, cuts), lefts.searchsorted(cuts[:-1], "right") - 1)
-        state.path = join(self.update(pieces, mixture, counts, np.ones(len(counts)), key)[0])
+        outer = blocks.spans[0, 0], blocks.spans[-1, 1]
+        spans, owners = overlaps(blocks.spans, np.union1d(outer, ends.clip(*outer)))
+        stretches, is_inside = np.divmod(ends.searchsorted(spans[:, 0], "right"), 2)
+        counts = np.append(passes, 0)[stretches] * is_inside * (np.diff(spans)[:, 0] > 1)
+        if counts.any():
+            pieces = with_paths(batch, pieces_of(blocks, spans, owners), owners)
+            moved, _ = self.update(pieces, mixture, counts, np.ones(len(counts)), key)
+            self.state.stretches = join(moved)
 
     def efforts(self) -> np.ndarray:
-        """The shift stretches one end block and shrinks the other, but not their work."""
-        state, efforts = self.state, np.ones(len(self.state.own))
-        leaves, last = state.sites.genotypes.shape[1], state.layout.num_blocks - 1
-        for block, sign in (0, 1), (last, -1):
-            if block in state.own:
-                efforts[block - state.own.start] = thread_effort(leaves, 1 + sign * state.shift)
-        return efforts
+        """The shift changes the lengths of a contig's end blocks, but not their work."""
+        state, leaves = self.state, self.state.sites.genotypes.shape[1]
+        ends = (thread_effort(leaves, 1 + sign * state.shift) for sign in (1, -1))
+        return np.array([1.0, *ends])[state.layout.stretching[state.own.start : state.own.stop]]
 
 
 class Shift(StepPlan):
@@ -97,7 +94,7 @@ class _Blocks(TreeStep):
         state = self.state
         work = self._mixture, self._passes, self.efforts()
         state.blocks, sums = self.update(state.batch(), *work, key)
-        if state.layout.num_blocks > 1:
+        if len(state.layout.inner):
             state.check()
             self.counts[CROSSING, 1] += move_crossing_nodes(state, sums, key)
 
@@ -123,11 +120,10 @@ class _WideBlocks(TreeStep):
             return
         starts = state.layout.wide_blocks(derive_key(key, "offset"))
         cuts, firsts = state.cuts[starts], starts.searchsorted(state.shares)
-        path = redistribute(team, state.path, state.bounds, cuts[firsts], state.sites)
-        pieces = state.split(path, cuts[firsts[team.rank] : firsts[team.rank + 1] + 1])
+        paths = redistribute(team, state.stretches, state.bounds, cuts[firsts], state.sites)
+        pieces = cut(paths, cuts[firsts[team.rank] : firsts[team.rank + 1] + 1])
         count = len(pieces.spans)
         work = self._mixture, np.full(count, len(self._mixture.passes)), np.ones(count)
         pieces, _ = self.update(state.batch(pieces), *work, key)
         state.check(pieces)
-        path = join(pieces) if count else None
-        state.path = redistribute(team, path, cuts[firsts], state.bounds, state.sites)
+        state.stretches = redistribute(team, join(pieces), cuts[firsts], state.bounds, state.sites)

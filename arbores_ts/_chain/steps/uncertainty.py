@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arbores_ts._chain.parts import Parts
 from arbores_ts._chain.step import StepPlan
 from arbores_ts._chain.steps.error_rates import ErrorPriors, ErrorRates, prior_means
 from arbores_ts._chain.steps.haplotypes import Haplotypes
 from arbores_ts._chain.steps.individual_errors import IndividualPriors
-from arbores_ts._core.data.encode import fixed_sites, make_sites, pair_up, soft_sites
+from arbores_ts._core.data.encode import make_sites, soft_sites
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._errors import InputError
 from arbores_ts._moves.haplotypes.recipe import haplotype_mixture
@@ -30,51 +31,63 @@ class Uncertainty:
     trusts_fixed: bool
     #: The steps that sample what is in doubt.
     steps: tuple[StepPlan, ...]
+    #: The HAPLOTYPE rows of the whole genome.
+    haplotypes: np.ndarray
 
     def sites(self, problem: Problem) -> Sites:
         return make_sites(
-            problem, miscalls=self.miscalls, switches=self.switches, trusts_fixed=self.trusts_fixed
+            problem,
+            miscalls=self.miscalls,
+            switches=self.switches,
+            trusts_fixed=self.trusts_fixed,
+            elsewhere=self.haplotypes,
         )
 
 
 def find_uncertainty(
-    problem: Problem,
+    parts: Parts,
     learn: Collection[str],
     genotype_error: float,
     switch_error: float,
     trusts_fixed: bool,
     by_individual: bool,
 ) -> Uncertainty | None:
-    """None for haplotypes that are certain."""
+    """Collective. None for haplotypes that are certain. All parts have the same kinds of calls."""
+    problem = parts.example
     miscalls, switches = (
         genotype_error > 0 or "errors" in learn,
         switch_error > 0 or "phase" in learn,
     )
     if not (miscalls or switches) and problem.links is None and problem.likelihoods is None:
         return None
-    if switches and len(pair_up(problem.haplotype_individual)) == 0:
+    if switches and len(problem.pairs) == 0:
         option = "--learn phase" if "phase" in learn else "--switch-error"
         raise InputError(
             f"{option} applies to diploid individuals, and the input has none: drop it"
         )
     trusts_fixed = trusts_fixed and problem.likelihoods is None
-    sites = make_sites(problem, miscalls=miscalls, switches=switches, trusts_fixed=trusts_fixed)
-    listed = int((soft := soft_sites(problem, miscalls)).sum())
-    phase, genotypes = bool(sites.haplotypes["unphased"].any()), listed > 0
+
+    def survey(part: Problem) -> tuple[np.ndarray, np.ndarray]:
+        sites = make_sites(part, miscalls=miscalls, switches=switches, trusts_fixed=trusts_fixed)
+        counts = part.observed_bases, soft_sites(part, miscalls).sum(), sites.table["soft"].sum()
+        return sites.haplotypes, np.array(counts)
+
+    rows, counts = zip(*parts.each(survey), strict=True)
+    haplotypes, (observed, listed, sampled) = rows[0].copy(), np.sum(counts, axis=0).tolist()
+    for flag in ("unphased", "linked"):
+        haplotypes[flag] = np.max([each[flag] for each in rows], axis=0)
+    phase, genotypes, fixed = bool(haplotypes["unphased"].any()), listed > 0, listed - sampled
     means = prior_means(learn, genotype_error, switch_error, genotypes)
-    observed = problem.right - problem.left - int(np.diff(problem.unobserved).sum())
-    fixed = listed - int(sites.table["soft"].sum())
     priors = ErrorPriors(means, observed - listed, fixed, fixed * problem.num_haplotypes)
     rates = {"genotype_error": float(genotype_error), "switch_error": float(switch_error)} | means
     mixture = haplotype_mixture(problem.num_haplotypes, problem.likelihoods is not None)
     individuals = None
     if by_individual and "errors" in learn:
-        is_fixed = soft & fixed_sites(problem) & trusts_fixed
-        individuals = IndividualPriors.of(problem, is_fixed, means["genotype_error"])
+        individuals = IndividualPriors.of(parts, trusts_fixed, means["genotype_error"])
         rates |= individuals.scalars(individuals.start)
     doubts = miscalls, switches, phase, genotypes
     steps = Haplotypes(mixture), *([ErrorRates(priors, individuals)] if means else [])
-    return Uncertainty(*doubts, rates, trusts_fixed, steps)
+    return Uncertainty(*doubts, rates, trusts_fixed, steps, haplotypes)
 
 
 def refuse_uncertainty(uncertainty: Uncertainty | None, option: str, reason: str) -> None:

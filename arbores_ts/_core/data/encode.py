@@ -30,12 +30,18 @@ def damaged_alleles(alleles: np.ndarray) -> np.ndarray:
 
 
 def make_sites(
-    problem: Problem, *, miscalls: bool = False, switches: bool = False, trusts_fixed: bool = False
+    problem: Problem,
+    *,
+    miscalls: bool = False,
+    switches: bool = False,
+    trusts_fixed: bool = False,
+    elsewhere: np.ndarray | None = None,
 ) -> Sites:
     """Every site but those that are certainly fixed, which are invariant bases.
 
     With `miscalls` any called allele may be wrong, and with `switches` any stated phase. If it
-    `trusts_fixed`, calls that all agree are right even so.
+    `trusts_fixed`, calls that all agree are right even so. `elsewhere` are the HAPLOTYPE rows of
+    a whole genome, of which the problem is a part.
     """
     soft = soft_sites(problem, miscalls)
     kept = ~fixed_sites(problem) | (soft & (not trusts_fixed))
@@ -58,33 +64,33 @@ def make_sites(
     if problem.likelihoods is not None:
         sites = sites._replace(likelihoods=np.ascontiguousarray(problem.likelihoods[kept]))
     links = None if problem.links is None else problem.links[kept]
-    return _with_calls(sites, problem.haplotype_individual, links, switches)
-
-
-def pair_up(individuals: np.ndarray) -> np.ndarray:
-    """The two haplotypes of each diploid, as rows."""
-    order = np.argsort(individuals, kind="stable")
-    names, starts, counts = np.unique(individuals[order], return_index=True, return_counts=True)
-    firsts = starts[(counts == 2) & (names >= 0)]
-    return np.column_stack([order[firsts], order[firsts + 1]])
+    return _with_calls(sites, problem, problem.contig_of_sites[kept], links, switches, elsewhere)
 
 
 def _with_calls(
-    sites: Sites, individuals: np.ndarray, links: np.ndarray | None, switches: bool
+    sites: Sites,
+    problem: Problem,
+    contigs: np.ndarray,
+    links: np.ndarray | None,
+    switches: bool,
+    elsewhere: np.ndarray | None,
 ) -> Sites:
-    genotypes = sites.genotypes
-    haplotypes, calls = np.zeros(len(individuals), HAPLOTYPE), np.zeros(genotypes.shape, CALL)
+    """`contigs` and `links` are by site."""
+    genotypes, individuals = sites.genotypes, problem.haplotype_individual
+    haplotypes = np.zeros(len(individuals), HAPLOTYPE) if elsewhere is None else elsewhere.copy()
+    calls = np.zeros(genotypes.shape, CALL)
     haplotypes["partner"], haplotypes["individual"], haplotypes["miscalls"] = NULL, individuals, 1
     is_singleton = np.minimum(*((genotypes == allele).sum(axis=1) for allele in (0, 1))) == 1
-    for pair in pair_up(individuals):
+    for pair in problem.pairs:
         individual, alleles = individuals[pair[0]], genotypes[:, pair]
         mixed = np.flatnonzero((alleles >= 0).all(axis=1) & (alleles[:, 0] != alleles[:, 1]))
         own = np.full(len(mixed), CONTINUES) if links is None else links[mixed, individual]
-        own = _chained(own, is_singleton[mixed] & switches)
+        own = _chained(own, is_singleton[mixed] & switches, contigs[mixed])
+        is_loose = (own[1:] != CONTINUES) & (np.diff(contigs[mixed]) == 0)
         has_likelihoods = (sites.likelihoods[:, individual : individual + 1] >= 0).any()
-        unphased = switches or has_likelihoods or (own[1:] != CONTINUES).any()
+        unphased = switches or has_likelihoods or is_loose.any() or haplotypes["unphased"][pair[0]]
         haplotypes["partner"][pair], haplotypes["unphased"][pair] = pair[::-1], unphased
-        haplotypes["linked"][pair] = (own > STARTS).any()
+        haplotypes["linked"][pair] |= (own > STARTS).any()
         if unphased:  # half a call has no order of its own
             genotypes[np.ix_((alleles == MISSING).any(axis=1), pair)] = MISSING
         calls["link"][np.ix_(mixed, pair)] = own[:, None]
@@ -94,9 +100,9 @@ def _with_calls(
     return sites._replace(orders=orders, calls=calls, haplotypes=haplotypes)
 
 
-def _chained(links: np.ndarray, is_loose: np.ndarray) -> np.ndarray:
+def _chained(links: np.ndarray, is_loose: np.ndarray, contigs: np.ndarray) -> np.ndarray:
     """The links of one individual's heterozygotes, with the loose ones taken out of the chain."""
-    sets, result = np.cumsum(links == STARTS), np.full(len(links), UNLINKED, np.int8)
+    sets, result = np.cumsum(links == STARTS) + contigs, np.full(len(links), UNLINKED, np.int8)
     chain = np.flatnonzero((links != UNLINKED) & ~is_loose)
     result[chain] = np.where(np.diff(sets[chain], prepend=-1) > 0, STARTS, CONTINUES)
     reached = np.maximum.accumulate(np.where(result != UNLINKED, sets, -1))

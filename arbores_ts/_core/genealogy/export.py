@@ -11,6 +11,7 @@ from arbores_ts._core.data.mutations import load_with_mutations
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block, load_block
 from arbores_ts._core.genealogy.path import NULL, Path
+from arbores_ts._core.genealogy.paths import Paths, path_at
 from arbores_ts._core.genealogy.tree import TOP, apply, copy_tree, keeps_tree, list_nodes, root_of
 from arbores_ts._core.model import Model
 from arbores_ts._core.rng import seed, uniform
@@ -132,24 +133,29 @@ def _end_edges(
     return count
 
 
-@entry
-def genealogy(path: Path, mutations: np.ndarray, model: Model) -> Genealogy:
-    """The columns of a whole path. Silent events leave no trace in them."""
-    leaves = len(path.times) + 1
-    block = load_block(path, model, leaves, 0, 1)
+@allocating
+def _add_path(
+    path: Path,
+    mutations: np.ndarray,
+    model: Model,
+    ages: np.ndarray,
+    edges: np.ndarray,
+    branches: np.ndarray,
+    cuts: np.ndarray,
+    cut_ages: np.ndarray,
+    used: np.ndarray,
+) -> None:
+    """`used` counts the nodes, the edges, the mutations and the cuts so far."""
+    leaves, events = len(path.times) + 1, len(path.events)
+    block, fixed = load_block(path, model, leaves, 0, 1), 2 * leaves - 1
     tree, order, label = block.tree, block.order, block.labels
-    events, fixed = len(path.events), 2 * leaves - 1
     copy_tree(block.first, tree, order)
-    ages = np.empty(fixed + events, np.float64)
     since = np.empty(fixed + events, np.int64)  # where the edge above each node began
-    edges = np.empty((4, fixed + 4 * events), np.int64)
-    cuts = np.empty((2, events), np.int64)
-    cut_ages = np.empty(events, np.float64)
-    branches = np.empty((2, len(mutations)), np.int32)
     inner, times = np.arange(leaves, fixed), path.times.copy()
     for node in range(fixed):
-        label[node], ages[node], since[node] = node, tree[node].time, path.left
-    visible = count = done = 0
+        label[node] = node if node < leaves else used[0] + node - leaves
+        ages[label[node]], since[node] = tree[node].time, path.left
+    nodes, count, done, visible = used[0] + leaves - 1, used[1], used[2], used[3]
     for i in range(events + 1):
         position = block.events[i].position if i < events else path.right
         while done < len(mutations) and mutations[done].position < position:
@@ -166,18 +172,30 @@ def genealogy(path: Path, mutations: np.ndarray, model: Model) -> Genealogy:
             order[0], order[1] = event.node, event.dead
             order[2], order[3] = event.sibling, event.target
             count = _end_edges(block, 4, position, since, edges, count)
-            label[event.born], since[event.born] = fixed + visible, position
-            ages[fixed + visible] = event.time
+            label[event.born], since[event.born], ages[nodes] = nodes, position, event.time
             cuts[0, visible], cuts[1, visible] = position, label[event.node]
             cut_ages[visible] = event.cut
-            visible += 1
-            slot = 0
+            nodes, visible, slot = nodes + 1, visible + 1, 0
             while inner[slot] != event.dead:
                 slot += 1
             inner[slot], times[slot] = event.born, event.time
             apply(tree, event)
+    used[0], used[1], used[2], used[3] = nodes, count, done, visible
+
+
+@entry
+def genealogy(paths: Paths, mutations: np.ndarray, model: Model) -> Genealogy:
+    """The columns of whole contigs, which share only their leaves. Silent events leave no trace."""
+    leaves, events = paths.times.shape[1] + 1, paths.offsets[-1] - paths.offsets[0]
+    fixed, used = len(paths.spans) * (2 * leaves - 1), np.zeros(4, np.int64)
+    ages, edges = np.empty(fixed + events), np.empty((4, fixed + 4 * events), np.int64)
+    cuts, cut_ages = np.empty((2, events), np.int64), np.empty(events)
+    branches, used[0] = np.empty((2, len(mutations)), np.int32), leaves
+    for i in range(len(paths.spans)):
+        _add_path(path_at(paths, i), mutations, model, ages, edges, branches, cuts, cut_ages, used)
+    count, visible = used[1], used[3]
     return Genealogy(
-        ages[: fixed + visible],
+        ages[: used[0]],
         edges[0, :count],
         edges[1, :count],
         edges[2, :count],

@@ -91,6 +91,13 @@ def joined_events(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([part.view(_BYTES) for part in parts]).view(EVENT)
 
 
+def copy_paths(paths: Paths) -> Paths:
+    """With no more events than it uses."""
+    events, offsets = paths.events[paths.offsets[0] : paths.offsets[-1]], paths.offsets
+    spans, children, times = (column.copy() for column in paths[:3])
+    return Paths(spans, children, times, joined_events([events]), offsets - offsets[0])
+
+
 def concatenate(parts: Sequence[Paths]) -> Paths:
     if len(parts) == 1:
         return parts[0]

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arbores_ts._core.compiling.jit import entry
+from arbores_ts._core.compiling.jit import allocating, entry
 from arbores_ts._core.genealogy.block import load_block, pack
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.genealogy.paths import (
     Paths,
     as_paths,
+    concatenate,
     joined_events,
     listed,
     new_paths,
+    path_at,
     put_path,
 )
 from arbores_ts._core.genealogy.tree import apply, copy_tree
@@ -20,27 +22,61 @@ from arbores_ts._core.model import NO_MODEL, Model
 
 
 @entry
-def _split(path: Path, cuts: np.ndarray, model: Model) -> Paths:
-    block = load_block(path, model, len(path.times) + 1, 0, 1)
-    copy_tree(block.first, block.tree, block.order)
-    first, count = 0, len(path.events)
-    pieces = new_paths(len(cuts) - 1, len(path.times), count)
-    for i in range(len(cuts) - 1):
-        while first < count and block.events[first].position <= cuts[i]:
-            apply(block.tree, block.events[first])
-            first += 1
-        last = first
-        while last < count and block.events[last].position <= cuts[i + 1]:
-            last += 1
-        pieces = put_path(pieces, i, pack(block, block.tree, cuts[i], cuts[i + 1], first, last))
+def _pieces(paths: Paths, spans: np.ndarray, owners: np.ndarray, model: Model) -> Paths:
+    events = paths.offsets[owners[-1] + 1] - paths.offsets[owners[0]]
+    pieces, i = new_paths(len(spans), paths.times.shape[1], events), 0
+    while i < len(spans):
+        owner = owners[i]
+        path = path_at(paths, owner)
+        if spans[i, 0] == path.left and spans[i, 1] == path.right:
+            pieces, i = put_path(pieces, i, path), i + 1
+            continue
+        block = load_block(path, model, len(path.times) + 1, 0, 1)
+        copy_tree(block.first, block.tree, block.order)
+        first, count = 0, len(path.events)
+        while i < len(spans) and owners[i] == owner:
+            left, right = spans[i, 0], spans[i, 1]
+            while first < count and block.events[first].position <= left:
+                apply(block.tree, block.events[first])
+                first += 1
+            last = first
+            while last < count and block.events[last].position <= right:
+                last += 1
+            pieces = put_path(pieces, i, pack(block, block.tree, left, right, first, last))
+            i += 1
     return pieces
 
 
+def pieces_of(paths: Paths, spans: np.ndarray, owners: np.ndarray) -> Paths:
+    """Piece i has row i of the `spans`, which ascend, and lies in the path `owners[i]`."""
+    if not len(spans):
+        return new_paths(0, paths.times.shape[1], 0)
+    if np.array_equal(spans, paths.spans):
+        return paths
+    return _pieces(paths, spans, owners, NO_MODEL)
+
+
+def overlaps(spans: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What the spans have between neighbouring cuts, and the span in which each of those lies."""
+    lefts = np.union1d(spans[:, 0], cuts)
+    owners = spans[:, 1].searchsorted(lefts, "right")
+    kept = (cuts[0] <= lefts) & (lefts < cuts[-1]) & (owners < spans[:, 0].searchsorted(lefts + 1))
+    lefts, owners = lefts[kept], owners[kept]
+    rights = np.minimum(spans[owners, 1], cuts[cuts.searchsorted(lefts, "right")])
+    return np.column_stack([lefts, rights]), owners
+
+
+def cut(paths: Paths, cuts: np.ndarray) -> Paths:
+    """What the paths have between neighbouring cuts, which ascend."""
+    if len(cuts) == 2 and len(paths.spans) == 1 and cuts.tolist() == paths.spans[0].tolist():
+        return paths
+    return pieces_of(paths, *overlaps(paths.spans, cuts))
+
+
 def split(path: Path, cuts: Sequence[int] | np.ndarray) -> Paths:
-    """The pieces between neighbouring cuts, which ascend and lie within the path."""
-    if len(cuts) == 2 and cuts[0] == path.left and cuts[1] == path.right:
-        return as_paths(path)
-    return _split(path, np.array(cuts, np.int64), NO_MODEL)
+    """The pieces between neighbouring cuts, which lie within the path. One may have no length."""
+    spans = np.column_stack([cuts[:-1], cuts[1:]]).astype(np.int64)
+    return pieces_of(as_paths(path), spans, np.zeros(len(spans), np.int64))
 
 
 def split_path(path: Path, cuts: Sequence[int] | np.ndarray) -> list[Path]:
@@ -51,7 +87,7 @@ def slice_path(path: Path, left: int, right: int) -> Path:
     return split_path(path, [left, right])[0]
 
 
-@entry
+@allocating
 def _renumber(times: np.ndarray, events: np.ndarray, counts: np.ndarray) -> None:
     """Give the events of consecutive pieces the node numbers of the whole."""
     inner = len(times)
@@ -86,23 +122,35 @@ def _renumber(times: np.ndarray, events: np.ndarray, counts: np.ndarray) -> None
         done += count
 
 
-def join(paths: Paths) -> Path:
-    """One path from pieces, each of which starts with the last tree of the one before."""
-    events = paths.events[paths.offsets[0] : paths.offsets[-1]]
-    if len(paths.spans) > 1:
-        events = joined_events([events])
-        _renumber(paths.times[0].copy(), events, np.diff(paths.offsets))
-    left, right = int(paths.spans[0, 0]), int(paths.spans[-1, 1])
-    return Path(left, right, paths.children[0], paths.times[0], events)
+@entry
+def _renumber_each(paths: Paths, counts: np.ndarray, firsts: np.ndarray) -> None:
+    """Path i is of the pieces from `firsts[i]` up to `firsts[i + 1]`. Its times are spoilt."""
+    for i in range(len(paths.spans)):
+        if firsts[i + 1] > firsts[i] + 1:
+            path = path_at(paths, i)
+            _renumber(path.times, path.events, counts[firsts[i] : firsts[i + 1]])
+
+
+def join(pieces: Paths) -> Paths:
+    """With those that touch made one. Such a piece starts with the last tree of the one before."""
+    spans, offsets = pieces.spans, pieces.offsets
+    if len(spans) < 2 or (is_apart := spans[1:, 0] != spans[:-1, 1]).all():
+        return pieces
+    firsts = np.flatnonzero(np.concatenate([[True], is_apart, [True]]))
+    whole = Paths(
+        np.column_stack([spans[firsts[:-1], 0], spans[firsts[1:] - 1, 1]]),
+        pieces.children[firsts[:-1]],
+        pieces.times[firsts[:-1]],
+        joined_events([pieces.events[offsets[0] : offsets[-1]]]),
+        offsets[firsts] - offsets[0],
+    )
+    _renumber_each(whole._replace(times=whole.times.copy()), np.diff(offsets), firsts)
+    return whole
 
 
 def join_paths(paths: Sequence[Path]) -> Path:
-    first = paths[0]
-    if len(paths) == 1:
-        return first
-    events = joined_events([path.events for path in paths])
-    _renumber(first.times.copy(), events, np.array([len(path.events) for path in paths]))
-    return Path(first.left, paths[-1].right, first.children, first.times, events)
+    """One from pieces that touch."""
+    return listed(join(concatenate([as_paths(path) for path in paths])))[0]
 
 
 @entry

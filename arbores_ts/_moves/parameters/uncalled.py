@@ -63,19 +63,22 @@ def _write_rates(
 
 @entry
 def called_rates(
-    batch: Batch, states: np.ndarray, first_cell: int, width: int
+    batch: Batch, states: np.ndarray, origins: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From blocks that have their own RATEs, those with no mutation in uncalled cells; and rows."""
+    """From blocks that have their own RATEs, those with no mutation in uncalled cells; and rows.
+
+    For block i, cell c has the state `states[c - origins[i]]`.
+    """
     rows, spans, changes = np.empty((len(batch.contigs), 2), np.int64), batch.paths.spans, 0
     for i in range(len(rows)):
         for cell in range(spans[i, 0] // width, (spans[i, 1] - 1) // width):
-            pair = states[cell - first_cell :]
+            pair = states[cell - origins[i] :]
             changes += (pair[0] == CALLED) != (pair[1] == CALLED)
     rates, count = np.empty(len(batch.rates) + changes, RATE), 0
     for i in range(len(rows)):
         given = batch.rates[batch.rate_rows[i, 0] : batch.rate_rows[i, 1]]
         first, end = spans[i, 0] // width, (spans[i, 1] - 1) // width + 1
-        rows[i, 0], own = count, states[first - first_cell : end - first_cell]
+        rows[i, 0], own = count, states[first - origins[i] : end - origins[i]]
         count += _write_rates(given, own, first, width, rates[count:])
         rows[i, 1] = count
     return rates[:count], rows
@@ -173,7 +176,7 @@ def draw_uncalled(
     batch: Batch,
     cells: np.ndarray,
     states: np.ndarray,
-    first_cell: int,
+    origins: np.ndarray,
     width: int,
     chain: Chances,
     hidden: np.ndarray,
@@ -188,9 +191,11 @@ def draw_uncalled(
     steps, bases = np.zeros((2, 2), np.int64), 0
     for i in range(len(batch.contigs)):
         path, _, model = block_at(batch, i)
-        first, last = path.left // width - first_cell, path.right // width - first_cell
-        last = len(cells) if path.right == model.contig.right else last
+        first, last = path.left // width - origins[i], path.right // width - origins[i]
         own = slice(first, last + 1)
+        if path.right == model.contig.right:
+            last = (path.right - 1) // width + 1 - origins[i]
+            own = slice(first, last)
         _draw_block(path, model, cells[own], states[own], width, chain, hidden[i], key, steps)
         for cell in range(first, last):
             bases += cells[cell].bases * (states[cell] != CALLED)

@@ -12,15 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.genealogy.path import EVENT, Path
-from arbores_ts._core.genealogy.splice import join_paths, slice_path
+from arbores_ts._core.genealogy.path import EVENT
+from arbores_ts._core.genealogy.paths import Paths, concatenate, copy_paths
+from arbores_ts._core.genealogy.splice import cut, join
 from arbores_ts._run import names
 from arbores_ts._run.atomic import write_whole
 from arbores_ts._run.trace import BASIC_COLUMNS, Trace
 
 Arrays = dict[str, np.ndarray]
 TIME_UNITS = "generations"
-#: The arrays that are no step's: those of the head alone, and the prefix of a shard's path.
+#: The arrays that are no step's: those of the head alone, and the prefix of a shard's paths.
 _HEAD = ("owner", "sweeps", "time_units", "shards", "trace", "trace_columns")
 _PATH = "path/"
 
@@ -53,8 +54,8 @@ class Checkpoint(NamedTuple):
         """Those of the steps' arrays."""
         return {*self.shared, *self.shards[0].rows}
 
-    def read(self, span: tuple[int, int], rows: Mapping[str, range]) -> tuple[Path, Arrays]:
-        """The path along a span, and these rows of the arrays that run along the genome."""
+    def read(self, span: tuple[int, int], rows: Mapping[str, range]) -> tuple[Paths, Arrays]:
+        """The stretches along a span, and these rows of the arrays that run along the genome."""
         pieces, firsts = [], dict.fromkeys(rows, 0)
         parts: dict[str, list[np.ndarray]] = {name: [] for name in rows}
         for index, shard in enumerate(self.shards):
@@ -65,46 +66,55 @@ class Checkpoint(NamedTuple):
                 wanted[name] = slice(*np.clip([own.start, own.stop], first, firsts[name]) - first)
             if left < right or any(part.start < part.stop for part in wanted.values()):
                 arrays = self.converted or read_verified(self.file_of(index))
-                pieces += [slice_path(path_of(arrays), left, right)] if left < right else []
+                pieces += [cut(paths_of(arrays), np.array([left, right]))] if left < right else []
                 for name, part in wanted.items():
                     parts[name].append(arrays[name][part])
-        return join_paths(pieces), {name: np.concatenate(some) for name, some in parts.items()}
+        paths = join(concatenate(pieces))
+        return paths, {name: np.concatenate(some) for name, some in parts.items()}
 
     def file_of(self, index: int) -> pathlib.Path:
         return names.shard_of(self.head, self.shards[index].digest) if index else self.head
 
 
-def path_arrays(path: Path) -> Arrays:
-    arrays = {"span": np.array(path[:2]), "children": path.children, "times": path.times}
-    arrays |= {f"event_{name}": path.events[name] for name in EVENT.names or ()}
+def path_arrays(paths: Paths) -> Arrays:
+    arrays = copy_paths(paths)._asdict()
+    events = arrays.pop("events")
+    arrays |= {f"event_{name}": events[name] for name in EVENT.names or ()}
     return {_PATH + name: array for name, array in arrays.items()}
 
 
-def path_of(arrays: Arrays, prefix: str = _PATH) -> Path:
+def events_of(arrays: Arrays, prefix: str) -> np.ndarray:
     events = np.zeros(len(arrays[f"{prefix}event_position"]), EVENT)
     for name in EVENT.names or ():
         events[name] = arrays[f"{prefix}event_{name}"]
-    left, right = arrays[f"{prefix}span"].tolist()
-    return Path(left, right, arrays[f"{prefix}children"], arrays[f"{prefix}times"], events)
+    return events
 
 
-def describe(path: Path, local: Arrays, digest: str = "") -> Shard:
-    return Shard(digest, path[:2], {name: len(array) for name, array in local.items()})
+def paths_of(arrays: Arrays) -> Paths:
+    columns = {name: arrays[_PATH + name] for name in Paths._fields if name != "events"}
+    return Paths(**columns, events=events_of(arrays, _PATH))
 
 
-def write_shard(head: pathlib.Path, path: Path, local: Arrays) -> Shard:
+def describe(paths: Paths, local: Arrays, digest: str = "") -> Shard:
+    span = int(paths.spans[0, 0]), int(paths.spans[-1, 1])
+    return Shard(digest, span, {name: len(array) for name, array in local.items()})
+
+
+def write_shard(head: pathlib.Path, paths: Paths, local: Arrays) -> Shard:
     """Any but the first. Its digest is in its name, so it never replaces one that is in use."""
-    arrays = _sealed(path_arrays(path) | local)
-    shard = describe(path, local, str(arrays["sha256"]))
+    arrays = _sealed(path_arrays(paths) | local)
+    shard = describe(paths, local, str(arrays["sha256"]))
     _write(names.shard_of(head, shard.digest), arrays)
     return shard
 
 
-def write_head(checkpoint: Checkpoint, path: Path, local: Arrays, trace: Trace, owner: str) -> None:
+def write_head(
+    checkpoint: Checkpoint, paths: Paths, local: Arrays, trace: Trace, owner: str
+) -> None:
     """`owner` names the run and the chain, so that a file from elsewhere is not taken for ours."""
     facts = owner, checkpoint.sweeps, TIME_UNITS, json.dumps(checkpoint.shards)
     head = dict(zip(_HEAD, map(np.array, (*facts, trace.rows, trace.names)), strict=True))
-    _write(checkpoint.head, _sealed(head | checkpoint.shared | path_arrays(path) | local))
+    _write(checkpoint.head, _sealed(head | checkpoint.shared | path_arrays(paths) | local))
 
 
 def read_head(file: pathlib.Path, owner: str) -> tuple[Arrays, Trace]:
@@ -122,7 +132,7 @@ def checkpoint_of(file: pathlib.Path, head: Arrays) -> Checkpoint:
         raise UnusableCheckpoint(f"{file} has its times in {head['time_units']}")
     listed = json.loads(str(head["shards"]))
     shards = [Shard(digest, (left, right), rows) for digest, (left, right), rows in listed]
-    others = {*_HEAD, "sha256", *shards[0].rows, *path_arrays(path_of(head))}
+    others = {*_HEAD, "sha256", *shards[0].rows, *path_arrays(paths_of(head))}
     shared = {name: array for name, array in head.items() if name not in others}
     checkpoint = Checkpoint(file, int(head["sweeps"]), shared, shards)
     for index, shard in enumerate(shards[1:], 1):

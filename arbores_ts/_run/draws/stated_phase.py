@@ -15,7 +15,7 @@ from arbores_ts._run.draws.genotypes import is_derived
 
 
 class Alignment(NamedTuple):
-    #: For each sample node, the label under which it agrees with more of the stated phase.
+    #: By contig and sample node, the label under which it agrees with more of the stated phase.
     labels: np.ndarray
     #: For each individual, the positions from which its two nodes trade the input's haplotypes, or
     #: None if it is a diploid without a stated phase. Node i starts as haplotype i.
@@ -41,16 +41,19 @@ class StatedPhase:
         for mixed, _ in stated():
             used |= mixed
         self._bits = [np.packbits([mixed[used], first[used]], axis=1) for mixed, first in stated()]
-        self._positions = problem.positions[used]
+        self._positions, self._contigs = problem.positions[used], problem.contig_of_sites[used]
+        self._lefts = problem.spans[:, 0]
         self._second_alleles = problem.alleles[used, 1].astype(str)
         copies = ((genotypes == allele).sum(axis=1)[used] for allele in (0, 1))
         self._is_singleton = np.minimum(*copies) == 1
 
     def align(self, ts: tskit.TreeSequence, relabel: bool = True) -> Alignment:
         """The switches are those of the relabelled draw; without `relabel`, of `ts` as it is."""
-        is_used = np.isin(self._positions, ts.sites_position)
+        is_used, count = np.isin(self._positions, ts.sites_position), len(self._lefts)
         carried = self._carried(ts, np.flatnonzero(is_used))
-        result = Alignment(np.arange(ts.num_samples), [[] for _ in range(self._people)])
+        result = Alignment(
+            np.tile(np.arange(ts.num_samples), (count, 1)), [[] for _ in range(self._people)]
+        )
         for (k, pair), bits in zip(self._pairs.items(), self._bits, strict=True):
             mixed, first = np.unpackbits(bits, axis=1, count=len(is_used)).view(bool)
             if not (mixed & is_used).any():
@@ -59,11 +62,15 @@ class StatedPhase:
             one, other = carried[pair]
             sites = np.flatnonzero(mixed & (one != other))
             swapped = one[sites] != first[sites]
-            # The first heterozygote settles a tie, so that both labellings give the same draw.
-            if relabel and 2 * swapped.sum() + swapped[:1].sum() > len(sites):
-                result.labels[pair], swapped = pair[::-1], ~swapped
-            positions = self._positions[sites]
-            result.switches[k] = _switches(positions, swapped, self._is_singleton[sites])
+            contigs = self._contigs[sites]
+            if relabel:
+                # The first heterozygote settles a tie, so that both labellings give the same draw.
+                votes = swapped * (2 + (np.diff(contigs, prepend=-1) > 0)) - 1
+                is_turned = np.bincount(contigs, votes, count) > 0
+                result.labels[np.ix_(is_turned, pair)] = pair[::-1]
+                swapped = swapped ^ is_turned[contigs]
+            where = self._positions[sites], contigs, self._lefts
+            result.switches[k] = _switches(*where, swapped, self._is_singleton[sites])
         return result
 
     def _carried(self, ts: tskit.TreeSequence, rows: np.ndarray) -> np.ndarray:
@@ -75,14 +82,22 @@ class StatedPhase:
         return carried.T
 
 
-def _switches(positions: np.ndarray, swapped: np.ndarray, is_singleton: np.ndarray) -> list[int]:
-    """Where `swapped` changes, if each base follows the nearest heterozygote.
+def _switches(
+    positions: np.ndarray,
+    contigs: np.ndarray,
+    lefts: np.ndarray,
+    swapped: np.ndarray,
+    is_singleton: np.ndarray,
+) -> list[int]:
+    """Where `swapped` changes, if each base follows the nearest heterozygote of its contig.
 
     A singleton's stated phase is close to a coin toss, so it speaks for its own base alone.
     """
-    shared = ~is_singleton | is_singleton.all()
+    shared = ~is_singleton | ~np.isin(contigs, contigs[~is_singleton])
     places, turned = positions[shared], swapped[shared]
     middles = np.append(0, (places[:-1] + places[1:]) // 2 + 1)[: len(places)]
+    firsts = np.flatnonzero(np.diff(contigs[shared])) + 1
+    middles[firsts] = lefts[contigs[shared][firsts]]
     changes = middles[np.diff(turned, prepend=False)]
     strays = positions[swapped != changes.searchsorted(positions, "right") % 2]
     points, counts = np.unique(np.concatenate([changes, strays, strays + 1]), return_counts=True)

@@ -10,7 +10,7 @@ import tskit
 
 from arbores_ts import __version__
 from arbores_ts._core.genealogy.export import DATED_MUTATION, Genealogy, genealogy
-from arbores_ts._core.genealogy.path import Path
+from arbores_ts._core.genealogy.paths import Paths
 from arbores_ts._core.model import Model
 from arbores_ts._problem import NO_ALLELE, UNKNOWN, Problem
 from arbores_ts._run.draws.genotypes import HIDDEN
@@ -34,7 +34,7 @@ class Label(NamedTuple):
 
 
 class SampleBuilder:
-    """What all samples of a run have in common. It goes to every rank, and so is kept small."""
+    """What all samples of a part have in common. It goes to many ranks, and so is kept small."""
 
     def __init__(
         self,
@@ -73,18 +73,18 @@ class SampleBuilder:
         del self._constant["indexes"]
 
     def build(
-        self, path: Path, records: np.ndarray, model: Model, label: Label
+        self, paths: Paths, records: np.ndarray, model: Model, label: Label
     ) -> tskit.TableCollection:
-        """The sorted and indexed tables of a whole path and its DATED_MUTATIONs."""
+        """The sorted and indexed tables of whole contigs and their DATED_MUTATIONs."""
         records = self._with_fixed_sites(records)
-        graph = genealogy(path, records, model)
+        graph = genealogy(paths, records, model)
         ages = separate_ties(graph.node_time, graph.edge_parent, graph.edge_child)
         tables = self._tables(graph, ages, records)
         metadata: dict[str, Any] = label._asdict()
         if self._stated_phase:
             labels, metadata["switches"] = self._stated_phase.align(tables.tree_sequence())
-            if (labels != np.arange(len(labels))).any():
-                graph = _relabelled(graph, labels)
+            if (labels != np.arange(labels.shape[1])).any():
+                graph = _relabelled(graph, labels, paths.spans[:, 1], records)
                 tables = self._tables(graph, ages, records)
         if self._has_gaps:
             hidden = np.flatnonzero(~self._is_listed(records) & np.isfinite(records["time"]))
@@ -219,13 +219,20 @@ def _identities(problem: Problem) -> Columns:
     }
 
 
-def _relabelled(graph: Genealogy, labels: np.ndarray) -> Genealogy:
-    """With leaf i as leaf `labels[i]`, which has the same age."""
-    nodes = np.r_[labels, len(labels) : len(graph.node_time)].astype(np.int32)
+def _relabelled(
+    graph: Genealogy, labels: np.ndarray, rights: np.ndarray, records: np.ndarray
+) -> Genealogy:
+    """With leaf i as leaf `labels[k, i]`, of the same age, in the contig up to `rights[k]`."""
+
+    def renamed(nodes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        nodes, is_leaf = nodes.astype(np.int32), nodes < labels.shape[1]
+        nodes[is_leaf] = labels[rights.searchsorted(positions[is_leaf], "right"), nodes[is_leaf]]
+        return nodes
+
     return graph._replace(
-        edge_child=nodes[graph.edge_child],
-        mutation_node=nodes[graph.mutation_node],
-        recombination_node=nodes[graph.recombination_node],
+        edge_child=renamed(graph.edge_child, graph.edge_left),
+        mutation_node=renamed(graph.mutation_node, records["position"]),
+        recombination_node=renamed(graph.recombination_node, graph.recombination_position),
     )
 
 

@@ -5,7 +5,7 @@ import dataclasses
 import msprime
 import numpy as np
 import pytest
-from plans import make_plan
+from plans import make_plan, one_block
 from simulation import Scenario, trees
 
 from arbores_ts._chain.chain import Chain
@@ -28,7 +28,7 @@ def simulated(haplotypes, length):
 def start(problem, seed, **options):
     chain = Chain(make_plan(problem, **options), make_sites(problem), Alone(), seed=seed)
     chain.start()
-    assert sum(1 for _ in trees(chain.path)) == len(chain.path.events) + 1
+    assert sum(1 for _ in trees(chain.state.path)) == len(chain.state.path.events) + 1
     totals = chain.totals()
     assert np.isfinite(list(totals.values())).all()
     return totals
@@ -72,10 +72,10 @@ def test_a_haplotype_can_join_when_the_others_have_the_oldest_root_there_is():
 )
 def test_a_haplotype_finds_a_way_from_any_place_in_the_first_tree(events, goals, model):
     problem = Scenario(haplotypes=3, length=100).problem()
-    given = make_sites(problem), make_plan(problem, model=model).start_model, start_grain(2)
+    given = make_sites(problem), make_plan(problem, model=model).start_model
     pair = Path(0, 90, np.array([[0, 1]], np.int32), np.array([50.0]), np.array(events, EVENT))
     for key in range(20):
         reached = np.array([goals], float)
-        path = grow_block(pair, *given, reached, key)
+        path = grow_block(one_block(pair, *given), start_grain(2), reached, key)
         assert path and path.times[0] == goals[1]
         assert not goals[3] or reached[0, 2:].tolist() == goals[2:]

@@ -12,7 +12,6 @@ from simulation import Scenario
 from single_moves import sweeps
 
 from arbores_ts._chain.steps import conflicts
-from arbores_ts._moves.recipe import conflict_mixture
 
 #: A cut is 1,000 bases.
 LONG = Scenario(
@@ -88,7 +87,7 @@ def test_the_extra_passes_keep_the_posterior(told, is_right):
     """One stretch starts the region, and the cuts between blocks fall within the others."""
     scenario = Scenario()
     plan = make_plan(scenario.but(recombination=((0, told),)).problem(), block_size=8)
-    step = conflicts.Conflicts(np.array([0, 5, 5, 13, 15, 22]), conflict_mixture(5, 1))
+    step = conflicts.Conflicts(np.array([0, 5, 5, 13, 15, 22]), np.ones(3, int), 5)
     plan = only(plan, step, model=scenario.but(recombination=((0, told),)).model())
     scores, moved = shifts(scenario, sweeps(plan, 1), 1500)
     assert moved > 0.9 and (worst(scores) < LIMIT) == is_right, scores

@@ -41,15 +41,19 @@ def diploid(problem, **changes):
     return dataclasses.replace(problem, haplotype_individual=individuals, **changes)
 
 
+def extent(scenario):
+    return scenario.length, scenario.model().contig.rates["genetic"][-1]
+
+
 def test_a_hotspots_stretch_has_flanks_and_takes_in_its_neighbours():
     hot = {50_000: 3e-7, 54_000: 1e-7, 120_000: 2e-7, 160_000: 3e-8}
     steps = sorted([(0, 1e-8), *hot.items(), *((x + 2000, 1e-8) for x in hot)])
-    step = hotspots.Hotspots(hotspot_mixture(8), 2000)
+    step = hotspots.Hotspots(hotspot_mixture(8), 2000, *extent(HUMAN))
     path = draw_path(HUMAN.but(length=2), random.Random(1))._replace(right=HUMAN.length)
 
     def find(scenario):
         batch = one_block(path, make_sites(scenario.problem()), scenario.model())
-        return step.find(batch, HUMAN.model().contig)
+        return step.find(batch)
 
     ends, passes = find(HUMAN.but(recombination=tuple(steps)))
     np.testing.assert_allclose(ends, [48_500, 57_500, 118_500, 123_500], atol=1)
@@ -66,7 +70,8 @@ def test_the_work_on_hotspots_keeps_the_posterior(mutation, is_right, monkeypatc
     scenario = parameter_moves.MAP_SCENARIOS["two regions"]
     right = parameter_moves._plan(scenario, True)
     plan = parameter_moves._plan(scenario.but(mutation=((0, mutation),)), True)
-    step = hotspots.Hotspots(hotspot_mixture(scenario.haplotypes), parameter_moves.WIDTH)
+    mixture = hotspot_mixture(scenario.haplotypes)
+    step = hotspots.Hotspots(mixture, parameter_moves.WIDTH, *extent(scenario))
     plan = only(plan, step, planned(plan, Map))
     changes, threads = [], 0
     for seed, (path, sites, state, before) in enumerate(

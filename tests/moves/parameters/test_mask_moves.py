@@ -77,7 +77,9 @@ def test_the_draws_follow_the_plain_weights(data, span, held, is_right):
     chances = Chances(START, STOP, LEAST)
     batch = one_block(piece, make_sites(data[1]), model)
     for key in range(count):
-        steps, _ = draw_uncalled(batch, cells, states, 0, WIDTH, chances, HIDDEN[None], key)
+        steps, _ = draw_uncalled(
+            batch, cells, states, np.zeros(1, int), WIDTH, chances, HIDDEN[None], key
+        )
         seen[tuple(states.tolist())] += 1
     pairs = list(zip((0, *states), states, BASES, strict=False))[int(span[0] > 0) : end]
     chosen = Counter((a > 0, b > 0) for a, b, bases in pairs if bases and a in (0, LEAST))
@@ -96,7 +98,7 @@ def test_a_blocks_rates_are_those_of_the_same_mask_given(data, span):
         batch = one_block(slice_path(data[0], *span), make_sites(data[1]), SCENARIO.model())
         given, rows = local_rates(batch, np.ones(1), 0, 100)
         batch = batch._replace(rates=given, rate_rows=rows)
-        rates, _ = called_rates(batch, np.array(states, np.int8), 0, WIDTH)
+        rates, _ = called_rates(batch, np.array(states, np.int8), np.zeros(1, int), WIDTH)
         whole = make_contig(called(data[1], states)).rates
         bases = np.arange(*span)
         found, right = (r[r["position"].searchsorted(bases, "right") - 1] for r in (rates, whole))

@@ -7,10 +7,11 @@ import pytest
 from harness import assert_same, command, sample, succeed
 
 from arbores_ts import InputError, InputWarning
+from arbores_ts._core.genealogy.paths import listed
 from arbores_ts._core.model import NO_MODEL
 from arbores_ts._core.prior.sizes import with_scales
 from arbores_ts._run.checkpoints import earlier
-from arbores_ts._run.checkpoints.shards import _sealed, path_of
+from arbores_ts._run.checkpoints.shards import _sealed, paths_of
 
 OPTIONS = {"learn": "all", "checkpoint_interval": 0}
 HEAD = "chain-0/checkpoint-000000008.npz"
@@ -39,8 +40,8 @@ def shards(run, sweeps):
 
 def test_each_rank_writes_its_own_stretch_under_the_names_of_the_steps(run):
     head = dict(np.load(run / HEAD))
-    parts = sorted([head, *map(np.load, shards(run, 8))], key=lambda part: part["path/span"][0])
-    ends = np.concatenate([part["path/span"] for part in parts])
+    parts = sorted([head, *map(np.load, shards(run, 8))], key=lambda part: part["path/spans"][0, 0])
+    ends = np.concatenate([part["path/spans"][0] for part in parts])
     assert len(parts) == 3 and ends[1:-1:2].tolist() == ends[2::2].tolist()
     steps = {name.split("/")[0] for name in head if "/" in name}
     assert steps == {"path", "haplotypes", "errors", "mask", "map", "sizes"}
@@ -83,7 +84,7 @@ def test_overwriting_deletes_the_shards(vcf, run):
 
 
 def test_earlier_times_stay_apart_where_generations_are_too_coarse_for_them(run):
-    path = path_of(dict(np.load(run / HEAD)))
+    [path] = listed(paths_of(dict(np.load(run / HEAD))))
     hazards = 1 + np.arange(1, len(path.times) + 1) * 1e-14
     prior = with_scales(NO_MODEL.prior, np.array([0, 1e5]), np.array([1e5, 1.0]))
     path = path._replace(times=hazards, events=path.events[:0])

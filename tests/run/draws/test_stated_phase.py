@@ -63,7 +63,7 @@ def posterior(data):
 def test_the_labels_agree_with_more_of_the_stated_phase_and_nothing_else_changes(
     data, posterior, monkeypatch
 ):
-    monkeypatch.setattr(tables, "_relabelled", lambda graph, labels: graph)
+    monkeypatch.setattr(tables, "_relabelled", lambda graph, *labels: graph)
     turned = 0
     for ts, raw in zip(posterior, harness.sample(data, **OPTIONS), strict=True):
         assert (agreement(data, ts).sum(axis=0) >= 0).all()
@@ -100,9 +100,15 @@ def test_a_base_follows_the_nearest_heterozygote_that_is_no_singleton():
     positions = np.array([10, 20, 30, 41, 50, 51, 60])
     swapped = np.array([1, 0, 1, 0, 1, 1, 0], bool)
     is_singleton = np.array([0, 1, 0, 0, 1, 1, 0], bool)
-    assert _switches(positions, swapped, is_singleton) == [0, 20, 21, 36, 50, 52]
-    assert _switches(positions[:2], swapped[:2], np.ones(2, bool)) == [0, 16]
-    assert _switches(positions[:0], swapped[:0], is_singleton[:0]) == []
+
+    def switches(count, is_singleton, lefts=(5,)):
+        contigs = np.searchsorted(lefts, positions[:count], "right") - 1
+        return _switches(positions[:count], contigs, np.array(lefts), swapped[:count], is_singleton)
+
+    assert switches(7, is_singleton) == [0, 20, 21, 36, 50, 52]
+    assert switches(7, is_singleton, (5, 40, 48, 55)) == [0, 20, 21, 40, 48, 55]
+    assert switches(2, np.ones(2, bool)) == [0, 16]
+    assert switches(0, is_singleton[:0]) == []
 
 
 def test_certain_haplotypes_are_their_own_nodes(unbroken):
@@ -112,7 +118,7 @@ def test_certain_haplotypes_are_their_own_nodes(unbroken):
 
 
 def test_draws_of_format_2_are_mapped_from_their_input(tmp_path, data):
-    copy = shutil.copytree(Path(__file__).with_name("format_2"), tmp_path / "copy")
+    copy = shutil.copytree(Path(__file__).parents[1] / "format_2", tmp_path / "copy")
     old = arbores_ts.load(copy / "run")
     assert_mapped(copy / "input.vcf", old)
     moved = (copy / "input.vcf").rename(tmp_path / "moved.vcf")
