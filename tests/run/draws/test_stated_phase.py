@@ -112,7 +112,7 @@ def test_certain_haplotypes_are_their_own_nodes(unbroken):
 
 
 def test_draws_of_format_2_are_mapped_from_their_input(tmp_path, data):
-    copy = shutil.copytree(Path(__file__).with_name("format_2"), tmp_path / "copy")
+    copy = shutil.copytree(Path(__file__).parents[1] / "format_2", tmp_path / "copy")
     old = arbores_ts.load(copy / "run")
     assert_mapped(copy / "input.vcf", old)
     moved = (copy / "input.vcf").rename(tmp_path / "moved.vcf")
