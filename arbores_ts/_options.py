@@ -18,7 +18,7 @@ class Layer(enum.Flag):
 
     #: None but the job, which reads it from `Settings`.
     JOB = 0
-    #: `read_problem`
+    #: `read_input`
     INPUTS = enum.auto()
     #: `make_plan`
     PLAN = enum.auto()

@@ -12,7 +12,7 @@ import numbers
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from arbores_ts._errors import InputError
 from arbores_ts._options import REQUIRED, Layer, Option, option
@@ -21,7 +21,12 @@ if TYPE_CHECKING:
     import msprime
     import tskit
 
+    Data: TypeAlias = str | os.PathLike[str] | tskit.TreeSequence
+    Rate: TypeAlias = float | str | os.PathLike[str] | msprime.RateMap
+
 File = str | os.PathLike[str]
+#: In the path of a file that goes with the input, this stands for the name of each contig.
+EACH_CONTIG = "{contig}"
 LEARNABLE = ("errors", "mutation", "phase", "recombination", "size")
 
 
@@ -63,7 +68,8 @@ def _rate(fingerprint: str) -> Any:
     return option(
         REQUIRED,
         "Per base pair per generation: a number or a map file.",
-        in_python="Or an `msprime.RateMap`.",
+        in_python="Or an `msprime.RateMap`, a list of files, or a dictionary by contig.",
+        repeatable=True,
         to=Layer.INPUTS,
         parse="number or file",
         affects=(fingerprint,),
@@ -75,16 +81,17 @@ def _rate(fingerprint: str) -> Any:
 class Settings:
     """The arguments of `sample`."""
 
-    data: File | tskit.TreeSequence = option(
+    data: Data | Sequence[Data] | dict[str, Data] = option(
         REQUIRED,
         "A file of haplotypes, or a tree sequence whose genotypes (never its trees) are used.",
+        in_python="Or a list of them, or a dictionary by contig, for the same individuals.",
         to=Layer.INPUTS,
         affects=("span", "haplotypes"),
         file_marks="",
     )
     _: KW_ONLY
-    mutation_rate: float | File | msprime.RateMap = _rate("mutation")
-    recombination_rate: float | File | msprime.RateMap = _rate("recombination")
+    mutation_rate: Rate | Sequence[File] | dict[str, Rate] = _rate("mutation")
+    recombination_rate: Rate | Sequence[File] | dict[str, Rate] = _rate("recombination")
     population_size: Any = option(
         None,
         "Lineages coalesce at rate 1 / (ploidy x size); or a file of sizes through time.",
@@ -119,9 +126,11 @@ class Settings:
         choices=("finite-sites", "infinite-sites"),
         on_resume="repeat",
     )
-    ancestral: File = option(
+    ancestral: File | Sequence[File] | dict[str, File] = option(
         "auto",
         "auto (the input's own), ref, unknown, or a FASTA file.",
+        in_python="Or a list of files, or a dictionary by contig.",
+        repeatable=True,
         to=Layer.INPUTS,
         affects=("ancestral",),
         file_marks="",
@@ -137,6 +146,15 @@ class Settings:
         "chrom or chrom:start-end, 1-based and inclusive.",
         to=Layer.INPUTS,
         affects=("span", "haplotypes"),
+    )
+    regions_file: File | None = option(
+        None,
+        "A BED file of the loci to analyse, which are taken as unlinked.",
+        otherwise="every contig",
+        to=Layer.INPUTS,
+        metavar="BED",
+        affects=("span", "haplotypes"),
+        file_marks="",
     )
     samples: str | Sequence[str] | None = option(
         None,
@@ -181,9 +199,11 @@ class Settings:
         affects=("haplotypes", "unobserved"),
         file_marks="",
     )
-    accessible: File | None = option(
+    accessible: File | Sequence[File] | dict[str, File] | None = option(
         None,
         "A BED file of regions with data; all others are masked.",
+        in_python="Or a list of them for different contigs, or a dictionary by contig.",
+        repeatable=True,
         to=Layer.INPUTS,
         metavar="BED",
         affects=("haplotypes", "unobserved"),
@@ -359,6 +379,8 @@ class Settings:
     def checked(self) -> Settings:
         """These settings with plain ints for the whole numbers; InputError if one is wrong."""
         values = {name: each.checked(name, getattr(self, name)) for name, each in OPTIONS.items()}
+        if isinstance(self.data, list | tuple) and len(self.data) == 1:
+            values["data"] = self.data[0]
         if self.out is None:
             for name in ("resume", "overwrite", "compress"):
                 if values[name]:

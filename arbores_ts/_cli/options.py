@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from arbores_ts._cli.repeats import last_overrides
 from arbores_ts._options import REQUIRED, Option, flag
 
 
@@ -64,4 +65,5 @@ def _type(option: Option) -> click.ParamType | None:
 
 
 def _one_or_list(context: click.Context, parameter: click.Parameter, values: Any) -> Any:
+    values = values[-1:] if last_overrides(parameter.name, values) else values
     return list(values) if len(values) > 1 else next(iter(values), None)

@@ -31,21 +31,22 @@ def _declared_options(function: Any) -> Any:
 
 
 @click.command()
-@click.argument("data", metavar="INPUT")
+@click.argument("data", metavar="INPUT...", nargs=-1, required=True)
 @_declared_options
 @click.option("--quiet", is_flag=True, help="No log: only warnings, errors and the verdict.")
-def sample(data: str, quiet: bool, **options: Any) -> None:
+def sample(data: tuple[str, ...], quiet: bool, **options: Any) -> None:
     """Sample genealogies for the genotypes or haplotypes in INPUT.
 
     INPUT is a VCF, BCF or VCF Zarr, a .haps file, an alignment in FASTA, a tree sequence, or an
-    ARGweaver or C Arbores file; - is standard input. Under mpirun the same command gives the same
-    samples.
+    ARGweaver or C Arbores file; - is standard input. Several files, and several contigs in one, are
+    sampled as one genome. Under mpirun the same command gives the same samples.
     """
     from arbores_ts._job.log import plain_warnings
 
+    inputs = list(data) if len(data) > 1 else data[0]
     try:
         with plain_warnings():
-            posterior = _sampler.sample(data, progress=not quiet, **options)
+            posterior = _sampler.sample(inputs, progress=not quiet, **options)
     except Stopped as stop:  # click would print a blank line for it, on every rank
         raise Unfinished(str(stop)) from None
     from arbores_ts._analysis.diagnostics import verdict

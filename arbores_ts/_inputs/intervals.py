@@ -34,6 +34,12 @@ def clip(rows: np.ndarray, left: int, right: int) -> np.ndarray:
     return rows[rows[:, 0] < rows[:, 1]]
 
 
+def near(rows: np.ndarray, left: int, right: int) -> np.ndarray:
+    """The rows that overlap `[left, right)`, found without a pass over the rest."""
+    start, stop = rows.ravel().searchsorted([left, right], side="right").tolist()
+    return rows[start // 2 : (stop + 1) // 2]
+
+
 def contains(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return rows.ravel().searchsorted(positions, side="right") % 2 == 1
 

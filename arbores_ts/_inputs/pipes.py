@@ -24,6 +24,10 @@ def _pipe_name(data: object) -> str | None:
     return None
 
 
+def is_pipe(data: object) -> bool:
+    return _pipe_name(data) is not None
+
+
 class Rereadable:
     """`data` stands for the input, and `reworded` puts the user's name for it into a message."""
 

@@ -1,11 +1,12 @@
 """What the reader of each format hands on: records in batches, and then who and where."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from arbores_ts._errors import InputError
 from arbores_ts._inputs.individuals.samples import Selection
 from arbores_ts._inputs.intervals import NOTHING
 from arbores_ts._inputs.region import Region
@@ -20,6 +21,18 @@ UNLIKE_PGT, AGAINST_PGT = 1 << 29, 1 << 30
 #: A batch ends at about this many calls or records, which bounds the memory that reading takes.
 BATCH_CALLS = 1 << 20
 BATCH_RECORDS = 1 << 14
+
+
+class Unusable(InputError):
+    """There is nothing to analyse in a locus. One among many is left out, for this `reason`."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class Doubtful(str):
+    """A warning that chance often gives in a short locus, so that those are judged together."""
 
 
 class Batch(NamedTuple):
@@ -84,6 +97,24 @@ class Layout:
     remedy: str = ""
     #: Pairs of names that the input itself says are related.
     relatives: list[tuple[str, str]] = field(default_factory=list)
+    #: The indexes in the source's `names` of those without a call, whose ploidy is a guess.
+    uncalled: Sequence[int] = ()
+
+    def of_ploidy(self, names: list[str], ploidy: np.ndarray) -> "Layout":
+        """With so many haplotypes for each of the source's `names`."""
+        return replace(self, **haplotypes(names, ploidy))
+
+
+def haplotypes(names: list[str], ploidy: np.ndarray) -> dict[str, Any]:
+    """The fields of a Layout that say whose each haplotype is."""
+    individual = np.repeat(np.arange(len(ploidy), dtype=np.int32), ploidy)
+    slot = np.arange(len(individual)) - (np.cumsum(ploidy) - ploidy)[individual]
+    return {
+        "columns": slot * len(ploidy) + individual,
+        "sample_names": [names[i] for i in individual.tolist()],
+        "individual_names": tuple(names),
+        "haplotype_individual": individual,
+    }
 
 
 class Reading(NamedTuple):

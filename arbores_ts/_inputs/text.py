@@ -2,9 +2,10 @@
 
 import codecs
 import io
+import itertools
 import os
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -53,10 +54,10 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def some(names: list[str], most: int = 5) -> str:
+def some(names: Collection[str], most: int = 5) -> str:
     """The first few of these names, for a message."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(shown(name) for name in names[:most]) + more
+    return ", ".join(shown(name) for name in itertools.islice(names, most)) + more
 
 
 def name_key(name: str) -> str:

@@ -1,6 +1,7 @@
 """The files that a run read, known well enough that no command writes over one."""
 
 import contextlib
+import glob
 import hashlib
 import os
 import re
@@ -8,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from arbores_ts._settings import OPTIONS
+from arbores_ts._settings import EACH_CONTIG, OPTIONS
 
 #: A file is recognised by its size and by so many of its first bytes, wherever it has been moved.
 _HEAD_BYTES = 2**16
@@ -46,14 +47,17 @@ def describe(*paths: Path) -> list[InputFile]:
 
 def named_in(settings: Mapping[str, Any]) -> list[Path]:
     """The paths among a run's settings, as they were typed. Some may be words, such as `ref`."""
-    paths = []
+    paths: list[Path] = []
     for name, value in settings.items():
         if name not in OPTIONS or (marks := OPTIONS[name].file_marks) is None:
             continue
+        value = list(value.values()) if isinstance(value, dict) else value
         for text in value if isinstance(value, list) else [value]:
             # What was a pipe then is another's pipe or terminal now.
             if isinstance(text, str) and not text.startswith(("/dev/std", "/dev/fd/", "/proc/")):
-                paths.append(Path(os.path.expanduser(text.lstrip(marks))))
+                parts = os.path.expanduser(text.lstrip(marks)).split(EACH_CONTIG)
+                found = sorted(glob.glob("*".join(map(glob.escape, parts)))) if parts[1:] else parts
+                paths += map(Path, found)
     return [path for path in paths if path.name]
 
 

@@ -152,7 +152,7 @@ def test_a_terminal_gets_a_bar(monkeypatch, vcf):
     ("more", "words"),
     [
         ("--samples a --samples b", "error: --samples is given 2 times"),
-        ("--accessible a --accessible=b", "error: --accessible is given 2 times"),
+        ("--regions-file a --regions-file=b", "error: --regions-file is given 2 times"),
         ("--region 1 --region 2", "error: --region is given 2 times"),
         ("--ploidy 1 --ploidy 0", "warning: --ploidy is given 2 times; only the last, '0'"),
         ("--mask absent --mask other", "error: --mask 'absent' does not exist"),

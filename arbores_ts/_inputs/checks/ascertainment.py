@@ -155,6 +155,8 @@ def _has_weak_linkage(problem: Problem, variation: Variation, pseudo: np.ndarray
     """Neighbouring variants conflict more often, beside distant ones, than the two rates allow."""
     rows = problem.positions.searchsorted(variation.positions)
     chosen = np.arange(0, len(rows) - 1, 1 + len(rows) // _SITES)
+    contigs = problem.contig_of_sites[rows]
+    chosen = chosen[contigs[chosen] == contigs[chosen + 1]]
     near = _four_gametes(problem, rows[chosen], rows[chosen + 1], pseudo)
     far = _four_gametes(problem, rows[chosen], rows[(chosen + len(rows) // 2) % len(rows)], pseudo)
     ratio = total_mass(problem.recombination) / total_mass(problem.mutation)
@@ -183,12 +185,13 @@ def _thinning_evidence(
 
 
 def ascertainment_warnings(
-    problem: Problem, variation: Variation, layout: Layout, pseudo: np.ndarray
+    problem: Problem, variation: Variation, layout: Layout, pseudo: np.ndarray, kin: bool = True
 ) -> list[str]:
     """A flaw that is found is not also blamed on others that it mimics, whose remedies would harm:
     a lack of heterozygotes, for one, also explains a lack of singletons.
 
-    `pseudo` marks the haplotypes that stand for pseudo-haploid individuals.
+    `pseudo` marks the haplotypes that stand for pseudo-haploid individuals. Relatives are looked
+    for only with `kin`.
     """
     observed = observed_bases(problem)
     diversity = variation.differences / observed
@@ -211,4 +214,4 @@ def ascertainment_warnings(
         )
     if problem.summary["population_size_source"] == "diversity":
         warnings += absence.variants_only_warnings(diversity, observed)
-    return warnings + loci + kinship_warnings(problem, layout.relatives, sound)
+    return warnings + loci + (kinship_warnings(problem, layout.relatives, sound) if kin else [])

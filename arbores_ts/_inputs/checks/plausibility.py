@@ -10,7 +10,7 @@ from arbores_ts._inputs.demography.epochs import mean_pair_time
 from arbores_ts._inputs.genome.rates import bases_before, mass_before, total_mass
 from arbores_ts._inputs.genome.uncalled import called_mass
 from arbores_ts._inputs.limits import check_size
-from arbores_ts._problem import Problem
+from arbores_ts._problem import Problem, Steps
 
 #: A stretch without variants is suspect from this many observed bases, if it also has this many
 #: times the mutation rate that typically lies between two variants.
@@ -19,8 +19,7 @@ _GAP_BASES, _GAP_FACTOR = 10_000, 100
 _FEW = 5
 
 
-def _check_rate_at_variants(problem: Problem, variation: Variation, label: str) -> None:
-    steps = problem.mutation
+def check_rate_at_variants(steps: Steps, variation: Variation, label: str) -> None:
     frozen = steps.rate[steps.position.searchsorted(variation.positions, side="right") - 1] == 0
     if frozen.any():
         raise InputError(
@@ -29,22 +28,38 @@ def _check_rate_at_variants(problem: Problem, variation: Variation, label: str) 
         )
 
 
-def _size_warnings(problem: Problem, variation: Variation, pair_time: float) -> list[str]:
-    mass = called_mass(problem.mutation, problem.uncalled)
-    expected = (2 * pair_time + variation.age_gap) * mass
-    seen = variation.differences
-    if max(expected, len(variation.positions)) < _FEW or expected / 3 <= seen <= 3 * expected:
+def size_warnings(
+    seen: float, expected: float, variants: int, bases: int, has_ages: bool
+) -> list[str]:
+    """`seen` and `expected` are differences between two haplotypes."""
+    if max(expected, variants) < _FEW or expected / 3 <= seen <= 3 * expected:
         return []
-    bases = observed_bases(problem)
-    ages = "" if problem.ages is None else "the ages, "
     return [
         f"the data's diversity is {seen / bases:.3g} per base, but the population size and "
-        f"mutation rate imply {expected / bases:.3g}; check both, --ploidy, {ages}the mask and "
-        "that no variants were left out, or leave out --population-size to estimate it"
+        f"mutation rate imply {expected / bases:.3g}; check both, --ploidy, "
+        f"{'the ages, ' * has_ages}the mask and that no variants were left out, or leave out "
+        "--population-size to estimate it"
     ]
 
 
-def _gap_warnings(problem: Problem, variation: Variation, tree_length: float) -> list[str]:
+def expected_tree_length(pair_time: float, haplotypes: int) -> float:
+    """Watterson's, with the harmonic number approximated."""
+    return 2 * pair_time * (math.log(haplotypes - 0.5) + np.euler_gamma)
+
+
+def crowding_warnings(recombinations: float, bases: int) -> list[str]:
+    if recombinations <= bases / 2:
+        return []
+    return [
+        f"the population size and recombination rate imply {recombinations / bases:.3g} "
+        "recombinations a base, but the model allows one at most, and sampling will be slow; "
+        "check that the rate is per base and generation"
+    ]
+
+
+def gap_warnings(problem: Problem, variation: Variation, tree_length: float) -> list[str]:
+    if problem.uncalled is not None or problem.right - problem.left < _GAP_BASES:
+        return []
     lefts = np.concatenate([[problem.left], variation.positions + 1])
     rights = np.append(variation.positions, problem.right)
     if (rights - lefts).max() < _GAP_BASES:
@@ -70,20 +85,16 @@ def _gap_warnings(problem: Problem, variation: Variation, tree_length: float) ->
 
 def check_plausible(problem: Problem, variation: Variation, label: str) -> list[str]:
     """Refuses what is impossible or too large, and gives warnings for what is unlikely."""
-    _check_rate_at_variants(problem, variation, label)
+    check_rate_at_variants(problem.mutation, variation, label)
     pair_time = mean_pair_time(problem.epochs)
-    # Watterson's expected tree length, with the harmonic number approximated.
-    tree_length = 2 * pair_time * (math.log(problem.num_haplotypes - 0.5) + np.euler_gamma)
+    tree_length = expected_tree_length(pair_time, problem.num_haplotypes)
     recombinations = tree_length * total_mass(problem.recombination)
     bases = problem.right - problem.left
     check_size(label, len(problem.positions), problem.num_haplotypes, min(recombinations, bases))
-    warnings = _size_warnings(problem, variation, pair_time)
-    if problem.uncalled is None:
-        warnings += _gap_warnings(problem, variation, tree_length)
-    if recombinations > bases / 2:
-        warnings.append(
-            f"the population size and recombination rate imply {recombinations / bases:.3g} "
-            "recombinations a base, but the model allows one at most, and sampling will be slow; "
-            "check that the rate is per base and generation"
-        )
-    return warnings
+    expected = (2 * pair_time + variation.age_gap) * called_mass(problem.mutation, problem.uncalled)
+    counts = len(variation.positions), observed_bases(problem)
+    return [
+        *size_warnings(variation.differences, expected, *counts, problem.ages is not None),
+        *gap_warnings(problem, variation, tree_length),
+        *crowding_warnings(recombinations, bases),
+    ]

@@ -1,6 +1,6 @@
 """Today's edition: the steps of reading that an earlier one took in another way."""
 
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from arbores_ts._inputs.genome.map_files import MapTable
 from arbores_ts._inputs.genotypes import gaps, links
 from arbores_ts._inputs.genotypes.sites import Sites
 from arbores_ts._inputs.individuals import ages, populations
-from arbores_ts._inputs.source import Reading, Source
+from arbores_ts._inputs.source import Reading
 from arbores_ts._inputs.vcf.reader import Vcf
 from arbores_ts._problem import Gaps
 
 
 class Edition:
     vcf = Vcf
+    bed = masks.Bed
     map_table = MapTable
     size_table = SizeTable
     chain_of_links = staticmethod(links.chain_of_links)
@@ -32,10 +33,8 @@ class Edition:
     def reading(self, given: Reading) -> Reading:
         return given
 
-    def read_masks(
-        self, paths: list[Path], accessible: Path | None, source: Source, warnings: list[str]
-    ) -> masks.Coverage:
-        return masks.read_masks(paths, accessible, source, warnings)
+    def masks_in_use(self, paths: list[Any], warnings: list[str]) -> list[Any]:
+        return paths
 
     def place_gaps(
         self,

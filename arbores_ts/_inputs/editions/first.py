@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -116,6 +117,7 @@ class _SizeTable(SecondSizeTable):
 
 class First(Second):
     vcf = _Vcf
+    bed = _Bed
     size_table = _SizeTable
     read_populations = staticmethod(_read_populations)
 
@@ -126,14 +128,12 @@ class First(Second):
             pseudo_haploid=given.pseudo_haploid and _Selection(*given.pseudo_haploid),
         )
 
-    def read_masks(
-        self, paths: list[Path], accessible: Path | None, source: Source, warnings: list[str]
-    ) -> masks.Coverage:
+    def masks_in_use(self, paths: list[Any], warnings: list[str]) -> list[Any]:
         if len(paths) > 1:
             warnings.append(
                 f"the run was begun with the last --mask alone, {paths[-1]}, and keeps that"
             )
-        return masks.read_masks(paths[-1:], accessible, source, warnings, _Bed)
+        return paths[-1:]
 
     @staticmethod
     def haplotype_ages(

@@ -1,8 +1,11 @@
 """Contig names, which differ between a VCF and the files that go with it."""
 
 import functools
+import marshal
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import Row
@@ -12,6 +15,13 @@ from arbores_ts._inputs.text import shown, some
 CONTIG = "chr|chrom|chromosome|contig|scaffold|seqnames?|seqid|genoname"
 START = "(chrom|geno|bin|window)?(start|begin|left|from)(pos|position)?(bp)?"
 END = "(chrom|geno|bin|window)?(end|stop|right|to)(pos|position)?(bp)?"
+#: Says by its key whether a contig may be asked for later. None if only one will be.
+Wanted = Callable[[str], bool] | None
+_ALIASES = {"x": "23", "23": "x"}
+
+
+class LacksContig(InputError):
+    """A file has nothing for the contig. Another that was given with it may have."""
 
 
 @functools.lru_cache(maxsize=1024)
@@ -34,45 +44,60 @@ def needs_contig(label: object, first: str, second: str) -> InputError:
     )
 
 
-def on_contig(
-    rows: Iterable[Row],
-    column: int,
-    contig: str | None,
-    seen: list[str],
-    warnings: list[str],
-) -> Iterator[Row]:
-    """The rows of one contig; of the only one, if it is None. Adds every contig met to `seen`.
+class RowsByContig:
+    """A table's rows, which are read once however many contigs are asked for."""
 
-    23 serves for X or X for 23, as in PLINK, where the file has only the other.
-    """
-    keys: set[str] = set()
-    wanted = None if contig is None else contig_key(contig)
-    letters = _letters(contig or "")
-    alias, stand_ins = {"x": "23", "23": "x"}.get(wanted or ""), []
-    for row in rows:
-        name = row.cell(column, "contig")
-        key = contig_key(name)
-        if key not in keys:
-            if contig is None and keys:
-                raise needs_contig(row.path, seen[0], name)
-            keys.add(key)
-            seen.append(name)
-        if contig is None or key == wanted:
-            yield row
-        elif key == alias:
-            stand_ins.append(row)
-    alike = [name for name in seen if wanted != contig_key(name) and _letters(name) == letters]
-    if alike and wanted in keys:
-        warnings.append(
-            f"{row.path} has rows for {some(alike)}, which are not used, as the contig is "
-            f"{shown(contig or '')}; if they are of that contig, rename them"
-        )
-    # PLINK numbers the human contigs up to 26. With more, 23 is an autosome.
-    human = not keys & {"27", "28", "29"}
-    if stand_ins and wanted not in keys and human:
-        row = stand_ins[0]
-        warnings.append(
-            f"{row.path} has no contig {shown(contig or '')}, so its {shown(row.cells[column])} is "
-            "used, as PLINK numbers the human X; if that is another contig, give the right file"
-        )
-        yield from stand_ins
+    def __init__(self, path: Path, rows: Iterable[Row], column: int, wanted: Wanted) -> None:
+        self._path, self._unread, self._column, self._wanted = path, iter(rows), column, wanted
+        #: Each contig that has been met, by its key.
+        self.names: dict[str, str] = {}
+        self._alike: dict[str, list[str]] = defaultdict(list)
+        #: Packed, as rows take several times the room.
+        self._kept: dict[str, list[bytes]] = defaultdict(list)
+
+    def _read(self, contig: str | None) -> None:
+        asked = contig_key(contig or "")
+        for row in self._unread:
+            name = row.cell(self._column, "contig")
+            key = contig_key(name)
+            if key not in self.names:
+                if contig is None and self.names:
+                    raise needs_contig(self._path, next(iter(self.names.values())), name)
+                self.names[key] = name
+                self._alike[_letters(name)].append(name)
+            if (
+                contig is None
+                or key == asked
+                or key in _ALIASES
+                or (self._wanted and self._wanted(key))
+            ):
+                self._kept[key].append(marshal.dumps((*row[1:-1], tuple(row.slots))))
+
+    def _rows(self, key: str) -> Iterator[Row]:
+        for packed in self._kept.get(key, ()):
+            yield Row(self._path, *marshal.loads(packed))
+
+    def on(self, contig: str | None, warnings: list[str]) -> Iterator[Row]:
+        """The rows of one contig; of the only one, if it is None.
+
+        23 serves for X or X for 23, as in PLINK, where the file has only the other.
+        """
+        self._read(contig)
+        if contig is None:
+            return self._rows(next(iter(self.names), ""))
+        key = contig_key(contig)
+        alike = [name for name in self._alike.get(_letters(contig), ()) if contig_key(name) != key]
+        if alike and key in self.names:
+            warnings.append(
+                f"{self._path} has rows for {some(alike)}, which are not used, as the contig is "
+                f"{shown(contig)}; if they are of that contig, rename them"
+            )
+        # PLINK numbers the human contigs up to 26. With more, 23 is an autosome.
+        human = not any(number in self.names for number in ("27", "28", "29"))
+        if key not in self.names and _ALIASES.get(key) in self.names and human:
+            key = _ALIASES[key]
+            warnings.append(
+                f"{self._path} has no contig {shown(contig)}, so its {shown(self.names[key])} is "
+                "used, as PLINK numbers the human X; if that is another contig, give the right file"
+            )
+        return self._rows(key)

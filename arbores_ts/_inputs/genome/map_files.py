@@ -3,14 +3,13 @@
 import io
 import itertools
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs.genome.contigs import CONTIG, END, START, on_contig
+from arbores_ts._inputs.genome.contigs import CONTIG, END, START, LacksContig, RowsByContig, Wanted
 from arbores_ts._inputs.tables import RESCALED, Row, Table, as_typed, parse_number
 from arbores_ts._inputs.text import shown, some
 
@@ -253,33 +252,47 @@ def _scale_warnings(path: Path, mean: float, genetic: bool) -> list[str]:
     return []
 
 
-def read_map(
-    table: MapTable, kind: str, contig: str | None, warnings: list[str]
-) -> "msprime.RateMap":
+class MapFile:
     """`kind` is "mutation" or "recombination"."""
+
+    def __init__(self, table: MapTable, kind: str, wanted: Wanted) -> None:
+        if table.first is None:
+            raise InputError(f"{table.path} has no rows of numbers; {_FORMS}")
+        remaining = iter(table)
+        sample = list(itertools.islice(remaining, 20))
+        if (columns := _named_columns(table, kind)) is None:
+            columns = _unnamed_columns(table.first, sample, bool(table.header))
+        table.check_names([columns.start, columns.end], f"{RESCALED}|.*[km]bp?", "give bases")
+        if columns.end is not None or columns.centimorgans is None:
+            table.check_names([columns.rate], _OTHER_RATES, "give cM/Mb, or a rate per base")
+        table.check_places(columns)
+        self.path, self._table, self._columns = table.path, table, columns
+        rows = itertools.chain(sample, remaining)
+        self.names_contigs = columns.contig is not None
+        self._rows = (
+            list(rows)
+            if columns.contig is None
+            else RowsByContig(self.path, rows, columns.contig, wanted)
+        )
+
+    def read(self, contig: str | None, warnings: list[str]) -> "msprime.RateMap":
+        if isinstance(self._rows, list):
+            rows = self._rows
+        elif not (rows := list(self._rows.on(contig, warnings))):
+            raise LacksContig(
+                f"{self.path} has no rates for contig {shown(contig or '')}, only for "
+                f"{some(self._rows.names.values())}; give the map of this contig, or rename the "
+                "contig in it"
+            )
+        return _rate_map(rows, self._table, self._columns, warnings)
+
+
+def _rate_map(
+    rows: list[Row], table: MapTable, columns: Columns, warnings: list[str]
+) -> "msprime.RateMap":
     import msprime
 
     path = table.path
-    if table.first is None:
-        raise InputError(f"{path} has no rows of numbers; {_FORMS}")
-    remaining = iter(table)
-    sample = list(itertools.islice(remaining, 20))
-    if (columns := _named_columns(table, kind)) is None:
-        columns = _unnamed_columns(table.first, sample, bool(table.header))
-    table.check_names([columns.start, columns.end], f"{RESCALED}|.*[km]bp?", "give bases")
-    if columns.end is not None or columns.centimorgans is None:
-        table.check_names([columns.rate], _OTHER_RATES, "give cM/Mb, or a rate per base")
-    table.check_places(columns)
-    contigs: list[str] = []
-    chosen: Iterable[Row] = itertools.chain(sample, remaining)
-    if columns.contig is not None:
-        chosen = on_contig(chosen, columns.contig, contig, contigs, warnings)
-    rows = list(chosen)
-    if not rows:
-        raise InputError(
-            f"{path} has no rates for contig {shown(contig or '')}, only for {some(contigs)}; "
-            "give the map of this contig, or rename the contig in it"
-        )
     _check_widths(rows, table)
     if columns.end is None:
         rate_map = _from_points(rows, columns, warnings)

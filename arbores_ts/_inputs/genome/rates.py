@@ -1,14 +1,14 @@
 """Rates of mutation and recombination, from a number, a RateMap or a file, as Steps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs import intervals
-from arbores_ts._inputs.genome.map_files import MapTable, read_map
 from arbores_ts._inputs.limits import MAX_POSITION
-from arbores_ts._inputs.options import as_file, as_number
+from arbores_ts._inputs.options import as_number
+from arbores_ts._inputs.source import Unusable
 from arbores_ts._inputs.tables import as_typed
 from arbores_ts._problem import Steps
 
@@ -31,8 +31,18 @@ class Rates(NamedTuple):
         known = ~np.isnan(self.rate)
         return float(np.average(self.rate[known], weights=np.diff(self.position)[known]))
 
+    def near(self, left: int, right: int) -> "Rates":
+        """The same in `[left, right)`, without the steps elsewhere."""
+        if len(self.rate) == 1:
+            return self
+        start, stop = self.position.searchsorted([left, right - 1], side="right").tolist()
+        position = np.concatenate([[0], self.position[start:stop], [intervals.END]])
+        return Rates(self.label, position, self.rate[start - 1 : stop])
+
     def over(self, left: int, right: int, cuts: np.ndarray = intervals.NOTHING) -> Steps:
         """The part in `[left, right)`, with further steps at the ends of the cuts."""
+        if len(self.rate) == 1 and not len(cuts) and self.rate[0] >= 0:
+            return Steps(np.array([left, right]), self.rate.copy())
         inner = self.position[(self.position > left) & (self.position < right)]
         position = np.unique(np.concatenate([[left, right], inner, cuts.ravel()]))
         rate = self.rate[self.position.searchsorted(position[:-1], side="right") - 1]
@@ -42,17 +52,15 @@ class Rates(NamedTuple):
 
     def misses(self, what: str) -> InputError:
         known = intervals.complement(self.unknown())
-        return InputError(
-            f"{self.label} has no rate for {what}, only between {known[0, 0]:,} and "
-            f"{known[-1, 1] - 1:,}; give the map of this region and assembly"
+        only = f", only between {known[0, 0]:,} and {known[-1, 1] - 1:,}" if len(known) else ""
+        return Unusable(
+            f"{self.label} has no rate for {what}{only}; give the map of this region and assembly",
+            "outside the map",
         )
 
 
-def read_rates(
-    value: object, kind: str, contig: str | None, table: type[MapTable], warnings: list[str]
-) -> Rates:
-    """`kind` is "mutation" or "recombination"."""
-    label = option = f"--{kind}-rate"
+def as_rates(value: Any, option: str, label: str) -> Rates:
+    """From a number or a RateMap."""
     if (number := as_number(value)) is not None:
         if not 0 <= number < 1:
             raise InputError(
@@ -60,8 +68,6 @@ def read_rates(
                 "(1 cM/Mb is 1e-8)"
             )
         return Rates(label, np.array([0, intervals.END]), np.array([number + 0.0]))
-    if (path := as_file(value, option)) is not None:
-        label, value = f"{option} {path}", read_map(table(path), kind, contig, warnings)
     if not (hasattr(value, "position") and hasattr(value, "rate")):
         raise InputError(
             f"{option} must be a number, a map file or an msprime.RateMap, "
@@ -79,6 +85,8 @@ def read_rates(
 
 
 def _merged(steps: Steps) -> Steps:
+    if len(steps.rate) == 1:
+        return steps
     changes = np.concatenate([[True], steps.rate[1:] != steps.rate[:-1], [True]])
     return Steps(steps.position[changes], steps.rate[changes[:-1]])
 
@@ -90,8 +98,16 @@ def mutation_steps(rates: Rates, left: int, right: int, unobserved: np.ndarray) 
     return _merged(steps)
 
 
-def recombination_steps(rates: Rates, left: int, right: int, warnings: list[str]) -> Steps:
-    """An unknown stretch gets the mean rate of the rest of the span."""
+def recombination_steps(
+    rates: Rates, left: int, right: int, warnings: list[str], otherwise: float | None = None
+) -> Steps:
+    """An unknown stretch gets the mean rate of the rest of the span, or `otherwise`."""
+    if otherwise is not None and np.isnan(rates.near(left, right).rate).all():
+        mean = as_typed(otherwise, 9)
+        warnings.append(
+            f"{rates.label} has no rate there, so the contig's mean, {mean:.3g}, is used"
+        )
+        return Steps(np.array([left, right]), np.array([mean]))
     steps = rates.over(left, right)
     unknown = np.isnan(steps.rate)
     if unknown.any():

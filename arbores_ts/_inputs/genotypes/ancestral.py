@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs.genome.contigs import contig_key, needs_contig
+from arbores_ts._inputs.genome.contigs import LacksContig, Wanted, contig_key, needs_contig
 from arbores_ts._inputs.source import Batch, Source
 from arbores_ts._inputs.text import local_file, pieces, shown, some
 
@@ -31,46 +31,80 @@ def _parts(path: Path) -> Iterator[str]:
         yield from re.split(r"([>;#].*)", text) if marked else [text]
 
 
-def _read_fasta(path: Path, contig: str | None) -> tuple[int, bytes]:
-    """The position of the contig's first base, and its bases."""
-    names: list[str] = []
-    parts: list[bytes] = []
-    wanted, end = False, None
-    for piece in _parts(path):
-        if piece.startswith(">"):
-            name = (piece[1:].split() or [""])[0]
-            if wanted and contig is None:
-                raise needs_contig(path, names[0], name)
-            if wanted:
-                break
-            match = _ENSEMBL.fullmatch(name) or _PIECE.fullmatch(name)
-            name, end = (match["name"], int(match["end"])) if match else (name, None)
-            wanted = contig is None or contig_key(name) == contig_key(contig)
-            names.append(name)
-        elif wanted and not piece.startswith((";", "#")):
-            bases = piece.replace("\xa0", "").encode("ascii", "replace")
-            parts.append(bases.translate(None, b" \t\r\n").upper())
-    if not names:
-        raise InputError(f"--ancestral {path} has no '>' line; give a FASTA file")
-    if not wanted:
-        raise InputError(
-            f"--ancestral {path} has no sequence for contig {shown(contig or '')}, only "
-            f"{some(names)}; give the file for this contig, or rename the sequence in it"
+class Fasta:
+    """Reads on only as far as the contig that is asked for.
+
+    From the second contig on, the sequences that are passed are kept if they are `wanted`. One that
+    was passed before then costs one more pass.
+    """
+
+    def __init__(self, path: Path, wanted: Wanted) -> None:
+        self.path, self._wanted = path, wanted
+        self._names: dict[str, str] = {}
+        self._kept: dict[str, tuple[str, bytes]] = {}
+        self._served: set[str] = set()
+        self._parts = _parts(path)
+        self._header = self._skip()
+
+    def _skip(self, bases: list[bytes] | None = None) -> str | None:
+        """The first word of the next header. What lies before it is added to `bases`."""
+        for piece in self._parts:
+            if piece.startswith(">"):
+                return (piece[1:].split() or [""])[0]
+            if bases is not None and not piece.startswith((";", "#")):
+                text = piece.replace("\xa0", "").encode("ascii", "replace")
+                bases.append(text.translate(None, b" \t\r\n").upper())
+        return None
+
+    def _find(self, contig: str | None) -> tuple[str, bytes]:
+        asked = None if contig is None else contig_key(contig)
+        if asked in self._kept:
+            return self._kept.pop(asked)
+        wanted = self._wanted if self._served else None
+        if asked in self._names:
+            self._parts = _parts(self.path)
+            self._header = self._skip()
+        while (header := self._header) is not None:
+            match = _ENSEMBL.fullmatch(header) or _PIECE.fullmatch(header)
+            key = contig_key(name := match["name"] if match else header)
+            self._names.setdefault(key, name)
+            is_new = key not in self._served and key not in self._kept
+            bases: list[bytes] = []
+            is_kept = asked in (None, key) or bool(is_new and wanted and wanted(key))
+            self._header = self._skip(bases if is_kept else None)
+            if asked is None and self._header is not None:
+                raise needs_contig(self.path, name, self._header)
+            if asked in (None, key):
+                return header, b"".join(bases)
+            if is_kept:
+                self._kept[key] = header, b"".join(bases)
+        if not self._names:
+            raise InputError(f"--ancestral {self.path} has no '>' line; give a FASTA file")
+        raise LacksContig(
+            f"--ancestral {self.path} has no sequence for contig {shown(contig or '')}, only "
+            f"{some(self._names.values())}; give the file for this contig, or rename the sequence "
+            "in it"
         )
-    sequence = b"".join(parts)
-    if end is None:
-        return 1, sequence
-    stated = re.findall(r"(\d+)[-:]\d+(?::1)?$", match[0] if match else "")
-    if end - len(sequence) not in (int(stated[0]), int(stated[0]) - 1):
-        raise InputError(
-            f"--ancestral {path} has {len(sequence):,} bases, which is not what its '>' line "
-            "says; copy the file again"
-        )
-    return end - len(sequence) + 1, sequence
+
+    def read(self, contig: str | None) -> Ancestral:
+        try:
+            header, sequence = self._find(contig)
+        finally:
+            self._served.add(contig_key(contig or ""))
+        if not (match := _ENSEMBL.fullmatch(header) or _PIECE.fullmatch(header)):
+            return _looking_up(self.path, 1, sequence)
+        before = int(match["end"]) - len(sequence)
+        start = int(re.findall(r"(\d+)[-:]\d+(?::1)?$", header)[0])
+        if before not in (start, start - 1):
+            raise InputError(
+                f"--ancestral {self.path} has {len(sequence):,} bases, which is not what its '>' "
+                "line says; copy the file again"
+            )
+        return _looking_up(self.path, before + 1, sequence)
 
 
-def _from_fasta(path: Path, contig: str | None) -> Ancestral:
-    first, sequence = _read_fasta(path, contig)
+def _looking_up(path: Path, first: int, sequence: bytes) -> Ancestral:
+    """`first` is the position of the first base."""
     bases = np.frombuffer(b"N" + sequence, np.uint8)
 
     def look_up(batch: Batch) -> Sequence[str | None]:
@@ -96,9 +130,7 @@ def parse_ancestral(value: object) -> str | Path:
     return local_file(value, "--ancestral")
 
 
-def ancestral_alleles(choice: str | Path, source: Source) -> Ancestral:
-    if isinstance(choice, Path):
-        return _from_fasta(choice, source.contig)
+def own_alleles(choice: str, source: Source) -> Ancestral:
     if choice == "ref" and not source.rules.has_reference:
         raise InputError(
             f"{source.label} has no reference alleles; use --ancestral unknown, or a FASTA file"

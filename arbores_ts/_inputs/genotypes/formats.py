@@ -15,15 +15,18 @@ from arbores_ts._inputs.source import Reading, Source
 from arbores_ts._inputs.text import lines, local_file, open_bytes, shown
 from arbores_ts._inputs.vcf.haps import haps_input, is_haps
 from arbores_ts._inputs.vcf.reader import Vcf
-from arbores_ts._inputs.vcf.records import vcf_input
+from arbores_ts._inputs.vcf.records import VcfInput, vcf_input
 from arbores_ts._inputs.vcf.vcf_zarr import is_zarr, zarr_input
 
-_KASTORE, _ZIP = b"\x89KAS", b"PK\x03\x04"
+#: The kinds of file that can hold several contigs.
+LIKE_VCF = ("VCF", "BCF", "Zarr", "haps")
+_ZIP = b"PK\x03\x04"
+_BY_MAGIC = {b"\x89KAS": "trees", _ZIP: "tsz", b"BCF\x02": "BCF"}
 
 
-def _load(path: Path, magic: bytes) -> tskit.TreeSequence:
+def _load(path: Path, kind: str) -> tskit.TreeSequence:
     try:
-        if magic == _KASTORE:
+        if kind == "trees":
             return tskit.load(path)
         import tszip
 
@@ -33,7 +36,7 @@ def _load(path: Path, magic: bytes) -> tskit.TreeSequence:
     except MemoryError:
         raise InputError(f"{path} does not fit in memory; simplify or trim it first") from None
     except Exception as error:  # tskit, kastore, zipfile and zarr each have their own.
-        if magic == _ZIP:
+        if kind == "tsz":
             message = "is a zip archive, but not a whole .tsz file; unpack it, or copy it again"
         else:
             reason = " ".join(str(error).split())[:80] or "truncated"
@@ -41,20 +44,20 @@ def _load(path: Path, magic: bytes) -> tskit.TreeSequence:
         raise InputError(f"{path} {message}") from error
 
 
-def _open_text(path: Path, reading: Reading, vcf: type[Vcf]) -> Source:
+def _kind_of_text(path: Path) -> str:
     hint = ""
     for number, line in lines(path):
         word = line.lstrip('"')[:16].upper()
         if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
-            return vcf(vcf_input(path, reading.region, binary=False), reading)
+            return "VCF"
         if re.match(r'(NAMES|REGION)"?\s', word) or line.startswith("#NAMES"):
-            return ArgweaverSites(path, reading.region, reading.selection)
+            return "sites"
         if line.startswith(">"):
-            return Alignment(path, reading)
+            return "alignment"
         if not word.startswith("#") and is_haps(line):
-            return vcf(haps_input(path), reading)
+            return "haps"
         if re.fullmatch(r'[-+\d\s.,;"eE]*\d[\s,;"]*(#.*)?', line):
-            return Matrix(path, reading.region, reading.selection)
+            return "matrix"
         if not word.startswith(("#", ";")):
             hint = f" (line {number} is {shown(line)})"
             break
@@ -64,25 +67,45 @@ def _open_text(path: Path, reading: Reading, vcf: type[Vcf]) -> Source:
     )
 
 
-def open_source(data: object, reading: Reading, vcf: type[Vcf] = Vcf) -> Source:
-    if isinstance(data, tskit.TreeSequence):
-        return TreeSequenceSource(data, "the tree sequence", reading)
+def recognise(data: object) -> tuple[str, Path]:
+    """The kind of a file, and its path."""
     if not isinstance(data, str | os.PathLike):
         raise InputError(
             f"the input must be a path or a tskit.TreeSequence, not {type(data).__name__}"
         )
     path = Path(os.path.expanduser(os.fsdecode(data)))
     if os.path.isdir(path) and is_zarr(path):
-        return vcf(zarr_input(path, reading), reading)
+        return "Zarr", path
     path = local_file(data, "the input")
     with open_bytes(path) as file:
         magic = file.read(4)
-    if magic == _ZIP and is_zarr(path):
-        return vcf(zarr_input(path, reading), reading)
-    if magic in (_KASTORE, _ZIP):
-        return TreeSequenceSource(_load(path, magic), str(path), reading)
-    if magic == b"BCF\x02":
-        return vcf(vcf_input(path, reading.region, binary=True), reading)
     if not magic:
         raise InputError(f"{path} is empty; check the step that wrote it")
-    return _open_text(path, reading, vcf)
+    if magic == _ZIP and is_zarr(path):
+        return "Zarr", path
+    return _BY_MAGIC.get(magic) or _kind_of_text(path), path
+
+
+def as_vcf(kind: str, path: Path, reading: Reading) -> VcfInput:
+    """For the kinds that are `LIKE_VCF`."""
+    if kind == "Zarr":
+        return zarr_input(path, reading)
+    return haps_input(path) if kind == "haps" else vcf_input(path, reading.region, kind == "BCF")
+
+
+def open_source(
+    data: object, reading: Reading, vcf: type[Vcf] = Vcf, label: str = "the tree sequence"
+) -> Source:
+    """The `label` is for data that are in memory."""
+    if isinstance(data, tskit.TreeSequence):
+        return TreeSequenceSource(data, label, reading)
+    kind, path = recognise(data)
+    if kind in LIKE_VCF:
+        return vcf(as_vcf(kind, path, reading), reading)
+    if kind == "sites":
+        return ArgweaverSites(path, reading.region, reading.selection)
+    if kind == "alignment":
+        return Alignment(path, reading)
+    if kind == "matrix":
+        return Matrix(path, reading.region, reading.selection)
+    return TreeSequenceSource(_load(path, kind), str(path), reading)

@@ -1,7 +1,7 @@
 """Decides, by the same rules for every format, which records become sites."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -71,16 +71,9 @@ def _labels(batch: Batch, rows: np.ndarray) -> np.ndarray | None:
 class Screen:
     """Takes batches of records, and keeps the sites, the unobserved positions and the counts."""
 
-    def __init__(
-        self,
-        label: str,
-        masked: np.ndarray,
-        ancestral: Callable[[Batch], Sequence[str | None]],
-        rules: Rules,
-    ) -> None:
+    def __init__(self, label: str, masked: np.ndarray, rules: Rules) -> None:
         self._label = label
-        self._masked = masked
-        self._ancestral = ancestral
+        self.masked = masked
         self._rules = rules
         self._parts: list[Sites] = []
         self._kept = 0
@@ -145,7 +138,8 @@ class Screen:
             first + second in ("AT", "TA", "CG", "GC"),
         )
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, ancestral: Sequence[str | None]) -> None:
+        """With the ancestral allele that is stated for each record."""
         positions, calls = batch.positions, batch.calls
         missing = calls < 0
         high = np.maximum(calls.max(axis=1), MISSING)
@@ -154,7 +148,7 @@ class Screen:
 
         # Records come in few kinds, so each kind is judged once.
         kinds: dict[tuple[tuple[str, ...], int, int, str | None], int] = {}
-        keys = zip(batch.alleles, low.tolist(), high.tolist(), self._ancestral(batch), strict=True)
+        keys = zip(batch.alleles, low.tolist(), high.tolist(), ancestral, strict=True)
         kind = [kinds.setdefault(key, len(kinds)) for key in keys]
         judged = np.array([self._judge(*key) for key in kinds], np.int32)[kind]
         verdict = judged[:, 0]
@@ -162,7 +156,7 @@ class Screen:
         substitutes = np.isin(verdict, (SITE, MULTI_BASE))
         verdict[~(missing | is_low | (calls == high[:, None])).all(axis=1)] = MANY
         yields = self._leave_out(batch, verdict, substitutes & (high > 0))
-        verdict[intervals.contains(self._masked, positions)] = MASKED
+        verdict[intervals.contains(self.masked, positions)] = MASKED
         self._counts += np.bincount(verdict, minlength=len(VERDICTS))
         if batch.check is not None:
             batch.check(verdict <= INVARIANT)

@@ -1,5 +1,6 @@
 """Decodes the sample columns of VCF records (specification 4.5, section 1.6.2)."""
 
+import functools
 import itertools
 import re
 from collections.abc import Callable, Sequence
@@ -81,6 +82,20 @@ class _Codes(dict[str, int]):
         self.unphased.append("/" in call and len(set(alleles)) > 1)
         return self[text]
 
+    def copy(self) -> "_Codes":
+        codes = _Codes()
+        codes.update(self)
+        codes.alleles, codes.unphased = self.alleles.copy(), self.unphased.copy()
+        return codes
+
+
+@functools.cache
+def _short_codes() -> _Codes:
+    codes = _Codes()
+    for call in _SHORT_CALLS:
+        codes[call]
+    return codes
+
 
 def _first_bytes(columns: list[str], kept: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Four bytes from the start of each kept cell, as little-endian numbers by cell and record;
@@ -125,9 +140,7 @@ class CallDecoder:
     def __init__(self, names: list[str], kept: list[int]) -> None:
         self._names = names
         self._kept = kept
-        self._codes = _Codes()
-        for call in _SHORT_CALLS:
-            self._codes[call]
+        self._codes = _short_codes().copy()
 
     def decode(
         self,

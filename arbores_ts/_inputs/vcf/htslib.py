@@ -69,18 +69,45 @@ def bcf_lines(path: Path) -> Iterator[tuple[int, str]]:
     yield from _as_lines(path, reader, reader)
 
 
+def trusted_index(path: Path) -> Path | None:
+    indexes = [index for end in (".csi", ".tbi") if (index := Path(f"{path}{end}")).is_file()]
+    if not indexes or not is_bgzf(path):
+        return None
+    # Copying a file and its index together can leave them a moment apart, in either order.
+    return None if indexes[0].stat().st_mtime < path.stat().st_mtime - 2 else indexes[0]
+
+
+class Queries:
+    """Any number of regions from one file, whose header and index are read once."""
+
+    def __init__(self, path: Path, index: Path) -> None:
+        self._path, cyvcf2 = path, _library()
+        try:
+            self._reader = _open(cyvcf2, path)
+            self._reader.set_index(os.path.abspath(index))
+        except Exception as error:
+            raise _damaged(path) from error
+
+    def contigs(self) -> list[str]:
+        """A BCF's, in the order by which its index numbers them."""
+        return list(self._reader.seqnames)
+
+    def lines(self, contig: str, region: Region) -> Iterator[tuple[int, str]]:
+        try:
+            for record in _from_index(self._reader, contig, region):
+                yield 0, str(record).rstrip()
+        except Exception as error:
+            raise _damaged(self._path) from error
+
+
 def indexed_lines(path: Path, region: Region) -> Iterator[tuple[int, str]]:
     """The records around the region; none at all if there is no index to be trusted."""
-    indexes = [index for end in (".csi", ".tbi") if (index := Path(f"{path}{end}")).is_file()]
-    if region.contig is None or not indexes or not is_bgzf(path):
-        return
-    # Copying a file and its index together can leave them a moment apart, in either order.
-    if indexes[0].stat().st_mtime < path.stat().st_mtime - 2:
+    if region.contig is None or (index := trusted_index(path)) is None:
         return
     cyvcf2 = _library()
     try:
         reader = _open(cyvcf2, path)
-        reader.set_index(os.path.abspath(indexes[0]))
+        reader.set_index(os.path.abspath(index))
         names = [name for name in reader.seqnames if contig_key(name) == contig_key(region.contig)]
     except Exception:
         return

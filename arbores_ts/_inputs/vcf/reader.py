@@ -21,6 +21,7 @@ from arbores_ts._inputs.source import (
     Reading,
     Rules,
     batch_size,
+    haplotypes,
 )
 from arbores_ts._inputs.text import checked_name
 from arbores_ts._inputs.vcf import annotations, likelihoods, local_alleles, phase_sets
@@ -88,6 +89,10 @@ def _keep_snps(
             calls.unphased[row] &= slots.max(axis=0) >= 0
 
 
+def cut_at(length: int) -> str:
+    return f"--region is cut at {length:,}, where the header ends the contig"
+
+
 class Vcf:
     rules = Rules(keeps_invariant=False, needs_a_site=True, settles_repeats=True)
     _Records = VcfRecords
@@ -97,10 +102,11 @@ class Vcf:
     _passes = staticmethod(annotations.passes)
     _merge_twins = staticmethod(_merge_twins)
 
-    def __init__(self, given: VcfInput, reading: Reading) -> None:
+    def __init__(self, given: VcfInput, reading: Reading, file: VcfRecords | None = None) -> None:
+        """`file` has the header and the records, if the input is open already."""
         self.label, self.format = str(given.path), given.format
         self._reading = reading
-        self._file = self._Records(given, reading)
+        self._file = file or self._Records(given, reading)
         if given.all_names is None:
             self.all_names = self._file.names
             self._kept = reading.selection.indexes(self.all_names, self.label)
@@ -291,22 +297,17 @@ class Vcf:
     def layout(self) -> Layout:
         warnings, ploidy, region = self._warnings(), self._checks.ploidy(), self._reading.region
         ploidy[self._haploids.chosen] = 1
-        individual = np.repeat(np.arange(len(ploidy), dtype=np.int32), ploidy)
-        slot = np.arange(len(individual)) - (np.cumsum(ploidy) - ploidy)[individual]
         left = self._first[1] if region.left is None else region.left
         right = region.right or self._blocks.end
         length = self._file.lengths.get(contig_key(self.contig or ""), right)
         if self._blocks.end <= length + 1 < right:
             right = length + 1
-            warnings.append(f"--region is cut at {length:,}, where the header ends the contig")
+            warnings.append(cut_at(length))
         return Layout(
             left,
             right,
             float(right),
-            slot * len(ploidy) + individual,
-            [self.names[i] for i in individual],
-            tuple(self.names),
-            individual,
+            **haplotypes(self.names, ploidy),
             warnings=warnings,
             gaps=self._blocks.gaps(),
             lacks_heterozygotes=self._checks.lacks_heterozygotes,
@@ -316,4 +317,5 @@ class Vcf:
             has_invariant=listed is not None or self._coverage.has_own_blocks,
             remedy=self._unused.remedy,
             relatives=[(each[0], other) for each in self._file.families for other in each[1:]],
+            uncalled=self._checks.uncalled,
         )

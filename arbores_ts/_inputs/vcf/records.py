@@ -5,6 +5,7 @@ faults that do not matter: a byte-order mark, a blank line, a bad value in a fie
 """
 
 import contextlib
+import copy
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -79,8 +80,12 @@ class VcfRecords:
         self._left, self._right = self._region.left or 0, self._region.right or MAX_POSITION + 1
         self._lines, self._indexed, self._stored = given.lines, given.indexed, given.stored
         self._tabs = True
+        self._part: Iterator[Record] | None = None
         #: The lengths that the header states, by `contig_key`.
         self.lengths: dict[str, int] = {}
+        #: The contigs that the header names, by the same keys.
+        self.contigs: dict[str, str] = {}
+        self.may_use_index = True
         #: The names on each PEDIGREE line, the descendant's first.
         self.families: list[list[str]] = []
         #: Its local alleles were chosen by `bcftools merge`.
@@ -93,6 +98,10 @@ class VcfRecords:
         number, position, fields = record
         where = f"line {number}" if number else f"record {shown(fields[0])[1:-1]}:{position}"
         return InputError(f"{self.path}, {where}: {message}")
+
+    def out_of_order(self, record: Record, previous: int) -> InputError:
+        message = f"position {record[1]} follows {previous}; sort it with bcftools sort"
+        return self.error(record, message)
 
     def _read_header(self) -> list[str]:
         for number, line in self._lines:
@@ -110,7 +119,7 @@ class VcfRecords:
                     raise InputError(f"{self.path} has no samples; give a VCF with genotypes")
                 return [checked_name(name, self.path, number) for name in self._header[9:]]
             if self._rules_out_index(line):
-                self._indexed = ()
+                self._indexed, self.may_use_index = (), False
             self.localised_by_bcftools |= local_alleles.is_from_bcftools(line)
             if line.upper().startswith("##PEDIGREE=<"):
                 members = re.findall(r'[<,]\s*(\w+)="?([^,>"]+)', line)
@@ -118,6 +127,8 @@ class VcfRecords:
                 self.families.append([name.strip() for _, name in members])
             if line.startswith("##contig="):
                 name, length = re.search(r"[<,]ID=([^,>]+)", line), _LENGTH.search(line)
+                if name:
+                    self.contigs[contig_key(name[1])] = name[1]
                 if name and length:
                     self.lengths[contig_key(name[1])] = int(length[1])
             if not line.startswith("#") and re.match(r"\S+\t\d+\t", line):
@@ -133,9 +144,27 @@ class VcfRecords:
 
     def __iter__(self) -> Iterator[Record]:
         """At least one record, all of one contig."""
+        return self._all_in_region() if self._part is None else self._part
+
+    def everything(self) -> Iterable[Record]:
+        """The records of all contigs, as they stand."""
+        return self._stored or self.split(self._lines)
+
+    def part(self, region: Region, records: Iterable[Record]) -> "VcfRecords | None":
+        """The same header, with those of `records` that bear on the region; None if none does."""
+        part = copy.copy(self)
+        part._region, part._extents = region, {}
+        part._left, part._right = region.left or 0, region.right or MAX_POSITION + 1
+        inside = part._in_region(records)
+        if (first := next(inside, None)) is None:
+            return None
+        part._part = itertools.chain([first], inside)
+        return part
+
+    def _all_in_region(self) -> Iterator[Record]:
         done = 0
         with contextlib.suppress(InputError):
-            for record in self._in_region(self._split(self._indexed)):
+            for record in self._in_region(self.split(self._indexed)):
                 done += 1
                 yield record
             if done:
@@ -143,7 +172,7 @@ class VcfRecords:
         # An index only saves time. Whatever went wrong with it, reading from the top either gets
         # past that or says on which line the fault lies.
         self._extents = {}
-        records = self._in_region(self._stored or self._split(self._lines))
+        records = self._in_region(self.everything())
         if (first := next(records, None)) is None and not done:
             raise nothing_in_region(self.path, self._region, self._extents)
         yield from itertools.islice(itertools.chain([first] if first else [], records), done, None)
@@ -181,8 +210,7 @@ class VcfRecords:
             extent[1] = position
             if wanted:
                 if position < previous:
-                    message = f"position {position} follows {previous}; sort it with bcftools sort"
-                    raise self.error(record, message)
+                    raise self.out_of_order(record, previous)
                 previous = position
                 if left <= position < right:
                     yield record
@@ -191,7 +219,7 @@ class VcfRecords:
                 elif position < left < position + len(fields[3]):
                     yield record
 
-    def _split(self, numbered: Iterable[tuple[int, str]]) -> Iterator[Record]:
+    def split(self, numbered: Iterable[tuple[int, str]]) -> Iterator[Record]:
         for number, line in numbered:
             if line[0] == "#":
                 self._check_comment(number, line)

@@ -2,7 +2,7 @@
 
 import contextlib
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.genome.contigs import contig_key
 from arbores_ts._inputs.limits import MAX_POSITION
+from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.source import Reading
 from arbores_ts._inputs.text import some
 from arbores_ts._inputs.vcf import (
@@ -52,7 +53,7 @@ def _has_value(values: np.ndarray) -> np.ndarray:
     return given.reshape(len(values), -1).max(axis=1)
 
 
-class _Store:
+class Store:
     def __init__(self, path: Path, reading: Reading) -> None:
         import zarr
 
@@ -66,10 +67,10 @@ class _Store:
             raise InputError(f"{path} has no call_genotype; give a VCF Zarr store with genotypes")
         self.all_names = self._labels("sample_id", "samples")
         self._kept = np.array(reading.selection.indexes(self.all_names, str(path)))
-        self._contigs = self._labels("contig_id", "contigs")
+        self.contigs = self._labels("contig_id", "contigs")
         self._filters = np.array(self._labels("filter_id", "filters"), object)
         self._index = self._read_index()
-        self._contig = self._choose_contig(self._index)
+        self._last: tuple[int, Any, list[Record]] = -1, (), []
 
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
@@ -108,45 +109,74 @@ class _Store:
             ends = np.maximum(ends, positions + blocks - 1)
         return self._array("variant_contig")[rows], positions, np.maximum(ends, positions)
 
-    def _choose_contig(self, index: np.ndarray) -> int:
+    def choose_contig(self) -> int:
         """-1 if the region's contig has no records."""
-        present, wanted = np.unique(index[:, 1]).tolist(), self._reading.region.contig
+        present, wanted = np.unique(self._index[:, 1]).tolist(), self._reading.region.contig
         if wanted is not None:
-            present = [i for i in present if contig_key(self._contigs[i]) == contig_key(wanted)]
+            present = [i for i in present if contig_key(self.contigs[i]) == contig_key(wanted)]
         elif len(present) > 1:
-            names = some([self._contigs[i] for i in present])
+            names = some([self.contigs[i] for i in present])
             raise InputError(f"{self._path} has the contigs {names}; choose one with --region")
         return next(iter(present), -1)
 
-    def header(self) -> Iterator[tuple[int, str]]:
-        contig, lengths = self._contig, self._array("contig_length")
-        if contig >= 0 and lengths is not None and lengths[contig] > 0:
-            yield 0, f"##contig=<ID={self._contigs[contig]},length={lengths[contig]}>"
+    def header(self, contigs: Iterable[int]) -> Iterator[tuple[int, str]]:
+        stored = self._array("contig_length")
+        lengths = [0] * len(self.contigs) if stored is None else stored[:].tolist()
+        for i in contigs:
+            length = f",length={lengths[i]}" * (lengths[i] > 0)
+            yield 0, f"##contig=<ID={self.contigs[i]}{length}>"
         if (lists := self._array("call_LAA")) is not None:
             yield 0, f'##FORMAT=<ID=LAA,Description="{lists.attrs.get("description", "")}">'
         yield 0, header_line([self.all_names[i] for i in self._kept])
 
-    def records(self) -> Iterator[Record]:
-        region, index, contig = self._reading.region, self._index, self._contig
-        left, right = region.left or 0, region.right or MAX_POSITION + 1
+    def _chunks(self, contig: int, left: int, right: int) -> list[int]:
+        index = self._index[self._index[:, 1] == contig]
         # The stored greatest end can overflow the type of the positions, and may ignore LEN.
         unsure = (index[:, 4] < index[:, 3]) | (self._array("call_LEN") is not None)
         reach = np.where(unsure, right, index[:, 4])
-        near = (index[:, 1] == contig) & (index[:, 2] < right) & (reach >= left)
+        return np.unique(index[(index[:, 2] < right) & (reach >= left), 0]).tolist()
+
+    def _records(self, chunk: int, places: Any, inside: np.ndarray) -> Iterator[Record]:
+        rows = self._rows(chunk).start + inside
+        contigs, positions = (each[inside].tolist() for each in places[:2])
+        parts = contigs, positions, self._fixed(rows), self._calls(rows)
+        for contig, position, fixed, calls in zip(*parts, strict=True):
+            yield 0, position, [self.contigs[contig], str(position), *fixed, *calls]
+
+    def sizes(self) -> dict[str, int]:
+        """The contigs that have records, in order, and the bases that those span."""
+        sizes: dict[str, int] = {}
+        for _, number, first, last, _ in self._index.tolist():
+            sizes[self.contigs[number]] = sizes.get(self.contigs[number], 0) + abs(last - first) + 1
+        return sizes
+
+    def near(self, contig: int, region: Region) -> Iterator[Record]:
+        """For one of many regions. A chunk is decoded whole, and once for all that it holds."""
+        left, right = region.left or 0, region.right or MAX_POSITION + 1
+        with _faults_named(self._path):
+            for chunk in self._chunks(contig, left, right):
+                if self._last[0] != chunk:
+                    places = self._places(chunk)
+                    everything = np.arange(len(places[0]))
+                    self._last = chunk, places, list(self._records(chunk, places, everything))
+                _, (contigs, positions, ends), records = self._last
+                inside = (contigs == contig) & (positions < right) & (ends >= left)
+                yield from (records[i] for i in np.flatnonzero(inside).tolist())
+
+    def records(self, contig: int) -> Iterator[Record]:
+        region, index = self._reading.region, self._index
+        left, right = region.left or 0, region.right or MAX_POSITION + 1
         found = False
-        for chunk in np.unique(index[near, 0]).tolist():
-            contigs, positions, ends = self._places(chunk)
+        for chunk in self._chunks(contig, left, right):
+            contigs, positions, ends = places = self._places(chunk)
             inside = np.flatnonzero((contigs == contig) & (positions < right) & (ends >= left))
             if len(inside):
                 found = True
-                rows = self._rows(chunk).start + inside
-                parts = positions[inside].tolist(), self._fixed(rows), self._calls(rows)
-                for position, fixed, calls in zip(*parts, strict=True):
-                    yield 0, position, [self._contigs[contig], str(position), *fixed, *calls]
+                yield from self._records(chunk, places, inside)
         if not found:
             extents: dict[str, list[int]] = {}
             for _, number, first, last, _ in index.tolist():
-                extents.setdefault(self._contigs[number], [first, last])[1] = last
+                extents.setdefault(self.contigs[number], [first, last])[1] = last
             raise nothing_in_region(self._path, region, extents)
 
     def _read(self, name: str, rows: np.ndarray) -> Any:
@@ -225,13 +255,23 @@ def _faults_named(path: Path) -> Iterator[None]:
         raise InputError(message) from error
 
 
+def whole_store(path: Path, reading: Reading) -> tuple[VcfInput, Store]:
+    """The header for all its contigs, and the store that gives their records."""
+    with _faults_named(path):
+        store = Store(path, reading)
+        header = list(store.header(range(len(store.contigs))))
+        store.sizes()
+    return VcfInput(path, "VCF Zarr", iter(header), all_names=store.all_names), store
+
+
 def zarr_input(path: Path, reading: Reading) -> VcfInput:
     with _faults_named(path):
-        store = _Store(path, reading)
-        header = list(store.header())
+        store = Store(path, reading)
+        contig = store.choose_contig()
+        header = list(store.header([contig] * (contig >= 0)))
 
     def records() -> Iterator[Record]:
         with _faults_named(path):
-            yield from store.records()
+            yield from store.records(contig)
 
     return VcfInput(path, "VCF Zarr", iter(header), all_names=store.all_names, stored=records())

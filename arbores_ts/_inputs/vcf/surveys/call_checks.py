@@ -2,12 +2,19 @@
 
 import numpy as np
 
-from arbores_ts._inputs.source import Reading
+from arbores_ts._inputs.source import Doubtful, Reading
 from arbores_ts._inputs.text import shown, some
 from arbores_ts._inputs.vcf.calls import Calls
 from arbores_ts._inputs.vcf.likelihoods import Likelihoods
 from arbores_ts._inputs.vcf.padding import Record
 from arbores_ts._inputs.vcf.records import VcfRecords
+
+
+def no_calls(label: str, names: list[str]) -> str:
+    return (
+        f"{label} has no calls for {some(names)}, whose ancestry will follow the prior alone; "
+        "leave them out with --samples"
+    )
 
 
 class CallChecks:
@@ -85,6 +92,10 @@ class CallChecks:
     def lacks_heterozygotes(self) -> bool:
         return self._dropped > 0 and self._reading.unphased == "missing"
 
+    @property
+    def uncalled(self) -> list[int]:
+        return np.flatnonzero(self._ploidy == 0).tolist()
+
     def ploidy(self) -> np.ndarray:
         """Of each individual. One without calls has as many haplotypes as dots, or the usual."""
         uncalled = self._ploidy == 0
@@ -92,12 +103,9 @@ class CallChecks:
         return np.where(uncalled, np.where(self._widest > 1, self._widest, usual), self._ploidy)
 
     def warnings(self) -> list[str]:
-        warnings = []
-        if uncalled := [self._names[i] for i in np.flatnonzero(self._ploidy == 0)]:
-            warnings.append(
-                f"{self._file.path} has no calls for {some(uncalled)}, whose ancestry will follow "
-                "the prior alone; leave them out with --samples"
-            )
+        warnings: list[str] = []
+        if uncalled := [self._names[i] for i in self.uncalled]:
+            warnings.append(Doubtful(no_calls(str(self._file.path), uncalled)))
         if 10 * self._unweighed > self._weighed:
             warnings.append(
                 f"in {self._unweighed:,} calls of {self._file.path} the likelihoods (LPL) are of "

@@ -1,0 +1,71 @@
+"""The options of reading, checked as far as they can be without the input."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arbores_ts._errors import InputError
+from arbores_ts._inputs.editions import Edition, edition_numbered
+from arbores_ts._inputs.genome.contigs import contig_key
+from arbores_ts._inputs.genotypes.ancestral import parse_ancestral
+from arbores_ts._inputs.individuals.samples import parse_individuals, parse_selection
+from arbores_ts._inputs.options import checked_number
+from arbores_ts._inputs.region import parse_region
+from arbores_ts._inputs.source import Reading
+from arbores_ts._inputs.text import local_file
+from arbores_ts._settings import EACH_CONTIG, Settings
+
+
+class Options(NamedTuple):
+    #: For those that need no other form than they were given in.
+    settings: Settings
+    edition: Edition
+    reading: Reading
+    generation_time: float | None
+    ploidy: int
+    #: These three are as from `listed`.
+    ancestral: list[Any]
+    masks: list[Any]
+    accessible: list[Any]
+    ancestral_error: float
+
+
+def is_pattern(value: object) -> bool:
+    return isinstance(value, str | Path) and EACH_CONTIG in str(value)
+
+
+def listed(value: object, check: Callable[[Any], Any]) -> list[Any]:
+    """The values of an option that may have one for each contig: each is checked, or a pattern for
+    paths, or a dictionary of checked ones by `contig_key`."""
+    if isinstance(value, dict):
+        return [{contig_key(str(name)): check(each) for name, each in value.items()}]
+    values = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return [each if is_pattern(each) else check(each) for each in values]
+
+
+def parse_options(data: Any, edition: int, keywords: dict[str, Any]) -> Options:
+    settings = Settings(data, **keywords).checked()
+    if not isinstance(settings.likelihoods, bool | np.bool_):
+        raise InputError(f"--likelihoods is {settings.likelihoods!r}; give True or False")
+    reading = Reading(
+        parse_region(settings.region),
+        parse_selection(settings.samples, settings.samples_file),
+        parse_individuals(settings.haploid, "--haploid"),
+        settings.unphased or "error",
+        bool(settings.likelihoods),
+        parse_individuals(settings.pseudo_haploid, "--pseudo-haploid"),
+    )
+    rules, years = edition_numbered(edition), settings.generation_time
+    return Options(
+        settings,
+        rules,
+        rules.reading(reading),
+        None if years is None else checked_number("generation-time", years),
+        int(checked_number("ploidy", settings.ploidy)),
+        listed(settings.ancestral, parse_ancestral) or [parse_ancestral(settings.ancestral)],
+        listed(settings.mask, lambda each: local_file(each, "--mask")),
+        listed(settings.accessible, lambda each: local_file(each, "--accessible")),
+        checked_number("ancestral-error", settings.ancestral_error),
+    )
