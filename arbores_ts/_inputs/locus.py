@@ -10,7 +10,6 @@ from arbores_ts._inputs import intervals
 from arbores_ts._inputs.checks import records
 from arbores_ts._inputs.checks.ancestry import ancestry_warnings
 from arbores_ts._inputs.checks.diversity import Variation, measure_variation
-from arbores_ts._inputs.genome.masks import Coverage
 from arbores_ts._inputs.genome.rates import mutation_steps, recombination_steps
 from arbores_ts._inputs.genotypes import gaps
 from arbores_ts._inputs.genotypes.links import link, link_warnings
@@ -131,11 +130,14 @@ def _unobserved(read: Screened, own: gaps.Gaps, owners: np.ndarray) -> np.ndarra
     return unobserved
 
 
-def _record_warnings(read: Screened, masks: Coverage, unobserved: np.ndarray) -> list[str]:
+def _record_warnings(read: Screened, unobserved: np.ndarray) -> list[str]:
     layout, screen, mutation = read.layout, read.screen, read.rates.mutation
     doubtful = records.loss_warnings(screen)
-    doubtful += records.mask_warnings(screen, layout, masks.everyone)
-    doubtful += records.unlisted_warnings(layout, unobserved, read.label)
+    masked = records.masked_bases(layout, read.masks.covered.everyone)
+    doubtful += records.mask_warnings(screen, *masked)
+    observed = layout.right - layout.left - intervals.length(unobserved)
+    unlisted = records.unlisted_bases(layout, unobserved)
+    doubtful += records.unlisted_warnings(unlisted, observed, read.label)
     warnings: list[str] = [*map(Doubtful, doubtful)]
     warnings += records.reference_warnings(layout, read.ancestral, read.label)
     warnings += map(Doubtful, ancestry_warnings(np.concatenate(screen.ancestry), read.ancestral))
@@ -162,7 +164,7 @@ def settle(read: Screened, options: Options, is_one_of_many: bool = False) -> Dr
     sites, lacking, listed = edition.place_gaps(
         sites, own, owners, layout.haplotype_individual, observed, read.label
     )
-    warnings += _record_warnings(read, read.masks.covered, unobserved)
+    warnings += _record_warnings(read, unobserved)
     counts = {
         "records": screen.records,
         "left_out": screen.left_out,

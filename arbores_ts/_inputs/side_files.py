@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,10 +10,10 @@ from arbores_ts._errors import InputError
 from arbores_ts._inputs.demography.epochs import read_sizes
 from arbores_ts._inputs.demography.size_files import Units
 from arbores_ts._inputs.genome import masks
-from arbores_ts._inputs.genome.contigs import LacksContig, Wanted, contig_key
+from arbores_ts._inputs.genome.contigs import ByContig, LacksContig, Wanted, contig_key
 from arbores_ts._inputs.genome.map_files import MapFile
 from arbores_ts._inputs.genome.rates import Rates, as_rates
-from arbores_ts._inputs.genotypes.ancestral import Ancestral, Fasta, own_alleles
+from arbores_ts._inputs.genotypes.ancestral import Ancestral, Fasta, first_contig, own_alleles
 from arbores_ts._inputs.individuals.ages import read_ages
 from arbores_ts._inputs.options import as_file, as_number
 from arbores_ts._inputs.request import Options, is_pattern, listed
@@ -23,6 +23,13 @@ from arbores_ts._problem import Epochs
 from arbores_ts._settings import EACH_CONTIG
 
 _ONE_EACH = f"give a file with a column of contigs, or one for each by a path with {EACH_CONTIG}"
+
+
+class _Rates(NamedTuple):
+    rates: Rates
+    mean: float
+    #: They are a map that would fit any contig.
+    is_nameless: bool
 
 
 class ContigRates(NamedTuple):
@@ -71,6 +78,7 @@ def _only_one(
     contig: str | None,
     read: Callable[[Any, bool, list[str]], Any],
     warnings: list[str],
+    is_one_of_several: bool,
 ) -> Any:
     """What is `read` from the one value that has the contig. `read` is told if it is its own."""
     found = []
@@ -80,12 +88,12 @@ def _only_one(
             own = _for_contig(value, option, contig)
             found.append((own, read(own, own is not value, notes), notes))
         except LacksContig:
-            if len(values) == 1:
+            if not is_one_of_several:
                 raise
     if not found:
         raise LacksContig(
-            f"none of the {len(values):,} files of {option} has contig {shown(contig or '')}; add "
-            "its file, or rename the contig in it"
+            f"none of the files of {option} has contig {shown(contig or '')}; add its file, or "
+            "rename the contig in it"
         )
     if len(found) > 1:
         first, second = sorted(str(own) for own, _, _ in found)[:2]
@@ -124,10 +132,52 @@ class SideFiles:
             raise found.with_traceback(None)
         return found
 
-    def _rates(
-        self, kind: str, contig: str | None, warnings: list[str]
-    ) -> tuple[Rates, float, bool]:
-        """With their mean, and whether they are a map that would fit any contig."""
+    def _near(
+        self,
+        option: str,
+        values: list[Any],
+        contig: str | None,
+        contigs_of: Callable[[Path], Iterable[str] | None],
+    ) -> list[int]:
+        """The places of the values that may have the contig. All are asked for the first contig,
+        after which they know their own."""
+        if (
+            contig is None
+            or len(values) == 1
+            or self._once((option, "first"), lambda: contig) == contig
+        ):
+            return [*range(len(values))]
+
+        def keys_of(i: int) -> Iterable[str] | None:
+            is_file = isinstance(values[i], Path) and not is_pattern(values[i])
+            names = contigs_of(values[i]) if is_file else None
+            return map(contig_key, names) if names else None
+
+        index = self._once((option, "index"), lambda: ByContig(range(len(values)), keys_of))
+        return index.near(contig)
+
+    def _map_file(self, kind: str, path: Path, is_own: bool = False) -> MapFile:
+        table, wanted = self._options.edition.map_table, None if is_own else self._wanted
+        return self._once((kind, path), lambda: MapFile(table(path), kind, wanted), not is_own)
+
+    def _read_rates(
+        self, kind: str, contig: str | None, value: Any, is_own: bool, warnings: list[str]
+    ) -> _Rates:
+        option = f"--{kind}-rate"
+        file = self._map_file(kind, value, is_own) if isinstance(value, Path) else None
+        fits_any = not is_own and (file is None or file.contigs is None)
+
+        def read() -> tuple[_Rates, list[str]]:
+            notes: list[str] = []
+            label = option if file is None else f"{option} {value}"
+            rates = as_rates(value if file is None else file.read(contig, notes), option, label)
+            return _Rates(rates, rates.mean(), fits_any and as_number(value) is None), notes
+
+        rates, notes = self._once((kind, id(value)), read, fits_any)
+        warnings += notes
+        return rates
+
+    def _rates(self, kind: str, contig: str | None, warnings: list[str]) -> _Rates:
         option, given = f"--{kind}-rate", getattr(self._options.settings, f"{kind}_rate")
 
         def checked(value: Any) -> Any:
@@ -135,41 +185,22 @@ class SideFiles:
                 return local_file(value, option)
             return value if as_number(value) is not None else as_file(value, option) or value
 
-        def read(value: Any, is_own: bool, notes: list[str]) -> tuple[Rates, float, bool]:
-            def convert(
-                label: str, make: Callable[[], Any], is_shared: bool
-            ) -> tuple[Rates, float]:
-                def converted() -> tuple[Rates, float, list[str]]:
-                    rates = as_rates(make(), option, label)
-                    return rates, rates.mean(), notes[:]
-
-                rates, mean, notes[:] = self._once((kind, id(value)), converted, is_shared)
-                return rates, mean
-
-            if not isinstance(value, Path):
-                is_nameless = not is_own and as_number(value) is None
-                return *convert(option, lambda: value, not is_own), is_nameless
-            table, wanted = self._options.edition.map_table, None if is_own else self._wanted
-            file = self._once(
-                (kind, value), lambda: MapFile(table(value), kind, wanted), not is_own
-            )
-            is_nameless = not is_own and not file.names_contigs
-            rates = convert(f"{option} {value}", lambda: file.read(contig, notes), is_nameless)
-            return *rates, is_nameless
-
         values = self._once((kind,), lambda: listed(given, checked) or [given])
-        return _only_one(values, option, contig, read, warnings)
+        near = self._near(option, values, contig, lambda path: self._map_file(kind, path).contigs)
+        read = functools.partial(self._read_rates, kind, contig)
+        return _only_one([values[i] for i in near], option, contig, read, warnings, len(values) > 1)
 
     def rates(self, contig: str | None) -> ContigRates:
         def read() -> ContigRates:
             warnings: list[str] = []
             both = [self._rates(kind, contig, warnings) for kind in ("mutation", "recombination")]
-            nameless = tuple(rates.label for rates, _, is_nameless in both if is_nameless)
-            return ContigRates(both[0][0], both[1][0], (both[0][1], both[1][1]), nameless, warnings)
+            nameless = tuple(each.rates.label for each in both if each.is_nameless)
+            means = both[0].mean, both[1].mean
+            return ContigRates(both[0].rates, both[1].rates, means, nameless, warnings)
 
         return self._of_contig("rates", contig, read)
 
-    def _bed(self, path: Path, opposite: set[str], is_own: bool) -> masks.Bed:
+    def _bed(self, path: Path, opposite: set[str], is_own: bool = False) -> masks.Bed:
         wanted = None if is_own else self._wanted
         make = functools.partial(self._options.edition.bed, path, opposite, wanted)
         return self._once(("bed", path, opposite is masks.CALLED), make, not is_own)
@@ -178,9 +209,13 @@ class SideFiles:
         options, contig = self._options, source.contig
         warnings: list[str] = []
         parts, used, unused = [], [], []
-        for i, value in enumerate(options.edition.masks_in_use(options.masks, warnings)):
-            path = _for_contig(value, "--mask", contig)
-            bed = self._bed(path, masks.CALLED, path is not value)
+        values = options.edition.masks_in_use(options.masks, warnings)
+        for i in self._near("--mask", values, contig, lambda x: self._bed(x, masks.CALLED).contigs):
+            try:
+                path = _for_contig(values[i], "--mask", contig)
+            except LacksContig:
+                continue
+            bed = self._bed(path, masks.CALLED, path is not values[i])
             parts.append(covered := bed.read(source, warnings))
             if covered:
                 used.append(i)
@@ -192,9 +227,14 @@ class SideFiles:
             bed = self._bed(path, masks.UNCALLED, is_own)
             return masks.inaccessible(bed, source, notes, self._wanted is None)
 
-        if options.accessible:
+        if values := options.accessible:
+            option, several = "--accessible", len(values) > 1
+            near = self._near(
+                option, values, contig, lambda x: self._bed(x, masks.UNCALLED).contigs
+            )
             try:
-                parts.append(_only_one(options.accessible, "--accessible", contig, read, warnings))
+                chosen = [values[i] for i in near]
+                parts.append(_only_one(chosen, option, contig, read, warnings, several))
             except LacksContig as error:
                 raise Unusable(str(error), "not in --accessible") from None
         return ContigMasks(masks.combined(parts), tuple(used), warnings, unused)
@@ -211,8 +251,18 @@ class SideFiles:
             make = functools.partial(Fasta, value, self._sequenced)
             return self._once(("fasta", value), make, not is_own).read(source.contig), value
 
-        choices, contig = self._options.ancestral, source.contig
-        find = functools.partial(_only_one, choices, "--ancestral", contig, read, [])
+        def firsts(value: Any) -> list[str] | None:
+            is_file = isinstance(value, Path) and not is_pattern(value)
+            return [contig_key(first_contig(value))] if is_file else None
+
+        def find() -> tuple[Ancestral, str | Path]:
+            chosen = choices = self._options.ancestral
+            if (several := len(choices) > 1) and contig is not None:
+                # To know all the contigs of a file would take a pass over it.
+                chosen = self._once(("fasta",), lambda: ByContig(choices, firsts)).near(contig)
+            return _only_one(chosen or choices, "--ancestral", contig, read, [], several)
+
+        contig = source.contig
         return self._of_contig(f"ancestral {source.rules.has_reference}", contig, find)
 
     def sizes(self, mutation_rate: float, warnings: list[str]) -> tuple[Epochs, str] | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from arbores_ts._inputs.individuals.samples import Selection
 from arbores_ts._inputs.intervals import NOTHING
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.tables import Row
+
+if TYPE_CHECKING:
+    from arbores_ts._inputs.vcf.surveys.quality import Quality
 
 #: A slot beyond an individual's ploidy.
 ABSENT = -2
@@ -99,6 +102,8 @@ class Layout:
     relatives: list[tuple[str, str]] = field(default_factory=list)
     #: The indexes in the source's `names` of those without a call, whose ploidy is a guess.
     uncalled: Sequence[int] = ()
+    #: What gave those of the `warnings` that are Doubtful.
+    quality: "Quality | None" = None
 
     def of_ploidy(self, names: list[str], ploidy: np.ndarray) -> "Layout":
         """With so many haplotypes for each of the source's `names`."""

@@ -52,11 +52,17 @@ def ancestry_warnings(stated: np.ndarray, ancestral: str | Path) -> list[str]:
     positions, foreign, own = stated[:, 0], stated[:, 1] > 0, stated[:, 2] > 0
     if warning := _strand_warning(positions, foreign, own):
         return [warning]
-    if foreign.sum() >= 5 and 4 * foreign.sum() > len(foreign):
+    file = ancestral if isinstance(ancestral, Path) else None
+    return foreign_warnings(len(foreign), int(foreign.sum()), file)
+
+
+def foreign_warnings(stated: int, foreign: int, file: Path | None) -> list[str]:
+    """Of the `stated` alleles, so many are `foreign` to their sites."""
+    if foreign >= 5 and 4 * foreign > stated:
         return [
-            f"{foreign.sum():,} of {len(foreign):,} stated ancestral alleles are not at their "
+            f"{foreign:,} of {stated:,} stated ancestral alleles are not at their "
             "sites, and count as unknown; check their assembly, strand and coordinates"
         ]
-    if isinstance(ancestral, Path) and foreign.all():
-        return [f"--ancestral {ancestral} gives the ancestral allele of no variant"]
+    if file and foreign == stated:
+        return [f"--ancestral {file} gives the ancestral allele of no variant"]
     return []

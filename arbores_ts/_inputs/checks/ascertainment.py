@@ -5,6 +5,7 @@ scripts/verification/false_alarms.py measures that.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,10 @@ _CHANCE = 1e-3
 _CHANCE_ALONE = 0.012
 #: How much structure may raise the chance for each individual.
 _STRUCTURE = 8
+#: What the end of an unlinked locus adds to rho.
+_PER_LOCUS = 10
+#: The variants that one locus of many needs for its homozygotes to be named.
+_INBRED_AMONG_MANY = 2000
 #: Below these diversities per base, data are suspect if linkage is weak too, or in any case.
 _LOW_DIVERSITY, _LOWEST_DIVERSITY = 2e-4, 1e-5
 #: Linkage and likeness are measured at about this many sites, and among this many haplotypes.
@@ -75,11 +80,18 @@ def _distinct(problem: Problem, haplotypes: np.ndarray) -> np.ndarray:
     return np.array(found, np.int64)
 
 
+def _rho(problem: Problem, theta: Any) -> Any:
+    """For so many differences. The end of a locus counts as a few recombinations, but loci that
+    hardly ever have a variant do not."""
+    within = theta * total_mass(problem.recombination) / total_mass(problem.mutation)
+    return within + _PER_LOCUS * np.minimum(theta, len(problem.spans) - 1)
+
+
 def _is_inbred(problem: Problem, seen: np.ndarray, expected: np.ndarray, i: int) -> bool:
     """One individual, judged by what the others have, which is less in a structured sample."""
     others = np.delete(seen / np.maximum(expected, 1e-9), i)
     theta = expected[i] * min(float(np.median(others)), 1) + 1e-9
-    rho = theta * total_mass(problem.recombination) / total_mass(problem.mutation)
+    rho = _rho(problem, theta)
     return len(seen) * min((seen[i] + 1) / (theta + rho), 4 / (rho + 1e-9)) < _CHANCE_ALONE
 
 
@@ -97,7 +109,7 @@ def _inbreeding_warnings(problem: Problem) -> list[str]:
         return []
     low = low[np.argsort(seen[low], kind="stable")]
     apart = low[_distinct(problem, pairs[low, 0])]
-    rho = expected[apart] * total_mass(problem.recombination) / mutation
+    rho = _rho(problem, expected[apart])
     chances = np.sort(np.minimum((seen[apart] + 1) / (expected[apart] + rho), 4 / (rho + 1e-9)))
     counts = np.arange(1, len(apart) + 1)
     ways = np.cumsum(np.log((len(pairs) + 1 - counts) / counts))
@@ -185,21 +197,26 @@ def _thinning_evidence(
 
 
 def ascertainment_warnings(
-    problem: Problem, variation: Variation, layout: Layout, pseudo: np.ndarray, kin: bool = True
+    problem: Problem,
+    variation: Variation,
+    layout: Layout,
+    pseudo: np.ndarray,
+    is_whole: bool = True,
 ) -> list[str]:
     """A flaw that is found is not also blamed on others that it mimics, whose remedies would harm:
     a lack of heterozygotes, for one, also explains a lack of singletons.
 
-    `pseudo` marks the haplotypes that stand for pseudo-haploid individuals. Relatives are looked
-    for only with `kin`.
+    `pseudo` marks the haplotypes that stand for pseudo-haploid individuals. Unless the problem
+    `is_whole`, it is one of many loci, of which some look inbred or related by chance.
     """
     observed = observed_bases(problem)
     diversity = variation.differences / observed
-    warnings = absence.merged_warnings(problem)
+    warnings, inbred = absence.merged_warnings(problem), []
     if not warnings and not layout.lacks_heterozygotes:
-        warnings = _inbreeding_warnings(problem)
+        inbred = _inbreeding_warnings(problem)
     singletons, expected = _singleton_share(problem)
-    sound = not warnings and not layout.lacks_heterozygotes
+    sound = not warnings and not inbred and not layout.lacks_heterozygotes
+    warnings += inbred * (is_whole or len(variation.positions) >= _INBRED_AMONG_MANY)
     if sound:
         warnings += _rare_variant_warnings(problem, singletons, expected)
     loci = absence.short_loci_warnings(problem, variation)
@@ -214,4 +231,5 @@ def ascertainment_warnings(
         )
     if problem.summary["population_size_source"] == "diversity":
         warnings += absence.variants_only_warnings(diversity, observed)
-    return warnings + loci + (kinship_warnings(problem, layout.relatives, sound) if kin else [])
+    kin = kinship_warnings(problem, layout.relatives, sound) if is_whole else []
+    return warnings + loci + kin

@@ -38,13 +38,15 @@ def loss_warnings(screen: Screen) -> list[str]:
     return []
 
 
-def unlisted_warnings(layout: Layout, unobserved: np.ndarray, label: str) -> list[str]:
+def unlisted_bases(layout: Layout, unobserved: np.ndarray) -> int:
+    """The observed bases without a row, in a file that lists invariant sequence."""
     if layout.listed is None:
-        return []
-    span = layout.left, layout.right
-    observed = layout.right - layout.left - intervals.length(unobserved)
+        return 0
     absent = intervals.complement(intervals.union(layout.listed, unobserved))
-    bases = intervals.length(intervals.clip(absent, *span))
+    return intervals.length(intervals.clip(absent, layout.left, layout.right))
+
+
+def unlisted_warnings(bases: int, observed: int, label: str) -> list[str]:
     if bases <= _UNLISTED_SHARE * observed:
         return []
     return [
@@ -55,10 +57,14 @@ def unlisted_warnings(layout: Layout, unobserved: np.ndarray, label: str) -> lis
     ]
 
 
-def mask_warnings(screen: Screen, layout: Layout, masked: np.ndarray) -> list[str]:
-    """Badly mapped sequence has more variants than the rest, but not nearly all of them."""
+def masked_bases(layout: Layout, masked: np.ndarray) -> tuple[int, int]:
+    """Those of the span that are inside the masks, and outside."""
     inside = intervals.length(intervals.clip(masked, layout.left, layout.right))
-    outside = layout.right - layout.left - inside
+    return inside, layout.right - layout.left - inside
+
+
+def mask_warnings(screen: Screen, inside: int, outside: int) -> list[str]:
+    """Badly mapped sequence has more variants than the rest, but not nearly all of them."""
     hidden, kept = screen.variants_masked, screen.variants_kept
     if hidden < max(10, 4 * kept) or hidden * outside < _DENSER * (kept + 1) * inside:
         return []

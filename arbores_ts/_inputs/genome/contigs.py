@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import Row
@@ -17,6 +18,7 @@ START = "(chrom|geno|bin|window)?(start|begin|left|from)(pos|position)?(bp)?"
 END = "(chrom|geno|bin|window)?(end|stop|right|to)(pos|position)?(bp)?"
 #: Says by its key whether a contig may be asked for later. None if only one will be.
 Wanted = Callable[[str], bool] | None
+Item = TypeVar("Item")
 _ALIASES = {"x": "23", "23": "x"}
 
 
@@ -42,6 +44,22 @@ def needs_contig(label: object, first: str, second: str) -> InputError:
         f"{label} has several contigs ({shown(first)}, {shown(second)}) and the input names none; "
         "say which it is with --region"
     )
+
+
+class ByContig(Generic[Item]):
+    """Of many files, those that can bear on a contig, found without asking each."""
+
+    def __init__(self, items: Iterable[Item], keys_of: Callable[[Item], Iterable[str] | None]):
+        """`keys_of` gives None for one that may bear on any."""
+        self._items = list(items)
+        self._having: dict[str | None, list[int]] = defaultdict(list)
+        for i, item in enumerate(self._items):
+            for key in [None] if (keys := keys_of(item)) is None else keys:
+                self._having[key].append(i)
+
+    def near(self, contig: str) -> list[Item]:
+        keys = None, (key := contig_key(contig)), _ALIASES.get(key)
+        return [self._items[i] for i in sorted({i for k in keys for i in self._having.get(k, ())})]
 
 
 class RowsByContig:

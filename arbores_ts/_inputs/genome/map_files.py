@@ -3,6 +3,7 @@
 import io
 import itertools
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -268,12 +269,16 @@ class MapFile:
         table.check_places(columns)
         self.path, self._table, self._columns = table.path, table, columns
         rows = itertools.chain(sample, remaining)
-        self.names_contigs = columns.contig is not None
         self._rows = (
             list(rows)
             if columns.contig is None
             else RowsByContig(self.path, rows, columns.contig, wanted)
         )
+
+    @property
+    def contigs(self) -> Collection[str] | None:
+        """Those met so far; None if the file names none."""
+        return None if isinstance(self._rows, list) else self._rows.names.values()
 
     def read(self, contig: str | None, warnings: list[str]) -> "msprime.RateMap":
         if isinstance(self._rows, list):

@@ -10,7 +10,7 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.genome.contigs import LacksContig, Wanted, contig_key, needs_contig
 from arbores_ts._inputs.source import Batch, Source
-from arbores_ts._inputs.text import local_file, pieces, shown, some
+from arbores_ts._inputs.text import lines, local_file, pieces, shown, some
 
 Ancestral = Callable[[Batch], Sequence[str | None]]
 
@@ -31,6 +31,16 @@ def _parts(path: Path) -> Iterator[str]:
         yield from re.split(r"([>;#].*)", text) if marked else [text]
 
 
+def _name(header: str) -> str:
+    match = _ENSEMBL.fullmatch(header) or _PIECE.fullmatch(header)
+    return match["name"] if match else header
+
+
+def first_contig(path: Path) -> str:
+    header = next((line[1:].split() for _, line in lines(path) if line.startswith(">")), [])
+    return _name("".join(header[:1]))
+
+
 class Fasta:
     """Reads on only as far as the contig that is asked for.
 
@@ -43,8 +53,8 @@ class Fasta:
         self._names: dict[str, str] = {}
         self._kept: dict[str, tuple[str, bytes]] = {}
         self._served: set[str] = set()
-        self._parts = _parts(path)
-        self._header = self._skip()
+        self._parts: Iterator[str] = iter(())
+        self._header: str | None = None
 
     def _skip(self, bases: list[bytes] | None = None) -> str | None:
         """The first word of the next header. What lies before it is added to `bases`."""
@@ -61,12 +71,11 @@ class Fasta:
         if asked in self._kept:
             return self._kept.pop(asked)
         wanted = self._wanted if self._served else None
-        if asked in self._names:
+        if asked in self._names or not self._names:
             self._parts = _parts(self.path)
             self._header = self._skip()
         while (header := self._header) is not None:
-            match = _ENSEMBL.fullmatch(header) or _PIECE.fullmatch(header)
-            key = contig_key(name := match["name"] if match else header)
+            key = contig_key(name := _name(header))
             self._names.setdefault(key, name)
             is_new = key not in self._served and key not in self._kept
             bases: list[bytes] = []

@@ -103,6 +103,14 @@ class Screen:
     def num_left_out(self) -> int:
         return int(self._counts[MASKED:].sum())
 
+    def absorb(self, other: "Screen") -> None:
+        """Adds its counts."""
+        self._counts += other._counts
+        self.variants_kept += other.variants_kept
+        self.variants_masked += other.variants_masked
+        if other.snps_lost:
+            self.snps_lost = Counter(dict(sorted((self.snps_lost + other.snps_lost).items())))
+
     def _judge(
         self, alleles: tuple[str, ...], low: int, high: int, stated: str | None
     ) -> tuple[int, int, int, int, bool, int, bool]:

@@ -23,6 +23,7 @@ from arbores_ts._inputs.loci import notices, pool
 from arbores_ts._inputs.loci.choosing import Haplotypes
 from arbores_ts._inputs.loci.drafting import Totals
 from arbores_ts._inputs.loci.reading import Job, Report
+from arbores_ts._inputs.loci.short_loci import ShortLoci
 from arbores_ts._inputs.loci.together import on_each, on_rank
 from arbores_ts._inputs.locus import Draft
 from arbores_ts._inputs.side_files import SideFiles, for_one_contig
@@ -31,8 +32,11 @@ from arbores_ts._inputs.vcf.surveys.call_checks import no_calls
 from arbores_ts._parallel.team import Team
 from arbores_ts._problem import Problem
 
-#: A locus is long enough to be judged alone if it has so many variants, or is expected to.
-_LONG = 1000
+#: A locus is judged alone if it has this many variants, or is expected to: among few loci, and
+#: among more than `_FEW`, where chance has more tries.
+_LONG, _LONG_AMONG_MANY, _FEW = 100, 1000, 50
+#: With so many recombinations in a locus, chance seldom puts its count of variants this far off.
+_RECOMBINATIONS, _FACTOR = 300, 5
 
 
 class Settled(NamedTuple):
@@ -40,10 +44,11 @@ class Settled(NamedTuple):
 
     shared: assemble.Shared
     learns_uncalled: bool
-    #: The generations in which two haplotypes can come to differ: by the data, and by the sizes.
-    seen_time: float
-    expected_time: float
+    #: The length of a tree: by the variants for each unit of mutation rate, and by the sizes.
+    density: float
     tree_length: float
+    #: The variants that make a locus long.
+    long: int
     warnings: list[str]
 
 
@@ -53,16 +58,16 @@ class Findings(NamedTuple):
     #: By the index of the locus.
     warnings: dict[int, list[str]]
     pieces: dict[int, pool.Piece]
+    short: ShortLoci
 
 
 def check_agreement(job: Job, totals: Sequence[Totals]) -> None:
     """Refuses what only shows when the loci are put side by side."""
     first = totals[0]
-    if first.nameless and any(each.locus.contig != first.locus.contig for each in totals):
-        raise for_one_contig(first.nameless[0])
+    nameless = [label for each in totals for label in each.nameless]
+    if nameless and any(each.locus.contig != first.locus.contig for each in totals):
+        raise for_one_contig(nameless[0])
     for each in totals:
-        if each.nameless != first.nameless:
-            raise for_one_contig((each.nameless or first.nameless)[0])
         if each.ages != first.ages:
             raise InputError(
                 f"the individuals have other ages in {each.label} than in {first.label}; give "
@@ -107,12 +112,12 @@ def _settle(job: Job, sides: SideFiles, totals: Sequence[Totals], people: Haplot
     length = plausibility.expected_tree_length(pair_time, len(people.layout.columns))
     recombinations = length * math.fsum(each.genetic for each in totals)
     warnings += plausibility.crowding_warnings(recombinations, bases)
-    return Settled(shared, learns, differences / (mass or 1), expected_time, length, warnings)
+    long = _LONG if len(totals) <= _FEW else _LONG_AMONG_MANY
+    return Settled(shared, learns, counts[0] / (mass or 1), length, long, warnings)
 
 
 def _is_long(totals: Totals, settled: Settled) -> bool:
-    by_data = settled.tree_length * settled.seen_time / settled.expected_time
-    return max(totals.variants, by_data * totals.mass) >= _LONG
+    return max(totals.variants, settled.density * totals.mass) >= settled.long
 
 
 def _own_warnings(draft: Draft, problem: Problem, totals: Totals, settled: Settled) -> list[str]:
@@ -126,9 +131,11 @@ def _own_warnings(draft: Draft, problem: Problem, totals: Totals, settled: Settl
     if is_long:
         warnings += ascertainment_warnings(problem, variation, read.layout, draft.pseudo, False)
         mass = totals.called_mass if settled.learns_uncalled else totals.mass
-        if mass and not 1 / 4 < (ratio := totals.differences / mass / settled.seen_time) < 4:
+        ratio = totals.variants / (mass * settled.density or 1)
+        is_telling = mass and settled.density * totals.genetic >= _RECOMBINATIONS
+        if is_telling and not 1 / _FACTOR < ratio < _FACTOR:
             warnings.append(
-                f"diversity is {ratio:.2g} times that of all the loci, for the mutation rate; they "
+                f"the density of variants is {ratio:.2g} times that of all the loci, which "
                 "share one population size, so check its calls and masks, or leave it out"
             )
     return [*map(str, warnings)]
@@ -173,7 +180,7 @@ def make_genome(
     pseudo = pseudo_haplotypes([*chosen.names] if chosen else [], people.layout, job.people.label)
 
     def build() -> Findings:
-        findings = Findings({}, {})
+        findings = Findings({}, {}, ShortLoci(len(job.people.names)))
         own = {i: each for i, each in enumerate(totals) if each.rank == team.rank}
         recombinations = sum(min(settled.tree_length * x.genetic, x.bases) for x in own.values())
         sites = sum(each.locus.num_sites for each in own.values())
@@ -183,6 +190,8 @@ def make_genome(
             guess = None if not settled.learns_uncalled else NOTHING if guess is None else guess
             problem = assemble.as_problem(draft, settled.shared, guess, job.options)
             warnings = _own_warnings(draft, problem, each, settled)
+            if not _is_long(each, settled):
+                findings.short.add(draft)
             if each.locus.name in pooled:
                 findings.pieces[i] = pool.head(problem, draft.variation, most_sites)
             problem = as_diploids(problem, pseudo, each.label)
@@ -203,14 +212,19 @@ def make_genome(
         in_order = [pieces[i] for i in sorted(pieces)]
         overall = pool.pooled_warnings(in_order, summary, people.layout, pseudo)
         overall += [no_calls(job.people.label, people.uncalled)] * bool(people.uncalled)
+        short = told[0].short
+        for each in told[1:]:
+            short.absorb(each.short)
+        said = {notices.gist(text, job.people.label) for text in overall}
         found = {i: texts for each in told for i, texts in each.warnings.items()}
-        named = ((totals[i].locus.name, text) for i in sorted(found) for text in found[i])
-        merged, said = notices.merge_warnings(named, len(totals)), {*map(notices.gist, overall)}
+        named = ((totals[i], text) for i in sorted(found) for text in found[i])
+        long = [each for each in totals if _is_long(each, settled)]
         return [
             *notices.span_warnings(job, report, totals),
             *notices.absence_warnings(job, report, totals),
-            *notices.mask_warnings(job, totals, [x for x in totals if _is_long(x, settled)]),
-            *(text for gist, text in merged.items() if gist not in said),
+            *notices.mask_warnings(job, totals, long),
+            *notices.merge_warnings(named, len(totals), said),
+            *(("in the short loci together: " * bool(long)) + text for text in short.warnings(job)),
             *settled.warnings,
             *overall,
         ]

@@ -78,6 +78,12 @@ def read_loci(
     job, shares = Job(inputs, surveys, regions, people, options), share(surveys, regions, team.size)
     reader = ShareReader(job, sides := _side_files(job, shares, team.rank))
     report = merged(together(team, lambda: reader.read(shares[team.rank])), surveys)
+    broken = {fault.label for fault in report.faults}
+    plain = [each.without_index() if each.label in broken else each for each in surveys]
+    if plain != list(surveys):
+        # An index only saves time. One pass gets past the fault, or says on which line it lies.
+        del reader, sides
+        return read_loci(team, inputs, plain, regions, options, first)
     entries, apart = choosing.sound_entries(job, report)
     if not (sound := [entry for entry in entries if not entry.fault]):
         raise _unusable(_lost(entries)) if entries else _nothing_to_read(job, report)

@@ -50,6 +50,10 @@ class Survey(NamedTuple):
     def is_like_vcf(self) -> bool:
         return self.kind in LIKE_VCF
 
+    def without_index(self) -> "Survey":
+        is_indexed = self.is_complete and self.kind in ("VCF", "BCF")
+        return self._replace(is_complete=False) if is_indexed else self
+
 
 def as_inputs(data: object) -> list[Input]:
     if isinstance(data, dict):
@@ -91,9 +95,10 @@ def _shares(label: str, counts: Iterable[tuple[str, int]], size: int) -> dict[st
 
 
 def _indexed_contigs(kind: str, path: Path) -> list[tuple[str, int]]:
-    if (index := htslib.trusted_index(path)) is None or (found := read_index(index)) is None:
+    index = htslib.trusted_index(path)
+    if index is None or (found := read_index(index, path.stat().st_size)) is None:
         return []
-    names, counts = found
+    names, counts, _ = found
     names = htslib.Queries(path, index).contigs() if kind == "BCF" else names
     return list(zip(names, counts, strict=True)) if len(names) == len(counts) else []
 

@@ -1,5 +1,6 @@
 """What is said once about the loci as a whole: like warnings, and what was left out or absent."""
 
+import functools
 import re
 import statistics
 from collections import Counter
@@ -11,8 +12,8 @@ from arbores_ts._inputs.loci.reading import Job, Report
 from arbores_ts._inputs.loci.regions import natural
 from arbores_ts._inputs.text import shown, some
 
-#: Names in quotes, and numbers.
-_PARTICULARS = re.compile(r"(?<!\w)'[^']*'(, '[^']*')*( and [\d,]+ more)?|\S*[\d/]\S*")
+#: Names in quotes, numbers and paths, and the lists of them.
+_PARTICULARS = re.compile(r"(?<!\w)'[^']*'|\S*[\d/.]\S*|\(.*?\)|\b(and|more|ha(s|ve))\b|\W")
 #: Spans that end at records bias the size by about the share of the records that are such ends.
 _BIAS = 0.05
 #: A contig without records is suspect if so many variants are expected on it.
@@ -20,25 +21,24 @@ _EXPECTED = 30
 _IN_REGIONS = "give all the sequenced loci, with or without variants, in --regions-file"
 
 
-def gist(warning: str) -> str:
-    """What like warnings have in common: their last words, which give the remedy."""
-    return _PARTICULARS.sub("", warning)[-40:]
+def gist(warning: str, label: str) -> str:
+    """What like warnings have in common: the first letters of their wording."""
+    return _PARTICULARS.sub("", warning.replace(label, ""))[:48]
 
 
-def merge_warnings(warnings: Iterable[tuple[str, str]], loci: int) -> dict[str, str]:
-    """One for each `gist`, from pairs of a locus's name and a warning."""
+def merge_warnings(warnings: Iterable[tuple[Totals, str]], loci: int, said: set[str]) -> list[str]:
+    """One for each `gist` that is not `said` already, from the warnings of each locus in order."""
     groups: dict[str, dict[str, str]] = {}
-    gists: dict[str, str] = {}
-    for name, text in warnings:
-        if text not in gists:
-            gists[text] = gist(text)
-        groups.setdefault(gists[text], {}).setdefault(name, text)
-    merged = {}
-    for key, group in groups.items():
+    gist_of = functools.cache(gist)
+    for totals, text in warnings:
+        if (key := gist_of(text, totals.label)) not in said:
+            groups.setdefault(key, {}).setdefault(totals.locus.name, text)
+    merged = []
+    for group in groups.values():
         (first, text), *others = group.items()
         like = f" (and likewise in {some([name for name, _ in others], 3)})" * bool(others)
         is_general = len(group) == loci and len(set(group.values())) == 1
-        merged[key] = text if is_general else f"in {shown(first)}{like}: {text}"
+        merged.append(text if is_general else f"in {shown(first)}{like}: {text}")
     return merged
 
 

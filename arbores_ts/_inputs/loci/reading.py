@@ -17,7 +17,7 @@ from arbores_ts._inputs.loci.vcf_parts import BrokenFile, OutOfPatience, Part, P
 from arbores_ts._inputs.locus import Screened, screen_records
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.request import Options
-from arbores_ts._inputs.side_files import SideFiles
+from arbores_ts._inputs.side_files import SideFiles, for_one_contig
 from arbores_ts._inputs.source import Unusable
 from arbores_ts._inputs.text import shown, some
 
@@ -89,6 +89,7 @@ class ShareReader:
     def __init__(self, job: Job, sides: SideFiles) -> None:
         self._job, self._sides, self._patience = job, sides, Patience()
         self._bad: set[str] = set()
+        self._mapped: str | None = None
         self.report = Report()
         #: By name.
         self.loci: dict[str, Screened] = {}
@@ -126,6 +127,7 @@ class ShareReader:
                 source, options, self._sides, people, span
             )
             entry = entry._replace(right=read.layout.right)
+            self._check_maps(read)
         except BrokenFile:
             raise
         except InputError as error:
@@ -135,6 +137,13 @@ class ShareReader:
             if not reason and not usual_kind(part.contig):
                 self._note_fault(part.contig)
         self.report.entries.append(entry)
+
+    def _check_maps(self, read: Screened) -> None:
+        """Not to read a whole genome first."""
+        if read.rates.nameless and not usual_kind(str(read.contig)):
+            self._mapped = self._mapped or read.contig
+            if self._mapped != read.contig:
+                raise BrokenFile(str(for_one_contig(read.rates.nameless[0])))
 
     def _note_fault(self, contig: str) -> None:
         self._bad.add(contig)

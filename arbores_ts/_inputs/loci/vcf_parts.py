@@ -181,4 +181,8 @@ class VcfParts:
             for run in _runs(regions):
                 hull = Region("", contig, run[0].left, run[-1].right) if run else Region()
                 records = _unbroken(query(contig, hull), self.met)
+                if not run:
+                    if (first := next(records, None)) is None:
+                        raise BrokenFile(f"{self._path} does not match its index; make that anew")
+                    records = itertools.chain([first], records)
                 yield from self._of_contig(contig, records, run or None)

@@ -53,6 +53,11 @@ class InfoSurvey:
                 self._poor, self._key = self._poor + 1, match[1]
             self.provisional += marked and _PROVISIONAL.search(info) is not None
 
+    def absorb(self, other: "InfoSurvey") -> None:
+        self._records += other._records
+        self._poor += other._poor
+        self._key = max(self._key, other._key)
+
     def warnings(self, label: str) -> list[str]:
         if self._poor < max(_SEVERAL, _SHARE * self._records):
             return []

@@ -17,6 +17,7 @@ from arbores_ts._inputs.source import (
     AGAINST_PGT,
     UNPHASED,
     Batch,
+    Doubtful,
     Layout,
     Reading,
     Rules,
@@ -33,8 +34,7 @@ from arbores_ts._inputs.vcf.sample_fields import SampleFields
 from arbores_ts._inputs.vcf.stored_calls import Samples
 from arbores_ts._inputs.vcf.surveys import coverage
 from arbores_ts._inputs.vcf.surveys.call_checks import CallChecks
-from arbores_ts._inputs.vcf.surveys.depth import DepthSurvey
-from arbores_ts._inputs.vcf.surveys.unused_likelihoods import UnusedLikelihoods
+from arbores_ts._inputs.vcf.surveys.quality import Quality
 from arbores_ts._problem import MISSING
 
 
@@ -117,14 +117,10 @@ class Vcf:
         self._haploids = Haploids(reading, self.all_names, self.names, self.label)
         self._blocks = self._Blocks(len(self.names))
         self._checks = CallChecks(self._file, self.names, reading)
-        self._depth = DepthSurvey(self._haploids.pseudo)
+        self._quality = Quality(self._haploids.pseudo)
         self._phase_sets = self._PhaseSets(len(self.names))
-        self._info = annotations.InfoSurvey()
         self._coverage = coverage.Coverage()
-        self._unused = UnusedLikelihoods()
         self._ignores_phase_sets = False
-        #: As from `Likelihoods.against`.
-        self._against = np.zeros(2, np.int64)
         self._records = iter(self._file)
         self._first = number, _, fields = next(self._records)
         self.contig: str | None = checked_name(fields[0].strip(' "'), given.path, number)
@@ -162,7 +158,7 @@ class Vcf:
         calls, ends = self._blocks.read(positions, rows, infos, fields, calls, failed)
         self._coverage.add(positions, ends, references, alternatives, fields)
         if not self._reading.likelihoods:
-            self._unused.add(fields, calls)
+            self._quality.unused.add(fields, calls)
         calls = self._as_haploid(calls)
         sets = self._read_phase(fields, calls, weights)
         dropped = self._of_no_use(calls)
@@ -173,9 +169,9 @@ class Vcf:
 
         def check(used: np.ndarray) -> None:
             self._checks.add(records, calls, dropped, weights, used)
-            self._info.add(infos, used)
+            self._quality.info.add(infos, used)
             in_use = calls.called & used[:, None]
-            self._depth.add(fields, in_use if weights is None else in_use & ~weights.given)
+            self._quality.depth.add(fields, in_use if weights is None else in_use & ~weights.given)
 
         return Batch(
             positions,
@@ -222,7 +218,7 @@ class Vcf:
         listed = [*map(_for_likelihoods, alleles)]
         localised = self._file.localised_by_bcftools
         weights = self._Likelihoods(fields, listed, calls, self._haploids, localised)
-        self._against += weights.against(calls)
+        self._quality.against += weights.against(calls)
         return weights.call(calls), weights
 
     def _settle_indels(
@@ -276,15 +272,8 @@ class Vcf:
     def _warnings(self) -> list[str]:
         warnings = self._checks.warnings() + self._blocks.warnings(self.label)
         warnings += self._haploids.warnings()
-        warnings += self._depth.warnings(self.label, self.names, self._reading.likelihoods)
-        warnings += self._info.warnings(self.label) + self._unused.warnings(self.label)
-        opposite, homozygous = self._against.tolist()
-        if homozygous >= 20 and 4 * opposite > homozygous:
-            warnings.append(
-                f"the likelihoods of {self.label} favour the other allele in {opposite:,} of its "
-                f"{homozygous:,} homozygous calls, as when REF and ALT were swapped in GT alone; "
-                "they are used, so mend their order and sign, or leave out --likelihoods"
-            )
+        doubts = self._quality.warnings(self.label, self.names, self._reading.likelihoods)
+        warnings += map(Doubtful, doubts)
         if self._ignores_phase_sets:
             warnings.append(
                 f"{self.label} has phase sets (PS or PSL), but phase is taken to hold across the "
@@ -312,10 +301,11 @@ class Vcf:
             gaps=self._blocks.gaps(),
             lacks_heterozygotes=self._checks.lacks_heterozygotes,
             rephased=self._phase_sets.rephased,
-            provisional=self._info.provisional,
+            provisional=self._quality.info.provisional,
             listed=(listed := self._coverage.listed()),
             has_invariant=listed is not None or self._coverage.has_own_blocks,
-            remedy=self._unused.remedy,
+            remedy=self._quality.unused.remedy,
             relatives=[(each[0], other) for each in self._file.families for other in each[1:]],
+            quality=self._quality,
             uncalled=self._checks.uncalled,
         )

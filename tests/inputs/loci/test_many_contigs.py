@@ -277,3 +277,12 @@ def test_contigs_with_nothing_to_analyse_are_left_out(whole, tmp_path):
         "junk": "no usable site",
     }
     assert "has no interval" in refused(data, accessible=bed(tmp_path / "other", ("7", 0, 9)))
+
+
+def test_an_index_that_does_not_serve_is_passed_over(whole, tmp_path):
+    data, expected = indexed(whole), genome(whole)
+    index = data.with_suffix(".gz.tbi")
+    other = indexed(vcf_of(tmp_path / "other.vcf", "chr1", "chr7", "chr10", "chr2"))
+    for content in (b"junk", other.with_suffix(".gz.tbi").read_bytes()):
+        index.write_bytes(content)
+        assert_same_genome(on_ranks(2, data), expected)

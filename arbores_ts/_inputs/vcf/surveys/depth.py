@@ -56,6 +56,13 @@ class DepthSurvey:
                     self._scored[i] += doubtful is not None
                     self._doubtful[i] += bool(doubtful)
 
+    def absorb(self, other: "DepthSurvey") -> None:
+        self._scored += other._scored
+        self._doubtful += other._doubtful
+        self._unread += other._unread
+        self._calls += other._calls
+        self._failed += other._failed
+
     def warnings(self, label: str, names: list[str], uses_likelihoods: bool) -> list[str]:
         warnings = [] if uses_likelihoods else self._low_depth_warnings(label, names)
         if unread := int(self._unread.sum()):

@@ -29,6 +29,10 @@ class UnusedLikelihoods:
             called = calls.called.max(axis=1)
             self._uncalled += sum(_favour_a_genotype(fields, r) for r in rows if not called[r])
 
+    def absorb(self, other: "UnusedLikelihoods") -> None:
+        self._records += other._records
+        self._uncalled += other._uncalled
+
     @property
     def remedy(self) -> str:
         """`Layout.remedy`."""
