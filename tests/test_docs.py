@@ -229,7 +229,8 @@ def test_the_reference_has_each_option_with_its_default(name):
     for flag, option in actual.items():
         assert (documented[flag] == "required") == option.required, flag
         if option.show_default:
-            assert documented[flag] == f"`{option.default}`", flag
+            (default,) = option.default if option.multiple else [option.default]
+            assert documented[flag] == f"`{default}`", flag
 
 
 def test_the_reference_has_each_public_name():

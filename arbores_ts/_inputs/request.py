@@ -1,6 +1,6 @@
 """The options of reading, checked as far as they can be without the input."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,6 +57,8 @@ def parse_options(data: Any, edition: int, keywords: dict[str, Any]) -> Options:
         bool(settings.likelihoods),
         parse_individuals(settings.pseudo_haploid, "--pseudo-haploid"),
     )
+    if settings.populations is not None and not isinstance(settings.populations, Mapping):
+        local_file(settings.populations, "--populations")
     rules, years = edition_numbered(edition), settings.generation_time
     return Options(
         settings,

@@ -49,6 +49,24 @@ def line_error(path: Path, line: int, message: str) -> InputError:
     return InputError(f"{path}, line {line}: {message}")
 
 
+class Faults:
+    """For a file that several contigs ask to read on: once that has failed, it fails for each. The
+    first to ask may be one that is left out."""
+
+    def __init__(self) -> None:
+        self._message = ""
+
+    @contextmanager
+    def remembered(self) -> Iterator[None]:
+        if self._message:
+            raise InputError(self._message)
+        try:
+            yield
+        except InputError as error:
+            self._message = str(error)
+            raise
+
+
 def shown(text: str) -> str:
     """Text from a file, made safe and short enough for a one-line message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")

@@ -155,6 +155,8 @@ def test_a_terminal_gets_a_bar(monkeypatch, vcf):
         ("--regions-file a --regions-file=b", "error: --regions-file is given 2 times"),
         ("--region 1 --region 2", "error: --region is given 2 times"),
         ("--ploidy 1 --ploidy 0", "warning: --ploidy is given 2 times; only the last, '0'"),
+        ("--mutation-rate 2", "warning: --mutation-rate is given 2 times; only the last, '2'"),
+        ("--accessible a --accessible b", "error: --accessible 'a' does not exist"),
         ("--mask absent --mask other", "error: --mask 'absent' does not exist"),
         ("--chains 1000000", "error: --chains must be at most 10,000"),
         ("--num-samples 1e9", "error: --num-samples must be at most 1,000,000"),

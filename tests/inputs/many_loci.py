@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import pickle
 import queue
 from concurrent.futures import ThreadPoolExecutor
 
@@ -26,7 +27,7 @@ class Rank(Team):
 
     def exchange(self, outgoing, sources):
         for rank, item in outgoing.items():
-            self._queues[self.rank][rank].put(item)
+            self._queues[self.rank][rank].put(pickle.loads(pickle.dumps(item)))
         return {rank: self._queues[rank][self.rank].get(timeout=60) for rank in sources}
 
 

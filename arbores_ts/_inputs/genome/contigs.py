@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import Row
-from arbores_ts._inputs.text import shown, some
+from arbores_ts._inputs.text import Faults, shown, some
 
 #: Patterns for the names of columns, as `tables.heading` spells them.
 CONTIG = "chr|chrom|chromosome|contig|scaffold|seqnames?|seqid|genoname"
@@ -67,6 +67,7 @@ class RowsByContig:
 
     def __init__(self, path: Path, rows: Iterable[Row], column: int, wanted: Wanted) -> None:
         self._path, self._unread, self._column, self._wanted = path, iter(rows), column, wanted
+        self._faults = Faults()
         #: Each contig that has been met, by its key.
         self.names: dict[str, str] = {}
         self._alike: dict[str, list[str]] = defaultdict(list)
@@ -100,7 +101,8 @@ class RowsByContig:
 
         23 serves for X or X for 23, as in PLINK, where the file has only the other.
         """
-        self._read(contig)
+        with self._faults.remembered():
+            self._read(contig)
         if contig is None:
             return self._rows(next(iter(self.names), ""))
         key = contig_key(contig)

@@ -10,7 +10,7 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.genome.contigs import LacksContig, Wanted, contig_key, needs_contig
 from arbores_ts._inputs.source import Batch, Source
-from arbores_ts._inputs.text import lines, local_file, pieces, shown, some
+from arbores_ts._inputs.text import Faults, lines, local_file, pieces, shown, some
 
 Ancestral = Callable[[Batch], Sequence[str | None]]
 
@@ -55,15 +55,17 @@ class Fasta:
         self._served: set[str] = set()
         self._parts: Iterator[str] = iter(())
         self._header: str | None = None
+        self._faults = Faults()
 
     def _skip(self, bases: list[bytes] | None = None) -> str | None:
         """The first word of the next header. What lies before it is added to `bases`."""
-        for piece in self._parts:
-            if piece.startswith(">"):
-                return (piece[1:].split() or [""])[0]
-            if bases is not None and not piece.startswith((";", "#")):
-                text = piece.replace("\xa0", "").encode("ascii", "replace")
-                bases.append(text.translate(None, b" \t\r\n").upper())
+        with self._faults.remembered():
+            for piece in self._parts:
+                if piece.startswith(">"):
+                    return (piece[1:].split() or [""])[0]
+                if bases is not None and not piece.startswith((";", "#")):
+                    text = piece.replace("\xa0", "").encode("ascii", "replace")
+                    bases.append(text.translate(None, b" \t\r\n").upper())
         return None
 
     def _find(self, contig: str | None) -> tuple[str, bytes]:

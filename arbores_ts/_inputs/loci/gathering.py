@@ -73,7 +73,7 @@ def read_loci(
     usual = [each for each in surveys if not all(map(usual_kind, each.contigs))] or surveys
     guess = min(usual, key=lambda each: (min(map(natural, each.contigs or [""])), each.label))
     people = on_each(team, lambda: choose_people(first or guess, usual, options.reading))
-    if faults := [Fault("", x.label, m) for x in usual if (m := mismatch(x, usual, people))]:
+    if faults := [Fault("", x.label, m) for x in usual if (m := mismatch(x, people))]:
         raise failure(faults)
     job, shares = Job(inputs, surveys, regions, people, options), share(surveys, regions, team.size)
     reader = ShareReader(job, sides := _side_files(job, shares, team.rank))

@@ -18,6 +18,8 @@ _PARTICULARS = re.compile(r"(?<!\w)'[^']*'|\S*[\d/.]\S*|\(.*?\)|\b(and|more|ha(s
 _BIAS = 0.05
 #: A contig without records is suspect if so many variants are expected on it.
 _EXPECTED = 30
+#: What a spreadsheet may have under its rows.
+_NO_CONTIG = ("total", "sum")
 _IN_REGIONS = "give all the sequenced loci, with or without variants, in --regions-file"
 
 
@@ -69,7 +71,12 @@ def span_warnings(job: Job, report: Report, totals: Sequence[Totals]) -> list[st
     """Without a regions file, the sequence before the first record and after the last is lost."""
     if job.regions is not None:
         return []
-    warnings = [f"{each.label} has no records" for each in job.surveys if not each.contigs]
+    warnings = []
+    if bare := sorted(each.label for each in job.surveys if not each.contigs):
+        more = f", nor have {len(bare) - 1:,} more files" * (len(bare) > 1)
+        warnings.append(
+            f"{bare[0]} has no records{more}; if that is for want of variants, {_IN_REGIONS}"
+        )
     labels = {each.label for each in job.surveys if each.is_like_vcf}
     counts = [each.counts["records"] for each in totals if each.label in labels]
     absent = [report.declared[key] for key in sorted(report.declared.keys() - report.contigs)]
@@ -82,7 +89,7 @@ def span_warnings(job: Job, report: Report, totals: Sequence[Totals]) -> list[st
             f"leaves out invariant sequence and makes the population size too large, so "
             f"{_IN_REGIONS}"
         )
-    return sorted(warnings)
+    return warnings
 
 
 def absence_warnings(job: Job, report: Report, totals: Sequence[Totals]) -> list[str]:
@@ -97,7 +104,14 @@ def absence_warnings(job: Job, report: Report, totals: Sequence[Totals]) -> list
         bases[str(each.locus.contig)] += each.observed
     elsewhere = sum(each.observed for each in totals) - bases.total()
     density = sum(each.variants for each in totals) / max(elsewhere, 1)
-    suspect = [name for name, count in bases.items() if count * density > _EXPECTED]
+    # A header that names a contig without records is taken to name all.
+    is_whole = bool(report.declared.keys() - report.contigs)
+    suspect = [
+        name
+        for name, count in bases.items()
+        if count * density > _EXPECTED
+        or (contig_key(name) not in report.declared and (is_whole or name.lower() in _NO_CONTIG))
+    ]
     unlisted = sorted(
         (report.contigs[key] for key in report.contigs.keys() - job.regions), key=natural
     )

@@ -22,14 +22,17 @@ class People(NamedTuple):
     names: list[str]
     #: Its selections list their names, so that they give the same in every input.
     reading: Reading
+    #: By `name_key`, the label of an input that has the individual.
+    holders: dict[str, str]
 
 
 def choose_people(first: Survey, surveys: Sequence[Survey], reading: Reading) -> People:
     """Those of any of the `surveys` who are kept, in the order of the `first`."""
     label = first.label if len(surveys) == 1 else "the input"
     Selection().indexes(first.names, first.label)
-    others = {name_key(name) for each in surveys for name in each.names}
-    all_names = first.names + sorted(others.difference(map(name_key, first.names)))
+    by_label = sorted(surveys, key=lambda each: each.label, reverse=True)
+    holders = {name_key(name): each.label for each in by_label for name in each.names}
+    all_names = first.names + sorted(holders.keys() - map(name_key, first.names))
     names = [all_names[i] for i in reading.selection.indexes(all_names, label)]
 
     def spelt_out(selection: Selection | None) -> Selection | None:
@@ -41,15 +44,15 @@ def choose_people(first: Survey, surveys: Sequence[Survey], reading: Reading) ->
         haploid=spelt_out(reading.haploid),
         pseudo_haploid=spelt_out(reading.pseudo_haploid),
     )
-    return People(label, all_names, names, listed)
+    return People(label, all_names, names, listed, holders)
 
 
-def mismatch(found: Survey, surveys: Sequence[Survey], people: People) -> str | None:
+def mismatch(found: Survey, people: People) -> str | None:
     """What is wrong, if an input lacks some of the people."""
     own = set(map(name_key, found.names))
     if not (lacking := [name for name in people.names if name_key(name) not in own]):
         return None
-    other = min(each.label for each in surveys if name_key(lacking[0]) in map(name_key, each.names))
+    other = people.holders[name_key(lacking[0])]
     return (
         f"{found.label} lacks the individuals {some(lacking)}, of whom {other} has some or all "
         f"(its own are {some(found.names)}); give them the same names in every input, or keep "

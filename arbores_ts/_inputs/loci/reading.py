@@ -102,7 +102,7 @@ class ShareReader:
                 yield Part(Region(contig, contig), contig, lambda: None)
         elif not found.is_like_vcf:
             reading = job.options.reading if len(job.inputs) == 1 else reading
-            yield from parts_of_contig(given, next(iter(found.contigs)), reading, job.regions)
+            yield from parts_of_contig(given, found, reading, job.regions)
         else:
             parts = VcfParts(given.data, reading, job.options.edition.vcf, self._patience)
             yield from (
@@ -152,7 +152,7 @@ class ShareReader:
 
     def _read_file(self, file: int, tasks: list[Task]) -> None:
         found = self._job.surveys[file]
-        problem = mismatch(found, self._job.surveys, self._job.people)
+        problem = mismatch(found, self._job.people)
         try:
             for part in self._parts(file, tasks, problem is None):
                 if len(self._bad) >= _MOST_FAULTS:

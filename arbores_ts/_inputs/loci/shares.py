@@ -41,6 +41,8 @@ def share(surveys: Sequence[Survey], regions: Regions | None, ranks: int) -> lis
     """For each rank, a run of tasks of about the same cost, so that it opens few files."""
     order = sorted(range(len(surveys)), key=lambda i: natural(next(iter(surveys[i].contigs), "")))
     tasks = [task for i in order for task in _tasks(i, surveys[i], regions)]
+    if len(tasks) == 1:
+        return [tasks, *([] for _ in range(1, ranks))]
     ends = list(itertools.accumulate(task.cost for task in tasks))
     shares: list[list[Task]] = [[] for _ in range(ranks)]
     for task, end in zip(tasks, ends, strict=True):

@@ -10,7 +10,7 @@ import numpy as np
 from arbores_ts._inputs import intervals
 from arbores_ts._inputs.genome.contigs import contig_key
 from arbores_ts._inputs.genotypes.formats import open_source
-from arbores_ts._inputs.loci.inputs import Input
+from arbores_ts._inputs.loci.inputs import Input, Survey
 from arbores_ts._inputs.loci.people import People
 from arbores_ts._inputs.loci.regions import Regions, span_of
 from arbores_ts._inputs.loci.vcf_parts import Part
@@ -68,18 +68,20 @@ def _slices(source: Source, regions: list[Region]) -> Iterator[tuple[Region, Hel
 
 
 def parts_of_contig(
-    given: Input, contig: str, reading: Reading, regions: Regions | None
+    given: Input, found: Survey, reading: Reading, regions: Regions | None
 ) -> Iterator[Part]:
     """Of an input in a format that holds one contig."""
+    (contig,) = found.contigs
+    whole = Region(contig, contig)
 
     def opened(region: Region) -> Source:
         return open_source(given.data, reading._replace(region=region), label=given.label)
 
     if regions is None:
-        whole = Region(contig, contig)
         yield Part(whole, contig, functools.partial(opened, whole))
     elif own := regions.get(contig_key(contig)):
         left, right = span_of(own[0])[0] - 1, span_of(own[-1])[1]
         hull = Region(f"{contig}:{left + 1}-{right - 1}", contig, left, right)
-        for region, held in _slices(opened(hull), own):
+        # One that names its contig may be a piece of it, and lie outside the hull.
+        for region, held in _slices(opened(hull if found.is_nameless else whole), own):
             yield Part(region, contig, functools.partial(dataclasses.replace, held))

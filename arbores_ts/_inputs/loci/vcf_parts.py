@@ -66,12 +66,26 @@ class Patience:
             yield record
 
 
-def _unbroken(records: Iterable[Record], met: dict[str, str]) -> Iterator[Record]:
-    """`met` ends with the contig that is being read."""
-    try:
-        yield from records
-    except InputError as error:
-        raise BrokenFile(str(error), next(reversed(met.values()), "")) from None
+def _by_contig(records: Iterable[Record]) -> Iterator[tuple[Record, Iterator[Record]]]:
+    """The first record of each contig, and all of them, which must be read before the next.
+    `itertools.groupby` would add a tenth to the time that a file takes."""
+    rest, firsts = iter(records), list[Record]()
+
+    def following(first: Record) -> Iterator[Record]:
+        yield first
+        spelt, contig = first[2][0], contig_of(first)
+        try:
+            for record in rest:
+                if record[2][0] != spelt and contig_of(record) != contig:
+                    firsts.append(record)
+                    return
+                yield record
+        except InputError as error:
+            raise BrokenFile(str(error), contig) from None
+
+    firsts += itertools.islice(rest, 1)
+    while firsts:
+        yield (first := firsts.pop()), following(first)
 
 
 def _reach(record: Record) -> int:
@@ -152,16 +166,14 @@ class VcfParts:
         self._pass_over(cursor.bearing_on(*span_of(Region())))
 
     def in_one_pass(self, regions: Regions | None) -> Iterator[Part]:
-        everything = _unbroken(self.file.everything(), self.met)
-        for contig, group in itertools.groupby(everything, contig_of):
-            first, key = next(group), contig_key(contig)
+        for first, records in _by_contig(self.file.everything()):
+            key = contig_key(contig := contig_of(first))
             if self.met.get(key, contig) != contig:
                 raise BrokenFile(alike(str(self._path), self.met[key], contig))
             if key in self.met:
                 message = f"contig {shown(contig)} comes again; sort the file with bcftools sort"
                 raise BrokenFile(str(self.file.error(first, message)))
             self.met[key] = contig
-            records = itertools.chain([first], group)  # noqa: B031
             if regions is None or key in regions:
                 yield from self._of_contig(contig, records, regions[key] if regions else None)
             self._pass_over(records)
@@ -180,9 +192,7 @@ class VcfParts:
             self.met[contig_key(contig)] = contig
             for run in _runs(regions):
                 hull = Region("", contig, run[0].left, run[-1].right) if run else Region()
-                records = _unbroken(query(contig, hull), self.met)
-                if not run:
-                    if (first := next(records, None)) is None:
-                        raise BrokenFile(f"{self._path} does not match its index; make that anew")
-                    records = itertools.chain([first], records)
+                first, records = next(_by_contig(query(contig, hull)), (None, iter(())))
+                if not (contig_of(first) == contig if first else run):
+                    raise BrokenFile(f"{self._path} does not match its index; make that anew")
                 yield from self._of_contig(contig, records, run or None)

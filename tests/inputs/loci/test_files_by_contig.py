@@ -106,6 +106,12 @@ def test_a_contig_that_the_files_lack(data, forms, option):
         assert refused(data, **{option: value}).startswith(f"contig 'chr3' of {data}: ")
 
 
+def test_a_bad_file_is_not_left_out_with_the_first_contig_to_read_it(tmp_path):
+    data = vcf_of(tmp_path / "data.vcf", "chrX", "chr1", "chr2")
+    mask = write(tmp_path / "mask", "chr1 0 5\nchr1 a 9\nchr2 0 50\n")
+    assert "line 2: the start 'a'" in refused(data, mask=mask)
+
+
 def test_masks_that_miss(data, tmp_path):
     (warning,) = genome(data, mask=bed(tmp_path / "mask", ("other", 0, 9))).warnings
     assert "masks nothing on any contig" in warning

@@ -95,7 +95,7 @@ def test_loci_without_records_are_invariant(data, regions, tmp_path):
 
 def test_contigs_without_records_are_suspect(data, tmp_path):
     assert "none of the loci" in refused(data, regions_file=bed(tmp_path / "a", ("s1", 0, 9)))
-    for more in ([("chr3", 0, 100_000)], [(f"s{i}", 0, 10) for i in range(9)]):
+    for more in ([("chr3", 0, 100_000)], [("Total", 0, 9)], [(f"s{i}", 0, 10) for i in range(9)]):
         (warning,) = genome(data, regions_file=bed(tmp_path / "b", *SPANS, *more)).warnings
         assert f"has no record on the contigs '{more[0][0]}'" in warning
 
