@@ -17,7 +17,7 @@ from arbores_ts._inputs.loci.vcf_parts import BrokenFile, OutOfPatience, Part, P
 from arbores_ts._inputs.locus import Screened, screen_records
 from arbores_ts._inputs.region import Region
 from arbores_ts._inputs.request import Options
-from arbores_ts._inputs.side_files import SideFiles
+from arbores_ts._inputs.side_files import SideFiles, for_one_contig
 from arbores_ts._inputs.source import Unusable
 from arbores_ts._inputs.text import shown, some
 
@@ -89,6 +89,7 @@ class ShareReader:
     def __init__(self, job: Job, sides: SideFiles) -> None:
         self._job, self._sides, self._patience = job, sides, Patience()
         self._bad: set[str] = set()
+        self._mapped: str | None = None
         self.report = Report()
         #: By name.
         self.loci: dict[str, Screened] = {}
@@ -101,7 +102,7 @@ class ShareReader:
                 yield Part(Region(contig, contig), contig, lambda: None)
         elif not found.is_like_vcf:
             reading = job.options.reading if len(job.inputs) == 1 else reading
-            yield from parts_of_contig(given, next(iter(found.contigs)), reading, job.regions)
+            yield from parts_of_contig(given, found, reading, job.regions)
         else:
             parts = VcfParts(given.data, reading, job.options.edition.vcf, self._patience)
             yield from (
@@ -126,6 +127,7 @@ class ShareReader:
                 source, options, self._sides, people, span
             )
             entry = entry._replace(right=read.layout.right)
+            self._check_maps(read)
         except BrokenFile:
             raise
         except InputError as error:
@@ -136,6 +138,13 @@ class ShareReader:
                 self._note_fault(part.contig)
         self.report.entries.append(entry)
 
+    def _check_maps(self, read: Screened) -> None:
+        """Not to read a whole genome first."""
+        if read.rates.nameless and not usual_kind(str(read.contig)):
+            self._mapped = self._mapped or read.contig
+            if self._mapped != read.contig:
+                raise BrokenFile(str(for_one_contig(read.rates.nameless[0])))
+
     def _note_fault(self, contig: str) -> None:
         self._bad.add(contig)
         if self._patience.records is None:
@@ -143,7 +152,7 @@ class ShareReader:
 
     def _read_file(self, file: int, tasks: list[Task]) -> None:
         found = self._job.surveys[file]
-        problem = mismatch(found, self._job.surveys, self._job.people)
+        problem = mismatch(found, self._job.people)
         try:
             for part in self._parts(file, tasks, problem is None):
                 if len(self._bad) >= _MOST_FAULTS:
