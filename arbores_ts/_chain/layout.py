@@ -230,7 +230,7 @@ def layout_of_part(
     positions, distances = map(np.concatenate, zip(*knots, strict=True))
     firsts = np.append(0, counts.cumsum())
     layout = Layout(positions, distances, np.zeros(firsts[-1] + 1), contigs, firsts, stride)
-    return _with_costs(layout, model, haplotypes, sites, haplotypes)
+    return _with_costs(layout, model, haplotypes, sites, 1 + haplotypes / 8)
 
 
 def joined_layouts(parts: Sequence[Layout]) -> Layout:

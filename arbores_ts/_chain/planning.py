@@ -134,23 +134,29 @@ def _layouts(
     }
 
 
-def _morgans(model: Model, layout: Layout) -> np.ndarray:
-    rates = model.contig.rates
-    return np.diff(np.interp(layout.cuts(0.0), rates["position"], rates["genetic"]))
+def _lengths(model: Model, layout: Layout) -> np.ndarray:
+    """For each block, the sums of the recombination rate and of both rates."""
+    rates, cuts = model.contig.rates, layout.cuts(0.0)
+    return np.diff(
+        [np.interp(cuts, rates["position"], rates[x]) for x in ("genetic", "exposure")]
+    ).T
 
 
 def _tree_steps(
-    prior: Prior, haplotypes: int, layout: Layout, morgans: np.ndarray, is_tall: bool
+    prior: Prior, haplotypes: int, layout: Layout, lengths: np.ndarray, is_tall: bool
 ) -> tuple[Blocks, WideBlocks | None]:
-    """`morgans` are the lengths of the blocks."""
-    morgans = morgans[layout.is_cut()] if len(layout.inner) else morgans
+    morgans = lengths[layout.is_cut() if len(layout.inner) else slice(None), 0]
+    efforts = recipe.short_efforts(
+        np.where(layout.is_cut(), np.inf, lengths[:, 1]) * typical_scale(prior)
+    )
+    short = (recipe.short_mixture(haplotypes), efforts) if efforts.any() else None
     mixture, wide = recipe.default_mixture(haplotypes, float(morgans.min())), None
     if layout.stride > 1:
         cuts = float(morgans.mean()) * typical_scale(prior)
         mixture, wide = recipe.split_mixture(mixture, haplotypes, cuts)
     if is_tall:
         mixture = recipe.with_tall_threads(mixture, haplotypes)
-    return Blocks(mixture), WideBlocks(wide) if wide else None
+    return Blocks(mixture, short), WideBlocks(wide) if wide else None
 
 
 def _scan_steps(
@@ -274,11 +280,11 @@ def _default_steps(
     prior, haplotypes = next(iter(models.values())).prior, parts.example.num_haplotypes
     ends = {k: x.contig.rates[-1][["genetic", "exposure"]].tolist() for k, x in models.items()}
     genetic, exposure = map(sum, zip(*parts.gather(ends), strict=True))
-    morgans = np.concatenate(parts.gather({k: _morgans(models[k], layouts[k]) for k in models}))
+    lengths = np.concatenate(parts.gather({k: _lengths(models[k], layouts[k]) for k in models}))
     learns_map, bases = "recombination" in learned, int(np.diff(layout.contigs).sum())
     conflicts = _conflicts(parts, models, learns_map)
     masks = Mask.of(parts, prior, layout) if "mutation" in learned else {}
-    blocks, wide_blocks = _tree_steps(prior, haplotypes, layout, morgans, learns_map or bool(sizes))
+    blocks, wide_blocks = _tree_steps(prior, haplotypes, layout, lengths, learns_map or bool(sizes))
     in_hotspots = recipe.hotspot_mixture(haplotypes) if learns_map else None
 
     def sweep(k: int, part: Problem) -> Iterable[StepPlan | None]:
@@ -291,7 +297,7 @@ def _default_steps(
             *(uncertainty.steps if uncertainty else ()),
             masks.get(k),
             cells,
-            Sizes(sizes, ploidy, exposure) if sizes else None,
+            Sizes(sizes, ploidy, exposure, len(layout.contigs) > 1) if sizes else None,
             wide_blocks,
         )
 

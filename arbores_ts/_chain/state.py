@@ -146,6 +146,7 @@ class State:
 
 
 def _even_shares(paths: Paths, parts: int) -> list[int]:
-    """The first of each part, and then the number of paths. A node costs about as an event does."""
-    costs = paths.offsets - paths.offsets[0] + np.arange(len(paths.offsets)) * paths.times.shape[1]
+    """The first of each part, and then the number of paths. Costs are in events."""
+    each = 1 + paths.times.shape[1] // 8
+    costs = paths.offsets - paths.offsets[0] + each * np.arange(len(paths.offsets))
     return share_out(costs, parts).tolist()

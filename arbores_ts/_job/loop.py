@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
+from arbores_ts._job.forecast import Forecast
 from arbores_ts._job.log import Log
 from arbores_ts._job.report import Meter, report_work
 from arbores_ts._job.rising_rate import rising_rate
@@ -14,7 +15,7 @@ from arbores_ts._parallel.threads import Workers
 from arbores_ts._run.stores import FolderStore, MemoryStore
 
 #: What any one rank can ask of its whole team when they meet.
-_FLUSH, _CHECKPOINT, _STOP, _MEET_SOON = 1, 2, 4, 8
+_FLUSH, _CHECKPOINT, _STOP, _MEET_SOON, _FORECAST = 1, 2, 4, 8, 16
 #: All wait for the slowest rank at a meeting. So if sweeps take less than these seconds, a team
 #: meets only for a row of the trace, or after so many sweeps.
 _LONG_SWEEP, MOST_APART = 0.4, 8
@@ -80,7 +81,13 @@ class Loop:
         with self._log.progress("percent", 0, 100) as progress:
             runner.start(lambda fraction: progress.update(int(100 * fraction), stage))
 
-    def run(self, meter: Meter, interval: float, must_stop: Callable[[], bool]) -> bool:
+    def run(
+        self,
+        meter: Meter,
+        interval: float,
+        must_stop: Callable[[], bool],
+        forecast: Forecast | None = None,
+    ) -> bool:
         """Sweep until every chain has all its samples (True), or until told to stop (False)."""
         runners, next_checkpoint = self._runners, self._clock() + interval
         done = sum(min(runner.chain.sweeps, runner.last_sweep) for runner in runners)
@@ -91,6 +98,8 @@ class Loop:
                 start, swept = self._clock(), self._sweep()
                 done += len(swept)
                 meter.sweeps += len(swept)
+                if forecast:
+                    forecast.add(self._clock() - start, len(swept))
                 if done < min(next_meeting, total) and not swept[0].is_traced:
                     continue
                 asked = self._team.union(
@@ -98,7 +107,10 @@ class Loop:
                     | _CHECKPOINT * (self._clock() >= next_checkpoint)
                     | _STOP * must_stop()
                     | _MEET_SOON * (self._clock() > start + _LONG_SWEEP or self._team.size == 1)
+                    | _FORECAST * bool(self._log.enabled and forecast and forecast.is_due(swept[0]))
                 )
+                if asked & _FORECAST and forecast:
+                    self._log.say(forecast.text(runners))
                 next_meeting = done if asked & _MEET_SOON else done + MOST_APART
                 if asked & _STOP:
                     break

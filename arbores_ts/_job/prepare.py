@@ -11,6 +11,7 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import tskit
 
 from arbores_ts._chain.plan import Plan
@@ -57,6 +58,8 @@ class Brief:
     limits: Limits | None = None
     #: Only for a run that has a folder.
     marker: Marker | None = None
+    #: The share of the genome's bases that its longest part has.
+    largest_part: float = 1.0
 
 
 class Prepared(NamedTuple):
@@ -186,6 +189,8 @@ def _open_run(
         folder.begin(record, dealt.table or Rates.of(dealt.own[0]), stored, settings.overwrite)
     for message in read.warnings:
         warnings.warn(message, InputWarning, stacklevel=6)
+    lengths = [place.locus.right - place.locus.left for place in dealt.table]
+    bases = np.bincount([place.part for place in dealt.table], lengths) if lengths else np.ones(1)
     return Brief(
         plan=plan,
         schedule=Schedule(**settings.given_to(Layer.SCHEDULE) | record.schedule),
@@ -195,6 +200,7 @@ def _open_run(
         resumed_from=stored.version if stored else None,
         limits=Limits.of(settings, plan) if settings.until_mixed else None,
         marker=folder.marker if folder else None,
+        largest_part=float(bases.max() / bases.sum()),
     )
 
 

@@ -34,7 +34,6 @@ class Meter:
         return self.sweeps / len(self._chains) / (time.perf_counter() - self._start) or None
 
     def read(self) -> dict[str, Any]:
-        unit = 1 if sys.platform == "darwin" else 1024
         state = [*self._sites, *(a for chain in self._chains for a in chain.state.stretches)]
         return {
             "sweeps": self.sweeps,
@@ -43,9 +42,15 @@ class Meter:
             "messages_sent": self._traffic.messages - self._before.messages,
             "bytes_sent": self._traffic.bytes - self._before.bytes,
             "state_bytes": sum(array.nbytes for array in state),
-            "peak_memory_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit,
+            "peak_memory_bytes": peak_memory(),
             "moves": _add_counts(row for chain in self._chains for row in chain.counts),
         }
+
+
+def peak_memory() -> int:
+    """In bytes, of this process."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -> None:

@@ -4,15 +4,19 @@ import contextlib
 import hashlib
 import itertools
 import json
+import time
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from arbores_ts._analysis.posterior import Posterior, from_store, load
 from arbores_ts._errors import ArboresError, InputError, InputWarning, Stopped
 from arbores_ts._job import report
 from arbores_ts._job.compiling import announce_compiling
+from arbores_ts._job.forecast import Forecast
 from arbores_ts._job.log import Log
 from arbores_ts._job.loop import Loop
 from arbores_ts._job.prepare import prepare
@@ -56,9 +60,9 @@ def run(settings: Settings) -> Posterior:
 class _Job:
     def __init__(self, world: World, settings: Settings, folder: RunFolder | None, log: Log):
         self._world, self._settings, self._folder, self._log = world, settings, folder, log
-        prepared = prepare(world, settings, folder)
+        began, prepared = time.monotonic(), prepare(world, settings, folder)
         self.brief, self._groups, self._sites, outputs, self.store, self._table = prepared
-        threads = settings.threads or 1
+        threads, self._forecast = settings.threads or 1, Forecast(self.brief, began)
         report.report_settings(log, self.brief, self._groups, threads)
         group = next(group for group in self._groups if world.rank in group.ranks)
         team = world.subteam(group.ranks)
@@ -78,7 +82,8 @@ class _Job:
         meter = report.Meter(chains, self._sites, world.traffic)
         interval = float("inf") if settings.out is None else settings.checkpoint_interval
         while True:
-            finished = not world.union(not self._loop.run(meter, interval, world.is_alarmed))
+            is_done = self._loop.run(meter, interval, world.is_alarmed, self._forecast)
+            finished = not world.union(not is_done)
             if not (finished and self._starts_another_round(meter.pace)):
                 break
         readings = world.gather(meter.read())
@@ -161,8 +166,11 @@ def _require_same_call(world: World, settings: Settings) -> None:
         return
     shared = {k: v for k, v in settings.as_json().items() if not OPTIONS[k].per_rank}
     call = hashlib.sha256(json.dumps(shared).encode())
-    for name in ("sites_position", "mutations_node"):
-        call.update(bytes(getattr(settings.data, name, b"")))
+    data: Any = settings.data
+    inputs = data.values() if isinstance(data, Mapping) else data
+    for each in inputs if isinstance(data, Mapping | list | tuple) else [data]:
+        for name in ("sites_position", "mutations_node"):
+            call.update(bytes(getattr(each, name, b"")))
     if world.union(world.broadcast(call.digest()) != call.digest()):
         raise InputError(
             "the ranks of this MPI job asked for different runs: give all the same arguments, or "

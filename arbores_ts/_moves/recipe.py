@@ -76,6 +76,10 @@ _HIGH_THREADS, _THREADS_PER_ROOT, _MOST_THREADS, _FEWEST_THREADS = 1.1, 0.4, 4.0
 _CROWD, _FOCUS = 200, 0.1
 #: Passes in a round, of the slides and of the node times: usually, in a crowd and in a hotspot.
 _CHEAP_PASSES, _CHEAP_PASSES_IN_CROWD, _CHEAP_PASSES_IN_HOTSPOT = (5, 3), (3, 2), (2, 3)
+#: The same in a short contig, which has under so many cuts and mutations on one coalescent unit.
+_CHEAP_PASSES_IF_SHORT, _SHORT = (2, 1), 3.0
+#: The least factor on such a contig's threads, and the number of them from which the saving counts.
+_LEAST_EFFORT, _MANY_SHORT = 0.2, 100
 #: The share of a sweep's time that goes to moves other than the thread bridge.
 _UNTHREADED = 0.3
 #: A block serves threads among this many times its cuts in lineages; and the least that it must.
@@ -167,6 +171,20 @@ def default_mixture(haplotypes: int, morgans: float = 0.0, rounds: int = ROUNDS)
     passes += _round_of(_thread_passes(haplotypes), haplotypes, *cheap) * rounds
     passes.append(_Pass(CROSSING, low=1.5 / morgans if morgans else 0.0))
     return _with_grains(passes, haplotypes, _GRAIN)
+
+
+def short_mixture(haplotypes: int) -> Mixture:
+    """For a contig that is shorter than a thread's window, whose few trees mix soon."""
+    passes = [_Pass(MUTATIONS), _Pass(SILENT_EVENTS)]
+    passes += _round_of(_thread_passes(haplotypes), haplotypes, *_CHEAP_PASSES_IF_SHORT)
+    return _with_grains(passes, haplotypes, _GRAIN)
+
+
+def short_efforts(marks: np.ndarray) -> np.ndarray:
+    """For contigs with so many cuts and mutations: the factor on the threads of `short_mixture`, or
+    0 for one that gets the usual mixture. All do, unless many are short."""
+    efforts = np.where(marks < _SHORT, np.maximum(ROUNDS * marks / _SHORT, _LEAST_EFFORT), 0.0)
+    return efforts * (np.count_nonzero(efforts) >= _MANY_SHORT)
 
 
 def with_tall_threads(mixture: Mixture, haplotypes: int) -> Mixture:

@@ -45,19 +45,26 @@ def draw_sizes(times: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
     return {"size": SIZE * np.exp(walk - walk.mean() + rng.normal()), "size_roughness": roughness}
 
 
-def draw_map(rng: np.random.Generator) -> dict[str, Any]:
-    """Base x is at position x + 1, so the last cell holds one base and no gap."""
+def draw_background(rng: np.random.Generator) -> dict[str, Any]:
     level, share = rng.normal(), rng.beta(0.5, 24.5)
     spread = abs(rng.normal(0, 0.2 * np.sqrt(np.pi / 2)))
-    cells = np.arange(LENGTH // WIDTH)
-    deviation = sum(rng.normal(size=len(cells))[cells // group] for group in (4, 16, 64))
-    heat, is_hot = rng.normal(3, 0.7) - level, [False]
+    shared = {"background_level": level, "background_spread": spread, "hotspot_share": share}
+    return shared | {"hotspot_heat": rng.normal(3, 0.7) - level}
+
+
+def draw_rates(background: dict[str, Any], count: int, rng: np.random.Generator) -> np.ndarray:
+    """Base x is at position x + 1, so one more cell holds one base and no gap."""
+    (level, spread, share, heat), cells, is_hot = background.values(), np.arange(count), [False]
+    deviation = sum(rng.normal(size=count)[cells // group] for group in (4, 16, 64))
     for _ in cells:
         is_hot.append(rng.random() < (0.3 if is_hot[-1] else share))
-    heats = is_hot[1:] * (heat + np.log(rng.exponential(size=len(cells))))
-    rates = 1e-8 * np.exp(level + spread * deviation + heats)
-    shared = {"background_level": level, "background_spread": spread, "hotspot_share": share}
-    return shared | {"hotspot_heat": heat, "recombination_rate": rates}
+    heats = is_hot[1:] * (heat + np.log(rng.exponential(size=count)))
+    return 1e-8 * np.exp(level + spread * deviation + heats)
+
+
+def draw_map(rng: np.random.Generator) -> dict[str, Any]:
+    background = draw_background(rng)
+    return background | {"recombination_rate": draw_rates(background, LENGTH // WIDTH, rng)}
 
 
 def parameter_statistics(values: dict[str, Any]) -> dict[str, float]:

@@ -30,10 +30,10 @@ from calibrate_flaws import FALSE_SITES, NAMES, draw_chance
 import arbores_ts
 from arbores_ts._chain.layout import make_layout
 from arbores_ts._chain.parts import Parts
-from arbores_ts._parallel.team import Alone
 from arbores_ts._chain.steps.mask import Mask
 from arbores_ts._core.model import make_model
 from arbores_ts._inputs import read_problem
+from arbores_ts._parallel.team import Alone
 
 LENGTH, MUTATION, RECOMBINATION = 40_000, 5e-8, 5e-9
 OPTIONS = {"mutation_rate": MUTATION, "recombination_rate": RECOMBINATION, "ancestral": "ref"}

@@ -24,6 +24,9 @@ for options in dict(model="smc", mutation_model="infinite-sites"), learning, sca
     (draw,) = arbores_ts.sample(ts, **rates, **options)
     assert draw.num_sites == ts.num_sites > 0
     assert "learn" in options or draw.diversity() == ts.diversity()
+options = learning | dict(mutation_rate=2e-8, burn_in=1, num_samples=1, threads=1, seed=1)
+loci = [ts, ts.keep_intervals([[0, 900]]).trim()]
+assert len(arbores_ts.sample(loci, **rates, **options).contigs) == 2
 print("sampled")
 """
 

@@ -16,6 +16,12 @@ from arbores_ts._chain.step import Arrays, Step, StepPlan
 from arbores_ts._core.batch import Batch
 from arbores_ts._core.prior.sizes import Prior, hazards_of, typical_scale, with_scales
 from arbores_ts._core.prior.sums import COUNT, INTEGRAL
+from arbores_ts._moves.parameters.mark_intervals import (
+    GRID,
+    interval_sums,
+    keep_shares,
+    listed_pieces,
+)
 from arbores_ts._moves.parameters.sizes import (
     RUNGS,
     Ladders,
@@ -28,6 +34,9 @@ from arbores_ts._moves.parameters.time_sums import UNIT, join_sums, keep_hazards
 #: Epochs start at these multiples of the powers of ten, so runs on other contigs share them.
 _STARTS = (100, 147, 215, 316, 464, 681)
 _LOG_STEP = math.log(10) / len(_STARTS)
+#: The most that rungs are apart, in log hazard, if marks are held only to intervals.
+_WIDEST = 0.06
+_NO_PIECES = np.empty((0, 2), np.int64)
 
 
 def size_prior(given: Prior, haplotypes: int) -> SizePrior:
@@ -51,13 +60,15 @@ class Sizes(StepPlan):
     ploidy: int
     #: Both rates, summed over the genome.
     exposure: float
+    #: Whether the move that keeps the hazards holds its marks only to intervals.
+    in_intervals: bool = False
 
     @property
     def learned(self) -> list[str]:
         return ["size"]
 
     def step(self, state: State) -> Step:
-        return SizeStep(state, self.prior, self.exposure)
+        return SizeStep(state, self)
 
     def saved(self, parts: Sequence[np.ndarray], origin: int) -> Arrays:
         return {"size_times": self.prior.starts, "size": parts[0] / self.ploidy}
@@ -68,12 +79,13 @@ class SizeStep(Step):
 
     name = "sizes"
 
-    def __init__(self, state: State, prior: SizePrior, exposure: float) -> None:
+    def __init__(self, state: State, plan: Sizes) -> None:
         super().__init__(state)
+        prior, self._in_intervals = plan.prior, plan.in_intervals
         self._prior, self._roughness = prior, prior.mean_roughness
         self._scale = typical_scale(state.prior)
         #: About the cuts and mutations of an epoch, whatever the state.
-        self._marks = 2 * _LOG_STEP * self._scale * exposure
+        self._marks = 2 * _LOG_STEP * self._scale * plan.exposure
         # An ancient leaf must keep both its time and its hazard, and so must the ends of its epoch.
         epochs = prior.starts.searchsorted(state.prior.ancient["time"], "right") - 1
         self._is_held = np.isin(np.arange(len(prior.starts)), [0, *epochs, *(epochs + 1)])
@@ -107,18 +119,27 @@ class SizeStep(Step):
         hazards, rungs = team.broadcast(self._ladders(key))
         knots, places = np.unique(hazards, return_inverse=True)
 
-        def add_up(batch: Batch, _: slice) -> np.ndarray:
+        def add_up(batch: Batch, _: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             with gap_sites_in(state.gap_sites, batch, key) as whole:
-                return mark_sums(whole, knots, self._scale, key)
+                if self._in_intervals:
+                    return interval_sums(whole, knots, self._scale, key)
+                return mark_sums(whole, knots, self._scale, key), _NO_PIECES, _NO_PIECES
 
-        sums, scales = team.add_up(np.sum(state.map(add_up, state.batch()), axis=0)), None
+        own, counts, pieces = zip(*state.map(add_up, state.batch()), strict=True)
+        total, scales = team.add_up(np.append(sum(own), sum(counts))), None
         if team.rank == 0:
+            sums, rest = total[: own[0].size].reshape(2, -1), total[own[0].size :]
             under = (np.cumsum(sums, axis=1) - sums)[:, places.reshape(hazards.shape)]
-            ladders = Ladders(hazards, under[COUNT] * 1.0, under[INTEGRAL] / (UNIT * self._scale))
+            marks = under[COUNT] * 1.0, under[INTEGRAL] / (UNIT * self._scale)
+            grid = GRID if self._in_intervals else GRID[:0]
+            ladders = Ladders(hazards, *marks, grid, listed_pieces(rest.reshape(counts[0].shape)))
             now = self._prior, self.scales, self._roughness
             scales = draw_given_hazards(*now, ladders, rungs, derive_key(key, "draw"))
         self._take(team.broadcast(scales))
-        state.blocks = keep_hazards(state.blocks, old, state.prior)
+        before = state.blocks
+        state.blocks = keep_hazards(before, old, state.prior)
+        if self._in_intervals:
+            keep_shares(before, state.blocks, np.concatenate(pieces), old, state.prior)
 
     def given_times(self, key: int) -> None:
         """Collective. The path stays as it is."""
@@ -138,6 +159,8 @@ class SizeStep(Step):
         """The hazards on offer for each epoch's start, and its own rung. Any spacing is exact."""
         rng = np.random.default_rng(derive_key(key, "ladders") % 2**64)
         spacing = 0.2 * 8 ** rng.random() * _LOG_STEP / math.sqrt(2 * self._marks + 25)
+        if self._in_intervals:
+            spacing *= (_WIDEST / spacing) ** rng.random()
         rungs = rng.integers(RUNGS, size=len(self._is_held))
         steps = np.arange(RUNGS) - rungs[:, None]
         steps[self._is_held] = 0

@@ -80,20 +80,30 @@ class Blocks(StepPlan):
     """The passes of a mixture on each block, and then the nodes that cross blocks."""
 
     mixture: Mixture
+    #: If short contigs have a mixture of their own: that, and by block its effort, or else 0.
+    short: tuple[Mixture, np.ndarray] | None = None
 
     def step(self, state: State) -> Step:
-        return _Blocks(state, self.mixture)
+        return _Blocks(state, self)
 
 
 class _Blocks(TreeStep):
-    def __init__(self, state: State, mixture: Mixture) -> None:
+    def __init__(self, state: State, plan: Blocks) -> None:
         super().__init__(state)
-        self._mixture, self._passes = mixture, np.full(len(state.own), len(mixture.passes))
+        self._mixture, self._passes = (
+            plan.mixture,
+            np.full(len(state.own), len(plan.mixture.passes)),
+        )
+        self._short = None
+        if plan.short and (efforts := plan.short[1][state.own.start : state.own.stop]).any():
+            self._short = plan.short[0], (efforts > 0) * len(plan.short[0].passes), efforts
+            self._passes[efforts > 0] = 0
 
     def run(self, key: int) -> None:
-        state = self.state
-        work = self._mixture, self._passes, self.efforts()
-        state.blocks, sums = self.update(state.batch(), *work, key)
+        state, batch = self.state, self.state.batch()
+        if self._short:
+            batch = batch._replace(paths=self.update(batch, *self._short, key)[0])
+        state.blocks, sums = self.update(batch, self._mixture, self._passes, self.efforts(), key)
         if len(state.layout.inner):
             state.check()
             self.counts[CROSSING, 1] += move_crossing_nodes(state, sums, key)

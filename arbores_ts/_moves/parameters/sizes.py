@@ -128,6 +128,26 @@ class Ladders(NamedTuple):
     #: The cuts and mutations under that, and their expected number for a scale of 1.
     counts: np.ndarray
     exposures: np.ndarray
+    #: Hazards that ascend, and for marks that are known only to lie between two of them: rows of
+    #: those two's indexes and the number of marks.
+    grid: np.ndarray
+    pieces: np.ndarray
+
+
+@kernel
+def _log_pieces(
+    prior: SizePrior, ladders: Ladders, rungs: np.ndarray, offsets: np.ndarray, times: np.ndarray
+) -> float:
+    """Also writes the times of the grid."""
+    epoch, scale, total = -1, 0.0, 0.0
+    for i, hazard in enumerate(ladders.grid):
+        while epoch + 1 < len(rungs) and ladders.hazards[epoch + 1, rungs[epoch + 1]] <= hazard:
+            epoch += 1
+            scale = prior.centres[epoch] * math.exp(offsets[epoch])
+        times[i] = prior.starts[epoch] + (hazard - ladders.hazards[epoch, rungs[epoch]]) * scale
+    for piece in ladders.pieces:
+        total += piece[2] * math.log(times[piece[1]] - times[piece[0]])
+    return total
 
 
 @kernel
@@ -137,9 +157,10 @@ def _log_given_hazards(
     rungs: np.ndarray,
     roughness: float,
     offsets: np.ndarray,
+    times: np.ndarray,
 ) -> float:
     """Also writes the offsets of the epochs that the rungs bound. The last keeps its own."""
-    hazards, counts, exposures = ladders
+    hazards, counts, exposures = ladders.hazards, ladders.counts, ladders.exposures
     last = len(offsets) - 1
     scale = prior.centres[last] * math.exp(offsets[last])
     total = scale * exposures[last, rungs[last]] - math.log(scale) * counts[last, rungs[last]]
@@ -153,6 +174,7 @@ def _log_given_hazards(
         total += (counts[k + 1, high] - counts[k, low]) * math.log(scale)
         total -= (exposures[k + 1, high] - exposures[k, low]) * scale
         total += math.log(hazards[k + 1, high] / span)  # from the offsets to the log hazards
+    total += _log_pieces(prior, ladders, rungs, offsets, times)
     return total + _log_prior(prior, offsets, roughness)
 
 
@@ -167,11 +189,11 @@ def draw_given_hazards(
 ) -> np.ndarray:
     """New scales, as the epochs move their starts from these rungs to others."""
     rng, count = np.empty(1, np.uint64), len(scales)
-    offsets, result = np.empty(count), np.empty(count)
+    offsets, result, times = np.empty(count), np.empty(count), np.empty(len(ladders.grid))
     seed(rng, key, 0)
     for k in range(count):
         offsets[k] = math.log(scales[k] / prior.centres[k])
-    density = _log_given_hazards(prior, ladders, rungs, roughness, offsets)
+    density = _log_given_hazards(prior, ladders, rungs, roughness, offsets, times)
     for _ in range(_PROPOSALS * (count - 1)):
         low, high = _run_of(1, count, rng)
         step, fits = (1 + below(rng, 3)) * (2 * below(rng, 2) - 1), True
@@ -180,7 +202,7 @@ def draw_given_hazards(
             fits = fits and 0 <= rungs[k] < RUNGS
         proposed = -np.inf
         if fits:
-            proposed = _log_given_hazards(prior, ladders, rungs, roughness, offsets)
+            proposed = _log_given_hazards(prior, ladders, rungs, roughness, offsets, times)
         if accept(rng, proposed - density):
             density = proposed
         else:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from arbores_ts._core.batch import Batch, block_at
-from arbores_ts._core.compiling.jit import entry, kernel
+from arbores_ts._core.compiling.jit import allocating, entry, kernel
 from arbores_ts._core.data.mutations import load_with_mutations
+from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block, load_block
 from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.genealogy.paths import Paths, path_at, paths_like, put_path
@@ -77,6 +78,29 @@ def _count_marks(
         sums[COUNT, slice_of(knots, hazard_at(model.prior, time))] += 1
 
 
+@allocating
+def add_exposures(
+    block: Block,
+    sites: Sites,
+    model: Model,
+    sums: np.ndarray,
+    knots: np.ndarray,
+    scale: float,
+    total: np.ndarray,
+    rng: np.ndarray,
+) -> None:
+    """Complete a block's sums with its expected marks, and move them to the total."""
+    conditionals = new_conditionals(block)
+    gather_conditionals(block, sites, model, conditionals, rng)
+    for node in conditionals.nodes:
+        if node == NULL:
+            break
+        add_step(sums, knots, conditionals.lives[node].hazard, conditionals.lives[node].slope)
+    _add_rounded(total, sums, knots, scale)
+    for k in range(len(knots)):
+        sums[COUNT, k] = sums[INTEGRAL, k] = sums[ENDING, k] = 0.0
+
+
 @entry
 def mark_sums(batch: Batch, knots: np.ndarray, scale: float, key: int) -> np.ndarray:
     """The cuts and mutations, and their expected number if every epoch had this scale.
@@ -85,17 +109,12 @@ def mark_sums(batch: Batch, knots: np.ndarray, scale: float, key: int) -> np.nda
     so long as the ancient ones keep their times.
     """
     total, rng = np.zeros((2, len(knots)), np.int64), np.empty(1, np.uint64)
+    sums = np.zeros((3, len(knots)))
     for i in range(len(batch.contigs)):
         path, sites, model = block_at(batch, i)
         block = load_with_mutations(path, sites, model, key, path.left + 1, rng)
-        sums, conditionals = np.zeros((3, len(knots))), new_conditionals(block)
         _count_marks(block, model, sums, knots, rng)
-        gather_conditionals(block, sites, model, conditionals, rng)
-        for node in conditionals.nodes:
-            if node == NULL:
-                break
-            add_step(sums, knots, conditionals.lives[node].hazard, conditionals.lives[node].slope)
-        _add_rounded(total, sums, knots, scale)
+        add_exposures(block, sites, model, sums, knots, scale, total, rng)
     return total
 
 
