@@ -180,7 +180,8 @@ class Rehearsal(FolderStore):
     """Stands in for the chain, the queue and the store of a main loop: a step only takes time."""
 
     def __init__(self, costs: Costs, ranks: int) -> None:
-        self.clock, self.sweeps, self.team, self.path = 0.0, 0, Alone(), ()
+        self.clock, self.sweeps, self.team = 0.0, 0, Alone()
+        self.state = SimpleNamespace(stretches=SimpleNamespace(spans=()))
         self._costs, self._ranks, self._waiting = costs, ranks, 0
 
     def start(self, progress: Any) -> None:
@@ -238,7 +239,8 @@ class Projection:
         self.loading = time.process_time()
         self._out = folder / "run"
         with claim(self._out) as run:
-            self.reading, (self.brief, self._sites) = timed(lambda: prepare(self._settings, run, 1))
+            self.reading, prepared = timed(lambda: prepare(Alone(), self._settings, run))
+        self.brief, self._sites, (self._output,) = prepared.brief, prepared.sites, prepared.outputs
         self._store = FolderStore(self._out, "", False)
         self._start: Step | None = None
 
@@ -264,8 +266,11 @@ class Projection:
 
     def _time_saving(self, cluster: Cluster) -> None:
         """These are taken to cost the same on any number of ranks."""
-        store, builder = self._store, self.brief.builder
-        queues = {team: SampleQueue(team, builder, store) for team in cluster.ranks}
+        store, queues = self._store, {}
+        outputs = [self._output._replace(ranks=range(len(cluster.ranks)))]
+        cluster.time(
+            lambda x: queues.update({x.chain.team: SampleQueue(x.chain.team, outputs, store)})
+        )
         self.saving = cluster.time(lambda runner: runner.save_checkpoint(store)).seconds
         self.writing = cluster.time(
             lambda runner: queues[runner.chain.team].flush(),
