@@ -10,15 +10,16 @@
 # PBS gives no portable warning of the time limit, so the script signals the ranks itself. They
 # save a checkpoint and exit with status 75, and the script is submitted again.
 
+cd "$PBS_O_WORKDIR" || exit # first, so that a pattern such as chr*.vcf.gz finds its files
+
 script=pbs.sh
 seconds=14100 # five minutes less than the walltime
-arguments=(chr1.vcf.gz --out chr1 --mutation-rate 1.25e-8 --recombination-rate 1e-8)
+arguments=(chr{1..22}.vcf.gz --out genome --mutation-rate 1.25e-8 --recombination-rate 1e-8)
 
 # Load the site's MPI and your environment here, unless the submitting shell has them:
 # module load openmpi
 # source ~/arbores-env/bin/activate
 
-cd "$PBS_O_WORKDIR" || exit
 timeout --foreground --preserve-status --signal=USR1 "$seconds" \
     mpiexec arbores-ts sample "${arguments[@]}" --resume
 status=$?

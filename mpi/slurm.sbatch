@@ -9,7 +9,8 @@
 #
 # Runs `arbores-ts sample` with the arguments given, over as many time limits as it takes:
 #
-#     sbatch mpi/slurm.sbatch chr1.vcf.gz --out chr1 --mutation-rate 1.25e-8 --recombination-rate 1e-8
+#     sbatch mpi/slurm.sbatch chr*.vcf.gz --out genome \
+#         --mutation-rate 1.25e-8 --recombination-rate 1e-8
 #
 # Five minutes before the limit Slurm signals the ranks, which save a checkpoint and exit with
 # status 75. After a node failure or pre-emption Slurm requeues the job itself.
