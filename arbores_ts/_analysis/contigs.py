@@ -1,7 +1,7 @@
 """A run of several contigs, as runs of one: by the parts in which it is stored, or by contig.
 
 A part has whole contigs. If it has several, they lie end to end, with unobserved sequence between
-them that has no edges, no mutation and no recombination. Its `table` then says where each is.
+them that has no edges, no mutation and no recombination. Its `table` says where each is.
 """
 
 import dataclasses
@@ -11,7 +11,8 @@ import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from arbores_ts._analysis.draws import _Chain, _Draw, _Run
+from arbores_ts._analysis.draws import Shelf, _Chain, _Draw, _Run
+from arbores_ts._analysis.layout import contig_of
 from arbores_ts._run.draws import loci
 from arbores_ts._run.parts import Placed
 from arbores_ts._run.record import Rates, Record
@@ -22,16 +23,17 @@ View = tuple[list[_Chain], _Run]
 class _Draws(Sequence[_Draw]):
     """Those of a part or a locus. They are made when asked for, as there may be very many loci."""
 
-    def __init__(self, whole: Sequence[_Draw], part: int, place: Placed | None) -> None:
-        self._whole, self._part, self._place = whole, part, place
+    def __init__(self, whole: Sequence[_Draw], *which: Any) -> None:
+        """`which` has the arguments of `_Draw.part`."""
+        self._whole, self._which = whole, which
 
     def __len__(self) -> int:
         return len(self._whole)
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, slice):
-            return _Draws(self._whole[key], self._part, self._place)
-        return self._whole[key].part(self._part, self._place)
+            return _Draws(self._whole[key], *self._which)
+        return self._whole[key].part(*self._which)
 
 
 def parts(chains: Sequence[_Chain], run: _Run) -> Iterator[View]:
@@ -40,26 +42,36 @@ def parts(chains: Sequence[_Chain], run: _Run) -> Iterator[View]:
     for k, group in itertools.groupby(run.table, operator.attrgetter("part")):
         table = list(group)
         span, sites = (table[0].span[0], table[-1].span[1]), sum(x.locus.num_sites for x in table)
-        record = _record(
-            run.record, table[0].locus.contig if len(table) == 1 else None, span, sites
-        )
-        own = _Run(run.directory, record, run.source[k], table if len(table) > 1 else ())
-        yield _narrowed(chains, k, None), own
+        is_packed = len(table) > 1 or table[0].offset != 0
+        record = _record(run.record, None if is_packed else contig_of(table[0]), span, sites)
+        yield _narrowed(chains, k), _Run(run.directory, record, run.source[k], table)
 
 
 def contigs(chains: Sequence[_Chain], run: _Run) -> Iterator[tuple[str, View]]:
-    views = list(parts(chains, run))
+    views, shelf = list(parts(chains, run)), Shelf()
     for place in run.table:
-        (name, contig, left, right, _, sites), view = place.locus, views[place.part]
-        if view[1].table:
-            record = _record(run.record, contig, (left, right), sites)
+        (name, _, left, right, _, sites), view = place.locus, views[place.part]
+        if view[1].record.contig is None:
+            record = _record(run.record, contig_of(place), (left, right), sites)
             own = _Run(run.directory, record, functools.partial(_rates, view[1], place))
-            view = _narrowed(chains, place.part, place), own
+            view = _narrowed(chains, place.part, place, shelf), own
         yield name, view
 
 
-def _narrowed(chains: Sequence[_Chain], part: int, place: Placed | None) -> list[_Chain]:
-    return [chain._replace(draws=_Draws(chain.draws, part, place)) for chain in chains]
+def some(run: _Run, table: Sequence[Placed], left: int, right: int) -> _Run:
+    """The genome of these loci, which follow each other, cut to a region. Read it by its parts."""
+    cut = []
+    for place in table:
+        start, stop = max(place.locus.left, left), min(place.locus.right, right)
+        cut.append(place._replace(locus=place.locus._replace(left=start, right=stop)))
+    bases = sum(place.locus.right - place.locus.left for place in cut)
+    own = {"right": bases, "num_sites": sum(place.locus.num_sites for place in cut)}
+    record = dataclasses.replace(run.record, input=run.record.input | own)
+    return dataclasses.replace(run, record=record, table=cut)
+
+
+def _narrowed(chains: Sequence[_Chain], *which: Any) -> list[_Chain]:
+    return [chain._replace(draws=_Draws(chain.draws, *which)) for chain in chains]
 
 
 def _record(whole: Record, contig: str | None, span: tuple[int, int], sites: int) -> Record:

@@ -4,12 +4,14 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import tskit
 
+from arbores_ts._analysis.layout import Layout
 from arbores_ts._errors import InputError
+from arbores_ts._genome import Locus
 from arbores_ts._run import reading, saved
 from arbores_ts._run.draws import loci
 from arbores_ts._run.parts import Placed
@@ -22,6 +24,8 @@ GRIDS = ("size_times", "recombination_positions", "mutation_positions")
 UNCALLED = "uncalled"
 #: The arrays that run along the genome.
 _LOCAL = (UNCALLED, "recombination_positions", "recombination_rate")
+#: The most bytes of a part's draws that are kept while its loci are read.
+_KEPT = 256 * 2**20
 
 RateSource = Rates | Callable[[], Rates]
 
@@ -31,6 +35,27 @@ def by_contig(what: str) -> InputError:
         f"this run has several contigs, and each has its own {what}: choose one, as in "
         "posterior.contigs[name]"
     )
+
+
+class Shelf:
+    """The draws of the part whose loci were last read, as far as there is room for them."""
+
+    def __init__(self) -> None:
+        self._part, self._bytes, self._kept = -1, 0, dict[Path, loci.Packed]()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shelf, ()
+
+    def get(self, draw: "_Draw", part: int) -> loci.Packed:
+        if part != self._part:
+            self._part, self._bytes, self._kept = part, 0, {}
+        file = draw.source if isinstance(draw.source, Path) else None
+        if file and (kept := self._kept.get(file)):
+            return kept
+        packed = loci.Packed(draw._replace(place=None).read())
+        if file and self._bytes + packed.nbytes <= _KEPT:
+            self._bytes, self._kept[file] = self._bytes + packed.nbytes, packed
+        return packed
 
 
 class _Draw(NamedTuple):
@@ -43,10 +68,11 @@ class _Draw(NamedTuple):
     origin: saved.Origin | None = None
     #: If it is only one of the loci in its source.
     place: Placed | None = None
+    shelf: Shelf | None = None
 
-    def part(self, index: int, place: Placed | None = None) -> "_Draw":
+    def part(self, index: int, place: Placed | None = None, shelf: Shelf | None = None) -> "_Draw":
         assert isinstance(self.source, tuple)
-        return self.source[index]._replace(place=place)
+        return self.source[index]._replace(place=place, shelf=shelf)
 
     def read_parameters(self) -> Mapping[str, np.ndarray]:
         """With several contigs, those that all share."""
@@ -60,13 +86,13 @@ class _Draw(NamedTuple):
     def read(self) -> tskit.TreeSequence:
         if isinstance(self.source, tuple):
             raise by_contig("tree sequence in a draw")
+        if self.place:
+            return (self.shelf or Shelf()).get(self, self.place.part).draw_of(self.place)
         if not isinstance(self.source, Path):
-            ts = self.source
-        elif self.origin:
-            ts = self.origin.read_sample(self.source, self.number)
-        else:
-            ts = reading.read_sample(self.source)
-        return loci.draw_of(ts, self.place) if self.place else ts
+            return self.source
+        if self.origin:
+            return self.origin.read_sample(self.source, self.number)
+        return reading.read_sample(self.source)
 
 
 class _Chain(NamedTuple):
@@ -89,8 +115,16 @@ class _Run:
     record: Record
     #: Or what reads them. With several contigs, one of those for each part.
     source: RateSource | Sequence[RateSource]
-    #: The contigs of a run that has several, or of a part that has.
+    #: The contigs of a run that has several, or of one of its parts.
     table: Sequence[Placed] = ()
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        """Of a part, or of a run of one contig. Of a genome, only its `table` has a meaning."""
+        contig, (left, right) = self.record.contig, self.record.span
+        return Layout(
+            self.table or [Placed(Locus(contig or "", contig, left, right, right, 0), 0, 0)]
+        )
 
     @functools.cached_property
     def rates(self) -> Rates:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import tskit
 
+from arbores_ts._analysis import layout
 from arbores_ts._errors import InputError
 
 if TYPE_CHECKING:
@@ -81,23 +82,10 @@ class Observed:
 
     def window_size(self, size: int | None) -> int:
         """`size` once checked, or by default a round hundredth or so of the span."""
-        if size is None:
-            least = max((self.right - self.left) / 101, 1)
-            power = 10 ** math.floor(math.log10(least))
-            size = next(step * power for step in (1, 2, 5, 10) if step * power >= least)
-        if not 1 <= size < math.inf or size != int(size):
-            raise InputError(f"the window size {size} must be a whole number of bases, 1 or more")
-        return min(int(size), self.right)
+        return min(layout.window_size(size, self.right - self.left, layout.WINDOWS), self.right)
 
     def windows(self, size: int | None) -> np.ndarray:
-        """Boundaries at the multiples of `size`; a sliver at either end joins its neighbour.
-
-        The region 1-100000 would otherwise end in a window of one base.
-        """
-        size = self.window_size(size)
-        inner = np.arange((self.left // size + 1) * size, self.right, size)
-        inner = inner[10 * np.minimum(inner - self.left, self.right - inner) >= size]
-        return np.concatenate([[self.left], inner, [self.right]])
+        return layout.cut(self.left, self.right, self.window_size(size))
 
     def squeeze(self, ts: tskit.TreeSequence) -> tskit.TreeSequence:
         """The trees of `ts` over the observed bases alone, laid end to end, without sites.

@@ -36,6 +36,8 @@ class Posterior:
     Iterating gives every draw, chain after chain, and `posterior[i]` counts in that order.
     `posterior[chain, draw]` is one tree sequence; with a slice in either place it is a smaller
     `Posterior`. A saved draw is read from disk each time it is used, and is not kept.
+
+    With several contigs, the tree sequences are those of each entry of `contigs`.
     """
 
     def __init__(self, chains: Sequence[_Chain], run: _Run) -> None:
@@ -92,8 +94,7 @@ class Posterior:
     @property
     def span(self) -> tuple[int, int]:
         """The analysed `(left, right)`, in tskit's coordinates. Outside it there are no edges."""
-        if self._is_genome:
-            raise by_contig("span")
+        self._require_one_contig("span")
         return self._run.record.span
 
     @property
@@ -104,6 +105,7 @@ class Posterior:
         """
         from arbores_ts._analysis.observed import Observed
 
+        self._require_one_contig("observed stretches")
         return Observed(self).intervals
 
     @property
@@ -165,6 +167,9 @@ class Posterior:
         `windows` is a size, or breaks that need not reach the ends; a window with nothing observed
         is NaN. `sample_sets` may name populations and individuals. Other keywords go to tskit.
         There are also `hudson_fst`, and `allele_age` for the IDs or positions in `variants`.
+
+        With several contigs it is over them all, or in the windows of each. Those may also be
+        "contigs", but not breaks.
         """
         from arbores_ts._analysis.statistics.labelled import statistic
 
@@ -192,7 +197,7 @@ class Posterior:
         return to_arviz(self)
 
     def dosages(self, *, data: str | os.PathLike[str] | None = None) -> np.ndarray:
-        """By site and individual, the mean number of ALT alleles.
+        """By site and individual, the mean number of ALT alleles. Contigs follow each other.
 
         Draws of formats 1 and 2 do not say which allele is REF, so their input is read again:
         from `data`, if it has moved.
@@ -205,12 +210,14 @@ class Posterior:
         """Each draw's tree at `position`, with the posterior probability of each clade."""
         from arbores_ts._analysis.clades import newick
 
+        self._require_one_contig("trees")
         return list(newick(self, position, generation_time))
 
     def representative(self) -> tskit.TreeSequence:
         """One typical draw: its recombinations and branch area are the nearest to the medians."""
         from arbores_ts._analysis.statistics.representative import representative
 
+        self._require_one_contig("typical draw")
         return representative(self)
 
     def input_haplotypes(self, positions: ArrayLike, *, data: object = None) -> np.ndarray:
@@ -222,12 +229,14 @@ class Posterior:
         """
         from arbores_ts._analysis.input_haplotypes import input_haplotypes
 
+        self._require_one_contig("haplotypes")
         return input_haplotypes(self, positions, data)
 
     def __len__(self) -> int:
         return sum(len(chain.draws) for chain in self._chains)
 
     def __iter__(self) -> Iterator[tskit.TreeSequence]:
+        self._require_one_contig("tree sequence in a draw")
         return (draw.read() for chain in self._chains for draw in chain.draws)
 
     @overload
@@ -257,7 +266,8 @@ class Posterior:
 
     def __repr__(self) -> str:
         place = self._run.directory or "memory"
-        return f"<Posterior: {len(self)} draws from {self.num_chains} chain(s), in {place}>"
+        of = f" of {len(self._run.table):,} contigs" * self._is_genome
+        return f"<Posterior: {len(self)} draws{of} from {self.num_chains} chain(s), in {place}>"
 
     @functools.cached_property
     def _unobserved(self) -> np.ndarray:
@@ -274,6 +284,15 @@ class Posterior:
         if not self._is_genome:
             return iter([self])
         return itertools.starmap(Posterior, contigs.parts(self._chains, self._run))
+
+    @property
+    def _example(self) -> Posterior:
+        """The longest part, for what all of them share."""
+        return max(self._parts(), key=lambda part: part._run.layout.lengths.sum())
+
+    def _require_one_contig(self, what: str) -> None:
+        if self._is_genome:
+            raise by_contig(what)
 
     @property
     def _started(self) -> list[_Chain]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from arbores_ts._analysis.layout import contig_of
 from arbores_ts._analysis.samples import individuals
 from arbores_ts._errors import InputError, InputWarning
 
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 
 #: The input's alleles at each position, with the reference allele first.
 Records = Mapping[int, tuple[str, ...]]
+#: The items that a part has, each with the positions of its sites there.
+Found = dict[Any, list[int]]
 
 #: The formats of input whose records have a reference allele that need not be the ancestral one.
 _WITH_REFERENCE = ("VCF", "BCF", "VCF Zarr", "haps")
@@ -49,23 +54,29 @@ def choose(known: Variants, wanted: Any, contig: str | None) -> np.ndarray:
     return np.unique([row for rows in found.values() for row in rows])
 
 
-def find(known: Variants, wanted: Any, contig: str | None) -> dict[Any, list[int]]:
-    """The rows of each item: a position, or a text with an ID, a position or `contig:position`."""
-    by_position = {x: [row] for row, x in enumerate(known.position.tolist())}
+def find(known: Variants, wanted: Any, contig: str | np.ndarray | None) -> dict[Any, list[int]]:
+    """The rows of each item: a position, or a text with an ID, a position or `contig:position`.
+
+    In a genome, `contig` has that of each row, and a position by itself names none.
+    """
+    needs_contig = isinstance(contig, np.ndarray)
+    contigs = np.broadcast_to(np.asarray(contig, object), len(known.position))
+    by_position: dict[int, list[int]] = {}
+    for row, x in enumerate(known.position.tolist()):
+        by_position.setdefault(x, []).append(row)
     by_id: dict[str, list[int]] = {}
     for row in np.flatnonzero(known.id != "").tolist():
         for name in {known.id[row], *known.id[row].split(";")}:
             by_id.setdefault(name, []).append(row)
     found = {}
-    for item in (
-        wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-    ):
+    for item in _items(wanted):
         if not isinstance(item, str):
-            found[item] = by_position.get(item, [])
+            found[item] = [] if needs_contig else by_position.get(item, [])
             continue
         place, _, digits = item.strip().rpartition(":")
-        here = not place or contig is None or same_contig(place, contig)
-        placed = by_position.get(int(digits), []) if here and digits.isdecimal() else []
+        placed = by_position.get(int(digits), []) if digits.isdecimal() else []
+        if needs_contig or (place and contig is not None):
+            placed = [row for row in placed if place and same_contig(place, contigs[row])]
         named = by_id.get(item.strip(), [])
         if placed and named and placed != named and not place:
             raise InputError(
@@ -76,6 +87,45 @@ def find(known: Variants, wanted: Any, contig: str | None) -> dict[Any, list[int
     if not found:
         raise InputError("the list of variants is empty: give IDs or positions")
     return found
+
+
+def _items(wanted: Any) -> list[Any]:
+    return (
+        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    )
+
+
+def search(runs: Sequence[tuple[Posterior, str | None]], wanted: Any) -> list[list[Found]]:
+    """By run and part. Each run comes with its contig, and every item must be in one of them."""
+    items, has_ids = _items(wanted), False
+    shares: list[list[Found]] = []
+    for posterior, name in runs:
+        shares.append([])
+        for part in posterior._parts():
+            known, layout = variants(part), part._run.layout
+            known = Variants(*(column[layout.holds(known.position)] for column in known))
+            contigs, own = layout.own(known.position)
+            rows = find(
+                known._replace(position=own), items, contigs if posterior._is_genome else name
+            )
+            shares[-1].append({k: known.position[v].tolist() for k, v in rows.items() if v})
+            has_ids |= bool(known.id.any())
+    seen = {item for run in shares for found in run for item in found}
+    missing = [item for item in items if item not in seen]
+    genomes = [posterior for posterior, _ in runs if posterior._is_genome]
+    if genomes and missing and re.fullmatch(r"[\d,. ]+", str(missing[0])):
+        raise InputError(
+            f"the run has several contigs, and {missing[0]} names none: write it as "
+            f"contig:position, such as {contig_of(genomes[0]._run.table[0])}:{missing[0]}"
+        )
+    require_found(missing, has_ids)
+    return shares
+
+
+def by_part(posterior: Posterior, wanted: Any) -> list[list[int]]:
+    """The sites that are named in each part of a genome, by their positions in its files."""
+    (shares,) = search([(posterior, None)], wanted)
+    return [[x for positions in found.values() for x in positions] for found in shares]
 
 
 def position_of(posterior: Posterior, text: str) -> int:
@@ -110,12 +160,20 @@ def same_contig(one: str, other: str) -> bool:
 
 
 def has_reference(posterior: Posterior) -> bool:
-    return posterior._run.record.input.get("format") in _WITH_REFERENCE
+    formats = str(posterior._run.record.input.get("format")).split(", ")
+    return any(name in _WITH_REFERENCE for name in formats)
+
+
+def are_complete(posterior: Posterior, known: Variants) -> bool:
+    """Whether the draws hold every REF that the input has. No genome is of an earlier format."""
+    return bool(known.ref.any()) or "contigs" in posterior._run.record.input
 
 
 def find_input(posterior: Posterior) -> str | None:
     """A relative path is also tried from where the run was started, as its --out shows that."""
     settings, folder = posterior.settings, posterior._run.directory
+    if not isinstance(settings.get("data") or "-", str):  # several files
+        return None
     data, out = os.path.expanduser(settings.get("data") or "-"), Path(settings.get("out") or "")
     places = [Path()]
     if folder and out.parts and not out.is_absolute():
@@ -143,8 +201,22 @@ def read_records(posterior: Posterior, data: str | None) -> Records | None:
             stacklevel=1,
         )
         return None
-    wanted = set(first.sites_position.astype(int).tolist())
+    positions, name = first.sites_position.astype(int), individuals(first)[0].name
+    found: dict[int, tuple[str, ...]] = {}
     try:
-        return read_alleles(data, record.contig, record.span, individuals(first)[0].name, wanted)
+        for contig, group in itertools.groupby(
+            posterior._run.layout.table, lambda x: x.locus.contig
+        ):
+            loci = list(group)
+            offsets = {
+                x - place.offset: place.offset
+                for place in loci
+                for x in positions[slice(*positions.searchsorted(place.span))].tolist()
+            }
+            if offsets or not posterior._run.table:
+                span = loci[0].locus.left, loci[-1].locus.right
+                own = read_alleles(data, contig, span, name, offsets)
+                found |= {x + offsets[x]: alleles for x, alleles in own.items()}
+        return found
     except InputError as error:
         raise InputError(f"give the input of this run with --input, as {error}") from error

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from arbores_ts._cli.places import at_position, in_region
 from arbores_ts._errors import InputError
 from arbores_ts._run.outputs import writing as _writing
 
@@ -32,7 +33,7 @@ class _Bases(click.ParamType):
 
 
 class _Place(click.ParamType):
-    """A number is a position. Any other text waits for `_position`, which has the run."""
+    """A number is a position. Any other text waits for `at_position`, which has the run."""
 
     name = "position"
 
@@ -57,10 +58,13 @@ _discard = click.option(
     help="Leave out the first N draws of each chain, as further burn-in.",
 )
 _window_size = click.option(
-    "--window-size", type=_Bases(), help="Bases in a window.  [default: 40 to 100 windows]"
+    "--window-size",
+    type=_Bases(),
+    help="Bases in a window.  [default: 40 to 100 windows; 200 to 500 over several contigs]",
 )
 _region = click.option(
-    "--region", help="One locus, as chrom:start-end, 1-based and inclusive.  [default: all]"
+    "--region",
+    help="One locus, as chrom or chrom:start-end, 1-based and inclusive.  [default: all]",
 )
 _generation_time = click.option(
     "--generation-time",
@@ -134,7 +138,8 @@ def summarise(
     diversity and divergence are branch lengths, always in generations: multiply them by the
     mutation rate to get pi and dxy.
 
-    The runs of several contigs or regions go into one table, in the order given.
+    A run of several contigs has rows for each, and then rows for them all, whose contig is empty.
+    Several runs go into one table, in the order given.
     """
     from arbores_ts._analysis.summary import genome, tsv
     from arbores_ts._job.log import plain_warnings
@@ -193,15 +198,19 @@ def diagnose(directory: Path, out: Path | None, positions: int, strict: bool, di
 def report(
     directory: Path, out: Path | None, region: str | None, discard: int, **options: Any
 ) -> None:
-    """Write one HTML page with the verdict, the input and plots."""
+    """Write one HTML page with the verdict, the input and plots.
+
+    A run of several contigs has them side by side. --region or --position gives the page of one.
+    """
     from arbores_ts._analysis.plots.report import make_report
 
-    posterior = _open(directory, discard)
-    out = out or directory / "report.html"
-    if options["position"] is not None:
-        options["position"] = _position(posterior, options["position"])
+    whole, out = _open(directory, discard), out or directory / "report.html"
+    posterior, locus = in_region(whole, region)
+    if (place := options["position"]) is not None:
+        within = whole if posterior._is_genome else posterior
+        posterior, options["position"] = at_position(within, place)
     with _writing(out, directory) as stream:
-        stream.write(make_report(posterior, region=_locus(posterior, region), **options))
+        stream.write(make_report(posterior, region=locus, whole=whole, **options))
     if str(out) != "-":
         click.echo(f"Wrote {out}", err=True)
 
@@ -225,8 +234,7 @@ def trees(
 
     if out.suffix.lower() in (".png", ".pdf", ".jpg", ".jpeg", ".gz", ".trees"):
         raise InputError(f"{out} would hold plain Newick: name it .nwk, or .svg for a picture")
-    posterior = _open(directory, discard)
-    position = _position(posterior, position)
+    posterior, position = at_position(_open(directory, discard), position)
     with _writing(out, directory) as stream:
         if out.suffix.lower() == ".svg":
             from arbores_ts._analysis.plots.figures import Plots
@@ -252,7 +260,7 @@ def _in_region(runs: list[tuple[str, Posterior]], text: str | None) -> list[Name
     touched, refusals = [], []
     for name, posterior in runs:
         try:
-            touched.append((name, posterior, _locus(posterior, text)))
+            touched.append((name, *in_region(posterior, text)))
         except InputError as error:
             refusals.append(error)
     if not touched:
@@ -275,22 +283,3 @@ def _open(directory: Path, discard: int) -> Posterior:
         held = f"{len(posterior)} of {planned} draws"
         click.echo(f"The run is unfinished: it has {held} in {directory}.", err=True)
     return posterior[:, discard:]
-
-
-def _position(posterior: Posterior, place: int | str) -> int:
-    from arbores_ts._analysis.variants import position_of
-
-    return position_of(posterior, place) if isinstance(place, str) else place
-
-
-def _locus(posterior: Posterior, text: str | None) -> tuple[int, int] | None:
-    """The part of the run's span that --region names, as `(left, right)`."""
-    from arbores_ts._analysis.variants import same_contig
-    from arbores_ts._inputs.region import parse_region
-
-    if text is None:
-        return None
-    region, contig = parse_region(text), posterior._run.record.contig
-    if region.contig and contig and not same_contig(region.contig, contig):
-        raise InputError(f"--region {text} is not on the run's contig, {contig}: choose one there")
-    return region.clip(*posterior.span, "the run")

@@ -12,12 +12,11 @@ from arbores_ts._cli.analysis import (
     _PLACES,
     _directory,
     _discard,
-    _locus,
     _open,
     _Place,
-    _position,
     _region,
 )
+from arbores_ts._cli.places import at_position, in_region, one_contig
 from arbores_ts._errors import InputError
 from arbores_ts._run.outputs import writing
 
@@ -76,7 +75,10 @@ def export(
     data: str | None,
     discard: int,
 ) -> None:
-    """Write a run in the form that another program reads."""
+    """Write a run in the form that another program reads.
+
+    One file holds all the contigs of a run, but trees takes the --region of one.
+    """
     from arbores_ts._analysis.export import learned, records, trees, vcf
     from arbores_ts._analysis.export.packing import packed
     from arbores_ts._analysis.variants import find_input
@@ -84,19 +86,20 @@ def export(
 
     given = {"--position": position, "--coal": coal, "--input": data, "--region": region}
     _check_options(kind, out, [flag for flag, value in given.items() if value is not None])
-    posterior, note = _open(directory, discard), ""
-    locus, own = _locus(posterior, region), find_input(posterior)
+    posterior, locus = in_region(_open(directory, discard), region)
+    own, note = find_input(posterior), ""
     with (
         plain_warnings(),
         writing(out, directory, inputs=[data, own]) as file,
         packed(file, out.suffix, kind == "vcf") as stream,
     ):
         if position is not None:
-            position = _position(posterior, position)
+            posterior, position = at_position(posterior, position)
             note = _write_clues(posterior, directory, position, out, coal, stream)
         elif kind == "vcf":
-            vcf.write_vcf(posterior, records.find_reference(posterior, data, own), locus, stream)
+            vcf.write_vcf(posterior, lambda x: records.find_reference(x, data, own), locus, stream)
         elif kind == "trees":
+            posterior = one_contig(posterior, None, "--format trees", "--region")
             note = trees.write_trees(posterior, locus, file.buffer)  # type: ignore[attr-defined]
         elif kind == "demes":
             learned.write_demes(posterior, stream)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from arbores_ts._cli.analysis import _directory, _discard, _open
+from arbores_ts._cli.places import one_contig
 from arbores_ts._errors import InputError
 from arbores_ts._run.atomic import dump_trees
 from arbores_ts._run.names import SAMPLE
@@ -48,15 +49,17 @@ def convert(chain: Path, data: Path, out: Path, population_size: float) -> None:
 @click.command()
 @_directory
 @click.option("--out", type=_PATH, metavar="DIR", help="The folder.  [default: DIRECTORY/paper]")
+@click.option("--contig", metavar="NAME", help="Which one, in a run of several.")
 @_discard
-def paper(directory: Path, out: Path | None, discard: int) -> None:
+def paper(directory: Path, out: Path | None, contig: str | None, discard: int) -> None:
     """Write the paper's outputs for a run.
 
     They are the traces, the most probable structure and each pair's minimum TMRCA.
     """
     from arbores_ts._analysis.paper.outputs import write_outputs
 
-    posterior, out = _open(directory, discard), out or directory / "paper"
+    posterior = one_contig(_open(directory, discard), contig, "this command", "--contig")
+    out = out or directory / "paper"
     with filling(out, directory) as draft:
         notes = write_outputs(posterior, draft)
     click.echo("\n".join([*notes, f"Wrote {out}"]), err=True)

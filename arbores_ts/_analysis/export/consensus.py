@@ -76,8 +76,11 @@ def _phase(signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, np.append(np.nan, (1 + votes * order[1:] * order[:-1] / voters) / 2)
 
 
-def call(drawn: Drawn, nodes: tuple[int, ...], sites: np.ndarray) -> Calls:
-    """The commonest genotype at each of `sites`, on the haplotypes that most draws give it to."""
+def call(drawn: Drawn, nodes: tuple[int, ...], sites: np.ndarray, loci: np.ndarray) -> Calls:
+    """The commonest genotype at each of `sites`, on the haplotypes that most draws give it to.
+
+    `loci` has that of each site. Each is phased by itself.
+    """
     carried = np.unpackbits(drawn.bits[list(nodes)], axis=2)[:, :, sites].view(np.int8)
     copies = carried.sum(axis=0, dtype=np.int16)
     shares = np.column_stack([(copies == k).mean(axis=0) for k in range(len(nodes) + 1)])
@@ -86,6 +89,8 @@ def call(drawn: Drawn, nodes: tuple[int, ...], sites: np.ndarray) -> Calls:
     haplotypes = (ranks < usual[:, None]).astype(np.int8)
     support = np.full(len(usual), np.nan, np.float32)
     if len(nodes) == 2 and len(mixed := np.flatnonzero(usual == 1)):
-        order, support[mixed] = _phase((carried[1] - carried[0]).T[mixed])
-        haplotypes[mixed] = np.column_stack([order < 0, order > 0])
+        signs = (carried[1] - carried[0]).T
+        for own in np.split(mixed, np.flatnonzero(np.diff(loci[mixed])) + 1):
+            order, support[own] = _phase(signs[own])
+            haplotypes[own] = np.column_stack([order < 0, order > 0])
     return Calls(haplotypes, shares.astype(np.float32), support)

@@ -1,5 +1,8 @@
 """The learned size history as a demes model, the map in HapMap's columns, and the mask as BED."""
 
+import itertools
+import operator
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
@@ -9,6 +12,7 @@ from arbores_ts._analysis.export.names import contig_name
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._errors import InputError
+from arbores_ts._run.draws.loci import rows_of
 
 
 def _parameters(posterior: Posterior, learned: str, what: str) -> dict[str, np.ndarray]:
@@ -37,24 +41,46 @@ def write_demes(posterior: Posterior, stream: IO[str]) -> None:
 
 
 def write_map(posterior: Posterior, region: tuple[int, int] | None, stream: IO[str]) -> None:
-    """The mean rate of each interval, so that any genetic distance is its posterior mean."""
-    found = _parameters(posterior, "recombination", "the recombination map")
-    rate = found["recombination_rate"].mean(axis=(0, 1), dtype=float)
-    position = found["recombination_positions"].astype(np.int64)
-    position = position if region is None else position.clip(*region)
-    known = np.flatnonzero(~np.isnan(rate) & (np.diff(position) > 0))
-    position, rate = position[known[0] : known[-1] + 2], rate[known[0] : known[-1] + 1]
-    centimorgans = np.append(0, np.cumsum(100 * rate * np.diff(position)))
-    contig = contig_name(posterior)
-    stream.write("Chromosome\tPosition(bp)\tRate(cM/Mb)\tMap(cM)\n")
-    for x, r, cm in zip(position, np.append(1e8 * rate, 0), centimorgans, strict=True):
-        stream.write(f"{contig}\t{x}\t{r:.6g}\t{cm:.14g}\n")
+    """The mean rate of each interval, so that any genetic distance is its posterior mean.
+
+    Between two loci of one contig, where nothing was learned, the rate is 0.
+    """
+    header = "Chromosome\tPosition(bp)\tRate(cM/Mb)\tMap(cM)\n"
+    for contig, loci in itertools.groupby(_mean_maps(posterior, region), operator.itemgetter(0)):
+        _, positions, rates = zip(*loci, strict=True)
+        position, rate = np.concatenate(positions), np.concatenate(rates)
+        kept = np.append(np.diff(position) > 0, True)
+        position, rate = position[kept], rate[kept]
+        centimorgans = np.append(0, np.cumsum(100 * rate[:-1] * np.diff(position)))
+        stream.write(header)
+        header = ""
+        for x, r, cm in zip(position, 1e8 * rate, centimorgans, strict=True):
+            stream.write(f"{contig}\t{x}\t{r:.6g}\t{cm:.14g}\n")
+
+
+def _mean_maps(
+    posterior: Posterior, region: tuple[int, int] | None
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """For each locus, its contig, positions, and the rate from each on."""
+    for part in posterior._parts():
+        found = _parameters(part, "recombination", "the recombination map")
+        rate = found["recombination_rate"].mean(axis=(0, 1), dtype=float)
+        whole = found["recombination_positions"].astype(np.int64)
+        for place in part._run.layout.table:
+            span = place.span if posterior._is_genome else region
+            position = whole if span is None else whole.clip(*span)
+            known = np.flatnonzero(~np.isnan(rate) & (np.diff(position) > 0))
+            own = position[known[0] : known[-1] + 2] - place.offset
+            yield contig_name(place), own, np.append(rate[known[0] : known[-1] + 1], 0)
 
 
 def write_mask(posterior: Posterior, region: tuple[int, int] | None, stream: IO[str]) -> None:
     """All that the statistics leave out, given or learned, so that it serves as a `--mask`."""
     posterior._require_draws()
-    contig = contig_name(posterior)
-    for left, right in Observed(posterior, region).gaps.tolist():
-        if right > 1:  # BED counts from 0 and positions from 1, so it has no position 0
-            stream.write(f"{contig}\t{max(left - 1, 0)}\t{right - 1}\n")
+    for part in posterior._parts():
+        gaps = Observed(part, region).gaps
+        for place in part._run.layout.table:
+            contig = contig_name(place)
+            for left, right in rows_of(gaps, place).tolist():
+                if right > 1:  # BED counts from 0 and positions from 1, so it has no position 0
+                    stream.write(f"{contig}\t{max(left - 1, 0)}\t{right - 1}\n")

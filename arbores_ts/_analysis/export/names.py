@@ -2,8 +2,9 @@
 
 import re
 
-from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.layout import contig_of
 from arbores_ts._errors import InputError
+from arbores_ts._run.parts import Placed
 
 
 def checked(text: str, forbidden: str, what: str) -> str:
@@ -16,6 +17,6 @@ def checked(text: str, forbidden: str, what: str) -> str:
     return text
 
 
-def contig_name(posterior: Posterior) -> str:
+def contig_name(place: Placed) -> str:
     """As in tskit, the contig is 1 if the input named none."""
-    return checked(posterior._run.record.contig or "1", r"^#|[\s,<>]", "contig")
+    return checked(contig_of(place) or "1", r"^#|[\s,<>]", "contig")

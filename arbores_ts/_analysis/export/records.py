@@ -3,13 +3,19 @@
 import re
 import urllib.parse
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._analysis.variants import Records, has_reference, read_records, variants
+from arbores_ts._analysis.variants import (
+    Records,
+    are_complete,
+    has_reference,
+    read_records,
+    variants,
+)
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._problem import NO_ALLELE
 
@@ -30,6 +36,7 @@ class Reference(NamedTuple):
     records: Records | None
     #: Whether the data have a reference genome, of which REF need not be the allele.
     is_provisional: bool
+    is_haps: bool = False
 
     @property
     def kind(self) -> str:
@@ -41,6 +48,8 @@ class Reference(NamedTuple):
 class Row(NamedTuple):
     #: The site's place among those that were listed.
     site: int
+    #: Its place in the part's table.
+    locus: int
     position: int
     id: str
     alleles: list[str]
@@ -61,7 +70,7 @@ def find_reference(posterior: Posterior, given: str | None, own: str | None) -> 
     if not has_reference(posterior):
         return Reference(None, False)
     stored = variants(posterior)
-    if given is None and stored.ref.any():
+    if given is None and are_complete(posterior, stored):
         columns = stored.position.tolist(), stored.ref, stored.alt
         records: Records | None = {
             x: (ref, *filter(None, alt.split(","))) for x, ref, alt in zip(*columns, strict=True)
@@ -71,43 +80,45 @@ def find_reference(posterior: Posterior, given: str | None, own: str | None) -> 
     is_haps = posterior._run.record.input["format"] == "haps" and (
         given in (None, own) or bool(re.search(r"\.haps?(\.\w+)?$", given or "", re.IGNORECASE))
     )
-    if is_haps and records is not None:
+    return Reference(records, is_haps or records is None, is_haps and records is not None)
+
+
+def warn_of_changes(reference: Reference, keys: Mapping[str, int]) -> None:
+    """`keys` counts the rows that have each key of INFO."""
+    if reference.is_haps:
         _warn(
             "REF is the first allele of the .haps file, which is the ancestral one if the file was "
             "polarised for Relate, so it is marked as provisional; for the reference genome's, "
             "give the VCF that the file was made from with --input"
         )
-    return Reference(records, is_haps or records is None)
-
-
-def list_rows(
-    posterior: Posterior, sites: np.ndarray, drawn: np.ndarray, reference: Reference
-) -> list[Row]:
-    """Those of the `sites` that are written. `drawn` has their alleles, as in `Drawn`."""
-    rows = list(_rows(posterior, sites, drawn, reference))
-    if moved := sum("TS_POS" in row.info for row in rows):
+    if moved := keys.get("TS_POS"):
         _warn(
             f"a VCF has no position 0, so {moved:,} of the first sites are written one base "
             "further on; INFO/TS_POS has their own positions"
         )
-    if spelt := sum("STATES" in row.info for row in rows):
+    if spelt := keys.get("STATES"):
         _warn(
             f"the alleles of {spelt:,} sites are not bases, which a VCF must have, so A stands for "
             "REF and T for ALT; INFO/STATES has their own"
         )
-    return rows
 
 
-def _rows(
+def list_rows(
     posterior: Posterior, sites: np.ndarray, drawn: np.ndarray, reference: Reference
 ) -> Iterator[Row]:
-    stored = variants(posterior)
+    """Those of the `sites` that are written. `drawn` has their alleles, as in `Drawn`."""
+    stored, layout = variants(posterior), posterior._run.layout
+    loci, (_, own) = layout.index(stored.position), layout.own(stored.position)
     # Only a site at 0 moves, and with it those that follow it without a gap.
-    written = np.maximum(stored.position, np.arange(1, len(stored.position) + 1))
-    columns = (column[sites].tolist() for column in (stored.position, written, stored.id))
-    for k, (pair, x, position, name) in enumerate(zip(drawn.tolist(), *columns, strict=True)):
+    written = np.maximum(
+        own, np.arange(len(own)) - stored.position.searchsorted(layout.lefts)[loci] + 1
+    )
+    columns = (x[sites].tolist() for x in (stored.position, loci, own, written, stored.id))
+    for k, (pair, key, locus, x, position, name) in enumerate(
+        zip(drawn.tolist(), *columns, strict=True)
+    ):
         seen = [allele for allele in pair if allele is not None]
-        if not (alleles := _listed(x, seen, reference.records)):
+        if not (alleles := _listed(key, seen, reference.records)):
             continue
         codes = alleles.index(seen[0]), alleles.index(seen[-1]), len(alleles)
         info = {"PR": ""} if reference.is_provisional else {}
@@ -116,14 +127,14 @@ def _rows(
             alleles = list(_STAND_INS[: len(alleles)])
         if position != x:
             info["TS_POS"] = str(x)
-        yield Row(k, position, re.sub(r"\s", "_", name), alleles, info, codes)
+        yield Row(k, locus, position, re.sub(r"\s", "_", name), alleles, info, codes)
 
 
 def _listed(position: int, drawn: list[str], records: Records | None) -> list[str]:
     """REF and ALT. Nothing for a base that is a site only because some of its calls are missing."""
     if any(allele in NO_ALLELE for allele in drawn):
         return []
-    if records is None:
+    if records is None or records.get(position) == ("",):
         return drawn
     record = records.get(position, ())
     if not {*drawn} <= {*record}:

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from arbores_ts import __version__
 from arbores_ts._analysis.export.consensus import Calls, call, read_draws
 from arbores_ts._analysis.export.names import checked, contig_name
-from arbores_ts._analysis.export.records import INFO, Reference, list_rows
+from arbores_ts._analysis.export.records import INFO, Reference, list_rows, warn_of_changes
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import individuals
 
@@ -21,14 +22,14 @@ _HEADER = """\
 ##source=arbores-ts {version}
 ##arbores-ts_draws={draws}
 ##arbores-ts_REF={reference}
-##contig=<ID={contig}>
-{info}##FORMAT=<ID=GT,Number=1,Type=String,Description="Most probable phased genotype">
+{contigs}{info}##FORMAT=<ID=GT,Number=1,Type=String,Description="Most probable phased genotype">
 ##FORMAT=<ID=GP,Number=G,Type=Float,Description="Posterior probability of each genotype \
 (0 to 1)">
 ##FORMAT=<ID=PP,Number=1,Type=Float,Description="Posterior probability of this phase relative \
 to the individual's previous heterozygote">
-#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}
+{phase_set}#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}
 """
+_PHASE_SET = '##FORMAT=<ID=PS,Number=1,Type=Integer,Description="Phase set: one for each locus">\n'
 #: Calls are turned into text this many at a time.
 _CHUNK = 100_000
 
@@ -59,32 +60,49 @@ def _cells(calls: Calls, rows: slice, codes: list[tuple[int, int, int]]) -> Iter
 
 
 def write_vcf(
-    posterior: Posterior, reference: Reference, region: tuple[int, int] | None, stream: IO[str]
+    posterior: Posterior,
+    reference_of: Callable[[Posterior], Reference],
+    region: tuple[int, int] | None,
+    stream: IO[str],
 ) -> None:
-    first, contig = posterior[0], contig_name(posterior)
-    people = individuals(first)
-    names = [checked(name, r"[\t\r\n\0]", "sample name") for _, name in people]
-    sites = np.arange(*first.sites_position.searchsorted(region or posterior.span))
-    drawn = read_draws(posterior, sites)
-    rows = list_rows(posterior, sites, drawn.alleles, reference)
-    # Sites that are not written must take no part in the phase.
-    written = np.array([row.site for row in rows], np.int64)
-    calls = [call(drawn, nodes, written) for nodes, _ in people]
-    keys = {key for row in rows for key in row.info}
-    stream.write(
-        _HEADER.format(
-            version=__version__,
-            draws=len(posterior),
-            reference=reference.kind,
-            info="".join(f"##INFO=<ID={key},{INFO[key]}>\n" for key in sorted(keys)),
-            contig=contig,
-            names="\t".join(names),
-        )
+    """`reference_of` is asked for each part. A genome's records have a phase set."""
+    keys, is_genome = Counter[str](), posterior._is_genome
+    for k, part in enumerate(posterior._parts()):
+        first, reference = part[0], reference_of(part)
+        sites = np.arange(*first.sites_position.searchsorted(region or part.span))
+        drawn = read_draws(part, sites)
+        rows = list(list_rows(part, sites, drawn.alleles, reference))
+        keys.update(key for row in rows for key in row.info)
+        people = individuals(first)
+        if k == 0:  # what the later parts will need is not yet known
+            names = [name for _, name in people]
+            stream.write(_header(posterior, names, reference, INFO if is_genome else keys))
+        # Sites that are not written must take no part in the phase.
+        written, loci = np.array([(row.site, row.locus) for row in rows], np.int64).reshape(-1, 2).T
+        calls = [call(drawn, nodes, written, loci) for nodes, _ in people]
+        contigs = [contig_name(place) for place in part._run.layout.table]
+        sets = {row.locus: f":{row.position}" * is_genome for row in reversed(rows)}
+        size, fields = max(_CHUNK // len(people), 1), "GT:GP:PP" + ":PS" * is_genome
+        for start in range(0, len(rows), size):
+            some = slice(start, start + size)
+            codes = [row.codes for row in rows[some]]
+            columns = [_cells(each, some, codes) for each in calls]
+            for row, *cells in zip(rows[some], *columns, strict=True):
+                text = f"{sets[row.locus]}\t".join(cells) + sets[row.locus]
+                stream.write(f"{contigs[row.locus]}\t{row.text()}\t{fields}\t{text}\n")
+    warn_of_changes(reference, keys)
+
+
+def _header(
+    posterior: Posterior, names: list[str], reference: Reference, keys: Iterable[str]
+) -> str:
+    contigs = dict.fromkeys(map(contig_name, posterior._run.layout.table))
+    return _HEADER.format(
+        version=__version__,
+        draws=len(posterior),
+        reference=reference.kind,
+        contigs="".join(f"##contig=<ID={name}>\n" for name in contigs),
+        info="".join(f"##INFO=<ID={key},{INFO[key]}>\n" for key in sorted(keys)),
+        phase_set=_PHASE_SET * posterior._is_genome,
+        names="\t".join(checked(name, r"[\t\r\n\0]", "sample name") for name in names),
     )
-    size = max(_CHUNK // len(people), 1)
-    for start in range(0, len(rows), size):
-        part = slice(start, start + size)
-        codes = [row.codes for row in rows[part]]
-        columns = [_cells(each, part, codes) for each in calls]
-        for row, *cells in zip(rows[part], *columns, strict=True):
-            stream.write("\t".join([contig, row.text(), "GT:GP:PP", *cells]) + "\n")

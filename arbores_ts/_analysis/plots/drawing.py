@@ -80,12 +80,22 @@ def along_genome(observed: Observed, axes: Axes, *others: Axes, signed: bool = F
     wide = observed.gaps[np.diff(observed.gaps).ravel() >= span / 500]
     for k, (left, right) in enumerate(wide):
         axes.axvspan(left, right, color="0.88", lw=0, zorder=0, label="" if k else "No data")
+    unit = in_bases(axes, span)
+    axes.set_xlim(observed.left, observed.right)
+    contig = f" on {observed.place}" if observed.place else ""
+    axes.set_xlabel(f"Position{contig} ({unit})")
+    finish(axes, *others, signed=signed)
+
+
+def in_bases(axes: Axes, span: int) -> str:
+    """Numbers the x axis, and returns its unit."""
     unit, name = (1e6, "Mb") if span > 2e5 else (1e3, "kb") if span > 5e3 else (1, "bp")
     axes.xaxis.set_major_formatter(lambda value, _: number(value / unit))
     axes.locator_params("x", nbins=7)
-    axes.set_xlim(observed.left, observed.right)
-    contig = f" on {observed.place}" if observed.place else ""
-    axes.set_xlabel(f"Position{contig} ({name})")
+    return name
+
+
+def finish(axes: Axes, *others: Axes, signed: bool) -> None:
     if axes.get_yscale() == "linear" and not signed:
         axes.set_ylim(bottom=0)
     legend(axes.get_figure(), axes, *others)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import learned
+from arbores_ts._analysis import learned, uncalled
 from arbores_ts._analysis.clades import check_position
 from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis, diagnose
 from arbores_ts._analysis.estimates import check_level
@@ -28,6 +28,7 @@ from arbores_ts._run import trace
 
 if TYPE_CHECKING:
     import msprime
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     Truth: TypeAlias = tskit.TreeSequence | msprime.Demography | msprime.RateMap
@@ -66,19 +67,52 @@ class Plots:
         check_level(level)
         posterior._require_draws()
         self.posterior, self.window_size, self.level = posterior, window_size, level
-        self.observed, self.position = Observed(posterior, region), position
-        if position is not None:
-            check_position(posterior, position)
+        self.position = position
+        self._lay_out(region)
         self.units = TimeUnits.of(generation_time)
         self._choices: dict[str, Any] = {
             "window_size": window_size,
             "region": region,
             "generation_time": generation_time,
         }
-        self.windows = self.observed.windows(window_size)
         self.truth = truth
         self._labels = "Posterior mean", drawing.interval(level)
         self._tables: dict[str, Table] = {}
+
+    @staticmethod
+    def of(posterior: Posterior, *arguments: Any, **keywords: Any) -> Plots:
+        """Of one contig or of a genome."""
+        from arbores_ts._analysis.plots.genome_figures import GenomePlots
+
+        return (GenomePlots if posterior._is_genome else Plots)(posterior, *arguments, **keywords)
+
+    def _lay_out(self, region: tuple[int, int] | None) -> None:
+        self.observed = Observed(self.posterior, region)
+        if self.position is not None:
+            check_position(self.posterior, self.position)
+        self.window = self.observed.window_size(self.window_size)
+        self.windows = self.observed.windows(self.window_size)
+
+    def _summarise(self, names: tuple[str, ...]) -> dict[str, Table]:
+        table = summarise(self.posterior, names, level=self.level, **self._choices)
+        return {name: rows(table, table["statistic"] == name) for name in names}
+
+    def _means(self, rates: Callable[[Posterior], learned.RateMap]) -> np.ndarray:
+        return rates(self.posterior).means(self.windows)
+
+    def _watched(self) -> tuple[Table, Observed | None]:
+        """The verdict's table, and the stretch that it covers."""
+        return self.diagnosis.table, Observed(self.posterior)
+
+    def _along(
+        self, axes: Axes, *others: Axes, signed: bool = False, whole: Observed | None = None
+    ) -> None:
+        drawing.along_genome(whole or self.observed, axes, *others, signed=signed)
+
+    def _uncalled(self) -> tuple[np.ndarray, np.ndarray, str]:
+        left, right = self.observed.left, self.observed.right
+        position, chance = uncalled.chances(self.posterior).between(left, right)
+        return chance, position + left, "Probability of not being called"
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
@@ -86,8 +120,7 @@ class Plots:
 
     def prepare(self, *names: str) -> None:
         """Compute several statistics in one pass over the draws."""
-        table = summarise(self.posterior, names, level=self.level, **self._choices)
-        self._tables |= {name: rows(table, table["statistic"] == name) for name in names}
+        self._tables |= self._summarise(names)
 
     def table(self, name: str) -> Table:
         if name not in self._tables:
@@ -99,7 +132,7 @@ class Plots:
 
         with matplotlib.rc_context(drawing.STYLE):
             figure = new_figure(figsize=(drawing.WIDTH, 3.2), layout="constrained")
-            KINDS[kind](self, figure)
+            getattr(self, kind)(figure)
         return figure
 
     def traces(self, figure: Figure) -> None:
@@ -124,7 +157,7 @@ class Plots:
             drawing.legend(figure, figure.axes[0])
 
     def mixing(self, figure: Figure) -> None:
-        axes, table = figure.subplots(), self.diagnosis.table
+        axes, (table, whole) = figure.subplots(), self._watched()
         for k, name in enumerate(LOCAL_QUANTITIES + (PHASE,) * (PHASE in table["quantity"])):
             part = rows(table, table["quantity"] == name)
             axes.plot(
@@ -138,7 +171,7 @@ class Plots:
         limit = convergence.MIN_ESS
         axes.axhline(limit, color="black", ls="--", lw=0.9, label=f"Limit ({limit})")
         axes.set_ylabel("Effective draws (bulk ESS)")
-        drawing.along_genome(Observed(self.posterior), axes)
+        self._along(axes, whole=whole)
 
     def tmrca(self, figure: Figure) -> None:
         self._windowed(figure, "tmrca", f"TMRCA ({self.units.name})")
@@ -188,7 +221,7 @@ class Plots:
         ranked.set_xlabel("Site, ranked by age" + (" (80 shown)" if count > 80 else ""))
         ranked.locator_params("x", integer=True, nbins=5)
         drawing.logarithmic(along, "y")
-        drawing.along_genome(self.observed, along, ranked)
+        self._along(along, ranked)
 
     def coalescence_rate(self, figure: Figure) -> None:
         axes, table = figure.subplots(), self.table("coalescence_rate")
@@ -212,7 +245,8 @@ class Plots:
     def frequency_spectrum(self, figure: Figure) -> None:
         table = self.table("frequency_spectrum")
         table = rows(table, table["group_1"] == EVERYONE)
-        sample_figures.draw_spectrum(figure, self.posterior, self.observed, table, self._labels)
+        region = self._choices["region"]
+        sample_figures.draw_spectrum(figure, self.posterior, region, table, self._labels)
 
     def tajimas_d(self, figure: Figure) -> None:
         self._signed(figure, "tajimas_d", "Tajima's D of the branches", 1)
@@ -233,11 +267,15 @@ class Plots:
         )
 
     def recombination_rate(self, figure: Figure) -> None:
-        table = self.table(learned.MAP)
-        learned_figures.draw_map(figure, self.posterior, table, self._labels, self.truth)
+        axes, given = figure.subplots(), self._means(lambda part: learned.given(part).recombination)
+        learned_figures.draw_map(axes, self.table(learned.MAP), self._labels, given, self.truth)
+        self._along(axes)
 
     def mask(self, figure: Figure) -> None:
-        learned_figures.draw_mask(figure, self.posterior, self.observed)
+        if not uncalled.learns_mask(self.posterior):
+            raise InputError("the mask plot needs a run with --learn mutation")
+        learned_figures.draw_mask(axes := figure.subplots(), *self._uncalled())
+        self._along(axes)
 
     def trees(self, figure: Figure) -> None:
         if self.position is None:
@@ -257,7 +295,7 @@ class Plots:
             drawing.band(axes, self.windows, part, named if most > 1 else self._labels, k)
         axes.axhline(0, color="0.3", lw=0.6)
         axes.set_ylabel(label)
-        drawing.along_genome(self.observed, axes, signed=True)
+        self._along(axes, signed=True)
 
     def _windowed(self, figure: Figure, name: str, label: str, scale: float = 1) -> None:
         axes, count = figure.subplots(), len(self.windows) - 1
@@ -276,11 +314,11 @@ class Plots:
         axes.set_ylim(0, 1.05 * top or 1)
         axes.set_ylabel(label)
         axes.yaxis.set_major_formatter(lambda value, _: drawing.number(value))
-        drawing.along_genome(self.observed, axes)
+        self._along(axes)
 
 
-KINDS: dict[str, Callable[[Plots, Figure], None]] = {
-    method.__name__: method
+KINDS = [
+    method.__name__
     for method in (
         Plots.traces,
         Plots.mixing,
@@ -299,7 +337,7 @@ KINDS: dict[str, Callable[[Plots, Figure], None]] = {
         Plots.mask,
         Plots.trees,
     )
-}
+]
 
 
 def plot(
@@ -318,7 +356,7 @@ def plot(
     `kind` is traces, mixing, tmrca, diversity, recombination_density, allele_age,
     coalescence_rate, frequency_spectrum, tajimas_d, hudson_fst, gnn, relatedness, size,
     recombination_rate or trees. `region` is `(left, right)`, `position` is for the trees, and with
-    a `generation_time` times are in years.
+    a `generation_time` times are in years. Several contigs are set side by side.
 
     For simulated data, some can also show the `truth`: the tree sequence that made the data for
     tmrca, diversity and recombination_density, an `msprime.Demography` for size, and an
@@ -328,7 +366,9 @@ def plot(
         raise InputError(f"there is no plot {kind!r}: use {', '.join(KINDS)}")
     if position is not None and kind != "trees":
         raise InputError(f"a position is for the trees plot: give the {kind} plot a region")
-    plots = Plots(
+    if kind == "trees" or (truth is not None and kind != learned.SIZE):
+        posterior._require_one_contig("trees" if truth is None else "truth")
+    plots = Plots.of(
         posterior,
         window_size,
         level,
@@ -338,7 +378,7 @@ def plot(
         generation_time=generation_time,
     )
     if truth is not None:
-        _check_truth(kind, truth, plots.observed)
+        _check_truth(kind, truth, plots.windows[-1])
     if kind in STATISTICS:
         plots.prepare(kind)  # so that a refusal leaves no empty figure open
     from matplotlib import pyplot
@@ -346,7 +386,7 @@ def plot(
     return plots.draw(kind, pyplot.figure)
 
 
-def _check_truth(kind: str, truth: Any, observed: Observed) -> None:
+def _check_truth(kind: str, truth: Any, right: int) -> None:
     import msprime
 
     types = dict.fromkeys(("tmrca", "diversity", "recombination_density"), tskit.TreeSequence)
@@ -361,6 +401,6 @@ def _check_truth(kind: str, truth: Any, observed: Observed) -> None:
     if kind == learned.SIZE:
         if (count := len(truth.populations)) != 1:
             raise InputError(f"the true demography has {count} populations: give one with 1")
-    elif np.ceil(truth.sequence_length) < observed.right:
+    elif np.ceil(truth.sequence_length) < right:
         what = "map" if kind == learned.MAP else "tree sequence"
         raise InputError(f"the true {what} ends before the data do: give the whole of it")

@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arbores_ts._analysis import learned, uncalled
-from arbores_ts._analysis.observed import Observed
+from arbores_ts._analysis import learned
 from arbores_ts._analysis.plots import drawing
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.summary.table import Table
 from arbores_ts._analysis.time_units import TimeUnits
-from arbores_ts._errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 #: Even if they were seen directly, so few would leave a size in doubt by half of itself.
@@ -38,7 +37,7 @@ def draw_history(
     drawing.band(axes, edges, table, labels)
     shown = np.geomspace(edges[0], edges[-1], 500)
     times = shown / units.scale
-    if len(epochs := learned.given(posterior).epochs):
+    if len(epochs := learned.given_epochs(posterior)):
         start, size, growth = epochs[np.searchsorted(epochs[:, 0], times, side="right") - 1].T
         axes.plot(shown, size * np.exp(-growth * (times - start)), label="Prior's centre", **_GIVEN)
     if truth is not None:
@@ -58,41 +57,38 @@ def draw_history(
 
 
 def draw_map(
-    figure: Figure, posterior: Posterior, table: Table, labels: tuple[str, str], truth: Any
+    axes: Axes, table: Table, labels: tuple[str, str], given: np.ndarray, truth: Any
 ) -> None:
-    """`truth` is an `msprime.RateMap`, or None."""
-    axes, windows = figure.subplots(), np.append(table["left"], table["right"][-1])
+    """`given` has the windows' given rates. `truth` is an `msprime.RateMap`, or None."""
+    windows = np.append(table["left"], table["right"][-1])
     shown = {key: _positive(table[key]) for key in ("mean", "lower", "upper")}
     drawing.band(axes, windows, shown, labels)
-    others = [(learned.given(posterior).recombination, _GIVEN | {"label": "Given"})]
+    others = [(given, _GIVEN | {"label": "Given"})]
     if truth is not None:
         style: dict[str, Any] = {"color": drawing.colour(1), "label": "Truth"}
-        others.append((learned.RateMap(truth.position, truth.rate), style))
+        others.append((learned.RateMap(truth.position, truth.rate).means(windows), style))
     for rates, style in others:
-        axes.stairs(_positive(rates.means(windows)), windows, baseline=None, **style)
+        axes.stairs(_positive(rates), windows, baseline=None, **style)
     axes.set_ylabel("Rate per base per generation")
     if np.any(table["mean"] > 0):
         _logarithmic_y(axes)
-    drawing.along_genome(Observed(posterior, (windows[0], windows[-1])), axes)
 
 
-def draw_mask(figure: Figure, posterior: Posterior, observed: Observed) -> None:
-    if not uncalled.learns_mask(posterior):
-        raise InputError("the mask plot needs a run with --learn mutation")
-    position, chance = uncalled.chances(posterior).between(observed.left, observed.right)
-    axes = figure.subplots()
-    axes.stairs(chance, position + observed.left, fill=True, color=drawing.colour(0))
+def draw_mask(axes: Axes, chance: np.ndarray, edges: np.ndarray, label: str) -> None:
+    axes.stairs(chance, edges, fill=True, color=drawing.colour(0))
     axes.axhline(0.5, **_GIVEN)
-    axes.set(ylim=(0, 1.02), ylabel="Probability of not being called")
-    drawing.along_genome(observed, axes)
+    axes.set(ylim=(0, 1.02), ylabel=label)
 
 
 def _coalescences(posterior: Posterior) -> np.ndarray:
     """The mean number in each epoch, over a few draws."""
-    times, counts = learned.epoch_ends(posterior), []
-    for ts in posterior[:: -max(1, len(posterior) // _MOST_DRAWS)]:
-        counts.append(np.histogram(ts.nodes_time[np.unique(ts.edges_parent)], times)[0])
-    return np.mean(counts, axis=0)
+    times, some = (
+        learned.epoch_ends(posterior),
+        posterior[:: -max(1, len(posterior) // _MOST_DRAWS)],
+    )
+    draws = (ts for part in some._parts() for ts in part)
+    counts = [np.histogram(ts.nodes_time[np.unique(ts.edges_parent)], times)[0] for ts in draws]
+    return np.sum(counts, axis=0) / len(some)
 
 
 def _positive(rates: np.ndarray) -> np.ndarray:

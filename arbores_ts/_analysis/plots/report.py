@@ -12,7 +12,8 @@ from string import Template
 from typing import Any
 
 from arbores_ts._analysis import individual_errors, learned, samples, uncalled
-from arbores_ts._analysis.diagnostics import Diagnosis
+from arbores_ts._analysis.diagnostics import Diagnosis, diagnose
+from arbores_ts._analysis.layout import contig_of
 from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
 from arbores_ts._analysis.mixing.wording import result_cells
 from arbores_ts._analysis.observed import Observed
@@ -20,6 +21,7 @@ from arbores_ts._analysis.plots.figures import MOST_PAIRS, Plots
 from arbores_ts._analysis.plots.learned_figures import FEW_COALESCENCES
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
+from arbores_ts._analysis.summary.parts import MOST_SITES
 
 #: The heading and the caption of each plot.
 _PLOTS = {
@@ -46,8 +48,7 @@ _PLOTS = {
     ),
     "mask": (
         "Sequence that was not called",
-        "Stretches with too few records for their trees. Those above the line are left out of the "
-        "statistics. A very low mutation rate, or a very strong sweep, can look like a gap in the "
+        "{uncalled} A very low mutation rate, or a very strong sweep, can look like a gap in the "
         "calls, so check a stretch that you care about against the reads.",
     ),
     "tmrca": (
@@ -67,7 +68,7 @@ _PLOTS = {
     "allele_age": (
         "Allele ages",
         "For each site, the age of the allele more likely to be the derived one: along the "
-        "genome (left), and in order of age with its uncertainty (right).",
+        "genome (left), and in order of age with its uncertainty (right).{sites}",
     ),
     "coalescence_rate": (
         "Coalescence through time",
@@ -109,6 +110,15 @@ _PLOTS = {
 _UNNAMED_LEAVES = (
     " As the phase was sampled, leaves are named by individual, and either haplotype counts."
 )
+_UNCALLED = (
+    "Stretches with too few records for their trees. Those above the line are left out of the "
+    "statistics."
+)
+_UNCALLED_SHARE = (
+    "The share of each window that has too few records for its trees. What most draws take for "
+    "uncalled is left out of the statistics."
+)
+_MOST_LISTED = 30
 _STATISTICS = (
     "tmrca",
     "diversity",
@@ -132,22 +142,36 @@ _INPUT_NAMES = {
     "diversity": "diversity per base",
 }
 #: What stands elsewhere on the page, and the settings that have no effect on the draws.
-_SHOWN_ELSEWHERE = ("contig", "left", "right", "warnings", "epochs")
+_SHOWN_ELSEWHERE = ("contig", "left", "right", "warnings", "epochs", "parts")
 _HOUSEKEEPING = ("data", "out", "threads", "resume", "overwrite", "checkpoint_interval", "compress")
 _SCAN_ONLY = ("bridge_length", "scan_limit")
 
 
-def make_report(posterior: Posterior, window_size: int | None, level: float, **locus: Any) -> str:
-    """`locus` has the further keywords of `Plots`. The verdict is always of the whole run."""
-    plots = Plots(posterior, window_size, level, **locus)
+def make_report(
+    posterior: Posterior,
+    window_size: int | None,
+    level: float,
+    whole: Posterior | None = None,
+    **locus: Any,
+) -> str:
+    """`locus` has the further keywords of `Plots`, and `whole` is the run that it is a part of.
+
+    The verdict is of the whole of a contig, or of the whole genome.
+    """
+    plots, whole = Plots.of(posterior, window_size, level, **locus), whole or posterior
+    if posterior._is_genome:
+        plots.diagnosis = diagnose(whole)
     has = _optional_plots(posterior)
     optional = (name for name in has if has[name] and name in STATISTICS)
     plots.prepare(*_STATISTICS, *optional, *posterior._sampled)
-    run, observed = posterior._run, plots.observed
-    terms = {"window": f"{observed.window_size(window_size):,} bp", "level": f"{100 * level:g}%"}
+    run = posterior._run
+    terms = {"window": f"{plots.window:,} bp", "level": f"{100 * level:g}%"}
     terms["leaves"] = _UNNAMED_LEAVES if run.record.phase_sampled else ""
     terms |= {"few": str(FEW_COALESCENCES), "size": "learned" if has[learned.SIZE] else "assumed"}
     terms["pairs"] = str(MOST_PAIRS)
+    terms["uncalled"] = _UNCALLED_SHARE if posterior._is_genome else _UNCALLED
+    is_thinned = posterior._is_genome and run.record.input["num_sites"] >= MOST_SITES
+    terms["sites"] = f" Under {MOST_SITES:,} evenly spaced sites are shown." * is_thinned
     terms["trees"] = (
         "The last draw's tree at three places"
         if plots.position is None
@@ -159,28 +183,65 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
         for kind, (heading, caption) in _PLOTS.items()
         if has.get(kind, True)
     }
-    region = f"positions {observed.left:,} to {observed.right - 1:,}"
-    region = f"{observed.place}, {region}" if observed.place else region.capitalize()
-    chains = f"{posterior.num_chains} chain{'s' * (posterior.num_chains != 1)}"
-    if (observed.left, observed.right) != posterior.span:
-        chains += ". The verdict, the learned parameters and the checks are of the whole run"
+    tables = _rates(plots, terms["level"]), _unusual(posterior), _contigs(posterior)
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return Template(page).substitute(
         title=escape(run.directory.name if run.directory else "run"),
-        subtitle=escape(f"{region}; {len(posterior):,} draws from {chains}"),
+        subtitle=escape(_subtitle(plots, whole)),
         verdict=_verdict(plots.diagnosis, run.record.warnings),
-        input=_facts(_input_facts(posterior)),
+        input=_facts(_input_facts(whole)),
         settings=_facts(_setting_facts(run.record.settings)),
         mixing_table=_table(mixing_rows(plots.diagnosis)),
         fit_table=_table(fit_rows(plots.diagnosis)),
         checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),
-        results=_rates(plots, terms["level"]) + _unusual(posterior) + "\n".join(sections.values()),
+        results="".join([*tables, "\n".join(sections.values())]),
+    )
+
+
+def _subtitle(plots: Plots, whole: Posterior) -> str:
+    posterior = plots.posterior
+    draws = f"{len(posterior):,} draws from {posterior.num_chains} chain"
+    draws += "s" * (posterior.num_chains != 1)
+    rest = ". The verdict, the learned parameters and the checks are of the whole run"
+    if posterior._is_genome:
+        table, bases = posterior._run.table, posterior._run.record.span[1]
+        contigs = len({contig_of(place) for place in table})
+        loci = f"{len(table):,} loci on " * (len(table) > contigs)
+        place = f"{loci}{contigs:,} contig{'s' * (contigs > 1)}, {bases:,} bases"
+        return f"{place}; {draws}{rest * (posterior is not whole)}"
+    observed = plots.observed
+    place = f"positions {observed.left:,} to {observed.right - 1:,}"
+    place = f"{observed.place}, {place}" if observed.place else place.capitalize()
+    if whole._is_genome:
+        rest = (
+            ". The input, the traces, the size history and the error rates are those of all the "
+            f"run's {len(whole._run.table):,} contigs, and the verdict is of this one"
+        )
+    elif (observed.left, observed.right) == posterior.span:
+        rest = ""
+    return f"{place}; {draws}{rest}"
+
+
+def _contigs(posterior: Posterior) -> str:
+    """The longest, in the order of the plots."""
+    if not posterior._is_genome:
+        return ""
+    loci = [place.locus for place in posterior._run.table]
+    longest = set(sorted(loci, key=lambda locus: locus.left - locus.right)[:_MOST_LISTED])
+    cells = [["Contig", "First position", "Last position", "Sites"]]
+    for locus in filter(longest.__contains__, loci):
+        cells.append([locus.name, *map(_text, (locus.left, locus.right - 1, locus.num_sites))])
+    some = f" These are the {_MOST_LISTED} longest." * (len(loci) > _MOST_LISTED)
+    return (
+        "<h2>Contigs</h2>\n<p>The plots set them side by side, and short ones share a window. For "
+        f"the report of one, with its trees, add <code>--region {escape(cells[1][0])}</code>.{some}"
+        f"</p>\n<details><summary>Show the list</summary>\n{_table(cells)}\n</details>\n"
     )
 
 
 def _optional_plots(posterior: Posterior) -> dict[str, bool]:
     """Whether the run has what each of them needs."""
-    first = posterior[0]
+    first = posterior._example[0]
     sizes = [len(members) for _, members in samples.populations(first)]
     return {
         learned.SIZE: learned.learns_size(posterior),
@@ -190,6 +251,7 @@ def _optional_plots(posterior: Posterior) -> dict[str, bool]:
         "hudson_fst": 1 < sum(size > 1 for size in sizes) <= _MOST_POPULATIONS,
         "gnn": 1 < len(sizes) <= _MOST_POPULATIONS,
         "relatedness": 2 < len(samples.individuals(first)) <= _MOST_RELATED,
+        "trees": not posterior._is_genome,
     }
 
 
@@ -257,8 +319,11 @@ def _input_facts(posterior: Posterior) -> dict[str, object]:
         value = record.get(key)
         if key == "observed_bases" and uncalled.learns_mask(posterior):
             facts["bases unmasked in the input"] = value
-            facts["bases in the learned mask"] = int(uncalled.beyond_given(posterior)[1].sum())
-            value = Observed(posterior).bases
+            counts = [
+                (int(uncalled.beyond_given(part)[1].sum()), Observed(part).bases)
+                for part in posterior._parts()
+            ]
+            facts["bases in the learned mask"], value = map(sum, zip(*counts, strict=True))
         facts[name] = value
     if "size" in record.get("learned", ()):
         renamed = {"population_size": "prior size", "population_size_source": "prior size source"}

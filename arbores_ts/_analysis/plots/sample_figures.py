@@ -21,21 +21,27 @@ _MOST_LABELS = 50
 
 
 def draw_spectrum(
-    figure: Figure, posterior: Posterior, observed: Observed, table: Table, labels: tuple[str, str]
+    figure: Figure,
+    posterior: Posterior,
+    region: tuple[int, int] | None,
+    table: Table,
+    labels: tuple[str, str],
 ) -> None:
     """The branch spectrum of everyone as numbers of sites, beside the sites' own."""
-    axes, copies, rates = figure.subplots(), table["copies"], posterior._run.rates
-    mutation = learned.RateMap(rates.mutation_position, rates.mutation_rate)
-    per_generation = np.diff(mutation.mass(observed.intervals)).sum()
+    axes, copies, per_generation = figure.subplots(), table["copies"], 0
+    for part in posterior._parts():
+        observed, rates = Observed(part, region), part._run.rates
+        mutation = learned.RateMap(rates.mutation_position, rates.mutation_rate)
+        per_generation += np.diff(mutation.mass(observed.intervals)).sum()
     drawing.band(axes, np.append(copies, copies[-1] + 1) - 0.5, table, labels, scale=per_generation)
     sites = posterior[:: -max(1, len(posterior) // _MOST_DRAWS)].statistic(
         "allele_frequency_spectrum",
-        windows=[observed.left, observed.right],
+        windows=region and [observed.left, observed.right],
         mode="site",
         polarised=True,
         span_normalise=False,
     )
-    counts = sites.values.mean(axis=(0, 1, 2))[1:-1]
+    counts = sites.values.reshape(-1, len(copies) + 2).mean(axis=0)[1:-1]
     axes.plot(copies, counts, "o", ms=3, color=drawing.colour(1), label="Sites")
     neutral = per_generation * table["mean"].sum() / np.sum(1 / copies) / copies
     axes.plot(copies, neutral, color="0.3", ls="--", lw=0.9, label="Constant size")
@@ -80,7 +86,7 @@ def draw_relatedness(figure: Figure, posterior: Posterior, table: Table) -> None
 
 def _by_population(posterior: Posterior) -> tuple[np.ndarray, list[str]]:
     """An order of the individuals that keeps each population together, and their names in it."""
-    ts = posterior[0]
+    ts = posterior._example[0]
     people = samples.individuals(ts)
     order = np.argsort([ts.nodes_population[one.nodes[0]] for one in people], kind="stable")
     return order, [samples.shorten(people[k].name) for k in order]

@@ -24,15 +24,20 @@ class AlleleAges:
     """
 
     def __init__(
-        self, posterior: Posterior, wanted: Any, region: tuple[int, int] | None = None
+        self,
+        posterior: Posterior,
+        wanted: Any,
+        region: tuple[int, int] | None = None,
+        stride: int = 1,
     ) -> None:
-        """`wanted` has IDs and positions, or is None for all the sites of `region`."""
+        """`wanted` has IDs and positions, or is None for the sites of `region`, `stride` apart."""
         first, known = posterior[0], variants.variants(posterior)
         self._were_named = wanted is not None
+        self._layout = posterior._run.layout if posterior._run.table else None
         self._positions = first.sites_position
         _check_sites(posterior[-1], self._positions)
         left, right = region or posterior.span
-        sites = np.flatnonzero((left <= known.position) & (known.position < right))
+        sites = np.flatnonzero((left <= known.position) & (known.position < right))[::stride]
         if wanted is not None:
             inside = variants.Variants(*(column[sites] for column in known))
             sites = sites[variants.choose(inside, wanted, posterior._run.record.contig)]
@@ -64,8 +69,10 @@ class AlleleAges:
         """`dated` says of each value whether some draw defines it."""
         fixed = self._variants.position[~dated.reshape(-1, 2).any(axis=1)]
         if self._were_named and len(fixed):
+            first = self._layout.own(fixed[:1]) if self._layout else [fixed[:1]]
+            place = ":".join(str(column[0]) for column in first)
             warnings.warn(
-                f"{len(fixed):,} of the variants, the first at position {fixed[0]}, vary in no "
+                f"{len(fixed):,} of the variants, the first at position {place}, vary in no "
                 "draw, and so have no age: sample individuals who carry both alleles",
                 InputWarning,
                 stacklevel=2,

@@ -47,9 +47,9 @@ def mutation_rate(design: Design) -> Statistic | None:
 
 
 def _window_means(design: Design, rates: Callable[[Draw], learned.RateMap]) -> Statistic:
-    windows = design.windows
+    windows, contigs = design.windows, design.posterior._run.layout
     return Statistic(
-        lambda draw: rates(draw).means(windows),
+        lambda draw: contigs.means(rates(draw).mass(windows), windows),
         lambda: {"left": windows[:-1], "right": windows[1:], "observed_bases": design.bases},
     )
 
@@ -133,5 +133,8 @@ STATISTICS = USUAL | _by_name(
     kinship.relatedness,
     kinship.ibd,
 )
+#: Those that have no windows, and those that all the contigs of a genome share.
+WHOLE_SPAN = ("coalescence_rate", "frequency_spectrum", "gnn", "relatedness", "ibd")
+SHARED = ("size", *SCALARS, *individual_errors.RATES, "mutation_spectrum", "unusual_errors")
 #: Those whose value is a time. The lengths of branches, and rates, stay in generations.
 TIMES = ("tmrca", "pair_tmrca", "allele_age")

@@ -1,6 +1,7 @@
 """What the statistics of `summarise` share: a draw, and the windows and groups to measure it in."""
 
-from collections.abc import Callable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -50,6 +51,22 @@ class Draw:
         """Its trees over the observed bases."""
         return self._observed.squeeze(self.ts)
 
+    def within(self, observed: Observed) -> "Draw":
+        narrow = Draw(self._saved, self.index, self._posterior, observed)
+        narrow.ts = self.ts
+        return narrow
+
+
+class Pool(NamedTuple):
+    """How a statistic is taken over all the parts of a genome."""
+
+    #: The columns that tell its values apart.
+    labels: Mapping[str, Any]
+    #: What adds up over the parts, from a part's draw and its values.
+    totals: Callable[[Draw, np.ndarray], np.ndarray]
+    #: The values, from those sums and the number of observed bases.
+    finish: Callable[[np.ndarray, int], np.ndarray] = np.divide
+
 
 class Statistic(NamedTuple):
     #: A draw's values, flat, and NaN where the statistic is not defined in that draw.
@@ -58,34 +75,34 @@ class Statistic(NamedTuple):
     labels: Callable[[], Mapping[str, Any]]
     #: Whether to leave out the values that no draw defines.
     sparse: bool = False
+    pool: Pool | None = None
 
 
 @dataclass(frozen=True)
 class Choices:
     """The keywords of `summarise` that say what to measure."""
 
-    window_size: int | None
-    pairs: samples.Pairs
-    time_windows: Sequence[float] | None
-    variants: Any
-    generation_time: float | None
-    ibd_time: float | None
-    ibd_length: float
+    window_size: int | None = None
+    pairs: samples.Pairs = "individuals"
+    time_windows: Sequence[float] | None = None
+    variants: Any = None
+    generation_time: float | None = None
+    ibd_time: float | None = None
+    ibd_length: float = 0
 
 
 class Design:
     """The windows, groups and time windows that every draw is measured with."""
 
     def __init__(self, posterior: Posterior, observed: Observed, choices: Choices) -> None:
-        self.posterior = posterior
         self.first = first = posterior[0]
-        self.observed = observed
-        self.windows = observed.windows(choices.window_size)
-        self.bases = np.diff(observed.count(self.windows))
-        #: The windows that hold an observed base, in the coordinates of `Draw.squeezed`.
-        self.squeezed_windows = np.unique(observed.count(self.windows))
+        self._place(posterior, observed, observed.windows(choices.window_size))
         self.pairs = samples.choose_pairs(first, choices.pairs)
         self.variants = choices.variants
+        #: Of all the sites, one in so many is dated.
+        self.stride = 1
+        #: The statistics that have given their warning. Its copies for other parts share this.
+        self.warned: set[str] = set()
         self.units = TimeUnits.of(choices.generation_time)
         #: In generations, as is `ibd_time`.
         self.times = _time_windows(first, choices.time_windows, self.units) / self.units.scale
@@ -100,14 +117,44 @@ class Design:
         self.groups = [(EVERYONE, first.samples())]
         self.groups += [group for group in self.populations if len(group[1]) > 1]
 
-    @property
-    def whole_span(self) -> dict[str, int]:
-        return span_columns(self.observed)
+    def _place(self, posterior: Posterior, observed: Observed, windows: np.ndarray) -> None:
+        self.posterior, self.observed, self.windows = posterior, observed, windows
+        self.bases = np.diff(observed.count(windows))
+        #: The windows that hold an observed base, in the coordinates of `Draw.squeezed`.
+        self.squeezed_windows = np.unique(observed.count(windows))
+
+    def moved(self, part: Posterior, observed: Observed, windows: np.ndarray) -> "Design":
+        """With the same groups and times, for another stretch of the genome."""
+        other = copy.copy(self)
+        other._place(part, observed, windows)
+        return other
+
+    def draws(self) -> Iterator[Draw]:
+        for index, saved in enumerate(self.posterior._draws):
+            yield Draw(saved, index, self.posterior, self.observed)
+
+    def overall(
+        self, measure: Callable[[Draw], np.ndarray], labels: Mapping[str, Any], *pooling: Any
+    ) -> Statistic:
+        """A statistic without windows. `pooling` is as for `windowed`."""
+        columns, bases = span_columns(self.observed) | dict(labels), self.observed.bases
+        pool = Pool(labels, *pooling or [lambda _, values: values * bases])
+        return Statistic(measure, lambda: columns, pool=pool)
 
     def windowed(
-        self, measure: Callable[[Draw], np.ndarray], groups: Sequence[tuple[str, ...]]
+        self,
+        measure: Callable[[Draw], np.ndarray],
+        groups: Sequence[tuple[str, ...]],
+        *pooling: Any,
     ) -> Statistic:
-        """Lay out a statistic that `measure` gives by observed window and by group."""
+        """Lay out a statistic that `measure` gives by observed window and by group.
+
+        Unless it is a mean over bases, `pooling` has the `totals` and the `finish` of its `Pool`.
+        """
+
+        def totals(_: Draw, values: np.ndarray) -> np.ndarray:
+            used = self.bases > 0
+            return values.reshape(len(groups), -1)[:, used] @ self.bases[used]
 
         def padded(draw: Draw) -> np.ndarray:
             values = np.full((len(groups), len(self.bases)), np.nan)
@@ -123,6 +170,7 @@ class Design:
                 "observed_bases": np.tile(self.bases, len(groups)),
                 **group_columns(groups, len(self.bases)),
             },
+            pool=Pool(group_columns(groups), *pooling or [totals]),
         )
 
 

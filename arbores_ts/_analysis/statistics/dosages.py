@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 def dosages(posterior: Posterior, data: str | os.PathLike[str] | None) -> np.ndarray:
     """By site and individual. tskit's allele 0 is each draw's own ancestral state."""
     posterior._require_draws()
+    if posterior._is_genome:
+        return np.vstack([dosages(part, data) for part in posterior._parts()])
     reference, people = _reference(posterior, data), individuals(posterior[0])
     order = [node for one in people for node in one.nodes]
     starts = np.cumsum([0] + [len(one.nodes) for one in people[:-1]])
@@ -38,8 +40,12 @@ def dosages(posterior: Posterior, data: str | os.PathLike[str] | None) -> np.nda
 def _reference(posterior: Posterior, data: str | os.PathLike[str] | None) -> np.ndarray:
     """Each site's REF. Where the input has none, the allele that is most often ancestral."""
     known, settings = variants.variants(posterior), posterior.settings
-    if known.ref.any():
-        return np.where(known.ref == "", NO_ALLELE[0], known.ref)  # a base with no record
+    if variants.are_complete(posterior, known):
+        stored = np.where(known.ref == "", NO_ALLELE[0], known.ref)  # a base with no record
+        lacking = (known.ref == "") & ~np.isin(posterior[0].sites_ancestral_state, NO_ALLELE)
+        if lacking.any():  # a contig from an input that has no REF
+            stored[lacking] = _usual_ancestral(posterior)[lacking]
+        return stored
     is_ancestral = settings.get("ancestral") == "ref" and not settings.get("ancestral_error")
     if is_ancestral or not variants.has_reference(posterior):
         return _usual_ancestral(posterior)

@@ -1,6 +1,6 @@
 """The rows of `summarise` that are branch versions of statistics of allele frequencies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -23,9 +23,17 @@ def tajimas_d(design: Design) -> Statistic | None:
     if not groups:
         return None
     sets, windows = [members for _, members in groups], design.squeezed_windows
+    sizes = np.array([len(members) for members in sets])
+
+    def totals(draw: Draw, _: np.ndarray) -> np.ndarray:
+        methods = draw.squeezed.diversity, draw.squeezed.segregating_sites
+        return np.array([method(sets, mode="branch", span_normalise=False) for method in methods])
+
     return design.windowed(
         lambda draw: draw.squeezed.Tajimas_D(sets, windows=windows, mode="branch"),
         [(name,) for name, _ in groups],
+        totals,
+        lambda sums, _: ratios.tajimas_d(sums[0], sums[1], sizes),
     )
 
 
@@ -36,7 +44,7 @@ def frequency_spectrum(design: Design) -> Statistic:
 
     rows = [(name, k) for name, members in design.groups for k in range(1, len(members))]
     names, copies = zip(*rows, strict=True)
-    return Statistic(measure, lambda: {**design.whole_span, "group_1": names, "copies": copies})
+    return design.overall(measure, {"group_1": names, "copies": copies})
 
 
 def divergence(design: Design) -> Statistic | None:
@@ -44,21 +52,29 @@ def divergence(design: Design) -> Statistic | None:
 
 
 def fst(design: Design) -> Statistic | None:
-    return _among(design, design.groups[1:], "Fst", 2)
+    return _differentiation(design, ratios.tskit_fst)
 
 
 def hudson_fst(design: Design) -> Statistic | None:
+    return _differentiation(design, ratios.hudson_fst)
+
+
+def _differentiation(design: Design, ratio: Callable[..., np.ndarray]) -> Statistic | None:
     names, sets = [name for name, _ in design.groups[1:]], [n for _, n in design.groups[1:]]
     indexes = sample_sets.comparisons("Fst", 2, len(sets))
     if not indexes:
         return None
-    options: dict[str, Any] = {"windows": design.squeezed_windows, "mode": "branch"}
 
-    def measure(draw: Draw) -> np.ndarray:
-        within = draw.squeezed.diversity(sets, **options)[:, indexes].sum(axis=2)
-        return ratios.hudson_fst(within, draw.squeezed.divergence(sets, indexes, **options))
+    def terms(draw: Draw, **options: Any) -> np.ndarray:
+        within = draw.squeezed.diversity(sets, mode="branch", **options)[..., indexes].sum(axis=-1)
+        return np.array([within, draw.squeezed.divergence(sets, indexes, mode="branch", **options)])
 
-    return design.windowed(measure, [(names[a], names[b]) for a, b in indexes])
+    return design.windowed(
+        lambda draw: ratio(*terms(draw, windows=design.squeezed_windows)),
+        [(names[a], names[b]) for a, b in indexes],
+        lambda draw, _: terms(draw, span_normalise=False),
+        lambda sums, _: ratio(*sums),
+    )
 
 
 def f2(design: Design) -> Statistic | None:

@@ -13,9 +13,9 @@ def gnn(design: Design) -> Statistic | None:
     people, sets = sample_sets.individuals(design.first), [n for _, n in design.populations]
     weights, focal = people.weights(design.first.num_samples), design.first.samples()
     groups = [(one, name) for one in people.names for name, _ in design.populations]
-    return Statistic(
+    return design.overall(
         lambda draw: np.ravel(weights @ draw.squeezed.genealogical_nearest_neighbours(focal, sets)),
-        lambda: {**design.whole_span, **group_columns(groups)},
+        group_columns(groups),
     )
 
 
@@ -31,7 +31,7 @@ def relatedness(design: Design) -> Statistic:
         )
         return (centred.T @ product)[pairs] / design.observed.bases
 
-    return Statistic(measure, lambda: {**design.whole_span, **_pair_columns(people, pairs)})
+    return design.overall(measure, _pair_columns(people, pairs))
 
 
 def ibd(design: Design) -> Statistic:
@@ -49,9 +49,7 @@ def ibd(design: Design) -> Statistic:
         return (members @ shared @ members.T)[pairs] / possible[pairs] / design.observed.bases
 
     times = {"time_start": 0, "time_end": design.ibd_time}
-    return Statistic(
-        measure, lambda: {**design.whole_span, **times, **_pair_columns(people, pairs)}
-    )
+    return design.overall(measure, {**times, **_pair_columns(people, pairs)})
 
 
 def _shared_bases(design: Design, draw: Draw) -> dict[tuple[int, int], float]:

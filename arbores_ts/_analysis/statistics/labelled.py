@@ -5,18 +5,20 @@ from __future__ import annotations
 import functools
 import importlib.metadata
 import importlib.util
-from collections.abc import Callable
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import tskit
 import xarray
 
-from arbores_ts._analysis import individual_errors, samples
-from arbores_ts._analysis.draws import GRIDS
+from arbores_ts._analysis import individual_errors, samples, variants
+from arbores_ts._analysis.draws import GRIDS, _Draw
+from arbores_ts._analysis.each_draw import map_draws
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.statistics.allele_ages import AlleleAges
-from arbores_ts._analysis.statistics.methods import METHODS, Request
+from arbores_ts._analysis.statistics.genome_windows import GenomeWindows
+from arbores_ts._analysis.statistics.methods import METHODS, Measure, Request
 from arbores_ts._analysis.statistics.windows import Windows
 from arbores_ts._errors import InputError
 from arbores_ts._run.draws.genotypes import with_hidden_mutations
@@ -43,7 +45,7 @@ def statistic(
     keywords: dict[str, Any],
     **mapping: Any,
 ) -> xarray.DataArray:
-    """`mapping` goes to `Posterior.map`."""
+    """`mapping` has the keywords of `Posterior.map`."""
     posterior._require_draws()
     if str(name).lower() not in _NAMES:
         raise InputError(
@@ -63,17 +65,24 @@ def statistic(
                 f"positions{years * ('generation_time' in refused)}"
             )
         return _allele_ages(posterior, keywords.get("variants"), **mapping)
-    first = posterior[0]
-    windows = Windows(Observed(posterior), given_windows, first)
+    first = posterior._example[0]
+    windows: Windows | GenomeWindows
+    if posterior._is_genome:
+        windows = GenomeWindows(posterior, given_windows)
+    else:
+        windows = Windows(Observed(posterior), given_windows, first)
     alike = samples.alike(first, posterior._run.record.phase_sampled)
     measure, axes = METHODS[name](Request(name, windows, mode, keywords, first, alike))
     del first
-    values = posterior.map(functools.partial(_padded, name, mode, measure, windows.used), **mapping)
+    of_draw = functools.partial(_padded, name, mode, measure, windows.used, windows.shown)
+    values = map_draws(posterior, of_draw, **mapping)
+    columns = windows.labels | {"observed_bases": windows.bases}
+    labels = {key: column[windows.shown] for key, column in columns.items()}
     coordinates = _draw_coordinates(posterior) | {
-        "window": windows.breaks[:-1],
-        "left": ("window", windows.breaks[:-1]),
-        "right": ("window", windows.breaks[1:]),
-        "observed_bases": ("window", windows.bases),
+        "window": _joined(labels, "contig", "left")
+        if "contig" in labels
+        else labels.get("left", [0]),
+        **{key: ("window", column) for key, column in labels.items()},
         **{axis.name: np.asarray(axis.labels) for axis in axes if axis.labels is not None},
     }
     dimensions = ["chain", "draw", "window", *(axis.name for axis in axes)]
@@ -92,7 +101,9 @@ def to_arviz(posterior: Posterior) -> Any:
             continue
         if name in individual_errors.RATES:
             variables[name] = ("chain", "draw", "individual", "error_kind"), values
-            coordinates["individual"] = [one.name for one in samples.individuals(posterior[0])]
+            coordinates["individual"] = [
+                one.name for one in samples.individuals(posterior._example[0])
+            ]
             coordinates["error_kind"] = list(individual_errors.KINDS)
             continue
         if name == individual_errors.SPECTRUM:
@@ -113,42 +124,60 @@ def to_arviz(posterior: Posterior) -> Any:
 
 
 def _padded(
-    name: str,
-    mode: str,
-    measure: Callable[[tskit.TreeSequence], np.ndarray],
-    used: np.ndarray,
-    ts: tskit.TreeSequence,
+    name: str, mode: str, measure: Measure, used: np.ndarray, shown: np.ndarray, draw: _Draw
 ) -> np.ndarray:
     """With NaN for the windows that hold no observed base."""
+
+    def read(part: int | None = None) -> tskit.TreeSequence:
+        ts = (draw if part is None else draw.part(part)).read()
+        return with_hidden_mutations(ts) if mode == "site" else ts
+
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = measure(with_hidden_mutations(ts) if mode == "site" else ts)
+            values = measure(read if isinstance(draw.source, tuple) else read())
+    except InputError:
+        raise
     except (tskit.LibraryError, TypeError, ValueError) as error:
         raise InputError(f"tskit cannot give {name} with these keywords: {error}") from error
     if len(values) == len(used):
-        return values
-    padded = np.full((len(used), *values.shape[1:]), np.nan)
-    padded[used] = values
+        return values[shown]
+    padded = np.full((shown.sum(), *values.shape[1:]), np.nan)
+    padded[used[shown]] = values[shown[used]]
     return padded
 
 
 def _allele_ages(posterior: Posterior, wanted: Any, **mapping: Any) -> xarray.DataArray:
     """Of each allele that is the derived one in some draw."""
-    ages = AlleleAges(posterior, wanted)
-    found = posterior.map(ages.measure, **mapping)
-    ages.note(found["other"].max(axis=(0, 1)))
-    kept = ~np.isnan(found["age"]).all(axis=(0, 1))
-    ages.warn_of_undated(kept)
-    labels = {key: column[kept] for key, column in ages.labels().items()}
-    position, derived = labels.pop("position"), labels.pop("allele")
+    is_shared = posterior._is_genome and wanted is not None
+    shares = variants.by_part(posterior, wanted) if is_shared else itertools.repeat(wanted)
+    values, each = [], []
+    for part, own in zip(posterior._parts(), shares, strict=False):
+        if is_shared and not own:
+            continue
+        ages = AlleleAges(part, own)
+        found = part.map(ages.measure, **mapping)
+        ages.note(found["other"].max(axis=(0, 1)))
+        kept = ~np.isnan(found["age"]).all(axis=(0, 1))
+        ages.warn_of_undated(kept)
+        labels = {key: column[kept] for key, column in ages.labels().items()}
+        if posterior._is_genome:
+            labels["contig"], labels["position"] = part._run.layout.own(labels["position"])
+        values.append(found["age"][..., kept])
+        each.append(labels)
+    labels = {key: np.concatenate([own[key] for own in each]) for key in each[0]}
+    labels = {"position": labels["position"], "derived": labels.pop("allele")} | labels
     coordinates = _draw_coordinates(posterior) | {
-        "allele": [f"{x}:{allele}" for x, allele in zip(position, derived, strict=True)],
-        "position": ("allele", position),
-        "derived": ("allele", derived),
+        "allele": _joined(labels, "contig", "position", "derived"),
         **{key: ("allele", column) for key, column in labels.items()},
     }
     dimensions = "chain", "draw", "allele"
-    return xarray.DataArray(found["age"][..., kept], coordinates, dimensions, _ALLELE_AGE)
+    return xarray.DataArray(np.concatenate(values, axis=2), coordinates, dimensions, _ALLELE_AGE)
+
+
+def _joined(labels: dict[str, np.ndarray], *keys: str) -> list[str]:
+    """Those of the columns that there are, with colons."""
+    columns = (map(str, labels[key]) for key in keys if key in labels)
+    return [":".join(row) for row in zip(*columns, strict=True)]
 
 
 def _draw_coordinates(posterior: Posterior) -> dict[str, Any]:

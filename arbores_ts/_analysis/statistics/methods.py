@@ -9,6 +9,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis.statistics import ratios
+from arbores_ts._analysis.statistics.genome_windows import GenomeWindows
 from arbores_ts._analysis.statistics.sample_sets import (
     EVERYONE,
     Sets,
@@ -17,8 +18,11 @@ from arbores_ts._analysis.statistics.sample_sets import (
     comparisons,
     warn_of_swaps,
 )
-from arbores_ts._analysis.statistics.windows import Windows
+from arbores_ts._analysis.statistics.windows import Windows, per_base
 from arbores_ts._errors import InputError
+
+#: It takes a tree sequence, or for a genome the `Reader` of a draw.
+Measure = Callable[[Any], np.ndarray]
 
 
 class Axis(NamedTuple):
@@ -30,7 +34,7 @@ class Axis(NamedTuple):
 
 class Method(NamedTuple):
     #: A draw's values, by observed window and then by the axes. It may be sent to a worker.
-    measure: Callable[[tskit.TreeSequence], np.ndarray]
+    measure: Measure
     axes: list[Axis]
 
 
@@ -39,7 +43,7 @@ class Request:
     """A builder takes the keywords that it knows out of `keywords`; the rest go to tskit."""
 
     name: str
-    windows: Windows
+    windows: Windows | GenomeWindows
     mode: str
     keywords: dict[str, Any]
     first: tskit.TreeSequence
@@ -73,16 +77,14 @@ class Request:
         labels = [":".join(sets.names[k] for k in row) for row in indexes]
         return sets, indexes, Axis("comparison", labels, alone)
 
-    def totals(
-        self, name: str, width: float, **keywords: Any
-    ) -> Callable[[tskit.TreeSequence], np.ndarray]:
+    def totals(self, name: str, width: float, **keywords: Any) -> Measure:
         windows, mode = self.windows, self.mode
         return lambda ts: windows.totals(ts, name, mode, width, **keywords)
 
     def additive(self, axes: list[Axis], width: float, **keywords: Any) -> Method:
-        windows, normalise = self.windows, self.keywords.pop("span_normalise", True)
+        bases, normalise = self.windows.bases, self.keywords.pop("span_normalise", True)
         totals = self.totals(self.name, width, **keywords, **self.keywords)
-        return Method((lambda ts: windows.per_base(totals(ts))) if normalise else totals, axes)
+        return Method((lambda ts: per_base(totals(ts), bases)) if normalise else totals, axes)
 
     def require_branch_mode(self) -> None:
         if self.mode != "branch":
@@ -128,7 +130,7 @@ def _fst(request: Request) -> Method:
     )
     one, other = np.transpose(indexes)
 
-    def measure(ts: tskit.TreeSequence) -> np.ndarray:
+    def measure(ts: Any) -> np.ndarray:
         values = totals(ts)
         return ratio(values[:, one] + values[:, other], values[:, -len(one) :])
 
@@ -197,12 +199,11 @@ def _nearest_neighbours(request: Request) -> Method:
         request.separate_sets("populations"),
     )
     nodes = np.unique(np.hstack(focal.nodes))
-    weights, parts = focal.weights(request.first.num_samples)[:, nodes], request.windows.parts()
+    weights, windows = focal.weights(request.first.num_samples)[:, nodes], request.windows
     keywords |= {"focal": nodes.tolist(), "sample_sets": sets.nodes}
 
-    def measure(ts: tskit.TreeSequence) -> np.ndarray:
-        shares = [part.squeeze(ts).genealogical_nearest_neighbours(**keywords) for part in parts]
-        return weights @ np.array(shares)
+    def measure(ts: Any) -> np.ndarray:
+        return weights @ windows.means(ts, lambda x: x.genealogical_nearest_neighbours(**keywords))
 
     return Method(measure, [Axis("focal", focal.names), Axis("sample_set", sets.names)])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from arbores_ts._analysis import samples
 from arbores_ts._analysis.statistics.allele_ages import AlleleAges
-from arbores_ts._analysis.statistics.coalescence import pair_rates
+from arbores_ts._analysis.statistics.coalescence import binned, binned_rates, pair_rates
 from arbores_ts._analysis.statistics.design import (
     Design,
     Draw,
@@ -32,7 +32,9 @@ def tmrca(design: Design) -> Statistic:
 
 def pair_tmrca(design: Design) -> Statistic:
     """For two individuals, the mean over their pairs of haplotypes."""
-    _warn_of_labels(design)
+    if "pair_tmrca" not in design.warned:
+        _warn_of_labels(design)
+        design.warned.add("pair_tmrca")
     members = sorted({member.nodes for pair in design.pairs for member in pair})
     sets, number = list(map(list, members)), {nodes: k for k, nodes in enumerate(members)}
     indexes = np.array([(number[a.nodes], number[b.nodes]) for a, b in design.pairs])
@@ -53,7 +55,8 @@ def recombination_density(design: Design) -> Statistic:
     def measure(draw: Draw) -> np.ndarray:
         observed, used = design.observed, design.bases > 0
         starts = np.ceil(draw.ts.breakpoints(as_array=True))
-        starts = starts[(starts > design.posterior.span[0]) & observed.includes(starts)]
+        is_first = np.isin(starts, design.posterior._run.layout.lefts)
+        starts = starts[~is_first & observed.includes(starts)]
         return np.diff(np.searchsorted(starts, design.windows))[used] / design.bases[used]
 
     return design.windowed(measure, [(EVERYONE, "")])
@@ -61,7 +64,8 @@ def recombination_density(design: Design) -> Statistic:
 
 def allele_age(design: Design) -> Statistic:
     observed = design.observed
-    ages = AlleleAges(design.posterior, design.variants, (observed.left, observed.right))
+    span = observed.left, observed.right
+    ages = AlleleAges(design.posterior, design.variants, span, design.stride)
     dated = np.zeros(len(ages.labels()["allele"]), bool)
 
     def measure(draw: Draw) -> np.ndarray:
@@ -89,20 +93,25 @@ def coalescence_rate(design: Design) -> Statistic:
     ]
     groups = [(EVERYONE, "")] + [(names[a], names[b] if a != b else "") for a, b in indexes]
 
-    def measure(draw: Draw) -> np.ndarray:
-        rates = list(pair_rates(draw.squeezed, design.times, [design.first.samples()], [(0, 0)]))
-        if indexes:
-            rates += list(pair_rates(draw.squeezed, design.times, sets, indexes))
-        return np.concatenate(rates)
+    times, everyone = design.times, design.first.samples()
+    compared = [([everyone], [(0, 0)])] + [(sets, indexes)] * bool(indexes)
 
-    return Statistic(
-        measure,
-        lambda: {
-            **design.whole_span,
-            "time_start": np.tile(design.times[:-1], len(groups)),
-            "time_end": np.tile(design.times[1:], len(groups)),
-            **group_columns(groups, len(design.times) - 1),
+    def finish(totals: np.ndarray, _: int) -> np.ndarray:
+        ages, each = (
+            design.first.nodes_time[everyone],
+            zip(np.split(totals, [1]), compared, strict=False),
+        )
+        return np.vstack([binned_rates(own, times, ages, *pairs) for own, pairs in each]).ravel()
+
+    return design.overall(
+        lambda draw: np.vstack([pair_rates(draw.squeezed, times, *x) for x in compared]).ravel(),
+        {
+            "time_start": np.tile(times[:-1], len(groups)),
+            "time_end": np.tile(times[1:], len(groups)),
+            **group_columns(groups, len(times) - 1),
         },
+        lambda draw, _: np.vstack([binned(draw.squeezed, times, *x) for x in compared]),
+        finish,
     )
 
 

@@ -1,5 +1,6 @@
 """tskit's statistics of one draw, in a user's windows and over their observed bases."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,9 @@ class Windows:
         counts = observed.count(self.breaks)
         self.bases = np.diff(counts)
         self.used = self.bases > 0
+        #: The windows that the result has, and their coordinates.
+        self.shown = np.ones(len(self.bases), bool)
+        self.labels = {"left": self.breaks[:-1], "right": self.breaks[1:]}
         if not self.used.any():
             raise InputError(
                 f"the windows from {self.breaks[0]:,} to {self.breaks[-1]:,} hold no observed "
@@ -57,13 +61,13 @@ class Windows:
         values: np.ndarray = method(windows=self._squeezed, **keywords)
         return values[self._wanted]
 
-    def parts(self) -> list[Observed]:
-        """The observed bases of each window, for a statistic that takes no windows."""
+    def means(
+        self, ts: tskit.TreeSequence, measure: Callable[[tskit.TreeSequence], Any]
+    ) -> np.ndarray:
+        """A mean over the trees that takes no windows, from the observed bases of each."""
         ends = np.ceil(self.breaks)
-        return [self.observed.within(*ends[k : k + 2]) for k in np.flatnonzero(self.used)]
-
-    def per_base(self, totals: np.ndarray) -> np.ndarray:
-        return (totals.T / self.bases[self.used]).T
+        each = (self.observed.within(*ends[k : k + 2]) for k in np.flatnonzero(self.used))
+        return np.array([measure(part.squeeze(ts)) for part in each])
 
     def _cut(self, at: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Windows for tskit, those to keep, and the first kept one in each of the user's."""
@@ -82,8 +86,13 @@ class Windows:
         return ts.delete_sites(hidden, record_provenance=False)
 
 
+def per_base(totals: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    """`totals` has a row for each window that has some of the `bases`."""
+    return (totals.T / bases[bases > 0]).T
+
+
 def _breaks(observed: Observed, given: Any, first: tskit.TreeSequence) -> np.ndarray:
-    if given is None:
+    if given is None or (isinstance(given, str) and given == "contigs"):
         return np.array([observed.left, observed.right])
     if isinstance(given, str) and given == "sites":
         positions = first.sites_position[observed.includes(np.floor(first.sites_position))]

@@ -4,9 +4,11 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from arbores_ts._analysis.layout import contig_of
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.summary import parts
 from arbores_ts._analysis.summary.table import Table, summarise
-from arbores_ts._analysis.variants import find, require_found, variants
+from arbores_ts._analysis.variants import search
 from arbores_ts._errors import InputError
 
 #: A run, after the name of its folder as the user gave it; and its part to summarise, if not all.
@@ -16,9 +18,9 @@ Named = tuple[str, Posterior, tuple[int, int] | None]
 def summarise_each(
     runs: Sequence[Named], variants: Sequence[str] | None = None, **options: Any
 ) -> Iterator[Table]:
-    """The table of each run in turn, so that only one is in memory."""
+    """The table of each run, or of each of its parts, in turn, so that only one is in memory."""
     if len(runs) == 1:
-        yield summarise(runs[0][1], region=runs[0][2], variants=variants, **options)
+        yield from _tables(*runs[0][1:], variants=variants, **options)
         return
     _require_disjoint(runs)
     shares = [None] * len(runs) if variants is None else _share_out(variants, runs)
@@ -26,24 +28,26 @@ def summarise_each(
         if own == []:
             continue
         try:
-            table = summarise(posterior, region=region, variants=own, **options)
+            for table in _tables(posterior, region, variants=own, **options):
+                table["contig"][table["contig"] == ""] = name
+                yield table
         except InputError as error:
             raise InputError(f"in {name}: {error}") from error
-        table["contig"][:] = _contig(name, posterior)
-        yield table
+
+
+def _tables(
+    posterior: Posterior, region: tuple[int, int] | None, **options: Any
+) -> Iterator[Table]:
+    if posterior._is_genome:
+        yield from parts.tables(posterior, **options)
+    else:
+        yield summarise(posterior, region=region, **options)
 
 
 def _share_out(wanted: Sequence[str], runs: Sequence[Named]) -> list[list[str]]:
     """The variants that each run has. Every one must be in some run."""
-    shares, has_ids = [], False
-    for name, posterior, _ in runs:
-        known = variants(posterior)
-        found = find(known, wanted, _contig(name, posterior))
-        shares.append([item for item, rows in found.items() if rows])
-        has_ids |= bool(known.id.any())
-    seen = {item for share in shares for item in share}
-    require_found([item for item in wanted if item not in seen], has_ids)
-    return shares
+    shares = search([(posterior, _contig(name, posterior)) for name, posterior, _ in runs], wanted)
+    return [list({item: None for found in share for item in found}) for share in shares]
 
 
 def _contig(name: str, posterior: Posterior) -> str:
@@ -53,7 +57,11 @@ def _contig(name: str, posterior: Posterior) -> str:
 
 def _require_disjoint(runs: Sequence[Named]) -> None:
     """The rows of two runs over the same bases could not be told apart."""
-    spans = sorted((_contig(name, run), *run._run.record.span, name) for name, run, _ in runs)
+    spans = sorted(
+        (contig_of(place) or name, place.locus.left, place.locus.right, name)
+        for name, run, _ in runs
+        for place in run._run.layout.table
+    )
     for (contig, _, end, one), (same, start, _, other) in itertools.pairwise(spans):
         if contig == same and start < end:
             raise InputError(

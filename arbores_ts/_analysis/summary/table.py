@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import Pairs
 from arbores_ts._analysis.statistics.catalogue import STATISTICS, TIMES, USUAL
-from arbores_ts._analysis.statistics.design import Choices, Design, Draw, Statistic
+from arbores_ts._analysis.statistics.design import Choices, Design, Statistic
+from arbores_ts._analysis.time_units import TimeUnits
 from arbores_ts._errors import ArboresError, InputError
 from arbores_ts._run.trace import MAP_SCALARS, MASK_SCALARS, SIZE_SCALARS
 
@@ -96,82 +97,119 @@ def summarise(
     individuals' names or of sample nodes. `variants` are the IDs or positions to date. With a
     `generation_time`, times are in years, and so are `time_windows` and `ibd_time`. `diagnostics`
     adds R-hat and effective sample sizes to each row.
+
+    With several contigs, the rows of each are followed by the genome's, whose `contig` is empty.
     """
     check_level(level)
     posterior._require_draws()
-    observed = Observed(posterior, region)
-    if not observed.bases:
-        raise InputError("the region holds no observed base, as it is all masked: choose another")
     choices = Choices(
         window_size, pairs, time_windows, variants, generation_time, ibd_time, ibd_length
     )
+    if posterior._is_genome and region is None:
+        from arbores_ts._analysis.summary.parts import tables
+
+        each = tables(posterior, statistics, level=level, diagnostics=diagnostics, **vars(choices))
+        return joined(list(each))
+    observed = Observed(posterior, region)
+    require_bases(observed.bases)
     design = Design(posterior, observed, choices)
-    chosen, units = _choose(statistics, design), design.units
-    lengths, estimates = _measure(posterior, observed, list(chosen.values()), level, diagnostics)
-    parts = []
-    for (name, statistic), end, length in zip(
-        chosen.items(), np.cumsum(lengths), lengths, strict=True
-    ):
-        labels = {"statistic": name, "contig": observed.contig or "", **statistic.labels()}
-        if name in TIMES or "time_start" in labels:
-            labels["time_units"] = units.name
-        part = _label_columns(_LABELS, labels, length)
-        part |= {key: column[end - length : end] for key, column in estimates.items()}
-        part |= _label_columns(_LAST_LABELS, labels, length)
-        for key in ("time_start", "time_end", *(Band._fields if name in TIMES else ())):
-            part[key] = part[key] * units.scale
-        parts.append(rows(part, part["probability"] > 0) if statistic.sparse else part)
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    chosen = build(choose(statistics, variants is not None), design)
+    return Tabulator(posterior, design.units, level, diagnostics).measured(chosen, design)
 
 
-def _measure(
-    posterior: Posterior,
-    observed: Observed,
-    statistics: list[Statistic],
-    level: float,
-    diagnostics: bool,
-) -> tuple[list[int], Table]:
-    """The number of values of each statistic, and the estimates of them all, end to end."""
-    try:
-        with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
-            for index, saved in enumerate(posterior._draws):
-                draw = Draw(saved, index, posterior, observed)
-                values = [statistic.measure(draw) for statistic in statistics]
-                store.write(np.concatenate(values, dtype=_VALUE).tobytes())
-            lengths = [len(part) for part in values]
-            return lengths, _estimate(store, posterior, sum(lengths), level, diagnostics)
-    except OSError as error:
-        raise ArboresError(
-            f"cannot keep the values in a temporary file ({error.strerror}): "
-            "set TMPDIR to a disk with more room, or ask for fewer windows or pairs"
-        ) from error
+class Tabulator(NamedTuple):
+    """Turns the draws' values into rows."""
+
+    posterior: Posterior
+    units: TimeUnits
+    level: float
+    diagnostics: bool
+
+    def measured(self, chosen: Mapping[str, Statistic], design: Design) -> Table:
+        values = ([one.measure(draw) for one in chosen.values()] for draw in design.draws())
+        table = joined(self(list(chosen.items()), values))
+        table["contig"][:] = design.observed.contig or ""
+        return table
+
+    def __call__(
+        self, chosen: Sequence[tuple[str, Statistic]], values: Iterable[list[np.ndarray]]
+    ) -> list[Table]:
+        """The rows of each statistic. `values` has theirs for each draw."""
+        lengths, estimates = self._estimates(values)
+        parts = []
+        for (name, statistic), end, length in zip(chosen, np.cumsum(lengths), lengths, strict=True):
+            labels = {"statistic": name, **statistic.labels()}
+            if name in TIMES or "time_start" in labels:
+                labels["time_units"] = self.units.name
+            part = _label_columns(_LABELS, labels, length)
+            part |= {key: column[end - length : end] for key, column in estimates.items()}
+            part |= _label_columns(_LAST_LABELS, labels, length)
+            for key in ("time_start", "time_end", *(Band._fields if name in TIMES else ())):
+                part[key] = part[key] * self.units.scale
+            parts.append(rows(part, part["probability"] > 0) if statistic.sparse else part)
+        return parts
+
+    def _estimates(self, values: Iterable[list[np.ndarray]]) -> tuple[list[int], Table]:
+        """The number of values of each statistic, and the estimates of them all, end to end."""
+        try:
+            with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
+                for own in values:
+                    store.write(np.concatenate([[], *own], dtype=_VALUE).tobytes())
+                lengths = [len(part) for part in own]
+                width = sum(lengths)
+                return lengths, _estimate(
+                    store, self.posterior, width, self.level, self.diagnostics
+                )
+        except OSError as error:
+            raise ArboresError(
+                f"cannot keep the values in a temporary file ({error.strerror}): "
+                "set TMPDIR to a disk with more room, or ask for fewer windows or pairs"
+            ) from error
 
 
 def rows(table: Table, which: np.ndarray) -> Table:
     return {key: column[which] for key, column in table.items()}
 
 
-def _choose(names: str | Iterable[str] | None, design: Design) -> dict[str, Statistic]:
+def joined(tables: Sequence[Table]) -> Table:
+    return {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+
+
+def require_bases(bases: int) -> None:
+    if not bases:
+        raise InputError("the region holds no observed base, as it is all masked: choose another")
+
+
+def choose(names: str | Iterable[str] | None, has_variants: bool) -> dict[str, bool]:
+    """The statistics, each with whether it was asked for by name."""
     given = [names] if isinstance(names, str) else list(() if names is None else names)
     wanted = [name.strip().lower().replace("-", "_") for name in given]
-    if design.variants is not None:
+    if has_variants:
         wanted = wanted or ["allele_age"]
         if not {"allele_age", _EVERY} & {*wanted}:
             raise InputError("the variants are for allele_age: add it to the statistics")
     chosen = {}
-    for name in dict.fromkeys([*STATISTICS, *wanted] if _EVERY in wanted else wanted or USUAL):
+    for name in [*STATISTICS, *wanted] if _EVERY in wanted else wanted or USUAL:
         if name in (*GRIDS, _EVERY):  # a grid is in the rows of the parameter that uses it
             continue
         if name not in STATISTICS:
             raise InputError(
                 f"there is no statistic {name!r}: use {', '.join(STATISTICS)} or {_EVERY}"
             )
-        if (statistic := STATISTICS[name](design)) is not None:
-            chosen[name] = statistic
-        elif name in wanted:
-            raise InputError(f"{name} needs {_NEEDS[name]}")
+        chosen[name] = name in wanted
     if not chosen:
         raise InputError(f"{wanted[0]} is a grid, and has no rows: use {SIZE} or {MAP}")
+    return chosen
+
+
+def build(names: Mapping[str, bool], design: Design) -> dict[str, Statistic]:
+    """Those of `choose` that apply."""
+    chosen = {}
+    for name, is_asked in names.items():
+        if (statistic := STATISTICS[name](design)) is not None:
+            chosen[name] = statistic
+        elif is_asked:
+            raise InputError(f"{name} needs {_NEEDS[name]}")
     return chosen
 
 

@@ -1,5 +1,6 @@
 """One locus out of a part that holds several, in its own coordinates, as if it were run alone."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,55 +11,81 @@ from arbores_ts._run.draws.genotypes import HIDDEN
 from arbores_ts._run.parts import Placed
 from arbores_ts._run.record import Rates
 
-
-def draw_of(ts: tskit.TreeSequence, place: Placed) -> tskit.TreeSequence:
-    (left, right), length, whole = place.span, place.locus.sequence_length, ts.dump_tables()
-    edges = whole.edges[(left <= ts.edges_left) & (ts.edges_left < right)]
-    nodes = np.union1d(ts.samples(), edges.parent)
-    first, end = ts.sites_position.searchsorted([left, right]).tolist()
-    sites = whole.sites[first:end]
-    low, high = ts.mutations_site.searchsorted([first, end]).tolist()
-    mutations = whole.mutations[low:high]
-
-    def renumbered(old: Any) -> np.ndarray:
-        return nodes.searchsorted(old).astype(np.int32)
-
-    edges.set_columns(
-        edges.left - place.offset,
-        np.minimum(edges.right - place.offset, length),
-        renumbered(edges.parent),
-        renumbered(edges.child),
-    )
-    sites.position -= place.offset
-    mutations.site -= first
-    mutations.node = renumbered(mutations.node)
-    mutations.parent = np.where(mutations.parent < 0, tskit.NULL, mutations.parent - low)
-
-    tables = tskit.TableCollection(length)
-    tables.time_units, tables.metadata_schema = ts.time_units, ts.metadata_schema
-    own = {"nodes": whole.nodes[nodes], "edges": edges, "sites": sites, "mutations": mutations}
-    for name, table in (whole.table_name_map | own).items():
-        getattr(tables, name).replace_with(table)
-    metadata = ts.metadata | {"span": [place.locus.left, place.locus.right]}
-    metadata["observed"] = rows_of(np.array(metadata["observed"]), place).tolist()
-    if place.locus.contig is not None:
-        metadata["contig"] = place.locus.contig
-    if "switches" in metadata:
-        metadata["switches"] = [own and _switches(own, place) for own in metadata["switches"]]
-    for key in metadata.keys() & {HIDDEN, "recombinations"}:
-        columns = {name: np.array(values) for name, values in metadata[key].items()}
-        kept = (left <= columns["position"]) & (columns["position"] < right)
-        columns = {name: values[kept] for name, values in columns.items()}
-        columns |= {"position": columns["position"] - place.offset}
-        columns |= {"node": renumbered(columns["node"])}
-        metadata[key] = {name: values.tolist() for name, values in columns.items()}
-    tables.metadata = metadata
-    return tables.tree_sequence()
+#: The entries of the metadata that are columns, with a `position` and a `node`.
+_BY_POSITION = {HIDDEN, "recombinations"}
 
 
-def _switches(positions: list[int], place: Placed) -> list[int]:
-    first, end = np.searchsorted(positions, [place.span[0] + 1, place.span[1]]).tolist()
-    return [0] * (first % 2) + [position - place.offset for position in positions[first:end]]
+class Packed:
+    """A part's draw, unpacked once for all of its loci."""
+
+    def __init__(self, ts: tskit.TreeSequence) -> None:
+        self._samples, self._whole, self.nbytes = ts.samples(), ts.dump_tables(), ts.nbytes
+        self._whole.drop_index()
+        self._metadata = metadata = dict(ts.metadata)
+        metadata["observed"] = np.array(metadata["observed"])
+        if "switches" in metadata:
+            metadata["switches"] = [np.array(own) if own else own for own in metadata["switches"]]
+        for key in metadata.keys() & _BY_POSITION:
+            metadata[key] = {name: np.array(values) for name, values in metadata[key].items()}
+        bare = self._whole.copy()
+        for table in (bare.nodes, bare.edges, bare.sites, bare.mutations):
+            table.clear()
+        bare.metadata = {}
+        self._constant = bare.copy().asdict()
+
+    def draw_of(self, place: Placed) -> tskit.TreeSequence:
+        (left, right), length, whole = place.span, place.locus.sequence_length, self._whole
+        lefts = whole.edges.left
+        edges = whole.edges[np.flatnonzero((left <= lefts) & (lefts < right))]
+        nodes = np.union1d(self._samples, edges.parent)
+        first, end = whole.sites.position.searchsorted([left, right]).tolist()
+        sites = whole.sites[first:end]
+        low, high = whole.mutations.site.searchsorted([first, end]).tolist()
+        mutations = whole.mutations[low:high]
+
+        def renumbered(old: Any) -> np.ndarray:
+            return nodes.searchsorted(old).astype(np.int32)
+
+        edges.set_columns(
+            edges.left - place.offset,
+            np.minimum(edges.right - place.offset, length),
+            renumbered(edges.parent),
+            renumbered(edges.child),
+        )
+        sites.position -= place.offset
+        mutations.site -= first
+        mutations.node = renumbered(mutations.node)
+        mutations.parent = np.where(mutations.parent < 0, tskit.NULL, mutations.parent - low)
+
+        own = {"nodes": whole.nodes[nodes], "edges": edges, "sites": sites, "mutations": mutations}
+        columns = {name: table.asdict() for name, table in own.items()}
+        metadata = json.dumps(self._metadata_of(place, nodes), separators=(",", ":")).encode()
+        tables = self._constant | columns | {"sequence_length": length, "metadata": metadata}
+        return tskit.TableCollection.fromdict(tables).tree_sequence()
+
+    def _metadata_of(self, place: Placed, nodes: np.ndarray) -> dict[str, Any]:
+        metadata = dict(self._metadata)
+        metadata["span"] = [place.locus.left, place.locus.right]
+        metadata["observed"] = rows_of(metadata["observed"], place).tolist()
+        if place.locus.contig is not None:
+            metadata["contig"] = place.locus.contig
+        if "switches" in metadata:
+            metadata["switches"] = [_switches(own, place) for own in metadata["switches"]]
+        for key in metadata.keys() & _BY_POSITION:
+            position = metadata[key]["position"]
+            kept = (place.span[0] <= position) & (position < place.span[1])
+            columns = {name: values[kept] for name, values in metadata[key].items()}
+            columns["position"] -= place.offset
+            columns["node"] = nodes.searchsorted(columns["node"])
+            metadata[key] = {name: values.tolist() for name, values in columns.items()}
+        return metadata
+
+
+def _switches(positions: Any, place: Placed) -> list[int] | None:
+    if not isinstance(positions, np.ndarray):
+        return None if positions is None else []
+    first, end = positions.searchsorted([place.span[0] + 1, place.span[1]]).tolist()
+    return [0] * (first % 2) + (positions[first:end] - place.offset).tolist()
 
 
 def rows_of(rows: np.ndarray, place: Placed) -> np.ndarray:
