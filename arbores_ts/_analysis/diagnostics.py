@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from arbores_ts._analysis import individual_errors, uncalled
+from arbores_ts._analysis import individual_errors
 from arbores_ts._analysis.fit.judgement import check_fit, fit_tasks
 from arbores_ts._analysis.mixing import convergence, probes, wording
 from arbores_ts._analysis.mixing.judgement import judge
 from arbores_ts._analysis.mixing.probes import LOCAL_QUANTITIES, POSITIONS
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.survey import Survey, take_survey
 from arbores_ts._errors import InputError
 from arbores_ts._parallel.spread import Spread, in_turn
 
@@ -23,7 +24,8 @@ class Diagnosis:
 
     `grade` is good, fair, poor or unknown, and `mixed` is true for the first two. `fits` judges
     the model, and `fit` holds the figures behind that. `results` has a row for each kind of
-    result, such as the allele ages, and `table` one for each quantity that was watched.
+    result, such as the allele ages, and `table` one for each quantity that was watched. With
+    several contigs it names each one's `contig`, which is empty for what concerns them all.
 
     `verdict` has two lines, on mixing and on the fit. The second ends with the `notes`, which name
     the individuals whose errors stand out and what a learned mask left out. In print, those are
@@ -56,33 +58,30 @@ def diagnose(posterior: Posterior, *, positions: int = POSITIONS) -> Diagnosis:
     if operator.index(positions) < 1:
         raise InputError(f"cannot check {positions} positions: give 1 or more")
     posterior._require_draws()
-    posterior = _comparable(posterior)
-    return _diagnose(posterior, positions, False, in_turn)
+    return _diagnose(take_survey(_comparable(posterior)), positions, in_turn)
 
 
 def verdict(posterior: Posterior, spread: Spread = in_turn) -> str:
-    """The text that ends a run. It reads a bounded number of draws, and never raises."""
+    """The text that ends a run. It reads a bounded number of trees, and never raises."""
     try:
         posterior._require_draws()
         posterior = _comparable(posterior)
+        survey = take_survey(posterior, spread, is_bounded=True)
         if not convergence.enough_draws(posterior.num_chains, posterior.num_draws):
             mixing = wording.too_few(posterior.num_draws, _saved(posterior))
-            fit = check_fit(posterior, False, spread(fit_tasks(posterior)))
-            return "\n".join([mixing, *wording.indented(_notes(posterior)), fit.line])
-        return str(_diagnose(posterior, POSITIONS, True, spread))
+            fit = check_fit(survey, False, spread(fit_tasks(survey)))
+            return "\n".join([mixing, *wording.indented(_notes(survey)), fit.line])
+        return str(_diagnose(survey, POSITIONS, spread))
     except Exception as error:  # the samples are safe, and must not look like a failed run
         return f"Mixing: unknown, as the check failed ({error}). Try `arbores-ts diagnose`."
 
 
-def _diagnose(posterior: Posterior, positions: int, is_bounded: bool, spread: Spread) -> Diagnosis:
-    tasks = fit_tasks(posterior)
-    reading = probes.read(
-        posterior, spread, is_bounded=is_bounded, positions=positions, tasks=tasks
-    )
+def _diagnose(survey: Survey, positions: int, spread: Spread) -> Diagnosis:
+    posterior, reading = survey.posterior, probes.read(survey, spread, positions, fit_tasks(survey))
     judgement = judge(reading.series)
-    fit = check_fit(posterior, judgement.mixed, reading.results)
-    parts = [_rows(score, reading) for score in judgement.scores.values()]
-    mixing, notes = wording.headline(judgement, _saved(posterior)), _notes(posterior)
+    fit = check_fit(survey, judgement.mixed, reading.results)
+    parts = [_rows(score, reading, posterior) for score in judgement.scores.values()]
+    mixing, notes = wording.headline(judgement, _saved(posterior)), _notes(survey)
     return Diagnosis(
         verdict=" ".join([f"{mixing}\n{fit.line}", *notes]),
         mixed=judgement.mixed,
@@ -95,17 +94,20 @@ def _diagnose(posterior: Posterior, positions: int, is_bounded: bool, spread: Sp
     )
 
 
-def _notes(posterior: Posterior) -> tuple[str, ...]:
-    sentences = individual_errors.sentence(posterior), uncalled.sentence(posterior)
-    return tuple(filter(None, sentences))
+def _notes(survey: Survey) -> tuple[str, ...]:
+    errors = individual_errors.sentence(survey.smallest.open())
+    return tuple(filter(None, [errors, survey.mask_sentence(), survey.choice_sentence()]))
 
 
-def _rows(score: convergence.Score, reading: probes.Reading) -> dict[str, np.ndarray]:
-    lagging = score.lagging
+def _rows(
+    score: convergence.Score, reading: probes.Reading, posterior: Posterior
+) -> dict[str, np.ndarray]:
+    lagging, (left, right) = score.lagging, posterior._run.record.span
     columns = {
         "quantity": np.array(score.name, object),
-        "left": reading.observed.left,
-        "right": reading.observed.right,
+        **({"contig": np.array("", object)} if posterior._is_genome else {}),
+        "left": left,
+        "right": right,
         **score.mixing._asdict(),
         "lagging": lagging,
         "time_start": np.nan,

@@ -47,7 +47,7 @@ def are_learned(posterior: Posterior) -> bool:
 
 def find_unusual(posterior: Posterior) -> list[Unusual]:
     """The most extreme come first."""
-    draws, people = posterior._draws, samples.individuals(posterior[0])
+    draws, people = posterior._draws, samples.individuals(next(posterior._parts())[0])
     if len(people) < 2 or len(draws) < _FEWEST_DRAWS:
         return []
     chosen: dict[str, list[np.ndarray]] = {rate: [] for rate in RATES}

@@ -50,11 +50,15 @@ def learns_map(posterior: Posterior) -> bool:
     return "recombination" in posterior._run.record.learned
 
 
+def given_epochs(posterior: Posterior) -> np.ndarray:
+    return np.array(posterior._run.record.input.get("epochs", ()), float).reshape(-1, 3)
+
+
 def given(posterior: Posterior) -> Parameters:
     """What the run was told or took from the diversity: the centre of a prior, if learned."""
-    rates, epochs = posterior._run.rates, posterior._run.record.input.get("epochs", ())
+    rates = posterior._run.rates
     return Parameters(
-        np.array(epochs, float).reshape(-1, 3),
+        given_epochs(posterior),
         RateMap(np.asarray(rates.recombination_position), np.asarray(rates.recombination_rate)),
     )
 
@@ -71,4 +75,6 @@ def of_draw(posterior: Posterior, draw: _Draw) -> Parameters:
 
 def epoch_ends(posterior: Posterior) -> np.ndarray:
     """The boundaries of the epochs, from 0 to infinity."""
-    return np.append(of_draw(posterior, posterior._draws[0]).epochs[:, 0], np.inf)
+    if learns_size(posterior):
+        return np.append(posterior._draws[0].read_parameters()["size_times"], np.inf)
+    return np.append(given_epochs(posterior)[:, 0], np.inf)

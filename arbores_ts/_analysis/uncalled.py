@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from arbores_ts._analysis.draws import UNCALLED, _Draw
 from arbores_ts._analysis.learned import RateMap
@@ -14,6 +16,16 @@ if TYPE_CHECKING:
 
 #: The most stretches that the verdict names.
 _NAMED = 3
+
+
+class Added(NamedTuple):
+    """What a learned mask adds to the given ones."""
+
+    stretches: int
+    bases: int
+    #: Rows of `[left, right)` for the few stretches with the most bases, and those numbers.
+    longest: np.ndarray
+    lengths: np.ndarray
 
 
 def learns_mask(posterior: Posterior) -> bool:
@@ -46,31 +58,37 @@ def unobserved(posterior: Posterior) -> np.ndarray:
     return edges[np.diff(is_unobserved, prepend=False, append=False)].reshape(-1, 2)
 
 
-def beyond_given(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
+def beyond_given(posterior: Posterior, ends: ArrayLike = ()) -> tuple[np.ndarray, np.ndarray]:
     """The stretches of the learned mask, and the bases of each that no given mask holds.
 
-    A given mask that lies within a stretch does not split it.
+    A given mask that lies within a stretch does not split it, but the `ends` of loci do.
     """
     given, whole = np.reshape(posterior._run.rates.unobserved, (-1, 2)), posterior._unobserved
     edges = np.union1d(given, whole).astype(np.int64)
     left, right = edges[:-1], edges[1:]
     is_learned = (_depth(whole, left) > 0) & (_depth(given, left) == 0)
     left, right = left[is_learned], right[is_learned]
-    _, firsts = np.unique(whole[:, 0].searchsorted(left, "right"), return_index=True)
+    _, firsts = np.unique(np.union1d(whole[:, 0], ends).searchsorted(left, "right"), True)
     stretches = np.column_stack([left[firsts], np.maximum.reduceat(right, firsts)])
     return stretches, np.add.reduceat(right - left, firsts)
 
 
-def sentence(posterior: Posterior) -> str:
-    """For the verdict. It is empty if the learned mask adds nothing to those that were given."""
-    stretches, bases = beyond_given(posterior)
-    if not len(bases):
+def added(posterior: Posterior, spans: np.ndarray) -> Added:
+    stretches, bases = beyond_given(posterior, spans[:, 1])
+    longest = np.argsort(-bases, kind="stable")[:_NAMED]
+    return Added(len(bases), int(bases.sum()), stretches[longest], bases[longest])
+
+
+def sentence(parts: Sequence[Added], places: Sequence[tuple[str | None, int, int]]) -> str:
+    """For the verdict, given where each of the `longest` is. It is empty if nothing was added."""
+    if not (count := sum(part.stretches for part in parts)):
         return ""
-    contig = f"{name}:" if (name := posterior._run.record.contig) else ""
-    longest = stretches[np.argsort(-bases, kind="stable")[:_NAMED]].tolist()
-    places = ", ".join(f"{contig}{left}-{right - 1}" for left, right in longest)
-    more = f" and {len(bases) - _NAMED:,} more" * (len(bases) > _NAMED)
-    return f"The learned mask leaves out {bases.sum():,} bases as uncalled, at {places}{more}."
+    order = np.argsort(-np.concatenate([part.lengths for part in parts]), kind="stable")
+    longest = (places[k] for k in order[:_NAMED])
+    named = ", ".join(f"{f'{name}:' if name else ''}{a}-{b - 1}" for name, a, b in longest)
+    more = f" and {count - _NAMED:,} more" * (count > _NAMED)
+    bases = sum(part.bases for part in parts)
+    return f"The learned mask leaves out {bases:,} bases as uncalled, at {named}{more}."
 
 
 def mutation_map(posterior: Posterior, draw: _Draw) -> RateMap:

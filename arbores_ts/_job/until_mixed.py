@@ -14,6 +14,7 @@ from arbores_ts._analysis.mixing import convergence, probes, wording
 from arbores_ts._analysis.mixing.convergence import LOCAL, MIN_ESS, Grade, Series
 from arbores_ts._analysis.mixing.judgement import Fault, Judgement, judge
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.survey import take_survey
 from arbores_ts._chain.plan import Plan
 from arbores_ts._errors import InputError, InputWarning
 from arbores_ts._job.log import Log, duration
@@ -78,7 +79,7 @@ class UntilMixed:
         self, last: Schedule, posterior: Posterior, pace: float | None, spread: Spread
     ) -> Schedule | None:
         """None if the run is to end. `pace` is in sweeps a second, and only goes into the log."""
-        reading = probes.read(posterior, spread, is_bounded=True)
+        reading = probes.read(take_survey(posterior, spread, is_bounded=True), spread)
         judgement = judge(reading.series)
         if judgement.grade == Grade.GOOD:
             return None

@@ -1,26 +1,33 @@
 """How often the simulations of the fit check raise a false alarm, and how often a true one.
 
     python scripts/verification/fit_trials.py [--null 300] [--replicates 20] [--first-seed 1]
-        [--structure]
+        [--structure | --genomes]
 
 A true genealogy stands in for a draw, as only its genotypes are read, so nothing is sampled.
 With --structure the individuals have populations, and only the test of those is counted.
+With --genomes the inputs are short unlinked loci, or several contigs.
 Exits with status 1 if over 2% of the inputs from the model are called a misfit, or 1% by that test.
 """
 
 import argparse
+import itertools
 import sys
 import time
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
 import msprime
 import numpy as np
 import tskit
 
+from arbores_ts._analysis.draws import _Chain, _Draw, _Run
 from arbores_ts._analysis.fit.causes import explain
 from arbores_ts._analysis.fit.comparison import compare
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._chain.parts import axis_offsets, group_loci
+from arbores_ts._genome import Locus
+from arbores_ts._run.parts import Placed
 from arbores_ts._run.record import Rates, Record
 
 MUTATION_RATE, RECOMBINATION_RATE = 1.25e-8, 1e-8
@@ -37,6 +44,8 @@ SPLITS = [
     (0.05, 10, 10**6, True),
     (0.19, 10, 200_000, False),
 ]
+#: The number of loci or contigs, and their length.
+GENOMES = [(2000, 1000), (10, 200_000)]
 
 
 def history(epochs: list) -> msprime.Demography:
@@ -73,6 +82,99 @@ def as_run(
     facts = {"left": 0, "right": ts.sequence_length, "epochs": epochs or [(0, size, 0)]}
     maps = (mutation.position, mutation.rate, recombination.position, recombination.rate)
     return Posterior._from_memory([[ts]], Record({}, facts), Rates(*maps, np.empty((0, 2))), [{}])
+
+
+def end_to_end(loci: Sequence[tskit.TreeSequence], offsets: Sequence[int]) -> tskit.TreeSequence:
+    """As a part holds them, with the samples of the first."""
+    tables, leaves = loci[0].dump_tables(), loci[0].num_samples
+    tables.sequence_length = offsets[-1] + loci[-1].sequence_length
+    for ts, offset in zip(loci[1:], offsets[1:], strict=True):
+        node = np.arange(ts.num_nodes, dtype=np.int32)
+        node[leaves:] += len(tables.nodes) - leaves
+        tables.nodes.append_columns(ts.nodes_flags[leaves:], ts.nodes_time[leaves:])
+        left, right = ts.edges_left + offset, ts.edges_right + offset
+        tables.edges.append_columns(left, right, node[ts.edges_parent], node[ts.edges_child])
+        for site in ts.sites():
+            row = tables.sites.add_row(site.position + offset, site.ancestral_state)
+            for each in site.mutations:
+                tables.mutations.add_row(row, node[each.node], each.derived_state, time=each.time)
+    tables.sort()
+    tables.build_index()
+    tables.compute_mutation_parents()
+    return tables.tree_sequence()
+
+
+def as_genome(
+    draws: Sequence[Sequence[tskit.TreeSequence]], epochs: list | None, rate: float = 1
+) -> Posterior:
+    """From each draw's contigs, c0, c1 and so on. `rate` is a factor on the recombination rate."""
+    sizes = [(int(ts.sequence_length), ts.num_sites) for ts in draws[0]]
+    loci = [Locus(f"c{k}", f"c{k}", 0, n, n, sites) for k, (n, sites) in enumerate(sizes)]
+    groups, axis, table, rates = group_loci(loci), axis_offsets(loci), [], []
+    offsets = [[axis[i] - axis[group[0]] for i in group] for group in groups]
+    for k, group in enumerate(groups):
+        table += [Placed(loci[i], k, offset) for i, offset in zip(group, offsets[k], strict=True)]
+        ends = np.ravel([table[i].span for i in group])
+        inside = np.arange(len(ends) - 1) % 2 == 0
+        maps = ends, MUTATION_RATE * inside, ends, rate * RECOMBINATION_RATE * inside
+        rates.append(Rates(*maps, ends[1:-1].reshape(-1, 2)))
+    bases, sites = np.sum(sizes, axis=0).tolist()
+    pi = sum(ts.diversity(span_normalise=False) for ts in draws[0] if ts.num_sites) / bases
+    facts = {"left": 0, "right": bases, "epochs": epochs or [(0, pi / (4 * MUTATION_RATE), 0)]}
+    record = Record({}, facts | {"parts": len(groups), "num_sites": sites})
+
+    def draw(i: int) -> _Draw:
+        parts = zip(([draws[i][k] for k in group] for group in groups), offsets, strict=True)
+        return _Draw(i, tuple(_Draw(i, end_to_end(*part)) for part in parts))
+
+    chain = _Chain(0, [*map(draw, range(len(draws)))], {})
+    return Posterior([chain], _Run(None, record, rates, table))
+
+
+def contigs(
+    lengths: Sequence[int],
+    samples: dict,
+    demography: msprime.Demography,
+    seed: int,
+    rate: float = 1,
+) -> list[tskit.TreeSequence]:
+    """Independent ones, in a random order."""
+    rng, found = np.random.default_rng(seed), []
+    for length, count in Counter(lengths).items():
+        for ts in msprime.sim_ancestry(
+            samples,
+            demography=demography,
+            sequence_length=length,
+            recombination_rate=rate * RECOMBINATION_RATE,
+            num_replicates=count,
+            random_seed=rng.integers(1, 2**31),
+            record_provenance=False,
+        ):
+            options = {"random_seed": rng.integers(1, 2**31), "record_provenance": False}
+            found.append(msprime.sim_mutations(ts, MUTATION_RATE, **options))
+    return [found[k] for k in rng.permutation(len(found))]
+
+
+def genome_from_the_model(seed: int) -> Posterior:
+    """With a random sample, history and rate, and contigs of one length or of several."""
+    rng = np.random.default_rng(seed)
+    count, length = [(1500, 300), (400, 1000), (60, 10_000), (6, 100_000)][seed % 4]
+    lengths = rng.choice([0.3, 1, 2] if rng.random() < 0.5 else [1], count) * length
+    epochs = BOTTLENECK if rng.random() < 0.25 else CONSTANT
+    people, rate = int(rng.choice([2, 4, 10, 20])), rng.choice([0, 1, 1, 5])
+    loci = contigs(lengths.astype(int).tolist(), {0: people}, history(epochs), seed, rate)
+    return as_genome([loci], None if epochs is CONSTANT and rng.random() < 0.5 else epochs, rate)
+
+
+def genome_with_fault(
+    fault: str, count: int, length: int, seed: int, with_labels: bool = False
+) -> Posterior:
+    """As `with_fault`. Where it is unmasked, a tenth of the contigs have no variants."""
+    loci = contigs([length] * count, *_population(fault), seed)
+    for k in range(count // 10 if fault == "unmasked" else 0):
+        loci[k] = loci[k].delete_sites(np.arange(loci[k].num_sites))
+    labels = np.arange(20) // 10 if with_labels else np.full(20, -1)
+    return as_genome([[labelled(ts, labels) for ts in loci]], None)
 
 
 def labelled(ts: tskit.TreeSequence, labels: np.ndarray) -> tskit.TreeSequence:
@@ -115,13 +217,18 @@ def from_the_model(seed: int, with_labels: bool = False) -> Posterior:
     return as_run(ts, mutation, rates, None if estimated else epochs)
 
 
+def _population(fault: str) -> tuple[dict, msprime.Demography]:
+    if fault != "two populations":
+        return {0: 20}, history(BOTTLENECK if fault == "bottleneck" else CONSTANT)
+    demography = msprime.Demography.isolated_model([15e3, 2500, 1e4])
+    demography.add_population_split(3000, derived=[0, 1], ancestral=2)
+    return {0: 10, 1: 10}, demography
+
+
 def with_fault(fault: str, seed: int, length: int = 10**6) -> Posterior:
     """20 diploids, of which the run is told only the two mean rates."""
     flat = msprime.RateMap.uniform(length, RECOMBINATION_RATE)
-    samples, demography = {0: 20}, history(BOTTLENECK if fault == "bottleneck" else CONSTANT)
-    if fault == "two populations":
-        samples, demography = {0: 10, 1: 10}, msprime.Demography.isolated_model([15e3, 2500, 1e4])
-        demography.add_population_split(3000, derived=[0, 1], ancestral=2)
+    samples, demography = _population(fault)
     rates = hotspots(length, np.random.default_rng(seed)) if fault == "hotspots" else flat
     ts = msprime.sim_ancestry(
         samples, demography=demography, recombination_rate=rates, random_seed=seed
@@ -169,11 +276,19 @@ def main() -> int:
     parser.add_argument("--replicates", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--structure", action="store_true")
+    parser.add_argument("--genomes", action="store_true")
     options = parser.parse_args()
     first = options.first_seed
 
     print("fault\tinputs\tjudged\talarms\tmost CPU seconds\tfirst cause named")
     nulls, seeds = range(first, first + options.null), range(first, first + options.replicates)
+    if options.genomes:
+        false = trials("none, small", map(genome_from_the_model, nulls))
+        for (count, length), fault in itertools.product(GENOMES, FAULTS):
+            if fault != "hotspots":
+                runs = map(partial(genome_with_fault, fault, count, length), seeds)
+                trials(f"{fault}, {count} of {length // 1000} kb", runs)
+        return int(false > 0.02 * options.null)
     null = partial(from_the_model, with_labels=options.structure)
     false = trials("none, small", map(null, nulls), options.structure)
     if not options.structure:

@@ -8,6 +8,7 @@ from arbores_ts import InputError, diagnose, load, summarise
 from arbores_ts._analysis.fit.judgement import Fit, check_fit, fit_tasks, judge_fit
 from arbores_ts._analysis.plots.report import make_report
 from arbores_ts._analysis.summary.table import rows
+from arbores_ts._analysis.survey import take_survey
 from arbores_ts._parallel.spread import in_turn
 
 LEARNED = {
@@ -59,8 +60,8 @@ def test_a_rate_that_drifts_fails_the_run(tmp_path):
 
 
 def checked(run):
-    posterior = load(run)
-    return check_fit(posterior, True, in_turn(fit_tasks(posterior)))
+    survey = take_survey(load(run))
+    return check_fit(survey, True, in_turn(fit_tasks(survey)))
 
 
 @pytest.mark.parametrize(

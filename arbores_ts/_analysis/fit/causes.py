@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from arbores_ts._analysis.fit.comparison import FEWEST_SITES, Comparison, Pattern
+from arbores_ts._analysis.fit.comparison import Comparison, Pattern
 from arbores_ts._analysis.fit.patterns import (
     COMMON,
     DISTANT,
@@ -17,6 +17,7 @@ from arbores_ts._analysis.fit.patterns import (
     SINGLETONS,
     SPECTRUM,
 )
+from arbores_ts._analysis.fit.stretches import FEWEST_SITES
 
 #: A misfit is beyond chance, in standard deviations. The second only helps to choose its cause.
 _BEYOND, _HINT = 4, 2
@@ -45,6 +46,15 @@ _CAUSES = {
     "errors": ("miscalled genotypes", "errors"),
     "hotspots": ("hotspots, or too high a recombination rate", "recombination"),
     "rate": ("too low a recombination rate", "recombination"),
+    "linked": (
+        "loci that lie close together on a chromosome",
+        "make them one region, and list its called bases in --accessible",
+    ),
+}
+#: Where short loci need another.
+_FOR_LOCI = {
+    "mask": "leave out the loci that were not called, or give --mask or --accessible",
+    "selection": "compare other loci with --regions-file",
 }
 _UNEXPLAINED = (
     "What was learned does not explain it, which leaves structure (try --samples), selection or "
@@ -75,7 +85,7 @@ def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
         # Structure distorts the other patterns too. Between ages, drift can pass for it.
         causes = ["structure"] + ["mask"] * (GAPS in off) + ["size"] * structure.ages_differ
     elif off:
-        causes = _causes(found, off)
+        causes = _causes(found, off, comparison.has_loci)
     else:
         return Explanation([], [])
     causes = [cause for cause in causes if _CAUSES[cause][1] not in learned]
@@ -83,6 +93,7 @@ def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
         return Explanation(["unexplained"], [*sentences, _UNEXPLAINED])
     for k, cause in enumerate(causes):
         words, remedy = _CAUSES[cause]
+        remedy = _FOR_LOCI.get(cause, remedy) if comparison.has_loci else remedy
         if cause == "mask" and "mutation" not in learned:
             remedy += ", or else --learn mutation"
         if " " not in remedy:
@@ -94,10 +105,10 @@ def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
 def describe_tests(comparison: Comparison) -> str:
     """Sentences for a good fit, on what was compared and what was not."""
     found, said = comparison.patterns.keys(), []
-    main = {
-        "the frequency spectrum": SPECTRUM,
-        f"linkage up to {_length(comparison.reach)}": LINKAGE,
-    }
+    linkage = (
+        f"linkage up to {_length(comparison.reach)}" + " and between loci" * comparison.has_loci
+    )
+    main = {"the frequency spectrum": SPECTRUM, linkage: LINKAGE}
     more = {"heterozygotes": [HETEROZYGOTES], "gaps between variants": [GAPS]}
     lists = (" or ".join(words for words in each if found & each[words]) for each in (main, more))
     if checked := ", nor in ".join(filter(None, lists)):
@@ -141,7 +152,7 @@ def _is_misfit(name: str, pattern: Pattern) -> bool:
     return abs(deviations) > _BEYOND and max(seen, expected) > _FACTORS[name] * min(seen, expected)
 
 
-def _causes(found: Mapping[str, Pattern], off: Mapping[str, Pattern]) -> list[str]:
+def _causes(found: Mapping[str, Pattern], off: Mapping[str, Pattern], has_loci: bool) -> list[str]:
     def high(name: str, among: Mapping[str, Pattern] = off) -> bool:
         return name in among and among[name].deviations > _HINT
 
@@ -159,7 +170,8 @@ def _causes(found: Mapping[str, Pattern], off: Mapping[str, Pattern]) -> list[st
         # Structure that leaves the heterozygotes alone is too weak to add much at short range.
         if high(MIDDLE) and excess(MIDDLE) > _STRONG:
             return [*causes, "selection", "hotspots", "structure"]
-        return [*causes, "structure"] + ["size"] * (not low(HETEROZYGOTES, found))
+        other = "linked" if has_loci else "size"
+        return [*causes, "structure"] + [other] * (not low(HETEROZYGOTES, found))
     spectrum = any(name in off for name in SPECTRUM)
     causes += ["size"] * spectrum
     if any(map(high, LINKAGE)):
@@ -188,8 +200,11 @@ def _describe(name: str, pattern: Pattern, comparison: Comparison) -> str:
     if name in LINKAGE:
         near, middle, far = (_length(min(end, comparison.reach)) for end in comparison.distances)
         apart = (f"up to {near}", f"{near} to {middle}", f"{middle} to {far}", f"over {far}")
-        where = apart[LINKAGE.index(name)]
-        return f"Sites {where} apart have a mean r2 of {seen:.2g} ({expected:.2g} expected)."
+        where = f"{apart[LINKAGE.index(name)]} apart"
+        if name == DISTANT and comparison.has_loci:
+            is_reached = comparison.distances[-1] < comparison.reach
+            where = "of different loci" + f", or {where}," * is_reached
+        return f"Sites {where} have a mean r2 of {seen:.2g} ({expected:.2g} expected)."
     words = {
         SINGLETONS: "{} of the rare variants are singletons",
         COMMON: "{} of the variants are common",

@@ -7,6 +7,7 @@ Trees can absorb one too, so `predictive` also compares the data with simulation
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,11 +17,13 @@ import tskit
 
 from arbores_ts._analysis import uncalled
 from arbores_ts._analysis.fit.causes import describe_tests, explain, fst
-from arbores_ts._analysis.fit.comparison import combine, stretch_tasks
+from arbores_ts._analysis.fit.comparison import combine
+from arbores_ts._analysis.fit.loci import Loci
 from arbores_ts._analysis.fit.patterns import FST
-from arbores_ts._analysis.observed import Observed
+from arbores_ts._analysis.fit.stretches import stretch_tasks
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import diploids
+from arbores_ts._analysis.survey import Part, Survey
 from arbores_ts._parallel.spread import Task
 from arbores_ts._run.draws.genotypes import mutation_counts, with_hidden_mutations
 
@@ -40,8 +43,20 @@ _MOST_ADDED = 0.05
 _JUKES_CANTOR = 1 / 3
 _HAVE_PL = ("VCF", "BCF", "VCF Zarr")
 
-#: Gives some fields of a draw's Fit, in one pass over its trees. It is told the draw's index.
-_Measure = Callable[[Posterior, int, tskit.TreeSequence], dict[str, float]]
+
+class _Drawn(NamedTuple):
+    """A part's draw, with its place in the order of iteration."""
+
+    posterior: Posterior
+    number: int
+    ts: tskit.TreeSequence
+    loci: Loci
+    #: Those that are observed in all the parts that are read.
+    bases: int
+
+
+#: Gives a part's share of some fields of a draw's Fit, in one pass over its trees.
+_Measure = Callable[[_Drawn], dict[str, float]]
 
 
 class Fit(NamedTuple):
@@ -63,20 +78,22 @@ class Judgement(NamedTuple):
     figures: dict[str, float]
 
 
-def fit_tasks(posterior: Posterior) -> list[Task]:
+def fit_tasks(survey: Survey) -> list[Task]:
     """The slow parts of `check_fit`: the simulations, and then the measures of a few draws."""
-    reader, draws = _Reader(posterior), _later_draws(posterior)
-    measures = (functools.partial(reader.apply, part, i) for i in draws for part in _MEASURES)
-    return [*stretch_tasks(posterior), *measures]
+    each = itertools.product(survey.chosen, _later_draws(survey.posterior), _MEASURES)
+    reader = _Reader(sum(part.bases for part in survey.chosen))
+    return [*stretch_tasks(survey), *(functools.partial(reader.apply, *own) for own in each)]
 
 
-def check_fit(posterior: Posterior, mixed: bool, results: Sequence[Any]) -> Judgement:
+def check_fit(survey: Survey, mixed: bool, results: Sequence[Any]) -> Judgement:
     """`results` are those of `fit_tasks`."""
-    count = len(_MEASURES) * len(_later_draws(posterior))
-    comparison, measures = combine(results[:-count]), results[-count:]
-    fit, learned, bases = _mean(measures), _learned(posterior), Observed(posterior).bases
+    posterior, parts = survey.posterior, survey.chosen
+    count = len(parts) * len(_later_draws(posterior)) * len(_MEASURES)
+    comparison, measures = combine(results[:-count], posterior._is_genome), results[-count:]
+    fit, learned = _total(measures, len(parts)), _learned(posterior)
+    bases = sum(part.bases for part in parts)
     misfits = explain(comparison, _options_learned(posterior)).sentences
-    is_unphased = any(each.get("unphased") for each in measures)
+    is_unphased = any(all(draw) for draw in _by_draw(measures, "unphased", len(parts)))
     good, line = judge_fit(fit, bases, mixed, learned, misfits, is_unphased)
     if not judge_fit(fit, bases, mixed, learned)[0]:
         line += _unused_options(posterior, any(each.get("diploids") for each in measures))
@@ -97,9 +114,13 @@ def _later_draws(posterior: Posterior) -> list[int]:
     return sorted(set(later.tolist()))
 
 
-def _mean(measures: Sequence[Mapping[str, float]]) -> Fit:
-    by_field = [[each[name] for each in measures if name in each] for name in Fit._fields]
-    return Fit(*np.mean(by_field, axis=1).tolist())
+def _by_draw(measures: Sequence[Mapping[str, float]], name: str, parts: int) -> np.ndarray:
+    """And by part."""
+    return np.reshape([each[name] for each in measures if name in each], (parts, -1)).T
+
+
+def _total(measures: Sequence[Mapping[str, float]], parts: int) -> Fit:
+    return Fit(*(float(_by_draw(measures, name, parts).sum(axis=1).mean()) for name in Fit._fields))
 
 
 def judge_fit(
@@ -211,22 +232,23 @@ def _unused_options(posterior: Posterior, has_diploids: bool) -> str:
 class _Reader:
     """Keeps the draw that it read last, so that a process reads each once for all its measures."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._posterior = posterior
-        self._held: dict[int, tskit.TreeSequence] = {}
+    def __init__(self, bases: int) -> None:
+        self._bases = bases
+        self._held: dict[tuple[int, int], _Drawn] = {}
 
-    def apply(self, measure: _Measure, index: int) -> dict[str, float]:
-        if index not in self._held:
+    def apply(self, part: Part, index: int, measure: _Measure) -> dict[str, float]:
+        if (key := (part.number, index)) not in self._held:
             self._held.clear()
-            self._held[index] = self._posterior[index]
-        return measure(self._posterior, index, self._held[index])
+            own = part.open()
+            self._held[key] = _Drawn(own, index, own[index], Loci(part.spans), self._bases)
+        return measure(self._held[key])
 
 
-def _seen(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str, float]:
-    ts = with_hidden_mutations(ts)
+def _seen(draw: _Drawn) -> dict[str, float]:
+    ts = with_hidden_mutations(draw.ts)
     hits = mutation_counts(ts)
     return {
-        "diversity": ts.diversity(span_normalise=False) / Observed(posterior).bases,
+        "diversity": ts.diversity(span_normalise=False) / draw.bases,
         "variable_sites": float(np.sum(hits > 0)),
         "recurrent_sites": float(np.sum(hits > 1)),
         "diploids": len(diploids(ts)),  # for the advice
@@ -241,20 +263,19 @@ def _states_no_phase(ts: tskit.TreeSequence) -> bool:
     return switches is not None and all(switches[owner] is None for owner in owners)
 
 
-def _expected_diversity(
-    posterior: Posterior, index: int, ts: tskit.TreeSequence
-) -> dict[str, float]:
-    windows, rates = _windows(posterior, index, ts)
-    lengths = ts.diversity(windows=windows, mode="branch", span_normalise=False)
-    return {"expected_diversity": rates @ lengths / Observed(posterior).bases}
+def _expected_diversity(draw: _Drawn) -> dict[str, float]:
+    windows, rates = _windows(draw)
+    lengths = draw.ts.diversity(windows=windows, mode="branch", span_normalise=False)
+    return {"expected_diversity": rates @ lengths / draw.bases}
 
 
-def _expected_sites(posterior: Posterior, index: int, ts: tskit.TreeSequence) -> dict[str, float]:
-    windows, rates = _windows(posterior, index, ts)
-    per_base = rates * ts.segregating_sites(windows=windows, mode="branch")
+def _expected_sites(draw: _Drawn) -> dict[str, float]:
+    windows, rates = _windows(draw)
+    per_base = rates * draw.ts.segregating_sites(windows=windows, mode="branch")
     hit = -np.expm1(-per_base)
     once = per_base * np.exp(-per_base)
-    added = -once * np.expm1(-(_recurrence(posterior, index) - _JUKES_CANTOR) * per_base / 2)
+    recurrence = _recurrence(draw.posterior, draw.number)
+    added = -once * np.expm1(-(recurrence - _JUKES_CANTOR) * per_base / 2)
     return {
         "expected_variable_sites": np.diff(windows) @ hit,
         "expected_recurrent_sites": np.diff(windows) @ (hit - once + added),
@@ -265,13 +286,13 @@ def _expected_sites(posterior: Posterior, index: int, ts: tskit.TreeSequence) ->
 _MEASURES = (_expected_diversity, _expected_sites, _seen)
 
 
-def _windows(
-    posterior: Posterior, index: int, ts: tskit.TreeSequence
-) -> tuple[np.ndarray, np.ndarray]:
+def _windows(draw: _Drawn) -> tuple[np.ndarray, np.ndarray]:
     """Pieces so short that a tree's length and the rate hardly change within one, and the rates."""
+    posterior, index, ts, loci, _ = draw
     position, rate = uncalled.mutation_map(posterior, posterior._draws[index])
     mass = np.concatenate([[0], np.cumsum(rate * np.diff(position))])
-    even = np.linspace(position[0], position[-1], min(ts.num_trees, 10_000) + 1).round()
+    start, end = loci.moved(position[[0, -1]])
+    even = loci.restored(np.linspace(start, end, min(ts.num_trees, 10_000) + 1).round())
     length = ts.sequence_length
     windows = np.unique(np.concatenate([[0], position, even, [length]]).clip(max=length))
     return windows, np.diff(np.interp(windows, position, mass)) / np.diff(windows)

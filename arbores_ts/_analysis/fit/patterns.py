@@ -1,13 +1,14 @@
 """Patterns in the genotypes of a stretch: the spectrum, linkage, Fst, and gaps between sites.
 
 None depends on the phase or on which allele is ancestral. Each is a ratio of two sums, so that
-stretches can be pooled.
+stretches can be pooled. Two sites of different loci are further apart than any distance.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 import tskit
+from numpy.typing import ArrayLike
 
 from arbores_ts._analysis import samples
 from arbores_ts._analysis.learned import RateMap
@@ -51,8 +52,13 @@ class Sites(NamedTuple):
     genotypes: np.ndarray
 
 
-def measure(sites: Sites, sample: Sample, mutation: RateMap, distances: np.ndarray) -> np.ndarray:
-    """The numerators and the denominators of NAMES. The classes of linkage part at `distances`."""
+def measure(
+    sites: Sites, sample: Sample, mutation: RateMap, distances: np.ndarray, breaks: ArrayLike = ()
+) -> np.ndarray:
+    """The numerators and the denominators of NAMES.
+
+    The classes of linkage part at `distances`, and a new locus begins at each of the `breaks`.
+    """
     count, carriers = len(sample.nodes), sites.genotypes.sum(axis=1)
     minor = np.minimum(carriers, count - carriers)
     used = (minor > 0) & (sites.genotypes.max(axis=1) == 1)
@@ -62,7 +68,7 @@ def measure(sites: Sites, sample: Sample, mutation: RateMap, distances: np.ndarr
     ratios = [
         (np.sum(minor == 1), rare),
         (len(minor) - rare, len(minor)),
-        *_linkage(dosages[linked], positions[linked], distances),
+        *_linkage(dosages[linked], positions[linked], distances, breaks),
         _heterozygotes(dosages, minor, sample),
         _gaps(positions, mutation),
         _fst(dosages, sample),
@@ -108,7 +114,7 @@ def _fst(dosages: np.ndarray, sample: Sample) -> tuple[float, float]:
 
 
 def _linkage(
-    dosages: np.ndarray, positions: np.ndarray, distances: np.ndarray
+    dosages: np.ndarray, positions: np.ndarray, distances: np.ndarray, breaks: ArrayLike
 ) -> list[tuple[float, float]]:
     """For each class of distance, the summed r² of the genotypes, and the number of pairs."""
     kept = np.flatnonzero(np.ptp(dosages, axis=1))
@@ -120,6 +126,8 @@ def _linkage(
     np.matmul(units, units.T.copy(), out=squares[:-1].reshape(count, count))
     np.square(squares, out=squares)
     ends = np.searchsorted(positions, positions[:, None] + np.r_[0, distances, np.inf], "right")
+    loci = np.searchsorted(breaks, positions, "right")
+    ends[:, :-1] = np.minimum(ends[:, :-1], loci.searchsorted(loci, "right")[:, None])
     sums = np.add.reduceat(squares, (ends + count * np.arange(count)[:, None]).ravel())
     pairs = np.diff(ends)
     totals = sums.reshape(ends.shape)[:, :-1].sum(axis=0, where=pairs > 0)

@@ -4,6 +4,7 @@ Under the model, individuals of one age and ploidy are exchangeable, whatever th
 the linkage. So shuffling their labels is an exact test of Fst.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +34,26 @@ class Structure(NamedTuple):
     ages_differ: bool
 
 
+class Tally(NamedTuple):
+    """The `differences` between individuals in one part, and who those are."""
+
+    between: np.ndarray
+    #: As in `Sample`, and the populations' names.
+    members: np.ndarray
+    names: list[str]
+    strata: np.ndarray
+    ages_differ: bool
+
+
 def shuffle_populations(ts: tskit.TreeSequence, sites: np.ndarray) -> Structure | None:
     """From these variable sites. None without two populations, one of several individuals."""
+    return shuffle([own] if (own := tally(ts, sites)) else [])
+
+
+def tally(
+    ts: tskit.TreeSequence, sites: np.ndarray, share: float = 1, covered: float = 1
+) -> Tally | None:
+    """For a part that is this `share` of the genome. Loci have `covered` that much of its span."""
     names = {int(ts.nodes_population[nodes[0]]): name for name, nodes in samples.populations(ts)}
     if len(names) < 2 or not len(sites):
         return None
@@ -46,36 +65,43 @@ def shuffle_populations(ts: tskit.TreeSequence, sites: np.ndarray) -> Structure 
     present, labels = np.unique(population[firsts], return_inverse=True)
     if not 1 < len(present) < len(people):
         return None
-    derived = is_derived(ts, sites[evenly(len(sites), _MOST_SITES)])
+    derived = is_derived(ts, sites[evenly(len(sites), round(share * _MOST_SITES))])
     between = differences(np.column_stack([derived[:, nodes].mean(axis=1) for nodes in people]))
+    strata = _strata(ts, ts.nodes_time[firsts], ploidy, covered)
+    members, ages_differ = np.eye(len(present))[labels], bool(np.ptp(strata // ploidy.max()))
+    return Tally(between, members, [names[k] for k in present], strata, ages_differ)
+
+
+def shuffle(parts: Sequence[Tally]) -> Structure | None:
+    between = np.sum([part.between for part in parts], axis=0)
     if not between.any():
         return None
-
-    members = np.eye(len(present))[labels]
+    _, members, names, strata, ages_differ = max(parts, key=lambda part: part.between.sum())
     excess, total = fst_terms(between, members)
     fst = excess.sum() / total.sum()
     pair = np.unravel_index(np.argmax(excess / np.maximum(total, 1e-9)), total.shape)
-    strata = _strata(ts, ts.nodes_time[firsts], ploidy)
     shuffled = _shuffled(between, members, strata)
     return Structure(
-        len(present),
+        len(names),
         float(fst),
         float(shuffled.mean()),
         float((1 + np.sum(shuffled > fst - 1e-9)) / (1 + len(shuffled))),
         float(np.mean(shuffled > fst + 1e-9)),
-        (names[present[min(pair)]], names[present[max(pair)]]),
-        bool(np.ptp(strata // ploidy.max())),
+        (names[min(pair)], names[max(pair)]),
+        ages_differ,
     )
 
 
-def _strata(ts: tskit.TreeSequence, ages: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
+def _strata(
+    ts: tskit.TreeSequence, ages: np.ndarray, ploidy: np.ndarray, covered: float
+) -> np.ndarray:
     """A number for each set of exchangeable individuals, which rises with their age."""
     steps = np.zeros(len(ages))
     if np.ptp(ages):
         # A gap in age adds about its share of the path between two haplotypes to their Fst.
         left, right = ts.edges_left.min(), ts.edges_right.max()
         windows = np.unique([0, left, right, ts.sequence_length])
-        path = ts.diversity(mode="branch", windows=windows)[int(left > 0)]
+        path = ts.diversity(mode="branch", windows=windows)[int(left > 0)] / covered
         steps = (ages - ages.min()) // (_AGE_STEP * path)
     return steps.astype(np.int64) * ploidy.max() + ploidy - 1
 

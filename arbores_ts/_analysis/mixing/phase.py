@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import tskit
+from numpy.typing import ArrayLike
 
 from arbores_ts._analysis.samples import diploids
 
@@ -40,10 +41,17 @@ _NO_ROWS = np.empty((0, 2), np.int64)
 NO_PROBES = PhaseProbes(_NO_ROWS, _NO_ROWS, _NO_ROWS, {})
 
 
-def choose_probes(ts: tskit.TreeSequence, places: np.ndarray) -> PhaseProbes:
-    """The heterozygotes of `ts` that flank each place, in individuals that take turns."""
+def choose_probes(
+    ts: tskit.TreeSequence, places: np.ndarray, ends: ArrayLike = (), first: int = 0
+) -> PhaseProbes:
+    """The heterozygotes of `ts` that flank each place, in individuals that take turns.
+
+    No phase reaches over the `ends` of loci, so there the next two in one locus are taken.
+    `first` is the number of places in earlier parts.
+    """
     pairs, states, found = diploids(ts), ts.sites_ancestral_state, set()
-    for k, middle in enumerate(np.searchsorted(ts.sites_position, places).tolist()):
+    loci = np.searchsorted(ends, ts.sites_position, "right")
+    for k, middle in enumerate(np.searchsorted(ts.sites_position, places).tolist(), first):
         near = range(max(middle - _REACH, 0), min(middle + _REACH, ts.num_sites))
         carried = _carriers(ts, {site: states[site] for site in near})
         is_shared = np.minimum(carried.sum(axis=1), (1 - carried).sum(axis=1)) > 1
@@ -51,11 +59,11 @@ def choose_probes(ts: tskit.TreeSequence, places: np.ndarray) -> PhaseProbes:
             one, other = pairs[(k * _INDIVIDUALS + turn) % len(pairs)]
             mixed = carried[:, one] != carried[:, other]
             # A singleton's phase is close to a coin toss, and would hide a switch beside it.
-            if np.sum(mixed & is_shared) > 1:
-                mixed &= is_shared
-            if len(sites := near.start + np.flatnonzero(mixed)) > 1:
-                right = int(np.clip(sites.searchsorted(middle), 1, len(sites) - 1))
-                found.add((*sites[right - 1 : right + 1].tolist(), one, other))
+            for sites in (near.start + np.flatnonzero(each) for each in (mixed & is_shared, mixed)):
+                if len(lefts := np.flatnonzero(np.diff(loci[sites]) == 0)):
+                    left = lefts[min(sites[lefts + 1].searchsorted(middle), len(lefts) - 1)]
+                    found.add((*sites[left : left + 2].tolist(), one, other))
+                    break
     sites, nodes = np.hsplit(np.array(sorted(found), np.int64).reshape(-1, 4), 2)
     alleles = {site: str(states[site]) for site in np.unique(sites).tolist()}
     return PhaseProbes(sites, ts.sites_position[sites].astype(np.int64), nodes, alleles)

@@ -3,20 +3,27 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import tskit
 
-from arbores_ts._analysis import samples
+from arbores_ts._analysis import learned, samples
 from arbores_ts._analysis.draws import _Draw
 from arbores_ts._analysis.estimates import load_arviz
 from arbores_ts._analysis.mixing.convergence import ALLELE_AGE, LOCAL, Series
-from arbores_ts._analysis.mixing.parameter_probes import ParameterProbes, Watched
+from arbores_ts._analysis.mixing.parameter_probes import (
+    ParameterProbes,
+    Watched,
+    choose_windows,
+    joined,
+    shortlist,
+)
 from arbores_ts._analysis.mixing.phase import NO_PROBES, PHASE, PhaseProbes, choose_probes
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.survey import Part, Survey
 from arbores_ts._parallel.spread import Spread, Task
 
 LOCAL_QUANTITIES = ("tmrca", "branch_length", "pair_tmrca")
@@ -26,14 +33,16 @@ POSITIONS = 40
 _FEWEST_READ, _MOST_READ, _BYTES_READ = 100, 400, 2**28
 
 _Pairs = list[tuple[int, int]]
+_Labels = dict[str, dict[str, np.ndarray]]
 
 
 class Reading(NamedTuple):
     series: Series
     #: For each kind, some of the columns `quantity`, `left`, `right`, `time_start`, `time_end`
-    #: and `individuals`. The last holds tuples of names.
+    #: and `individuals`, which holds tuples of names. In a genome, `contig` goes with `left`.
     labels: Mapping[str, Mapping[str, np.ndarray]]
-    observed: Observed
+    #: The run's, if it has only one.
+    contig: str | None
     #: Those of the tasks that were done meanwhile.
     results: list[Any]
 
@@ -49,16 +58,23 @@ class _TreeProbes(NamedTuple):
     phase: PhaseProbes
 
     @classmethod
-    def of(cls, ts: tskit.TreeSequence, places: np.ndarray, phase_sampled: bool) -> "_TreeProbes":
-        count, alike, pairs = ts.num_samples, samples.alike(ts, phase_sampled), []
-        for k in range(len(places)):
-            one = k * count // len(places)
+    def of(cls, ts: tskit.TreeSequence, part: Part, own: range, total: int) -> "_TreeProbes":
+        """The part has those of the run's `total` places."""
+        posterior = part.open()
+        places, is_sampled = (
+            Observed(posterior).spread(len(own)),
+            posterior._run.record.phase_sampled,
+        )
+        count, alike, pairs = ts.num_samples, samples.alike(ts, is_sampled), []
+        for k in own:
+            one = k * count // total
             other = (one + 1 + 7 * k % (count - 1)) % count
             pairs.append([p for p in itertools.product(alike[one], alike[other]) if p[0] != p[1]])
         variable = np.unique(ts.mutations_site[ts.mutations_edge != tskit.NULL])
         wanted = min(len(LOCAL_QUANTITIES) * len(places), len(variable))
         sites = variable[((np.arange(wanted) + 0.5) * len(variable) / max(wanted, 1)).astype(int)]
-        return cls(places, pairs, sites, choose_probes(ts, places) if phase_sampled else NO_PROBES)
+        phase = choose_probes(ts, places, part.spans[:, 1], own.start) if is_sampled else NO_PROBES
+        return cls(places, pairs, sites, phase)
 
     def measure(self, ts: tskit.TreeSequence) -> np.ndarray:
         """The local quantities, each at every place; then the ages, and then the phase."""
@@ -70,7 +86,7 @@ class _TreeProbes(NamedTuple):
             local[:, k] = tree.time(tree.root), tree.total_branch_length, tmrca
         return np.concatenate([local.ravel(), _ages(ts)[self.sites], self.phase.measure(ts)])
 
-    def labels(self, ts: tskit.TreeSequence) -> dict[str, dict[str, np.ndarray]]:
+    def labels(self, ts: tskit.TreeSequence) -> _Labels:
         """In the order of `measure`."""
         owners = {node: name for nodes, name in samples.individuals(ts) for node in nodes}
 
@@ -88,41 +104,60 @@ class _TreeProbes(NamedTuple):
 
 
 def read(
-    posterior: Posterior,
-    spread: Spread,
-    *,
-    is_bounded: bool,
-    positions: int = POSITIONS,
-    tasks: Sequence[Task] = (),
+    survey: Survey, spread: Spread, positions: int = POSITIONS, tasks: Sequence[Task] = ()
 ) -> Reading:
     """The traces, and the trees of all draws or of a bounded number."""
-    observed = Observed(posterior)
-    # All other ranks wait meanwhile, so only one draw is read here.
-    last = posterior[posterior.num_draws - 1]
-    trees = _TreeProbes.of(last, observed.spread(positions), posterior._run.record.phase_sampled)
-    labels, chosen = (
-        trees.labels(last),
-        _thinned(posterior, last.nbytes) if is_bounded else posterior,
-    )
-    del last
-    parameters = ParameterProbes(chosen, observed)
-    probe: Callable[[_Draw], Any] = functools.partial(_probe, trees, parameters)
-    draws = [draw for chain in chosen._started for draw in chain.draws[: chosen.num_draws]]
-    _, *results = spread([load_arviz, *tasks, *(functools.partial(probe, draw) for draw in draws)])
-    values, sampled = (
-        np.array(part).reshape(chosen.num_chains, chosen.num_draws, -1)
-        for part in zip(*results[len(tasks) :], strict=True)
-    )
-    ends = np.cumsum([len(columns["left"]) for columns in labels.values()])
-    parts = zip(labels, np.split(values, ends[:-1], axis=2), strict=True)
-    watched = {kind: Watched(part, labels[kind]) for kind, part in parts if part.size}
-    watched |= parameters.choose(sampled)
+    posterior, shares = survey.posterior, survey.share_out(positions)
+    parts = [part for part, _ in shares]
+    ends = [0, *itertools.accumulate(min(count, part.bases) for part, count in shares)]
+    owns = zip(parts, itertools.starmap(range, itertools.pairwise(ends)), strict=True)
+    set_up = survey.spread([functools.partial(_set_up, *own, ends[-1]) for own in owns])
+    trees, labels, sizes = zip(*set_up, strict=True)
+    draws = _thinned(posterior, sum(sizes)) if survey.is_bounded else posterior._places
+    parameters, maps = ParameterProbes.of(survey), _map_tasks(survey, draws)
+    probes = []
+    for k, (part, own) in enumerate(zip(parts, trees, strict=True)):
+        every, shared = part.open()._draws, ParameterProbes() if k else parameters
+        probes += [functools.partial(_probe, own, shared, every[i]) for i in draws.ravel()]
+    results = iter(spread([load_arviz, *tasks, *maps, *probes])[1:])
+    done, listed = (list(itertools.islice(results, len(some))) for some in (tasks, maps))
+
+    by_part, sampled = [], []
+    for part, named in zip(parts, labels, strict=True):
+        measures = zip(*itertools.islice(results, draws.size), strict=True)
+        values, learnt = (np.array(each).reshape(*draws.shape, -1) for each in measures)
+        firsts = np.cumsum([len(columns["left"]) for columns in named.values()])[:-1]
+        placed = (survey.placed(part, columns) for columns in named.values())
+        by_part.append([*map(Watched, np.split(values, firsts, axis=2), placed)])
+        sampled.append(learnt)
+    kinds = zip(labels[0], map(joined, zip(*by_part, strict=True)), strict=True)
+    watched = {kind: each for kind, each in kinds if each.values.size}
+    watched |= parameters.choose(sampled[0])
+    if listed:
+        lists = zip(survey.parts, listed, strict=True)
+        watched |= choose_windows(joined([Watched(x, survey.placed(p, y)) for p, (x, y) in lists]))
     return Reading(
-        _traces(posterior) | {kind: part.values for kind, part in watched.items()},
-        {kind: part.labels for kind, part in watched.items()},
-        observed,
-        results[: len(tasks)],
+        _traces(posterior) | {kind: each.values for kind, each in watched.items()},
+        {kind: each.labels for kind, each in watched.items()},
+        posterior._run.record.contig,
+        done,
     )
+
+
+def _set_up(part: Part, own: range, total: int) -> tuple[_TreeProbes, _Labels, int]:
+    """With one contig all other ranks wait meanwhile, so only one draw is read."""
+    posterior = part.open()
+    last = posterior[posterior.num_draws - 1]
+    trees = _TreeProbes.of(last, part, own, total)
+    return trees, trees.labels(last), last.nbytes
+
+
+def _map_tasks(survey: Survey, draws: np.ndarray) -> list[Task]:
+    """A genome's hottest windows may lie in any part, whether or not its trees are read."""
+    if not (survey.posterior._is_genome and learned.learns_map(survey.posterior)):
+        return []
+    whole = sum(part.length for part in survey.parts)
+    return [functools.partial(shortlist, part, draws, part.length / whole) for part in survey.parts]
 
 
 def _probe(
@@ -152,10 +187,9 @@ def _traces(posterior: Posterior) -> dict[str, np.ndarray]:
     return {name: values[:, kept, None] for name, values in traces.items()}
 
 
-def _thinned(posterior: Posterior, bytes_each: int) -> Posterior:
-    """Evenly spaced draws, whose effective sample size is no more than that of them all."""
+def _thinned(posterior: Posterior, bytes_each: int) -> np.ndarray:
+    """The places of evenly spaced draws, whose ESS is no more than that of them all."""
     total = np.clip(_BYTES_READ // bytes_each, _FEWEST_READ, _MOST_READ)
     each = min(max(total // posterior.num_chains, _FEWEST_READ // 2), posterior.num_draws)
     kept = np.linspace(0, posterior.num_draws - 1, each).round().astype(int)
-    chains = [chain._replace(draws=[chain.draws[i] for i in kept]) for chain in posterior._chains]
-    return Posterior(chains, posterior._run)
+    return posterior._places[:, kept]

@@ -13,9 +13,9 @@ class SlowSpots(NamedTuple):
     #: How many quantities are slow, and how many vary.
     slow: int
     varying: int
-    #: Each as `[left, right)`, with the slowest first.
-    regions: list[tuple[float, float]]
-    #: The same, in generations.
+    #: Each as its contig in a genome, and `[left, right)`, with the slowest first.
+    regions: list[tuple[str, float, float]]
+    #: Likewise, in generations.
     times: list[tuple[float, float]]
     #: With those in the most slow quantities first.
     individuals: list[str]
@@ -26,10 +26,16 @@ def find_slow_spots(score: Score, labels: Mapping[str, np.ndarray]) -> SlowSpots
     is_slow = score.lagging | (score.mixing.ess_bulk < MIN_ESS)
     # A stuck quantity fails a run by itself, so it comes before those that only lag.
     rank = np.where(score.stuck, 0, score.mixing.ess_bulk)
-    regions, times = (
-        _runs(labels[start], labels[end], is_slow, rank) if start in labels else []
-        for start, end in (("left", "right"), ("time_start", "time_end"))
-    )
+    contigs = labels.get("contig", np.full(len(rank), "", object))
+
+    def runs(start: str, end: str) -> list[tuple[str, float, float]]:
+        found = []
+        for contig in dict.fromkeys(contigs[is_slow]) if start in labels else ():
+            own = (each[contigs == contig] for each in (labels[start], labels[end], is_slow, rank))
+            found += [(least, contig, float(a), float(b)) for least, a, b in _runs(*own)]
+        return [run[1:] for run in sorted(found)]
+
+    regions, times = runs("left", "right"), [run[1:] for run in runs("time_start", "time_end")]
     groups = labels["individuals"][is_slow] if "individuals" in labels else []
     # One slow pair does not tell which of its two is the cause.
     blame: Counter[str] = Counter()
@@ -42,8 +48,11 @@ def find_slow_spots(score: Score, labels: Mapping[str, np.ndarray]) -> SlowSpots
 
 def _runs(
     starts: np.ndarray, ends: np.ndarray, is_slow: np.ndarray, rank: np.ndarray
-) -> list[tuple[float, float]]:
-    """Join slow quantities that overlap, or that have no place between them where none is slow."""
+) -> list[list[float]]:
+    """Join slow quantities that overlap, or that have no place between them where none is slow.
+
+    Each run is its least rank, its start and its end.
+    """
     places = np.unique(starts, return_inverse=True)[1]
     runs: list[list[float]] = []
     previous = -2
@@ -53,4 +62,4 @@ def _runs(
         else:
             runs.append([rank[k], starts[k], ends[k]])
         previous = places[k]
-    return [(float(start), float(end)) for _, start, end in sorted(runs)]
+    return runs

@@ -183,14 +183,17 @@ def _kind(score: Score, judgement: Judgement, reading: Reading) -> str:
     if score.name == PHASE and judgement.opposed:
         notes.append(f"chains are sure of different phases in {judgement.opposed}")
     text += f" ({', '.join(notes)})" * bool(notes)
-    contig = f"{reading.observed.contig}:" if reading.observed.contig else ""
-    if regions := [f"{contig}{a:.0f}" + f"-{b - 1:.0f}" * (b > a + 1) for a, b in spots.regions]:
+    if regions := [_region(contig or reading.contig, a, b) for contig, a, b in spots.regions]:
         text += f", at {_some(regions)}"
     if times := [
         f"{a:,.0f} to {b:,.0f}" if b < math.inf else f"over {a:,.0f}" for a, b in spots.times
     ]:
         text += f", {_some(times)} generations ago"
     return text + (f", in {_some(spots.individuals)}" if spots.individuals else "")
+
+
+def _region(contig: str | None, left: float, right: float) -> str:
+    return f"{contig}:" * bool(contig) + f"{left:.0f}" + f"-{right - 1:.0f}" * (right > left + 1)
 
 
 def _some(items: Sequence[str]) -> str:

@@ -13,7 +13,7 @@ from fake_runs import swapped
 
 from arbores_ts import diagnose
 from arbores_ts._analysis import listings
-from arbores_ts._analysis.fit import comparison, patterns
+from arbores_ts._analysis.fit import patterns, stretches
 from arbores_ts._analysis.fit.causes import describe_tests, explain
 from arbores_ts._analysis.fit.comparison import Comparison, Pattern, compare
 from arbores_ts._analysis.fit.simulation import Simulator
@@ -38,7 +38,7 @@ def simulate(samples, epochs=trials.CONSTANT, rates=FLAT, masked=False):
 
 def measure(ts, flip=False):
     sample = patterns.Sample.of(ts)
-    positions, genotypes = comparison._sites(ts, sample, 0, ts.sequence_length)
+    positions, genotypes = stretches._sites(ts, sample, 0, ts.sequence_length)
     sites = patterns.Sites(positions, genotypes ^ (flip * (positions[:, None] % 2 == 0)))
     rates = RateMap(np.array([0, ts.sequence_length]), np.ones(1))
     return patterns.measure(sites, sample, rates, np.array([2000, 5000, 20_000]))
