@@ -6,10 +6,11 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.tables import Row
-from arbores_ts._inputs.text import shown, some
+from arbores_ts._inputs.text import Faults, shown, some
 
 #: Patterns for the names of columns, as `tables.heading` spells them.
 CONTIG = "chr|chrom|chromosome|contig|scaffold|seqnames?|seqid|genoname"
@@ -17,6 +18,7 @@ START = "(chrom|geno|bin|window)?(start|begin|left|from)(pos|position)?(bp)?"
 END = "(chrom|geno|bin|window)?(end|stop|right|to)(pos|position)?(bp)?"
 #: Says by its key whether a contig may be asked for later. None if only one will be.
 Wanted = Callable[[str], bool] | None
+Item = TypeVar("Item")
 _ALIASES = {"x": "23", "23": "x"}
 
 
@@ -44,11 +46,28 @@ def needs_contig(label: object, first: str, second: str) -> InputError:
     )
 
 
+class ByContig(Generic[Item]):
+    """Of many files, those that can bear on a contig, found without asking each."""
+
+    def __init__(self, items: Iterable[Item], keys_of: Callable[[Item], Iterable[str] | None]):
+        """`keys_of` gives None for one that may bear on any."""
+        self._items = list(items)
+        self._having: dict[str | None, list[int]] = defaultdict(list)
+        for i, item in enumerate(self._items):
+            for key in [None] if (keys := keys_of(item)) is None else keys:
+                self._having[key].append(i)
+
+    def near(self, contig: str) -> list[Item]:
+        keys = None, (key := contig_key(contig)), _ALIASES.get(key)
+        return [self._items[i] for i in sorted({i for k in keys for i in self._having.get(k, ())})]
+
+
 class RowsByContig:
     """A table's rows, which are read once however many contigs are asked for."""
 
     def __init__(self, path: Path, rows: Iterable[Row], column: int, wanted: Wanted) -> None:
         self._path, self._unread, self._column, self._wanted = path, iter(rows), column, wanted
+        self._faults = Faults()
         #: Each contig that has been met, by its key.
         self.names: dict[str, str] = {}
         self._alike: dict[str, list[str]] = defaultdict(list)
@@ -82,7 +101,8 @@ class RowsByContig:
 
         23 serves for X or X for 23, as in PLINK, where the file has only the other.
         """
-        self._read(contig)
+        with self._faults.remembered():
+            self._read(contig)
         if contig is None:
             return self._rows(next(iter(self.names), ""))
         key = contig_key(contig)
