@@ -20,7 +20,7 @@ def window_size(size: float | None, bases: int, most: int) -> int:
         size = next(step * power for step in (1, 2, 5, 10) if step * power >= least)
     if not 1 <= size < math.inf or size != int(size):
         raise InputError(f"the window size {size} must be a whole number of bases, 1 or more")
-    return int(size)
+    return min(int(size), 2**62)
 
 
 def cut(left: int, right: int, size: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import operator
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Protocol, overload
 
 import numpy as np
 import tskit
@@ -27,7 +27,14 @@ from arbores_ts._run.trace import INDEXES, SCALARS
 if TYPE_CHECKING:
     import xarray
 
-    from arbores_ts._run.stores import MemoryStore
+
+class _Store(Protocol):
+    """What is read of a `MemoryStore`, whose module needs the sampler."""
+
+    samples: dict[tuple[int, int, int], tskit.TreeSequence]
+    parameters: dict[tuple[int, int, int], dict[str, np.ndarray]]
+    traces: dict[int, dict[str, np.ndarray]]
+    rates: dict[int, Rates]
 
 
 class Posterior:
@@ -350,7 +357,7 @@ def load(directory: str | os.PathLike[str]) -> Posterior:
     return Posterior(chains, _Run(path, record, rates, reading.read_parts(path, record)))
 
 
-def from_store(store: MemoryStore, record: Record, count: int, table: list[Placed]) -> Posterior:
+def from_store(store: _Store, record: Record, count: int, table: list[Placed]) -> Posterior:
     """A run with no folder, and so many draws in a chain."""
     parts = range(record.num_parts or 1)
 

@@ -18,7 +18,7 @@ from matplotlib import pyplot
 
 import arbores_ts
 from arbores_ts import InputError
-from arbores_ts._analysis import draws
+from arbores_ts._analysis import draws, uncalled
 from arbores_ts._analysis.statistics import coalescence
 from arbores_ts._cli import analysis, export, paper
 from arbores_ts._run import reading
@@ -59,7 +59,7 @@ def run(tmp_path_factory):
         regions_file=folder / "loci.bed",
         mask=folder / "mask.bed",
         populations={"a": "A", "b": "B", "c": "B"},
-        learn="size,recombination,mutation,errors,phase",
+        learn="size,recombination,mutation,errors",
         chains=2,
         thin=1,
         num_samples=4,
@@ -351,6 +351,22 @@ def test_short_contigs_share_a_window_of_a_plot(genome):
     assert means[-1] == pytest.approx(np.average(each, weights=each.observed_bases))
     assert [x.get_text() for x in figure.axes[0].get_xticklabels()] == ["chr1", "chr2", "z&$x$"]
     pyplot.close(figure)
+
+
+def test_a_part_with_nothing_observed_adds_nothing(genome, run, monkeypatch):
+    expected = genome.statistic("diversity", windows="contigs", span_normalise=False)[..., 1:]
+    usual = uncalled.unobserved
+
+    def unobserved(own):
+        return np.array([own.span]) if own._run.record.contig == "chr1" else usual(own)
+
+    monkeypatch.setattr(uncalled, "unobserved", unobserved)
+    rest = arbores_ts.load(run)
+    assert rest.statistic("diversity", windows="contigs")[..., 0].isnull().all()
+    total = rest.statistic("diversity", span_normalise=False)
+    np.testing.assert_allclose(total, expected.sum("window"))
+    assert "chr1" not in arbores_ts.summarise(rest)["contig"]
+    pyplot.close(arbores_ts.plot(rest, "recombination_rate"))
 
 
 def test_tree_sequences_in_memory_are_named_by_their_keys():

@@ -63,11 +63,13 @@ class Plots:
         region: tuple[int, int] | None = None,
         position: float | None = None,
         generation_time: float | None = None,
+        whole: Posterior | None = None,
     ) -> None:
+        """`whole` is the genome that `posterior` was taken from."""
         check_level(level)
         posterior._require_draws()
         self.posterior, self.window_size, self.level = posterior, window_size, level
-        self.position = position
+        self.position, self.whole = position, whole or posterior
         self._lay_out(region)
         self.units = TimeUnits.of(generation_time)
         self._choices: dict[str, Any] = {
@@ -116,7 +118,8 @@ class Plots:
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
-        return diagnose(self.posterior)
+        """Of all of one contig, or of all of a genome."""
+        return diagnose(self.whole if self.posterior._is_genome else self.posterior)
 
     def prepare(self, *names: str) -> None:
         """Compute several statistics in one pass over the draws."""
@@ -263,7 +266,7 @@ class Plots:
     def size(self, figure: Figure) -> None:
         table = self.table(learned.SIZE)
         learned_figures.draw_history(
-            figure, self.posterior, table, self._labels, self.truth, self.units
+            figure, self.whole, table, self._labels, self.truth, self.units
         )
 
     def recombination_rate(self, figure: Figure) -> None:

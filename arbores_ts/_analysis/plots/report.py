@@ -12,7 +12,7 @@ from string import Template
 from typing import Any
 
 from arbores_ts._analysis import individual_errors, learned, samples, uncalled
-from arbores_ts._analysis.diagnostics import Diagnosis, diagnose
+from arbores_ts._analysis.diagnostics import Diagnosis
 from arbores_ts._analysis.layout import contig_of
 from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
 from arbores_ts._analysis.mixing.wording import result_cells
@@ -147,20 +147,9 @@ _HOUSEKEEPING = ("data", "out", "threads", "resume", "overwrite", "checkpoint_in
 _SCAN_ONLY = ("bridge_length", "scan_limit")
 
 
-def make_report(
-    posterior: Posterior,
-    window_size: int | None,
-    level: float,
-    whole: Posterior | None = None,
-    **locus: Any,
-) -> str:
-    """`locus` has the further keywords of `Plots`, and `whole` is the run that it is a part of.
-
-    The verdict is of the whole of a contig, or of the whole genome.
-    """
-    plots, whole = Plots.of(posterior, window_size, level, **locus), whole or posterior
-    if posterior._is_genome:
-        plots.diagnosis = diagnose(whole)
+def make_report(posterior: Posterior, window_size: int | None, level: float, **locus: Any) -> str:
+    """`locus` has the further keywords of `Plots`."""
+    plots = Plots.of(posterior, window_size, level, **locus)
     has = _optional_plots(posterior)
     optional = (name for name in has if has[name] and name in STATISTICS)
     plots.prepare(*_STATISTICS, *optional, *posterior._sampled)
@@ -187,9 +176,9 @@ def make_report(
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return Template(page).substitute(
         title=escape(run.directory.name if run.directory else "run"),
-        subtitle=escape(_subtitle(plots, whole)),
+        subtitle=escape(_subtitle(plots)),
         verdict=_verdict(plots.diagnosis, run.record.warnings),
-        input=_facts(_input_facts(whole)),
+        input=_facts(_input_facts(plots.whole)),
         settings=_facts(_setting_facts(run.record.settings)),
         mixing_table=_table(mixing_rows(plots.diagnosis)),
         fit_table=_table(fit_rows(plots.diagnosis)),
@@ -198,8 +187,8 @@ def make_report(
     )
 
 
-def _subtitle(plots: Plots, whole: Posterior) -> str:
-    posterior = plots.posterior
+def _subtitle(plots: Plots) -> str:
+    posterior, whole = plots.posterior, plots.whole
     draws = f"{len(posterior):,} draws from {posterior.num_chains} chain"
     draws += "s" * (posterior.num_chains != 1)
     rest = ". The verdict, the learned parameters and the checks are of the whole run"
@@ -214,8 +203,8 @@ def _subtitle(plots: Plots, whole: Posterior) -> str:
     place = f"{observed.place}, {place}" if observed.place else place.capitalize()
     if whole._is_genome:
         rest = (
-            ". The input, the traces, the size history and the error rates are those of all the "
-            f"run's {len(whole._run.table):,} contigs, and the verdict is of this one"
+            ". The input, the traces, the size history and the error rates are those of the "
+            "whole run, and the verdict is of this contig"
         )
     elif (observed.left, observed.right) == posterior.span:
         rest = ""

@@ -18,7 +18,7 @@ class Windows:
     """Results have a row for each window that holds an observed base, and for no other."""
 
     def __init__(self, observed: Observed, given: Any, first: tskit.TreeSequence) -> None:
-        """`given` is None for the whole span, a size, "sites", or the breaks."""
+        """`given` is None for the whole span, a size, "sites", "contigs", or the breaks."""
         self.observed = observed
         self.breaks = _breaks(observed, given, first)
         counts = observed.count(self.breaks)
