@@ -11,7 +11,7 @@ from arbores_ts._analysis.mixing import convergence, probes, wording
 from arbores_ts._analysis.mixing.judgement import judge
 from arbores_ts._analysis.mixing.probes import LOCAL_QUANTITIES, POSITIONS
 from arbores_ts._analysis.posterior import Posterior
-from arbores_ts._analysis.survey import Survey, take_survey
+from arbores_ts._analysis.survey import LOCUS, Survey, take_survey
 from arbores_ts._errors import InputError
 from arbores_ts._parallel.spread import Spread, in_turn
 
@@ -114,6 +114,7 @@ def _rows(
         "time_end": np.nan,
         **reading.labels.get(score.name, {}),
     }
+    columns.pop(LOCUS, None)
     groups = columns.pop("individuals", [()])
     columns["individuals"] = np.array([":".join(names) for names in groups], object)
     return {key: np.broadcast_to(value, len(lagging)) for key, value in columns.items()}

@@ -16,6 +16,8 @@ from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._parallel.spread import Spread, in_turn
 
+#: The label that tells apart the loci of one contig.
+LOCUS = "locus"
 #: A bounded survey chooses as many parts as have this many bytes in a draw, or else this number.
 _BYTES_IN_A_DRAW, _FEWEST_PARTS = 2**24, 4
 
@@ -75,7 +77,7 @@ class Survey(NamedTuple):
         offsets = np.array([place.offset for place in places], np.int64)
         contigs = np.array([place.locus.contig or place.locus.name for place in places], object)
         own = {end: labels[end] - offsets for end in ("left", "right")}
-        return {**labels, **own, "contig": contigs}
+        return {**labels, **own, "contig": contigs, LOCUS: rows}
 
     def mask_sentence(self) -> str:
         places: list[tuple[str | None, int, int]] = []

@@ -39,7 +39,7 @@ _Labels = dict[str, dict[str, np.ndarray]]
 class Reading(NamedTuple):
     series: Series
     #: For each kind, some of the columns `quantity`, `left`, `right`, `time_start`, `time_end`
-    #: and `individuals`, which holds tuples of names. In a genome, `contig` goes with `left`.
+    #: and `individuals`, which holds tuples of names. A genome's places are `Survey.placed`.
     labels: Mapping[str, Mapping[str, np.ndarray]]
     #: The run's, if it has only one.
     contig: str | None

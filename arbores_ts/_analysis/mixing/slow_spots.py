@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arbores_ts._analysis.mixing.convergence import MIN_ESS, Score
+from arbores_ts._analysis.survey import LOCUS
 
 
 class SlowSpots(NamedTuple):
@@ -22,17 +23,18 @@ class SlowSpots(NamedTuple):
 
 
 def find_slow_spots(score: Score, labels: Mapping[str, np.ndarray]) -> SlowSpots:
-    """`labels` are those of a `Reading`. A trace has none."""
+    """`labels` are those of a `Reading`. A trace has none. No region reaches over two loci."""
     is_slow = score.lagging | (score.mixing.ess_bulk < MIN_ESS)
     # A stuck quantity fails a run by itself, so it comes before those that only lag.
     rank = np.where(score.stuck, 0, score.mixing.ess_bulk)
-    contigs = labels.get("contig", np.full(len(rank), "", object))
+    loci = labels.get(LOCUS, np.zeros(len(rank), int))
+    contigs = dict(zip(loci, labels.get("contig", ()), strict=False))
 
     def runs(start: str, end: str) -> list[tuple[str, float, float]]:
         found = []
-        for contig in dict.fromkeys(contigs[is_slow]) if start in labels else ():
-            own = (each[contigs == contig] for each in (labels[start], labels[end], is_slow, rank))
-            found += [(least, contig, float(a), float(b)) for least, a, b in _runs(*own)]
+        for locus in set(loci[is_slow]) if start in labels else ():
+            own = (each[loci == locus] for each in (labels[start], labels[end], is_slow, rank))
+            found += [(x, contigs.get(locus, ""), float(a), float(b)) for x, a, b in _runs(*own)]
         return [run[1:] for run in sorted(found)]
 
     regions, times = runs("left", "right"), [run[1:] for run in runs("time_start", "time_end")]

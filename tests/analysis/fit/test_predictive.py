@@ -1,15 +1,13 @@
 """The part of the fit check that sets the data against simulations of the fitted model."""
 
 import itertools
-import runpy
 from dataclasses import replace
-from pathlib import Path
-from types import SimpleNamespace
 
 import msprime
 import numpy as np
 import pytest
 from fake_runs import swapped
+from true_runs import trials
 
 from arbores_ts import diagnose
 from arbores_ts._analysis import listings
@@ -21,9 +19,6 @@ from arbores_ts._analysis.fit.structure import shuffle_populations
 from arbores_ts._analysis.learned import Parameters, RateMap
 from arbores_ts._analysis.posterior import Posterior
 
-trials = SimpleNamespace(
-    **runpy.run_path(str(Path(__file__).parents[3] / "scripts/verification/fit_trials.py"))
-)
 LENGTH = 10**6
 FLAT = msprime.RateMap.uniform(LENGTH, 1e-8)
 
