@@ -31,6 +31,8 @@ POSITIONS = 40
 
 #: A bounded reading has between these numbers of draws, as many as fit in that many bytes.
 _FEWEST_READ, _MOST_READ, _BYTES_READ = 100, 400, 2**28
+#: A prime, so that it is seldom in step with the number of loci.
+_STAGGER = 37
 
 _Pairs = list[tuple[int, int]]
 _Labels = dict[str, dict[str, np.ndarray]]
@@ -60,11 +62,7 @@ class _TreeProbes(NamedTuple):
     @classmethod
     def of(cls, ts: tskit.TreeSequence, part: Part, own: range, total: int) -> "_TreeProbes":
         """The part has those of the run's `total` places."""
-        posterior = part.open()
-        places, is_sampled = (
-            Observed(posterior).spread(len(own)),
-            posterior._run.record.phase_sampled,
-        )
+        places, is_sampled = _places(part, len(own)), part.open()._run.record.phase_sampled
         count, alike, pairs = ts.num_samples, samples.alike(ts, is_sampled), []
         for k in own:
             one = k * count // total
@@ -150,6 +148,13 @@ def _set_up(part: Part, own: range, total: int) -> tuple[_TreeProbes, _Labels, i
     last = posterior[posterior.num_draws - 1]
     trees = _TreeProbes.of(last, part, own, total)
     return trees, trees.labels(last), last.nbytes
+
+
+def _places(part: Part, count: int) -> np.ndarray:
+    """In loci of one length, even spacing could put them all at a locus's end: so they stagger."""
+    finer = Observed(part.open()).spread(count * (_STAGGER if len(part.spans) > 1 else 1))
+    each, turns = len(finer) // count, np.arange(count)
+    return finer[each * turns + (each // 2 + 23 * turns) % each]
 
 
 def _map_tasks(survey: Survey, draws: np.ndarray) -> list[Task]:

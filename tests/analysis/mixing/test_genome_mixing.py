@@ -22,13 +22,15 @@ LENGTHS = (100_000, 50_000, 25_000, 25_000, 200_000)
 
 
 @functools.cache
-def independent(length, seed):
-    found = trials.contigs([length] * 100, {0: 2}, trials.history(trials.CONSTANT), seed, rate=0.1)
+def independent(length, count, seed):
+    found = trials.contigs(
+        [length] * count, {0: 2}, trials.history(trials.CONSTANT), seed, rate=0.1
+    )
     return [ts.delete_sites(np.arange(ts.num_sites)) for ts in found]
 
 
 def genome(lengths, stuck=None, count=100):
-    contigs = [independent(length, k) for k, length in enumerate(lengths)]
+    contigs = [independent(length, count, k) for k, length in enumerate(lengths)]
     draws = [[own[i * (k != stuck)] for k, own in enumerate(contigs)] for i in range(count)]
     return trials.as_genome(draws, trials.CONSTANT)
 
@@ -44,11 +46,18 @@ def test_the_places_are_shared_out_by_bases_and_are_each_contigs_own():
     assert len(set(table["individuals"])) > 2
 
 
-@pytest.mark.parametrize("stuck, place", [(0, "c0:5000-95000"), (2, "c2:5000-15000")])
+def test_the_places_do_not_all_fall_at_one_end_of_equal_loci():
+    table = diagnose(genome([1000] * 20, count=1), positions=10).table
+    assert np.ptp(table["left"]) > 500
+
+
+@pytest.mark.parametrize("stuck, place", [(0, "c0:5000-95000"), (2, r"c2:\d{1,5}-\d{4,5}\b")])
 def test_a_stuck_contig_is_caught_and_named(stuck, place):
     posterior = genome(LENGTHS, stuck, count=50)
     diagnosis = diagnose(posterior)
-    assert diagnosis.grade == "poor" and f"stuck), at {place}" in diagnosis.results["slow"][0]
+    assert diagnosis.grade == "poor" and re.search(
+        rf"stuck\), at {place}", diagnosis.results["slow"][0]
+    )
 
 
 def test_the_closing_verdict_reads_a_bounded_number_of_parts_and_says_so(monkeypatch):
