@@ -22,6 +22,7 @@ from arbores_ts._chain.steps.conflicts import Conflicts, find_conflicts, unphase
 from arbores_ts._chain.steps.hotspots import Hotspots
 from arbores_ts._chain.steps.mask import Mask, without_mutation
 from arbores_ts._chain.steps.recombination_map import Map
+from arbores_ts._chain.steps.short_contigs import ShortContigs
 from arbores_ts._chain.steps.size_history import Sizes, size_prior
 from arbores_ts._chain.steps.trees import Blocks, Shift, WideBlocks
 from arbores_ts._chain.steps.uncertainty import Uncertainty, find_uncertainty, refuse_uncertainty
@@ -62,10 +63,12 @@ def _start_model(problem: Problem, exact: Model) -> Model:
 
 
 def _default_schedule(
-    prior: Prior, haplotypes: int, genetic: float, exposure: float, slowness: float
+    prior: Prior, haplotypes: int, contigs: int, genetic: float, exposure: float, slowness: float
 ) -> tuple[int, int]:
     ratio = genetic / (exposure - genetic) if exposure > genetic else np.inf
-    return recipe.default_schedule(haplotypes, genetic * typical_scale(prior), ratio, slowness)
+    return recipe.default_schedule(
+        haplotypes, genetic * typical_scale(prior), ratio, slowness, contigs
+    )
 
 
 def _to_learn(learn: str | None, problem: Problem) -> set[str]:
@@ -144,19 +147,20 @@ def _lengths(model: Model, layout: Layout) -> np.ndarray:
 
 def _tree_steps(
     prior: Prior, haplotypes: int, layout: Layout, lengths: np.ndarray, is_tall: bool
-) -> tuple[Blocks, WideBlocks | None]:
+) -> tuple[ShortContigs | None, Blocks, WideBlocks | None]:
     morgans = lengths[layout.is_cut() if len(layout.inner) else slice(None), 0]
-    efforts = recipe.short_efforts(
-        np.where(layout.is_cut(), np.inf, lengths[:, 1]) * typical_scale(prior)
-    )
-    short = (recipe.short_mixture(haplotypes), efforts) if efforts.any() else None
+    scale, short = typical_scale(prior), None
+    efforts = recipe.short_efforts(np.where(layout.is_cut(), np.inf, lengths[:, 1]) * scale)
+    if efforts.any():
+        short = ShortContigs(recipe.short_mixture(haplotypes), efforts, recipe.REDRAWN / scale)
     mixture, wide = recipe.default_mixture(haplotypes, float(morgans.min())), None
     if layout.stride > 1:
-        cuts = float(morgans.mean()) * typical_scale(prior)
+        cuts = float(morgans.mean()) * scale
         mixture, wide = recipe.split_mixture(mixture, haplotypes, cuts)
     if is_tall:
         mixture = recipe.with_tall_threads(mixture, haplotypes)
-    return Blocks(mixture, short), WideBlocks(wide) if wide else None
+    blocks = Blocks(mixture, efforts > 0 if short else None)
+    return short, blocks, WideBlocks(wide) if wide else None
 
 
 def _scan_steps(
@@ -284,7 +288,7 @@ def _default_steps(
     learns_map, bases = "recombination" in learned, int(np.diff(layout.contigs).sum())
     conflicts = _conflicts(parts, models, learns_map)
     masks = Mask.of(parts, prior, layout) if "mutation" in learned else {}
-    blocks, wide_blocks = _tree_steps(prior, haplotypes, layout, lengths, learns_map or bool(sizes))
+    *trees, wide_blocks = _tree_steps(prior, haplotypes, layout, lengths, learns_map or bool(sizes))
     in_hotspots = recipe.hotspot_mixture(haplotypes) if learns_map else None
 
     def sweep(k: int, part: Problem) -> Iterable[StepPlan | None]:
@@ -293,7 +297,7 @@ def _default_steps(
             Shift(),
             conflicts.get(k),
             Hotspots(in_hotspots, cells.bases, bases, genetic) if cells and in_hotspots else None,
-            blocks,
+            *trees,
             *(uncertainty.steps if uncertainty else ()),
             masks.get(k),
             cells,
@@ -303,4 +307,6 @@ def _default_steps(
 
     slowness = _slowness(learned, bool(uncertainty), bool(conflicts))
     steps = {k: tuple(filter(None, sweep(k, part))) for k, part in parts.own.items()}
-    return steps, _default_schedule(prior, haplotypes, genetic, exposure, slowness)
+    return steps, _default_schedule(
+        prior, haplotypes, len(layout.contigs), genetic, exposure, slowness
+    )

@@ -97,8 +97,10 @@ def share(
     by_size = {size: blank.reaches(size) for size in {len(group.ranks) for group in groups}}
     reaches = np.array([reach for group in groups for reach in by_size[len(group.ranks)]])
     team = next(group.ranks for group in groups if world.rank in group.ranks)
-    plans, pieces, outputs = [], [], []
-    for k, (home, span) in enumerate(zip(dealt.homes, dealt.spans, strict=True)):
+    plans, pieces, outputs = {}, {}, []
+    # Neighbouring parts share a rank, so in their own order each would wait for the one before.
+    for k in sorted(range(len(dealt.homes)), key=lambda k: k % 2):
+        home, span = dealt.homes[k], dealt.spans[k]
         is_needed = (reaches[:, 0] < span[1]) & (span[0] < reaches[:, 1])
         is_needed |= (k == len(dealt.homes) - 1) & (reaches[:, 0] >= span[1])
         takers = np.flatnonzero(is_needed).tolist()
@@ -108,19 +110,20 @@ def share(
         ranks = Among(world, [home, *(rank for rank in takers if rank != home)])
         plan, builder = ranks.broadcast((plan, builder))
         if sites is None:
-            pieces.append(world.exchange({}, [home])[home])
+            pieces[k] = world.exchange({}, [home])[home]
         else:
             for rank in takers:
                 piece = slice_sites(sites, *reaches[rank])
                 if rank == home:
-                    pieces.append(piece)
+                    pieces[k] = piece
                 else:
                     world.exchange({rank: piece}, [])
         if world.rank in takers:
-            plans.append(plan)
+            plans[k] = plan
             writers = holders(blank.layout, span, len(team))
             if world.rank - team.start in writers:
                 outputs.append(Output(k, span, dealt.origins[k], plan, builder, writers))
-    by_field = zip(*(piece[:-1] for piece in pieces), strict=True)
+    *by_field, haplotypes = zip(*(pieces[k] for k in sorted(pieces)), strict=True)
     columns = [np.concatenate(some, dtype=some[0].dtype) for some in by_field]
-    return blank.along(plans), Sites._make([*columns, pieces[0].haplotypes]), outputs
+    own = blank.along([plans[k] for k in sorted(plans)])
+    return own, Sites._make([*columns, haplotypes[0]]), outputs

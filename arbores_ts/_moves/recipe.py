@@ -38,6 +38,8 @@ class _Pass(NamedTuple):
 ROUNDS = 2
 #: The most extra rounds that a hotspot gets in a sweep.
 HOTSPOT_ROUNDS = 12
+#: The mean of the cuts and mutations in the stretch of a short contig whose events are redrawn.
+REDRAWN = 0.4
 #: One sweep in so many has a wide phase.
 WIDE_PERIOD = 2
 
@@ -93,6 +95,8 @@ _THIN_PER_ROOT, _LEAST_THIN, _MOST_THIN = 1.1, 3, 20
 _BURN_IN_DRAWS = 20.0
 #: Between two draws, the sweeps pass over at least this many cuts.
 _CUTS_PER_DRAW = 480
+#: Each further contig's first tree counts as so many.
+_CUTS_IN_TREE = 0.25
 #: A run that samples haplotypes or its map passes over `slowness` times as many with so many
 #: haplotypes, and over more with fewer. They say less of a rate, and their sweeps are cheaper.
 _SMALL_SAMPLE, _MOST_SHORT_THIN = 16, 60
@@ -102,7 +106,11 @@ HARD, UNCERTAIN, LEARNS_MAP, UNCERTAIN_WITH_MAP = 1.4, 1.7, 2.15, 3.0
 
 
 def default_schedule(
-    haplotypes: int, cuts: float = _MEGABASE, ratio: float = 1.0, slowness: float = 1.0
+    haplotypes: int,
+    cuts: float = _MEGABASE,
+    ratio: float = 1.0,
+    slowness: float = 1.0,
+    contigs: int = 1,
 ) -> tuple[int, int]:
     """The burn-in and the thinning.
 
@@ -114,7 +122,7 @@ def default_schedule(
     """
     thin = min(max(_THIN_PER_ROOT * math.sqrt(haplotypes), _LEAST_THIN), _MOST_THIN)
     thin *= math.sqrt(min(max(ratio, 1), 6))
-    short = _CUTS_PER_DRAW / max(cuts, 20)
+    short = _CUTS_PER_DRAW / max(cuts + _CUTS_IN_TREE * (contigs - 1), 20)
     if slowness > HARD:
         factor = max(slowness * math.sqrt(_SMALL_SAMPLE / haplotypes), 1)
         short = min(short * factor, _MOST_SHORT_THIN)

@@ -8,11 +8,12 @@ import numpy as np
 import plain
 import pytest
 from invariance import LIMIT, statistics, z_scores
-from plans import make_plan
+from plans import make_plan, planned
 from simulation import Scenario, draw_data
 
 from arbores_ts._chain import parts
 from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.steps.short_contigs import ShortContigs
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.genealogy.paths import as_paths, concatenate, listed
 from arbores_ts._genome import Locus, joined
@@ -63,7 +64,7 @@ def test_sweeps_keep_each_contigs_posterior(factor, is_right, monkeypatch):
     told = problems[-1].recombination._replace(rate=factor * problems[-1].recombination.rate)
     problems[-1] = dataclasses.replace(problems[-1], recombination=told)
     plan, changes = make_plan(joined(problems, OFFSETS), block_size=8), []
-    assert np.diff(plan.layout.firsts).tolist() == [1, 3, 1] and plan.steps[1].short
+    assert np.diff(plan.layout.firsts).tolist() == [1, 3, 1] and planned(plan, ShortContigs)
     models = [scenario.model() for scenario in SCENARIOS]
     for seed, draw in enumerate(draws(700)):
         chain, row = chain_on(draw, plan, seed), []

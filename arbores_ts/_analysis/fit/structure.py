@@ -79,7 +79,8 @@ def shuffle(parts: Sequence[Tally]) -> Structure | None:
     _, members, names, strata, ages_differ = max(parts, key=lambda part: part.between.sum())
     excess, total = fst_terms(between, members)
     fst = excess.sum() / total.sum()
-    pair = np.unravel_index(np.argmax(excess / np.maximum(total, 1e-9)), total.shape)
+    by_pair = np.where(np.eye(len(total)), -np.inf, excess / np.maximum(total, 1e-9))
+    pair = np.unravel_index(np.argmax(by_pair), total.shape)
     shuffled = _shuffled(between, members, strata)
     return Structure(
         len(names),

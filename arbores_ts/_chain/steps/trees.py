@@ -1,6 +1,8 @@
 """The steps that move the trees: in each block, in slow stretches of one, and in wide blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +22,8 @@ from arbores_ts._moves.recipe import WIDE_PERIOD, thread_effort
 class TreeStep(Step):
     """Any step that gives pieces of the path to `update_blocks`. It has no state."""
 
-    name, moves = "trees", MOVES
+    name = "trees"
+    moves: ClassVar[Sequence[str]] = MOVES
 
     def update(
         self, batch: Batch, mixture: Mixture, passes: np.ndarray, efforts: np.ndarray, key: int
@@ -32,7 +35,7 @@ class TreeStep(Step):
                 return update_blocks(whole, mixture, passes[part], efforts[part], key)
 
         paths, sums, counts = zip(*self.state.map(update, batch), strict=True)
-        self.counts += sum(counts)
+        self.counts[: len(MOVES)] += sum(counts)
         return concatenate(paths), pooled(sums)
 
     def update_stretches(
@@ -80,8 +83,8 @@ class Blocks(StepPlan):
     """The passes of a mixture on each block, and then the nodes that cross blocks."""
 
     mixture: Mixture
-    #: If short contigs have a mixture of their own: that, and by block its effort, or else 0.
-    short: tuple[Mixture, np.ndarray] | None = None
+    #: By block, whether another step moves it instead.
+    left_out: np.ndarray | None = None
 
     def step(self, state: State) -> Step:
         return _Blocks(state, self)
@@ -94,16 +97,14 @@ class _Blocks(TreeStep):
             plan.mixture,
             np.full(len(state.own), len(plan.mixture.passes)),
         )
-        self._short = None
-        if plan.short and (efforts := plan.short[1][state.own.start : state.own.stop]).any():
-            self._short = plan.short[0], (efforts > 0) * len(plan.short[0].passes), efforts
-            self._passes[efforts > 0] = 0
+        if plan.left_out is not None:
+            self._passes[plan.left_out[state.own.start : state.own.stop]] = 0
 
     def run(self, key: int) -> None:
-        state, batch = self.state, self.state.batch()
-        if self._short:
-            batch = batch._replace(paths=self.update(batch, *self._short, key)[0])
-        state.blocks, sums = self.update(batch, self._mixture, self._passes, self.efforts(), key)
+        state, sums = self.state, pooled([])
+        if self._passes.any():
+            work = self._mixture, self._passes, self.efforts()
+            state.blocks, sums = self.update(state.batch(), *work, key)
         if len(state.layout.inner):
             state.check()
             self.counts[CROSSING, 1] += move_crossing_nodes(state, sums, key)

@@ -118,6 +118,12 @@ def life_hazards(
 
 
 @inline
+def draw_first_join(low: float, lineages: int, rng: np.ndarray) -> float:
+    """Where a lineage that rises from `low` joins the first of so many others."""
+    return low + exponential(rng) / lineages
+
+
+@inline
 def draw_join(low: float, rng: np.ndarray) -> float:
     """Where a lineage that rises from `low` would join one other, if nothing came first."""
     return low + exponential(rng)

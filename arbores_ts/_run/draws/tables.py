@@ -206,11 +206,17 @@ def _identities(problem: Problem) -> Columns:
         return {}
     blank = [""] * len(problem.positions)
     ids, references = (blank if x is None else x for x in (problem.ids, problem.references))
-    texts = []
-    for name, reference, pair in zip(ids, references, problem.alleles.tolist(), strict=True):
+
+    @functools.cache
+    def alleles(reference: str, *pair: str) -> str:
         others = [a for a in pair if reference and a != reference and a not in NO_ALLELE]
-        fields = {"ID": name, "REF": reference, "ALT": ",".join(others)}
-        texts.append(_encode({key: value for key, value in fields.items() if value}))
+        fields = {"REF": reference, "ALT": ",".join(others)}
+        return _encode({key: value for key, value in fields.items() if value})
+
+    texts = [
+        f'{{"ID":{_encode(name)}{"," * (rest != "{}")}{rest[1:]}' if name else rest
+        for name, rest in zip(ids, map(alleles, references, *problem.alleles.T), strict=True)
+    ]
     text, offsets = _pack(texts)
     return {
         "metadata": text,
