@@ -76,11 +76,9 @@ class Target(NamedTuple):
         else:
             layout = layout_of_part(*given, contigs, usual_blocks(*given[:2]))
         has_conflicts = any(isinstance(step, Conflicts) for step in plan.steps)
-        sums = (
-            *rates[-1][["genetic", "exposure"]].tolist(),
-            planning._slowness(set(), False, has_conflicts),
-        )
-        chosen = planning._default_schedule(model.prior, plan.num_haplotypes, *sums)
+        sums = rates[-1][["genetic", "exposure"]].tolist()
+        slowness = planning._slowness(set(), False, has_conflicts)
+        chosen = planning._default_schedule(model.prior, plan.num_haplotypes, *sums, slowness)
 
         lengths = np.diff(layout.spans())[:, 0] / 1e6
         (planned, start), (_, sweeps) = (
@@ -100,11 +98,7 @@ class Rehearsal(FolderStore):
 
     def __init__(self, costs: Costs, target: Target, machine: Machine, size: int) -> None:
         self._costs, self._target, self._machine, self.size = costs, target, machine, size
-        layout, self.plan, self._is_genome = (
-            target.layout,
-            costs.brief.plan,
-            len(target.megabases) > 1,
-        )
+        layout, self.plan = target.layout, costs.brief.plan
         self._shares = layout.shares(size)
         self._holders = [holders(layout, span, size) for span in layout.contigs.tolist()]
         self._lengths = by_rank(target.lengths, self._shares)
@@ -148,7 +142,7 @@ class Rehearsal(FolderStore):
         homes = [rank for rank, tasks in enumerate(share(files, None, self.size)) for _ in tasks]
         self._spend("loading", costs.loading)
         for stage, lines in (("reading", costs.reading), ("planning", costs.planning)):
-            self._spend(stage, busiest(lines[self._is_genome](target.megabases), homes))
+            self._spend(stage, busiest(lines[len(files) > 1](target.megabases), homes))
         layout, each = send(Message.of(target.layout)), []
         for length, ranks in zip(target.megabases, self._holders, strict=True):
             plans = rounds(len(ranks)) * (send(costs.plan, length) + layout)
