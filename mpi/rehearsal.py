@@ -78,7 +78,8 @@ class Target(NamedTuple):
         has_conflicts = any(isinstance(step, Conflicts) for step in plan.steps)
         sums = rates[-1][["genetic", "exposure"]].tolist()
         slowness = planning._slowness(set(), False, has_conflicts)
-        chosen = planning._default_schedule(model.prior, plan.num_haplotypes, *sums, slowness)
+        sizes = plan.num_haplotypes, len(contigs)
+        chosen = planning._default_schedule(model.prior, *sizes, *sums, slowness)
 
         lengths = np.diff(layout.spans())[:, 0] / 1e6
         (planned, start), (_, sweeps) = (

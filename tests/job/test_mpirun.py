@@ -106,8 +106,9 @@ def test_ranks_with_no_home_fill_one_cache_at_once(vcf, tmp_path):
     program = """
 import os, numpy as np
 from arbores_ts._core.genealogy import path, splice
-splice._renumber(np.ones(1), np.empty(0, path.EVENT), np.zeros(1, np.int64))
-os.write(1, b"compiled\\n" if splice._renumber.stats.cache_misses else b"loaded\\n")
+lone = path.Path(0, 1, np.empty((0, 2), np.int32), np.empty(0), np.empty(0, path.EVENT))
+splice.rename_leaves(lone, np.zeros(1, np.int64))
+os.write(1, b"compiled\\n" if splice.rename_leaves.stats.cache_misses else b"loaded\\n")
 """
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(vcf / "below"))
     nowhere["TMPDIR"] = str(tmp_path)

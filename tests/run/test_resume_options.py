@@ -32,6 +32,7 @@ CHANGES = {
     "pseudo_haploid": "tsk_1",
     "mask": "a.bed",
     "accessible": "a.bed",
+    "regions_file": "a.bed",
     "populations": {"tsk_0": "north", "tsk_1": "north", "tsk_2": "south"},
     "ages": {"tsk_0": 4000},
     "unphased": "missing",
