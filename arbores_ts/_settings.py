@@ -52,10 +52,14 @@ def _chance(label: str, value: Any) -> float:
     return float(value)
 
 
+def _names(value: Any) -> set[str]:
+    items = value if isinstance(value, list | tuple | set | frozenset) else [value]
+    return {name.strip().lower() for item in items for name in str(item).split(",")} - {""}
+
+
 def _learned(label: str, value: Any) -> str | None:
     """In one spelling, so that a resumed job may give them in any order."""
-    items = value if isinstance(value, list | tuple | set | frozenset) else [value]
-    names = {name.strip().lower() for item in items for name in str(item).split(",")} - {""}
+    names = _names(value)
     if unknown := sorted(names - {"all", *LEARNABLE}):
         raise InputError(
             f"{label} cannot take {unknown[0]!r}: give all, or some of size, recombination, "
@@ -381,6 +385,10 @@ class Settings:
         values = {name: each.checked(name, getattr(self, name)) for name, each in OPTIONS.items()}
         if isinstance(self.data, list | tuple) and len(self.data) == 1:
             values["data"] = self.data[0]
+        is_named = self.regions_file is not None and "mutation" in _names(self.learn)
+        if is_named and values["learn"] == "all":
+            # On short loci `all` leaves out the mask, so it cannot stand for a list that names it.
+            values["learn"] = ",".join(sorted(LEARNABLE))
         if self.out is None:
             for name in ("resume", "overwrite", "compress"):
                 if values[name]:

@@ -20,6 +20,7 @@ from many_loci import (
 )
 
 from arbores_ts._inputs import read_problem
+from arbores_ts._settings import Settings
 
 SPANS = [("chr1", 0, 6000), ("chr1", 6000, 12_000), ("chr2", 5000, 15_000)]
 
@@ -139,12 +140,27 @@ def test_a_tree_sequence_is_cut_into_loci(tmp_path):
 
 @pytest.mark.parametrize(
     ("learn", "length", "learns"),
-    [("all", 5000, False), ("all", 10_000, True), ("mutation", 5000, True)],
+    [
+        ("all", 5000, False),
+        ("all", 10_000, True),
+        ("mutation", 5000, True),
+        ("all,mutation", 5000, True),
+        ("size,recombination,mutation,errors,phase", 5000, True),
+    ],
 )
 def test_short_loci_say_what_was_called(data, tmp_path, learn, length, learns):
     regions = bed(tmp_path / "loci", *[("chr1", k * length, (k + 1) * length) for k in range(6)])
     read = genome(data, regions_file=regions, learn=learn)
     assert {each.uncalled is not None for each in read.problems.values()} == {learns}
+
+
+def test_a_list_that_names_the_mask_stands_apart_from_all_only_with_a_regions_file():
+    def spelt(**options):
+        return Settings("a.vcf", **RATES, **options).checked().checked().learn
+
+    assert spelt(learn="all,mutation") == spelt(learn="all,size", regions_file="a.bed") == "all"
+    in_full = "errors,mutation,phase,recombination,size"
+    assert spelt(learn=["mutation", "all"], regions_file="a.bed") == in_full
 
 
 @pytest.mark.parametrize(
