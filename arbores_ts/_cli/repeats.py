@@ -41,7 +41,9 @@ def check_repeats(command: click.Command, parent: click.Context, words: list[str
             last = last[-1]
         repeated = f"{option.opts[0]} is given {count} times"
         if option.name in _LISTS or option.metavar in _LIST_METAVARS:
-            raise click.UsageError(f"{repeated}, and they do not add up; give it once")
+            has_file = option.name == "region" and command.name == "sample"
+            other = ", or list the regions in --regions-file" * has_file
+            raise click.UsageError(f"{repeated}, and they do not add up; give it once{other}")
         if is_first_process():
             click.echo(f"warning: {repeated}; only the last, {last!r}, is used", err=True)
 

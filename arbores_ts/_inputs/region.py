@@ -38,6 +38,7 @@ def parse_region(value: object) -> Region:
     malformed = InputError(
         f"--region {text!r} is not understood; write one region, as chr1 or chr1:1,000-2,000"
         + ", with braces around a contig's name that has a colon" * (":" in text)
+        + "; to sample several, list them in --regions-file" * ("," in text)
     )
     if not text or not isinstance(value, str | int):
         raise malformed

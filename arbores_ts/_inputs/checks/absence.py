@@ -47,7 +47,7 @@ def short_loci_warnings(problem: Problem, variation: Variation) -> list[str]:
                 f"bases long, with none in {empty:.0%} of the region, so these look like short "
                 "loci, as from RAD-seq or capture; the bases between count as invariant, which "
                 "makes ages far too young, so give all the sequenced loci, with or without "
-                "variants, in --accessible"
+                "variants, in --regions-file, or in --accessible to keep them linked"
             ]
     return []
 

@@ -45,7 +45,7 @@ def _load(path: Path, kind: str) -> tskit.TreeSequence:
 
 
 def _kind_of_text(path: Path) -> str:
-    hint = ""
+    hint, is_side_file = "", bool({".bed", ".map", ".gmap"} & {*path.suffixes})
     for number, line in lines(path):
         word = line.lstrip('"')[:16].upper()
         if word.startswith(("##FILEFORMAT=VCF", "#CHROM")):
@@ -60,10 +60,15 @@ def _kind_of_text(path: Path) -> str:
             return "matrix"
         if not word.startswith(("#", ";")):
             hint = f" (line {number} is {shown(line)})"
+            is_side_file |= bool(re.search(r"(?<![a-z])(cm|rate)\b", line.lower()))
             break
+    # After an option, the shell's expansion of maps/*.txt leaves all but the first as inputs.
+    side_file = ". For several maps or masks, repeat their option or write {contig} in the path"
     raise InputError(
         f"{path} is in no format that is read here{hint}; give a VCF or BCF with its header, VCF "
         "Zarr, .haps, an alignment in FASTA, .trees, .tsz, ARGweaver .sites or an Arbores matrix"
+        + side_file
+        * is_side_file
     )
 
 

@@ -83,11 +83,11 @@ def span_warnings(job: Job, report: Report, totals: Sequence[Totals]) -> list[st
     has_short = bool(counts) and statistics.median(counts) < 1 / _BIAS
     if len(counts) > _BIAS * sum(counts) or (absent and has_short):
         empty = f", and the header's {some(absent, 3)} have none" * bool(absent)
+        median = round(statistics.median(counts))
         warnings.append(
-            f"the {len(counts):,} contigs have a median of {statistics.median(counts):,.0f} "
-            f"records{empty}; a contig is taken to span only its first record to its last, which "
-            f"leaves out invariant sequence and makes the population size too large, so "
-            f"{_IN_REGIONS}"
+            f"the {len(counts):,} contigs have a median of {median:,} record{'s' * (median != 1)}"
+            f"{empty}; a contig is taken to span only its first record to its last, which leaves "
+            f"out invariant sequence and makes the population size too large, so {_IN_REGIONS}"
         )
     return warnings
 

@@ -54,8 +54,8 @@ def mismatch(found: Survey, people: People) -> str | None:
         return None
     other = people.holders[name_key(lacking[0])]
     return (
-        f"{found.label} lacks the individuals {some(lacking)}, of whom {other} has some or all "
-        f"(its own are {some(found.names)}); give them the same names in every input, or keep "
+        f"{found.label} lacks the individuals {some(lacking)} (it has {some(found.names)}), though "
+        f"{some(lacking[:1])} is in {other}; give them the same names in every input, or keep "
         "those that all have with --samples"
     )
 

@@ -95,7 +95,7 @@ def test_short_loci_and_a_mask_the_wrong_way_round(tmp_path, vcf):
     size, chosen = estimate(vcf(positions, calls), **options)[0], (positions - 1) % 2000 < 150
     path = vcf(positions[chosen], calls[chosen])
     before, warnings = estimate(path, **options)
-    assert before < size / 10 and "short loci" in warnings
+    assert before < size / 10 and "short loci" in warnings and "--regions-file" in warnings
     loci = bed(tmp_path / "loci", [(x, x + 150) for x in range(0, LENGTH // 5, 2000)])
     assert estimate(path, accessible=loci, **options) == (pytest.approx(size, rel=0.2), "")
     most = bed(tmp_path / "most", [(x, x + 150) for x in range(6000, LENGTH // 5, 2000)])

@@ -286,3 +286,17 @@ def test_an_index_that_does_not_serve_is_passed_over(whole, tmp_path):
     for content in (b"junk", other.with_suffix(".gz.tbi").read_bytes()):
         index.write_bytes(content)
         assert_same_genome(on_ranks(2, data), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "is_side_file"),
+    [
+        ("chr2.txt", "Chromosome Position(bp) Rate(cM/Mb) Map(cM)", True),
+        ("chr2.bed", "chr2 0 100", True),
+        ("notes.txt", "accurate calls", False),
+    ],
+)
+def test_a_map_or_a_mask_among_the_inputs_is_sent_to_its_option(tmp_path, name, text, is_side_file):
+    (tmp_path / name).write_text(text + "\n")
+    message = refused([vcf_of(tmp_path / "a.vcf", "chr1"), tmp_path / name])
+    assert "in no format" in message and ("{contig}" in message) == is_side_file

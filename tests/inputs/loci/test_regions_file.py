@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from input_files import assert_same, record, write
 from many_loci import (
     RATES,
@@ -19,6 +20,7 @@ from many_loci import (
     vcf_of,
 )
 
+from arbores_ts._cli.commands import command
 from arbores_ts._inputs import read_problem
 from arbores_ts._settings import Settings
 
@@ -180,3 +182,11 @@ def test_bad_regions_files(data, tmp_path, text, words):
 def test_records_out_of_order_are_refused_outside_the_loci_too(regions, tmp_path):
     records = [record(x, "0|1 0|0 1|1") for x in (50, 15_000, 16_000, 70)]
     assert "position 70 follows" in refused(vcf(tmp_path / "a.vcf", records), regions_file=regions)
+
+
+def test_several_regions_are_sent_to_the_regions_file(data):
+    assert "list them in --regions-file" in refused(data, region="chr1,chr2")
+    for name in ("sample", "summarise"):
+        words = [name, str(data), "--region=chr1", "--region=chr2"]
+        output = CliRunner().invoke(command, words).output
+        assert "give it once" in output and ("--regions-file" in output) == (name == "sample")
