@@ -8,8 +8,8 @@ import dataclasses
 import functools
 import itertools
 import operator
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 from arbores_ts._analysis.draws import Shelf, _Chain, _Draw, _Run
 from arbores_ts._analysis.layout import contig_of
@@ -18,6 +18,34 @@ from arbores_ts._run.parts import Placed
 from arbores_ts._run.record import Rates, Record
 
 View = tuple[list[_Chain], _Run]
+_Entry = TypeVar("_Entry")
+
+
+class ByName(dict[str, _Entry]):
+    """An entry for each locus. A contig that has only one also finds it, with or without `chr`."""
+
+    def __init__(self, entries: Iterable[tuple[str, _Entry]], run: _Run) -> None:
+        super().__init__(entries)
+        self._record = run.record
+        self._loci: dict[str, list[str]] = {}
+        for place in run.table:
+            self._loci.setdefault(contig_of(place).removeprefix("chr"), []).append(place.locus.name)
+
+    def __missing__(self, name: object) -> _Entry:
+        loci = self._loci.get(name.removeprefix("chr"), []) if isinstance(name, str) else []
+        if len(loci) == 1:
+            return self[loci[0]]
+        cause = f"{name} has {len(loci):,} loci" if loci else left_out(self._record, str(name))
+        cause = cause or f"{name!r} is not a name in the run"
+        raise KeyError(f"{cause}: choose one such as {next(iter(loci or self))!r}")
+
+
+def left_out(record: Record, contig: str) -> str | None:
+    """A clause that says why, if the input had this contig and the run does not."""
+    for name, reason in record.input.get("left_out_contigs", {}).items():
+        if name.removeprefix("chr") == contig.removeprefix("chr"):
+            return f"{name} was left out of the run ({reason})"
+    return None
 
 
 class _Draws(Sequence[_Draw]):

@@ -92,11 +92,13 @@ class Posterior:
     def contigs(self) -> dict[str, Posterior]:
         """By contig, or by `chrom:start-end` for a regions file. Each is as if it were run alone.
 
-        Their traces, size history and error rates are those of the whole run.
+        The name of a contig with one locus also finds it. Their traces, size history and error
+        rates are those of the whole run.
         """
         if not self._is_genome:
             return {self._run.record.contig or "": self}
-        return {name: Posterior(*view) for name, view in contigs.contigs(self._chains, self._run)}
+        views = contigs.contigs(self._chains, self._run)
+        return contigs.ByName(((name, Posterior(*view)) for name, view in views), self._run)
 
     @property
     def span(self) -> tuple[int, int]:

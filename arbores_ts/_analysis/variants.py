@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from arbores_ts._analysis.contigs import left_out
 from arbores_ts._analysis.layout import contig_of
 from arbores_ts._analysis.samples import individuals
 from arbores_ts._errors import InputError, InputWarning
@@ -118,6 +119,9 @@ def search(runs: Sequence[tuple[Posterior, str | None]], wanted: Any) -> list[li
             f"the run has several contigs, and {missing[0]} names none: write it as "
             f"contig:position, such as {contig_of(genomes[0]._run.table[0])}:{missing[0]}"
         )
+    for posterior, _ in runs if missing else ():
+        if cause := left_out(posterior._run.record, str(missing[0]).rpartition(":")[0]):
+            raise InputError(f"the run has no site for {missing[0]}, as {cause}")
     require_found(missing, has_ids)
     return shares
 

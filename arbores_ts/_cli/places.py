@@ -55,12 +55,15 @@ def at_position(posterior: Posterior, place: int | str) -> tuple[Posterior, int]
 
 def one_contig(posterior: Posterior, name: str | None, what: str, flag: str) -> Posterior:
     """The whole of the one that `flag` has named, for an output that can hold no more."""
+    from arbores_ts._analysis.layout import contig_of
     from arbores_ts._analysis.variants import same_contig
 
-    names = [place.locus.name for place in posterior._run.layout.table]
+    table = posterior._run.layout.table
+    names = [place.locus.name for place in table]
     if name is None and len(names) > 1:
+        unit = "contig" if names[0] == contig_of(table[0]) else "locus"
         raise InputError(
-            f"{what} is for one contig, and there are {len(names):,}: choose one, as in "
+            f"{what} is for one {unit}, and there are {len(names):,}: choose one, as in "
             f"{flag} {names[0]}"
         )
     found = [own for own in names if name is None or not own or same_contig(own, name)]
@@ -70,6 +73,7 @@ def one_contig(posterior: Posterior, name: str | None, what: str, flag: str) -> 
 
 
 def _touched(genome: Posterior, region: Region, label: str) -> list[Placed]:
+    from arbores_ts._analysis.contigs import left_out
     from arbores_ts._analysis.layout import contig_of
     from arbores_ts._analysis.variants import same_contig
 
@@ -80,6 +84,8 @@ def _touched(genome: Posterior, region: Region, label: str) -> list[Placed]:
         return found
     near = min(own, key=lambda x: abs(x.locus.left - left), default=table[0])
     cause = "is outside the run" if region.contig else "names none of the run's contigs"
+    if not own and (reason := left_out(genome._run.record, region.contig or "")):
+        cause += f", as {reason}"
     raise InputError(
         f"{label} {cause}: choose a place such as one in "
         f"{contig_of(near)}:{max(near.locus.left, 1)}-{near.locus.right - 1}"

@@ -377,3 +377,27 @@ def test_tree_sequences_in_memory_are_named_by_their_keys():
         genome.dosages(), np.vstack([x.dosages() for x in genome.contigs.values()])
     )
     assert {*arbores_ts.summarise(genome)["contig"]} == {"a", "b", ""}
+
+
+def test_a_contig_with_one_locus_finds_it(run, genome):
+    contigs = pickle.loads(pickle.dumps(genome.contigs))
+    assert contigs["chr1"] is contigs["1"] is contigs["chr1:1-100000"] and list(contigs) == [*LOCI]
+    with pytest.raises(KeyError, match="chr2 has 3 loci: choose one such as 'chr2:1001-6000'"):
+        contigs["chr2"]
+    with pytest.raises(KeyError, match="1 is not a name in the run"):
+        contigs[1]
+    with pytest.raises(InputError, match="for one locus, and there are 3"):
+        command(
+            export.export, run, "--format=trees", "--region=chr2", "--out", run.parent / "a.trees"
+        )
+
+
+def test_asking_for_a_contig_that_was_left_out_says_why(tmp_path):
+    data = {name: harness.simulate(1, 2000) for name in ("chr1", "chr2", "chrX")}
+    genome = harness.sample(data, num_samples=1, out=tmp_path / "run")
+    why = r"chrX was left out of the run \(a sex chromosome\)"
+    with pytest.raises(KeyError, match=why):
+        genome.contigs["chrX"]
+    for option in ("--region=X", "--variants=chrX:500"):
+        with pytest.raises(InputError, match=why):
+            command(analysis.summarise, tmp_path / "run", option)
