@@ -10,6 +10,8 @@ from arbores_ts._run.parts import Placed
 
 #: The most windows of the default size, in one contig and in a genome.
 WINDOWS, GENOME_WINDOWS = 100, 500
+#: In a genome's table, a shorter contig is by default one window.
+SHORT_CONTIG = 10_000
 
 
 def window_size(size: float | None, bases: int, most: int) -> int:
@@ -65,9 +67,12 @@ class Layout:
         """Over the contigs' bases in each window, of a rate whose sums up to them are `mass`."""
         return np.diff(mass) / np.maximum(np.diff(self.count(windows)), 1)
 
-    def windows(self, size: int) -> np.ndarray:
+    def windows(self, size: int, whole_under: int = 0) -> np.ndarray:
         """Those of each contig, with one for the stretch between two."""
-        each = (cut(x.locus.left, x.locus.right, size) + x.offset for x in self.table)
+        each = (
+            x.span if length < whole_under else cut(x.locus.left, x.locus.right, size) + x.offset
+            for x, length in zip(self.table, self.lengths, strict=True)
+        )
         return np.concatenate(list(each))
 
     def joined_windows(self, size: int) -> np.ndarray:

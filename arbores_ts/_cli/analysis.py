@@ -60,7 +60,8 @@ _discard = click.option(
 _window_size = click.option(
     "--window-size",
     type=_Bases(),
-    help="Bases in a window.  [default: 40 to 100 windows; 200 to 500 over several contigs]",
+    help="Bases in a window.  [default: 40 to 100 windows; 200 to 500 over several contigs, of "
+    "which the table does not cut those under 10 kb]",
 )
 _region = click.option(
     "--region",

@@ -401,3 +401,11 @@ def test_asking_for_a_contig_that_was_left_out_says_why(tmp_path):
     for option in ("--region=X", "--variants=chrX:500"):
         with pytest.raises(InputError, match=why):
             command(analysis.summarise, tmp_path / "run", option)
+
+
+def test_by_default_the_table_has_one_window_for_a_short_locus(genome):
+    table = arbores_ts.summarise(genome[0, :1], "tmrca")
+    is_short = ~np.isin(table["contig"], ["chr1", ""])
+    spans = [(start + 1, end + 1) for _, start, end in LOCI.values()][1:]
+    assert list(zip(table["left"][is_short], table["right"][is_short], strict=True)) == spans
+    assert (table["contig"] == "chr1").sum() == 200

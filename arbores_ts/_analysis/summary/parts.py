@@ -72,6 +72,7 @@ class Summary:
         posterior._require_draws()
         self._posterior, self._for_plots = posterior, for_plots
         self._size = window_size(posterior, choices.window_size)
+        self._whole_under = layout.SHORT_CONTIG if choices.window_size is None else 0
         self._names = choose(statistics, choices.variants is not None)
         example = posterior._example
         self._design = design = Design(example, Observed(example), choices)
@@ -91,8 +92,11 @@ class Summary:
         for k, part in enumerate(self._posterior._parts()):
             observed, contigs = Observed(part), part._run.layout
             self._bases += observed.bases
-            cut = contigs.joined_windows if self._for_plots else contigs.windows
-            design = self._design.moved(part, observed, cut(self._size))
+            if self._for_plots:
+                windows = contigs.joined_windows(self._size)
+            else:
+                windows = contigs.windows(self._size, self._whole_under)
+            design = self._design.moved(part, observed, windows)
             design.variants = self._dated and self._dated[k]
             names = {name: asked for name, asked in self._names.items() if name not in SHARED}
             if design.variants == []:
