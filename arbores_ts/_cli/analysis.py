@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -201,15 +202,21 @@ def report(
 ) -> None:
     """Write one HTML page with the verdict, the input and plots.
 
-    A run of several contigs has them side by side. --region or --position gives the page of one.
+    A run of several contigs has them side by side. --region or --position gives the page of one,
+    which by default is named after it, as in report-chr2.html.
     """
     from arbores_ts._analysis.plots.report import make_report
 
-    whole, out = _open(directory, discard), out or directory / "report.html"
+    whole = _open(directory, discard)
     posterior, locus = in_region(whole, region)
     if (place := options["position"]) is not None:
         within = whole if posterior._is_genome else posterior
         posterior, options["position"] = at_position(within, place)
+    if out is None:
+        name = "report"
+        if whole._is_genome and posterior is not whole:
+            name += "-" + re.sub(r"[^\w.-]", "_", str(region or place))[:100]
+        out = directory / f"{name}.html"
     with _writing(out, directory) as stream:
         stream.write(make_report(posterior, region=locus, whole=whole, **options))
     if str(out) != "-":

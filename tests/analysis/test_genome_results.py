@@ -409,3 +409,12 @@ def test_by_default_the_table_has_one_window_for_a_short_locus(genome):
     spans = [(start + 1, end + 1) for _, start, end in LOCI.values()][1:]
     assert list(zip(table["left"][is_short], table["right"][is_short], strict=True)) == spans
     assert (table["contig"] == "chr1").sum() == 200
+
+
+def test_the_page_of_a_contig_does_not_replace_the_genomes(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("arbores_ts._analysis.plots.report.make_report", lambda *_, **__: "page")
+    copy = shutil.copytree(run, tmp_path / "run", ignore=shutil.ignore_patterns("*.html"))
+    for words in ([], ["--region=chr1"], ["--position=chr2:1500"]):
+        command(analysis.report, copy, *words)
+    names = {path.name for path in copy.glob("*.html")}
+    assert names == {"report.html", "report-chr1.html", "report-chr2_1500.html"}
