@@ -377,3 +377,44 @@ def test_tree_sequences_in_memory_are_named_by_their_keys():
         genome.dosages(), np.vstack([x.dosages() for x in genome.contigs.values()])
     )
     assert {*arbores_ts.summarise(genome)["contig"]} == {"a", "b", ""}
+
+
+def test_a_contig_with_one_locus_finds_it(run, genome):
+    contigs = pickle.loads(pickle.dumps(genome.contigs))
+    assert contigs["chr1"] is contigs["1"] is contigs["chr1:1-100000"] and list(contigs) == [*LOCI]
+    with pytest.raises(KeyError, match="chr2 has 3 loci: choose one such as 'chr2:1001-6000'"):
+        contigs["chr2"]
+    with pytest.raises(KeyError, match="1 is not a name in the run"):
+        contigs[1]
+    with pytest.raises(InputError, match="for one locus, and there are 3"):
+        command(
+            export.export, run, "--format=trees", "--region=chr2", "--out", run.parent / "a.trees"
+        )
+
+
+def test_asking_for_a_contig_that_was_left_out_says_why(tmp_path):
+    data = {name: harness.simulate(1, 2000) for name in ("chr1", "chr2", "chrX")}
+    genome = harness.sample(data, num_samples=1, out=tmp_path / "run")
+    why = r"chrX was left out of the run \(a sex chromosome\)"
+    with pytest.raises(KeyError, match=why):
+        genome.contigs["chrX"]
+    for option in ("--region=X", "--variants=chrX:500"):
+        with pytest.raises(InputError, match=why):
+            command(analysis.summarise, tmp_path / "run", option)
+
+
+def test_by_default_the_table_has_one_window_for_a_short_locus(genome):
+    table = arbores_ts.summarise(genome[0, :1], "tmrca")
+    is_short = ~np.isin(table["contig"], ["chr1", ""])
+    spans = [(start + 1, end + 1) for _, start, end in LOCI.values()][1:]
+    assert list(zip(table["left"][is_short], table["right"][is_short], strict=True)) == spans
+    assert (table["contig"] == "chr1").sum() == 200
+
+
+def test_the_page_of_a_contig_does_not_replace_the_genomes(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("arbores_ts._analysis.plots.report.make_report", lambda *_, **__: "page")
+    copy = shutil.copytree(run, tmp_path / "run", ignore=shutil.ignore_patterns("*.html"))
+    for words in ([], ["--region=chr1"], ["--position=chr2:1500"]):
+        command(analysis.report, copy, *words)
+    names = {path.name for path in copy.glob("*.html")}
+    assert names == {"report.html", "report-chr1.html", "report-chr2_1500.html"}

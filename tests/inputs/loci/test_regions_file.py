@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from input_files import assert_same, record, write
 from many_loci import (
     RATES,
@@ -19,7 +20,9 @@ from many_loci import (
     vcf_of,
 )
 
+from arbores_ts._cli.commands import command
 from arbores_ts._inputs import read_problem
+from arbores_ts._settings import Settings
 
 SPANS = [("chr1", 0, 6000), ("chr1", 6000, 12_000), ("chr2", 5000, 15_000)]
 
@@ -139,12 +142,27 @@ def test_a_tree_sequence_is_cut_into_loci(tmp_path):
 
 @pytest.mark.parametrize(
     ("learn", "length", "learns"),
-    [("all", 5000, False), ("all", 10_000, True), ("mutation", 5000, True)],
+    [
+        ("all", 5000, False),
+        ("all", 10_000, True),
+        ("mutation", 5000, True),
+        ("all,mutation", 5000, True),
+        ("size,recombination,mutation,errors,phase", 5000, True),
+    ],
 )
 def test_short_loci_say_what_was_called(data, tmp_path, learn, length, learns):
     regions = bed(tmp_path / "loci", *[("chr1", k * length, (k + 1) * length) for k in range(6)])
     read = genome(data, regions_file=regions, learn=learn)
     assert {each.uncalled is not None for each in read.problems.values()} == {learns}
+
+
+def test_a_list_that_names_the_mask_stands_apart_from_all_only_with_a_regions_file():
+    def spelt(**options):
+        return Settings("a.vcf", **RATES, **options).checked().checked().learn
+
+    assert spelt(learn="all,mutation") == spelt(learn="all,size", regions_file="a.bed") == "all"
+    in_full = "errors,mutation,phase,recombination,size"
+    assert spelt(learn=["mutation", "all"], regions_file="a.bed") == in_full
 
 
 @pytest.mark.parametrize(
@@ -164,3 +182,11 @@ def test_bad_regions_files(data, tmp_path, text, words):
 def test_records_out_of_order_are_refused_outside_the_loci_too(regions, tmp_path):
     records = [record(x, "0|1 0|0 1|1") for x in (50, 15_000, 16_000, 70)]
     assert "position 70 follows" in refused(vcf(tmp_path / "a.vcf", records), regions_file=regions)
+
+
+def test_several_regions_are_sent_to_the_regions_file(data):
+    assert "list them in --regions-file" in refused(data, region="chr1,chr2")
+    for name in ("sample", "summarise"):
+        words = [name, str(data), "--region=chr1", "--region=chr2"]
+        output = CliRunner().invoke(command, words).output
+        assert "give it once" in output and ("--regions-file" in output) == (name == "sample")
