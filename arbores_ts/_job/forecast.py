@@ -1,5 +1,6 @@
 """What a run expects to need, from its first sweeps and the size of its state."""
 
+import math
 import time
 
 import numpy as np
@@ -80,4 +81,4 @@ def stored_bytes(brief: Brief, events: float) -> tuple[float, float]:
 
 
 def _size(count: float) -> str:
-    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.0f} MB"
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{math.ceil(count / 1e6)} MB"

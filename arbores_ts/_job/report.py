@@ -61,7 +61,8 @@ def report_settings(log: Log, brief: Brief, groups: list[Group], threads: int) -
     place = f"{brief.record.contig}:" if brief.record.contig else ""
     place = f"{place}{left:,}-{right - 1:,}"
     if brief.record.num_parts:
-        place = f"{read['contigs']:,} contigs, of {right:,} bases in all"
+        kind = "contigs" if settings["regions_file"] is None else "loci"
+        place = f"{read['contigs']:,} {kind}, of {right:,} bases in all"
     source = read["input"] if isinstance(settings["data"], list | dict) else settings["data"]
     log.say(f"arbores-ts {__version__} on {source}")
     if brief.resumed_from not in (None, __version__):

@@ -63,7 +63,7 @@ def test_neither_ranks_nor_the_order_of_files_nor_a_resumption_changes_the_draws
 ):
     files, options = inputs
     log = succeed(words(files[::-1], out, 5, **options | {"num_samples": 1}))
-    assert "6 contigs" in log and len(json.loads((out / "job.json").read_text())["ranks"]) == 5
+    assert "6 loci" in log and len(json.loads((out / "job.json").read_text())["ranks"]) == 5
     succeed(words(files, out, 3, **options | {"num_samples": 2}, resume=True, quiet=True))
     assert_same(harness.sample(files, **options, out=out, resume=True, threads=2), expected)
 
