@@ -7,7 +7,7 @@ import numpy as np
 from arbores_ts._core.genealogy.path import Path
 from arbores_ts._core.genealogy.paths import as_paths
 from arbores_ts._core.prior.sizes import Prior, times_of, with_scales
-from arbores_ts._run.checkpoints.shards import Arrays, Checkpoint, describe, events_of, path_arrays
+from arbores_ts._run.checkpoints.shards import Arrays, Checkpoint, describe, path_arrays, path_of
 from arbores_ts._run.trace import ERROR_RATES, MAP_SCALARS
 
 #: The present names of the arrays that run along the genome, and of the others.
@@ -29,9 +29,7 @@ def convert(file: pathlib.Path, arrays: Arrays, prior: Prior) -> Checkpoint:
         prior = with_scales(prior, prior.epochs["time"], arrays["size_scales"])
     if "alleles" in arrays:
         arrays = {"doubts": np.zeros_like(arrays["alleles"])} | arrays
-    left, right = arrays["span"].tolist()
-    path = Path(left, right, arrays["children"], arrays["times"], events_of(arrays, ""))
-    paths = as_paths(_in_generations(path, prior))
+    paths = as_paths(_in_generations(path_of(arrays, ""), prior))
     own = {name: array for name, array in arrays.items() if not name.startswith(_NO_STEP)}
     local = {_LOCAL[name]: array for name, array in own.items() if name in _LOCAL}
     shared = {_SHARED.get(name, name): array for name, array in own.items() if name not in _LOCAL}

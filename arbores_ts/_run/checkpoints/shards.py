@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arbores_ts._core.genealogy.path import EVENT
-from arbores_ts._core.genealogy.paths import Paths, concatenate, copy_paths
+from arbores_ts._core.genealogy.path import EVENT, Path
+from arbores_ts._core.genealogy.paths import Paths, as_paths, concatenate, copy_paths
 from arbores_ts._core.genealogy.splice import cut, join
 from arbores_ts._run import names
 from arbores_ts._run.atomic import write_whole
@@ -77,22 +77,33 @@ class Checkpoint(NamedTuple):
 
 
 def path_arrays(paths: Paths) -> Arrays:
+    """A lone stretch has the arrays that a run of one contig has always had."""
     arrays = copy_paths(paths)._asdict()
     events = arrays.pop("events")
+    if len(paths.spans) == 1:
+        arrays = {"span": paths.spans[0], "children": paths.children[0], "times": paths.times[0]}
     arrays |= {f"event_{name}": events[name] for name in EVENT.names or ()}
     return {_PATH + name: array for name, array in arrays.items()}
 
 
-def events_of(arrays: Arrays, prefix: str) -> np.ndarray:
+def _events_of(arrays: Arrays, prefix: str) -> np.ndarray:
     events = np.zeros(len(arrays[f"{prefix}event_position"]), EVENT)
     for name in EVENT.names or ():
         events[name] = arrays[f"{prefix}event_{name}"]
     return events
 
 
+def path_of(arrays: Arrays, prefix: str) -> Path:
+    left, right = arrays[f"{prefix}span"].tolist()
+    first_tree = arrays[f"{prefix}children"], arrays[f"{prefix}times"]
+    return Path(left, right, *first_tree, _events_of(arrays, prefix))
+
+
 def paths_of(arrays: Arrays) -> Paths:
+    if f"{_PATH}span" in arrays:
+        return as_paths(path_of(arrays, _PATH))
     columns = {name: arrays[_PATH + name] for name in Paths._fields if name != "events"}
-    return Paths(**columns, events=events_of(arrays, _PATH))
+    return Paths(**columns, events=_events_of(arrays, _PATH))
 
 
 def describe(paths: Paths, local: Arrays, digest: str = "") -> Shard:

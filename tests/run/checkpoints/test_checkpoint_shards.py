@@ -40,8 +40,8 @@ def shards(run, sweeps):
 
 def test_each_rank_writes_its_own_stretch_under_the_names_of_the_steps(run):
     head = dict(np.load(run / HEAD))
-    parts = sorted([head, *map(np.load, shards(run, 8))], key=lambda part: part["path/spans"][0, 0])
-    ends = np.concatenate([part["path/spans"][0] for part in parts])
+    parts = sorted([head, *map(np.load, shards(run, 8))], key=lambda part: part["path/span"][0])
+    ends = np.concatenate([part["path/span"] for part in parts])
     assert len(parts) == 3 and ends[1:-1:2].tolist() == ends[2::2].tolist()
     steps = {name.split("/")[0] for name in head if "/" in name}
     assert steps == {"path", "haplotypes", "errors", "mask", "map", "sizes"}
