@@ -94,6 +94,12 @@ def test_each_contig_is_in_its_own_coordinates_and_holds_its_own_calls(inputs):
     assert len({*one[6:], *other[6:]}) == len(one) + len(other) - 12
 
 
+def test_an_unphased_locus_claims_no_phase_beside_a_phased_one_in_its_part(expected):
+    phased, unphased = (expected.contigs[f"{x}:1-{LENGTHS[x]}"][0].metadata for x in ("a1", "a2"))
+    assert unphased["switches"] == [None] * 3 != phased["switches"]
+    assert "unphased_loci" not in unphased
+
+
 def test_sizes_and_error_rates_are_shared(expected):
     for contig in expected.contigs.values():
         for name in ("size", "genotype_error", "hotspot_share"):

@@ -8,6 +8,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._run.draws.genotypes import HIDDEN
+from arbores_ts._run.draws.stated_phase import UNPHASED
 from arbores_ts._run.parts import Placed
 from arbores_ts._run.record import Rates
 
@@ -23,6 +24,7 @@ class Packed:
         self._whole.drop_index()
         self._metadata = metadata = dict(ts.metadata)
         metadata["observed"] = np.array(metadata["observed"])
+        self._unphased = [{*lefts} for lefts in metadata.pop(UNPHASED, ())]
         if "switches" in metadata:
             metadata["switches"] = [np.array(own) if own else own for own in metadata["switches"]]
         for key in metadata.keys() & _BY_POSITION:
@@ -71,6 +73,9 @@ class Packed:
             metadata["contig"] = place.locus.contig
         if "switches" in metadata:
             metadata["switches"] = [_switches(own, place) for own in metadata["switches"]]
+            for individual, lefts in enumerate(self._unphased):
+                if place.span[0] in lefts:
+                    metadata["switches"][individual] = None
         for key in metadata.keys() & _BY_POSITION:
             position = metadata[key]["position"]
             kept = (place.span[0] <= position) & (position < place.span[1])

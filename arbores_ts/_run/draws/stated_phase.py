@@ -13,6 +13,9 @@ import tskit
 from arbores_ts._problem import UNLINKED, Problem
 from arbores_ts._run.draws.genotypes import is_derived
 
+#: The key of a part's metadata that holds its `unphased_loci`.
+UNPHASED = "unphased_loci"
+
 
 class Alignment(NamedTuple):
     #: By contig and sample node, the label under which it agrees with more of the stated phase.
@@ -80,6 +83,22 @@ class StatedPhase:
         is_turned = ts.sites_ancestral_state[sites] == self._second_alleles[rows]
         carried[rows] = is_derived(ts, sites) ^ is_turned[:, None]
         return carried.T
+
+
+def unphased_loci(problem: Problem) -> list[list[int]]:
+    """For each individual, where the loci begin in which it has heterozygotes and no stated phase.
+
+    One without a stated phase in any locus has none listed, as its switches say so.
+    """
+    lefts: list[list[int]] = [[] for _ in problem.individual_names]
+    if problem.contigs is not None and problem.links is not None:
+        contigs = problem.contig_of_sites
+        for pair in problem.pairs:
+            owner = problem.haplotype_individual[pair[0]]
+            if len(stated := contigs[problem.links[:, owner] != UNLINKED]):
+                mixed = contigs[problem.genotypes[:, pair].sum(axis=1) == 1]
+                lefts[owner] = problem.contigs[np.setdiff1d(mixed, stated), 0].tolist()
+    return lefts
 
 
 def _switches(

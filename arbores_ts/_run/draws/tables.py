@@ -14,7 +14,7 @@ from arbores_ts._core.genealogy.paths import Paths
 from arbores_ts._core.model import Model
 from arbores_ts._problem import NO_ALLELE, UNKNOWN, Problem
 from arbores_ts._run.draws.genotypes import HIDDEN
-from arbores_ts._run.draws.stated_phase import StatedPhase
+from arbores_ts._run.draws.stated_phase import UNPHASED, StatedPhase, unphased_loci
 
 Columns = dict[str, Any]
 
@@ -192,12 +192,13 @@ class SampleBuilder:
 
 
 def _place(problem: Problem) -> str:
-    """The JSON object that says which bases were analysed and observed."""
+    """The JSON object that says which bases were analysed, observed and phased."""
     left, right = span = int(problem.left), int(problem.right)
     rows = np.r_[left, problem.unobserved.ravel().clip(left, right), right].reshape(-1, 2)
     observed = rows[rows[:, 0] < rows[:, 1]].astype(np.int64).tolist()
     contig = {} if problem.contig is None else {"contig": problem.contig}
-    return _encode(contig | {"span": span, "observed": observed})
+    unphased = {UNPHASED: lefts} if any(lefts := unphased_loci(problem)) else {}
+    return _encode(contig | {"span": span, "observed": observed} | unphased)
 
 
 def _identities(problem: Problem) -> Columns:
