@@ -9,15 +9,18 @@ import plain
 import pytest
 from invariance import LIMIT, statistics, z_scores
 from plans import make_plan, planned
-from simulation import Scenario, draw_data
+from simulation import Scenario, draw_data, draw_path
 
 from arbores_ts._chain import parts
 from arbores_ts._chain.chain import Chain
 from arbores_ts._chain.steps.short_contigs import ShortContigs
+from arbores_ts._core.batch import make_batch
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.genealogy.paths import as_paths, concatenate, listed
 from arbores_ts._genome import Locus, joined
 from arbores_ts._moves import recipe
+from arbores_ts._moves.mixture import Mixture, update_blocks
+from arbores_ts._moves.parameters.time_sums import UNIT, join_sums
 from arbores_ts._parallel.team import Alone
 
 #: The second is cut into blocks, and the others are short.
@@ -79,6 +82,30 @@ def test_sweeps_keep_each_contigs_posterior(factor, is_right, monkeypatch):
             row += [after[name] - before[name] for name in before]
         changes.append(row)
     assert (np.abs(z_scores(changes)).max() < LIMIT) == is_right
+
+
+def test_node_times_keep_the_pace_of_joins_in_thousands_of_first_trees():
+    """The order of a scan, if it follows the times, makes 2% more young joins than their hazard.
+
+    One contig hides that, but shared sizes add it up.
+    """
+    scenario, count, rng = (
+        Scenario(haplotypes=8, length=1, mutation=((0, 0.0),)),
+        30_000,
+        random.Random(1),
+    )
+    paths = concatenate([as_paths(draw_path(scenario, rng)) for _ in range(count)])
+    batch = make_batch(paths, make_sites(scenario.problem()), scenario.model())
+    mixture = Mixture(*(rows[1:] for rows in recipe.time_step()))  # without the silent events
+    work = mixture, np.full(count, len(mixture.passes)), np.ones(count)
+    for key in range(6):
+        # The streams go by position, so each tree needs a place of its own.
+        spans = np.arange(count)[:, None] * 2 + [0, 1]
+        batch = batch._replace(paths=batch.paths._replace(spans=spans), contigs=spans)
+        batch = batch._replace(paths=update_blocks(batch, *work, key)[0])
+    joins, hazard = join_sums(batch, np.array([0.0, 0.3]))[:, 0] / [1, UNIT]
+    assert (batch.paths.times != paths.times).mean() > 0.9
+    assert abs(joins - hazard) < LIMIT * np.sqrt(hazard)
 
 
 @pytest.mark.parametrize(

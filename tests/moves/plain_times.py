@@ -95,7 +95,11 @@ def move_times(path, scenario, mutations, noise, uniform):
     slacks = [
         math.log(1 + (1 - uniform()) * math.expm1(y)) / y for y in _event_means(path, scenario)
     ]
-    for node in inner_nodes(path):
+    nodes = inner_nodes(path)
+    for i in range(1, len(path.times)):
+        j = int(uniform() * (i + 1))
+        nodes[i], nodes[j] = nodes[j], nodes[i]
+    for node in nodes:
         beside = _mutations_beside(path, leaf_times, node, mutations)
         places = map(scenario.hazard, (time_of(path, node), *bounds(path, leaf_times, node)))
         hazards, jacobians, own = _ladder(*places, scenario.haplotypes, beside, uniform)

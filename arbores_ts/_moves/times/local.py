@@ -12,7 +12,7 @@ from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.maths import lane_at, vector_exp
 from arbores_ts._core.model import Model
 from arbores_ts._core.prior.sizes import hazard_at, times_at
-from arbores_ts._core.rng import uniform
+from arbores_ts._core.rng import below, uniform
 from arbores_ts._moves.times.conditionals import (
     Conditionals,
     advance,
@@ -74,8 +74,13 @@ def move_times(
 ) -> tuple[int, int]:
     """Returns the numbers of nodes tried and moved. The block's mutations must be current."""
     gather_conditionals(block, sites, model, conditionals, rng)
-    tried = moved = 0
-    for node in conditionals.nodes:
+    # The first tree's nodes are listed in an order that depends on their times, which would bias a
+    # scan. They move only at a contig's start.
+    nodes, head, tried, moved = conditionals.nodes, block.head[0], 0, 0
+    for i in range(1, head.leaves - 1 if head.left == model.contig.left else 0):
+        j = below(rng, i + 1)
+        nodes[i], nodes[j] = nodes[j], nodes[i]
+    for node in nodes:
         if node == NULL:
             break
         life = conditionals.lives[node]
