@@ -121,3 +121,23 @@ def test_an_individuals_gap_adds_no_site_and_biases_nothing(truth, clean, mask):
     assert arbores_ts.diagnose(run).fits
     with pytest.raises(InputError, match="--moves scan needs every allele"):
         harness.sample(clean, mask=mask, moves="scan")
+
+
+@pytest.mark.parametrize("doubt", [{"genotype_error": 0.01}, {"pseudo_haploid": "a"}])
+@pytest.mark.filterwarnings("ignore::arbores_ts.InputWarning")
+def test_a_record_that_only_a_masked_individual_varies_at_is_no_evidence(
+    truth, damaged, mask, doubt, tmp_path
+):
+    """The damage is all in the masked individual, and would otherwise lengthen its branches."""
+    lines = damaged.read_text().splitlines(keepends=True)
+    rows = [line.split("\t") for line in lines if not line.startswith("#")]
+    kept = [
+        [*row[:9], f"{row[9][0]}|{row[9][0]}" if "pseudo_haploid" in doubt else row[9], *row[10:]]
+        for row in rows
+        if GAP[0] < int(row[1]) <= GAP[1] or int(row[1]) in truth.sites_position
+    ]
+    file = tmp_path / "joint.vcf"
+    file.write_text("".join([*lines[: -len(rows)], *map("\t".join, kept)]))
+    run = harness.sample(file, mask=mask, **OPTIONS | {"learn": None} | doubt)
+    mutated = [np.unique(ts.mutations_site).size for ts in run]
+    assert len(kept) > truth.num_sites + 70 and np.mean(mutated) < truth.num_sites + 20

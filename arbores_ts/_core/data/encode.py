@@ -6,13 +6,41 @@ import numpy as np
 
 from arbores_ts._core.data.sites import CALL, FOLLOWS, HAPLOTYPE, SITE, Sites, certain_sites
 from arbores_ts._core.genealogy.path import NULL
-from arbores_ts._problem import CONTINUES, MISSING, NO_ALLELE, STARTS, UNKNOWN, UNLINKED, Problem
+from arbores_ts._problem import (
+    CONTINUES,
+    MISSING,
+    NO_ALLELE,
+    NO_LIKELIHOOD,
+    STARTS,
+    UNKNOWN,
+    UNLINKED,
+    Problem,
+)
 
 
 def soft_sites(problem: Problem, miscalls: bool) -> np.ndarray:
     """Whether each site's calls may be wrong."""
     has_both = np.isin(problem.alleles, NO_ALLELE).sum(axis=1) == 0
-    return has_both & (miscalls or problem.likelihoods is not None)
+    return has_both & (miscalls or problem.likelihoods is not None) & ~hidden_sites(problem)
+
+
+def hidden_sites(problem: Problem) -> np.ndarray:
+    """Whether each site lies in some haplotype's gap, and all the calls that it has agree.
+
+    A joint file lists it if only the masked haplotypes vary. But a base in a gap counts the same
+    with and without such a mutation, so the record must not count for one: its calls are trusted.
+    """
+    is_hidden = np.zeros(len(problem.positions), bool)
+    if problem.gaps is not None:
+        ends, firsts, lasts = problem.gaps
+        rows = np.flatnonzero(
+            ~np.all([(problem.genotypes == k).any(axis=1) for k in (0, 1)], axis=0)
+        )
+        for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
+            is_hidden[rows] |= (
+                ends[first:last].searchsorted(problem.positions[rows], "right") % 2 == 1
+            )
+    return is_hidden
 
 
 def fixed_sites(problem: Problem) -> np.ndarray:
@@ -63,6 +91,7 @@ def make_sites(
     table["damaged"] = damaged_alleles(problem.alleles[kept])
     if problem.likelihoods is not None:
         sites = sites._replace(likelihoods=np.ascontiguousarray(problem.likelihoods[kept]))
+        sites.likelihoods[hidden_sites(problem)[kept]] = NO_LIKELIHOOD
     links = None if problem.links is None else problem.links[kept]
     return _with_calls(sites, problem, problem.contig_of_sites[kept], links, switches, elsewhere)
 
