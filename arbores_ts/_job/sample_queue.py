@@ -16,11 +16,15 @@ from arbores_ts._core.genealogy.splice import cut, join
 from arbores_ts._core.model import Model
 from arbores_ts._job.sharing import Output
 from arbores_ts._parallel.team import Team
+from arbores_ts._parallel.threads import Workers
 from arbores_ts._run.draws.tables import Label
 from arbores_ts._run.stores import FolderStore, MemoryStore
 
 #: Stretches with their mutations, and this rank's parts of what is learned.
 _Piece = tuple[Paths, np.ndarray, list[Any]]
+#: Parts whose paths have under so many bytes spend their time waiting for the disk, and so many of
+#: them wait at once.
+_SMALL, _WRITERS = 2**18, 8
 
 
 class SampleQueue:
@@ -31,7 +35,7 @@ class SampleQueue:
         self._samples: list[tuple[Label, Model]] = []
         #: By part, and then for each sample.
         self._pieces: dict[int, list[_Piece | None]] = {output.part: [] for output in outputs}
-        self._written = 0
+        self._written, self._writers = 0, Workers(_WRITERS)
 
     @property
     def is_full(self) -> bool:
@@ -64,9 +68,17 @@ class SampleQueue:
                 due += [(output, i)] * (writer == team.rank)
             self._pieces[output.part] = []
         received = team.exchange(outgoing, {rank for output, _ in due for rank in output.ranks})
-        for output, i in due:
+
+        def write(task: int) -> None:
+            output, i = due[task]
             pieces = (received[rank].pop((output.part, i)) for rank in output.ranks)
             self._write(output, [*filter(None, pieces)], *samples[i])
+
+        paths = [piece[0] for some in received.values() for piece in some.values() if piece]
+        is_small = len(due) > 1 and sum(x.nbytes for each in paths for x in each) < _SMALL * len(
+            due
+        )
+        (self._writers if is_small else Workers(1)).map(write, range(len(due)))
         team.union(0)
 
     def _write(self, output: Output, pieces: list[_Piece], label: Label, model: Model) -> None:
