@@ -92,6 +92,7 @@ class FolderStore:
     ) -> None:
         self._folder, self._identity, self._compress = folder, identity, compress
         self._run_id, self._parts = run_id, parts
+        self._folders: dict[int, list[Path]] = {}
         self._guarding = marker.guarding if marker else contextlib.nullcontext
 
     def save_rates(self, part: int, rates: Rates) -> None:
@@ -208,7 +209,9 @@ class FolderStore:
         return self._folder / names.CHAIN.name(chain)
 
     def _draws(self, chain: int) -> list[Path]:
-        return names.draw_folders(self._folder, self._parts, chain)
+        if chain not in self._folders:
+            self._folders[chain] = names.draw_folders(self._folder, self._parts, chain)
+        return self._folders[chain]
 
     def _checkpoints(self, chain: int) -> dict[int, Path]:
         """By sweep, newest first."""
