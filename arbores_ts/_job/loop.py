@@ -2,8 +2,10 @@
 
 import contextlib
 import time
+import warnings
 from collections.abc import Callable
 
+from arbores_ts._errors import InputWarning
 from arbores_ts._job.forecast import Forecast
 from arbores_ts._job.log import Log
 from arbores_ts._job.report import Meter, report_work
@@ -61,7 +63,8 @@ class Loop:
         self._abreast = max(threads // runners[0].chain.plan.num_blocks, 1)
         self._workers, self._is_brief = Workers(self._abreast), True
         self._writer = Workers(threads) if threads > 1 else None
-        self._watches_rate = log.enabled and "recombination" in runners[0].chain.plan.learned
+        is_first = team.rank == 0 and runners[0].index == 0
+        self._watches_rate = is_first and "recombination" in runners[0].chain.plan.learned
 
     def begin(self, is_resumed: bool) -> None:
         """Give every chain a state: that of its checkpoint, or a new one, which is then saved."""
@@ -140,7 +143,7 @@ class Loop:
             runner.record(self._queue)
             if self._watches_rate and runner.is_traced and (text := rising_rate(runner.trace)):
                 self._watches_rate = False
-                self._log.say(text)
+                warnings.warn(text, InputWarning, stacklevel=2)
             can_wait = self._writer and runner is swept[-1] and not self._is_brief
             if self._queue.is_full and not can_wait:
                 self._write()

@@ -21,11 +21,11 @@ def rising_rate(trace: Trace) -> str:
     ):
         return ""
     return (
-        f"Warning: by sweep {columns[SWEEP][-1]:,} the learned recombination rate is "
+        f"by sweep {columns[SWEEP][-1]:,} the learned recombination rate is "
         f"{rates[-1] / rates[0]:.0f} times the given one and still rising, so sweeps will "
         "get slower and the burn-in may be too short. In a short region this can pass, and the "
         "verdict's row for the map will tell. Check the two rates that you gave. If they are "
         "right and the rise lasts, linkage ends within a few variants, as when most were "
         "filtered out, and the data say little of any tree: use calls with more of the variants, "
-        "or keep the given map with --learn size,mutation,errors,phase."
+        "or keep the given map with --learn size,mutation,errors,phase"
     )

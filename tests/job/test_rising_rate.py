@@ -4,6 +4,7 @@ import harness
 import msprime
 import pytest
 
+from arbores_ts import InputWarning
 from arbores_ts._job.rising_rate import rising_rate
 from arbores_ts._run.trace import Trace
 
@@ -25,12 +26,13 @@ def test_only_a_long_rise_to_a_high_rate_is_named():
     assert not rising_rate(Trace())
 
 
-@pytest.mark.filterwarnings("ignore::arbores_ts.InputWarning")
-def test_a_run_says_it_once(capsys):
+@pytest.mark.parametrize("progress", [True, False])
+def test_a_run_warns_once_with_or_without_a_log(progress):
     ts = msprime.sim_ancestry(
         10, sequence_length=30_000, recombination_rate=1e-6, population_size=1e4, random_seed=1
     )
     data = msprime.sim_mutations(ts, 2e-8, random_seed=1)
-    options = {"burn_in": 40, "thin": 2, "num_samples": 1, "block_size": None, "progress": True}
-    harness.sample(data, learn="recombination", recombination_rate=1e-8, **options)
-    assert " ".join(capsys.readouterr().err.split()).count("and still rising") == 1
+    options = {"burn_in": 40, "thin": 2, "num_samples": 1, "block_size": None, "progress": progress}
+    with pytest.warns(InputWarning) as caught:
+        harness.sample(data, learn="recombination", recombination_rate=1e-8, **options)
+    assert sum("and still rising" in str(warning.message) for warning in caught) == 1
