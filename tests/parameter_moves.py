@@ -40,9 +40,7 @@ MAP_SCENARIOS = {
     "ancient, smc": Scenario(prime=False, ages=(0, 0, 0, 0.4, 1)),
 }
 CASES = [
-    *itertools.product(
-        ("size given times", "size given hazards", "size given intervals"), SIZE_SCENARIOS
-    ),
+    *itertools.product(("size given times", "size given hazards"), SIZE_SCENARIOS),
     *itertools.product(["map", "shifted map"], MAP_SCENARIOS),
     ("lognormal map", "two regions"),
 ]
@@ -118,12 +116,12 @@ def _under(plan, chain):
     return _restored(plan, chain.state.sites, chain.state.path, shared | local)
 
 
-def _plan(scenario, is_map, in_intervals=False, **changes):
+def _plan(scenario, is_map, **changes):
     problem, exposure = scenario.problem(), scenario.model().contig.rates["exposure"][-1]
     step = (
         Map(problem.recombination, WIDTH, scenario.length, MAP._replace(**changes), problem.spans)
         if is_map
-        else Sizes(SIZES._replace(**changes), 2, exposure, in_intervals)
+        else Sizes(SIZES._replace(**changes), 2, exposure)
     )
     return only(make_plan(problem), step, model=scenario.model())
 
@@ -153,7 +151,7 @@ def make_move(move, chain, replicate):
                 step.shift(3 * key + turn)
         elif move.endswith("map"):
             step.draw(key * 7919, is_held=key % 5 == 0)
-        elif move in ("size given hazards", "size given intervals"):
+        elif move == "size given hazards":
             step.given_hazards(key)
         else:
             step.given_times(key)
@@ -168,7 +166,7 @@ def parameter_shifts(move, name, replicates, seed=1, scenario_changes=(), prior_
     scenario = (MAP_SCENARIOS if is_map else SIZE_SCENARIOS)[name]
     right = _plan(scenario, is_map, **prior)
     told, changes = scenario.but(**dict(scenario_changes)), []
-    used = _plan(told, is_map, move.endswith("intervals"), **prior | dict(prior_changes))
+    used = _plan(told, is_map, **prior | dict(prior_changes))
     for replicate, (path, sites, state, before) in enumerate(
         _draws(scenario, is_map, replicates, seed, **prior)
     ):

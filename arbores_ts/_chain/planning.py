@@ -301,7 +301,7 @@ def _default_steps(
             *(uncertainty.steps if uncertainty else ()),
             masks.get(k),
             cells,
-            Sizes(sizes, ploidy, exposure, len(layout.contigs) > 1) if sizes else None,
+            Sizes(sizes, ploidy, exposure) if sizes else None,
             wide_blocks,
         )
 

@@ -29,14 +29,14 @@ from arbores_ts._moves.parameters.sizes import (
     draw_given_hazards,
     draw_given_times,
 )
-from arbores_ts._moves.parameters.time_sums import UNIT, join_sums, keep_hazards, mark_sums
+from arbores_ts._moves.parameters.time_sums import UNIT, join_sums, keep_hazards
 
 #: Epochs start at these multiples of the powers of ten, so runs on other contigs share them.
 _STARTS = (100, 147, 215, 316, 464, 681)
 _LOG_STEP = math.log(10) / len(_STARTS)
-#: The most that rungs are apart, in log hazard, if marks are held only to intervals.
-_WIDEST = 0.06
-_NO_PIECES = np.empty((0, 2), np.int64)
+#: The most that rungs are apart in log hazard: at all, and at an age of one coalescent unit, in the
+#: standard deviations that an epoch's marks leave. Younger epochs have fewer marks.
+_WIDEST, _WIDEST_IN_SDS = 0.12, 2.4
 
 
 def size_prior(given: Prior, haplotypes: int) -> SizePrior:
@@ -60,8 +60,6 @@ class Sizes(StepPlan):
     ploidy: int
     #: Both rates, summed over the genome.
     exposure: float
-    #: Whether the move that keeps the hazards holds its marks only to intervals.
-    in_intervals: bool = False
 
     @property
     def learned(self) -> list[str]:
@@ -81,11 +79,13 @@ class SizeStep(Step):
 
     def __init__(self, state: State, plan: Sizes) -> None:
         super().__init__(state)
-        prior, self._in_intervals = plan.prior, plan.in_intervals
+        prior = plan.prior
         self._prior, self._roughness = prior, prior.mean_roughness
         self._scale = typical_scale(state.prior)
-        #: About the cuts and mutations of an epoch, whatever the state.
-        self._marks = 2 * _LOG_STEP * self._scale * plan.exposure
+        marks = 2 * _LOG_STEP * self._scale * plan.exposure  # of an epoch, whatever the state
+        youth = (self._scale / np.maximum(prior.starts, 1e-9 * self._scale)) ** 0.25
+        sd = _LOG_STEP / math.sqrt(2 * marks + 25)
+        self._widest = np.minimum(_WIDEST_IN_SDS * sd * youth, _WIDEST)
         # An ancient leaf must keep both its time and its hazard, and so must the ends of its epoch.
         epochs = prior.starts.searchsorted(state.prior.ancient["time"], "right") - 1
         self._is_held = np.isin(np.arange(len(prior.starts)), [0, *epochs, *(epochs + 1)])
@@ -121,9 +121,7 @@ class SizeStep(Step):
 
         def add_up(batch: Batch, _: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             with gap_sites_in(state.gap_sites, batch, key) as whole:
-                if self._in_intervals:
-                    return interval_sums(whole, knots, self._scale, key)
-                return mark_sums(whole, knots, self._scale, key), _NO_PIECES, _NO_PIECES
+                return interval_sums(whole, knots, self._scale, key)
 
         own, counts, pieces = zip(*state.map(add_up, state.batch()), strict=True)
         total, scales = team.add_up(np.append(sum(own), sum(counts))), None
@@ -131,15 +129,13 @@ class SizeStep(Step):
             sums, rest = total[: own[0].size].reshape(2, -1), total[own[0].size :]
             under = (np.cumsum(sums, axis=1) - sums)[:, places.reshape(hazards.shape)]
             marks = under[COUNT] * 1.0, under[INTEGRAL] / (UNIT * self._scale)
-            grid = GRID if self._in_intervals else GRID[:0]
-            ladders = Ladders(hazards, *marks, grid, listed_pieces(rest.reshape(counts[0].shape)))
+            ladders = Ladders(hazards, *marks, GRID, listed_pieces(rest.reshape(counts[0].shape)))
             now = self._prior, self.scales, self._roughness
             scales = draw_given_hazards(*now, ladders, rungs, derive_key(key, "draw"))
         self._take(team.broadcast(scales))
         before = state.blocks
         state.blocks = keep_hazards(before, old, state.prior)
-        if self._in_intervals:
-            keep_shares(before, state.blocks, np.concatenate(pieces), old, state.prior)
+        keep_shares(before, state.blocks, np.concatenate(pieces), old, state.prior)
 
     def given_times(self, key: int) -> None:
         """Collective. The path stays as it is."""
@@ -158,9 +154,7 @@ class SizeStep(Step):
     def _ladders(self, key: int) -> tuple[np.ndarray, np.ndarray]:
         """The hazards on offer for each epoch's start, and its own rung. Any spacing is exact."""
         rng = np.random.default_rng(derive_key(key, "ladders") % 2**64)
-        spacing = 0.2 * 8 ** rng.random() * _LOG_STEP / math.sqrt(2 * self._marks + 25)
-        if self._in_intervals:
-            spacing *= (_WIDEST / spacing) ** rng.random()
+        spacing = self._widest[:, None] / 8 ** (rng.random() ** 2)
         rungs = rng.integers(RUNGS, size=len(self._is_held))
         steps = np.arange(RUNGS) - rungs[:, None]
         steps[self._is_held] = 0

@@ -1,10 +1,10 @@
-"""`mark_sums`, with most marks known only to lie in an interval of hazards.
+"""What the *marks*, which are the cuts and the mutations, say of the sizes when hazards are held.
 
-Short loci say little of the sizes, and marks whose own hazards are held would pin them far more
-tightly than that. But a mutation is uniform in time along its branch. So is a cut, among the places
-from which its lineage would meet less hazard than it does plus an exponential draw. Each such range
-is divided along a fixed grid, and only the piece that holds the mark is kept. The mark's factor is
-then that piece's length in generations.
+Marks whose own hazards were held would pin the sizes far more tightly than the data do. But a
+mutation is uniform in time along its branch. So is a cut, among the places from which its lineage
+would meet less hazard than it does plus an exponential draw. Each such range is divided along a
+fixed grid, and only the piece that holds the mark is kept. The mark's factor is then that piece's
+length in generations.
 """
 
 import numpy as np
@@ -98,8 +98,12 @@ def _add_marks(
 def interval_sums(
     batch: Batch, knots: np.ndarray, scale: float, key: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`mark_sums` without the marks that lie in pieces; the numbers of those, by a piece's end and
-    kind; and the ends of the piece of each event's cut."""
+    """The marks that lie in no piece, with the number of all that are expected at this scale; the
+    other marks, by their piece's end and kind; and the ends of the piece of each event's cut.
+
+    The expected number takes every leaf to be from the present. That adds a constant to the log
+    density, so long as the ancient ones keep their times.
+    """
     total, rng = np.zeros((2, len(knots)), np.int64), np.empty(1, np.uint64)
     counts, offsets = np.zeros((len(GRID), len(WIDTHS) + 1), np.int64), batch.paths.offsets
     pieces, sums = np.empty((offsets[-1] - offsets[0], 2), np.int64), np.zeros((3, len(knots)))

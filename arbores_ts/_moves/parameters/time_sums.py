@@ -4,15 +4,14 @@ import numpy as np
 
 from arbores_ts._core.batch import Batch, block_at
 from arbores_ts._core.compiling.jit import allocating, entry, kernel
-from arbores_ts._core.data.mutations import load_with_mutations
 from arbores_ts._core.data.sites import Sites
 from arbores_ts._core.genealogy.block import Block, load_block
 from arbores_ts._core.genealogy.path import NULL
 from arbores_ts._core.genealogy.paths import Paths, path_at, paths_like, put_path
-from arbores_ts._core.genealogy.tree import apply, copy_tree, keeps_tree, list_hazards
+from arbores_ts._core.genealogy.tree import apply, keeps_tree, list_hazards
 from arbores_ts._core.maths import replace_value
 from arbores_ts._core.model import Model
-from arbores_ts._core.prior.sizes import Prior, hazard_at, warp
+from arbores_ts._core.prior.sizes import Prior, warp
 from arbores_ts._core.prior.sums import (
     COUNT,
     ENDING,
@@ -20,9 +19,7 @@ from arbores_ts._core.prior.sums import (
     add_first_tree,
     add_regraft,
     add_step,
-    slice_of,
 )
-from arbores_ts._core.rng import uniform
 from arbores_ts._moves.times.conditionals import gather_conditionals, new_conditionals
 
 #: A block's integrals are rounded to 1 / UNIT, so that their sum is the same in any order.
@@ -60,24 +57,6 @@ def join_sums(batch: Batch, knots: np.ndarray) -> np.ndarray:
     return total
 
 
-@kernel
-def _count_marks(
-    block: Block, model: Model, sums: np.ndarray, knots: np.ndarray, rng: np.ndarray
-) -> None:
-    """The cuts, and the mutations, each at a time that is drawn uniformly on its branch."""
-    head, tree, done = block.head[0], block.tree, 0
-    copy_tree(block.first, tree, block.order)
-    for event in block.events[: head.events]:
-        sums[COUNT, slice_of(knots, event.cut_hazard)] += 1
-    for mutation in block.mutations[: head.mutations]:
-        while done < head.events and block.events[done].position <= mutation.position:
-            apply(tree, block.events[done])
-            done += 1
-        node = tree[mutation.node]
-        time = node.time + uniform(rng) * (tree[node.parent].time - node.time)
-        sums[COUNT, slice_of(knots, hazard_at(model.prior, time))] += 1
-
-
 @allocating
 def add_exposures(
     block: Block,
@@ -99,23 +78,6 @@ def add_exposures(
     _add_rounded(total, sums, knots, scale)
     for k in range(len(knots)):
         sums[COUNT, k] = sums[INTEGRAL, k] = sums[ENDING, k] = 0.0
-
-
-@entry
-def mark_sums(batch: Batch, knots: np.ndarray, scale: float, key: int) -> np.ndarray:
-    """The cuts and mutations, and their expected number if every epoch had this scale.
-
-    The integral takes every leaf to be from the present. That adds a constant to the log density,
-    so long as the ancient ones keep their times.
-    """
-    total, rng = np.zeros((2, len(knots)), np.int64), np.empty(1, np.uint64)
-    sums = np.zeros((3, len(knots)))
-    for i in range(len(batch.contigs)):
-        path, sites, model = block_at(batch, i)
-        block = load_with_mutations(path, sites, model, key, path.left + 1, rng)
-        _count_marks(block, model, sums, knots, rng)
-        add_exposures(block, sites, model, sums, knots, scale, total, rng)
-    return total
 
 
 @entry

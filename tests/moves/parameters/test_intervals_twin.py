@@ -113,4 +113,4 @@ def test_it_is_caught_if_the_pieces_are_left_out(monkeypatch):
     monkeypatch.setattr(
         size_history, "listed_pieces", lambda counts: listed_pieces(counts)[::2].copy()
     )
-    assert worst(parameter_shifts("size given intervals", "smc-prime", 1000)[0]) > LIMIT
+    assert worst(parameter_shifts("size given hazards", "smc-prime", 1000)[0]) > LIMIT

@@ -9,10 +9,8 @@ REPLICATES = 1000
 CASES = [
     ("size given times", "ancient samples"),
     ("size given hazards", "ancient samples"),
-    ("size given intervals", "ancient samples"),
     ("size given times", "smc, finite sites"),
     ("size given hazards", "smc, finite sites"),
-    ("size given intervals", "smc, finite sites"),
     ("lognormal map", "two regions"),
     ("map", "two regions"),
     ("shifted map", "two regions"),
@@ -23,7 +21,6 @@ PLANTED = [
     ("size given times", {}, {"mean_roughness": 0.5}),
     ("size given hazards", {"recombination": ((0, 0.09),)}, {}),
     ("size given hazards", {}, {"level_sd": 0.2}),
-    ("size given intervals", {"recombination": ((0, 0.09),)}, {}),
     ("map", {"recombination": ((0, 0.012), (5, 0.0), (12, 0.072), (31, 0.018))}, {}),
     ("map", {}, {"heat_mean": 1.0}),
     ("map", {}, {"mean_spread": 0.1}),

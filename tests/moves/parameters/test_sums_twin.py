@@ -12,7 +12,7 @@ import plain
 import pytest
 from invariance import LIMIT
 from parameter_moves import SIZES
-from plans import one_block, retimed
+from plans import one_block
 from scipy import stats
 from simulation import Scenario, draw_data
 
@@ -22,7 +22,7 @@ from arbores_ts._core.prior.sums import COUNT, INTEGRAL
 from arbores_ts._moves.parameters import sizes
 from arbores_ts._moves.parameters.cell_sums import EVENTS, EXPECTED, cell_sums
 from arbores_ts._moves.parameters.cell_sums import UNIT as CELL_UNIT
-from arbores_ts._moves.parameters.time_sums import UNIT, join_sums, mark_sums
+from arbores_ts._moves.parameters.time_sums import UNIT, join_sums
 
 OLD, FACTORS = SIZES.centres * [1.2, 0.9, 1.1, 0.8, 1.0], np.array([1.3, 0.8, 1.2, 0.85, 1.15])
 SCENARIOS = {"smc-prime": Scenario(), "smc": Scenario(prime=False, infinite=False, missing=0.1)}
@@ -80,28 +80,6 @@ def misses(logs, expected):
     """In standard errors, of the mean of the ratios that have these logs."""
     ratios = np.exp(np.array(logs) - expected)
     return abs(ratios.mean() - 1) / (stats.sem(ratios) + 1e-6)
-
-
-@pytest.mark.parametrize("name", SCENARIOS)
-@pytest.mark.parametrize("is_right", [True, False])
-def test_the_sizes_given_the_hazards(name, is_right):
-    old, scales, worst = with_sizes(SCENARIOS[name], SIZES.starts, OLD), OLD * FACTORS, 0.0
-    model = old.but(mutation=((0, 0.06 if is_right else 0.07),)).model()
-    knots = model.prior.epochs["hazard"].copy()
-    new = with_sizes(old, np.append(0, np.cumsum(np.diff(knots) * scales[:-1])), scales)
-    for path, problem in examples(old):
-        before, after = (
-            plain.log_prior(own, each) + plain.log_likelihood(own, problem, each)
-            for own, each in (
-                (path, old),
-                (retimed(path, lambda t: new.time_at(old.hazard(t))), new),
-            )
-        )
-        batch = one_block(path, make_sites(problem), model)
-        sums = (mark_sums(batch, knots, 1.0, key) for key in range(500))
-        logs = [s[COUNT] @ np.log(FACTORS) - s[INTEGRAL] / UNIT @ (scales - OLD) for s in sums]
-        worst = max(worst, misses(logs, after - before))
-    assert (worst < LIMIT) == is_right
 
 
 @pytest.mark.parametrize("is_right", [True, False])
