@@ -74,6 +74,43 @@ class Demography(NamedTuple):
         return np.array([max(count - 1, 0).bit_length() for count in counts])
 
 
+#: The kinds of a demography's parameter: generations, individuals, a share of a deme's ancestry,
+#: and a rate of migration.
+TIME, SIZE, SHARE, RATE = range(4)
+#: Its prior is normal in the log, or for a share in the log odds, with the median `centre`. With an
+#: `sd` of 0 it is held there. If it has a `parent`, else -1, that is so for its ratio to that one.
+#: A time that also has an `upper` one has such a prior for its share of the way between the two.
+PARAMETER = np.dtype(
+    [("kind", "i8"), ("centre", "f8"), ("sd", "f8"), ("parent", "i8"), ("upper", "i8")]
+)
+#: No rate of migration is higher, and no size changes by more than this factor within an epoch.
+MOST_MIGRATION, MOST_GROWTH = 0.05, 1e6
+
+
+class Family(NamedTuple):
+    """The demographies among which a run samples. Its int64 tables name parameters by their rows.
+
+    The first parameter is the present. Each age of a sample is a time that is held.
+    """
+
+    parameters: np.ndarray
+    #: The time at which each slice starts.
+    knots: np.ndarray
+    #: Rows of two times, of which the first must be the younger.
+    order: np.ndarray
+    #: Rows of a deme, the young and the old end of an epoch, and its sizes there; by deme, and then
+    #: from the youngest. An old end of -1 is for ever.
+    epochs: np.ndarray
+    #: Rows of a slice, a deme, another to which its lineages go on entering that, and their share.
+    #: Each pulse or founding ends in a row with the share -1, which takes the rest.
+    flows: np.ndarray
+    #: Rows of a first slice and an end, a deme, another to which its lineages go, and their rate.
+    migrations: np.ndarray
+    ploidy: int
+    #: For each parameter, its column of the trace, or "". Compiled code gets None.
+    names: tuple[str, ...] | None
+
+
 class Gaps(NamedTuple):
     """The observed bases that only some haplotypes lack, as int64 arrays.
 
@@ -156,6 +193,8 @@ class Problem:
     #: With several demes, which are then the populations. `epochs` are those of one population
     #: whose trees are of like heights. They only shape the blocks and the proposals.
     demography: Demography | None = None
+    #: If that is learned. It is then the member with every parameter at its centre.
+    family: Family | None = None
 
     @property
     def num_haplotypes(self) -> int:

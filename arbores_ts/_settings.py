@@ -61,12 +61,21 @@ def _names(value: Any) -> set[str]:
 def _learned(label: str, value: Any) -> str | None:
     """In one spelling, so that a resumed job may give them in any order."""
     names = _names(value)
-    if unknown := sorted(names - {"all", *LEARNABLE}):
+    if unknown := sorted(names - {"all", "demography", *LEARNABLE}):
         raise InputError(
             f"{label} cannot take {unknown[0]!r}: give all, or some of size, recombination, "
-            "mutation, errors and phase, with commas"
+            "mutation, errors, phase and demography, with commas"
         )
-    return "all" if "all" in names or names == {*LEARNABLE} else ",".join(sorted(names)) or None
+    if "all" in names or names >= {*LEARNABLE}:
+        names = {"all"} | names & {"demography"}
+    return ",".join(sorted(names)) or None
+
+
+def _patterns(label: str, value: Any) -> str | None:
+    """In one spelling."""
+    items = value if isinstance(value, list | tuple | set | frozenset) else [value]
+    names = {name.strip() for item in items for name in str(item).split(",")}
+    return ",".join(sorted(names - {""})) or None
 
 
 def _rate(fingerprint: str) -> Any:
@@ -276,11 +285,21 @@ class Settings:
     learn: str | Sequence[str] | None = option(
         None,
         "What to sample with the genealogy: all, or some of size, recombination, mutation (which "
-        "sequence was called), errors and phase, with commas. A value that is given for one "
-        "becomes the centre of its prior.",
+        "sequence was called), errors, phase and demography, with commas. A value that is given "
+        "for one becomes the centre of its prior. all takes in the demography if one is given.",
         in_python="Or a list.",
         to=Layer.INPUTS | Layer.PLAN,
         check=_learned,
+        metavar="LIST",
+        on_resume="repeat",
+    )
+    fix: str | Sequence[str] | None = option(
+        None,
+        "Parameters of a learned demography to hold at their given values, with commas, such as "
+        "time.CEU or size.*",
+        in_python="Or a list.",
+        to=Layer.INPUTS,
+        check=_patterns,
         metavar="LIST",
         on_resume="repeat",
     )
@@ -397,9 +416,11 @@ class Settings:
         if isinstance(self.data, list | tuple) and len(self.data) == 1:
             values["data"] = self.data[0]
         is_named = self.regions_file is not None and "mutation" in _names(self.learn)
-        if is_named and values["learn"] == "all":
+        if is_named and "all" in _names(values["learn"]):
             # On short loci `all` leaves out the mask, so it cannot stand for a list that names it.
-            values["learn"] = ",".join(sorted(LEARNABLE))
+            values["learn"] = ",".join(sorted(_names(values["learn"]) - {"all"} | {*LEARNABLE}))
+            if self.demography is not None and "all" in self.learned:
+                values["learn"] = ",".join(sorted({"demography", *LEARNABLE}))
         if self.out is None:
             for name in ("resume", "overwrite", "compress"):
                 if values[name]:
@@ -408,9 +429,25 @@ class Settings:
             raise InputError("--resume keeps the run and --overwrite deletes it: choose one")
         if self.pseudo_haploid is not None:
             self._refuse_certain_haplotypes()
-        if self.demography is not None:
+        if self.demography is not None or self.learns_demography:
             self._refuse_one_population()
+        if values["fix"] and not self.learns_demography:
+            raise InputError(
+                "--fix holds parameters of a demography that is learned: give --learn demography, "
+                "or leave it out"
+            )
         return replace(self, **values)
+
+    @property
+    def learned(self) -> set[str]:
+        """The words of --learn."""
+        return _names(self.learn or "")
+
+    @property
+    def learns_demography(self) -> bool:
+        """With several demes, `size` is their sizes alone."""
+        words = {"all", "size"} if self.demography is not None else set()
+        return bool(self.learned & {"demography", *words})
 
     def _refuse_certain_haplotypes(self) -> None:
         for name, is_given in (
@@ -425,19 +462,17 @@ class Settings:
                 )
 
     def _refuse_one_population(self) -> None:
-        learned, rest = _names(self.learn), "list any of recombination,mutation,errors,phase"
+        other = "--learn demography" if self.demography is None else "--demography"
         for name, is_given, remedy in (
             ("--population-size", self.population_size is not None, "the demes have their sizes"),
             ("--model smc", self.model == "smc", "use smc-prime, which is the default"),
             ("--mutation-model infinite-sites", self.mutation_model == "infinite-sites", ""),
             ("--moves scan", self.moves == "scan", ""),
             ("--init", self.init is not None, ""),
-            ("--learn all", "all" in learned, rest),
-            ("--learn size", "size" in learned, rest),
         ):
             if is_given:
                 raise InputError(
-                    f"{name} is for one population, and cannot go with --demography: leave it out"
+                    f"{name} is for one population, and cannot go with {other}: leave it out"
                     + f"; {remedy}" * bool(remedy)
                 )
 

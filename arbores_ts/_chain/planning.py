@@ -19,6 +19,7 @@ from arbores_ts._chain.scan.passes import Scan
 from arbores_ts._chain.scan.segments import check_options, check_scannable, select_segments
 from arbores_ts._chain.step import StepPlan
 from arbores_ts._chain.steps.conflicts import Conflicts, find_conflicts, unphased_pairs
+from arbores_ts._chain.steps.demography import LearnedDemes
 from arbores_ts._chain.steps.hotspots import Hotspots
 from arbores_ts._chain.steps.mask import Mask, without_mutation
 from arbores_ts._chain.steps.recombination_map import Map
@@ -30,6 +31,7 @@ from arbores_ts._core.contig import make_contig
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.data.feasibility import check_infinite_sites
 from arbores_ts._core.model import JUKES_CANTOR, Errors, Model, make_model, with_errors
+from arbores_ts._core.prior.deme_tables import Frame
 from arbores_ts._core.prior.sizes import Prior, typical_scale, with_scales
 from arbores_ts._errors import InputError
 from arbores_ts._moves import flow_recipe, recipe
@@ -74,8 +76,10 @@ def _default_schedule(
 def _to_learn(learn: str | None, problem: Problem) -> set[str]:
     """`all` is whatever the input has to learn. Its reader has settled that for `mutation`."""
     always, words = {"errors", "recombination", "size"}, set((learn or "").split(","))
-    if learn == "all" or words >= always | {"phase"}:
+    if "all" in words or words >= always | {"phase"}:
         words = always | ({"phase"} if len(problem.pairs) else set())
+    if problem.family is not None:
+        words = words - {"size"} | {"demography"}
     return words - {"", "mutation"} | (set() if problem.uncalled is None else {"mutation"})
 
 
@@ -196,7 +200,7 @@ def _scan_steps(
 def _slowness(learned: set[str], is_uncertain: bool, has_conflicts: bool) -> float:
     if "recombination" in learned:
         return recipe.UNCERTAIN_WITH_MAP if is_uncertain else recipe.LEARNS_MAP
-    if is_uncertain:
+    if is_uncertain or "demography" in learned:
         return recipe.UNCERTAIN
     return recipe.HARD if "size" in learned or has_conflicts else 1.0
 
@@ -316,6 +320,8 @@ def _default_steps(
     *trees, wide_blocks = _tree_steps(
         prior, haplotypes, layout, lengths, stride, learns_map or bool(sizes)
     )
+    given, family = parts.example.demography, parts.example.family
+    demes = given and family and LearnedDemes(family, Frame.of(parts.example, given))
     in_hotspots = recipe.hotspot_mixture(haplotypes) if learns_map else None
 
     def sweep(k: int, part: Problem) -> Iterable[StepPlan | None]:
@@ -329,6 +335,7 @@ def _default_steps(
             masks.get(k),
             cells,
             Sizes(sizes, ploidy, exposure) if sizes else None,
+            demes,
             wide_blocks,
         )
 

@@ -24,7 +24,7 @@ from arbores_ts._inputs.request import Options, parse_options
 from arbores_ts._inputs.side_files import SideFiles
 from arbores_ts._inputs.source import Layout
 from arbores_ts._inputs.vcf.records import RegionIsContig
-from arbores_ts._problem import Demography, Epochs, Problem
+from arbores_ts._problem import Demography, Epochs, Family, Problem
 
 #: If the samples' ages explain more of the diversity than this, the rest is mostly noise.
 _MOST_FROM_AGES = 0.9
@@ -43,6 +43,7 @@ class Shared(NamedTuple):
     #: The mean generations from the older of two haplotypes until they join.
     pair_time: float
     demography: Demography | None = None
+    family: Family | None = None
 
 
 def read_problem(data: Any, *, edition: int = EDITION, **keywords: Any) -> Problem:
@@ -85,7 +86,7 @@ def says_called(options: Options, has_invariant: bool, typical_row: float | None
     """Whether the input does. `typical_row` is the median length in a regions file."""
     is_short = typical_row is not None and typical_row < _SHORT_LOCUS
     return bool(
-        options.accessible or has_invariant or (is_short and options.settings.learn == "all")
+        options.accessible or has_invariant or (is_short and "all" in options.settings.learned)
     )
 
 
@@ -141,11 +142,11 @@ def shared_in_demes(
         )
     own = label if options.settings.populations is None else None
     demes = place(model, layout.sample_names, _labels(layout, options, warnings), ages, own)
-    demography, epochs, pair_time, record = make_structure(
-        model, ploidy, demes, ages, options.earlier, warnings
+    demography, epochs, pair_time, record, family = make_structure(
+        model, ploidy, demes, ages, options.earlier, warnings, options.learning
     )
     summary = _summary_of_sizes(epochs, pair_time, "demography", ploidy) | {"demography": record}
-    return Shared(epochs, model.names, demes, summary, pair_time, demography)
+    return Shared(epochs, model.names, demes, summary, pair_time, demography, family)
 
 
 def _labels(layout: Layout, options: Options, warnings: list[str]) -> list[str | None]:
@@ -192,6 +193,7 @@ def as_problem(draft: Draft, shared: Shared, guess: np.ndarray | None, options: 
         uncalled=guess,
         gaps=draft.gaps,
         demography=shared.demography,
+        family=shared.family,
         summary={
             "input": read.label,
             "format": read.format,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.demography.family import Learning
 from arbores_ts._inputs.demography.graphs import Model, read_model
 from arbores_ts._inputs.editions import Edition, edition_numbered
 from arbores_ts._inputs.genome.contigs import contig_key
@@ -33,6 +34,8 @@ class Options(NamedTuple):
     ancestral_error: float
     #: That of --demography.
     model: Model | None
+    #: If that, or part of it, is learned.
+    learning: Learning | None
     #: The summary of the input of a run that is being resumed, or nothing.
     earlier: Mapping[str, Any]
 
@@ -78,5 +81,13 @@ def parse_options(
         listed(settings.accessible, lambda each: local_file(each, "--accessible")),
         checked_number("ancestral-error", settings.ancestral_error),
         None if settings.demography is None else read_model(settings.demography),
+        _learning(settings),
         earlier or {},
     )
+
+
+def _learning(settings: Settings) -> Learning | None:
+    if not settings.learns_demography:
+        return None
+    patterns = settings.fix.split(",") if isinstance(settings.fix, str) else ()
+    return Learning(patterns, not settings.learned & {"all", "demography"})

@@ -67,6 +67,10 @@ def fingerprints(problem: Problem, init: Path | None, prior: Prior) -> dict[str,
         times, moves, sizes = problem.demography
         columns = [column for epochs in (problem.epochs, *sizes) for column in epochs]
         parts |= {"epochs": (), "demography": (times, moves, *columns)}
+    if problem.family is not None:
+        parts["priors of the demography"] = problem.family._replace(
+            parameters=problem.family.parameters.tolist()
+        )
     if problem.links is not None:
         parts["phase sets"] = (problem.links,)
     if problem.gaps is not None:

@@ -4,6 +4,7 @@
     joins    the hazards that a lineage meets among others, and draws of its join
     sums     those hazards by slices of time, for learning the sizes
     demes    several demes, and the routes of lineages through them; `deme_tables` makes them
+    family   the demographies that a run learns among: their prior, and the one for given values
     census   the hazards that a lineage meets among those of its own deme
     silence  how often it rejoins its own branch there
 

@@ -1,5 +1,7 @@
 """Makes the tables of several demes, from the demography that the readers hand on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from arbores_ts._core.prior.demes import MOVE, PERIOD, SLICE, SWAP, Demes
@@ -13,12 +15,34 @@ _FLATTENING = 0.5
 _CROWDED = 0.3
 
 
+class Frame(NamedTuple):
+    """What gives a route its meaning. It stays as it is while a demography is learned."""
+
+    #: By haplotype.
+    demes: np.ndarray
+    ages: np.ndarray
+    #: By slice and deme: whether it has a label, and its usual move into the slice.
+    occupied: np.ndarray
+    usual: np.ndarray
+    #: By slice.
+    bits: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, given: Demography) -> "Frame":
+        """A learned time may pass a sample's age, whose deme then needs a label in any slice."""
+        demes = problem.haplotype_population
+        ages = np.zeros(len(demes)) if problem.ages is None else problem.ages
+        samples = demes, ages if problem.family is None else np.zeros(len(demes))
+        return cls(demes, ages, given.occupied(*samples), given.usual, given.route_bits(*samples))
+
+
 def make_demes(problem: Problem) -> Demes | None:
-    if (given := problem.demography) is None:
-        return None
-    demes = problem.haplotype_population
-    ages = np.zeros(len(demes)) if problem.ages is None else problem.ages
-    occupied, bits = given.occupied(demes, ages), given.route_bits(demes, ages)
+    given = problem.demography
+    return given and deme_tables(Frame.of(problem, given), given)
+
+
+def deme_tables(frame: Frame, given: Demography) -> Demes:
+    demes, ages, occupied, usual, bits = frame
     if occupied.sum(axis=1).max() > ROUTE_BITS:
         raise InputError(
             f"--demography has lineages in {occupied.sum(axis=1).max()} demes at once, and the "
@@ -33,7 +57,7 @@ def make_demes(problem: Problem) -> Demes | None:
 
     periods, epochs = _periods(given, slices, pairs)
     moves, reach = np.zeros((len(pairs), slices["labels"].max()), MOVE), np.eye(len(pairs))
-    offers, usual = _offers(given.moves * np.roll(occupied, 1, axis=0)[..., None]), given.usual
+    offers = _offers(given.moves * np.roll(occupied, 1, axis=0)[..., None], usual)
     for i, (k, deme) in reversed(list(enumerate(pairs))):
         periods["usual"][i] = (i - slices["first"][k]) << slices["shift"][k]
         if k + 1 < len(slices):
@@ -43,8 +67,11 @@ def make_demes(problem: Problem) -> Demes | None:
             reach[i] += offers[k + 1, deme, following] @ reach[numbers[k + 1, following]]
             later = periods[numbers[k + 1, usual[k + 1, deme]]]
             periods["usual"][i] |= later["usual"]
-            periods["stays"][i] = later["stays"] * given.moves[k + 1, deme].max()
-    homes = periods["usual"][numbers[given.times.searchsorted(ages, "right") - 1, demes]]
+            periods["stays"][i] = later["stays"] * given.moves[k + 1, deme, usual[k + 1, deme]]
+    born = given.times.searchsorted(ages, "right") - 1
+    homes = periods["usual"][numbers[born, demes]]
+    is_before = occupied[:, demes].T & (np.arange(len(slices)) < born[:, None])
+    homes |= ((numbers[:, demes].T - slices["first"]) * is_before << slices["shift"]).sum(axis=1)
     swaps = _swaps(slices, periods, moves["chance"])
     return Demes(slices, periods, epochs, moves, reach, homes, swaps)
 
@@ -98,9 +125,9 @@ def _epochs_within(sizes: Epochs, start: float, end: float) -> np.ndarray:
     return epoch_table(Epochs(starts, sizes.scale[own] * np.exp(-growths * elapsed), growths))
 
 
-def _offers(moves: np.ndarray) -> np.ndarray:
+def _offers(moves: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """The proposals' moves, which allow just what the prior's do."""
-    is_usual = np.arange(moves.shape[2]) == moves.argmax(axis=2)[..., None]
+    is_usual = np.arange(moves.shape[2]) == usual[..., None]
     others = np.where(is_usual, 0.0, moves)
     raised = others * np.clip(others.sum(axis=0), 1e-300, 1) ** (_FLATTENING - 1)
     totals = raised.sum(axis=2, keepdims=True)

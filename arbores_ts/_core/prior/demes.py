@@ -47,7 +47,7 @@ class Demes(NamedTuple):
     moves: np.ndarray
     #: For two periods, the chance that a proposed route from the one passes through the other.
     reach: np.ndarray
-    #: For each haplotype, the usual route from its own period.
+    #: For each haplotype, the usual route from its own period, with its own deme before that.
     homes: np.ndarray
     swaps: np.ndarray
 
@@ -120,7 +120,7 @@ def clock_at(demes: Demes, route: int, time: float) -> float:
 
 
 @inline
-def _time_in(demes: Demes, period: int, clock: float) -> float:
+def time_of_clock(demes: Demes, period: int, clock: float) -> float:
     index = demes.periods[period].first
     while index < demes.periods[period].last and demes.epochs[index + 1].hazard <= clock:
         index += 1
@@ -171,7 +171,7 @@ def times_in(demes: Demes, period: int, clocks: Vector, scratch: np.ndarray) -> 
         return (clocks - epoch.hazard) * epoch.scale + epoch.time
     store(scratch, 0, clocks)
     for i in range(LANES):
-        scratch[i] = _time_in(demes, period, scratch[i])
+        scratch[i] = time_of_clock(demes, period, scratch[i])
     return load(scratch, 0)
 
 
@@ -220,7 +220,7 @@ def time_shared(demes: Demes, one: int, other: int, low: float, hazard: float) -
             hazard = clock - own.high
             if hazard < 0:
                 break
-    return _time_in(demes, period, clock)
+    return time_of_clock(demes, period, clock)
 
 
 @inline

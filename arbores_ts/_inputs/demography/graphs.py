@@ -28,6 +28,8 @@ class Model(NamedTuple):
     label: str
     #: Years in a generation, if its times were in years.
     generation_time: float | None
+    #: Whether we made it, for a run that was given no more than a tree of the populations.
+    is_generic: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:

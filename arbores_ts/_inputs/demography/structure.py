@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arbores_ts._errors import InputError
+from arbores_ts._inputs.demography.family import Learning, learning_knots, make_family
 from arbores_ts._inputs.demography.graphs import Model
 from arbores_ts._inputs.demography.grid import TARGET, Grid, Grids
 from arbores_ts._inputs.demography.pair_times import Groups, expected_waits, longest_wait, make_mesh
 from arbores_ts._inputs.demography.reference import reference_epochs
 from arbores_ts._inputs.demography.timeline import Timeline, make_timeline, without_idle_slices
-from arbores_ts._problem import ROUTE_BITS, Demography, Epochs
+from arbores_ts._problem import ROUTE_BITS, Demography, Epochs, Family
 
 #: A grid with a greater error stands for another model than the one that was given.
 _WORST_ERROR = 0.1
@@ -29,6 +30,7 @@ class Structure(NamedTuple):
     pair_time: float
     #: `Problem.summary["demography"]`.
     summary: dict[str, Any]
+    family: Family | None
 
 
 def checked_timeline(model: Model, ploidy: int, demes: np.ndarray, ages: np.ndarray) -> Timeline:
@@ -45,13 +47,17 @@ def checked_timeline(model: Model, ploidy: int, demes: np.ndarray, ages: np.ndar
         longest_wait(timeline)
         times = np.append(times, 2 * max(timeline.starts[-1], ages.max()) + 1)
     coarsest = without_idle_slices(timeline.sliced(times), demes, ages)
-    if (bits := coarsest.route_bits(demes, ages).sum()) > ROUTE_BITS:
+    _check_bits(model, coarsest.route_bits(demes, ages).sum(), len(coarsest.times) - 1)
+    return timeline
+
+
+def _check_bits(model: Model, bits: int, knots: int) -> None:
+    if bits > ROUTE_BITS:
         raise InputError(
             f"{model.label} has too many events: it takes {bits} bits to say where a lineage is "
-            f"between its {len(coarsest.times) - 1} splits and pulses, and the limit is "
+            f"between its {knots} splits and pulses, and the limit is "
             f"{ROUTE_BITS}; give events that are close the same time, or {_SIMPLIFY}"
         )
-    return timeline
 
 
 def _judge(grid: Grid, label: str, warnings: list[str]) -> None:
@@ -81,6 +87,7 @@ def make_structure(
     ages: np.ndarray,
     earlier: Mapping[str, Any],
     warnings: list[str],
+    learning: Learning | None = None,
 ) -> Structure:
     """`earlier` is the summary of a run that is being resumed, whose choices are kept."""
     timeline, groups = checked_timeline(model, ploidy, demes, ages), Groups.of(demes, ages)
@@ -89,12 +96,22 @@ def make_structure(
     kept = earlier.get("demography") or {}
     if is_resumed := all(kept.get(key) == value for key, value in basis.items()):
         grid = Grid(*(kept[field] for field in Grid._fields))
-    elif timeline.rates.any():
+    elif timeline.rates.any() and not model.is_generic:
         grid = Grids(timeline, demes, ages).choose()
     else:
         grid = Grid([0.0, *timeline.event_times.tolist()])
     _judge(grid, model.label, warnings)
-    demography = without_idle_slices(timeline.sliced(np.array(grid.knots)), demes, ages)
+    family, learned = None, dict[str, Any]()
+    if learning:
+        # A learned time may pass a sample's age, so the sample's deme counts from the present on.
+        present = np.zeros(len(ages))
+        whole = checked_timeline(model, ploidy, demes, present)
+        knots = np.array(learning_knots(model, whole, grid.knots, ages))
+        demography = whole.sliced(knots)
+        _check_bits(model, demography.route_bits(demes, present).sum(), len(knots) - 1)
+        family, learned = make_family(model, whole, knots, (demes, ages), ploidy, learning)
+    else:
+        demography = without_idle_slices(timeline.sliced(np.array(grid.knots)), demes, ages)
     if is_resumed:
         reference = Epochs(*np.array(kept["reference"]))
     else:
@@ -105,10 +122,11 @@ def make_structure(
         "times": demography.times.tolist(),
         "usual": demography.usual.tolist(),
         **grid._asdict(),
+        **learned,
         "reference": np.array(reference).tolist(),
         "own_diversity": [
             float(within[groups.demes == deme].min(initial=pair_time)) / pair_time
             for deme in range(len(model.names))
         ],
     }
-    return Structure(demography, reference, pair_time, summary)
+    return Structure(demography, reference, pair_time, summary, family)

@@ -19,7 +19,7 @@ def is_learned(learn: object, is_stated: bool, records: np.ndarray, warnings: li
         reason = "says which bases were called" if is_stated else "has no records"
         warnings += [f"--learn mutation has nothing to learn, as the input {reason}"] * is_named
         return False
-    return is_named or learn == "all"
+    return is_named or "all" in str(learn).split(",")
 
 
 def first_guess(records: np.ndarray, variants: np.ndarray, mutation: Steps) -> np.ndarray:

@@ -42,7 +42,7 @@ def _log_prior(prior: SizePrior, offsets: np.ndarray, roughness: float) -> float
 
 
 @inline
-def _run_of(first: int, end: int, rng: np.ndarray) -> tuple[int, int]:
+def run_of(first: int, end: int, rng: np.ndarray) -> tuple[int, int]:
     """Some neighbours from `first` up to `end`: often one or a few, and sometimes all."""
     length = min(int((2.0 * (end - first)) ** uniform(rng)), end - first)
     start = first + 1 - length + below(rng, end - first + length - 1)
@@ -61,7 +61,7 @@ def _log_given_joins(
 
 @inline
 def _shift_run(offsets: np.ndarray, roughness: float, joins: np.ndarray, rng: np.ndarray) -> None:
-    low, high = _run_of(0, len(offsets), rng)
+    low, high = run_of(0, len(offsets), rng)
     precision = 1 + ((low > 0) + (high < len(offsets))) / roughness**2
     for k in range(low, high):
         precision += joins[k]
@@ -195,7 +195,7 @@ def draw_given_hazards(
         offsets[k] = math.log(scales[k] / prior.centres[k])
     density = _log_given_hazards(prior, ladders, rungs, roughness, offsets, times)
     for _ in range(_PROPOSALS * (count - 1)):
-        low, high = _run_of(1, count, rng)
+        low, high = run_of(1, count, rng)
         step, fits = (1 + below(rng, 3)) * (2 * below(rng, 2) - 1), True
         for k in range(low, high):
             rungs[k] += step

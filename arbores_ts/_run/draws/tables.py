@@ -51,7 +51,7 @@ class SampleBuilder:
         self._stated_phase = StatedPhase(problem) if phase_sampled else None
         self._save_recombinations, self._has_gaps = save_recombinations, problem.gaps is not None
         self._individual = problem.haplotype_individual
-        self._population = problem.haplotype_population
+        self._population, self._learns_demes = problem.haplotype_population, bool(problem.family)
         self._positions, self._identities = problem.positions, _identities(problem)
         self._alleles, self._allele_offsets = _pack(np.ravel(problem.alleles).tolist())
 
@@ -94,6 +94,8 @@ class SampleBuilder:
         if demes:
             moves["right"] = np.minimum(moves["right"], math.ceil(tables.sequence_length))
             metadata["migrations"] = {name: moves[name].tolist() for name in MIGRATION.names or ()}
+            if self._learns_demes:
+                metadata["slices"] = demes.slices["start"].tolist()
         if self._has_gaps:
             hidden = np.flatnonzero(~self._is_listed(records) & np.isfinite(records["time"]))
             metadata[HIDDEN] = {
