@@ -15,6 +15,7 @@ from plain_prior import PlainPrior
 from simulation import Scenario, Tree, trees
 
 from arbores_ts._core.genealogy.path import EVENT, Path, Routes
+from arbores_ts._core.prior.deme_tables import Frame
 from arbores_ts._problem import Demography, Epochs
 
 
@@ -28,6 +29,8 @@ class Structured(Scenario):
     #: The epochs of each deme, and the deme of each haplotype.
     sizes: tuple = ()
     homes: tuple = ()
+    #: If it is a member of one, which gives more demes a label.
+    family: object = dataclasses.field(default=None, compare=False)
 
     @property
     def starts(self):
@@ -55,6 +58,7 @@ class Structured(Scenario):
             population_names=tuple(map(str, demes)),
             haplotype_population=np.array(self.homes, np.int32),
             demography=Demography(np.array(self.starts), np.array(moves), sizes),
+            family=self.family,
         )
 
     def stretches(self, low, high):
@@ -111,8 +115,8 @@ class Structured(Scenario):
 def _labels(scenario):
     """For each slice, the demes that have a label."""
     if scenario not in _LABELS:
-        problem, ages = scenario.problem(), scenario.ages or [0.0] * scenario.haplotypes
-        occupied = problem.demography.occupied(problem.haplotype_population, np.array(ages))
+        problem = scenario.problem()
+        occupied = Frame.of(problem, problem.demography).occupied
         slices = scenario.model().prior.demes.slices
         _LABELS[scenario] = [np.flatnonzero(row).tolist() for row in occupied], slices
     return _LABELS[scenario]

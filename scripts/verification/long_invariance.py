@@ -1,11 +1,12 @@
 """The invariance test of every move under every model, with many more replicates than the suite's.
 
-python scripts/verification/long_invariance.py [--flawed | --learned | --individual | --demes]
-    [REPLICATES [SEED]]
+python scripts/verification/long_invariance.py
+    [--flawed | --learned | --individual | --demes | --learned-demes] [REPLICATES [SEED]]
 
 With --flawed, the data are unphased, miscalled or given as likelihoods. With --learned, the moves
 are those of the size history, the map and the mask. --individual is the part of --flawed in which
 individuals have their own errors or gaps. With --demes, the prior has splits, pulses or migration.
+With --learned-demes, its parameters move too.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
 
+import deme_parameter_moves  # noqa: E402
 from gap_moves import GAPPED, gap_shifts  # noqa: E402
 from haplotype_moves import FLAWS, HAPLOTYPE_PASSES, TREE_PASSES, haplotype_shifts  # noqa: E402
 from individual_moves import INDIVIDUAL_MOVES, individual_shifts  # noqa: E402
@@ -64,6 +66,15 @@ def of_parameters(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
         yield "uncalled sequence", name, *mask_shifts(name, replicates, seed)
 
 
+def of_demography(replicates: int = 10_000, seed: int = 1) -> Iterator[Result]:
+    for name, model in deme_parameter_moves.CASES:
+        yield (
+            model,
+            name,
+            *deme_parameter_moves.deme_parameter_shifts(name, model, replicates, seed),
+        )
+
+
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     kinds = parser.add_mutually_exclusive_group()
@@ -72,6 +83,7 @@ def main() -> bool:
         "--learned": of_parameters,
         "--individual": by_individual,
         "--demes": among_demes,
+        "--learned-demes": of_demography,
     }
     for flag, results in choices.items():
         kinds.add_argument(flag, dest="results", action="store_const", const=results)

@@ -62,8 +62,10 @@ def given(tmp_path_factory):
     return folder, options
 
 
-def test_the_draws_are_the_same_on_any_ranks(given, out):
+@pytest.mark.parametrize("learn", [None, "demography"])
+def test_the_draws_are_the_same_on_any_ranks(given, out, learn):
     folder, options = given
+    options = options | {"learn": learn}
     expected = harness.sample(folder / "in.vcf", **options)
     assert all(ts.metadata["migrations"]["left"] for ts in expected)
     for ranks in (1, 2, 3, 5):
@@ -71,9 +73,10 @@ def test_the_draws_are_the_same_on_any_ranks(given, out):
         assert_same(arbores_ts.load(out), expected)
 
 
-def test_a_killed_run_that_learns_goes_on_to_the_same_draws(given, out):
+@pytest.mark.parametrize("learn", ["errors,mutation,recombination", "all"])
+def test_a_killed_run_that_learns_goes_on_to_the_same_draws(given, out, learn):
     folder, options = given
-    options = options | {"learn": "errors,mutation,recombination", "num_samples": 60}
+    options = options | {"learn": learn, "num_samples": 60}
     words = command(folder / "unphased.vcf", out, 3, checkpoint_interval=0, **options)
     with started(words) as job:
         wait_for(job, (out / "chain-0" / "sample-000003.trees").exists)
