@@ -92,7 +92,11 @@ class Observed:
 
     def spread(self, number: int) -> np.ndarray:
         """At most `number` positions, evenly spaced among the observed bases."""
-        counts = np.unique(((np.arange(number) + 0.5) * self.bases / number).astype(np.int64))
+        counts = (np.arange(number) + 0.5) * self.bases / number
+        return self.at(np.unique(counts.astype(np.int64)))
+
+    def at(self, counts: np.ndarray) -> np.ndarray:
+        """The observed positions that have so many observed bases to their left."""
         stretch = np.searchsorted(self._before, counts, side="right") - 1
         return self._starts[stretch] + counts - self._before[stretch]
 

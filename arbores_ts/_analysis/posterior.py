@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     import demes
     import xarray
 
+    from arbores_ts._analysis.selection.peaks import Peak
+
 
 class _Store(Protocol):
     """What is read of a `MemoryStore`, whose module needs the sampler."""
@@ -181,7 +183,8 @@ class Posterior:
 
         `windows` is a size, or breaks that need not reach the ends; a window with nothing observed
         is NaN. `sample_sets` may name populations and individuals. Other keywords go to tskit.
-        There are also `hudson_fst`, and `allele_age` for the IDs or positions in `variants`.
+        There are also `hudson_fst` and `sweep_score`, and `allele_age` and `carrier_tmrca` for the
+        IDs or positions in `variants`.
 
         With several contigs it is over them all, or in the windows of each. Those may also be
         "contigs", but not breaks.
@@ -309,6 +312,13 @@ class Posterior:
         from arbores_ts._analysis.uncalled import unobserved
 
         return unobserved(self)
+
+    @functools.cached_property
+    def _peaks(self) -> list[Peak]:
+        """Those of the sweep score, in one contig or part."""
+        from arbores_ts._analysis.selection.peaks import find_peaks
+
+        return find_peaks(self)
 
     @property
     def _is_genome(self) -> bool:

@@ -91,13 +91,15 @@ _level = click.option(
     help="With commas, some of the usual ones: diversity, tmrca, pair_tmrca, divergence, fst, "
     "allele_age, recombination_density, coalescence_rate, ancestry, size, recombination_rate, the "
     "other learned parameters and unusual_errors; of frequency_spectrum, tajimas_d, hudson_fst, "
-    "f2, f3, f4, gnn, relatedness and ibd; or all.  [default: the usual ones that apply]",
+    "f2, f3, f4, gnn, relatedness, ibd, carrier_tmrca, sweep_score and sweep_peak; or all.  "
+    "[default: the usual ones that apply]",
 )
 @_region
 @click.option(
     "--variants",
     metavar="LIST",
-    help="For allele_age: the IDs or positions to date, with commas, or @FILE with one to a line.",
+    help="For allele_age and carrier_tmrca: the IDs or positions to date, with commas, or @FILE "
+    "with one to a line.",
 )
 @_generation_time
 @_window_size

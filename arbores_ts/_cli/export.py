@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -28,6 +29,7 @@ _TAKEN_BY = {
     "--position": ["clues"],
     "--coal": ["clues"],
     "--input": ["vcf"],
+    "--allele-ages": ["vcf"],
     "--region": ["vcf", "trees", "map", "mask", "ancestry"],
     "--time": ["ancestry"],
     "--migrations": ["trees"],
@@ -68,6 +70,12 @@ _TAKEN_BY = {
     help="For vcf: a VCF of the run's data, which says what is REF.  [default: the run's input]",
 )
 @click.option(
+    "--allele-ages",
+    is_flag=True,
+    help="For vcf: give each derived allele's age and its carriers' TMRCA in INFO, and flag those "
+    "at a sweep peak.",
+)
+@click.option(
     "--time",
     type=float,
     metavar="GENERATIONS",
@@ -89,6 +97,7 @@ def export(
     position: int | str | None,
     coal: Path | None,
     data: str | None,
+    allele_ages: bool,
     time: float | None,
     migrations: bool,
     discard: int,
@@ -104,6 +113,7 @@ def export(
 
     given: dict[str, object] = {"--position": position, "--coal": coal, "--input": data}
     given |= {"--region": region, "--time": time, "--migrations": migrations or None}
+    given["--allele-ages"] = allele_ages or None
     _check_options(kind, out, [flag for flag, value in given.items() if value is not None])
     posterior, locus = in_region(_open(directory, discard), region)
     own, note = find_input(posterior), ""
@@ -116,7 +126,8 @@ def export(
             posterior, position = at_position(posterior, position)
             note = _write_clues(posterior, directory, position, out, coal, stream)
         elif kind == "vcf":
-            vcf.write_vcf(posterior, lambda x: records.find_reference(x, data, own), locus, stream)
+            reference = functools.partial(records.find_reference, given=data, own=own)
+            vcf.write_vcf(posterior, reference, locus, stream, allele_ages)
         elif kind == "trees":
             posterior = one_contig(posterior, None, "--format trees", "--region")
             binary = file.buffer  # type: ignore[attr-defined]

@@ -169,7 +169,7 @@ def test_a_region_has_the_rows_of_the_whole_table(run):
 def test_years_scale_the_times_alone(run):
     plain = summarise(load(run), "all", time_windows=[500], ibd_time=400)
     years = summarise(load(run), "all", time_windows=[12_500], ibd_time=10_000, generation_time=25)
-    is_time = np.isin(plain["statistic"], ["tmrca", "pair_tmrca", "allele_age"])
+    is_time = np.isin(plain["statistic"], ["tmrca", "pair_tmrca", "allele_age", "carrier_tmrca"])
     for key in ("mean", "lower", "upper"):
         np.testing.assert_allclose(years[key], plain[key] * np.where(is_time, 25, 1))
     np.testing.assert_allclose(years["time_end"], 25 * plain["time_end"])

@@ -3,13 +3,14 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import IO
 
 import numpy as np
 
 from arbores_ts import __version__
 from arbores_ts._analysis.export.consensus import Calls, call, read_draws
+from arbores_ts._analysis.export.dates import DATE_INFO, add_dates
 from arbores_ts._analysis.export.names import checked, contig_name
 from arbores_ts._analysis.export.records import INFO, Reference, list_rows, warn_of_changes
 from arbores_ts._analysis.posterior import Posterior
@@ -64,6 +65,7 @@ def write_vcf(
     reference_of: Callable[[Posterior], Reference],
     region: tuple[int, int] | None,
     stream: IO[str],
+    with_dates: bool = False,
 ) -> None:
     """`reference_of` is asked for each part. A genome's records have a phase set."""
     keys, is_genome = Counter[str](), posterior._is_genome
@@ -73,10 +75,15 @@ def write_vcf(
         drawn = read_draws(part, sites)
         rows = list(list_rows(part, sites, drawn.alleles, reference))
         keys.update(key for row in rows for key in row.info)
+        if with_dates:
+            add_dates(part, rows, first.sites_position[sites], drawn.alleles)
         people = individuals(first)
         if k == 0:  # what the later parts will need is not yet known
             names = [name for _, name in people]
-            stream.write(_header(posterior, names, reference, INFO if is_genome else keys))
+            info = {key: INFO[key] for key in sorted(INFO if is_genome else keys)}
+            stream.write(
+                _header(posterior, names, reference, info | (DATE_INFO if with_dates else {}))
+            )
         # Sites that are not written must take no part in the phase.
         written, loci = np.array([(row.site, row.locus) for row in rows], np.int64).reshape(-1, 2).T
         calls = [call(drawn, nodes, written, loci) for nodes, _ in people]
@@ -94,7 +101,7 @@ def write_vcf(
 
 
 def _header(
-    posterior: Posterior, names: list[str], reference: Reference, keys: Iterable[str]
+    posterior: Posterior, names: list[str], reference: Reference, info: Mapping[str, str]
 ) -> str:
     contigs = dict.fromkeys(map(contig_name, posterior._run.layout.table))
     return _HEADER.format(
@@ -102,7 +109,7 @@ def _header(
         draws=len(posterior),
         reference=reference.kind,
         contigs="".join(f"##contig=<ID={name}>\n" for name in contigs),
-        info="".join(f"##INFO=<ID={key},{INFO[key]}>\n" for key in sorted(keys)),
+        info="".join(f"##INFO=<ID={key},{line}>\n" for key, line in info.items()),
         phase_set=_PHASE_SET * posterior._is_genome,
         names="\t".join(checked(name, r"[\t\r\n\0]", "sample name") for name in names),
     )

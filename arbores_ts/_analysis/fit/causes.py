@@ -36,6 +36,10 @@ _CAUSES = {
     "mask": ("uncalled sequence that is not masked", "give --mask or --accessible"),
     "structure": ("population structure or close kin", "take one population with --samples"),
     "selection": ("a sweep or an inversion, which the model lacks", "compare another --region"),
+    "sweep": (
+        "a selective sweep",
+        "take the ages there as too old, and judge the history on another region",
+    ),
     "inbreeding": (
         "inbreeding, or heterozygotes missed at low depth",
         "use --haploid for inbred lines, --pseudo-haploid for single reads, or --likelihoods",
@@ -79,8 +83,8 @@ class Explanation(NamedTuple):
     sentences: list[str]
 
 
-def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
-    """`learned` is what the run's --learn came to."""
+def explain(comparison: Comparison, learned: Collection[str], sweep: str = "") -> Explanation:
+    """`learned` is what the run's --learn came to, and `sweep` says where the trees show one."""
     found = {name: pattern for name, pattern in comparison.patterns.items() if name != FST}
     off = {name: pattern for name, pattern in found.items() if _is_misfit(name, pattern)}
     worst = max(off.keys() & LINKAGE, key=lambda name: abs(off[name].deviations), default=None)
@@ -100,6 +104,10 @@ def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
         causes = ["size", "structure"] + ["mask"] * (GAPS in off)
     elif off:
         causes = _causes(found, off, comparison.has_loci)
+        if sweep:
+            # Uncalled sequence and structure make clades young too, and have signs of their own.
+            causes = [cause for cause in causes if cause != "selection"]
+            causes.insert(len(causes) if HETEROZYGOTES in off else causes.count("mask"), "sweep")
     else:
         return Explanation([], [])
     known = _CAUSES | _FOR_DEMES if comparison.has_demes else _CAUSES
@@ -108,6 +116,7 @@ def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
         return Explanation(["unexplained"], [*sentences, _UNEXPLAINED])
     for k, cause in enumerate(causes):
         words, remedy = known[cause]
+        words += f" {sweep}" * (cause == "sweep")
         remedy = _FOR_LOCI.get(cause, remedy) if comparison.has_loci else remedy
         if cause == "mask" and "mutation" not in learned:
             remedy += ", or else --learn mutation"

@@ -22,6 +22,7 @@ from arbores_ts._analysis.fit.comparison import combine
 from arbores_ts._analysis.fit.loci import Loci
 from arbores_ts._analysis.fit.patterns import FST
 from arbores_ts._analysis.fit.stretches import stretch_tasks
+from arbores_ts._analysis.fit.sweep import locate_sweep
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import diploids
 from arbores_ts._analysis.survey import Part, Survey
@@ -94,6 +95,8 @@ def check_fit(survey: Survey, mixed: bool, results: Sequence[Any]) -> Judgement:
     fit, learned = _total(measures, len(parts)), _learned(posterior)
     bases = sum(part.bases for part in parts)
     misfits = explain(comparison, _options_learned(posterior)).sentences
+    if misfits and (sweep := locate_sweep(survey, fit.variable_sites)):
+        misfits = explain(comparison, _options_learned(posterior), sweep).sentences
     is_unphased = any(all(draw) for draw in _by_draw(measures, "unphased", len(parts)))
     good, line = judge_fit(fit, bases, mixed, learned, misfits, is_unphased, comparison.has_demes)
     if not judge_fit(fit, bases, mixed, learned)[0]:

@@ -28,6 +28,7 @@ from arbores_ts._analysis.plots import (
     sample_figures,
 )
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.selection.peaks import THRESHOLD
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
 from arbores_ts._analysis.statistics.design import Choices, Design
 from arbores_ts._analysis.statistics.sample_sets import EVERYONE
@@ -151,6 +152,10 @@ class Plots:
         """Of all of one contig, or of all of a genome."""
         return diagnose(self.whole if self.posterior._is_genome else self.posterior)
 
+    def peaks(self) -> Table:
+        """Those of the sweep score, each in its own contig's coordinates."""
+        return summarise(self.posterior, "sweep_peak", level=self.level, **self._choices)
+
     def prepare(self, *names: str) -> None:
         """Compute several statistics in one pass over the draws."""
         self._tables |= self._summarise(names)
@@ -256,6 +261,13 @@ class Plots:
         ranked.locator_params("x", integer=True, nbins=5)
         drawing.logarithmic(along, "y")
         self._along(along, ranked)
+
+    def sweep_score(self, figure: Figure) -> None:
+        axes, table = figure.subplots(), self.table("sweep_score")
+        drawing.band(axes, self.windows, table, self._labels)
+        axes.axhline(THRESHOLD, color="black", ls="--", lw=0.9, label=f"Threshold ({THRESHOLD})")
+        axes.set_ylabel("Sweep score")
+        self._along(axes)
 
     def demography(self, figure: Figure) -> None:
         deme_figures.draw_model(figure, required_model(self.posterior, "demes"), self.units)
@@ -372,6 +384,7 @@ KINDS = [
         Plots.diversity,
         Plots.recombination_density,
         Plots.allele_age,
+        Plots.sweep_score,
         Plots.demography,
         Plots.ancestry,
         Plots.coalescence_rate,
@@ -402,11 +415,11 @@ def plot(
 ) -> Figure:
     """One of the report's plots, as a pyplot figure to show, change or save.
 
-    `kind` is traces, mixing, tmrca, diversity, recombination_density, allele_age, demography,
-    ancestry, coalescence_rate, frequency_spectrum, tajimas_d, hudson_fst, gnn, relatedness, size,
-    recombination_rate or trees. `region` is `(left, right)`, `position` is for the trees, and
-    `time` for the ancestry. With a `generation_time`, times are in years. Several contigs are set
-    side by side.
+    `kind` is traces, mixing, tmrca, diversity, recombination_density, allele_age, sweep_score,
+    demography, ancestry, coalescence_rate, frequency_spectrum, tajimas_d, hudson_fst, gnn,
+    relatedness, size, recombination_rate or trees. `region` is `(left, right)`, `position` is for
+    the trees, and `time` for the ancestry. With a `generation_time`, times are in years. Several
+    contigs are set side by side.
 
     For simulated data, some can also show the `truth`: the tree sequence that made the data for
     tmrca, diversity and recombination_density, an `msprime.Demography` for size, and an

@@ -21,7 +21,9 @@ from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.plots.deme_figures import MOST_RATES
 from arbores_ts._analysis.plots.figures import MOST_PAIRS, Plots
 from arbores_ts._analysis.plots.learned_figures import FEW_COALESCENCES
+from arbores_ts._analysis.plots.peak_list import list_peaks
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.selection.scores import can_scan
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
 from arbores_ts._analysis.summary.parts import MOST_SITES
 
@@ -81,7 +83,13 @@ _PLOTS = {
     "allele_age": (
         "Allele ages",
         "For each site, the age of the allele more likely to be the derived one: along the "
-        "genome (left), and in order of age with its uncertainty (right).{sites}",
+        "genome (left), and in order of age with its uncertainty (right).{sites}{unscanned}",
+    ),
+    "sweep_score": (
+        "Selective sweeps",
+        "How unlikely a clade is to be so large and so young under {size}, at the most surprising "
+        "tree of each {window} window. A score of 4 is a chance of 1 in 10,000. Too large a size, "
+        "or uncalled sequence, raises it too.",
     ),
     "coalescence_rate": (
         "Coalescence through time",
@@ -138,6 +146,9 @@ _UNCALLED_SHARE = (
     "The share of each window that has too few records for its trees. What most draws take for "
     "uncalled is left out of the statistics."
 )
+_UNSCANNED = (
+    " A run of several demes is not scanned for sweeps, where the neutral prior makes ages too old."
+)
 _MOST_LISTED = 30
 _STATISTICS = (
     "tmrca",
@@ -189,6 +200,7 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
     terms["uncalled"] = _UNCALLED_SHARE if posterior._is_genome else _UNCALLED
     is_thinned = posterior._is_genome and run.record.input["num_sites"] >= MOST_SITES
     terms["sites"] = f" Under {MOST_SITES:,} evenly spaced sites are shown." * is_thinned
+    terms["unscanned"] = _UNSCANNED * has["demography"]
     terms["trees"] = (
         "The last draw's tree at three places"
         if plots.position is None
@@ -200,6 +212,8 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
         for kind, (heading, caption) in _PLOTS.items()
         if has.get(kind, True)
     }
+    if has["sweep_score"]:
+        sections["sweep_score"] += "\n" + list_peaks(plots, terms["level"])
     tables = _rates(plots, terms["level"]), _unusual(posterior), _contigs(posterior)
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return Template(page).substitute(
@@ -275,6 +289,7 @@ def _optional_plots(posterior: Posterior) -> dict[str, bool]:
         learned.SIZE: learned.learns_size(posterior),
         learned.MAP: learned.learns_map(posterior),
         "mask": uncalled.learns_mask(posterior),
+        "sweep_score": can_scan(posterior),
         "tajimas_d": first.num_samples > 3,
         "hudson_fst": 1 < sum(size > 1 for size in sizes) <= _MOST_POPULATIONS,
         "gnn": 1 < len(sizes) <= _MOST_POPULATIONS,

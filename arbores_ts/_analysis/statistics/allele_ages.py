@@ -1,4 +1,4 @@
-"""The age of each site's derived allele."""
+"""The age of each site's derived allele, and that of its carriers' common ancestor."""
 
 from __future__ import annotations
 
@@ -9,10 +9,13 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis import variants
+from arbores_ts._analysis.selection.peaks import TOO_OLD, at_peaks
 from arbores_ts._errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from arbores_ts._analysis.posterior import Posterior
+
+AGE, CARRIER_TMRCA = DATES = "allele_age", "carrier_tmrca"
 
 
 class AlleleAges:
@@ -20,7 +23,7 @@ class AlleleAges:
 
     The derived allele is the one that the root lacks, and its age is that of the oldest
     mutation within the tree. Which allele it is can change from draw to draw, and a draw in
-    which the site does not vary defines neither.
+    which the site does not vary defines neither. The carriers are those under that mutation.
     """
 
     def __init__(
@@ -49,7 +52,7 @@ class AlleleAges:
         self._other = np.full(len(sites), "", object)
 
     def measure(self, ts: tskit.TreeSequence) -> dict[str, np.ndarray]:
-        """The flat ages, and for `note` each site's `other` allele, if this draw dates it."""
+        """The flat `DATES`, and for `note` each site's `other` allele, if this draw dates it."""
         _check_sites(ts, self._positions)
         rows = self._rows[ts.mutations_site]
         within = np.flatnonzero((rows >= 0) & (ts.mutations_edge != tskit.NULL))
@@ -57,10 +60,11 @@ class AlleleAges:
         oldest = within[first]  # tskit keeps a site's mutations in order of time
         derived = ts.mutations_derived_state[oldest].astype(object)
         is_other = derived != self._one[rows]
-        ages, other = np.full((len(self._one), 2), np.nan), np.full(len(self._one), "", object)
-        ages[rows, is_other.astype(int)] = ts.mutations_time[oldest]
+        dates, other = np.full((2, 2 * len(self._one)), np.nan), np.full(len(self._one), "", object)
+        carriers = ts.nodes_time[ts.mutations_node[oldest]]
+        dates[:, 2 * rows + is_other] = ts.mutations_time[oldest], carriers
         other[rows[is_other]] = derived[is_other]
-        return {"age": ages.ravel(), "other": other}
+        return {AGE: dates[0], CARRIER_TMRCA: dates[1], "other": other}
 
     def note(self, other: np.ndarray) -> None:
         self._other = np.where(other == "", self._other, other)
@@ -68,15 +72,28 @@ class AlleleAges:
     def warn_of_undated(self, dated: np.ndarray) -> None:
         """`dated` says of each value whether some draw defines it."""
         fixed = self._variants.position[~dated.reshape(-1, 2).any(axis=1)]
-        if self._were_named and len(fixed):
-            first = self._layout.own(fixed[:1]) if self._layout else [fixed[:1]]
+        self._warn(
+            fixed, "vary in no draw, and so have no age: sample individuals who carry both alleles"
+        )
+
+    def mark_peaks(self, posterior: Posterior, dated: np.ndarray) -> np.ndarray:
+        """Whether each value is at a peak of the sweep score. Named variants get a warning too."""
+        is_marked = dated.reshape(-1, 2).any(axis=1)
+        if is_marked.any():
+            is_marked &= at_peaks(posterior, self._variants.position)
+        self._warn(
+            self._variants.position[is_marked],
+            f"lie {TOO_OLD}: see carrier_tmrca, which is nearer the time of a sweep, though "
+            "also too old",
+        )
+        return np.repeat(is_marked, 2)
+
+    def _warn(self, positions: np.ndarray, fault: str) -> None:
+        if self._were_named and len(positions):
+            first = self._layout.own(positions[:1]) if self._layout else [positions[:1]]
             place = ":".join(str(column[0]) for column in first)
-            warnings.warn(
-                f"{len(fixed):,} of the variants, the first at position {place}, vary in no "
-                "draw, and so have no age: sample individuals who carry both alleles",
-                InputWarning,
-                stacklevel=2,
-            )
+            message = f"{len(positions):,} of the variants, the first at position {place}, {fault}"
+            warnings.warn(message, InputWarning, stacklevel=3)
 
     def labels(self) -> dict[str, np.ndarray]:
         """What each value is, once the draws have been noted."""

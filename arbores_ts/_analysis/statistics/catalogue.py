@@ -7,7 +7,7 @@ import numpy as np
 
 from arbores_ts._analysis import individual_errors, learned, samples, uncalled
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.statistics import ancestry_shares, frequencies, kinship, times
+from arbores_ts._analysis.statistics import ancestry_shares, frequencies, kinship, sweeps, times
 from arbores_ts._analysis.statistics.design import (
     Design,
     Draw,
@@ -133,9 +133,12 @@ STATISTICS = USUAL | _by_name(
     kinship.gnn,
     kinship.relatedness,
     kinship.ibd,
+    times.carrier_tmrca,
+    sweeps.sweep_score,
+    sweeps.sweep_peak,
 )
 #: Those that have no windows, and those that all the contigs of a genome share.
 WHOLE_SPAN = ("coalescence_rate", "ancestry", "frequency_spectrum", "gnn", "relatedness", "ibd")
 SHARED = ("size", *SCALARS, *individual_errors.RATES, "mutation_spectrum", "unusual_errors")
 #: Those whose value is a time. The lengths of branches, and rates, stay in generations.
-TIMES = ("tmrca", "pair_tmrca", "allele_age")
+TIMES = ("tmrca", "pair_tmrca", "allele_age", "carrier_tmrca")

@@ -27,24 +27,24 @@ class Draw:
     def __init__(self, saved: _Draw, index: int, posterior: Posterior, observed: Observed) -> None:
         #: Its place among all the draws of the posterior.
         self.index = index
-        self._saved, self._posterior, self._observed = saved, posterior, observed
+        self.saved, self._posterior, self._observed = saved, posterior, observed
 
     @cached_property
     def ts(self) -> tskit.TreeSequence:
-        return self._saved.read()
+        return self.saved.read()
 
     @cached_property
     def parameters(self) -> learned.Parameters:
-        return learned.of_draw(self._posterior, self._saved)
+        return learned.of_draw(self._posterior, self.saved)
 
     @cached_property
     def arrays(self) -> Mapping[str, np.ndarray]:
         """Its learned parameters that are more than one number."""
-        return self._saved.read_parameters()
+        return self.saved.read_parameters()
 
     @property
     def mutation(self) -> learned.RateMap:
-        return uncalled.mutation_map(self._posterior, self._saved)
+        return uncalled.mutation_map(self._posterior, self.saved)
 
     @cached_property
     def squeezed(self) -> tskit.TreeSequence:
@@ -52,7 +52,7 @@ class Draw:
         return self._observed.squeeze(self.ts)
 
     def within(self, observed: Observed) -> "Draw":
-        narrow = Draw(self._saved, self.index, self._posterior, observed)
+        narrow = Draw(self.saved, self.index, self._posterior, observed)
         narrow.ts = self.ts
         return narrow
 
@@ -76,6 +76,8 @@ class Statistic(NamedTuple):
     #: Whether to leave out the values that no draw defines.
     sparse: bool = False
     pool: Pool | None = None
+    #: If it is set, the second half of the values goes into the rows' columns of this name.
+    beside: str = ""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,8 @@ class Design:
         self.variants = choices.variants
         #: Of all the sites, one in so many is dated.
         self.stride = 1
+        #: Whether the ages at a sweep peak are marked, which takes a scan.
+        self.marks_peaks = True
         #: The statistics that have given their warning. Its copies for other parts share this.
         self.warned: set[str] = set()
         self.units = TimeUnits.of(choices.generation_time)

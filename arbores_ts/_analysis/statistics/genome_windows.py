@@ -26,7 +26,9 @@ class GenomeWindows:
 
     def __init__(self, posterior: Posterior, given: Any) -> None:
         """`given` is None, a size, "contigs" or "sites"."""
-        self._is_pooled, self._each = given is None, dict[int, Windows]()
+        self._is_pooled = given is None
+        #: By the number of each part that has an observed base.
+        self.each: dict[int, Windows] = {}
         columns = []
         numbers = dict.fromkeys(place.part for place in posterior._run.table)
         for number, part in zip(numbers, posterior._parts(), strict=True):
@@ -34,11 +36,11 @@ class GenomeWindows:
             breaks, starts = _breaks(contigs, given, first)
             bases = np.diff(observed.count(breaks))
             if bases.any():
-                self._each[number] = Windows(observed, breaks, first)
+                self.each[number] = Windows(observed, breaks, first)
             contig, left = contigs.own(breaks[:-1])
             shown = np.isin(breaks[:-1], starts)
             columns.append((bases, shown, contig, left, left + np.diff(breaks)))
-        if not self._each:
+        if not self.each:
             raise InputError("the windows hold no observed base: choose others")
         self.bases, self.shown, *labels = map(np.concatenate, zip(*columns, strict=True))
         self.labels = dict(zip(("contig", "left", "right"), labels, strict=True))
@@ -53,12 +55,12 @@ class GenomeWindows:
     def totals(
         self, draw: Reader, name: str, mode: str, width: float, **keywords: Any
     ) -> np.ndarray:
-        each = (own.totals(draw(k), name, mode, width, **keywords) for k, own in self._each.items())
+        each = (own.totals(draw(k), name, mode, width, **keywords) for k, own in self.each.items())
         return self._joined(each)
 
     def means(self, draw: Reader, measure: Callable[[tskit.TreeSequence], Any]) -> np.ndarray:
         if not self._is_pooled:
-            return self._joined(own.means(draw(k), measure) for k, own in self._each.items())
+            return self._joined(own.means(draw(k), measure) for k, own in self.each.items())
         totals = (measure(ts)[None] * ts.sequence_length for ts in self._squeezed(draw))
         return per_base(self._joined(totals), self.bases)
 
@@ -66,11 +68,11 @@ class GenomeWindows:
         """One of the statistics of pairs' coalescence."""
         if self._is_pooled:
             return coalescence.POOLED[name](self._squeezed(draw), **keywords)[None]
-        each = (own.of_squeezed(draw(k), name, **keywords) for k, own in self._each.items())
+        each = (own.of_squeezed(draw(k), name, **keywords) for k, own in self.each.items())
         return self._joined(each)
 
     def _squeezed(self, draw: Reader) -> Iterator[tskit.TreeSequence]:
-        return (own.observed.squeeze(draw(k)) for k, own in self._each.items())
+        return (own.observed.squeeze(draw(k)) for k, own in self.each.items())
 
     def _joined(self, each: Iterator[np.ndarray]) -> np.ndarray:
         return np.asarray(sum(each)) if self._is_pooled else np.concatenate(list(each))

@@ -6,6 +6,7 @@ import functools
 import importlib.metadata
 import importlib.util
 import itertools
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from arbores_ts._analysis import individual_errors, samples, variants
 from arbores_ts._analysis.draws import GRIDS, _Draw
 from arbores_ts._analysis.each_draw import map_draws
 from arbores_ts._analysis.observed import Observed
-from arbores_ts._analysis.statistics.allele_ages import AlleleAges
+from arbores_ts._analysis.selection import scores
+from arbores_ts._analysis.statistics.allele_ages import DATES, AlleleAges
 from arbores_ts._analysis.statistics.genome_windows import GenomeWindows
-from arbores_ts._analysis.statistics.methods import METHODS, Measure, Request
+from arbores_ts._analysis.statistics.methods import METHODS, Axis, Measure, Request
 from arbores_ts._analysis.statistics.windows import Windows
 from arbores_ts._errors import InputError
 from arbores_ts._run.draws.genotypes import with_hidden_mutations
@@ -27,8 +29,8 @@ from arbores_ts._run.trace import LOG_POSTERIOR
 if TYPE_CHECKING:
     from arbores_ts._analysis.posterior import Posterior
 
-_ALLELE_AGE = "allele_age"
-_NAMES = {name.lower(): name for name in (*METHODS, _ALLELE_AGE)}
+_SWEEP_SCORE = "sweep_score"
+_NAMES = {name.lower(): name for name in (*METHODS, *DATES, _SWEEP_SCORE)}
 #: The dimension of each parameter that is an array, and the grid that labels it.
 _PARAMETER_AXES = {
     "size": ("epoch", "size_times"),
@@ -56,7 +58,7 @@ def statistic(
         raise InputError(
             f'mode {mode!r} cannot be used: give "branch" or "site", as each draw has its own nodes'
         )
-    if (name := _NAMES[name.lower()]) == _ALLELE_AGE:
+    if (name := _NAMES[name.lower()]) in DATES:
         refused = ["windows"] * (given_windows is not None) + sorted({*keywords} - {"variants"})
         if refused:
             years = ". For years, multiply the ages by the generation time"
@@ -64,17 +66,21 @@ def statistic(
                 f"{name} does not take {' or '.join(refused)}: give only variants, as IDs or "
                 f"positions{years * ('generation_time' in refused)}"
             )
-        return _allele_ages(posterior, keywords.get("variants"), **mapping)
+        return _allele_ages(posterior, name, keywords.get("variants"), **mapping)
     first = posterior._example[0]
     windows: Windows | GenomeWindows
     if posterior._is_genome:
         windows = GenomeWindows(posterior, given_windows)
     else:
         windows = Windows(Observed(posterior), given_windows, first)
-    alike = samples.alike(first, posterior._run.record.phase_sampled)
-    measure, axes = METHODS[name](Request(name, windows, mode, keywords, first, alike))
+    axes: Sequence[Axis] = ()
+    if name == _SWEEP_SCORE:
+        of_draw = _sweep_scores(posterior, windows, [*keywords] + ["mode"] * (mode != "branch"))
+    else:
+        alike = samples.alike(first, posterior._run.record.phase_sampled)
+        measure, axes = METHODS[name](Request(name, windows, mode, keywords, first, alike))
+        of_draw = functools.partial(_measured, name, mode, measure, windows.used, windows.shown)
     del first
-    of_draw = functools.partial(_padded, name, mode, measure, windows.used, windows.shown)
     values = map_draws(posterior, of_draw, **mapping)
     columns = windows.labels | {"observed_bases": windows.bases}
     labels = {key: column[windows.shown] for key, column in columns.items()}
@@ -123,11 +129,33 @@ def to_arviz(posterior: Posterior) -> Any:
     return xarray.DataTree.from_dict(groups)
 
 
-def _padded(
+def _sweep_scores(
+    posterior: Posterior, windows: Windows | GenomeWindows, refused: list[str]
+) -> Callable[[_Draw], np.ndarray]:
+    if refused:
+        raise InputError(f"{_SWEEP_SCORE} does not take {' or '.join(refused)}: give only windows")
+    if not scores.can_scan(posterior):
+        raise InputError(f"{_SWEEP_SCORE} needs {scores.NEEDS}")
+    each: dict[int | None, scores.WindowScores] = {}
+    for part in posterior._parts():
+        number = part._run.table[0].part if posterior._is_genome else None
+        if own := windows if isinstance(windows, Windows) else windows.each.get(number or 0):
+            each[number] = scores.WindowScores(part, own.observed, own.breaks)
+    return functools.partial(_highest, each, windows.used, windows.shown)
+
+
+def _highest(
+    each: dict[int | None, scores.WindowScores], used: np.ndarray, shown: np.ndarray, draw: _Draw
+) -> np.ndarray:
+    """`each` is by the number of a genome's part. Its one window may hold them all."""
+    parts = ((own, draw if k is None else draw.part(k)) for k, own in each.items())
+    values = np.concatenate([own.measure(part, part.read()) for own, part in parts])
+    return _padded(values.max(keepdims=True) if len(used) == 1 else values, used, shown)
+
+
+def _measured(
     name: str, mode: str, measure: Measure, used: np.ndarray, shown: np.ndarray, draw: _Draw
 ) -> np.ndarray:
-    """With NaN for the windows that hold no observed base."""
-
     def read(part: int | None = None) -> tskit.TreeSequence:
         ts = (draw if part is None else draw.part(part)).read()
         return with_hidden_mutations(ts) if mode == "site" else ts
@@ -139,6 +167,11 @@ def _padded(
         raise
     except (tskit.LibraryError, TypeError, ValueError) as error:
         raise InputError(f"tskit cannot give {name} with these keywords: {error}") from error
+    return _padded(values, used, shown)
+
+
+def _padded(values: np.ndarray, used: np.ndarray, shown: np.ndarray) -> np.ndarray:
+    """With NaN for the windows that hold no observed base."""
     if len(values) == len(used):
         return values[shown]
     padded = np.full((shown.sum(), *values.shape[1:]), np.nan)
@@ -146,7 +179,7 @@ def _padded(
     return padded
 
 
-def _allele_ages(posterior: Posterior, wanted: Any, **mapping: Any) -> xarray.DataArray:
+def _allele_ages(posterior: Posterior, name: str, wanted: Any, **mapping: Any) -> xarray.DataArray:
     """Of each allele that is the derived one in some draw."""
     is_shared = posterior._is_genome and wanted is not None
     shares = variants.by_part(posterior, wanted) if is_shared else itertools.repeat(wanted)
@@ -155,14 +188,15 @@ def _allele_ages(posterior: Posterior, wanted: Any, **mapping: Any) -> xarray.Da
         if is_shared and not own:
             continue
         ages = AlleleAges(part, own)
-        found = part.map(ages.measure, **mapping)
+        found = part.map(functools.partial(_dated, ages, name), **mapping)
         ages.note(found["other"].max(axis=(0, 1)))
-        kept = ~np.isnan(found["age"]).all(axis=(0, 1))
+        kept = ~np.isnan(found[name]).all(axis=(0, 1))
         ages.warn_of_undated(kept)
-        labels = {key: column[kept] for key, column in ages.labels().items()}
+        labels = ages.labels() | {"at_sweep_peak": ages.mark_peaks(part, kept)}
+        labels = {key: column[kept] for key, column in labels.items()}
         if posterior._is_genome:
             labels["contig"], labels["position"] = part._run.layout.own(labels["position"])
-        values.append(found["age"][..., kept])
+        values.append(found[name][..., kept])
         each.append(labels)
     labels = {key: np.concatenate([own[key] for own in each]) for key in each[0]}
     labels = {"position": labels["position"], "derived": labels.pop("allele")} | labels
@@ -171,7 +205,12 @@ def _allele_ages(posterior: Posterior, wanted: Any, **mapping: Any) -> xarray.Da
         **{key: ("allele", column) for key, column in labels.items()},
     }
     dimensions = "chain", "draw", "allele"
-    return xarray.DataArray(np.concatenate(values, axis=2), coordinates, dimensions, _ALLELE_AGE)
+    return xarray.DataArray(np.concatenate(values, axis=2), coordinates, dimensions, name)
+
+
+def _dated(ages: AlleleAges, name: str, ts: tskit.TreeSequence) -> dict[str, np.ndarray]:
+    found = ages.measure(ts)
+    return {key: found[key] for key in (name, "other")}
 
 
 def _joined(labels: dict[str, np.ndarray], *keys: str) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from arbores_ts._analysis import samples
-from arbores_ts._analysis.statistics.allele_ages import AlleleAges
+from arbores_ts._analysis.selection.peaks import TOO_OLD
+from arbores_ts._analysis.statistics.allele_ages import AGE, CARRIER_TMRCA, AlleleAges
 from arbores_ts._analysis.statistics.coalescence import binned, binned_rates, pair_rates
 from arbores_ts._analysis.statistics.design import (
     Design,
@@ -63,6 +64,14 @@ def recombination_density(design: Design) -> Statistic:
 
 
 def allele_age(design: Design) -> Statistic:
+    return _dates(design, AGE, CARRIER_TMRCA)._replace(beside=CARRIER_TMRCA)
+
+
+def carrier_tmrca(design: Design) -> Statistic:
+    return _dates(design, CARRIER_TMRCA)
+
+
+def _dates(design: Design, *names: str) -> Statistic:
     observed = design.observed
     span = observed.left, observed.right
     ages = AlleleAges(design.posterior, design.variants, span, design.stride)
@@ -71,12 +80,15 @@ def allele_age(design: Design) -> Statistic:
     def measure(draw: Draw) -> np.ndarray:
         found = ages.measure(draw.ts)
         ages.note(found["other"])
-        dated[~np.isnan(found["age"])] = True
-        return found["age"]
+        dated[~np.isnan(found[AGE])] = True
+        return np.concatenate([found[name] for name in names])
 
     def labels() -> dict[str, Any]:
         ages.warn_of_undated(dated)
         columns = ages.labels()
+        if design.marks_peaks:
+            marks = ages.mark_peaks(design.posterior, dated)
+            columns["warning"] = np.array(["", TOO_OLD], object)[marks.astype(int)]
         left = columns.pop("position")
         return columns | {"left": left, "right": left + 1, "observed_bases": 1}
 

@@ -9,6 +9,7 @@ from arbores_ts._analysis import layout, variants
 from arbores_ts._analysis.estimates import check_level
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
+from arbores_ts._analysis.statistics.allele_ages import DATES
 from arbores_ts._analysis.statistics.catalogue import SHARED, WHOLE_SPAN
 from arbores_ts._analysis.statistics.design import Choices, Design, Draw, Pool, Statistic
 from arbores_ts._analysis.summary.table import (
@@ -78,6 +79,7 @@ class Summary:
         self._design = design = Design(example, Observed(example), choices)
         if for_plots:
             design.stride = posterior._run.record.input["num_sites"] // MOST_SITES + 1
+            design.marks_peaks = False
         self._tabulate = Tabulator(posterior, design.units, level, diagnostics)
         self._shared = build({k: v for k, v in self._names.items() if k in SHARED}, design)
         self._dated = None
@@ -100,7 +102,7 @@ class Summary:
             design.variants = self._dated and self._dated[k]
             names = {name: asked for name, asked in self._names.items() if name not in SHARED}
             if design.variants == []:
-                del names["allele_age"]
+                names = {name: asked for name, asked in names.items() if name not in DATES}
             if observed.bases and (chosen := build(names, design)):
                 yield from self._of_part(design, chosen)
 

@@ -13,6 +13,8 @@ from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.samples import Pairs
+from arbores_ts._analysis.selection import scores
+from arbores_ts._analysis.statistics.allele_ages import DATES
 from arbores_ts._analysis.statistics.catalogue import STATISTICS, TIMES, USUAL
 from arbores_ts._analysis.statistics.design import Choices, Design, Statistic
 from arbores_ts._analysis.time_units import TimeUnits
@@ -43,6 +45,11 @@ _LAST_LABELS: dict[str, Any] = {
     "copies": np.nan,
     "group_3": "",
     "group_4": "",
+    "carrier_tmrca": np.nan,
+    "carrier_tmrca_lower": np.nan,
+    "carrier_tmrca_upper": np.nan,
+    "best_site": "",
+    "warning": "",
 }
 _EVERY = "all"
 #: What each statistic that does not always apply needs of the run.
@@ -56,6 +63,7 @@ _NEEDS = {
     "f4": "four populations: sample with --populations",
     "ancestry": "a run whose --demography has gene flow",
     "tajimas_d": "four haplotypes or more",
+    **dict.fromkeys(("sweep_score", "sweep_peak"), scores.NEEDS),
     **dict.fromkeys(
         ("genotype_error", "false_variants", "recurrence", *RATES, SPECTRUM, "unusual_errors"),
         "a run with --learn errors",
@@ -91,7 +99,8 @@ def summarise(
     By default it has those that apply of diversity, tmrca, pair_tmrca, divergence, fst,
     allele_age, recombination_density, coalescence_rate, ancestry and the keys of
     `posterior.parameters`. `statistics` names some of those, or of frequency_spectrum, tajimas_d,
-    hudson_fst, f2, f3, f4, gnn, relatedness and ibd; or it is "all".
+    hudson_fst, f2, f3, f4, gnn, relatedness, ibd, carrier_tmrca, sweep_score and sweep_peak; or it
+    is "all".
 
     `window_size` is in bases, and `region` is `(left, right)`. `pairs` is "individuals" (within
     each), "between" (every two individuals), "all" (every two haplotypes), or pairs of
@@ -136,12 +145,18 @@ class Tabulator(NamedTuple):
         self, chosen: Sequence[tuple[str, Statistic]], values: Iterable[list[np.ndarray]]
     ) -> list[Table]:
         """The rows of each statistic. `values` has theirs for each draw."""
-        lengths, estimates = self._estimates(values)
+        lengths, estimates = self._estimates(values, [bool(one.beside) for _, one in chosen])
         parts = []
         for (name, statistic), end, length in zip(chosen, np.cumsum(lengths), lengths, strict=True):
             labels = {"statistic": name, **statistic.labels()}
             if name in TIMES or "time_start" in labels:
                 labels["time_units"] = self.units.name
+            if statistic.beside:
+                length //= 2
+                for key, suffix in zip(Band._fields, ("", "_lower", "_upper"), strict=True):
+                    own = estimates[key][end - length : end]
+                    labels[statistic.beside + suffix] = own * self.units.scale
+                end -= length
             part = _label_columns(_LABELS, labels, length)
             part |= {key: column[end - length : end] for key, column in estimates.items()}
             part |= _label_columns(_LAST_LABELS, labels, length)
@@ -150,16 +165,23 @@ class Tabulator(NamedTuple):
             parts.append(rows(part, part["probability"] > 0) if statistic.sparse else part)
         return parts
 
-    def _estimates(self, values: Iterable[list[np.ndarray]]) -> tuple[list[int], Table]:
-        """The number of values of each statistic, and the estimates of them all, end to end."""
+    def _estimates(
+        self, values: Iterable[list[np.ndarray]], are_double: list[bool]
+    ) -> tuple[list[int], Table]:
+        """The number of values of each statistic, and the estimates of them all, end to end.
+
+        The second half of one that is double has no rows of its own, and needs no diagnostics.
+        """
         try:
             with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
                 for own in values:
                     store.write(np.concatenate([[], *own], dtype=_VALUE).tobytes())
                 lengths = [len(part) for part in own]
-                width = sum(lengths)
+                has_row = np.ones(sum(lengths), bool)
+                for end, length, twice in zip(np.cumsum(lengths), lengths, are_double, strict=True):
+                    has_row[end - twice * length // 2 : end] = False
                 return lengths, _estimate(
-                    store, self.posterior, width, self.level, self.diagnostics
+                    store, self.posterior, has_row, self.level, self.diagnostics
                 )
         except OSError as error:
             raise ArboresError(
@@ -187,8 +209,10 @@ def choose(names: str | Iterable[str] | None, has_variants: bool) -> dict[str, b
     wanted = [name.strip().lower().replace("-", "_") for name in given]
     if has_variants:
         wanted = wanted or ["allele_age"]
-        if not {"allele_age", _EVERY} & {*wanted}:
-            raise InputError("the variants are for allele_age: add it to the statistics")
+        if not {*DATES, _EVERY} & {*wanted}:
+            raise InputError(
+                "the variants are for allele_age or carrier_tmrca: add one to the statistics"
+            )
     chosen = {}
     for name in [*STATISTICS, *wanted] if _EVERY in wanted else wanted or USUAL:
         if name in (*GRIDS, _EVERY):  # a grid is in the rows of the parameter that uses it
@@ -223,10 +247,11 @@ def _label_columns(defaults: Mapping[str, Any], labels: Mapping[str, Any], lengt
 
 
 def _estimate(
-    store: IO[bytes], posterior: Posterior, width: int, level: float, diagnostics: bool
+    store: IO[bytes], posterior: Posterior, has_row: np.ndarray, level: float, diagnostics: bool
 ) -> Table:
     """Reduce the stored draws-by-values matrix, reading a few columns at a time."""
     names = [*Band._fields, "probability", *(Mixing._fields if diagnostics else ())]
+    width = len(has_row)
     result = np.empty((len(names), width))
     step = max(1, _IN_MEMORY // (_VALUE.itemsize * len(posterior)))
     for start in range(0, width, step):
@@ -234,9 +259,10 @@ def _estimate(
         for i, row in enumerate(block):
             store.seek((i * width + start) * _VALUE.itemsize)
             row[:] = np.frombuffer(store.read(row.nbytes), _VALUE)
+        found = [*band(block[None], level), np.mean(~np.isnan(block), axis=0)]
+        block[:, ~has_row[start : start + step]] = np.nan
         result[:, start : start + step] = [
-            *band(block[None], level),
-            np.mean(~np.isnan(block), axis=0),
+            *found,
             *(mixing(block[posterior._places]) if diagnostics else ()),
         ]
     return dict(zip(names, result, strict=True))

@@ -52,7 +52,7 @@ def page(tmp_path_factory):
 def test_the_page_stands_alone(page):
     assert all(link.startswith("data:") for link in page.links)
     images = sum(link.startswith("data:image") for link in page.links)
-    assert images == len(KINDS) - 5  # no size, map, mask, demography or ancestry
+    assert images == len(KINDS) - 6  # no size, map, mask, demography, ancestry or sweep score
     assert re.search("Mixing: unknown.*Model fit: good", page.text, re.DOTALL)
 
 
