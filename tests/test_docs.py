@@ -33,7 +33,7 @@ SHORTER = {
     "--learn": ["--burn-in", "100", "--thin", "5"],
     "--demography": ["--burn-in", "30", "--thin", "1", "--num-samples", "20"],
 }
-ON_THE_TUTORIAL = "tutorial trust dating history phasing statistics".split()
+ON_THE_TUTORIAL = "tutorial trust dating sweeps history phasing statistics".split()
 
 
 def examples(page):
@@ -93,6 +93,7 @@ def manual(tmp_path_factory):
 def test_the_examples_of_the_manual(manual):
     """One test, so that parallel workers do not each make the run."""
     files = "tutorial/report.html tutorial.tsv phased.vcf history.png diversity.pdf sizes.yaml"
+    files += " dated.vcf sweeps.tsv sweeps.png"
     for made in files.split():
         assert (manual.folder / made).stat().st_size
     check_the_statistics(manual)
