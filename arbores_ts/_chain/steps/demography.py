@@ -23,7 +23,7 @@ from arbores_ts._moves.parameters.deme_sums import GROWTH_MOMENTS, deme_sums, sh
 from arbores_ts._moves.parameters.demography import cells_of, draw_parameters
 from arbores_ts._moves.parameters.knots import extended_paths, log_priors
 from arbores_ts._moves.parameters.time_sums import UNIT
-from arbores_ts._problem import PARAMETER, TIME, Family
+from arbores_ts._problem import PARAMETER, RATE, TIME, Family
 
 #: A warp also bends at times of its own, which are drawn anew for each. These are their medians in
 #: coalescent units, and the sd of their logs.
@@ -31,6 +31,9 @@ BENDS, _BEND_SD = 2.0 ** np.arange(-5, 3), 0.5
 #: The least and the most by which a time moves among fixed trees, in its log.
 _LEAST_SLIDE, _MOST_SLIDE = 1e-4, 0.3
 WARPS = 2
+#: Rates of migration stay for half of the burn-in, and at most so many sweeps. Otherwise they would
+#: take up the start's errors, and a wrong guess at a split.
+_EARLY = 100
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ class DemographyStep(Step):
         bends = [(TIME, time, _BEND_SD, -1, -1) for time in BENDS * typical_scale(state.prior)]
         self._bends = np.array(bends, PARAMETER)
         self._bent = family._replace(parameters=np.append(family.parameters, self._bends))
+        self._early = self._bent._replace(parameters=self._bent.parameters.copy())
+        self._early.parameters["sd"][self._early.parameters["kind"] == RATE] = 0
         self._powers = GROWTH_MOMENTS if np.any(family.epochs[:, 3] != family.epochs[:, 4]) else 1
         self._sliding = _sliding_times(family)
 
@@ -98,7 +103,8 @@ class DemographyStep(Step):
         total, drawn = team.add_up(np.sum(state.map(add_up, state.batch()), axis=0)), None
         if team.rank == 0:
             sums = shaped(total / UNIT, len(cells.ends), demes, slices)
-            values = draw_parameters(self._bent, cells, sums, values, derive_key(key, "draw"))
+            family = self._early if state.sweeps < min(state.burn_in / 2, _EARLY) else self._bent
+            values = draw_parameters(family, cells, sums, values, derive_key(key, "draw"))
             drawn = values, self._tables(values)
         values, new = team.broadcast(drawn)
         blocks = copy_paths(state.blocks)
