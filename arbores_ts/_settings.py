@@ -117,7 +117,8 @@ class Settings:
     )
     demography: File | demes.Graph | msprime.Demography | None = option(
         None,
-        "A demes file of several populations: their sizes, splits, admixture and migration.",
+        "A demes file of several populations: their sizes, splits, admixture and migration. Or a "
+        "Newick tree of them, if the demography is learned.",
         in_python="Or a `demes.Graph` or an `msprime.Demography`.",
         otherwise="one population",
         to=Layer.INPUTS,
@@ -415,12 +416,8 @@ class Settings:
         values = {name: each.checked(name, getattr(self, name)) for name, each in OPTIONS.items()}
         if isinstance(self.data, list | tuple) and len(self.data) == 1:
             values["data"] = self.data[0]
-        is_named = self.regions_file is not None and "mutation" in _names(self.learn)
-        if is_named and "all" in _names(values["learn"]):
-            # On short loci `all` leaves out the mask, so it cannot stand for a list that names it.
-            values["learn"] = ",".join(sorted(_names(values["learn"]) - {"all"} | {*LEARNABLE}))
-            if self.demography is not None and "all" in self.learned:
-                values["learn"] = ",".join(sorted({"demography", *LEARNABLE}))
+        if "all" in (words := _names(values["learn"] or "")):
+            values["learn"] = ",".join(sorted(self._with_all_meant(words)))
         if self.out is None:
             for name in ("resume", "overwrite", "compress"):
                 if values[name]:
@@ -448,6 +445,16 @@ class Settings:
         """With several demes, `size` is their sizes alone."""
         words = {"all", "size"} if self.demography is not None else set()
         return bool(self.learned & {"demography", *words})
+
+    def _with_all_meant(self, words: set[str]) -> set[str]:
+        """The list of `words` in full, where `all` would mean something else than was given."""
+        adds_demography = self.demography is not None and not self.learned & {"all", "demography"}
+        # On short loci `all` leaves out the mask, so it cannot stand for a list that names it.
+        drops_mask = self.regions_file is not None and "mutation" in self.learned
+        if not adds_demography and not drops_mask:
+            return words
+        implied = {"demography"} if self.demography is not None and not adds_demography else set()
+        return words - {"all"} | {*LEARNABLE} | implied
 
     def _refuse_certain_haplotypes(self) -> None:
         for name, is_given in (

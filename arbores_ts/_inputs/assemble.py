@@ -9,11 +9,19 @@ from arbores_ts._errors import InputError
 from arbores_ts._inputs.checks.ascertainment import ascertainment_warnings
 from arbores_ts._inputs.checks.diversity import Variation
 from arbores_ts._inputs.checks.plausibility import check_plausible
+from arbores_ts._inputs.demography.divergence import Blocks, Sums
 from arbores_ts._inputs.demography.epochs import constant_size, mean_pair_time
+from arbores_ts._inputs.demography.graphs import Model
 from arbores_ts._inputs.demography.placement import place
+from arbores_ts._inputs.demography.population_tree import (
+    Populations,
+    checked_populations,
+    make_start,
+)
 from arbores_ts._inputs.demography.structure import make_structure
 from arbores_ts._inputs.editions import EDITION
 from arbores_ts._inputs.genome import uncalled
+from arbores_ts._inputs.genome.rates import total_mass
 from arbores_ts._inputs.genotypes.formats import open_source
 from arbores_ts._inputs.individuals.populations import numbered, population_labels
 from arbores_ts._inputs.individuals.pseudo_haploids import as_diploids
@@ -99,14 +107,20 @@ def complete(draft: Draft, options: Options, sides: SideFiles) -> Problem:
     warnings = list(read.rates.warnings)
     sizes = sides.sizes(read.rates.means[0], warnings)
     warnings += read.warnings
-    if sizes is None and options.model is None:
+    if sizes is None and not options.has_demes:
         edition.check_span_for_size(layout.left, layout.right, read.label)
     row = layout.right - layout.left if read.is_listed else None
     guess, is_stated = None, says_called(options, layout.has_invariant, row)
     if edition.learns_uncalled(options.settings.learn, is_stated, positions, warnings):
         guess = uncalled.first_guess(positions, variation.positions, draft.mutation)
     mass = uncalled.called_mass(draft.mutation, guess)
-    if options.model is None:
+    if options.makes_model:
+        branch, genetic = variation.differences / (mass or 1), total_mass(draft.recombination)
+        blocks = Blocks.of([len(positions)], [genetic], branch)
+        sums = empty_sums(layout, blocks, read.label, options)
+        sums.add(0, draft.sites.genotypes)
+        shared = shared_on_tree(layout, draft.ages, sums, mass, read.label, options, warnings)
+    elif options.model is None:
         sizes = sizes or (size_from(variation, mass, options.ploidy), "diversity")
         shared = shared_by(layout, *sizes, options, warnings)
     else:
@@ -130,7 +144,7 @@ def shared_in_demes(
     layout: Layout, ages: np.ndarray | None, label: str, options: Options, warnings: list[str]
 ) -> Shared:
     """As `shared_by`, under --demography. `label` is that of the input."""
-    model, years, ploidy = options.model, options.generation_time, options.ploidy
+    model, years = options.model, options.generation_time
     assert model is not None
     if ages is None:
         ages = np.zeros(len(layout.columns))
@@ -142,6 +156,43 @@ def shared_in_demes(
         )
     own = label if options.settings.populations is None else None
     demes = place(model, layout.sample_names, _labels(layout, options, warnings), ages, own)
+    return _shared_under(model, demes, ages, options, warnings)
+
+
+def empty_sums(layout: Layout, blocks: Blocks, label: str, options: Options) -> Sums:
+    """To which the loci are added for `shared_on_tree`."""
+    populations = _populations(layout, label, options, [])
+    return Sums(blocks, populations.numbers, layout.haplotype_individual)
+
+
+def shared_on_tree(
+    layout: Layout,
+    ages: np.ndarray | None,
+    sums: Sums,
+    mass: float,
+    label: str,
+    options: Options,
+    warnings: list[str],
+) -> Shared:
+    """As `shared_in_demes`, under a model made from the data. `mass` is as in `size_from`."""
+    ages = np.zeros(len(layout.columns)) if ages is None else ages
+    populations = _populations(layout, label, options, warnings)
+    start = make_start(populations, sums, mass, ages, options.ploidy, options.earlier, warnings)
+    shared = _shared_under(start.model, start.demes(populations), ages, options, warnings)
+    shared.summary["demography"]["tree"] = start.record
+    return shared._replace(population_names=start.population_names)
+
+
+def _populations(layout: Layout, label: str, options: Options, warnings: list[str]) -> Populations:
+    own = label if options.settings.populations is None else None
+    labels = _labels(layout, options, warnings)
+    return checked_populations(layout.sample_names, labels, own, options.tree, warnings)
+
+
+def _shared_under(
+    model: Model, demes: np.ndarray, ages: np.ndarray, options: Options, warnings: list[str]
+) -> Shared:
+    ploidy = options.ploidy
     demography, epochs, pair_time, record, family = make_structure(
         model, ploidy, demes, ages, options.earlier, warnings, options.learning
     )

@@ -9,6 +9,7 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.demography.family import Learning
 from arbores_ts._inputs.demography.graphs import Model, read_model
+from arbores_ts._inputs.demography.newick_trees import GivenTree
 from arbores_ts._inputs.editions import Edition, edition_numbered
 from arbores_ts._inputs.genome.contigs import contig_key
 from arbores_ts._inputs.genotypes.ancestral import parse_ancestral
@@ -32,12 +33,22 @@ class Options(NamedTuple):
     masks: list[Any]
     accessible: list[Any]
     ancestral_error: float
-    #: That of --demography.
+    #: --demography is one of these.
     model: Model | None
-    #: If that, or part of it, is learned.
+    tree: GivenTree | None
+    #: If the demography, or part of it, is learned.
     learning: Learning | None
     #: The summary of the input of a run that is being resumed, or nothing.
     earlier: Mapping[str, Any]
+
+    @property
+    def has_demes(self) -> bool:
+        return self.model is not None or self.learning is not None
+
+    @property
+    def makes_model(self) -> bool:
+        """Whether the demes model is to be made from the data."""
+        return self.model is None and self.learning is not None
 
 
 def is_pattern(value: object) -> bool:
@@ -80,10 +91,22 @@ def parse_options(
         listed(settings.mask, lambda each: local_file(each, "--mask")),
         listed(settings.accessible, lambda each: local_file(each, "--accessible")),
         checked_number("ancestral-error", settings.ancestral_error),
-        None if settings.demography is None else read_model(settings.demography),
-        _learning(settings),
+        *_demography(settings),
         earlier or {},
     )
+
+
+def _demography(settings: Settings) -> tuple[Model | None, GivenTree | None, Learning | None]:
+    given = None if settings.demography is None else read_model(settings.demography)
+    learning = _learning(settings)
+    if not isinstance(given, GivenTree):
+        return given, None, learning
+    if learning is None or learning.sizes_only:
+        raise InputError(
+            f"{given.label} is a Newick tree, which gives only the order of the splits; give "
+            "--learn demography, or a demes model with the sizes and the times"
+        )
+    return None, given, learning
 
 
 def _learning(settings: Settings) -> Learning | None:

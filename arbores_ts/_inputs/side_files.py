@@ -11,6 +11,7 @@ import numpy as np
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.demography.epochs import read_sizes
 from arbores_ts._inputs.demography.placement import place
+from arbores_ts._inputs.demography.population_tree import checked_populations
 from arbores_ts._inputs.demography.size_files import Units
 from arbores_ts._inputs.demography.structure import checked_timeline
 from arbores_ts._inputs.genome import masks
@@ -310,14 +311,16 @@ class SideFiles:
         options, model = self._options, self._options.model
 
         def check() -> None:
-            if model is None or source.format in ("", TreeSequenceSource.format):
+            if not options.has_demes or source.format in ("", TreeSequenceSource.format):
                 return
             table, read = options.settings.populations, options.edition.read_populations
             labels = population_labels(table, source.names, None, read, [])
+            own = source.label if table is None else None
+            if model is None:
+                checked_populations(source.names, labels, own, options.tree, [])
+                return
             ages = np.array([(listed or {}).get(name_key(name), 0.0) for name in source.names])
-            demes = place(
-                model, source.names, labels, ages, source.label if table is None else None
-            )
+            demes = place(model, source.names, labels, ages, own)
             checked_timeline(model, options.ploidy, demes, ages)
 
         self._once(("demes",), check)

@@ -175,7 +175,7 @@ def _open_run(
     if isinstance(read, Genome):
         record = record.of_genome(read, len(planned))
         digests = identity.of_genome([planned[k].fingerprints for k in sorted(planned)], read.loci)
-    settings = _resolve(settings, read.summary["population_size"], plan)
+    settings = _resolve(settings, read.summary, plan)
     record = replace(record, settings=settings.as_json())
     if folder:
         files = input_files.describe(*input_files.named_in(record.settings))
@@ -205,13 +205,14 @@ def _open_run(
     )
 
 
-def _resolve(settings: Settings, size: object, plan: Plan) -> Settings:
+def _resolve(settings: Settings, read: dict[str, Any], plan: Plan) -> Settings:
     """Fill in what was left to chance or to the data."""
     chosen: dict[str, Any] = {
         "seed": secrets.randbits(31),
         "burn_in": plan.burn_in,
         "thin": plan.thin,
-        "population_size": size if settings.demography is None else None,
+        "population_size": None if "demography" in read else read["population_size"],
+        "demography": read.get("demography", {}).get("tree", {}).get("newick"),
     }
     return replace(settings, **{k: v for k, v in chosen.items() if getattr(settings, k) is None})
 

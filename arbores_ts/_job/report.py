@@ -4,6 +4,7 @@ import resource
 import sys
 import time
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -107,6 +108,19 @@ def _report_demography(log: Log, summary: dict[str, Any]) -> None:
         f"Demography: {_count(len(summary['graph']['demes']), 'deme')}, with samples from "
         f"{', '.join(sampled)}, in {_count(len(summary['times']), 'slice')} of time"
     )
+    if tree := summary.get("tree"):
+        origin = "as given" if tree["source"] == "given" else "chosen from the data"
+        log.say(f"Tree of the populations, {origin}: {tree['newick']}")
+        for split in tree["splits"]:
+            support = "" if split["support"] is None else f", with {split['support']:.0%} support"
+            verdict = "clear" if split["is_clear"] else "not shown by the data"
+            log.say(f"Split of {' and '.join(split['demes'])}: {verdict}{support}")
+    if "parameters" in summary:
+        named = [each for each in summary["parameters"][1:] if each["names"]]
+        kinds = Counter(each["kind"] for each in named if each["sd"])
+        log.say(f"Learning {', '.join(_count(count, kind) for kind, count in kinds.items())}")
+        if held := [each["names"][0] for each in named if not each["sd"]]:
+            log.say(f"Held at their given values: {', '.join(held)}")
     if summary["error"]:
         knots = " ".join(f"{time:.10g}" for time in summary["times"][1:])
         log.say(f"Migration is applied at generations {knots}")

@@ -1,6 +1,7 @@
 """Holds the data against the rates and the population size, before hours are spent on them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from arbores_ts._problem import Problem, Steps
 _GAP_BASES, _GAP_FACTOR = 10_000, 100
 #: With fewer variants than this, seen or expected, chance alone gives a threefold disagreement.
 _FEW = 5
+#: The priors of a demography's learned sizes allow for a guess that is off by this much.
+_LEARNED_FACTOR = 8
 
 
 def check_rate_at_variants(steps: Steps, variation: Variation, label: str) -> None:
@@ -28,11 +31,22 @@ def check_rate_at_variants(steps: Steps, variation: Variation, label: str) -> No
 
 
 def size_warnings(
-    seen: float, expected: float, variants: int, bases: int, has_ages: bool, has_demes: bool
+    seen: float, expected: float, variants: int, bases: int, has_ages: bool, demography: Any
 ) -> list[str]:
-    """`seen` and `expected` are differences between two haplotypes."""
-    if max(expected, variants) < _FEW or expected / 3 <= seen <= 3 * expected:
+    """`seen` and `expected` are differences between two haplotypes. `demography` is the
+    record of that, or None."""
+    has_demes = demography is not None
+    sds = [x["sd"] for x in (demography or {}).get("parameters", ()) if x["kind"] == "size"]
+    factor = _LEARNED_FACTOR if (is_learned := bool(sds) and all(sds)) else 3
+    if max(expected, variants) < _FEW or expected / factor <= seen <= factor * expected:
         return []
+    if is_learned:
+        return [
+            f"the data's diversity is {seen / bases:.3g} per base, but the centres of the "
+            f"demography's priors imply {expected / bases:.3g}, and from so far they pull on what "
+            f"is learned; check --mutation-rate, --ploidy, {'the ages, ' * has_ages}the mask and "
+            "the sizes in --demography"
+        ]
     model = "--demography and the" if has_demes else "the population size and"
     return [
         f"the data's diversity is {seen / bases:.3g} per base, but {model} mutation rate imply "
@@ -95,7 +109,7 @@ def check_plausible(
     check_size(label, len(problem.positions), problem.num_haplotypes, min(recombinations, bases))
     expected = (2 * pair_time + variation.age_gap) * called_mass(problem.mutation, problem.uncalled)
     counts = len(variation.positions), observed_bases(problem)
-    kinds = problem.ages is not None, problem.demography is not None
+    kinds = problem.ages is not None, problem.summary.get("demography")
     return [
         *size_warnings(variation.differences, expected, *counts, *kinds),
         *gap_warnings(problem, variation, tree_length),

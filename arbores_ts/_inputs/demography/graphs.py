@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,12 +11,12 @@ from arbores_ts._errors import InputError
 from arbores_ts._inputs.demography.demes_models import as_graph, growth_pieces, is_demes
 from arbores_ts._inputs.demography.epochs import check_size_range
 from arbores_ts._inputs.demography.msprime_models import graph_of
+from arbores_ts._inputs.demography.newick_trees import GivenTree, is_newick, read_tree
 from arbores_ts._inputs.tables import as_typed
 from arbores_ts._inputs.text import local_file, pieces, shown
 from arbores_ts._problem import Epochs
 
 _OPTION = "--demography"
-_NEWICK = re.compile(r"\s*(#NEXUS|(\[[^\]]*\]\s*)?\(.*\))", re.DOTALL | re.IGNORECASE)
 _TIMES = ("time", "start_time", "end_time")
 
 
@@ -69,30 +68,24 @@ def _fields(graph: Any, as_time: Callable[[float], float]) -> dict[str, Any]:
     return plain(graph.asdict() | {"metadata": {}})
 
 
-def _refuse_newick(text: str, label: str) -> None:
-    if _NEWICK.match(text):
-        raise InputError(
-            f"{label} is a Newick tree, which gives no sizes, and they cannot be learned for "
-            "several populations; give a demes model, with the sizes and the times of the splits"
-        )
-
-
 def _text_of(value: str | os.PathLike[str]) -> tuple[str, str]:
     """And its label."""
-    if isinstance(value, str) and not os.path.exists(value):
-        _refuse_newick(value, _OPTION)
+    if isinstance(value, str) and not os.path.exists(value) and is_newick(value):
+        return value, _OPTION
     path = local_file(value, _OPTION)
     label, text = f"{_OPTION} {path}", "".join(pieces(path, 1 << 24))
-    if not is_demes(text):
-        _refuse_newick(text, label)
+    if text.lstrip().upper().startswith("#NEXUS"):
+        raise InputError(f"{label} is a NEXUS file; export its tree as Newick, with tip names")
+    if not is_newick(text) and not is_demes(text):
         raise InputError(
-            f"{label} is not a demes model, which is YAML or JSON with time_units and demes; give "
-            "one, or give the sizes of a single population as --population-size"
+            f"{label} is not a demes model, which is YAML or JSON with time_units and demes, nor a "
+            "Newick tree, which starts with a bracket; give one, or give the sizes of a single "
+            "population as --population-size"
         )
     return text, label
 
 
-def _check_epochs(graph: Any, label: str) -> None:
+def check_epochs(graph: Any, label: str) -> None:
     for deme in graph.demes:
         for epoch in deme.epochs:
             for kind in ("selfing", "cloning"):
@@ -106,19 +99,21 @@ def _check_epochs(graph: Any, label: str) -> None:
             check_size_range(epoch.end_size, label)
 
 
-def read_model(value: Any) -> Model:
+def read_model(value: Any) -> Model | GivenTree:
     label = _OPTION
     if isinstance(value, str | os.PathLike):
         value, label = _text_of(value)
+        if is_newick(value):
+            return read_tree(value, label)
     elif hasattr(value, "populations") and hasattr(value, "events"):
         value = graph_of(value, label)
     elif not hasattr(value, "in_generations"):
         raise InputError(
-            f"{_OPTION} must be a demes file, a demes.Graph or an msprime.Demography, not "
-            f"{type(value).__name__}"
+            f"{_OPTION} must be a demes file, a Newick tree, a demes.Graph or an "
+            f"msprime.Demography, not {type(value).__name__}"
         )
     given = as_graph(value, label)
-    _check_epochs(given, label)
+    check_epochs(given, label)
     graph = given.in_generations()
     if given.time_units != "generations":
         # Ages in years are rounded so too, and one may be just that at which a deme ends.

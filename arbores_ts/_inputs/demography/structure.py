@@ -17,7 +17,7 @@ from arbores_ts._problem import ROUTE_BITS, Demography, Epochs, Family
 #: A grid with a greater error stands for another model than the one that was given.
 _WORST_ERROR = 0.1
 #: The demes that can hold lineages during migration. With more, few knots would fit.
-_MOST_DEMES = 16
+MOST_DEMES = 16
 #: Demes are merged without a warning when a pair is still apart with no more than this chance.
 _FEW_UNJOINED = 1e-3
 _SIMPLIFY = "merge or leave out demes, with their samples"
@@ -37,10 +37,10 @@ def checked_timeline(model: Model, ploidy: int, demes: np.ndarray, ages: np.ndar
     """Refuses a model that is too large, whatever the grid."""
     timeline = make_timeline(model, ploidy, demes, ages)
     most = timeline.occupied[timeline.rates.any(axis=(1, 2))].sum(axis=1).max(initial=0)
-    if most > _MOST_DEMES:
+    if most > MOST_DEMES:
         raise InputError(
             f"under {model.label}, lineages can be in {most} demes while there is migration, and "
-            f"the limit is {_MOST_DEMES}; {_SIMPLIFY}"
+            f"the limit is {MOST_DEMES}; {_SIMPLIFY}"
         )
     times = np.append(0.0, timeline.event_times)
     if timeline.never_merges:

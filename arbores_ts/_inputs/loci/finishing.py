@@ -15,6 +15,7 @@ from arbores_ts._inputs import assemble
 from arbores_ts._inputs.checks import plausibility
 from arbores_ts._inputs.checks.ascertainment import ascertainment_warnings
 from arbores_ts._inputs.checks.diversity import Variation
+from arbores_ts._inputs.demography.divergence import Blocks, Sums
 from arbores_ts._inputs.genotypes.screen import VERDICTS
 from arbores_ts._inputs.individuals.pseudo_haploids import as_diploids, pseudo_haplotypes
 from arbores_ts._inputs.intervals import NOTHING
@@ -79,12 +80,34 @@ def check_agreement(job: Job, totals: Sequence[Totals]) -> None:
             raise assemble.no_likelihoods(min(bare))
 
 
+def _divergence(
+    team: Team,
+    job: Job,
+    people: Haplotypes,
+    totals: Sequence[Totals],
+    drafts: dict[str, tuple[Draft, np.ndarray | None]],
+) -> Sums:
+    """Collective. Rank 0 gets the sums of all loci."""
+    mass = math.fsum(each.mass for each in totals)
+    branch = math.fsum(each.differences for each in totals) / (mass or 1)
+    blocks = Blocks.of([x.locus.num_sites for x in totals], [x.genetic for x in totals], branch)
+    label = job.people.label
+    sums = on_rank(team, 0, lambda: assemble.empty_sums(people.layout, blocks, label, job.options))
+    for i, each in enumerate(totals):
+        if each.rank == team.rank:
+            sums.add(i, drafts[each.locus.name][0].sites.genotypes)
+    for other in team.gather(sums)[1:]:
+        sums.absorb(other)
+    return sums
+
+
 def _settle(
     job: Job,
     sides: SideFiles,
     totals: Sequence[Totals],
     people: Haplotypes,
     ages: np.ndarray | None,
+    sums: Sums | None,
 ) -> Settled:
     options, warnings = job.options, list[str]()
     bases = sum(each.bases for each in totals)
@@ -106,7 +129,10 @@ def _settle(
     mass, differences = math.fsum(masses), math.fsum(each.differences for each in totals)
     from_ages = math.fsum(each.age_gap * own for each, own in zip(totals, masses, strict=True))
     variation = Variation(sites, differences, from_ages / (mass or 1))
-    if options.model is None:
+    if sums is not None:
+        label = job.people.label
+        shared = assemble.shared_on_tree(people.layout, ages, sums, mass, label, options, warnings)
+    elif options.model is None:
         sizes = sizes or (assemble.size_from(variation, mass, options.ploidy), "diversity")
         shared = assemble.shared_by(people.layout, *sizes, options, warnings)
     else:
@@ -115,7 +141,7 @@ def _settle(
     expected_time = 2 * shared.pair_time + variation.age_gap
     counts = sum(each.variants for each in totals), sum(each.observed for each in totals)
     warnings += plausibility.size_warnings(
-        differences, expected_time * mass, *counts, from_ages > 0, options.model is not None
+        differences, expected_time * mass, *counts, from_ages > 0, shared.summary.get("demography")
     )
     length = plausibility.expected_tree_length(shared.pair_time, len(people.layout.columns))
     recombinations = length * math.fsum(each.genetic for each in totals)
@@ -182,7 +208,8 @@ def make_genome(
 ) -> Genome:
     """`totals` has all the loci in order, and `drafts` this rank's, which are used up."""
     ages = on_rank(team, totals[0].rank, lambda: drafts[totals[0].locus.name][0].ages)
-    settled = on_rank(team, 0, lambda: _settle(job, sides, totals, people, ages))
+    sums = _divergence(team, job, people, totals, drafts) if job.options.makes_model else None
+    settled = on_rank(team, 0, lambda: _settle(job, sides, totals, people, ages, sums))
     pooled, most_sites = pool.choose_pool(totals, len(people.layout.columns))
     problems: dict[int, Problem] = {}
     chosen = job.people.reading.pseudo_haploid
