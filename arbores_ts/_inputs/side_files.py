@@ -10,6 +10,7 @@ import numpy as np
 
 from arbores_ts._errors import InputError
 from arbores_ts._inputs.demography.epochs import read_sizes
+from arbores_ts._inputs.demography.family import check_learning
 from arbores_ts._inputs.demography.placement import place
 from arbores_ts._inputs.demography.population_tree import checked_populations
 from arbores_ts._inputs.demography.size_files import Units
@@ -321,6 +322,8 @@ class SideFiles:
                 return
             ages = np.array([(listed or {}).get(name_key(name), 0.0) for name in source.names])
             demes = place(model, source.names, labels, ages, own)
-            checked_timeline(model, options.ploidy, demes, ages)
+            timeline = checked_timeline(model, options.ploidy, demes, ages)
+            if options.learning:
+                check_learning(model, timeline, ages, options.learning)
 
         self._once(("demes",), check)

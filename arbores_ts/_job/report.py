@@ -116,7 +116,7 @@ def _report_demography(log: Log, summary: dict[str, Any]) -> None:
             verdict = "clear" if split["is_clear"] else "not shown by the data"
             log.say(f"Split of {' and '.join(split['demes'])}: {verdict}{support}")
     if "parameters" in summary:
-        named = [each for each in summary["parameters"][1:] if each["names"]]
+        named = [each for each in summary["parameters"] if each["names"]]
         kinds = Counter(each["kind"] for each in named if each["sd"])
         log.say(f"Learning {', '.join(_count(count, kind) for kind, count in kinds.items())}")
         if held := [each["names"][0] for each in named if not each["sd"]]:

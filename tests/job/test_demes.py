@@ -117,3 +117,26 @@ def test_with_all_masked_the_times_and_the_ancestry_are_msprimes(given):
     errors = np.sqrt(batches.var(axis=0, ddof=1) / 30 + np.var(theirs, axis=0) / len(theirs))
     scores = (batches.mean(axis=0) - np.mean(theirs, axis=0)) / errors
     assert np.abs(scores).max() < 4 and errors.max() < 0.06, (scores, errors)
+
+
+@pytest.mark.parametrize("start", ["model", "tree", "labels"])
+def test_a_learned_demography_is_resumed_from_each_start(given, out, start):
+    folder, options = given
+    labels = {"tsk_0": "São Tomé", "tsk_1": "2nd", "tsk_2": "MIX"}
+    changes = {
+        "model": {"fix": "size.GHOST"},
+        "tree": {"demography": "((MIX,2nd),'São Tomé');", "populations": labels},
+        "labels": {"demography": None, "populations": labels},
+    }
+    options = options | changes[start] | {"learn": "demography", "region": "1:1-30000"}
+    expected = harness.sample(folder / "in.vcf", **options, num_samples=4)
+    harness.sample(folder / "in.vcf", **options, num_samples=2, out=out)
+    harness.sample(folder / "in.vcf", **options, num_samples=4, out=out, resume=True)
+    posterior = arbores_ts.load(out)
+    assert_same(posterior, expected)
+    assert posterior.settings["demography"] and posterior.settings["population_size"] is None
+    if start != "model":
+        assert posterior.statistic("divergence", sample_sets=["São Tomé", "2nd"]).min() > 0
+        with pytest.raises(arbores_ts.InputError, match="cannot resume"):
+            other = options | {"demography": "(MIX,2nd,'São Tomé');"}
+            harness.sample(folder / "in.vcf", **other, num_samples=5, out=out, resume=True)

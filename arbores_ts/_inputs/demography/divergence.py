@@ -14,6 +14,8 @@ _MOST_BLOCKS, _REPLICATES, _SEED = 200, 500, 1
 #: A locus is cut only into pieces in which a pair of haplotypes has so many recombinations.
 _RECOMBINATIONS = 10
 _UNIT = 2**20
+#: So many individuals of each population are also compared one by one.
+_MOST_COMPARED = 16
 
 
 class Blocks(NamedTuple):
@@ -40,6 +42,25 @@ class Blocks(NamedTuple):
         return pieces * self.number // max(self.firsts[-1], 1)
 
 
+def _whole(sums: np.ndarray) -> np.ndarray:
+    return np.rint(_UNIT * sums).astype(np.int64)
+
+
+def _counts(genotypes: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Of each allele, by site and set of haplotypes."""
+    return np.array([(genotypes == allele) @ members for allele in (0, 1)], float)
+
+
+def _frequencies(zeros: np.ndarray, ones: np.ndarray) -> np.ndarray:
+    """Both are 0 without a call."""
+    return np.array([zeros, ones]) / np.maximum(zeros + ones, 1)
+
+
+def _between(p: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """By two sets: their differences, and the sites at which both are called."""
+    return np.array([p.T @ q + q.T @ p, (p + q).T @ (p + q)])
+
+
 class Sums:
     """Those of the loci that have been added."""
 
@@ -61,31 +82,41 @@ class Sums:
         self.table = np.zeros((blocks.number, 4, count, count), np.int64)
         #: By haplotype.
         self.calls, self.sites = np.zeros(len(populations), np.int64), 0
+        owners = np.where(individuals >= 0, individuals, -1 - np.arange(len(individuals)))
+        firsts = np.sort(np.unique(owners, return_index=True)[1])
+        own = (firsts[populations[firsts] == k] for k in range(count))
+        #: The first haplotypes of the individuals that are compared.
+        self.compared = np.concatenate([x[:: -(-len(x) // _MOST_COMPARED) or 1] for x in own])
+        self._owners = (owners[:, None] == owners[self.compared]).astype(np.float32)
+        #: By two of those: their differences, and the sites at which both are called.
+        self.pairs = np.zeros((2, len(self.compared), len(self.compared)), np.int64)
 
     def add(self, locus: int, genotypes: np.ndarray) -> None:
         blocks, size = self._blocks.of_sites(locus, len(genotypes)), batch_size(len(self.calls))
         starts = np.union1d(np.flatnonzero(np.diff(blocks)) + 1, np.arange(0, len(blocks), size))
         for start, end in zip(starts, [*starts[1:], len(blocks)], strict=False):
-            sums = self._of_sites(genotypes[start:end])
-            self.table[blocks[start]] += np.rint(_UNIT * sums).astype(np.int64)
-            self.calls += (genotypes[start:end] >= 0).sum(axis=0)
+            part = genotypes[start:end]
+            self.table[blocks[start]] += _whole(self._of_sites(part))
+            self.pairs += _whole(_between(*_frequencies(*_counts(part, self._owners))))
+            self.calls += (part >= 0).sum(axis=0)
         self.sites += len(genotypes)
 
     def absorb(self, other: "Sums") -> None:
         self.table += other.table
+        self.pairs += other.pairs
         self.calls += other.calls
         self.sites += other.sites
 
     def _of_sites(self, genotypes: np.ndarray) -> np.ndarray:
-        zeros, ones = (((genotypes == k) @ self._members).astype(float) for k in (0, 1))
+        zeros, ones = _counts(genotypes, self._members)
         first, second = genotypes[:, self._mates[0]], genotypes[:, self._mates[1]]
         both, members = (first >= 0) & (second >= 0), self._members[self._mates[0]]
         calls = zeros + ones
         pairs = calls * (calls - 1) / 2 - both @ members
         within = (zeros * ones - (both & (first != second)) @ members) / np.maximum(pairs, 1)
-        p, q = ones / np.maximum(calls, 1), zeros / np.maximum(calls, 1)
+        p, q = _frequencies(zeros, ones)
         has_call, has_pair = (calls > 0).astype(float), (pairs > 0).astype(float)
-        between, sites = p.T @ q + q.T @ p, has_call.T @ has_call
+        between, sites = _between(p, q)
         np.fill_diagonal(between, within.sum(axis=0))
         np.fill_diagonal(sites, has_pair.sum(axis=0))
         excess = (p * has_pair).T @ q + (q * has_pair).T @ p - within.T @ has_call
@@ -104,6 +135,9 @@ class Divergence(NamedTuple):
     blocks: int
     #: By population: the mean age of the older of two haplotypes.
     ages: np.ndarray
+    #: By two individuals, that wait; and their populations.
+    waits: np.ndarray
+    members: np.ndarray
 
 
 def _mean_ages(sums: Sums, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -128,9 +162,12 @@ def divergence(sums: Sums, mass: float, ages: np.ndarray) -> Divergence:
     table = np.tensordot(np.vstack([np.ones(count), drawn]), sums.table, 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         branches, excess = (table[:, k] / table[:, k + 1] * sums.sites / mass for k in (0, 2))
+        apart = sums.pairs[0] / sums.pairs[1] * sums.sites / mass
     older, gaps = _mean_ages(sums, ages)
     one_way = (excess - gaps + gaps.diagonal()[:, None]) / 2
     back = one_way.transpose(0, 2, 1)
     # Where one population has a single haplotype, both of these are the other's.
     net = (np.fmin(one_way, back) + np.fmax(one_way, back)) / 2
-    return Divergence(older + (branches - gaps) / 2, net, count, older.diagonal())
+    own, members = ages[sums.compared], sums.populations[sums.compared]
+    waits = (apart - np.abs(own[:, None] - own)) / 2
+    return Divergence(older + (branches - gaps) / 2, net, count, older.diagonal(), waits, members)

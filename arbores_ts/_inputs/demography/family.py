@@ -10,6 +10,7 @@ from arbores_ts._errors import InputError
 from arbores_ts._inputs.demography.graphs import Model
 from arbores_ts._inputs.demography.parameters import KINDS, Parameters
 from arbores_ts._inputs.demography.timeline import Timeline
+from arbores_ts._inputs.text import shown
 from arbores_ts._problem import SIZE, Family
 
 #: A knot of the grid is moved by this factor if it would fall on a time that has another meaning.
@@ -67,15 +68,37 @@ def _order(template: dict[str, Any], samples: list[tuple[str, int]]) -> set[tupl
     return {(young, old) for young, old in pairs if young != old and min(young, old) >= 0}
 
 
-def learning_knots(
-    model: Model, timeline: Timeline, grid: list[float], ages: np.ndarray
-) -> list[float]:
-    """Each change in the migration is one, as is each in the sizes of a model that we made."""
+def _check_merging(model: Model, timeline: Timeline) -> None:
     if timeline.never_merges:
         raise InputError(
             f"the oldest demes of {model.label} never merge, and such a model cannot be learned; "
             "give them a common ancestor"
         )
+
+
+def check_learning(model: Model, timeline: Timeline, ages: np.ndarray, learning: Learning) -> None:
+    """Refuses what it can before the genotypes are read."""
+    _check_merging(model, timeline)
+    Parameters(model, ages).fix(learning.fixed)
+
+
+def tied_warnings(model: Model, ages: np.ndarray, learning: Learning) -> list[str]:
+    """Of the splits and pulses that are held only because a sample has just their age."""
+    events = {x.start_time: f"the start of {shown(x.name)}" for x in model.graph.demes}
+    events |= {x.time: f"the pulse into {shown(x.dest)}" for x in model.graph.pulses}
+    return [
+        f"{events[age]} in {model.label} is at {age:,.10g} generations, just the age of a sample, "
+        "so its time is held there; move it a little if it is to be learned"
+        for age in sorted(events.keys() & ages.tolist())
+        if not learning.sizes_only
+    ]
+
+
+def learning_knots(
+    model: Model, timeline: Timeline, grid: list[float], ages: np.ndarray
+) -> list[float]:
+    """Each change in the migration is one, as is each in the sizes of a model that we made."""
+    _check_merging(model, timeline)
     ends = {epoch.end_time for deme in model.graph.demes for epoch in deme.epochs}
     required = {*timeline.starts.tolist()}
     if model.is_generic:
@@ -122,9 +145,17 @@ def make_family(
         migrations.append((*slices, *map(names.index, (flow.dest, flow.source)), own_flow["rate"]))
 
     table = own.table
-    if not table["sd"].any():
-        raise InputError("--fix leaves no parameter to learn: hold fewer, or leave out --learn")
     columns = tuple(x[0] if x and sd else "" for x, sd in zip(own.names, table["sd"], strict=True))
+    if not any(columns):
+        if learning.sizes_only:
+            raise InputError(
+                "--learn size learns only the demes' sizes, and --fix holds them all: hold fewer, "
+                "or give --learn demography"
+            )
+        raise InputError(
+            "--fix leaves no parameter to learn: hold fewer, or leave out --fix and learn no "
+            "demography"
+        )
     tables = _rows(sorted(order), 2), _rows(epochs, 5), _rows(flows, 4), _rows(migrations, 5)
     listed = [
         dict(zip(table.dtype.names or (), row, strict=True)) | {"kind": KINDS[row[0]], "names": x}

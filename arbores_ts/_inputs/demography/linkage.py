@@ -9,8 +9,14 @@ import numpy as np
 from arbores_ts._inputs.demography.divergence import Divergence
 from arbores_ts._inputs.demography.newick_trees import Clade, Split, merged
 
-#: A net divergence is clear from so many standard errors above 0, if the blocks are many.
-_CLEAR = 2.5
+#: The standard errors from which a net divergence is clear: if it beats the shuffles of its
+#: individuals; if they are too few to shuffle; and if it does not, as with a wrong label or two.
+_BEATS, _TOO_FEW, _LOSES = 2.5, 3.5, 6.0
+#: It beats them if no more than this share are better. With fewer divisions, that is often chance.
+_BETTER, _FEWEST_DIVISIONS = 0.005, 50
+#: The standard errors from which a gap in diversity is clear, if it too beats the shuffles.
+_MORE_DIVERSE = 3.5
+_SHUFFLES, _SEED = 2000, 1
 
 
 def between(values: np.ndarray, first: Clade, second: Clade) -> np.ndarray:
@@ -43,16 +49,58 @@ def replicates_with(clade: Clade, counts: Counter[tuple[Clade, ...]]) -> int:
     return sum(count for children, count in counts.items() if merged(children) == clade)
 
 
+def _standard_errors(replicates: np.ndarray, blocks: int) -> float:
+    """By which the first is above 0, on the normal scale."""
+    value, freedom = replicates[0], blocks - 1
+    if freedom < 1 or not value > 0:
+        return 0.0
+    variance = max(np.nanvar(replicates) * blocks / freedom, (1e-6 * value) ** 2)
+    # Wallace's approximation to Student's t.
+    return math.sqrt(freedom * math.log1p(value**2 / variance / freedom)) * (1 - 0.25 / freedom)
+
+
+def _shuffled(found: Divergence, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
+    """The net divergence of two populations and the gap in their diversity, and then those of
+    other divisions of their individuals. With a lone individual they are NaN.
+
+    Distant kin share haplotypes that span many blocks, so the bootstrap alone is too sure.
+    """
+    chosen = np.flatnonzero(np.isin(found.members, (first, second)))
+    waits, own = found.waits[np.ix_(chosen, chosen)], found.members[chosen] == first
+    is_known = np.isfinite(waits) & ~np.eye(len(chosen), dtype=bool)
+    shuffled = np.random.default_rng(_SEED).permuted(np.tile(own, (_SHUFFLES, 1)), axis=1)
+    ones, waits = np.vstack([own, shuffled]).astype(float), np.where(is_known, waits, 0)
+
+    def mean(these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return (these @ waits * those).sum(axis=1) / (these @ is_known * those).sum(axis=1)
+
+    within = mean(ones, ones), mean(1 - ones, 1 - ones)
+    return mean(ones, 1 - ones) - sum(within) / 2, np.abs(within[0] - within[1])
+
+
+def _loses(values: np.ndarray) -> bool:
+    return bool(np.mean(values[1:] > values[0] + 1e-9 * abs(values[0])) > _BETTER)
+
+
+def _are_apart(found: Divergence, first: Clade, second: Clade) -> bool:
+    errors = _standard_errors(between(found.net, first, second), found.blocks)
+    if errors >= _LOSES:
+        return True
+    for i, j in itertools.product(first, second):
+        net, gap = _shuffled(found, i, j)
+        counts = np.bincount(found.members)[[i, j]].tolist()
+        is_few = math.comb(sum(counts), counts[0]) < _FEWEST_DIVISIONS
+        if errors >= (_TOO_FEW if is_few else _BEATS) and not _loses(net):
+            return True
+        # An admixed population may have little f2 with its main source, but is more diverse.
+        lead = (found.times[:, i, i] - found.ages[i]) - (found.times[:, j, j] - found.ages[j])
+        lead_errors = _standard_errors(lead * np.sign(lead[0]), found.blocks)
+        if errors and not is_few and lead_errors >= _MORE_DIVERSE and not _loses(gap):
+            return True
+    return False
+
+
 def is_clear(found: Divergence, split: Split) -> bool:
-    """Whether the net divergence of every two of its children is."""
-    if (freedom := found.blocks - 1) < 1:
-        return False
-    # Wallace's approximation to the quantile of Student's t.
-    squared = freedom * math.expm1((_CLEAR / (1 - 1 / (4 * freedom))) ** 2 / freedom)
-    for pair in itertools.combinations(split.children, 2):
-        net = between(found.net, *pair)
-        if np.isnan(net[0]) or not net[0] > math.sqrt(
-            squared * np.nanvar(net) * found.blocks / freedom
-        ):
-            return False
-    return True
+    """Whether the data tell every two of its children apart."""
+    return all(_are_apart(found, *pair) for pair in itertools.combinations(split.children, 2))

@@ -4,8 +4,10 @@ docs/methods/learned-demes.md states the priors.
 """
 
 import copy
+import difflib
 import fnmatch
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,6 +60,10 @@ class Parameters:
                 raise self._refused(f"a rate of migration of {flow['rate']:g}", "lower it")
             sd = _SHRINKING_SD if model.is_generic else _SD[RATE]
             flow["rate"] = self._add(RATE, flow["rate"], name, sd * (flow["rate"] > 0))
+        ends = {f"time.{deme['name']}.{len(deme['epochs'])}" for deme in demes}
+        for row, names in enumerate(self.names):
+            if names and ends.issuperset(names):  # no lineage can tell when a deme died out
+                self.hold(row)
 
     @property
     def table(self) -> np.ndarray:
@@ -72,7 +78,7 @@ class Parameters:
     def time(self, value: float, name: str = "", between: Sequence[int] = ()) -> int:
         """The row of a time. A new one follows the nearest of the times that it is `between`."""
         if (row := self._times.get(value)) is not None:
-            self.names[row] += [name] * bool(name)
+            self.names[row] += [name] * bool(name and row)  # the present needs no name
             return row
         under = [each for each in between if self.centre(each) < value]
         over = [each for each in between if self.centre(each) > value]
@@ -82,16 +88,27 @@ class Parameters:
 
     def fix(self, patterns: Sequence[str]) -> None:
         for pattern in patterns:
-            rows = [i for i, names in enumerate(self.names) if fnmatch.filter(names, pattern)]
+            fits = re.compile(fnmatch.translate(pattern)).match
+            rows = [i for i, names in enumerate(self.names) if any(map(fits, names))]
             if not rows:
-                known = [names[0] for names in self.names[1:] if names]
-                raise InputError(
-                    f"--fix has {shown(pattern)}, which names no parameter of {self._model.label}; "
-                    f"give some of {some(known, _MOST_NAMED)}, with commas, where * stands for any "
-                    "text"
-                )
+                raise self._unknown(pattern)
             for row in rows:
                 self.hold(row)
+
+    def _unknown(self, pattern: str) -> InputError:
+        known = [names[0] for names in self.names if names]
+        every = {name.casefold(): name for names in self.names for name in names}
+        if epochs := [x for x in every.values() if x.startswith(f"{pattern}.")]:
+            near = [f"{pattern}.*"] if len(epochs) > 1 else epochs
+        else:
+            near = [every[x] for x in difflib.get_close_matches(pattern.casefold(), every, 1)]
+        guess = f" (is it {shown(near[0])}?)" if near else ""
+        if "=" in pattern:
+            guess = ", as a parameter is held at its value in the demes model"
+        return InputError(
+            f"--fix has {shown(pattern)}, which names no parameter of {self._model.label}{guess}; "
+            f"give some of {some(known, _MOST_NAMED)}, with commas, where * stands for any text"
+        )
 
     def _add(
         self, kind: int, centre: float, name: str, sd: float, parent: int = -1, upper: int = -1
@@ -114,10 +131,7 @@ class Parameters:
         before = older[0]["epochs"][-1]["end_size"] if older else -1
         for number, epoch in enumerate(epochs, 1):
             end, first, last = epoch["end_time"], epoch["start_size"], epoch["end_size"]
-            is_lone_end = number == len(epochs) and end not in self._times
             epoch["end_time"] = self.time(end, f"time.{name}.{number}", splits * is_generic)
-            if is_lone_end:  # no lineage can tell when a deme died out
-                self.hold(epoch["end_time"])
             size = f"size.{name}" + f".{number}" * (len(epochs) > 1)
             if first == last:
                 prior = (_STEP_SD, before) if is_generic and before >= 0 else (_SD[SIZE], -1)

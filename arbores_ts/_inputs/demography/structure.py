@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs.demography.family import Learning, learning_knots, make_family
+from arbores_ts._inputs.demography.family import (
+    Learning,
+    learning_knots,
+    make_family,
+    tied_warnings,
+)
 from arbores_ts._inputs.demography.graphs import Model
 from arbores_ts._inputs.demography.grid import TARGET, Grid, Grids
 from arbores_ts._inputs.demography.pair_times import Groups, expected_waits, longest_wait, make_mesh
@@ -110,6 +115,7 @@ def make_structure(
         demography = whole.sliced(knots)
         _check_bits(model, demography.route_bits(demes, present).sum(), len(knots) - 1)
         family, learned = make_family(model, whole, knots, (demes, ages), ploidy, learning)
+        warnings += tied_warnings(model, ages, learning)
     else:
         demography = without_idle_slices(timeline.sliced(np.array(grid.knots)), demes, ages)
     if is_resumed:

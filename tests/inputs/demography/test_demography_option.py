@@ -191,14 +191,14 @@ def test_lineages_that_may_be_stranded_are_refused_and_others_are_not(vcf):
         ({"mutation_model": "infinite-sites"}, "--mutation-model infinite-sites"),
         ({"moves": "scan"}, "--moves scan"),
         ({"init": "start.trees"}, "--init"),
-        ({"learn": ["size", "phase"]}, "--learn size"),
-        ({"learn": "all"}, "--learn all .* recombination,mutation,errors,phase"),
     ],
 )
 def test_options_for_one_population_are_refused_by_name(change, message):
     Settings("in.vcf", **GIVEN, learn="recombination,mutation,errors,phase").checked()
     with pytest.raises(InputError, match=f"^{message}"):
         Settings("in.vcf", **GIVEN | change).checked()
+    with pytest.raises(InputError, match=f"^{message} .* --learn demography"):
+        Settings("in.vcf", **RATES | change, learn="demography").checked()
 
 
 def test_population_size_points_to_demography(vcf):
