@@ -135,7 +135,7 @@ class Divergence(NamedTuple):
     blocks: int
     #: By population: the mean age of the older of two haplotypes.
     ages: np.ndarray
-    #: By two individuals, that wait; and their populations.
+    #: By two individuals, the wait of their haplotypes in the data; and their populations.
     waits: np.ndarray
     members: np.ndarray
 

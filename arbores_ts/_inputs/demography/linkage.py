@@ -14,7 +14,7 @@ from arbores_ts._inputs.demography.newick_trees import Clade, Split, merged
 _BEATS, _TOO_FEW, _LOSES = 2.5, 3.5, 6.0
 #: It beats them if no more than this share are better. With fewer divisions, that is often chance.
 _BETTER, _FEWEST_DIVISIONS = 0.005, 50
-#: The standard errors from which a gap in diversity is clear, if it too beats the shuffles.
+#: The standard errors from which a gap in diversity makes any net divergence above 0 clear.
 _MORE_DIVERSE = 3.5
 _SHUFFLES, _SEED = 2000, 1
 
@@ -59,9 +59,8 @@ def _standard_errors(replicates: np.ndarray, blocks: int) -> float:
     return math.sqrt(freedom * math.log1p(value**2 / variance / freedom)) * (1 - 0.25 / freedom)
 
 
-def _shuffled(found: Divergence, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
-    """The net divergence of two populations and the gap in their diversity, and then those of
-    other divisions of their individuals. With a lone individual they are NaN.
+def _beats_shuffles(found: Divergence, first: int, second: int) -> bool:
+    """Whether hardly any other division of two populations' individuals has more net divergence.
 
     Distant kin share haplotypes that span many blocks, so the bootstrap alone is too sure.
     """
@@ -75,28 +74,23 @@ def _shuffled(found: Divergence, first: int, second: int) -> tuple[np.ndarray, n
         with np.errstate(invalid="ignore"):
             return (these @ waits * those).sum(axis=1) / (these @ is_known * those).sum(axis=1)
 
-    within = mean(ones, ones), mean(1 - ones, 1 - ones)
-    return mean(ones, 1 - ones) - sum(within) / 2, np.abs(within[0] - within[1])
-
-
-def _loses(values: np.ndarray) -> bool:
-    return bool(np.mean(values[1:] > values[0] + 1e-9 * abs(values[0])) > _BETTER)
+    # With a lone individual this is NaN, and no division is better.
+    net = mean(ones, 1 - ones) - (mean(ones, ones) + mean(1 - ones, 1 - ones)) / 2
+    return bool(np.mean(net[1:] > net[0] + 1e-9 * abs(net[0])) <= _BETTER)
 
 
 def _are_apart(found: Divergence, first: Clade, second: Clade) -> bool:
     errors = _standard_errors(between(found.net, first, second), found.blocks)
-    if errors >= _LOSES:
-        return True
+    if not 0 < errors < _LOSES:
+        return errors > 0
     for i, j in itertools.product(first, second):
-        net, gap = _shuffled(found, i, j)
         counts = np.bincount(found.members)[[i, j]].tolist()
         is_few = math.comb(sum(counts), counts[0]) < _FEWEST_DIVISIONS
-        if errors >= (_TOO_FEW if is_few else _BEATS) and not _loses(net):
+        if errors >= (_TOO_FEW if is_few else _BEATS) and _beats_shuffles(found, i, j):
             return True
         # An admixed population may have little f2 with its main source, but is more diverse.
-        lead = (found.times[:, i, i] - found.ages[i]) - (found.times[:, j, j] - found.ages[j])
-        lead_errors = _standard_errors(lead * np.sign(lead[0]), found.blocks)
-        if errors and not is_few and lead_errors >= _MORE_DIVERSE and not _loses(gap):
+        gap = (found.times[:, i, i] - found.ages[i]) - (found.times[:, j, j] - found.ages[j])
+        if not is_few and _standard_errors(gap * np.sign(gap[0]), found.blocks) >= _MORE_DIVERSE:
             return True
     return False
 

@@ -150,8 +150,8 @@ def _tree_warnings(record: Mapping[str, Any]) -> list[str]:
     warnings, splits = list[str](), record["splits"]
     if record["source"] == "data" and len(splits) > 1:
         weakest = min(splits, key=lambda split: split["support"] or 0)
-        if (support := weakest["support"]) is None:
-            how = "there is too little sequence to say how clearly"
+        if (support := weakest["support"]) is None or record["blocks"] < _ENOUGH_BLOCKS:
+            how = "there is too little sequence to be sure of it"
         elif support < _SURE:
             how = f"it is in doubt, as the split of {named(weakest)} has {support:.0%} support"
         else:
