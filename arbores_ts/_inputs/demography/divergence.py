@@ -88,8 +88,9 @@ class Sums:
         #: The first haplotypes of the individuals that are compared.
         self.compared = np.concatenate([x[:: -(-len(x) // _MOST_COMPARED) or 1] for x in own])
         self._owners = (owners[:, None] == owners[self.compared]).astype(np.float32)
-        #: By two of those: their differences, and the sites at which both are called.
-        self.pairs = np.zeros((2, len(self.compared), len(self.compared)), np.int64)
+        #: By two of those: their differences, the sites at which both are called, and their
+        #: differences with more weight on rare alleles.
+        self.pairs = np.zeros((3, len(self.compared), len(self.compared)), np.int64)
 
     def add(self, locus: int, genotypes: np.ndarray) -> None:
         blocks, size = self._blocks.of_sites(locus, len(genotypes)), batch_size(len(self.calls))
@@ -97,7 +98,7 @@ class Sums:
         for start, end in zip(starts, [*starts[1:], len(blocks)], strict=False):
             part = genotypes[start:end]
             self.table[blocks[start]] += _whole(self._of_sites(part))
-            self.pairs += _whole(_between(*_frequencies(*_counts(part, self._owners))))
+            self.pairs += _whole(self._of_individuals(part))
             self.calls += (part >= 0).sum(axis=0)
         self.sites += len(genotypes)
 
@@ -106,6 +107,13 @@ class Sums:
         self.pairs += other.pairs
         self.calls += other.calls
         self.sites += other.sites
+
+    def _of_individuals(self, genotypes: np.ndarray) -> np.ndarray:
+        counts = _counts(genotypes, self._owners)
+        (p, q), (zeros, ones) = _frequencies(*counts), counts.sum(axis=2, keepdims=True)
+        # The root of the weight. A singleton says nothing of who is akin to whom.
+        root = (np.minimum(zeros, ones) > 1) * (zeros + ones) / np.maximum(zeros * ones, 1)
+        return np.array([*_between(p, q), _between(root * p, root * q)[0]])
 
     def _of_sites(self, genotypes: np.ndarray) -> np.ndarray:
         zeros, ones = _counts(genotypes, self._members)
@@ -123,6 +131,17 @@ class Sums:
         return np.array([between, sites, excess, has_pair.T @ has_call])
 
 
+class Individuals(NamedTuple):
+    """Those that are compared one by one."""
+
+    populations: np.ndarray
+    ages: np.ndarray
+    #: By two of them, and NaN without data: the generations from the older one's age until their
+    #: haplotypes join; and their distance, in no unit, with a weight of 1 / (p q)^2 on each site.
+    waits: np.ndarray
+    distances: np.ndarray
+
+
 class Divergence(NamedTuple):
     """In generations, as replicates by populations by populations, and NaN without data. The first
     replicate is the data, and the others are from a bootstrap over the blocks."""
@@ -135,9 +154,7 @@ class Divergence(NamedTuple):
     blocks: int
     #: By population: the mean age of the older of two haplotypes.
     ages: np.ndarray
-    #: By two individuals, the wait of their haplotypes in the data; and their populations.
-    waits: np.ndarray
-    members: np.ndarray
+    individuals: Individuals
 
 
 def _mean_ages(sums: Sums, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -162,12 +179,13 @@ def divergence(sums: Sums, mass: float, ages: np.ndarray) -> Divergence:
     table = np.tensordot(np.vstack([np.ones(count), drawn]), sums.table, 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         branches, excess = (table[:, k] / table[:, k + 1] * sums.sites / mass for k in (0, 2))
-        apart = sums.pairs[0] / sums.pairs[1] * sums.sites / mass
+        apart, distances = sums.pairs[::2] / sums.pairs[1] * sums.sites / mass
     older, gaps = _mean_ages(sums, ages)
     one_way = (excess - gaps + gaps.diagonal()[:, None]) / 2
     back = one_way.transpose(0, 2, 1)
     # Where one population has a single haplotype, both of these are the other's.
     net = (np.fmin(one_way, back) + np.fmax(one_way, back)) / 2
-    own, members = ages[sums.compared], sums.populations[sums.compared]
+    own = ages[sums.compared]
     waits = (apart - np.abs(own[:, None] - own)) / 2
-    return Divergence(older + (branches - gaps) / 2, net, count, older.diagonal(), waits, members)
+    individuals = Individuals(sums.populations[sums.compared], own, waits, distances)
+    return Divergence(older + (branches - gaps) / 2, net, count, older.diagonal(), individuals)

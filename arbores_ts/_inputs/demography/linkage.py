@@ -11,9 +11,11 @@ from arbores_ts._inputs.demography.newick_trees import Clade, Split, merged
 
 #: The standard errors from which a net divergence is clear: if it beats the shuffles of its
 #: individuals; if they are too few to shuffle; and if it does not, as with a wrong label or two.
-_BEATS, _TOO_FEW, _LOSES = 2.5, 3.5, 6.0
+_BEATS, _TOO_FEW, _LOSES = 2.0, 3.5, 6.0
 #: It beats them if no more than this share are better. With fewer divisions, that is often chance.
 _BETTER, _FEWEST_DIVISIONS = 0.005, 50
+#: Among many divisions so many may be better too, as a young split has a stray individual or two.
+_RIVALS, _MANY_DIVISIONS = 7, 200
 #: The standard errors from which a gap in diversity makes any net divergence above 0 clear.
 _MORE_DIVERSE = 3.5
 _SHUFFLES, _SEED = 2000, 1
@@ -64,8 +66,11 @@ def _beats_shuffles(found: Divergence, first: int, second: int) -> bool:
 
     Distant kin share haplotypes that span many blocks, so the bootstrap alone is too sure.
     """
-    chosen = np.flatnonzero(np.isin(found.members, (first, second)))
-    waits, own = found.waits[np.ix_(chosen, chosen)], found.members[chosen] == first
+    people = found.individuals
+    chosen = np.flatnonzero(np.isin(people.populations, (first, second)))
+    # Rare alleles show a young split best, but also the drift between two ages.
+    table = people.waits if np.ptp(people.ages[chosen]) else people.distances
+    waits, own = table[np.ix_(chosen, chosen)], people.populations[chosen] == first
     is_known = np.isfinite(waits) & ~np.eye(len(chosen), dtype=bool)
     shuffled = np.random.default_rng(_SEED).permuted(np.tile(own, (_SHUFFLES, 1)), axis=1)
     ones, waits = np.vstack([own, shuffled]).astype(float), np.where(is_known, waits, 0)
@@ -76,7 +81,9 @@ def _beats_shuffles(found: Divergence, first: int, second: int) -> bool:
 
     # With a lone individual this is NaN, and no division is better.
     net = mean(ones, 1 - ones) - (mean(ones, ones) + mean(1 - ones, 1 - ones)) / 2
-    return bool(np.mean(net[1:] > net[0] + 1e-9 * abs(net[0])) <= _BETTER)
+    divisions = math.comb(len(own), own.sum())
+    most = max(_BETTER, _RIVALS / divisions * (divisions >= _MANY_DIVISIONS))
+    return bool(np.mean(net[1:] > net[0] + 1e-9 * abs(net[0])) <= most)
 
 
 def _are_apart(found: Divergence, first: Clade, second: Clade) -> bool:
@@ -84,7 +91,7 @@ def _are_apart(found: Divergence, first: Clade, second: Clade) -> bool:
     if not 0 < errors < _LOSES:
         return errors > 0
     for i, j in itertools.product(first, second):
-        counts = np.bincount(found.members)[[i, j]].tolist()
+        counts = np.bincount(found.individuals.populations)[[i, j]].tolist()
         is_few = math.comb(sum(counts), counts[0]) < _FEWEST_DIVISIONS
         if errors >= (_TOO_FEW if is_few else _BEATS) and _beats_shuffles(found, i, j):
             return True

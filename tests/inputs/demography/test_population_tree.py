@@ -127,6 +127,19 @@ def test_one_population_under_two_labels_shows_no_split(age):
         assert age < model_of(problem)["X"].start_time < 1.25 * age + 1000
 
 
+def test_random_cuts_seldom_show_a_split_and_a_young_split_does():
+    """By the bootstrap alone, about one cut in seven would."""
+    rng, clear = np.random.default_rng(1), 0
+    for seed in range(1, 11):
+        ts = simulate(graph(("A", 10_000)), [(12, "A")], seed, 1e6)
+        for _ in range(10):
+            labels = labelled(rng.permutation([*"XY"] * 6))
+            clear += tree_of(read(ts, **LEARN, populations=labels))["splits"][0]["is_clear"]
+    assert clear <= 5
+    young = simulate(split(800), [(8, "A"), (8, "B")])
+    assert tree_of(read(young, **LEARN))["splits"][0]["is_clear"]
+
+
 def test_a_wrong_label_does_not_hide_a_deep_split():
     ts = simulate(split(20_000), [(5, "A"), (5, "B")], length=3e6)
     (found,) = tree_of(read(ts, **LEARN, populations=labelled("AAAABBBBBB")))["splits"]
