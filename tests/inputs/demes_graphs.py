@@ -3,6 +3,7 @@
 import math
 
 import demes
+import msprime
 import numpy as np
 
 from arbores_ts._inputs.demography.graphs import read_model
@@ -39,6 +40,17 @@ def split(time=3000, sizes=(8000, 4000), rate=0, **more):
         ("root", 10_000, math.inf, {}, time),
         *((name, size, time, {"root": 1}) for name, size in zip("AB", sizes, strict=True)),
         **{"migrations": flows} | more,
+    )
+
+
+def ancestry(model, sets, seed, length):
+    """`sets` are the arguments of each msprime.SampleSet."""
+    return msprime.sim_ancestry(
+        [msprime.SampleSet(*each) for each in sets],
+        demography=msprime.Demography.from_demes(model),
+        sequence_length=length,
+        recombination_rate=1e-8,
+        random_seed=seed,
     )
 
 

@@ -63,13 +63,22 @@ def made(vcf, tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore::arbores_ts.InputWarning")
-@pytest.mark.parametrize("name", sorted(OPTIONS.keys() - FREE - {"init", "demography"}))
+@pytest.mark.parametrize("name", sorted(OPTIONS.keys() - FREE - {"init", "demography", "fix"}))
 def test_a_change_is_refused_by_name(made, tmp_path, monkeypatch, name):
     monkeypatch.chdir(shutil.copytree(made[0], tmp_path / "copy"))
     before, options = contents("run"), RUN | {"data": "in.vcf", "out": "run"}
     with pytest.raises(InputError, match=f"cannot resume run: .*{flag(name)} was"):
         harness.sample(**options | {name: another(name, made[1][name])})
     assert contents("run") == before
+
+
+@pytest.mark.filterwarnings("ignore::arbores_ts.InputWarning")
+def test_a_change_of_what_is_fixed_is_refused_by_name(vcf, out):
+    options = {"population_size": None, "learn": "demography", "out": out, "num_samples": 1}
+    options |= {"populations": CHANGES["populations"]}
+    harness.sample(vcf, **options, fix="migration.*")
+    with pytest.raises(InputError, match="cannot resume.*--fix was"):
+        harness.sample(vcf, **options, resume=True, fix="time.north")
 
 
 def test_a_change_of_the_starting_state_is_refused_by_name(vcf, out, unbroken):

@@ -8,7 +8,7 @@ import many_loci
 import msprime
 import numpy as np
 import pytest
-from demes_graphs import graph, split
+from demes_graphs import ancestry, graph, split
 from input_files import read, record, refusal, vcf_text, write
 
 from arbores_ts import InputError
@@ -22,13 +22,7 @@ ANCIENT = graph(("A", 1000), ("B", 1000, 900, {"A": 1}, 300))
 
 
 def simulate(model, sets, seed=1, length=1e5):
-    ts = msprime.sim_ancestry(
-        [msprime.SampleSet(*each) for each in sets],
-        demography=msprime.Demography.from_demes(model),
-        sequence_length=length,
-        recombination_rate=RATES["recombination_rate"],
-        random_seed=seed,
-    )
+    ts = ancestry(model, sets, seed, length)
     return msprime.sim_mutations(ts, RATES["mutation_rate"], random_seed=seed)
 
 

@@ -11,7 +11,7 @@ import many_loci
 import msprime
 import numpy as np
 import pytest
-from demes_graphs import graph, split
+from demes_graphs import ancestry, graph, split
 from input_files import read, record, refusal, vcf_text, write
 
 from arbores_ts._inputs.demography.divergence import Blocks, Sums, divergence
@@ -28,13 +28,7 @@ FOUR = graph(
 
 
 def simulate(model, sets, seed=1, length=2e6):
-    ts = msprime.sim_ancestry(
-        [msprime.SampleSet(*each) for each in sets],
-        demography=msprime.Demography.from_demes(model),
-        sequence_length=length,
-        recombination_rate=LEARN["recombination_rate"],
-        random_seed=seed,
-    )
+    ts = ancestry(model, sets, seed, length)
     return msprime.sim_mutations(ts, LEARN["mutation_rate"], model="binary", random_seed=seed)
 
 
