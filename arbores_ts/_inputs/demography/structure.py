@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arbores_ts._errors import InputError
-from arbores_ts._inputs.demography.family import Learning, learning_knots, make_family
+from arbores_ts._inputs.demography.family import (
+    Learning,
+    learning_knots,
+    make_family,
+    tied_warnings,
+)
 from arbores_ts._inputs.demography.graphs import Model
 from arbores_ts._inputs.demography.grid import TARGET, Grid, Grids
 from arbores_ts._inputs.demography.pair_times import Groups, expected_waits, longest_wait, make_mesh
@@ -17,7 +22,7 @@ from arbores_ts._problem import ROUTE_BITS, Demography, Epochs, Family
 #: A grid with a greater error stands for another model than the one that was given.
 _WORST_ERROR = 0.1
 #: The demes that can hold lineages during migration. With more, few knots would fit.
-_MOST_DEMES = 16
+MOST_DEMES = 16
 #: Demes are merged without a warning when a pair is still apart with no more than this chance.
 _FEW_UNJOINED = 1e-3
 _SIMPLIFY = "merge or leave out demes, with their samples"
@@ -37,10 +42,10 @@ def checked_timeline(model: Model, ploidy: int, demes: np.ndarray, ages: np.ndar
     """Refuses a model that is too large, whatever the grid."""
     timeline = make_timeline(model, ploidy, demes, ages)
     most = timeline.occupied[timeline.rates.any(axis=(1, 2))].sum(axis=1).max(initial=0)
-    if most > _MOST_DEMES:
+    if most > MOST_DEMES:
         raise InputError(
             f"under {model.label}, lineages can be in {most} demes while there is migration, and "
-            f"the limit is {_MOST_DEMES}; {_SIMPLIFY}"
+            f"the limit is {MOST_DEMES}; {_SIMPLIFY}"
         )
     times = np.append(0.0, timeline.event_times)
     if timeline.never_merges:
@@ -110,6 +115,7 @@ def make_structure(
         demography = whole.sliced(knots)
         _check_bits(model, demography.route_bits(demes, present).sum(), len(knots) - 1)
         family, learned = make_family(model, whole, knots, (demes, ages), ploidy, learning)
+        warnings += tied_warnings(model, ages, learning)
     else:
         demography = without_idle_slices(timeline.sliced(np.array(grid.knots)), demes, ages)
     if is_resumed:

@@ -8,7 +8,7 @@ import many_loci
 import msprime
 import numpy as np
 import pytest
-from demes_graphs import graph, split
+from demes_graphs import ancestry, graph, split
 from input_files import read, record, refusal, vcf_text, write
 
 from arbores_ts import InputError
@@ -22,13 +22,7 @@ ANCIENT = graph(("A", 1000), ("B", 1000, 900, {"A": 1}, 300))
 
 
 def simulate(model, sets, seed=1, length=1e5):
-    ts = msprime.sim_ancestry(
-        [msprime.SampleSet(*each) for each in sets],
-        demography=msprime.Demography.from_demes(model),
-        sequence_length=length,
-        recombination_rate=RATES["recombination_rate"],
-        random_seed=seed,
-    )
+    ts = ancestry(model, sets, seed, length)
     return msprime.sim_mutations(ts, RATES["mutation_rate"], random_seed=seed)
 
 
@@ -191,14 +185,14 @@ def test_lineages_that_may_be_stranded_are_refused_and_others_are_not(vcf):
         ({"mutation_model": "infinite-sites"}, "--mutation-model infinite-sites"),
         ({"moves": "scan"}, "--moves scan"),
         ({"init": "start.trees"}, "--init"),
-        ({"learn": ["size", "phase"]}, "--learn size"),
-        ({"learn": "all"}, "--learn all .* recombination,mutation,errors,phase"),
     ],
 )
 def test_options_for_one_population_are_refused_by_name(change, message):
     Settings("in.vcf", **GIVEN, learn="recombination,mutation,errors,phase").checked()
     with pytest.raises(InputError, match=f"^{message}"):
         Settings("in.vcf", **GIVEN | change).checked()
+    with pytest.raises(InputError, match=f"^{message} .* --learn demography"):
+        Settings("in.vcf", **RATES | change, learn="demography").checked()
 
 
 def test_population_size_points_to_demography(vcf):
