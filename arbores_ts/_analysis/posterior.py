@@ -15,6 +15,7 @@ import tskit
 from numpy.typing import ArrayLike
 
 from arbores_ts._analysis import contigs
+from arbores_ts._analysis.demography.drawn import DEMOGRAPHY, Drawn
 from arbores_ts._analysis.draws import GRIDS, UNCALLED, _Chain, _Draw, _Run, by_contig
 from arbores_ts._analysis.each_draw import map_draws
 from arbores_ts._analysis.estimates import check_level
@@ -128,6 +129,8 @@ class Posterior:
     def parameters(self) -> dict[str, np.ndarray]:
         """What was sampled with the genealogy, each by chain and draw, and the grids of those."""
         found = {name: self._by_chain(name) for name in self._sampled}
+        if self._demography:
+            found |= {name: self._by_chain(name) for name in self._demography.family.traced}
         has_arrays = {"size", "recombination"} & {*self._run.record.learned}
         if len(self) and (has_arrays or "false_variants" in found):
             shape = self.num_chains, self.num_draws
@@ -149,8 +152,11 @@ class Posterior:
 
     @property
     def demographies(self) -> list[list[demes.Graph]]:
-        """For each chain, the draws of a learned demography. A given one has none."""
-        return []
+        """For each chain, the draws of a learned demography. A given one has none.
+
+        The graphs are in generations, and keep the names of the demes.
+        """
+        return self._demography.graphs() if self._demography else []
 
     def map(
         self,
@@ -303,6 +309,11 @@ class Posterior:
         place = self._run.directory or "memory"
         of = f" of {len(self._run.table):,} contigs" * self._is_genome
         return f"<Posterior: {len(self)} draws{of} from {self.num_chains} chain(s), in {place}>"
+
+    @functools.cached_property
+    def _demography(self) -> Drawn | None:
+        """None unless the run learned a model of several demes."""
+        return Drawn(self) if DEMOGRAPHY in self._run.record.learned else None
 
     @functools.cached_property
     def _unobserved(self) -> np.ndarray:

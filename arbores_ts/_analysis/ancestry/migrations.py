@@ -3,7 +3,7 @@
 import numpy as np
 import tskit
 
-from arbores_ts._analysis.ancestry.model import Model
+from arbores_ts._analysis.ancestry.model import SLICES, Model
 from arbores_ts._analysis.ancestry.moves import MIGRATIONS, Moves
 from arbores_ts._errors import InputError
 
@@ -11,7 +11,9 @@ from arbores_ts._errors import InputError
 def with_migrations(ts: tskit.TreeSequence, model: Model) -> tskit.TreeSequence:
     if not (isinstance(getattr(ts, "metadata", None), dict) and MIGRATIONS in ts.metadata):
         raise InputError("this is no draw of a run with --demography: give one, as it was loaded")
-    listed, width = Moves.of(ts), int(ts.sequence_length) + 2
+    if model.is_learned and len(ts.metadata.get(SLICES, ())) != len(model.times):
+        raise InputError("this is no draw of this run, whose demography was learned: give one")
+    model, listed, width = model.of_draw(ts), Moves.of(ts), int(ts.sequence_length) + 2
     left, right, node, top = _pieces(ts, listed, width)
     keys, deme, found = _keys(node, left, width), ts.nodes_population[node], []
     for time, usual in zip(model.times[1:].tolist(), model.usual[1:], strict=True):

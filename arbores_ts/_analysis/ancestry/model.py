@@ -1,4 +1,7 @@
-"""The demographic model of a run that was made with --demography, as its record has it."""
+"""The demographic model of a run that was made with --demography, as its record has it.
+
+If it was learned, this is its typical form, and each draw has its own times of the slices.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +12,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import tskit
 
+from arbores_ts._analysis.demography.family import as_graph
 from arbores_ts._errors import InputError
 
 if TYPE_CHECKING:
     import demes
 
     from arbores_ts._analysis.posterior import Posterior
+
+#: The entry of a draw's metadata that has the starts of its slices, if they were learned.
+SLICES = "slices"
 
 
 class Model(NamedTuple):
@@ -26,15 +33,24 @@ class Model(NamedTuple):
     times: np.ndarray
     #: By slice and deme: where a lineage of that deme usually enters the slice.
     usual: np.ndarray
+    is_learned: bool = False
+    #: Whether a time that is asked about stands for its slice, wherever a draw has that.
+    follows: bool = False
 
     @property
     def names(self) -> list[str]:
         return [deme["name"] for deme in self.fields["demes"]]
 
     def graph(self) -> demes.Graph:
-        import demes
+        return as_graph(self.fields)
 
-        return demes.Graph.fromdict(dict(self.fields))
+    def following(self) -> Model:
+        """For the times of `flows`, whose events each draw of a learned model dates for itself."""
+        return self._replace(follows=self.is_learned)
+
+    def of_draw(self, ts: tskit.TreeSequence) -> Model:
+        """With that draw's slices, but not its graph."""
+        return self._replace(times=np.array(ts.metadata[SLICES])) if self.is_learned else self
 
     def alive(self, times: Sequence[float]) -> np.ndarray:
         """By time and deme, whether a lineage can be in it then."""
@@ -91,7 +107,24 @@ def model_of(posterior: Posterior) -> Model | None:
     """None for a run of one population."""
     if not (given := posterior._run.record.input.get("demography")):
         return None
-    return Model(given["graph"], np.array(given["times"], float), np.array(given["usual"], int))
+    usual = np.array(given["usual"], int)
+    if drawn := posterior._demography:
+        values = drawn.typical.values
+        return Model(drawn.family.fields(values), values[drawn.family.knots], usual, True)
+    return Model(given["graph"], np.array(given["times"], float), usual)
+
+
+def models_of(posterior: Posterior, most: int) -> list[Model]:
+    """For simulations: a given model, or at most so many of the later draws of a learned one."""
+    if (model := model_of(posterior)) is None:
+        return []
+    if not (drawn := posterior._demography) or not len(later := drawn.later().T):
+        return [model]
+    count = min(most, len(later))
+    return [
+        model._replace(fields=drawn.family.fields(values), times=values[drawn.family.knots])
+        for values in later[(2 * np.arange(count) + 1) * len(later) // (2 * count)]
+    ]
 
 
 def required_model(posterior: Posterior, what: str) -> Model:

@@ -5,6 +5,7 @@ haplotype's line of ancestors each move undoes what the one before would have le
 deme at that time is the usual one plus the sum of these changes, in any order.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,44 @@ class Moves(NamedTuple):
 
 def changes(ts: tskit.TreeSequence, model: Model, time: float) -> Moves:
     """Where, and in which haplotypes, the ancestry at `time` is changed from the usual."""
-    return Moves.of(ts).outcomes(model, time).inherited(ts)
+    own, (own_time,) = _in_draw(ts, model, [time])
+    found = Moves.of(ts).outcomes(own, own_time).inherited(ts)
+    return _from_typical(found, ts, (own, own_time), (model, time))
+
+
+def changes_by_time(
+    ts: tskit.TreeSequence, model: Model, times: Sequence[float]
+) -> Iterator[Moves]:
+    """The `changes` at each of these rising times."""
+    moves, (own, own_times) = Moves.of(ts), _in_draw(ts, model, times)
+    inherited = moves.only(moves.time <= own_times[-1]).inherited(ts)
+    for time, own_time in zip(times, own_times, strict=True):
+        found = inherited.outcomes(own, own_time)
+        yield _from_typical(found, ts, (own, own_time), (model, time))
+
+
+def _in_draw(
+    ts: tskit.TreeSequence, model: Model, times: Sequence[float]
+) -> tuple[Model, Sequence[float]]:
+    own = model.of_draw(ts)
+    return own, own.times[model.slice_of(times)].tolist() if model.follows else times
+
+
+def _from_typical(
+    found: Moves, ts: tskit.TreeSequence, own: tuple[Model, float], typical: tuple[Model, float]
+) -> Moves:
+    """With a row for each haplotype whose usual deme in this draw is not the typical model's.
+
+    One that is older than this draw's event, but not than the typical one, is in its own deme.
+    """
+    if not typical[0].is_learned:
+        return found
+    dest, source = (model.usual_demes(ts, time) for model, time in (own, typical))
+    dest = np.where(dest == tskit.NULL, ts.nodes_population[: len(dest)], dest)
+    left, right, time = (np.full(len(dest), x, float) for x in (0, ts.sequence_length, own[1]))
+    whole = Moves(left, right, np.arange(len(dest)), time, source, dest).only(source != dest)
+    both = Moves(*map(np.concatenate, zip(found, whole, strict=True)))
+    return both.only(source[both.node] != tskit.NULL)
 
 
 def ranges(firsts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ import tskit
 
 from arbores_ts._analysis import samples
 from arbores_ts._analysis.ancestry.model import Model, model_of
-from arbores_ts._analysis.ancestry.moves import Moves
+from arbores_ts._analysis.ancestry.moves import changes_by_time
 from arbores_ts._analysis.fit.patterns import evenly
 from arbores_ts._analysis.mixing.parameter_probes import Watched, joined
 from arbores_ts._analysis.observed import Observed
@@ -60,22 +60,20 @@ class AncestryProbes(NamedTuple):
         who = members[(spread + turn // len(times)) % len(members)]
         cells = np.stack(np.broadcast_arrays(turn % len(times), who, read), axis=2).reshape(-1, 3)
         usual = np.array([model.usual_demes(ts, time) for time in times])
-        return cls(model, times, places, usual, member, np.unique(cells, axis=0))
+        return cls(model.following(), times, places, usual, member, np.unique(cells, axis=0))
 
     def measure(self, ts: tskit.TreeSequence) -> np.ndarray:
         """By time and deme, the places times haplotypes that are unusually there; then the cells.
 
         A cell's value stands for the demes of its member's haplotypes, in either order.
         """
-        moves, demes, count = Moves.of(ts), len(self.model.names), len(self.places)
-        inherited = moves.only(moves.time <= self.times[-1]).inherited(ts)
-        first, end = map(self.places.searchsorted, (inherited.left, inherited.right))
-        inherited = inherited._replace(left=first, right=end).only(first < end)
+        demes, count = len(self.model.names), len(self.places)
         shape = len(self.times), ts.num_samples, count + 1
         keys, steps = np.ravel_multi_index(self.cells.T, shape), np.zeros(len(self.cells) + 1)
         shares, codes = np.zeros((len(self.times), demes)), _codes(demes)
-        for k, time in enumerate(self.times):
-            left, right, node, _, source, dest = inherited.outcomes(self.model, time)
+        for k, changed in enumerate(changes_by_time(ts, self.model, self.times.tolist())):
+            left, right, node, _, source, dest = changed
+            left, right = map(self.places.searchsorted, (left, right))
             for deme, sign in (dest, 1), (source, -1):
                 lengths = (right - left) * (deme != self.usual[k, node])
                 shares[k] += sign * np.bincount(deme, lengths, demes)

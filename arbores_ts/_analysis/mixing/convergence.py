@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._analysis.demography.family import is_parameter
 from arbores_ts._analysis.estimates import MIN_DRAWS, Mixing, mixing
 from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.mixing.ancestry_probes import LOCAL_ANCESTRY, SHARE
@@ -137,9 +138,9 @@ def _score(name: str, values: np.ndarray) -> Score:
     found = mixing(values)
     if name in DISCRETE:
         found.rhat[found.rhat > 1e6] = np.inf  # no chain varies within itself, but for rounding
-    if name in KINDS:
+    if name in KINDS or is_parameter(name):
         unscored = np.isnan(found.rhat)
         found.ess_bulk[unscored] = np.nan
-        if name in _CONTINUOUS and values.shape[1] >= MIN_DRAWS:
+        if (name in _CONTINUOUS or is_parameter(name)) and values.shape[1] >= MIN_DRAWS:
             found.rhat[unscored], found.ess_bulk[unscored], found.ess_tail[unscored] = np.inf, 1, 1
     return Score(name, found, math.prod(values.shape[:2]))

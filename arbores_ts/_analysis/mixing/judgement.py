@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arbores_ts._analysis.demography.family import is_parameter
 from arbores_ts._analysis.learned import MAP, SIZE
 from arbores_ts._analysis.mixing import convergence
 from arbores_ts._analysis.mixing.ancestry_probes import LOCAL_ANCESTRY, SHARE
@@ -27,6 +28,8 @@ class Topic(enum.Enum):
     ALLELE_AGES = (ALLELE_AGE,)
     PHASES = (PHASE,)
     ANCESTRY = (SHARE, LOCAL_ANCESTRY)
+    #: Each parameter of a learned model of several demes, whatever its name.
+    DEMOGRAPHY = ("demography",)
     SIZES = (SIZE, *trace.SIZE_SCALARS)
     RATE_MAP = (MAP, HOTSPOT, *trace.MAP_SCALARS)
     MASK = trace.MASK_SCALARS
@@ -36,6 +39,8 @@ class Topic(enum.Enum):
 
     @classmethod
     def of(cls, name: str) -> "Topic":
+        if is_parameter(name):
+            return cls.DEMOGRAPHY
         return next((topic for topic in cls if name in topic.value), cls.TOTALS)
 
 

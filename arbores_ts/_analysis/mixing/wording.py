@@ -22,6 +22,7 @@ _TOPICS = {
     Topic.ALLELE_AGES: "allele ages",
     Topic.PHASES: "phase",
     Topic.ANCESTRY: "ancestry",
+    Topic.DEMOGRAPHY: "demography",
     Topic.SIZES: "sizes",
     Topic.RATE_MAP: "map",
     Topic.MASK: "mask",
@@ -47,6 +48,8 @@ _FAULTS = {
 _USABLE = {Grade.GOOD: "yes", Grade.FAIR: "in doubt", Grade.POOR: "no", Grade.UNKNOWN: "unknown"}
 #: The most regions, spans of time or individuals that are named for one kind.
 _NAMED = 3
+#: And the most parameters of a demography.
+_NAMED_PARAMETERS = 8
 #: `--resume` needs the input and the options again.
 _REPEAT = "the sample command with --resume"
 
@@ -175,6 +178,10 @@ def _advice(result: Result, judgement: Judgement) -> str:
 
 
 def _slow_spots(result: Result, judgement: Judgement, reading: Reading) -> str:
+    if result.topic is Topic.DEMOGRAPHY and result.slow:
+        names = [each.name for each in sorted(result.slow, key=lambda x: (-x.grade, x.ess))]
+        count = f"{len(names)} of {len(result.scores)} parameters"
+        return f"{count}, from the slowest: {_some(names, _NAMED_PARAMETERS)}"
     kinds = [_kind(each, judgement, reading) for each in result.slow if each.name in _QUANTITIES]
     traces = ", ".join(each.name for each in result.slow if each.name not in _QUANTITIES)
     return "; ".join(filter(None, [*kinds, traces]))
@@ -204,6 +211,6 @@ def _region(contig: str | None, left: float, right: float) -> str:
     return f"{contig}:" * bool(contig) + f"{left:.0f}" + f"-{right - 1:.0f}" * (right > left + 1)
 
 
-def _some(items: Sequence[str]) -> str:
-    *others, last = [*items[:_NAMED], *[f"{len(items) - _NAMED} more"] * (len(items) > _NAMED)]
+def _some(items: Sequence[str], most: int = _NAMED) -> str:
+    *others, last = [*items[:most], *[f"{len(items) - most} more"] * (len(items) > most)]
     return f"{', '.join(others)} and {last}" if others else last

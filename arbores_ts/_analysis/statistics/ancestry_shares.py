@@ -4,7 +4,7 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis.ancestry.model import model_of
-from arbores_ts._analysis.ancestry.moves import Moves
+from arbores_ts._analysis.ancestry.moves import changes_by_time
 from arbores_ts._analysis.statistics.design import Design, Draw, Statistic, group_columns
 
 
@@ -12,6 +12,7 @@ def ancestry(design: Design) -> Statistic | None:
     """At each time of gene flow, among the haplotypes that are no older."""
     if (model := model_of(design.posterior)) is None or not (times := list(model.flows())):
         return None
+    model = model.following()
     first, groups, names = design.first, design.populations or design.groups[:1], model.names
     usual = np.array([model.usual_demes(first, time) for time in times])
     members = np.array([np.isin(first.samples(), nodes) for _, nodes in groups])
@@ -23,11 +24,10 @@ def ancestry(design: Design) -> Statistic | None:
         return None
 
     def measure(draw: Draw) -> np.ndarray:
-        moves, observed = Moves.of(draw.ts), design.observed
-        inherited = moves.only(moves.time <= times[-1]).inherited(draw.ts)
+        observed = design.observed
         bases = observed.bases * (usual[:, :, None] == np.arange(len(names))).astype(float)
-        for own, time in zip(bases, times, strict=True):
-            left, right, node, _, source, dest = inherited.outcomes(model, time)
+        for own, changed in zip(bases, changes_by_time(draw.ts, model, times), strict=True):
+            left, right, node, _, source, dest = changed
             lengths = observed.count(np.ceil(right)) - observed.count(left)
             np.add.at(own, (node, dest), lengths)
             np.add.at(own, (node, source), -lengths)
