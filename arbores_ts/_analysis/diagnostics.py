@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from arbores_ts._analysis import individual_errors
+from arbores_ts._analysis.demography import grid_error
 from arbores_ts._analysis.fit.judgement import check_fit, fit_tasks
 from arbores_ts._analysis.mixing import convergence, probes, wording
 from arbores_ts._analysis.mixing.judgement import judge
@@ -96,7 +97,8 @@ def _diagnose(survey: Survey, positions: int, spread: Spread) -> Diagnosis:
 
 def _notes(survey: Survey) -> tuple[str, ...]:
     errors = individual_errors.sentence(survey.smallest.open())
-    return tuple(filter(None, [errors, survey.mask_sentence(), survey.choice_sentence()]))
+    grid = grid_error.sentence(survey.posterior)
+    return tuple(filter(None, [errors, grid, survey.mask_sentence(), survey.choice_sentence()]))
 
 
 def _rows(

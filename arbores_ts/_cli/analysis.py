@@ -140,6 +140,8 @@ def summarise(
     diversity and divergence are branch lengths, always in generations: multiply them by the
     mutation rate to get pi and dxy.
 
+    The parameters of a learned model of several demes are the statistic demography.
+
     A run of several contigs has rows for each, and then rows for them all, whose contig is empty.
     Several runs go into one table, in the order given.
     """

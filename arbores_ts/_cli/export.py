@@ -30,6 +30,7 @@ _TAKEN_BY = {
     "--input": ["vcf"],
     "--region": ["vcf", "trees", "map", "mask", "ancestry"],
     "--time": ["ancestry"],
+    "--event": ["ancestry"],
     "--migrations": ["trees"],
 }
 
@@ -42,10 +43,10 @@ _TAKEN_BY = {
     type=click.Choice(["vcf", "trees", "clues", "demes", "map", "mask", "ancestry"]),
     required=True,
     help="vcf: phased and imputed haplotypes. trees: one typical draw, for tskit. clues: "
-    "coalescence times at --position, for CLUES2. demes: the learned size history, or the given "
-    "--demography. map: the learned recombination map. mask: a BED file of what was probably not "
-    "called, with the given masks and the unused records. ancestry: a BED file of each "
-    "haplotype's tracts, with their likeliest deme at --time and its probability.",
+    "coalescence times at --position, for CLUES2. demes: the learned size history, or the learned "
+    "or given model of the populations. map: the learned recombination map. mask: a BED file of "
+    "what was probably not called, with the given masks and the unused records. ancestry: a BED "
+    "file of each haplotype's tracts, with their likeliest deme at --time and its probability.",
 )
 @click.option(
     "--out",
@@ -75,6 +76,13 @@ _TAKEN_BY = {
     "flow, if it has that at only one time]",
 )
 @click.option(
+    "--event",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="For ancestry, in place of --time: follow them to the model's Nth time of gene flow, from "
+    "the youngest. If that was learned, each draw has its own.",
+)
+@click.option(
     "--migrations",
     is_flag=True,
     help="For trees: list the moves between demes in tskit's migration table, which its simplify "
@@ -90,6 +98,7 @@ def export(
     coal: Path | None,
     data: str | None,
     time: float | None,
+    event: int | None,
     migrations: bool,
     discard: int,
 ) -> None:
@@ -103,7 +112,12 @@ def export(
     from arbores_ts._job.log import plain_warnings
 
     given: dict[str, object] = {"--position": position, "--coal": coal, "--input": data}
-    given |= {"--region": region, "--time": time, "--migrations": migrations or None}
+    given |= {
+        "--region": region,
+        "--time": time,
+        "--event": event,
+        "--migrations": migrations or None,
+    }
     _check_options(kind, out, [flag for flag, value in given.items() if value is not None])
     posterior, locus = in_region(_open(directory, discard), region)
     own, note = find_input(posterior), ""
@@ -122,7 +136,7 @@ def export(
             binary = file.buffer  # type: ignore[attr-defined]
             note = trees.write_trees(posterior, locus, binary, migrations)
         elif kind == "ancestry":
-            note = ancestry.write_ancestry(posterior, time, locus, stream)
+            note = ancestry.write_ancestry(posterior, time, locus, stream, event)
         elif kind == "demes":
             learned.write_demes(posterior, stream)
         elif kind == "mask":

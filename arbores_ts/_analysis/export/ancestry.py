@@ -13,11 +13,22 @@ _MOST_LISTED = 12
 
 
 def write_ancestry(
-    posterior: Posterior, time: float | None, region: tuple[int, int] | None, stream: IO[str]
+    posterior: Posterior,
+    time: float | None,
+    region: tuple[int, int] | None,
+    stream: IO[str],
+    event: int | None = None,
 ) -> str:
-    """Sorted by position within a contig. Returns what was written, in words."""
+    """Sorted by position within a contig. Returns what was written, in words.
+
+    Without a `time` it is at the model's gene flow, or at that `event` of several, counted from 1.
+    """
     model = required_model(posterior, "ancestry")
-    time = _only_time(model) if time is None else checked_time(time)
+    if time is None:
+        model, time = model.following(), _time_of(model, event)
+    elif event is not None:
+        raise InputError("--time and --event both say how far back to go: give only one")
+    time = checked_time(time)
     first, demes, count = posterior._example[0], model.names, 0
     names = [checked(name, r"[\t\r\n]", "haplotype") for name in samples.haplotype_names(first)]
     if time < (youngest := first.nodes_time[: first.num_samples].min()):
@@ -40,21 +51,28 @@ def write_ancestry(
                     where = f"{contig}\t{max(left - shift, 0)}\t{right - shift}"
                     stream.write(f"{where}\t{names[haplotype]}\t{demes[deme]}\t{chance:.4g}\n")
                     count += 1
-    return f"{count:,} tracts of the ancestry {time:,.10g} generations ago"
+    when = ", in the median of the draws' own times" * model.follows
+    return f"{count:,} tracts of the ancestry {time:,.10g} generations ago{when}"
 
 
-def _only_time(model: Model) -> float:
+def _time_of(model: Model, event: int | None) -> float:
     flows = model.flows()
-    if len(flows) == 1:
-        return next(iter(flows))
+    if (len(flows) == 1 and event is None) or 1 <= (event or 0) <= len(flows):
+        return list(flows)[(event or 1) - 1]
     if not flows:
         raise InputError(
             "the run's model has no gene flow, so it leaves no ancestry in doubt: give a --time to "
             "have it written all the same"
         )
-    listed = [f"\n  --time {time!r} for {'; '.join(words)}" for time, words in flows.items()]
+    # No one time is just past a learned event in every draw.
+    by_number = model.is_learned or event is not None
+    listed = [
+        f"\n  {f'--event {k}' if by_number else f'--time {time!r}'} for {'; '.join(words)}"
+        for k, (time, words) in enumerate(flows.items(), start=1)
+    ]
     more = f"\n  and {len(listed) - _MOST_LISTED} older ones" * (len(listed) > _MOST_LISTED)
+    cause = "has gene flow at several times" if event is None else f"has no --event {event}"
     raise InputError(
-        "the run's model has gene flow at several times: say how many generations back to follow "
-        f"the ancestors, such as{''.join(listed[:_MOST_LISTED])}{more}"
+        f"the run's model {cause}: say how many generations back to follow the ancestors, such "
+        f"as{''.join(listed[:_MOST_LISTED])}{more}"
     )

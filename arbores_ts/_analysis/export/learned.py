@@ -9,6 +9,7 @@ import numpy as np
 
 from arbores_ts import __version__
 from arbores_ts._analysis.ancestry.model import model_of
+from arbores_ts._analysis.export.learned_demes import write_learned_demes
 from arbores_ts._analysis.export.names import contig_name
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.posterior import Posterior
@@ -25,10 +26,12 @@ def _parameters(posterior: Posterior, learned: str, what: str) -> dict[str, np.n
 def write_demes(posterior: Posterior, stream: IO[str]) -> None:
     """The median size of each epoch. A mean would follow the long tail where data say little.
 
-    A run of several demes has the model that it was given, in generations.
+    A run of several demes has the model that it learned or was given, in generations.
     """
     import demes
 
+    if posterior._demography:
+        return write_learned_demes(posterior, stream)
     if model := model_of(posterior):
         return demes.dump(model.graph(), stream)
     found = _parameters(posterior, "size", "the size history")

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from arbores_ts._analysis.fit import shape
 from arbores_ts._analysis.fit.comparison import Comparison, Pattern
 from arbores_ts._analysis.fit.patterns import (
     COMMON,
@@ -95,6 +96,9 @@ def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
         sentences.insert(0, f"{_describe_fst(comparison)}{most}.")
         # Structure distorts the other patterns too. Between ages, drift can pass for it.
         causes = ["structure"] + ["mask"] * (GAPS in off) + ["size"] * structure.ages_differ
+    elif between := shape.misfits(comparison.pairs):
+        sentences[:0] = between
+        causes = ["size", "structure"] + ["mask"] * (GAPS in off)
     elif comparison.has_demes and _demes_differ(comparison):
         sentences.insert(0, f"{_describe_demes(comparison)}.")
         causes = ["size", "structure"] + ["mask"] * (GAPS in off)
@@ -103,6 +107,7 @@ def explain(comparison: Comparison, learned: Collection[str]) -> Explanation:
     else:
         return Explanation([], [])
     known = _CAUSES | _FOR_DEMES if comparison.has_demes else _CAUSES
+    known = known | {"size": shape.CAUSE} if comparison.pairs else known
     causes = [cause for cause in causes if known[cause][1] not in learned]
     if not causes:
         return Explanation(["unexplained"], [*sentences, _UNEXPLAINED])
@@ -130,6 +135,8 @@ def describe_tests(comparison: Comparison) -> str:
         said.append(f"Simulations show no misfit in {checked}.")
     else:
         said.append(f"The spectrum and linkage are not tested with under {FEWEST_SITES} variants.")
+    if comparison.pairs:
+        said.append("The demes' divergence and joint spectrum are those of the learned model.")
     if comparison.has_demes:
         said += [f"{_describe_demes(comparison)}."] if FST in found else []
     elif comparison.structure is None:

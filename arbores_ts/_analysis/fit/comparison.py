@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arbores_ts._analysis.ancestry.model import model_of
-from arbores_ts._analysis.fit import patterns
+from arbores_ts._analysis.fit import joint, patterns
 from arbores_ts._analysis.fit.stretches import FEWEST_SITES, Sums, stretch_tasks
 from arbores_ts._analysis.fit.structure import Structure, Tally, shuffle
 from arbores_ts._analysis.posterior import Posterior
@@ -36,6 +36,8 @@ class Comparison(NamedTuple):
     has_loci: bool = False
     #: Whether the model has several demes. There is then no `structure`.
     has_demes: bool = False
+    #: If those were learned, the patterns in each two that have samples.
+    pairs: dict[joint.Key, Pattern] = {}
 
 
 def compare(posterior: Posterior) -> Comparison:
@@ -54,15 +56,17 @@ def combine(results: Sequence[Any], posterior: Posterior) -> Comparison:
     count = min(len(part.simulated) for part in parts)  # unlike processors may round it apart
     simulated = np.array([part.simulated[:count] for part in parts])
     reach, has_loci = max(part.length for part in parts), any(part.has_loci for part in parts)
-    found = _pool(seen, simulated)
-    return Comparison(found, parts[0].distances, reach, structure, has_loci, has_demes)
+    keys = parts[0].pairs
+    found = _pool(seen, simulated, [*patterns.NAMES, *(key.name for key in keys)])
+    pairs = {key: found.pop(key.name) for key in keys if key.name in found}
+    return Comparison(found, parts[0].distances, reach, structure, has_loci, has_demes, pairs)
 
 
 def _count_sites(sums: np.ndarray) -> float:
     return float(sums[1, patterns.NAMES.index(patterns.COMMON)])
 
 
-def _pool(seen: np.ndarray, simulated: np.ndarray) -> dict[str, Pattern]:
+def _pool(seen: np.ndarray, simulated: np.ndarray, names: Sequence[str]) -> dict[str, Pattern]:
     """Set the data's sums against those of a replicate of each stretch, in many combinations."""
     stretches, count = simulated.shape[:2]
     picks = np.random.default_rng(1).integers(count, size=(_COMBINATIONS, stretches))
@@ -71,13 +75,15 @@ def _pool(seen: np.ndarray, simulated: np.ndarray) -> dict[str, Pattern]:
     widen = ((count + 1) / (count - 1)) ** 0.5
     sites = _count_sites(seen)
     found = {}
-    for k, name in enumerate(patterns.NAMES):
+    for k, name in enumerate(names):
         defined = sums[:, 1, k] > 0
         if not seen[1, k] or defined.mean() < 0.9:
             continue
         value, ratios = seen[0, k] / seen[1, k], sums[defined, 0, k] / sums[defined, 1, k]
         # One gap by chance must not stand out merely because no simulation had any.
         least = patterns.GAP / max(sites, 1) if name == patterns.GAPS else 0
+        if name not in patterns.NAMES:  # nor may a few variants on one branch
+            least = joint.FEW_SITES / seen[1, k] * (not name.startswith(joint.DIVERGENCE))
         spread = widen * np.hypot(ratios.std(), least)
         if spread > 1e-9:  # a tiny sample may have only one possible value
             deviations = (value - ratios.mean()) / spread

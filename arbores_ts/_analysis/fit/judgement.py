@@ -16,7 +16,6 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis import uncalled
-from arbores_ts._analysis.ancestry.model import model_of
 from arbores_ts._analysis.fit.causes import describe_tests, explain, fst
 from arbores_ts._analysis.fit.comparison import combine
 from arbores_ts._analysis.fit.loci import Loci
@@ -105,6 +104,8 @@ def check_fit(survey: Survey, mixed: bool, results: Sequence[Any]) -> Judgement:
         del figures["added_recurrent_sites"]
     for name, pattern in comparison.patterns.items():
         figures |= {name: pattern.seen, f"expected_{name}": pattern.expected}
+    for key, pattern in comparison.pairs.items():
+        figures |= {key.name: pattern.seen, f"expected_{key.name}": pattern.expected}
     if comparison.structure:
         figures[FST], figures[f"expected_{FST}"] = fst(comparison)
     return Judgement(good, line, figures)
@@ -213,9 +214,11 @@ def _learned(posterior: Posterior) -> dict[str, float]:
 
 def _options_learned(posterior: Posterior) -> set[str]:
     """The words of --learn. An older record has them only among its settings."""
-    words = {*(posterior.settings.get("learn") or "").split(","), *posterior._run.record.learned}
+    asked = {*(posterior.settings.get("learn") or "").split(",")}
+    # A run that learns only its demes' sizes records a demography too.
+    words = asked | {*posterior._run.record.learned} - {"demography"}
     always = {"errors", "phase", "recombination", "size"} if "all" in words else set()
-    return (always - {"size"} if model_of(posterior) else always) | words - {"", "all"}
+    return always | words - {"", "all"}
 
 
 def _unused_options(posterior: Posterior, has_diploids: bool) -> str:

@@ -67,24 +67,24 @@ class Simulator:
         ploidy: int,
         breaks: ArrayLike = (),
         pilot: Pilot | None = None,
-        model: Model | None = None,
+        models: Sequence[Model] = (),
     ) -> None:
         """A new locus begins at each of the `breaks`. Another part's `pilot` saves making one.
 
-        A `model` of several demes takes the place of the parameters' epochs.
+        `models` of several demes take the place of the parameters' epochs, in turn.
         """
         self._parameters, self._mutation, self._breaks = parameters, mutation, np.asarray(breaks)
         self.sample = sample
-        given = as_demography(model) if model else None
-        haplotypes = sample_sets(model, sample.populations, sample.ages)
+        given = [as_demography(model) for model in models]
+        haplotypes = sample_sets(models[0] if models else None, sample.populations, sample.ages)
         self._options = [
             {
                 "samples": haplotypes,
-                "demography": _demography(own.epochs) if given is None else given,
+                "demography": given[k % len(given)] if given else _demography(own.epochs),
                 "ploidy": ploidy,
                 "record_provenance": False,
             }
-            for own in parameters
+            for k, own in enumerate(parameters)
         ]
         self.pilot = pilot or Pilot.of(self._options)
 

@@ -10,8 +10,8 @@ import numpy as np
 import tskit
 
 from arbores_ts._analysis import learned, uncalled
-from arbores_ts._analysis.ancestry.model import model_of
-from arbores_ts._analysis.fit import patterns
+from arbores_ts._analysis.ancestry.model import model_of, models_of
+from arbores_ts._analysis.fit import joint, patterns
 from arbores_ts._analysis.fit.loci import Loci
 from arbores_ts._analysis.fit.patterns import Sample, Sites
 from arbores_ts._analysis.fit.structure import Tally, tally
@@ -44,6 +44,8 @@ class Sums(NamedTuple):
     #: That of its longest locus.
     length: int
     has_loci: bool
+    #: Those that follow `patterns.NAMES`, if the demography was learned.
+    pairs: tuple[joint.Key, ...] = ()
 
 
 class _Plan(NamedTuple):
@@ -93,7 +95,9 @@ class _Fitted:
     @functools.cached_property
     def parameters(self) -> list[Parameters]:
         posterior = self.posterior
-        varies = learned.learns_size(posterior) or learned.learns_map(posterior)
+        varies = (
+            learned.learns_size(posterior) or learned.learns_map(posterior) or posterior._demography
+        )
         chains = [chain.draws for chain in posterior._started]
         later = [draw for draws in chains for draw in draws[len(draws) // 2 :]]
         chosen = patterns.evenly(len(later), _PARAMETER_DRAWS if varies else 1)
@@ -110,9 +114,8 @@ class _Fitted:
 
         model = self.parameters, self.mutation, Sample.of(self.last)
         ploidy = self.posterior._run.record.ploidy
-        return Simulator(
-            *model, ploidy, self.loci.bounds[1:-1], self._pilot, model_of(self.posterior)
-        )
+        models = models_of(self.posterior, len(self.parameters))
+        return Simulator(*model, ploidy, self.loci.bounds[1:-1], self._pilot, models)
 
     def stretches(self, most: int) -> "list[Stretch]":
         left, right = self.loci.bounds[[0, -1]].tolist()
@@ -124,11 +127,18 @@ class _Fitted:
         terms = simulator.sample, simulator.mutation(stretch), distances, breaks
         start, end = self.loci.restored(np.array([left, right])).tolist()
         positions, genotypes = _sites(self.last, simulator.sample, start, end)
-        seen = patterns.measure(Sites(self.loci.moved(positions + start) - left, genotypes), *terms)
+        model = model_of(self.posterior)
+        pairs = joint.keys(simulator.sample, model.names) if model and model.is_learned else ()
+
+        def sums(sites: Sites) -> np.ndarray:
+            own = patterns.measure(sites, *terms)
+            return np.hstack([own, joint.measure(sites, simulator.sample)]) if pairs else own
+
+        seen = sums(Sites(self.loci.moved(positions + start) - left, genotypes))
         replicates = simulator.replicates(stretch, plan.replicates, seed)
-        simulated = [patterns.measure(sites, *terms) for sites in replicates]
+        simulated = [sums(sites) for sites in replicates]
         longest = int(np.diff(breaks, prepend=0, append=right - left).max())
-        return Sums(seen, simulated, plan.distances, longest, len(breaks) > 0)
+        return Sums(seen, simulated, plan.distances, longest, len(breaks) > 0, pairs)
 
 
 class _Held:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from arbores_ts._analysis import samples
-from arbores_ts._analysis.ancestry.model import Model
+from arbores_ts._analysis.ancestry.model import Model, models_of
 from arbores_ts._analysis.ancestry.tracts import profiles
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.plots import drawing
@@ -44,14 +44,20 @@ def colours(model: Model) -> dict[str, str]:
 
 
 def draw_model(figure: Figure, model: Model, units: TimeUnits) -> None:
+    figure.set_figheight(4.4)
+    draw_tubes(figure.subplots(), model, units)
+
+
+def draw_tubes(axes: Axes, model: Model, units: TimeUnits, oldest: float = 0) -> None:
+    """If an `oldest` generation is given, the axis reaches somewhat beyond it."""
     import demesdraw
 
-    figure.set_figheight(4.4)
-    axes, graph = figure.subplots(), model.graph()
+    graph = model.graph()
     is_deep = bool(demesdraw.utils.log_time_heuristic(graph))
+    top = oldest * (3 if is_deep else 1.25) or None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of its search for a tidy layout, which has a fallback
-        demesdraw.tubes(graph, axes, colours(model), log_time=is_deep, seed=1)
+        demesdraw.tubes(graph, axes, colours(model), log_time=is_deep, seed=1, max_time=top)
     axes.set_ylabel("Generations ago")
     axes.yaxis.set_major_formatter(lambda value, _: drawing.number(value))
     if units.scale != 1:
@@ -93,7 +99,7 @@ def paint(
         image = np.hstack(pieces)[order]
         axes.imshow(image, aspect="auto", interpolation="none", extent=extent, zorder=1)
         title = f"{drawing.number(round(time * units.scale, 2))} {units.name} ago"
-        axes.set_title(title, loc="left", fontsize="medium")
+        axes.set_title(title + ", in the median" * model.follows, loc="left", fontsize="medium")
         _name_rows(
             axes,
             first.nodes_population[order],
@@ -122,12 +128,12 @@ def _name_rows(axes: Axes, demes: np.ndarray, model: Model, names: np.ndarray) -
 
 def draw_rates(figure: Figure, model: Model, design: Design, table: Table) -> None:
     """Within demes and across them, each beside what the model expects."""
-    from arbores_ts._analysis.ancestry.expected_rates import expected_rates
+    from arbores_ts._analysis.ancestry.expected_rates import MOST_MODELS, expected_rates
 
     groups, compared = rate_groups(design)
     groups = groups[-len(compared[-1][1]) :]  # everyone only where one deme is sampled
-    ploidy = design.posterior._run.record.ploidy
-    rates = expected_rates(model, ploidy, design.first, design.times, *compared[-1])
+    ploidy, models = design.posterior._run.record.ploidy, models_of(design.posterior, MOST_MODELS)
+    rates = expected_rates(models, ploidy, design.first, design.times, *compared[-1])
     expected = dict(zip(groups, rates, strict=True))
     table_of = {group: _known(table, group) for group in groups}
     sets, indexes = compared[-1]

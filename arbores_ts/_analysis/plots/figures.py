@@ -12,6 +12,7 @@ import tskit
 from arbores_ts._analysis import learned, uncalled
 from arbores_ts._analysis.ancestry.model import Model, checked_time, model_of, required_model
 from arbores_ts._analysis.clades import check_position
+from arbores_ts._analysis.demography.findings import Finding, findings
 from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis, diagnose
 from arbores_ts._analysis.estimates import check_level
 from arbores_ts._analysis.fit.patterns import evenly
@@ -23,12 +24,14 @@ from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.plots import (
     deme_figures,
     drawing,
+    learned_demes,
     learned_figures,
     local_trees,
     sample_figures,
 )
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
+from arbores_ts._analysis.statistics.demography import own_units
 from arbores_ts._analysis.statistics.design import Choices, Design
 from arbores_ts._analysis.statistics.sample_sets import EVERYONE
 from arbores_ts._analysis.summary.table import Table, rows, summarise
@@ -144,7 +147,13 @@ class Plots:
                 "the run's model has no gene flow, so it leaves no ancestry in doubt: give a time "
                 "to have it painted all the same"
             )
+        model = model.following() if self.time is None else model
         return model, [times[k] for k in evenly(len(times), deme_figures.MOST_PANELS)]
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """Those of a learned model of several demes."""
+        return findings(self.posterior)
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
@@ -258,7 +267,11 @@ class Plots:
         self._along(along, ranked)
 
     def demography(self, figure: Figure) -> None:
-        deme_figures.draw_model(figure, required_model(self.posterior, "demes"), self.units)
+        model = required_model(self.posterior, "demes")
+        if not model.is_learned:
+            return deme_figures.draw_model(figure, model, self.units)
+        units = own_units(self.posterior, self.units)
+        learned_demes.draw(figure, model, self.findings, self.level, units)
 
     def ancestry(self, figure: Figure) -> None:
         columns, ends = self._columns(deme_figures.COLUMNS), (self.windows[0], self.windows[-1])

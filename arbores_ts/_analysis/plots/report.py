@@ -13,6 +13,7 @@ from typing import Any
 
 from arbores_ts._analysis import individual_errors, learned, samples, uncalled
 from arbores_ts._analysis.ancestry.model import model_of
+from arbores_ts._analysis.demography.findings import describe_tree
 from arbores_ts._analysis.diagnostics import Diagnosis
 from arbores_ts._analysis.layout import contig_of
 from arbores_ts._analysis.listings import fit_rows, mixing_rows, rate_rows
@@ -20,9 +21,11 @@ from arbores_ts._analysis.mixing.wording import result_cells
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.plots.deme_figures import MOST_RATES
 from arbores_ts._analysis.plots.figures import MOST_PAIRS, Plots
+from arbores_ts._analysis.plots.learned_demes import parameter_rows
 from arbores_ts._analysis.plots.learned_figures import FEW_COALESCENCES
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
+from arbores_ts._analysis.statistics.demography import own_units
 from arbores_ts._analysis.summary.parts import MOST_SITES
 
 #: The heading and the caption of each plot.
@@ -39,8 +42,8 @@ _PLOTS = {
     ),
     "demography": (
         "The demographic model",
-        "The demes that the run was given, each as wide as its size. Dashed arrows are pulses, and "
-        "thin ones migration, both forwards in time. Nothing of it was learned from the data.",
+        "The demes that the run {origin}, each as wide as its size. Dashed arrows are pulses, and "
+        "thin ones migration, both forwards in time. {certainty}",
     ),
     "ancestry": (
         "Ancestry",
@@ -119,6 +122,13 @@ _PLOTS = {
         "orange ones are one possibility among many.{leaves}",
     ),
 }
+_GIVEN_DEMES = {"origin": "was given", "certainty": "Nothing of it was learned from the data."}
+_LEARNED_DEMES = {
+    "origin": "learned",
+    "certainty": "It is drawn at the posterior medians, and a grey band is the interval of a split "
+    "or a pulse. Under it is each free parameter with its prior. Before you use one that has a "
+    "star, read its note in the table.",
+}
 _UNNAMED_LEAVES = (
     " As the phase was sampled, leaves are named by individual, and either haplotype counts."
 )
@@ -173,8 +183,9 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
     """`locus` has the further keywords of `Plots`."""
     plots = Plots.of(posterior, window_size, level, **locus)
     has = _optional_plots(posterior)
-    # The painting shares its name with a statistic that it does not need.
-    optional = (name for name in has if has[name] and name in STATISTICS and name != "ancestry")
+    # Two plots share their names with statistics that they do not need.
+    needed = STATISTICS.keys() - {"ancestry", "demography"}
+    optional = (name for name in has if has[name] and name in needed)
     plots.prepare(*_STATISTICS, *optional, *posterior._sampled)
     run = posterior._run
     terms = {"window": f"{plots.window:,} bp", "level": f"{100 * level:g}%"}
@@ -183,6 +194,7 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
     terms |= {"few": str(FEW_COALESCENCES), "size": size, "fst": "0", "demes": ""}
     if has["demography"]:
         terms |= {"size": "the model", "fst": "the model's", "demes": _RATES_OF_DEMES}
+        terms |= _LEARNED_DEMES if posterior._demography else _GIVEN_DEMES
     if has["ancestry"]:
         terms |= {"flows": escape(_flows(plots)), "copies": _COPIES * run.record.phase_sampled}
     terms["pairs"] = str(MOST_PAIRS)
@@ -201,6 +213,8 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
         if has.get(kind, True)
     }
     tables = _rates(plots, terms["level"]), _unusual(posterior), _contigs(posterior)
+    if posterior._demography:
+        sections["demography"] += _learned_demes(plots)
     page = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return Template(page).substitute(
         title=escape(run.directory.name if run.directory else "run"),
@@ -213,6 +227,14 @@ def make_report(posterior: Posterior, window_size: int | None, level: float, **l
         checks="\n".join(sections.pop(kind) for kind in ("traces", "mixing")),
         results="".join([*tables, "\n".join(sections.values())]),
     )
+
+
+def _learned_demes(plots: Plots) -> str:
+    """The tree, if the model was made from one, and the table of the parameters."""
+    assert (drawn := plots.posterior._demography)
+    tree = f"\n<p>{escape(describe_tree(drawn.family.tree))}</p>" if drawn.family.tree else ""
+    cells = parameter_rows(plots.findings, plots.level, own_units(plots.posterior, plots.units))
+    return f"{tree}\n{_table(cells, 'numbers noted')}"
 
 
 def _flows(plots: Plots) -> str:
@@ -355,7 +377,8 @@ def _input_facts(posterior: Posterior) -> dict[str, object]:
         facts[name] = value
     if model := model_of(posterior):
         facts["demes"] = model.names
-        facts["error of the grid for migration"] = record["demography"]["error"] or None
+        error = "error of the grid for migration" + ", at the guess" * model.is_learned
+        facts[error] = record["demography"]["error"] or None
         record = {key: value for key, value in record.items() if key not in _OF_ONE_POPULATION}
     if "size" in record.get("learned", ()):
         renamed = {"population_size": "prior size", "population_size_source": "prior size source"}

@@ -8,6 +8,7 @@ import numpy as np
 from arbores_ts._analysis import individual_errors, learned, samples, uncalled
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.statistics import ancestry_shares, frequencies, kinship, times
+from arbores_ts._analysis.statistics.demography import demography
 from arbores_ts._analysis.statistics.design import (
     Design,
     Draw,
@@ -116,6 +117,7 @@ USUAL = _by_name(
     times.recombination_density,
     times.coalescence_rate,
     ancestry_shares.ancestry,
+    demography,
     size,
     recombination_rate,
     mutation_rate,
@@ -136,6 +138,7 @@ STATISTICS = USUAL | _by_name(
 )
 #: Those that have no windows, and those that all the contigs of a genome share.
 WHOLE_SPAN = ("coalescence_rate", "ancestry", "frequency_spectrum", "gnn", "relatedness", "ibd")
-SHARED = ("size", *SCALARS, *individual_errors.RATES, "mutation_spectrum", "unusual_errors")
+SHARED = ("demography", "size", *SCALARS, *individual_errors.RATES)
+SHARED += ("mutation_spectrum", "unusual_errors")
 #: Those whose value is a time. The lengths of branches, and rates, stay in generations.
 TIMES = ("tmrca", "pair_tmrca", "allele_age")

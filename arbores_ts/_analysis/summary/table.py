@@ -43,6 +43,7 @@ _LAST_LABELS: dict[str, Any] = {
     "copies": np.nan,
     "group_3": "",
     "group_4": "",
+    "note": "",
 }
 _EVERY = "all"
 #: What each statistic that does not always apply needs of the run.
@@ -63,6 +64,7 @@ _NEEDS = {
     **dict.fromkeys(("switch_error", "singleton_error"), "a run with --learn phase"),
     "false_sites": "a run with --likelihoods, --pseudo-haploid, --genotype-error or --learn errors",
     **dict.fromkeys((SIZE, *SIZE_SCALARS), "a run with --learn size, and of one population"),
+    "demography": "a run with --learn demography",
     **dict.fromkeys((MAP, *MAP_SCALARS), "a run with --learn recombination"),
     **dict.fromkeys(("mutation_rate", *MASK_SCALARS), "a run with --learn mutation"),
 }
@@ -98,6 +100,8 @@ def summarise(
     individuals' names or of sample nodes. `variants` are the IDs or positions to date. With a
     `generation_time`, times are in years, and so are `time_windows` and `ibd_time`. `diagnostics`
     adds R-hat and effective sample sizes to each row.
+
+    The parameters of a learned model of several demes are the rows of `demography`.
 
     With several contigs, the rows of each are followed by the genome's, whose `contig` is empty.
     """
