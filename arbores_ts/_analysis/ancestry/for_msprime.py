@@ -1,6 +1,7 @@
 """A run's demes, and haplotypes in them, as msprime simulates them."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import demes
@@ -9,12 +10,16 @@ import numpy as np
 
 from arbores_ts._analysis.ancestry.model import Model
 
+#: msprime has no linear growth, so such an epoch becomes so many exponential ones.
+_PIECES = 24
+
 
 def as_demography(model: Model) -> msprime.Demography:
-    graph = model.graph()
-    fields = graph.asdict()
-    for deme, own in zip(graph.demes, fields["demes"], strict=True):
-        own["epochs"] = [piece for epoch in deme.epochs for piece in _exponential(epoch)]
+    fields = model.graph().asdict()
+    for deme in fields["demes"]:
+        starts = [deme["start_time"], *(epoch["end_time"] for epoch in deme["epochs"])]
+        pieces = map(_exponential, deme["epochs"], starts)
+        deme["epochs"] = list(itertools.chain.from_iterable(pieces))
     return msprime.Demography.from_demes(demes.Graph.fromdict(fields))
 
 
@@ -27,12 +32,12 @@ def sample_sets(model: Model | None, own: np.ndarray, ages: np.ndarray) -> list[
     ]
 
 
-def _exponential(epoch: demes.Epoch) -> list[dict[str, Any]]:
-    """From the oldest. msprime has no linear growth, so that is in the pieces that the run used."""
-    ends, sizes = [epoch.end_time], [epoch.end_size]
-    if epoch.size_function == "linear":
-        from arbores_ts._inputs.demography.demes_models import growth_pieces
-
-        ends, sizes, _ = map(list, zip(*growth_pieces(epoch), strict=True))
-    rows = zip([*sizes[1:], epoch.start_size], sizes, ends, strict=True)
-    return [{"start_size": old, "end_size": new, "end_time": end} for old, new, end in rows][::-1]
+def _exponential(epoch: dict[str, Any], start: float) -> Iterator[dict[str, Any]]:
+    first, last = epoch["start_size"], epoch["end_size"]
+    if epoch["size_function"] != "linear" or first == last:
+        yield {key: value for key, value in epoch.items() if key != "size_function"}
+        return
+    sizes = np.geomspace(first, last, _PIECES + 1).tolist()
+    for old, young in itertools.pairwise(sizes):
+        end = epoch["end_time"] + (start - epoch["end_time"]) * (last - young) / (last - first)
+        yield {"start_size": old, "end_size": young, "end_time": end}

@@ -14,28 +14,43 @@ def prior_draws(family: Family) -> np.ndarray:
     """By parameter and draw. The seed is fixed, so that a run always gets the same summary.
 
     Rejection would hardly ever keep a draw of many ordered times. So each draw is the end of a
-    chain, whose steps leave one normal deviation's distribution as it is, and must stay valid.
+    chain, whose steps leave the normal deviations' distribution as it is, and must stay valid.
     """
     rng, values = np.random.default_rng(1), np.repeat(family.centres[:, None], _DRAWS, axis=1)
     deviations = np.zeros(values.shape)
     for kind, sweeps in _SWEEPS.items():
-        free = [row for row, x in enumerate(family.parameters) if x.sd and x.kind == kind]
-        moving = {row: _followers(family, row) for row in free}
-        for row in free * sweeps:
+        groups = [(rows, _followers(family, rows)) for rows in _groups(family, kind)]
+        for rows, moving in groups * sweeps:
+            # This direction changes them all by one factor.
+            direction = np.array([1 / family.parameters[row].sd for row in rows])
+            direction /= np.linalg.norm(direction)
             angle = np.pi / 2 * (rng.random(_DRAWS) ** 2 if kind == TIME else 1)
-            old = deviations[row].copy(), values[moving[row]]
-            deviations[row] = np.cos(angle) * old[0] + np.sin(angle) * rng.normal(size=_DRAWS)
-            for each in moving[row]:
+            old = deviations[rows], values[moving]
+            step = (np.cos(angle) - 1) * (direction @ old[0])
+            step += np.sin(angle) * rng.normal(size=_DRAWS)
+            deviations[rows] += np.outer(direction, step)
+            for each in moving:
                 values[each] = family.placed(each, deviations[each], values)
-            is_valid = _is_valid(family, kind, moving[row], values)
-            deviations[row] = np.where(is_valid, deviations[row], old[0])
-            values[moving[row]] = np.where(is_valid, values[moving[row]], old[1])
+            is_valid = _is_valid(family, kind, moving, values)
+            deviations[rows] = np.where(is_valid, deviations[rows], old[0])
+            values[moving] = np.where(is_valid, values[moving], old[1])
     return values
 
 
-def _followers(family: Family, row: int) -> list[int]:
-    """That row, and those whose priors are relative to it."""
-    found = [row]
+def _groups(family: Family, kind: str) -> list[list[int]]:
+    """The rows that move together: each alone, and all the times on either side of one."""
+    listed = family.parameters
+    free = [row for row, each in enumerate(listed) if each.sd and each.kind == kind]
+    times = [row for row in free if kind == TIME and listed[row].parent < 0]
+    times.sort(key=lambda row: listed[row].centre)
+    sides = [times[:k] for k in range(2, len(times) + 1)]
+    sides += [times[k:] for k in range(1, len(times) - 1)]
+    return [[row] for row in free] + sides
+
+
+def _followers(family: Family, rows: list[int]) -> list[int]:
+    """Those rows, and then those whose priors are relative to them."""
+    found = list(rows)
     for later, each in enumerate(family.parameters):
         if each.sd and (each.parent in found or each.upper in found):
             found.append(later)
