@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from arbores_ts._analysis.diagnostics import LOCAL_QUANTITIES, Diagnosis
-from arbores_ts._analysis.fit import patterns
+from arbores_ts._analysis.fit import joint, patterns
 from arbores_ts._analysis.mixing.ancestry_probes import SHARE
 from arbores_ts._analysis.mixing.convergence import KINDS
 from arbores_ts._analysis.mixing.phase import PHASE
@@ -61,6 +61,7 @@ def mixing_rows(diagnosis: Diagnosis) -> Cells:
 
 def fit_rows(diagnosis: Diagnosis) -> Cells:
     fit = diagnosis.fit
+    pairs = (name.split(".") for name in fit if name.startswith(f"{joint.DIVERGENCE}."))
     return [["Model fit", "Observed", "Expected"]] + [
         [label, format(fit[name], form), format(fit[f"expected_{name}"], form)]
         for label, name, form in (
@@ -73,6 +74,7 @@ def fit_rows(diagnosis: Diagnosis) -> Cells:
             ("heterozygotes, of random mating", patterns.HETEROZYGOTES, ".1%"),
             ("sequence in long gaps", patterns.GAPS, ".1%"),
             ("Hudson's Fst between populations", patterns.FST, ".3f"),
+            *((f"{x} of {a} and {b}, over diversity", f"{x}.{a}.{b}", ".2f") for x, a, b in pairs),
         )
         if name in fit
     ]

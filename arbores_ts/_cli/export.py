@@ -112,12 +112,8 @@ def export(
     from arbores_ts._job.log import plain_warnings
 
     given: dict[str, object] = {"--position": position, "--coal": coal, "--input": data}
-    given |= {
-        "--region": region,
-        "--time": time,
-        "--event": event,
-        "--migrations": migrations or None,
-    }
+    given["--event"] = event
+    given |= {"--region": region, "--time": time, "--migrations": migrations or None}
     _check_options(kind, out, [flag for flag, value in given.items() if value is not None])
     posterior, locus = in_region(_open(directory, discard), region)
     own, note = find_input(posterior), ""

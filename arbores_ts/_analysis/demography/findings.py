@@ -61,7 +61,7 @@ def findings(posterior: Posterior) -> list[Finding]:
         doubts = [f"{NO_SPLIT} of {_listed(x['demes'])}" for x in own if not x["is_clear"]]
         doubts += [STILL_PRIOR] * bool(sd and can_judge and _is_prior(written[row], prior[row]))
         doubts += [f"presses against {other}" for other in pressing.get(row, ())]
-        remarks = [f"support {x['support']:.2g}" for x in own if x["support"] is not None]
+        remarks = [f"support {x['support']:.0%}" for x in own if x["support"] is not None]
         remarks += [f"also {_some(others)}"] if others else []
         values = drawn.values[row], prior[row]
         found.append(Finding(name, kind, not sd, *values, float(ess[row]), doubts, remarks))
@@ -105,7 +105,7 @@ def _pressing(family: Family, draws: np.ndarray, prior: np.ndarray) -> dict[int,
 
 
 def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f"{'some of ' * (len(names) > 2)}{', '.join(names[:-1])} and {names[-1]}"
 
 
 def _some(names: list[str]) -> str:

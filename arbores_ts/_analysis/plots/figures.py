@@ -31,8 +31,8 @@ from arbores_ts._analysis.plots import (
 )
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
-from arbores_ts._analysis.statistics.demography import own_units
 from arbores_ts._analysis.statistics.design import Choices, Design
+from arbores_ts._analysis.statistics.learned_demes import own_units
 from arbores_ts._analysis.statistics.sample_sets import EVERYONE
 from arbores_ts._analysis.summary.table import Table, rows, summarise
 from arbores_ts._analysis.time_units import TimeUnits

@@ -20,6 +20,8 @@ _TITLES = {SIZE: "Size", SHARE: "Share of ancestry", RATE: "Migration per genera
 #: Inches: for the model, for a parameter, and for the axis under a panel of those.
 _MODEL, _ROW, _AXIS = 4.4, 0.19, 0.75
 _LONGEST_NAME = 32
+#: Migration that moves less than this share of a deme, in all its time, gets no arrows.
+FAINTEST = 0.01
 
 
 def draw(
@@ -51,6 +53,12 @@ def _shade_events(
     ends = [each.quantiles(level)[1:] for each in bands]
     changes = [epoch.end_time for deme in graph.demes for epoch in deme.epochs]
     oldest = max(changes + [upper for _, upper in ends if upper > 0])
+    flows = [
+        fields
+        for fields, flow in zip(model.fields["migrations"], graph.migrations, strict=True)
+        if flow.rate * (flow.start_time - flow.end_time) >= FAINTEST
+    ]
+    model = model._replace(fields={**model.fields, "migrations": flows})
     deme_figures.draw_tubes(axes, model, units, oldest)
     for lower, upper in ends:
         axes.axhspan(lower, upper, color="0.5", alpha=0.18, lw=0, zorder=0)

@@ -21,11 +21,11 @@ from arbores_ts._analysis.mixing.wording import result_cells
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.plots.deme_figures import MOST_RATES
 from arbores_ts._analysis.plots.figures import MOST_PAIRS, Plots
-from arbores_ts._analysis.plots.learned_demes import parameter_rows
+from arbores_ts._analysis.plots.learned_demes import FAINTEST, parameter_rows
 from arbores_ts._analysis.plots.learned_figures import FEW_COALESCENCES
 from arbores_ts._analysis.posterior import Posterior
 from arbores_ts._analysis.statistics.catalogue import STATISTICS
-from arbores_ts._analysis.statistics.demography import own_units
+from arbores_ts._analysis.statistics.learned_demes import own_units
 from arbores_ts._analysis.summary.parts import MOST_SITES
 
 #: The heading and the caption of each plot.
@@ -126,8 +126,8 @@ _GIVEN_DEMES = {"origin": "was given", "certainty": "Nothing of it was learned f
 _LEARNED_DEMES = {
     "origin": "learned",
     "certainty": "It is drawn at the posterior medians, and a grey band is the interval of a split "
-    "or a pulse. Under it is each free parameter with its prior. Before you use one that has a "
-    "star, read its note in the table.",
+    f"or a pulse. Migration that moves under {FAINTEST:.0%} of a deme in all is not drawn. Below "
+    "is each free parameter with its prior. Before you use one that has a star, read its note.",
 }
 _UNNAMED_LEAVES = (
     " As the phase was sampled, leaves are named by individual, and either haplotype counts."

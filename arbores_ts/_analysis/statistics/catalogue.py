@@ -8,7 +8,6 @@ import numpy as np
 from arbores_ts._analysis import individual_errors, learned, samples, uncalled
 from arbores_ts._analysis.observed import Observed
 from arbores_ts._analysis.statistics import ancestry_shares, frequencies, kinship, times
-from arbores_ts._analysis.statistics.demography import demography
 from arbores_ts._analysis.statistics.design import (
     Design,
     Draw,
@@ -16,6 +15,7 @@ from arbores_ts._analysis.statistics.design import (
     group_columns,
     span_columns,
 )
+from arbores_ts._analysis.statistics.learned_demes import demography
 from arbores_ts._run.trace import SCALARS
 
 

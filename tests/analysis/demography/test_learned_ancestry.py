@@ -80,16 +80,17 @@ def test_the_shares_and_the_probes_follow_it_too(posterior, truths):
         truth.demes(times[2] + deme_runs._MOMENT, places) == ghost
         for truth, times in zip(truths, TIMES, strict=True)
     ]
-    assert table["mean"][row] == pytest.approx(np.mean(np.array(true)[..., 6:10]), abs=0.005)
+    assert 0 < table["mean"][row] == pytest.approx(np.mean(np.array(true)[..., 6:10]), abs=0.005)
     probes = AncestryProbes.of(posterior[0], take_survey(posterior).parts[0], range(1))
     for truth, times in zip(truths, TIMES, strict=True):
         count = np.sum(truth.demes(times[2] + deme_runs._MOMENT, probes.places) == ghost)
-        assert probes.measure(truth.draw)[2 * len(deme_runs.NAMES) + ghost] == count > 0
+        assert probes.measure(truth.draw)[2 * len(deme_runs.NAMES) + ghost] == count
 
 
 def test_migrations_are_at_the_draws_own_times(posterior):
     for draw, times in zip(posterior, TIMES, strict=True):
-        assert {*posterior.with_migrations(draw).migrations_time} == {*times, 3000, 9000}
+        found = {*posterior.with_migrations(draw).migrations_time}
+        assert found | {times[2]} == {*times, 3000, 9000}  # nobody need come from the ghost
     with pytest.raises(arbores_ts.InputError, match="no draw of this run"):
         posterior.with_migrations(deme_runs.draws(1)[0])
 

@@ -143,7 +143,7 @@ def test_the_summary_has_a_row_for_each_parameter():
     assert table["mean"][generations] == pytest.approx(trace["time.A"].mean())
     assert table["upper"][years] == pytest.approx(25 * table["upper"][generations])
     ess = int(table["ess_bulk"][years])
-    assert f"ESS {ess}; the data show no split of A and B; support 0.41" in table["note"][years]
+    assert f"ESS {ess}; the data show no split of A and B; support 41%" in table["note"][years]
     (held,) = np.flatnonzero(table["group_1"] == "size.GHOST")
     assert (table["lower"][held], table["upper"][held], table["note"][held]) == (1500, 1500, "held")
     assert f"chosen from the data: {TREE['newick']}" in table["note"][0]
