@@ -15,6 +15,7 @@ from arbores_ts._analysis.statistics.design import (
     group_columns,
     span_columns,
 )
+from arbores_ts._analysis.statistics.learned_demes import demography
 from arbores_ts._run.trace import SCALARS
 
 
@@ -116,6 +117,7 @@ USUAL = _by_name(
     times.recombination_density,
     times.coalescence_rate,
     ancestry_shares.ancestry,
+    demography,
     size,
     recombination_rate,
     mutation_rate,
@@ -139,6 +141,7 @@ STATISTICS = USUAL | _by_name(
 )
 #: Those that have no windows, and those that all the contigs of a genome share.
 WHOLE_SPAN = ("coalescence_rate", "ancestry", "frequency_spectrum", "gnn", "relatedness", "ibd")
-SHARED = ("size", *SCALARS, *individual_errors.RATES, "mutation_spectrum", "unusual_errors")
+SHARED = ("demography", "size", *SCALARS, *individual_errors.RATES)
+SHARED += ("mutation_spectrum", "unusual_errors")
 #: Those whose value is a time. The lengths of branches, and rates, stay in generations.
 TIMES = ("tmrca", "pair_tmrca", "allele_age", "carrier_tmrca")
