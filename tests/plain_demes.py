@@ -323,3 +323,7 @@ DEMOGRAPHIES = {
         **_SMALL,
     ),
 }
+#: Most nodes are above the split, where a thread can hold them by either route.
+YOUNG_GHOST = DEMOGRAPHIES["ghost"].but(
+    knots=((0.15, ((0, 1, 0.4),)), (0.4, ((1, 0, 1.0),))), recombination=((0, 0.25),)
+)

@@ -12,6 +12,7 @@ from arbores_ts._core.genealogy.splice import join, split
 from arbores_ts._moves import mixture as mix
 from arbores_ts._moves.flow_recipe import has_flow
 from arbores_ts._moves.recipe import default_mixture
+from arbores_ts._moves.thread.workspace import MOST_ROUTES
 
 SCENARIOS = {
     "smc-prime": Scenario(),
@@ -78,6 +79,7 @@ def make_move(name, scenario):
     narrow["nodes"], narrow["atoms"] = 0.25, 0.7  # short windows, and not every atom on offer
     focused["nodes"], focused["focus"] = 2.0, 0.2
     focused["needs_choice"] = has_flow(model.prior)
+    narrow["routes"], focused["routes"] = 2, MOST_ROUTES
     mixtures = [mix.Mixture(passes, grains) for grains in (narrow, usual, focused)]
 
     def within_blocks(path, sites, replicate):

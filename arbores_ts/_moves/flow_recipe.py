@@ -12,6 +12,7 @@ from arbores_ts._core.prior.sizes import Prior, hazards_of
 from arbores_ts._moves.grain import Grain, Scatter
 from arbores_ts._moves.mixture import BRANCH, LEAF, MUTATIONS, PASS, ROUTES, Mixture
 from arbores_ts._moves.recipe import RETIME, Pass
+from arbores_ts._moves.thread.workspace import MOST_ROUTES
 
 #: A thread must change a whole stretch to change its ancestry, so these pools are dense.
 _GRAIN = Grain(
@@ -22,11 +23,13 @@ _GRAIN = Grain(
     needs_choice=True,
 )
 #: For a deme that stays apart for so many coalescent units, whose lineages join high in the trees.
+#: A tract can then change its deme and keep most of its joins.
 _LONG_APART = 0.4
 _TALL_GRAIN = _GRAIN._replace(
-    points=Scatter(per_e_fold=30.0, knee=20.0, tail=4.0),
+    points=Scatter(per_e_fold=14.0, knee=20.0, tail=4.0),
     cuts=Scatter(per_e_fold=8.0, knee=1.0, tail=4.0),
     atoms=1000.0,
+    routes=MOST_ROUTES,
 )
 #: The threads in a pass, for each root of the haplotypes that have a choice.
 _THREADS_PER_ROOT = 0.9
@@ -64,7 +67,7 @@ def flow_mixture(prior: Prior, demes: Demes) -> Mixture:
     passes.append(Pass(ROUTES, share=min(len(demes.swaps), _MOST_SWAPS)))
     grains = _GRAIN.repeated(len(passes))
     if np.max(ends - starts) > _LONG_APART:
-        grains[1] = _TALL_GRAIN.repeated()[0]
+        grains = _TALL_GRAIN.repeated(len(passes))
     grains["points"] *= min(math.sqrt(_TUNED_FOR / haplotypes), 1)
     return Mixture(np.array(passes, PASS), grains)
 

@@ -34,8 +34,11 @@ class Grain(NamedTuple):
     focus: float = 1.0
     #: Whether it is only for lineages that have a choice of demes above the height.
     needs_choice: bool = False
+    #: The routes that each point and atom draws, up to MOST_ROUTES. With several, a thread can
+    #: change its demes and keep the places that fit the data.
+    routes: int = 1
 
     def repeated(self, count: int = 1) -> np.ndarray:
         """As GRAIN records."""
         row = self.window, *self.points, *self.cuts, self.atoms, self.crowding, self.focus, 0.0
-        return np.array([(*row, self.needs_choice)] * count, GRAIN)
+        return np.array([(*row, self.needs_choice, self.routes)] * count, GRAIN)

@@ -127,6 +127,7 @@ def make_structure(
         **basis,
         "times": demography.times.tolist(),
         "usual": demography.usual.tolist(),
+        "generation_time": model.generation_time,
         **grid._asdict(),
         **learned,
         "reference": np.array(reference).tolist(),

@@ -146,9 +146,11 @@ def backward(work: Workspace, rng: np.ndarray) -> bool:
     window, steps, states = work.window[0], work.steps, work.states
     for attempt in range(1, _TRIES + 1 if window.partner == NULL else 2):
         current, index = _last_state(work, rng), window.pool.steps - 2
-        while current != NULL and (window.adding or states[current].visit != attempt):
-            state = states[current]
-            state.visit = attempt
+        while current != NULL:
+            state, place = states[current], states[states[current].place]
+            if place.visit == attempt and not window.adding:
+                break
+            place.visit = attempt
             while index > state.birth:
                 step = steps[index]
                 step.outcome = NULL
@@ -163,6 +165,6 @@ def backward(work: Workspace, rng: np.ndarray) -> bool:
             elif state.stranded != NULL:
                 current = _stranded_state(states, current, rng)
             else:
-                current = steps[index].atom
+                current = state.source
             index -= 1
     return False

@@ -37,7 +37,7 @@ from arbores_ts._moves.thread.workspace import CLAMPED, FREE, TURNOVER, Workspac
 #: A Grain as a record, with its window as `nodes`. Only `every_gap`, which forces a candidate
 #: between each two sites, is not exact. It serves to find a starting state.
 _SCATTERS = "points point_knee point_tail cuts cut_knee cut_tail atoms crowding focus every_gap"
-GRAIN = record_type([(f, "f8") for f in ("nodes", *_SCATTERS.split(), "needs_choice")])
+GRAIN = record_type([(f, "f8") for f in ("nodes", *_SCATTERS.split(), "needs_choice", "routes")])
 
 
 @kernel
@@ -61,7 +61,7 @@ def set_height(window: Record, model: Model, grain: Record, leaves: int, height:
         grain.crowding,
         NULL,
     )
-    window.scatter.focus = grain.focus
+    window.scatter.focus, window.scatter.routes = grain.focus, int(grain.routes)
     window.scatter.point_knee, window.scatter.cut_knee = (
         grain.point_knee * typical,
         grain.cut_knee * typical,

@@ -1,7 +1,7 @@
 """Among several demes: the routes of the states, and what they change in the forward pass.
 
-Each state has a route of its own from the height up to its place, drawn from the proposals. It is
-weighed by the prior's chance of that route over theirs.
+Each place draws one route or a few from the height up to it, from the proposals, and has a state
+for each. That is weighed by the prior's chance of its route over theirs.
 """
 
 import math
@@ -73,13 +73,7 @@ def _offer(demes: Demes, window: Record, start: int, end: int, last: int, rng: n
 
 
 @inline
-def _no_point_route(demes: None, window: Record, branch: int, time: float, rng: np.ndarray) -> int:
-    return 0
-
-
-@optional(_no_point_route)
-@inline
-def point_route(demes: Demes, window: Record, branch: int, time: float, rng: np.ndarray) -> int:
+def _point_route(demes: Demes, window: Record, branch: int, time: float, rng: np.ndarray) -> int:
     """For a point on a branch with this route, or NULL if the point is not to be kept.
 
     It starts in any of the demes that the thread has at the height along the window.
@@ -98,16 +92,8 @@ def point_route(demes: Demes, window: Record, branch: int, time: float, rng: np.
 
 
 @inline
-def _no_atom_route(demes: None, window: Record, step: Record, rng: np.ndarray) -> int:
-    return 0
-
-
-@optional(_no_atom_route)
-@inline
-def unborn_route(demes: Demes, window: Record, step: Record, rng: np.ndarray) -> int:
+def _atom_route(demes: Demes, window: Record, step: Record, rng: np.ndarray) -> int:
     """For the atom of the node that a step gives the rest, or NULL if none leads there."""
-    if step.holds_born:
-        return window.goal_route if step.kind == EDGE else step.before
     slices, last = demes.slices, slice_at(demes.slices, step.time)
     start = period_in(slices, step.before, window.pool.slice)
     return _offer(demes, window, start, period_in(slices, step.route, last), last, rng)
@@ -127,17 +113,73 @@ def _density(
     return chance * rate, offer / reach, reach
 
 
-@optional()
 @inline
-def weigh_route(
-    demes: Demes, prior: Prior, window: Record, state: Record, route: int, is_drawn: bool
-) -> None:
-    """Give a state its route. That of a clamped end is not drawn."""
-    state.route = route
-    density, offer, reach = _density(demes, prior, window, state)
-    if state.node == NULL:
-        offer *= min(_LIKELY * reach, 1.0) / _count_starts(window)
-    state.enter *= density / offer if is_drawn else density
+def _add_route(slices: np.ndarray, work: Workspace, first: int, route: int) -> None:
+    """To the newest place, of which a state may have it already."""
+    window, states = work.window[0], work.states
+    for state in states[first : window.pool.states]:
+        if agree(slices, state.route, route, window.height, state.time):
+            state.draws += 1
+            return
+    index, window.pool.states = window.pool.states, window.pool.states + 1
+    states[index] = states[first]
+    states[index].route, states[index].draws, states[index].twin = route, 1, NULL
+    if index > first:
+        states[index - 1].twin = index
+
+
+@inline
+def _one_route(
+    demes: None,
+    prior: Prior,
+    work: Workspace,
+    step: Record,
+    first: int,
+    route: int,
+    is_held: bool,
+    rng: np.ndarray,
+) -> bool:
+    return True
+
+
+@optional(_one_route)
+@kernel
+def give_routes(
+    demes: Demes,
+    prior: Prior,
+    work: Workspace,
+    step: Record,
+    first: int,
+    route: int,
+    is_held: bool,
+    rng: np.ndarray,
+) -> bool:
+    """Make the newest state a place, with a state for each route that it draws. False if none.
+
+    A point lies on a branch with this `route`, and an atom is the step's. If the old thread holds
+    the place, its own route stands for one draw. A clamped end has that alone.
+    """
+    window, state = work.window[0], work.states[first]
+    if state.node != NULL and step.kind == EDGE:
+        state.route = window.goal_route
+        state.enter *= _density(demes, prior, window, state)[0]
+        return True
+    window.pool.states = first
+    for draw in range(window.scatter.routes):
+        if is_held and draw == 0:
+            own = step.before
+        elif state.node == NULL:
+            own = _point_route(demes, window, route, state.time, rng)
+        else:
+            own = _atom_route(demes, window, step, rng)
+        if own != NULL and window.pool.states < len(work.states):
+            _add_route(demes.slices, work, first, own)
+    for twin in work.states[first : window.pool.states]:
+        density, offer, reach = _density(demes, prior, window, twin)
+        if twin.node == NULL:
+            offer *= min(_LIKELY * reach, 1.0) / _count_starts(window)
+        twin.enter *= density / offer * twin.draws / window.scatter.routes
+    return window.pool.states > first
 
 
 @inline
@@ -213,6 +255,7 @@ def _handed_alone(
     floor = work.window[0].hazard
     dead = max(step.dead_hazard, floor)
     low, high = min(state.hazard, dead), min(max(step.hazard, floor), dead)
+    state.source = step.atom
     return 1.0, passing(low, high, high) - barred(prior, low, high)
 
 
@@ -223,16 +266,20 @@ def handed_to(
 ) -> tuple[float, float]:
     """For a thread that hands its node over to the rest, and takes a state that is born there.
 
-    Returns a factor, and what the event's lineage would have met above that in its own old branch.
+    Gives that its `source`, as at most one of the atom's routes fits. Returns a factor, and what
+    the event's lineage would have met above the state in its own old branch.
     """
-    if step.atom == NULL:
-        return 0.0, 0.0
-    window, held, slices = work.window[0], work.states[step.atom], demes.slices
-    is_same = agree(slices, held.route, state.route, window.height, state.time)
-    if not (is_same and agree(slices, held.route, step.route, state.time, step.time)):
+    window, slices, state.source = work.window[0], demes.slices, step.atom
+    while state.source != NULL:
+        held = work.states[state.source]
+        is_same = agree(slices, held.route, state.route, window.height, state.time)
+        if is_same and agree(slices, held.route, step.route, state.time, step.time):
+            break
+        state.source = held.twin
+    if state.source == NULL:
         return 0.0, 0.0
     own = shared(demes, step.route, step.old_route, state.time, min(step.time, step.dead_time))
-    return 1 / _density(demes, prior, window, held)[0], own
+    return 1 / _density(demes, prior, window, work.states[state.source])[0], own
 
 
 @inline
@@ -250,17 +297,18 @@ def split_heirs(
     """Part a list of stranded states into those that rise to the dead node by one route, and the
     others. Also returns the mass of the first, and that route.
 
-    A node that the thread must later hand over has the old thread's route alone.
+    A node that the thread must hold up to a clamped end has the old thread's route alone.
     """
     window, states, heirs, others, mass = work.window[0], work.states, NULL, NULL, 0.0
     route = spliced(slices, states[stranded].route, states[stranded].time, step.old_route)
-    route = route if step.until == NULL else step.after
+    is_clamped = step.until != NULL and work.steps[step.until].kind == EDGE
+    route = step.after if is_clamped else route
     while stranded != NULL:
         state, following = states[stranded], states[stranded].next
         own = spliced(slices, state.route, state.time, step.old_route)
         if agree(slices, own, route, window.height, step.dead_time):
             state.next, heirs, mass = heirs, stranded, mass + state.share
-        elif step.until == NULL:
+        elif not is_clamped:
             state.next, others = others, stranded
         stranded = following
     return heirs, others, mass, route

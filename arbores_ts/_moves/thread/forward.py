@@ -77,7 +77,7 @@ def _add_dead_atom(
     state, until = work.states[atom], work.steps[index].until
     state.enter, state.birth, state.branch = 0.0, index, branch
     if until != NULL:
-        state.leave, work.steps[until].atom = 0.0, atom
+        state.leave, state.twin, work.steps[until].atom = 0.0, work.steps[until].atom, atom
     return atom
 
 
@@ -136,18 +136,18 @@ def _swap_upper(window: Record, upper: np.ndarray, step: Record) -> None:
 
 
 @inline
-def _hand_over(work: Workspace, step: Record) -> tuple[float, float]:
+def _hand_over(work: Workspace, step: Record) -> None:
     """A thread that holds the new node's time hands it over, as the lineage joins the thread.
 
-    Returns the mass and the cost of that atom, which is then gone.
+    That atom's states keep their masses and costs, and lose their slots.
     """
-    if step.atom == NULL:
-        return 0.0, 0.0
-    live, held = work.live, work.states[step.atom].slot
-    mass, cost = live[MASS, held], live[COST, held] - live[MET, held]
-    include(work.sets[HANDED], held)
-    vacate(work, held)
-    return mass, cost
+    live, atom = work.live, step.atom
+    while atom != NULL:
+        held = work.states[atom]
+        held.share, held.cost = live[MASS, held.slot], live[COST, held.slot] - live[MET, held.slot]
+        include(work.sets[HANDED], held.slot)
+        vacate(work, held.slot)
+        atom = held.twin
 
 
 @inline
@@ -231,7 +231,7 @@ def _follow_rest(
     ends = (born, dead) if model.prior.demes is None else (cut, cut)
     accrue(live, work.sets, window.live.width, exposure, work.rest[root].time, step, cut, *ends)
     meet_event(model.prior.demes, work, step)
-    held_mass, held_cost = _hand_over(work, step)
+    _hand_over(work, step)
     regraft(work, step)
     stranded, stranded_mass, stranded_cost = _strand(model, work, step, born, dead, rng)
     _rule_out(model, work, step, root)
@@ -248,8 +248,10 @@ def _follow_rest(
             return False
         include(work.sets[BORN], slot)
         factor, own = handed_to(model.prior.demes, model.prior, work, step, states[state])
-        live[MASS, slot] = held_mass * live[ENTER, slot] * factor
-        live[COST, slot] = held_cost + live[MET, slot] - own
+        if states[state].source != NULL:
+            held = states[states[state].source]
+            live[MASS, slot] = held.share * live[ENTER, slot] * factor
+            live[COST, slot] = held.cost + live[MET, slot] - own
         state = states[state].next
     graft_births(work, step)
     while stranded != NULL:

@@ -15,7 +15,7 @@ from arbores_ts._core.genealogy.tree import keeps_tree
 from arbores_ts._core.maths import vector_exp
 from arbores_ts._core.prior.sizes import Prior, time_at
 from arbores_ts._core.rng import exponentials, uniform
-from arbores_ts._moves.thread.demes import point_route, unborn_route, weigh_route
+from arbores_ts._moves.thread.demes import give_routes
 from arbores_ts._moves.thread.kin import point_share
 from arbores_ts._moves.thread.workspace import (
     EDGE,
@@ -39,7 +39,8 @@ def add_state(window: Record, states: np.ndarray, time: float, hazard: float, no
         hazard - window.hazard, window.scatter.point_knee, window.scatter.point_tail
     )
     state.enter, state.leave = sparseness / window.scatter.points, 1.0
-    state.stranded, state.visit = NULL, 0
+    state.stranded, state.visit, state.twin, state.place = NULL, 0, NULL, window.pool.states
+    state.draws = 1
     window.pool.states += 1
     return window.pool.states - 1
 
@@ -53,6 +54,13 @@ def list_birth(states: np.ndarray, state: int, steps: np.ndarray, step: int, bra
 @inline
 def _push(heads: np.ndarray, states: np.ndarray, state: int, branch: int) -> None:
     states[state].link, heads[branch] = heads[branch], state
+
+
+@inline
+def _push_place(work: Workspace, first: int, branch: int) -> None:
+    """The newest place, from its first state on."""
+    for state in range(first, work.window[0].pool.states):
+        _push(work.heads, work.states, state, branch)
 
 
 @inline
@@ -100,19 +108,18 @@ def trace_back(prior: Prior, work: Workspace, rng: np.ndarray) -> None:
             _trace_event(work, index)
         if step.old_branch != NULL:
             state = add_state(window, states, step.old_time, step.old_hazard, NULL)
-            weigh_route(prior.demes, prior, window, states[state], step.before, True)
-            _push(work.heads, states, state, step.old_branch)
+            give_routes(prior.demes, prior, work, step, state, step.before, True, rng)
+            _push_place(work, state, step.old_branch)
         offered = step.kind == REST and step.time > window.height and not step.pinned
         if step.holds_born or (offered and uniform(rng) < atom_chance(window, step.hazard)):
-            route = unborn_route(prior.demes, window, step, rng)
-            if route == NULL:
-                continue
-            state = step.atom = add_state(window, states, step.time, step.hazard, step.born)
+            state = add_state(window, states, step.time, step.hazard, step.born)
             states[state].enter = 1.0 if step.kind == EDGE else 1 / atom_chance(window, step.hazard)
             states[state].leave = 0.0
-            weigh_route(prior.demes, prior, window, states[state], route, step.kind != EDGE)
-            branch = joined_branch(step) if step.kind == REST else step.target
-            _push(work.heads, states, state, branch)
+            if give_routes(
+                prior.demes, prior, work, step, state, step.route, step.holds_born != 0, rng
+            ):
+                step.atom = state
+                _push_place(work, state, joined_branch(step) if step.kind == REST else step.target)
 
 
 @inline
@@ -150,11 +157,9 @@ def scatter(
     while reached < end and window.pool.states < len(states):
         hazard = floor + spread_inverse(reached, knee, tail)
         if (share == 1 or uniform(rng) < share) and low < hazard < min(high, floor + MOST_HAZARD):
-            time = time_at(prior, hazard)
-            own = point_route(prior.demes, window, route, time, rng)
-            if own != NULL:
-                state = add_state(window, states, time, hazard, NULL)
-                weigh_route(prior.demes, prior, window, states[state], own, True)
+            first = add_state(window, states, time_at(prior, hazard), hazard, NULL)
+            give_routes(prior.demes, prior, work, work.steps[index], first, route, False, rng)
+            for state in range(first, window.pool.states):
                 list_birth(states, state, work.steps, index, branch)
         reached *= _point_step(work, rng)
     window.scatter.budget = reached / end

@@ -41,6 +41,8 @@ NOWHERE = -3
 #: The weights underflow for nodes whose hazard is far more than this above the height's, so windows
 #: that hold one are left alone.
 MOST_HAZARD = 100.0
+#: A workspace has room for each place of the old thread to draw so many routes.
+MOST_ROUTES = 4
 
 
 def _record(integers: str, reals: str, more: list[tuple[str, Any]] | None = None) -> np.dtype:
@@ -50,7 +52,8 @@ def _record(integers: str, reals: str, more: list[tuple[str, Any]] | None = None
 
 #: How densely points and candidates are scattered, and how far those draws have come.
 _SCATTER = _record(
-    "points_drawn cuts_drawn candidate next_site",
+    # Among demes, each place on the rest draws so many `routes`.
+    "points_drawn cuts_drawn candidate next_site routes",
     # Both have `spread` as their shape in the hazard above the height, with these totals and knees.
     # Half the atoms at `atoms` above the height are on offer. For the last two, see GRAIN.
     "points point_knee point_tail cuts cut_knee cut_tail atoms focus every_gap"
@@ -98,7 +101,7 @@ STEP = _record(
     # An atom that the thread cannot leave links two steps: `until` is the later one, which is
     # `pinned`.
     " until pinned"
-    # The state of the atom that is born here, and a list of the states that begin here.
+    # A list of the states of the atom that is born here, and a list of the states that begin here.
     " atom births"
     # Where a cut keeps the shares before it, followed by what flows into each state and by its
     # ladder. The number of rungs, and the one that the new thread uses.
@@ -127,10 +130,13 @@ EMISSION = _record(
 
 #: A point on the rest, which begins at step `birth` on `branch`. `node` is its number if it is an
 #: atom. `enter` weighs a jump into it, and `leave` is 0 if the thread cannot jump out.
-#: A dead atom lists in `stranded` the states that lead to it, each with its `share`.
+#: A dead atom lists in `stranded` the states that lead to it, each with its `share`. Another state
+#: has a `source`: the atom that is handed over at its birth, with a `share` and a `cost`.
+#: Among demes a place has a state for each of its routes, which had so many of its `draws`. They
+#: are a list of `twin`s, and have the `visit` of the first, their `place`.
 STATE = _record(
-    "birth branch node next link slot previous stranded visit route",
-    "time hazard enter leave share",
+    "birth branch node next link slot previous stranded source visit route twin place draws",
+    "time hazard enter leave share cost",
 )
 
 # The rows of `live`, whose columns are slots for the states in play. A state's forward weight is
@@ -213,7 +219,7 @@ def new_workspace(block: Block, room: int) -> Workspace:
         np.empty(len(block.root_alleles), EMISSION),
         np.empty(len(block.mutations), np.int64),
         np.empty(steps, np.int64),
-        np.empty(8 * steps + width, STATE),
+        np.empty(2 * MOST_ROUTES * steps + width, STATE),
         # An odd stride keeps the rows' caches apart.
         np.empty((ROUTE if block.census is None else CREDIT + 1, width + 72), np.float64),
         np.empty(width, np.int64),

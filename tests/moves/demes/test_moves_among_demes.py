@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from haplotype_moves import FLAWS, haplotype_shifts
 from invariance import LIMIT, shifts, statistics, worst, z_scores
-from plain_demes import DEMOGRAPHIES, log_prior
+from plain_demes import DEMOGRAPHIES, YOUNG_GHOST, log_prior
 from plans import one_block
 from simulation import draw_path, simulate
 from single_moves import PASSES, ROUTE_PASSES, make_move
@@ -49,6 +49,12 @@ def test_the_density_is_the_plain_one(model):
 def test_a_move_alone_shifts_no_statistic(model, move):
     scenario = DEMOGRAPHIES[model]
     scores, moved = shifts(scenario, make_move(move, scenario), REPLICATES)
+    assert moved > 0.5 and worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize("move", ["leaf thread", "branch thread"])
+def test_a_thread_that_keeps_its_nodes_and_changes_its_deme_shifts_no_statistic(move):
+    scores, moved = shifts(YOUNG_GHOST, make_move(move, YOUNG_GHOST), REPLICATES)
     assert moved > 0.5 and worst(scores) < LIMIT, scores
 
 

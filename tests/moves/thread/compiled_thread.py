@@ -97,7 +97,8 @@ def run(path, sites, model, window, scatter, seed, decode=lambda route: None):
     for i, row in rows.items() if weighed else ():
         latest = {slot: point for point, slot in slots if point.birth < i}
         weights[i] = {point: float(work.rows[row + slot]) for slot, point in latest.items()}
-    pool = Pool(window, scatter, steps, points, sites.table["position"].tolist())
+    drawn = [p for p, count in zip(points, states["draws"], strict=True) for _ in range(count)]
+    pool = Pool(window, scatter, steps, drawn, sites.table["position"].tolist())
     return Result(
         pool, _observed(block, sites, names), weights, bool(task["pool"]["ends_at_event"])
     )

@@ -4,6 +4,7 @@ As in plain_thread.py, times are given by their hazards, here under the scenario
 are those of plain_demes.py.
 """
 
+import collections
 import functools
 import math
 
@@ -17,6 +18,7 @@ class RoutedBridge(Bridge):
 
     def __init__(self, scenario, pool, old, leaves, offers, summed):
         super().__init__(scenario, pool, old)
+        self.draws = collections.Counter(pool.points)
         self.offers, self.summed, self.first = offers, summed, self.slice_at(self.height)
         #: Whether the window's last gap has no event that ends the window, for the caller to set.
         self.leaves, self.ends_free = [leaves], True
@@ -78,10 +80,11 @@ class RoutedBridge(Bridge):
         return chances[point.route[last]]
 
     def point_intensity(self, point):
-        """A dead atom is there with every route that leads to it."""
+        """A dead atom is there with every route that leads to it. Other places draw theirs."""
         plain = super().point_intensity(point)
         if point in self.inherited or self.handed.get(point) == self.last:
             return plain
+        plain *= self.scatter.routes / self.draws[point]
         plain *= self.offer(point.route, point.time) / self.reach(point)
         if point in self.handed:
             return plain

@@ -44,6 +44,7 @@ class Scatter(NamedTuple):
     crowding: float
     crowded_cuts: float
     focus: float = 1.0
+    routes: int = 1
 
 
 class Step(NamedTuple):

@@ -10,7 +10,7 @@ import compiled_thread
 import numpy as np
 import pytest
 import whole_threads as whole
-from plain_demes import DEMOGRAPHIES, decode, encoded, routed_trees
+from plain_demes import DEMOGRAPHIES, YOUNG_GHOST, decode, encoded, routed_trees
 from plain_routes import RoutedBridge
 from plain_thread import ancestors
 from simulation import simulate
@@ -30,6 +30,7 @@ SCENARIOS = {
     name: scenario.but(ages=(), length=14, recombination=((0, 0.1),), epochs=((0.0, 1.3, 0.0),))
     for name, scenario in DEMOGRAPHIES.items()
 }
+SCENARIOS["young ghost"] = YOUNG_GHOST.but(length=14, epochs=((0.0, 1.3, 0.0),))
 
 
 @functools.cache
@@ -64,7 +65,8 @@ def cases(name):
         old, window = whole.genealogy_of(compiled_thread.in_hazards(path, model)), None
         while window is None:
             window = random_window(scenario, old, rng)
-        scatter, read = random_scatter(rng), functools.partial(decode, scenario)
+        scatter = random_scatter(rng)._replace(routes=1 + len(found) % 3)
+        read = functools.partial(decode, scenario)
         if result := compiled_thread.run(path, sites, model, window, scatter, len(found), read):
             found.append(
                 (Case(scenario, _without_summed(old, result.pool, result.stops), result), path)
@@ -137,6 +139,9 @@ def density_error(case, path, rng):
         logs.append(total - whole.log_density(bridge, genealogy, case.result.observed, routes))
         found |= features(bridge, thread)
     found |= {"several starts"} if len(set(bridge.starts)) > 1 else set()
+    pinned = [p.time for p in bridge.inherited & bridge.handed.keys()]
+    found |= {"pinned by several routes"} if len(pinned) > len({*pinned}) else set()
+    found |= {"a route drawn twice"} if max(bridge.draws.values()) > 1 else set()
     assert all(map(math.isfinite, logs))
     return max(logs) - min(logs), found
 
@@ -155,6 +160,7 @@ def test_a_threads_weight_and_error_are_the_posterior_over_the_intensities():
         counts.update(found)
     kinds = ["error", "credit", "several starts", "turnover start", "turnover end", "forced: jump"]
     kinds += ["candidate: silent", "forced: silent", "jump to an atom", "jump from an atom"]
+    kinds += ["pinned by several routes", "a route drawn twice"]
     kinds += [f"{x}: {y}" for x in ("rest", "above the root") for y in ("inherit", "hand over")]
     assert min(counts[kind] for kind in kinds) >= 3, counts
 

@@ -75,7 +75,8 @@ def old_thread(bridge, old):
     for i, step in enumerate(bridge.steps[:-1]):
         time = tree_at(old, step.position)[bridge.lineages[i]]
         points = [p for p in bridge.states[i] if p.time == time]
-        (point,) = [p for p in points if not i or bridge.transition(i, thread[-1][0], p)]
+        (point, *twins) = [p for p in points if not i or bridge.transition(i, thread[-1][0], p)]
+        assert all(p[:3] == point[:3] for p in twins)  # the old route is its place's first
         ways = bridge.transition(i, thread[-1][0], point) if i else [Way("start")]
         ways = [way for way in ways if way.rung in (None, step)]
         (way,) = [w for w in ways if i == 0 or (w.kind != "unused") == (step.position in old)]
@@ -87,12 +88,14 @@ def random_thread(bridge, before, rng):
     """Any thread that has weight, however little. None if the draw returns to a point."""
     thread, targets = [], bridge.states[bridge.last]
     for i in range(bridge.last, 0, -1):
+        places = {point[:3] for point, _ in thread}
         choices = [
             (source, target, way)
             for source in before[i]
             for target in targets
             for way in bridge.transition(i, source, target)
-            if before[i][source] > 0 and (source == target or source not in dict(thread))
+            if before[i][source] > 0
+            if source == target or source[:3] not in {*places, target[:3]}
         ]
         if not choices:
             return None
