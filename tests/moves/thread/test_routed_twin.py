@@ -30,7 +30,9 @@ SCENARIOS = {
     name: scenario.but(ages=(), length=14, recombination=((0, 0.1),), epochs=((0.0, 1.3, 0.0),))
     for name, scenario in DEMOGRAPHIES.items()
 }
-SCENARIOS["young ghost"] = YOUNG_GHOST.but(length=14, epochs=((0.0, 1.3, 0.0),))
+SCENARIOS["young ghost"] = YOUNG_GHOST.but(
+    length=20, recombination=((0, 0.12),), epochs=((0.0, 1.3, 0.0),)
+)
 
 
 @functools.cache
@@ -58,10 +60,13 @@ def _without_summed(old, pool, stops):
 
 @functools.cache
 def cases(name):
-    """(Case, Path) for random windows on exact posterior draws."""
+    """(Case, Path) for random windows on exact posterior draws.
+
+    Few windows pin a node by several routes, so the young ghost's are chosen for that.
+    """
     scenario, rng, found = SCENARIOS[name], random.Random(name), []
     model = scenario.model()
-    for path, sites in simulate(scenario, 120):
+    for path, sites in simulate(scenario, 4000 if name == "young ghost" else 120):
         old, window = whole.genealogy_of(compiled_thread.in_hazards(path, model)), None
         while window is None:
             window = random_window(scenario, old, rng)
@@ -72,7 +77,14 @@ def cases(name):
                 (Case(scenario, _without_summed(old, result.pool, result.stops), result), path)
             )
     assert len(found) > 80
+    if name == "young ghost":
+        return [each for each in found if _is_pinned_twice(twin(*each))]
     return found
+
+
+def _is_pinned_twice(bridge):
+    pinned = [point.time for point in bridge.inherited & bridge.handed.keys()]
+    return len(pinned) > len({*pinned})
 
 
 def twin(case, path):
@@ -139,8 +151,7 @@ def density_error(case, path, rng):
         logs.append(total - whole.log_density(bridge, genealogy, case.result.observed, routes))
         found |= features(bridge, thread)
     found |= {"several starts"} if len(set(bridge.starts)) > 1 else set()
-    pinned = [p.time for p in bridge.inherited & bridge.handed.keys()]
-    found |= {"pinned by several routes"} if len(pinned) > len({*pinned}) else set()
+    found |= {"pinned by several routes"} if _is_pinned_twice(bridge) else set()
     found |= {"a route drawn twice"} if max(bridge.draws.values()) > 1 else set()
     assert all(map(math.isfinite, logs))
     return max(logs) - min(logs), found
