@@ -48,7 +48,7 @@ def examples(page):
             yield from filter(None, (shlex.split(line, comments=True) for line in lines))
 
 
-def run_examples(*pages):
+def run_examples(*pages, shorter=SHORTER):
     names = {}
     for page in pages:
         for example in examples(ROOT / page):
@@ -56,8 +56,8 @@ def run_examples(*pages):
                 exec(compile(example, page, "exec"), names)
             elif example not in SET_UP:
                 assert example[0] == "arbores-ts"
-                shorter = next((SHORTER[word] for word in example if word in SHORTER), [])
-                assert not command.main(example[1:] + shorter, standalone_mode=False)
+                more = next((shorter[word] for word in example if word in shorter), [])
+                assert not command.main(example[1:] + more, standalone_mode=False)
     return names
 
 
@@ -76,6 +76,15 @@ def test_the_demo_and_the_readme_run(empty_folder, monkeypatch, capsys):
     diversity = run_examples("README.md")["diversity"]
     assert 0 < diversity.lower < diversity.mean < diversity.upper
     assert Path("run/report.html").exists() and Path("summary.tsv").exists()
+
+
+def test_the_manual_dates_the_splits_from_labels(empty_folder):
+    shorter = {"--learn": ["--burn-in", "25", "--thin", "1", "--num-samples", "12"]}
+    parameters = run_examples("docs/splits.md", shorter=shorter)["posterior"].parameters
+    for name, true in ("time.east", 1500), ("time.north", 4000):
+        assert true / 1.5 < np.median(parameters[name]) < true * 1.5
+    for made in "demography.tsv", "demography.png", "learned.yaml":
+        assert Path(made).stat().st_size
 
 
 @pytest.fixture(scope="module")
