@@ -160,7 +160,7 @@ def give_routes(
     the place, its own route stands for one draw. A clamped end has that alone.
     """
     window, state = work.window[0], work.states[first]
-    if state.node != NULL and step.kind == EDGE:
+    if step.kind == EDGE and state.leave == 0:
         state.route = window.goal_route
         state.enter *= _density(demes, prior, window, state)[0]
         return True
