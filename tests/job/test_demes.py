@@ -87,13 +87,6 @@ def test_a_killed_run_that_learns_goes_on_to_the_same_draws(given, out, learn):
     assert_same(arbores_ts.load(out), harness.sample(folder / "unphased.vcf", **options))
 
 
-def test_a_start_in_many_blocks_makes_no_move_that_the_model_lacks(given):
-    """Each haplotype must reach a boundary by the route that it has on the other side."""
-    folder, options = given
-    options = options | {"block_size": 3000, "burn_in": 0, "num_samples": 1, "chains": 8}
-    assert np.isfinite(harness.sample(folder / "in.vcf", **options).trace["log_prior"]).all()
-
-
 def _summary(ts, position, demes_then):
     """Log pair times within and between demes, and who is in which deme at the census."""
     tree = ts.at(position)

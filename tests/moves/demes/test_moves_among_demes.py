@@ -1,20 +1,26 @@
 """Under splits, pulses and migration each move keeps the posterior, and an error would show."""
 
+import dataclasses
+import itertools
 import random
 
 import numpy as np
 import pytest
 from haplotype_moves import FLAWS, haplotype_shifts
 from invariance import LIMIT, shifts, statistics, worst, z_scores
-from plain_demes import DEMOGRAPHIES, YOUNG_GHOST, log_prior
-from plans import one_block
+from plain_demes import DEMOGRAPHIES, YOUNG_GHOST, log_prior, routed_trees
+from plans import make_plan, one_block
 from simulation import draw_path, simulate
 from single_moves import PASSES, ROUTE_PASSES, make_move
 
+from arbores_ts._chain.chain import Chain
+from arbores_ts._chain.start import threads
 from arbores_ts._core.data.encode import make_sites
 from arbores_ts._core.density import path_totals
 from arbores_ts._core.genealogy.paths import listed
+from arbores_ts._core.genealogy.splice import join
 from arbores_ts._moves.last_events import redraw_last_events
+from arbores_ts._parallel.team import Alone
 
 REPLICATES = 1500
 CASES = [(model, move) for model in DEMOGRAPHIES for move in PASSES | ROUTE_PASSES]
@@ -110,3 +116,15 @@ def test_without_mutation_last_events_are_drawn_as_the_plain_prior_does(model):
     scenario = DEMOGRAPHIES[model].but(mutation=((0, 0.0),))
     assert _redrawn_shifts(scenario, scenario) < LIMIT
     assert _redrawn_shifts(scenario, with_flow(scenario, 0.3)) > LIMIT
+
+
+def test_the_blocks_of_a_start_have_the_same_routes_where_they_meet(monkeypatch):
+    scenario, pieces = DEMOGRAPHIES["ghost"].but(length=600), []
+    monkeypatch.setattr(threads, "join", lambda paths: pieces.append(paths) or join(paths))
+    plan = make_plan(scenario.problem(), block_size=40)
+    plan = dataclasses.replace(plan, layout=dataclasses.replace(plan.layout, stride=1))
+    for seed in range(5):
+        Chain(plan, make_sites(scenario.problem()), Alone(), seed=seed).start()
+    for blocks in map(listed, pieces):
+        ends = [[leaves for *_, leaves, _ in routed_trees(path, scenario)] for path in blocks]
+        assert len(ends) > 2 and all(a[-1] == b[0] for a, b in itertools.pairwise(ends))
