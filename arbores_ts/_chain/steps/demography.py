@@ -20,17 +20,19 @@ from arbores_ts._core.prior.demes import Demes
 from arbores_ts._core.prior.family import demography_at, log_prior_of
 from arbores_ts._core.prior.sizes import typical_scale
 from arbores_ts._moves.parameters.deme_sums import GROWTH_MOMENTS, deme_sums, shaped, warp_paths
-from arbores_ts._moves.parameters.demography import cells_of, draw_parameters
+from arbores_ts._moves.parameters.demography import cells_of, draw_parameters, exchange_times
 from arbores_ts._moves.parameters.knots import extended_paths, log_priors
 from arbores_ts._moves.parameters.time_sums import UNIT
 from arbores_ts._problem import PARAMETER, RATE, TIME, Family
 
 #: A warp also bends at times of its own, which are drawn anew for each. These are their medians in
 #: coalescent units, and the sd of their logs.
-BENDS, _BEND_SD = 2.0 ** np.arange(-5, 3), 0.5
+_BENDS, _BEND_SD = 2.0 ** np.arange(-5, 3), 0.5
+#: Each time that is no knot gets so many more from its own prior, and may take one's place.
+_COPIES = 3
 #: The least and the most by which a time moves among fixed trees, in its log.
 _LEAST_SLIDE, _MOST_SLIDE = 1e-4, 0.3
-WARPS = 2
+_WARPS = 2
 #: Rates of migration stay for half of the burn-in, and at most so many sweeps. Otherwise they would
 #: take up the start's errors, and a wrong guess at a split.
 _EARLY = 100
@@ -58,16 +60,18 @@ class DemographyStep(Step):
         family, self._frame = plan.family._replace(names=None), plan.frame
         self._family, self._names = family, plan.family.names or ()
         self.values = family.parameters["centre"].copy()
-        bends = [(TIME, time, _BEND_SD, -1, -1) for time in BENDS * typical_scale(state.prior)]
-        self._bends = np.array(bends, PARAMETER)
+        bends = [(TIME, time, _BEND_SD, -1, -1) for time in _BENDS * typical_scale(state.prior)]
+        loose, self._sliding = _free_times(family)
+        copied = np.repeat(loose, _COPIES)
+        self._bends = np.append(family.parameters[copied], np.array(bends, PARAMETER))
+        self._pairs = np.column_stack([copied, len(self.values) + np.arange(len(copied))])
         self._bent = family._replace(parameters=np.append(family.parameters, self._bends))
         self._early = self._bent._replace(parameters=self._bent.parameters.copy())
         self._early.parameters["sd"][self._early.parameters["kind"] == RATE] = 0
         self._powers = GROWTH_MOMENTS if np.any(family.epochs[:, 3] != family.epochs[:, 4]) else 1
-        self._sliding = _sliding_times(family)
 
     def run(self, key: int) -> None:
-        for turn in range(WARPS):
+        for turn in range(_WARPS):
             self.warp(derive_key(key, "warp", turn))
         if len(self._sliding):
             self.slide(derive_key(key, "slide"))
@@ -89,7 +93,10 @@ class DemographyStep(Step):
     def warp(self, key: int) -> None:
         """Collective. All parameters move, and the path's times follow theirs."""
         state, team, rng = self.state, self.state.team, np.random.default_rng(key % 2**64)
-        bends = self._bends["centre"] * rng.lognormal(0, _BEND_SD, len(self._bends))
+        parents = self._bends["parent"]
+        bends = self._bends["centre"] * rng.lognormal(0, self._bends["sd"])
+        follows = parents[parents >= 0]
+        bends[parents >= 0] *= self.values[follows] / self._family.parameters["centre"][follows]
         values = np.append(self.values, team.broadcast(bends))
         cells, (slices, demes) = cells_of(self._bent, values), self._frame.occupied.shape
 
@@ -104,15 +111,16 @@ class DemographyStep(Step):
         if team.rank == 0:
             sums = shaped(total / UNIT, len(cells.ends), demes, slices)
             family = self._early if state.sweeps < min(state.burn_in / 2, _EARLY) else self._bent
+            exchange_times(family, cells, sums, values, self._pairs, derive_key(key, "exchange"))
             values = draw_parameters(family, cells, sums, values, derive_key(key, "draw"))
             drawn = values, self._tables(values)
         values, new = team.broadcast(drawn)
         blocks = copy_paths(state.blocks)
-        warp_paths(blocks, cells.ends, values[cells.starts])
+        warp_paths(blocks, cells.ends, cells_of(self._bent, values).ends)
         self._take(values[: len(self.values)], new, blocks)
 
     def slide(self, key: int) -> None:
-        """Collective. One time moves, and may pass another, while the trees stay."""
+        """Collective. One knot moves, and may pass a time that is held, while the trees stay."""
         state, team, rng = self.state, self.state.team, np.random.default_rng(key % 2**64)
         values, proposal, gain = self.values.copy(), None, 0.0
         if team.rank == 0:
@@ -151,8 +159,11 @@ def _in_slices(paths: Paths, tables: Demes) -> Paths:
     return paths._replace(routes=paths.routes and paths.routes._replace(slices=tables.slices))
 
 
-def _sliding_times(family: Family) -> np.ndarray:
-    """No warp changes the order of two times. So the free ones slide, unless all are knots."""
-    is_time = family.parameters["kind"] == TIME
-    is_free = is_time & (family.parameters["sd"] > 0)
-    return np.flatnonzero(is_free & (is_time.sum() > len(family.knots)))
+def _free_times(family: Family) -> tuple[np.ndarray, np.ndarray]:
+    """Those that are no knots; and the knots, if there is a held time that no warp lets pass."""
+    own = family.parameters
+    is_time, is_free = own["kind"] == TIME, own["sd"] > 0
+    is_knot = np.isin(np.arange(len(own)), family.knots)
+    is_loose = is_time & is_free & ~is_knot & (own["upper"] < 0)
+    must_slide = np.any(is_time & ~is_knot & ~is_loose)
+    return np.flatnonzero(is_loose), np.flatnonzero(is_knot & is_free & must_slide)

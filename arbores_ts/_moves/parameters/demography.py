@@ -91,6 +91,31 @@ def log_moves(family: Family, sums: DemeSums, values: np.ndarray, room: np.ndarr
     return total
 
 
+@inline
+def _exchange(cells: Cells, values: np.ndarray, one: int, other: int) -> None:
+    values[one], values[other] = values[other], values[one]
+    cells.of_times[one], cells.of_times[other] = cells.of_times[other], cells.of_times[one]
+    cells.starts[cells.of_times[one]], cells.starts[cells.of_times[other]] = one, other
+
+
+@entry
+def exchange_times(
+    family: Family, cells: Cells, sums: DemeSums, values: np.ndarray, pairs: np.ndarray, key: int
+) -> None:
+    """In place, let each pair of times trade their values. Neither may be a knot. No cell moves."""
+    rng = np.empty(1, np.uint64)
+    seed(rng, key, 0)
+    density = log_prior_of(family, values) + log_joins(family, cells, sums, values)
+    for pair in pairs:
+        _exchange(cells, values, pair[0], pair[1])
+        proposed = log_prior_of(family, values)
+        proposed += log_joins(family, cells, sums, values) if proposed > -np.inf else 0.0
+        if accept(rng, proposed - density):
+            density = proposed
+        else:
+            _exchange(cells, values, pair[0], pair[1])
+
+
 @allocating
 def _counts(family: Family, cells: Cells, sums: DemeSums) -> np.ndarray:
     """By parameter and cell: about how many joins or moves there bear on it.
