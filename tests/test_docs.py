@@ -81,7 +81,7 @@ def test_the_demo_and_the_readme_run(empty_folder, monkeypatch, capsys):
 def test_the_manual_dates_the_splits_from_labels(empty_folder):
     shorter = {"--learn": ["--burn-in", "25", "--thin", "1", "--num-samples", "12"]}
     parameters = run_examples("docs/splits.md", shorter=shorter)["posterior"].parameters
-    for name, true in ("time.east", 1500), ("time.north", 4000):
+    for name, true in ("time.east", 1500), ("time.east_west", 4000):
         assert true / 1.5 < np.median(parameters[name]) < true * 1.5
     for made in "demography.tsv", "demography.png", "learned.yaml":
         assert Path(made).stat().st_size

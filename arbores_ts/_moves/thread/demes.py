@@ -38,7 +38,7 @@ from arbores_ts._core.prior.demes import (
 from arbores_ts._core.prior.joins import barred, passing, tree_hazard
 from arbores_ts._core.prior.sizes import Prior, scale_at
 from arbores_ts._core.rng import below, uniform
-from arbores_ts._moves.thread.silence import recount_period, silent_length
+from arbores_ts._moves.thread.silence import credited_length, recount_period
 from arbores_ts._moves.thread.workspace import (
     CLOCK,
     COST,
@@ -201,7 +201,7 @@ def met_on_way(
     period = period_in(demes.slices, state.route, last)
     work.live[CLOCK, state.slot] = clock_in(demes, period, state.time)
     window = work.window[0]
-    work.live[CREDIT, state.slot] = silent_length(
+    work.live[CREDIT, state.slot] = credited_length(
         demes, window, state.route, state.time, window.live.empty
     )
     return met_under(demes, work.census, state.route, last, state.time)

@@ -45,8 +45,8 @@ def _own_length(demes: Demes, window: Record, k: int, period: int) -> float:
 
 
 @inline
-def silent_length(demes: Demes, window: Record, route: int, time: float, empty: int) -> float:
-    """That of a thread up to a time, in a set of periods."""
+def credited_length(demes: Demes, window: Record, route: int, time: float, empty: int) -> float:
+    """The silent length of a thread up to a time, in a set of periods."""
     length = 0.0
     for k in range(window.pool.slice, slice_at(demes.slices, time) if empty else 0):
         period = period_in(demes.slices, route, k)
@@ -86,7 +86,7 @@ def drops_event(demes: Demes, block: Block, work: Workspace, event: Record, join
     if event.node != work.rest[LOOSE].left or event.cut <= window.height:
         return False
     empty, k = _empty_on_route(demes, block, work, joined), slice_at(slices, event.cut)
-    mean = event.rate * silent_length(demes, window, window.old.route, joined, empty)
+    mean = event.rate * credited_length(demes, window, window.old.route, joined, empty)
     is_inside = keeps_tree(event) and event.time < slices[k].end
     is_dropped = is_inside and demes.periods[period_in(slices, event.route, k)].bit & empty != 0
     window.old.error -= log_excess(mean) if is_dropped else mean
@@ -181,7 +181,7 @@ def draw_silent_events(
     window, step, lineage = work.window[0], work.steps[index], work.rest[LOOSE].left
     if index == 0 or step.empty == 0:
         return
-    silent = silent_length(demes, window, window.new.route, joined, step.empty)
+    silent = credited_length(demes, window, window.new.route, joined, step.empty)
     window.new.error -= step.rate * silent if step.kind == CANDIDATE else 0.0
     end = step.position + (step.kind == EDGE and not window.pool.ends_at_event)
     while silent > 0 and window.new.free > 0 and window.new.events < len(block.spare_events):
