@@ -59,7 +59,7 @@ def _start_model(problem: Problem, exact: Model) -> Model:
     if problem.uncalled is not None:  # tiny trees in a gap would be slow to grow
         mutation = without_mutation(problem.mutation, problem.uncalled)
         problem = dataclasses.replace(problem, mutation=mutation)
-    demes = exact.prior.demes and flow_recipe.for_start(exact.prior.demes)
+    demes = exact.prior.demes and flow_recipe.for_start(exact.prior, exact.prior.demes)
     lenient = Model(make_contig(problem), exact.prior._replace(demes=demes), Errors(JUKES_CANTOR))
     return lenient if exact.errors.recurrence else with_errors(lenient, recurrence=START_RECURRENCE)
 

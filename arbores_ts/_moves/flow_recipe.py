@@ -36,8 +36,8 @@ _THREADS_PER_ROOT = 0.9
 #: The figures are for so many haplotypes. With more, a lineage has fewer points.
 _TUNED_FOR = 24
 _MOST_SWAPS = 6
-#: The factor on a pulse's chance in the start.
-_RELUCTANCE = 0.003
+#: The factor on a pulse's chance in the start: from a sampled deme, and from a distant ghost.
+_RELUCTANCE, _EAGERNESS = 0.003, 20.0
 #: A wide block holds so many tracts of the youngest flow, in at most so many blocks.
 _TRACTS, _MOST_BLOCKS = 5.0, 12
 
@@ -54,19 +54,25 @@ def usual_chances(prior: Prior, demes: Demes) -> np.ndarray:
     return demes.periods["stays"][own["first"] + ((demes.homes & own["field"]) >> own["shift"])]
 
 
+def _swap_hazards(prior: Prior, demes: Demes, end: str, slice_: str) -> np.ndarray:
+    return hazards_of(prior, demes.slices[end][demes.swaps[slice_]])
+
+
+def _is_long_apart(prior: Prior, demes: Demes) -> bool:
+    starts = _swap_hazards(prior, demes, "start", "first")
+    return bool(np.any(_swap_hazards(prior, demes, "end", "last") - starts > _LONG_APART))
+
+
 def flow_mixture(prior: Prior, demes: Demes) -> Mixture:
     """Threads from under the times of the flows, and swaps of demes."""
     haplotypes, choosing = len(demes.homes), int(np.sum(usual_chances(prior, demes) < 1))
-    starts, ends = (
-        hazards_of(prior, demes.slices[end][demes.swaps[k]])
-        for end, k in (("start", "first"), ("end", "last"))
-    )
+    starts = _swap_hazards(prior, demes, "start", "first")
     share = min(_THREADS_PER_ROOT / math.sqrt(max(choosing, 1)), 1.0)
     low, high = starts.min(), starts.max()
     passes = [Pass(LEAF, share=share), Pass(BRANCH, max(low, high / 4) / 8, high, share)]
     passes.append(Pass(ROUTES, share=min(len(demes.swaps), _MOST_SWAPS)))
     grains = _GRAIN.repeated(len(passes))
-    if np.max(ends - starts) > _LONG_APART:
+    if _is_long_apart(prior, demes):
         grains = _TALL_GRAIN.repeated(len(passes))
     grains["points"] *= min(math.sqrt(_TUNED_FOR / haplotypes), 1)
     return Mixture(np.array(passes, PASS), grains)
@@ -85,30 +91,45 @@ def flow_stride(demes: Demes, morgans: float) -> int:
     return math.ceil(min(_TRACTS / max(youngest * morgans, 1e-9), _MOST_BLOCKS) - 0.25) or 1
 
 
-def for_start(demes: Demes) -> Demes:
-    """With less chance of each pulse from a deme that has samples of its own.
+def _start_factors(prior: Prior, demes: Demes) -> np.ndarray:
+    """On the chance of each move.
 
-    A haplotype whose relatives are yet to be added takes such a pulse too readily. They then follow
-    it, and hold each other there.
+    A haplotype whose relatives are yet to be added takes a pulse from a sampled deme too readily.
+    They then follow it, and hold each other there. A tract from a distant ghost is the other way
+    round: a false one is soon lost, and a missed one is slow to appear.
     """
-    slices, moves = demes.slices, demes.moves.copy()
+    slices, chances = demes.slices, demes.moves["chance"]
     is_sampled = np.zeros(len(demes.periods), bool)
     is_sampled[slices["first"] + ((demes.homes[:, None] & slices["field"]) >> slices["shift"])] = 1
-    chances = moves["chance"]
     sources, labels = np.nonzero((chances > 0) & (chances < chances.max(axis=1, keepdims=True)))
     dests = slices["first"][slices["first"].searchsorted(sources, "right")] + labels
     pairs = demes.periods["deme"][np.column_stack([sources, dests])]
     _, kinds, counts = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)
-    is_pulse = (counts[kinds] == 1) & is_sampled[dests]
-    chances[sources[is_pulse], labels[is_pulse]] *= _RELUCTANCE
+    factors, eagerness = np.ones(chances.shape), _EAGERNESS if _is_long_apart(prior, demes) else 1
+    own = np.where(is_sampled[dests], _RELUCTANCE, eagerness)
+    factors[sources, labels] = np.where(counts[kinds] == 1, own, 1.0)
+    return factors
+
+
+def for_start(prior: Prior, demes: Demes) -> Demes:
+    moves = demes.moves.copy()
+    moves["chance"] *= _start_factors(prior, demes)
     return demes._replace(moves=moves)
 
 
-def dense_start(grain: np.ndarray, haplotypes: int) -> np.ndarray:
+def seeks_ghost(prior: Prior) -> bool:
+    """Whether the start looks for the tracts of a distant ghost."""
+    return prior.demes is not None and bool(np.any(_start_factors(prior, prior.demes) > 1))
+
+
+def dense_start(grain: np.ndarray, haplotypes: int, has_ghost: bool) -> np.ndarray:
     """From `start_grain`. A tract that the start misplaces is slow to mend."""
     grain, fewer = grain.copy(), min(math.sqrt(_TUNED_FOR / haplotypes), 1)
     grain["nodes"], grain["atoms"], grain["point_knee"] = 12, 1000, 1.0
     grain["points"] = np.maximum(grain["points"], 14 * fewer)
     grain["cuts"] = np.maximum(grain["cuts"], 30)
     grain["point_tail"] = grain["cut_tail"] = 4.0
+    if has_ghost:  # its lineages are cut often, and high up
+        grain["routes"], grain["cuts"], grain["cut_knee"] = 2, 100, 2.0
+        grain["points"] = np.maximum(grain["points"], 30 * fewer)
     return grain

@@ -23,7 +23,7 @@ from arbores_ts._core.genealogy.routes import lone_routes
 from arbores_ts._core.genealogy.splice import join, rename_leaves
 from arbores_ts._core.model import Model
 from arbores_ts._errors import ArboresError
-from arbores_ts._moves.flow_recipe import dense_start, has_flow, usual_chances
+from arbores_ts._moves.flow_recipe import dense_start, has_flow, seeks_ghost, usual_chances
 from arbores_ts._moves.mixture import grow_block
 from arbores_ts._moves.recipe import start_grain
 from arbores_ts._moves.thread.new_leaf import GOAL
@@ -77,11 +77,13 @@ def thread_haplotypes(
 
     batches, contigs = _batches(plan.num_haplotypes, ancient["leaf"]), plan.layout.contigs
 
+    has_ghost = seeks_ghost(plan.model.prior)
+
     @functools.cache
     def stage(present: int) -> tuple[np.ndarray, int, Model]:
         prior = model.prior._replace(ancient=ancient[ancient["leaf"] <= present], demes=demes)
         grain = start_grain(present)
-        grain = dense_start(grain, present) if has_flow(prior) else grain
+        grain = dense_start(grain, present, has_ghost) if has_flow(prior) else grain
         return grain, derive_key(key, present), model._replace(prior=prior)
 
     def grow(i: int) -> None:
